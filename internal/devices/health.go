@@ -1,0 +1,109 @@
+package devices
+
+import (
+	"fmt"
+
+	"github.com/hartgate/hartgate/internal/hart"
+)
+
+// Health is a status category of NAMUR NE 107.
+type Health uint8
+
+// The categories, from least to most severe.
+const (
+	OK Health = iota
+	MaintenanceRequired
+	OutOfSpecification
+	FunctionCheck
+	Failure
+)
+
+// Diagnostic is a condition that a device reports.
+type Diagnostic struct {
+	Code     string
+	Text     string
+	Category Health // OK for one that only informs, or whose weight is unknown
+}
+
+// flagCategories weighs the standard status bits. The others only inform.
+var flagCategories = map[string]Health{
+	"device_malfunction":        Failure,
+	"failure":                   Failure,
+	"critical_power_failure":    Failure,
+	"nonvolatile_memory_defect": Failure,
+	"volatile_memory_defect":    Failure,
+	"electronic_defect":         Failure,
+	"radio_failure":             Failure,
+	"function_check":            FunctionCheck,
+	"loop_current_fixed":        FunctionCheck,
+	"variable_simulation":       FunctionCheck,
+	"status_simulation":         FunctionCheck,
+	"discrete_simulation":       FunctionCheck,
+	"out_of_specification":      OutOfSpecification,
+	"pv_out_of_limits":          OutOfSpecification,
+	"non_pv_out_of_limits":      OutOfSpecification,
+	"loop_current_saturated":    OutOfSpecification,
+	"power_supply_out_of_range": OutOfSpecification,
+	"environment_out_of_range":  OutOfSpecification,
+	"maintenance_required":      MaintenanceRequired,
+	"supply_maintenance":        MaintenanceRequired,
+	"watchdog_reset":            MaintenanceRequired,
+}
+
+// Worst returns the most severe category among the diagnostics.
+func Worst(diagnostics []Diagnostic) Health {
+	worst := OK
+	for _, d := range diagnostics {
+		worst = max(worst, d.Category)
+	}
+	return worst
+}
+
+func (in *Instrument) diagnostics(atAddressZero bool) []Diagnostic {
+	// These bits are about the conversation, and say nothing of the device's health.
+	status := in.status &^ (hart.MoreStatus | hart.ColdStart | hart.ConfigChanged)
+	// In multidrop the current is always fixed.
+	if in.loopConfig != nil && !in.loopConfig.CurrentOn || in.loopConfig == nil && (!atAddressZero || in.AddressPending()) {
+		status &^= hart.LoopCurrentFixed
+	}
+	found := weigh(hart.DeviceFlags.Set(byte(status)))
+	found = append(found, weigh(hart.ExtendedFlags.Set(byte(in.extended)))...)
+	return append(found, in.additionalDiagnostics()...)
+}
+
+func (in *Instrument) additionalDiagnostics() []Diagnostic {
+	var found []Diagnostic
+	for index, bits := range in.additional {
+		flags := hart.AdditionalFlags(in.identity.Revision, index)
+		if flags == &hart.ExtendedFlags {
+			continue // command 9 may have brought a newer one
+		}
+		for bit := range 8 {
+			switch {
+			case bits>>bit&1 == 0:
+			case flags != nil && flags[bit].Code != "":
+				found = append(found, weigh(flags[bit:bit+1])...)
+			default:
+				found = append(found, Diagnostic{
+					Code: fmt.Sprintf("status_byte_%d_bit_%d", index, bit),
+					Text: fmt.Sprintf("Additional status byte %d, bit %d is set; see the device's manual", index, bit),
+				})
+			}
+		}
+	}
+	return found
+}
+
+// hasAdditionalAlarm reports whether something that only command 48 can withdraw weighs on the
+// device's health. Another host may have acknowledged it, which clears "more status".
+func (in *Instrument) hasAdditionalAlarm() bool {
+	return Worst(in.additionalDiagnostics()) != OK || in.extended != 0 && !in.method.hasStatus()
+}
+
+func weigh(flags []hart.Flag) []Diagnostic {
+	var found []Diagnostic
+	for _, f := range flags {
+		found = append(found, Diagnostic{Code: f.Code, Text: f.Text, Category: flagCategories[f.Code]})
+	}
+	return found
+}

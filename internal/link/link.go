@@ -1,0 +1,187 @@
+// Package link carries one transaction at a time over one medium: a serial
+// port, a serial device server, or HART-IP. It keeps the data link's timers and
+// passes the token. It knows nothing of devices or schedules.
+//
+// A link starts no goroutine, and only one may use it.
+package link
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"syscall"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/hart"
+)
+
+// Link is an open connection to a loop. Its methods report a failed transaction
+// with ErrNoReply, ErrGarbled, ErrLineBusy or the context's error. After any
+// other error the link is broken and must be closed.
+type Link interface {
+	// Transact sends a request once and returns the matching reply. The context
+	// can end the wait for a turn, but not a transaction that has begun.
+	Transact(ctx context.Context, request hart.Frame, preambles int) (hart.Frame, error)
+	// Listen follows the traffic for a while, and sends no request.
+	Listen(d time.Duration) error
+	Close() error
+}
+
+// The ways in which a transaction fails on a working link.
+var (
+	ErrNoReply  = errors.New("no reply")
+	ErrGarbled  = errors.New("damaged reply")
+	ErrLineBusy = errors.New("the wire is never free") // nothing was sent
+)
+
+// Settings are a loop's settings that concern its link.
+type Settings struct {
+	Master  hart.Master
+	Baud    int
+	Latency time.Duration // the most that an adapter or network adds to a round trip
+	Keying  Keying
+}
+
+// Keying says how RTS switches a modem's carrier.
+type Keying struct {
+	On   bool
+	Lead time.Duration // from raising RTS to the first byte
+	Tail time.Duration // from the last stop bit to dropping RTS
+}
+
+// Source says where a frame on the link came from.
+type Source uint8
+
+// The sources of frames.
+const (
+	OwnRequest  Source = iota
+	OwnReply           // the reply to the request in hand
+	LateReply          // a reply to this master that nothing waits for
+	Burst              // a burst or published message
+	OtherMaster        // the other master's request, or a reply to it
+	RivalMaster        // a request from a second master of this one's kind
+)
+
+// Tap is shown every frame, from inside the link's methods. It must not call the link.
+type Tap func(Source, hart.Frame)
+
+// Open connects to an endpoint.
+func Open(ctx context.Context, to Endpoint, s Settings, tap Tap) (Link, error) {
+	switch to.Medium {
+	case Serial:
+		port, err := openSerial(to.Address, s)
+		if err != nil {
+			return nil, err
+		}
+		return NewBus(port, s, tap), nil
+	case SerialOverTCP:
+		conn, err := dialTCP(ctx, to.Address)
+		if err != nil {
+			return nil, err
+		}
+		return NewBus(conn, s, tap), nil
+	case HARTIPOverTCP:
+		conn, err := dialTCP(ctx, to.Address)
+		if err != nil {
+			return nil, err
+		}
+		return NewSession(conn, s, tap)
+	case HARTIPOverUDP:
+		conn, err := dialUDP(ctx, to.Address)
+		if err != nil {
+			return nil, err
+		}
+		return NewSession(conn, s, tap)
+	}
+	return nil, fmt.Errorf("unknown medium %d", to.Medium)
+}
+
+// Port is a byte stream whose reads and writes end at a deadline with os.ErrDeadlineExceeded.
+type Port interface {
+	Read(p []byte) (int, error)
+	Write(p []byte) (int, error)
+	SetReadDeadline(t time.Time) error
+	SetWriteDeadline(t time.Time) error
+	Close() error
+}
+
+const (
+	dialTimeout  = 5 * time.Second
+	writeTimeout = 2 * time.Second
+	// A read that times out later than this after its deadline was held up by the system.
+	overslept = 3 * time.Millisecond
+)
+
+// readUntil returns no bytes and no error when nothing has come by the deadline.
+func readUntil(port Port, buf []byte, deadline time.Time) ([]byte, error) {
+	for lookedAgain := false; ; lookedAgain = true {
+		if err := port.SetReadDeadline(deadline); err != nil {
+			return nil, lost(err)
+		}
+		n, err := port.Read(buf)
+		switch {
+		case n > 0 || err == nil:
+			return buf[:n], nil
+		case !errors.Is(err, os.ErrDeadlineExceeded):
+			return nil, lost(err)
+		case lookedAgain || time.Since(deadline) < overslept:
+			return nil, nil
+		}
+		// Bytes may have come while the process stood still, and must not pass for silence.
+		deadline = time.Now().Add(time.Millisecond)
+	}
+}
+
+func write(port Port, data []byte) error {
+	if err := port.SetWriteDeadline(time.Now().Add(writeTimeout)); err != nil {
+		return lost(err)
+	}
+	if _, err := port.Write(data); err != nil {
+		return lost(err)
+	}
+	return nil
+}
+
+func lost(err error) error {
+	return fmt.Errorf("the connection is lost (%w); check the cable and the power of the modem or server", rootCause(err))
+}
+
+// rootCause drops the operation and address that the os and net packages put in front.
+func rootCause(err error) error {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		return errno
+	}
+	return err
+}
+
+func dialTCP(ctx context.Context, address string) (net.Conn, error) {
+	dialer := net.Dialer{
+		Timeout:         dialTimeout,
+		KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 10 * time.Second, Interval: 5 * time.Second, Count: 3},
+	}
+	conn, err := dialer.DialContext(ctx, "tcp", address)
+	if err != nil {
+		return nil, unreachable(address, err)
+	}
+	return conn, nil
+}
+
+func unreachable(address string, err error) error {
+	return fmt.Errorf("cannot connect to %s (%w); check the address and that the server is on", address, rootCause(err))
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}
+
+func earliest(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
+}

@@ -1,0 +1,122 @@
+package loop
+
+import (
+	"time"
+
+	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/hart"
+)
+
+// Observer is told what a loop learns. Its methods run on the loop's goroutine
+// between frames, so they must not wait for anything slow.
+type Observer interface {
+	DeviceChanged(DeviceReport)
+	LoopChanged(Status)
+}
+
+// Presence says whether a device is there.
+type Presence uint8
+
+// The presences.
+const (
+	Expected Presence = iota // remembered or listed, and not yet asked; never reported
+	Online
+	Offline
+	Replaced // gone, with another device at its address; the last report of it
+)
+
+// DeviceReport is a device's state, and the values just read from it.
+type DeviceReport struct {
+	Loop     string
+	ID       hart.DeviceID
+	Time     time.Time
+	Presence Presence
+	Address  *hart.PollAddress // nil where it is unknown
+	Via      *hart.DeviceID    // the I/O system in front of a sub-device
+	// Description is nil for a device that has not answered since the loop started.
+	Description *devices.Description
+	Read        []devices.Variable
+	Bursting    bool
+	LastSeen    time.Time
+	Counters    Counters
+	LastError   Problem
+}
+
+// Known is a device remembered from an earlier run.
+type Known struct {
+	ID      hart.DeviceID
+	Address *hart.PollAddress
+	Via     *hart.DeviceID
+}
+
+// Counters count the traffic with a device, or with all devices of a loop.
+type Counters struct {
+	Requests uint64 // every attempt
+	Replies  uint64
+	Retries  uint64
+	Timeouts uint64
+	Damaged  uint64 // replies that were damaged, or said that the request was
+	Refusals uint64 // replies with an error code
+	Busy     uint64
+	Bursts   uint64
+}
+
+// Problem is an error in a technician's words.
+type Problem struct {
+	Text string
+	Time time.Time
+}
+
+// State says what a loop is doing.
+type State uint8
+
+// The states.
+const (
+	Connecting State = iota
+	Scanning         // polling the devices found so far, and looking for more
+	Polling
+	Down // the port cannot be used
+)
+
+// Fault is a condition of the loop that needs attention.
+type Fault struct {
+	Code    FaultCode
+	Address *hart.PollAddress // for DuplicateAddress
+	Text    string
+}
+
+// FaultCode names a kind of fault for programs.
+type FaultCode string
+
+// The faults.
+const (
+	PortUnavailable  FaultCode = "port_unavailable"
+	NoDevices        FaultCode = "no_devices"
+	WireBusy         FaultCode = "wire_busy"
+	DuplicateMaster  FaultCode = "duplicate_master"
+	DuplicateAddress FaultCode = "duplicate_address"
+	Overloaded       FaultCode = "overloaded"
+)
+
+// Status is a loop's state.
+type Status struct {
+	Name      string
+	Port      string
+	Master    hart.Master
+	Time      time.Time
+	State     State
+	Faults    []Fault
+	LastError Problem
+
+	Counters    Counters
+	Probes      uint64 // requests that looked for a device, which are not in Counters
+	LateReplies uint64
+	Reconnects  uint64
+
+	CycleTime   time.Duration // the mean time between two readings of a device
+	WireUse     float64       // the share of recent time spent in transactions
+	Demand      float64       // the share of the wire that the intervals ask for
+	OtherMaster bool
+	Queued      int // callers' requests that wait
+	ToScan      int // probes left in the current scan
+}

@@ -1,0 +1,275 @@
+package loop
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/hart"
+)
+
+const (
+	// fastest is the shortest interval. It binds only on links faster than a wire.
+	fastest = 250 * time.Millisecond
+	// burstCover is how long a burst message stands in for polling.
+	burstCover = 3 * time.Second
+	// busyPatience is how long a device may answer "busy" before its values count as bad.
+	busyPatience = 10 * time.Second
+	// timedWeight is how much more of the wire variables with an interval get
+	// than those read as fast as possible, when both want all of it.
+	timedWeight = 4
+)
+
+// variable is one line of a device's schedule.
+type variable struct {
+	name         string
+	interval     Interval
+	due          time.Time
+	coveredUntil time.Time // by a burst message
+}
+
+func (v *variable) period() time.Duration { return max(time.Duration(v.interval), fastest) }
+
+func (v *variable) isDue(now time.Time, lead time.Duration) bool {
+	return !now.Add(lead).Before(v.due) && !now.Before(v.coveredUntil)
+}
+
+// lateness counts in intervals, so that an overloaded loop slows every variable by the same factor.
+func (v *variable) lateness(now time.Time) float64 {
+	return float64(now.Sub(v.due)) / float64(v.period())
+}
+
+// served keeps the variable's phase, unless it is so late that it would be read twice in a row.
+func (v *variable) served(at time.Time) {
+	earliest := at.Add(v.period() / 2)
+	switch v.due = v.due.Add(v.period()); {
+	case v.interval == Fast || v.due.After(at.Add(2*v.period())):
+		v.due = at.Add(v.period())
+	case v.due.Before(earliest):
+		v.due = earliest
+	}
+}
+
+func (l *Loop) reschedule(d *device, now time.Time) {
+	var variables []*variable
+	for _, p := range d.instrument.Points() {
+		interval := l.config.interval(d, p)
+		if interval == Off {
+			continue
+		}
+		v := d.variable(p.Name)
+		if v == nil || v.interval != interval {
+			v = &variable{name: p.Name, interval: interval, due: now}
+		}
+		variables = append(variables, v)
+	}
+	d.variables = variables
+}
+
+func (d *device) variable(name string) *variable {
+	if i := slices.IndexFunc(d.variables, func(v *variable) bool { return v.name == name }); i >= 0 {
+		return d.variables[i]
+	}
+	return nil
+}
+
+// pollJob picks the device whose variable is latest.
+func (l *Loop) pollJob(now time.Time) job {
+	var timed, fast struct {
+		device   *device
+		lateness float64
+	}
+	for _, d := range l.devices {
+		if !d.canPoll(now) {
+			continue
+		}
+		if d.doubted {
+			return func(ctx context.Context) { l.checkAlive(ctx, d) }
+		}
+		for _, v := range d.variables {
+			best := &timed
+			if v.interval == Fast {
+				best = &fast
+			}
+			if v.isDue(now, 0) && (best.device == nil || v.lateness(now) > best.lateness) {
+				best.device, best.lateness = d, v.lateness(now)
+			}
+		}
+	}
+	polling := func(d *device) job {
+		if d == nil {
+			return nil
+		}
+		return func(ctx context.Context) { l.poll(ctx, d) }
+	}
+	return l.pollTurns.pick([]bid{{polling(timed.device), timedWeight}, {polling(fast.device), 1}})
+}
+
+// idleTime is how long the loop can listen without being late for a poll.
+func (l *Loop) idleTime(now time.Time) time.Duration {
+	idle := idleSlice
+	for _, d := range l.devices {
+		for _, v := range d.variables {
+			if v.due.After(now) {
+				idle = min(idle, v.due.Sub(now))
+			}
+		}
+	}
+	return idle
+}
+
+// wanted lists the variables that are due, and those that would otherwise need a
+// request of their own before the device's next one. The latest come first.
+func (d *device) wanted(now time.Time) []string {
+	if len(d.variables) == 0 {
+		return nil
+	}
+	lead := slices.MinFunc(d.variables, func(a, b *variable) int { return cmp.Compare(a.period(), b.period()) }).period() / 2
+	due := slices.DeleteFunc(slices.Clone(d.variables), func(v *variable) bool { return !v.isDue(now, lead) })
+	slices.SortStableFunc(due, func(a, b *variable) int { return cmp.Compare(b.lateness(now), a.lateness(now)) })
+	names := make([]string, len(due))
+	for i, v := range due {
+		names[i] = v.name
+	}
+	return names
+}
+
+func (l *Loop) poll(ctx context.Context, d *device) {
+	began := time.Now()
+	if chore, ok := d.instrument.Chore(began); ok && !d.instrument.Ready() {
+		l.doChore(ctx, d, chore)
+		d.pollWait = d.choreWait
+		return
+	}
+	poll := d.heldPoll
+	if poll == nil {
+		names := d.wanted(began)
+		if len(names) == 0 {
+			return
+		}
+		poll = new(d.instrument.Poll(names))
+	}
+	d.heldPoll = nil
+	reply, ok := l.askVital(ctx, d, poll.Request)
+	if !ok {
+		return
+	}
+	read := l.absorb(d, poll.Request, reply)
+	if reply.Code.IsPending() {
+		l.holdPoll(d, poll)
+		return
+	}
+	d.pollWait = wait{}
+	// What the reply lacks stays due if the device is now to be asked in another way.
+	again := d.instrument.Poll(poll.Names).Request
+	settled := d.instrument.Ready() && again.Command == poll.Request.Command && bytes.Equal(again.Data, poll.Request.Data)
+	for _, name := range poll.Names {
+		if v := d.variable(name); v != nil && (settled || slices.ContainsFunc(read, func(r devices.Variable) bool { return r.Name == name })) {
+			v.served(began)
+			// The poll has brought the status that the bursts lack, so they will do again.
+			if now := time.Now(); !v.coveredUntil.IsZero() && now.Sub(d.burstAt) < burstCover {
+				v.coveredUntil = now.Add(burstCover)
+			}
+		}
+	}
+}
+
+// holdPoll lets the other devices go on while this one is not ready.
+func (l *Loop) holdPoll(d *device, poll *devices.Poll) {
+	now := time.Now()
+	d.heldPoll = poll
+	if d.pollWait.extend(now) < busyPatience {
+		return
+	}
+	d.lastError = Problem{Text: "the device answers, but has been too busy to give its values", Time: now}
+	d.pollWait.since = now
+	l.report(d, d.instrument.Spoil(now))
+	for _, v := range d.variables {
+		v.due = now
+	}
+}
+
+func (l *Loop) checkAlive(ctx context.Context, d *device) {
+	request := hart.Request{Command: hart.ReadIdentity}
+	if reply, ok := l.askVital(ctx, d, request); ok {
+		l.absorb(d, request, reply)
+	} else {
+		d.doubted = d.presence == Online
+	}
+}
+
+func (l *Loop) absorbBurst(f hart.Frame, now time.Time) {
+	d := l.burster(f.Address)
+	if d == nil {
+		return // a probe will find it, and tell its identity
+	}
+	if d.presence != Online {
+		d.recheck = d.recheck || now.Sub(d.probedAt) > offlineProbeEvery
+		return
+	}
+	d.counters.Bursts++
+	l.meter.counters.Bursts++
+	d.burstAt, d.lastSeen = now, now
+	// A variable with an interval is recorded at that interval, however often it is sent.
+	read := slices.DeleteFunc(d.instrument.AbsorbBurst(f.Reply(), now), func(r devices.Variable) bool {
+		v := d.variable(r.Name)
+		if v == nil {
+			return true
+		}
+		v.coveredUntil = now.Add(burstCover)
+		if v.interval != Fast && now.Before(v.due) {
+			return true
+		}
+		v.served(now)
+		return false
+	})
+	l.report(d, read)
+}
+
+// burster finds the sender of a burst message. Some HART-IP servers publish with
+// the first byte of the address zeroed, which is accepted where it fits only one device.
+func (l *Loop) burster(from hart.Address) *device {
+	var loose []*device
+	for _, d := range l.devices {
+		if hart.LongAddress(d.id) == from {
+			return d
+		}
+		zeroed := d.id
+		zeroed[0] = 0
+		if hart.LongAddress(zeroed) == from && !l.config.Endpoint.Medium.IsWire() {
+			loose = append(loose, d)
+		}
+	}
+	if len(loose) == 1 {
+		return loose[0]
+	}
+	return nil
+}
+
+// demand is the share of the wire's time that the intervals ask for.
+func (l *Loop) demand(now time.Time) float64 {
+	const frameBytes = 9 + 11 // a long request and its reply, without payload
+	total := 0.0
+	for _, d := range l.devices {
+		timed := slices.DeleteFunc(slices.Clone(d.variables), func(v *variable) bool {
+			return d.presence != Online || v.interval == Fast || now.Before(v.coveredUntil)
+		})
+		slices.SortFunc(timed, func(a, b *variable) int { return cmp.Compare(a.interval, b.interval) })
+		// Each variable pays for what it adds to the requests of the faster ones.
+		var names []string
+		var paid time.Duration
+		for _, v := range timed {
+			poll := d.instrument.Poll(append(names, v.name))
+			if len(poll.Names) <= len(names) {
+				poll, paid = d.instrument.Poll([]string{v.name}), 0
+			}
+			cost := l.wireTime(frameBytes + poll.Size + l.preambles(d))
+			total += float64(cost-paid) / float64(v.period())
+			names, paid = poll.Names, cost
+		}
+	}
+	return total * l.meter.costFactor()
+}

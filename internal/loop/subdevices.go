@@ -1,0 +1,99 @@
+package loop
+
+import (
+	"context"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/link"
+)
+
+const (
+	relistEvery = time.Minute
+	// maxSubDevices bounds what a faulty count can make the loop ask for and keep.
+	maxSubDevices = 1024
+)
+
+// subDeviceList is the progress in reading an I/O system's list.
+type subDeviceList struct {
+	readAt      time.Time // when the last reading was completed
+	next, count int       // next is zero while the count is still to be read
+}
+
+// needsListing is true until the list has first been read. Later readings are routine.
+func (d *device) needsListing() bool {
+	return d.instrument.Identity().IsIOSystem() && d.list.readAt.IsZero()
+}
+
+// listSubDevices takes one step through the list: command 74 for the count, then 84 for each entry.
+func (l *Loop) listSubDevices(ctx context.Context, d *device) {
+	request := hart.Request{Command: hart.ReadIOCapabilities}
+	if d.list.next > 0 {
+		request = hart.SubDeviceRequest(uint16(d.list.next))
+	}
+	reply, err := l.askOptional(ctx, d, request, false)
+	if err == nil {
+		l.absorb(d, request, reply)
+		if reply.Code.IsPending() && d.choreWait.extend(time.Now()) < chorePatience {
+			return
+		}
+	}
+	d.choreWait = wait{}
+	if d.list.next == 0 {
+		count, _ := hart.DecodeSubDeviceCount(reply.Data) // a refusal counts as none
+		d.list.count = min(count, maxSubDevices)
+	} else if entry, err := hart.DecodeSubDevice(reply.Data); err == nil {
+		l.listed(d, entry)
+	}
+	if d.list.next++; d.list.next > d.list.count {
+		d.list = subDeviceList{readAt: time.Now()}
+		for _, sub := range l.devices {
+			// A remembered one that the list lacks gets a try too, and so goes offline.
+			sub.recheck = sub.recheck || sub.parent == d && sub.presence == Expected
+		}
+	}
+}
+
+func (l *Loop) listed(parent *device, entry hart.SubDevice) {
+	d := l.device(entry.ID)
+	switch {
+	case d == nil:
+		d = &device{id: entry.ID}
+		l.devices = append(l.devices, d)
+	case d.parent == nil && d.presence == Online:
+		return // it is reached directly, or is the I/O system itself
+	}
+	d.parent, d.route, d.address = parent, entry.Route, nil
+	d.recheck = d.presence != Online
+}
+
+// tunnel sends a frame to a sub-device inside command 77.
+func (l *Loop) tunnel(ctx context.Context, d *device, f hart.Frame) (hart.Reply, error) {
+	outer, err := l.attempt(ctx, d.parent, d.route.Tunnel(f, l.preambles(d)))
+	if isMiss(err) {
+		d.parent.doubted = d.parent.presence == Online
+	}
+	if err != nil {
+		return hart.Reply{}, err
+	}
+	if outer.Code.IsPending() {
+		pending := hart.Reply{Command: f.Request().Command, Code: outer.Code}
+		if d.instrument != nil {
+			pending.Status = d.instrument.Status() // the outer status is the I/O system's
+		}
+		return pending, nil
+	}
+	if !outer.Code.HasData() {
+		return hart.Reply{}, link.ErrNoReply
+	}
+	_, inner, err := hart.DecodeTunnelReply(outer.Data)
+	inner.Master = f.Master // the I/O system is the master on its own wires
+	if err != nil || !inner.Answers(f) {
+		return hart.Reply{}, link.ErrGarbled
+	}
+	reply := inner.Reply()
+	if reply.Code.Class() == hart.ClassCommError {
+		return hart.Reply{}, errRequestDamaged
+	}
+	return reply, nil
+}

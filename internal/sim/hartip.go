@@ -1,0 +1,147 @@
+package sim
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/hart/hartip"
+)
+
+// Server is a HART-IP server: an I/O system at poll address 0, with a loop's devices as its sub-devices.
+type Server struct {
+	// Inactivity is the longest timer that the server grants.
+	Inactivity time.Duration
+
+	loop *Loop
+	self *Device
+}
+
+// NewServer puts an I/O system in front of a loop.
+func NewServer(l *Loop, serial uint32) *Server {
+	const ioSystemProfile = 68
+	self := newDevice(unregisteredType|0x10, 7, 0, serial, nil)
+	self.Identity.Flags, self.Identity.Profile = hart.FlagBridge, ioSystemProfile
+	self.SetTag("IO-001", "I/O SYSTEM")
+	return &Server{Inactivity: 10 * time.Second, loop: l, self: self}
+}
+
+// Serve runs one session on a connection, until it is closed or falls idle.
+func (s *Server) Serve(ctx context.Context, conn Conn) { s.serve(ctx, conn, nil) }
+
+func (s *Server) serve(ctx context.Context, conn Conn, unread []byte) {
+	attach(ctx, conn, func(ctx context.Context, p *peer) {
+		var timer time.Duration // zero until the session is open
+		heardAt, publishedAt := time.Now(), time.Now()
+		for ctx.Err() == nil && !s.loop.line().Unplugged {
+			m, rest, err := hartip.Parse(unread)
+			switch {
+			case errors.Is(err, hartip.ErrIncomplete):
+				if time.Since(heardAt) > max(timer, time.Second) {
+					return
+				}
+				if timer > 0 && time.Since(publishedAt) >= time.Second {
+					publishedAt = time.Now()
+					s.publish(p)
+				}
+				more, _ := p.receive(ctx, idlePoll)
+				unread = append(unread, more.data...)
+				continue
+			case err != nil, timer == 0 && m.ID != hartip.SessionInitiate:
+				return
+			}
+			unread = rest
+			if response, ok := s.respond(m, &timer); ok {
+				p.write(response.Encode())
+			}
+			if heardAt = time.Now(); m.ID == hartip.SessionClose {
+				return
+			}
+		}
+	})
+}
+
+func (s *Server) publish(p *peer) {
+	if message, ok := s.loop.burst(hart.Primary); ok {
+		p.write(hartip.Message{Type: hartip.Publish, ID: hartip.TokenPassing, Body: message.frame.Encode(0)}.Encode())
+	}
+}
+
+func (s *Server) respond(m hartip.Message, timer *time.Duration) (hartip.Message, bool) {
+	response := hartip.Message{Type: hartip.Response, ID: m.ID, Sequence: m.Sequence}
+	switch m.ID {
+	case hartip.SessionInitiate:
+		session, ok := hartip.ParseSession(m.Body)
+		if !ok {
+			response.Status = hartip.TooFewBytes
+			break
+		}
+		if session.Inactivity > s.Inactivity || session.Inactivity == 0 {
+			session.Inactivity, response.Status = s.Inactivity, hartip.TimerAdjusted
+		}
+		*timer, response.Body = session.Inactivity, session.Encode()
+	case hartip.TokenPassing:
+		f, err := hart.ParseFrame(m.Body)
+		if err != nil {
+			return response, false
+		}
+		response.Body = s.answer(f).Encode(0)
+	default:
+	}
+	return response, true
+}
+
+func (s *Server) answer(f hart.Frame) (ack hart.Frame) {
+	const communicationFailure = 0x84
+	request := f.Request()
+	reply := hart.Reply{Command: request.Command}
+	switch {
+	case !s.self.hears(f, hart.MaxPreambles):
+		reply.Code = communicationFailure
+	case request.Command == hart.ReadIOCapabilities:
+		s.loop.Do(func() {
+			reply.Data = append(binary.BigEndian.AppendUint16([]byte{1, 1, 64}, uint16(1+len(s.loop.Devices))), 2, 1, 3)
+		})
+	case request.Command == hart.ReadSubDevice:
+		s.loop.Do(func() { reply.Code, reply.Data = s.summary(request.Data) })
+	case request.Command == hart.SendToSubDevice:
+		reply.Code, reply.Data = s.forward(request.Data)
+	default:
+		s.loop.Do(func() { ack = s.self.reply(f, time.Now()) })
+		return ack
+	}
+	return reply.Frame(f.Address, f.Master)
+}
+
+func (s *Server) summary(data []byte) (hart.ResponseCode, []byte) {
+	if len(data) < 2 {
+		return hart.TooFewBytes, nil
+	}
+	list := append([]*Device{s.self}, s.loop.Devices...)
+	index := int(binary.BigEndian.Uint16(data))
+	if index >= len(list) {
+		return hart.InvalidSelection, nil
+	}
+	id := list[index].Identity
+	head := binary.BigEndian.AppendUint16([]byte{data[0], data[1], 0, 0}, uint16(id.Manufacturer))
+	return hart.Success, slices.Concat(head, id.ID[:], []byte{id.Revision}, list[index].stored[hart.ReadLongTag])
+}
+
+// forward takes as long as the exchange would on the wire behind the I/O system.
+func (s *Server) forward(data []byte) (hart.ResponseCode, []byte) {
+	route, f, err := hart.DecodeTunnelRequest(data)
+	if err != nil {
+		return hart.TooFewBytes, nil
+	}
+	preambles, char := int(data[2]), s.loop.line().char()
+	answers := s.loop.request(f, preambles)
+	if len(answers) != 1 {
+		time.Sleep(time.Duration(preambles+f.Size()+hart.QuietPrimary) * char)
+		return hart.DelayDead, nil
+	}
+	time.Sleep(time.Duration(preambles+f.Size()+len(answers[0].encode())+hart.LinkGrant) * char)
+	return hart.Success, route.TunnelReply(answers[0].frame)
+}

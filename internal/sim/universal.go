@@ -1,0 +1,198 @@
+package sim
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/hart"
+)
+
+// sinceRevision6 lists the commands that HART 5 lacks.
+var sinceRevision6 = []hart.Command{
+	hart.ReadLoopConfig, hart.ReadClassifications, hart.ReadVariables,
+	hart.ReadLongTag, hart.ReadIdentityByLongTag, hart.WriteLongTag, hart.ExtendedCommand,
+}
+
+// readOf pairs the universal writes with the commands that read their settings back.
+var readOf = map[hart.Command]hart.Command{
+	hart.WriteMessage: hart.ReadMessage, hart.WriteLabel: hart.ReadLabel,
+	hart.WriteAssemblyNumber: hart.ReadAssemblyNumber, hart.WriteLongTag: hart.ReadLongTag,
+}
+
+// isWrite reports whether a request would change the device, or a flag that other hosts rely on.
+func (d *Device) isWrite(request hart.Request) bool {
+	_, stores := readOf[request.Command]
+	return stores || request.Command == hart.WritePollAddress || request.Command == hart.ResetConfigChanged ||
+		request.Command == hart.ReadAdditionalStatus && len(request.Data) > 0
+}
+
+func (d *Device) execute(request hart.Request, from hart.Master, now time.Time) (hart.ResponseCode, []byte) {
+	if d.Identity.Revision < 6 && slices.Contains(sinceRevision6, request.Command) {
+		return hart.NotImplemented, nil
+	}
+	if payload, ok := d.stored[request.Command]; ok {
+		return hart.Success, payload
+	}
+	if read, ok := readOf[request.Command]; ok {
+		size := len(d.stored[read])
+		if len(request.Data) < size {
+			return hart.TooFewBytes, nil
+		}
+		d.stored[read] = slices.Clone(request.Data[:size])
+		d.Changed()
+		return hart.Success, d.stored[read]
+	}
+	switch request.Command {
+	case hart.ReadIdentity, hart.ReadIdentityByTag, hart.ReadIdentityByLongTag:
+		identity := d.Identity
+		identity.Extended = d.extended()
+		return hart.Success, identity.Encode()
+	case hart.ReadAdditionalStatus:
+		return hart.Success, d.Additional
+	case hart.ReadLoopConfig:
+		return hart.Success, d.loopConfig()
+	case hart.WritePollAddress:
+		return d.writeAddress(request.Data)
+	case hart.ResetConfigChanged:
+		return d.resetChanged(request.Data, from)
+	case hart.ReadVariables:
+		return d.slots(request.Data, now)
+	default:
+		return d.process(request.Command, now)
+	}
+}
+
+func (d *Device) extended() hart.ExtendedStatus {
+	if len(d.Additional) <= hart.ExtendedStatusByte {
+		return 0
+	}
+	return hart.ExtendedStatus(d.Additional[hart.ExtendedStatusByte])
+}
+
+func (d *Device) loopConfig() []byte {
+	switch {
+	case d.Identity.Revision < 6:
+		return []byte{byte(d.Address)}
+	case d.CurrentOn:
+		return []byte{byte(d.Address), 1}
+	}
+	return []byte{byte(d.Address), 0}
+}
+
+func (d *Device) writeAddress(data []byte) (hart.ResponseCode, []byte) {
+	highest := hart.MaxPollAddress
+	if d.Identity.Revision < 6 {
+		highest, data = 15, data[:min(len(data), 1)]
+	}
+	config, err := hart.DecodeLoopConfig(data)
+	switch {
+	case err != nil:
+		return hart.TooFewBytes, nil
+	case config.PollAddress > highest:
+		return hart.InvalidSelection, nil
+	}
+	d.Address, d.CurrentOn = config.PollAddress, config.CurrentOn
+	d.Changed()
+	return hart.Success, d.loopConfig()
+}
+
+func (d *Device) resetChanged(data []byte, from hart.Master) (hart.ResponseCode, []byte) {
+	const counterMismatch = 9
+	if counter, ok := hart.DecodeChangeCounter(data); ok && d.Identity.Revision >= 7 && counter != d.Identity.ChangeCounter {
+		return counterMismatch, nil
+	}
+	d.flags[from] &^= hart.ConfigChanged
+	if d.Identity.Revision < 7 {
+		return hart.Success, nil
+	}
+	return hart.Success, binary.BigEndian.AppendUint16(nil, d.Identity.ChangeCounter)
+}
+
+// process answers the commands about the dynamic variables.
+func (d *Device) process(command hart.Command, now time.Time) (hart.ResponseCode, []byte) {
+	if len(d.Mapping) == 0 {
+		return hart.NotImplemented, nil
+	}
+	pv := d.Variable(d.Mapping[0])
+	var out []byte
+	switch command {
+	case hart.ReadPV:
+		out = pv.appendTo(nil, now)
+	case hart.ReadLoopCurrent:
+		out = floats(nil, d.current(now), d.percent(now))
+	case hart.ReadDynamicVariables:
+		out = floats(nil, d.current(now))
+		for _, code := range d.Mapping {
+			out = d.Variable(code).appendTo(out, now)
+		}
+	case hart.ReadClassifications, hart.ReadAssignments:
+		out = slices.Repeat([]byte{hart.NotUsed}, hart.DynamicCount)
+		for slot, code := range d.Mapping {
+			if out[slot] = byte(code); command == hart.ReadClassifications {
+				out[slot] = byte(d.Variable(code).Class)
+			}
+		}
+	case hart.ReadTransducer:
+		out = floats([]byte{0, 0, 0, byte(pv.Unit)}, 10*upperRange, 0, 1)
+	case hart.ReadOutput:
+		out = append(floats([]byte{0, 0, byte(pv.Unit)}, upperRange, 0, 0.5), 0, hart.NotUsed)
+		if d.Identity.Revision >= 6 {
+			out = append(out, 0)
+		}
+	default:
+		return hart.NotImplemented, nil
+	}
+	return hart.Success, out
+}
+
+const upperRange = 10
+
+func (d *Device) percent(now time.Time) float64 {
+	return 100 * d.Variable(d.Mapping[0]).Signal(now) / upperRange
+}
+
+func (d *Device) current(now time.Time) float64 {
+	if !d.CurrentOn {
+		return 4
+	}
+	return math.Max(3.8, math.Min(4+0.16*d.percent(now), 20.5))
+}
+
+func (d *Device) slots(codes []byte, now time.Time) (hart.ResponseCode, []byte) {
+	if len(codes) == 0 {
+		return hart.TooFewBytes, nil
+	}
+	result := hart.Success
+	codes = codes[:min(len(codes), hart.MaxSlots(d.Identity.Revision))]
+	if most := d.Quirks.MaxSlots; most > 0 && len(codes) > most {
+		result, codes = hart.Truncated, codes[:most]
+	}
+	out := []byte{byte(d.extended())}
+	for _, code := range codes {
+		v := d.Variable(hart.VariableCode(code))
+		if v == nil && d.Identity.Revision < 7 {
+			return hart.InvalidSelection, nil
+		}
+		if v == nil {
+			v = &Variable{Unit: hart.NotUsed, Signal: Steady(math.NaN()), Status: 0x30}
+		}
+		out = append(v.appendTo(append(out, code, byte(v.Class)), now), byte(v.Status))
+	}
+	if d.Identity.Revision >= 7 {
+		out = binary.BigEndian.AppendUint32(out, uint32(hart.TicksOf(now.Sub(now.Truncate(24*time.Hour)))))
+	}
+	return result, out
+}
+
+func (v *Variable) appendTo(out []byte, now time.Time) []byte {
+	return floats(append(out, byte(v.Unit)), v.Signal(now))
+}
+
+func floats(out []byte, values ...float64) []byte {
+	for _, v := range values {
+		out = hart.FloatOf(v).Append(out)
+	}
+	return out
+}
