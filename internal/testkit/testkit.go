@@ -4,7 +4,11 @@ package testkit
 import (
 	"encoding/hex"
 	"flag"
+	"log/slog"
+	"math/rand/v2"
+	"net"
 	"os"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -84,3 +88,21 @@ func Missing(tb testing.TB, advice string) {
 	}
 	tb.Skip(advice)
 }
+
+// FreePort returns a loopback port that was free a moment ago. It is below the
+// range from which the system hands out ports, so that nothing takes it by chance.
+func FreePort(tb testing.TB) int {
+	tb.Helper()
+	for range 100 {
+		port := 10000 + rand.IntN(20000)
+		if listener, err := new(net.ListenConfig).Listen(tb.Context(), "tcp", net.JoinHostPort("127.0.0.1", strconv.Itoa(port))); err == nil {
+			Must(tb, listener.Close())
+			return port
+		}
+	}
+	tb.Fatal("no free port")
+	return 0
+}
+
+// Log writes to the test's output.
+func Log(tb testing.TB) *slog.Logger { return slog.New(slog.NewTextHandler(tb.Output(), nil)) }

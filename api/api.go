@@ -1,0 +1,10 @@
+// Package api holds the gateway's contract: the protos, and the OpenAPI document
+// generated from them. The generated Go client is in hartgate/v1.
+package api
+
+import _ "embed"
+
+// OpenAPI describes the REST routes, in OpenAPI 2.0.
+//
+//go:embed hartgate.swagger.json
+var OpenAPI []byte

@@ -1,0 +1,118 @@
+package journal
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+)
+
+// queueBytes bounds the records that wait in memory while the disk is slow or
+// full. It holds about 100,000 readings.
+const queueBytes = 32 << 20
+
+// kind is a record's field number in pb.Record.
+type kind int
+
+const (
+	kindReading kind = 1
+	kindEvent   kind = 2
+	kindDevice  kind = 3
+)
+
+// row is a record ready for the table.
+type row struct {
+	kind   kind
+	time   time.Time
+	device string
+	body   []byte
+}
+
+func (r row) size() int { return len(r.body) + 100 }
+
+func rowOf(record *pb.Record) (r row, err error) {
+	switch entry := record.GetEntry().(type) {
+	case *pb.Record_Reading:
+		r = row{kind: kindReading, time: entry.Reading.GetTime().AsTime(), device: entry.Reading.GetDeviceId()}
+	case *pb.Record_Event:
+		r = row{kind: kindEvent, time: entry.Event.GetTime().AsTime(), device: entry.Event.GetDeviceId()}
+	case *pb.Record_Device:
+		r = row{kind: kindDevice, time: time.Now(), device: entry.Device.GetId()}
+	}
+	r.body, err = proto.Marshal(record)
+	return r, err
+}
+
+// queue holds the records that have not been committed yet.
+type queue struct {
+	mu    sync.Mutex
+	rows  []row
+	bytes int
+
+	added, taken int64 // rows that have ever entered and left
+	dropped      int   // records lost since the last gap was recorded
+	droppedAt    time.Time
+	wake         chan struct{}
+}
+
+// Append queues a record and returns at once. When the queue is full the record
+// is lost, and an event says so once there is room again.
+func (j *Journal) Append(record *pb.Record) {
+	r, err := rowOf(record)
+	q := &j.queue
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if err != nil || q.bytes+r.size() > queueBytes {
+		if q.dropped++; q.dropped == 1 {
+			q.droppedAt = time.Now()
+		}
+	} else {
+		q.push(r)
+	}
+	select {
+	case q.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (q *queue) push(r row) {
+	q.rows, q.bytes = append(q.rows, r), q.bytes+r.size()
+	q.added++
+}
+
+// nextRows returns the oldest rows, and leaves them queued until they are
+// committed. Once the queue has room again, it adds an event for what was lost.
+func (j *Journal) nextRows() []row {
+	q := &j.queue
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.dropped > 0 && q.bytes < queueBytes/2 {
+		q.push(j.gap(fmt.Sprintf("%d records since %s were lost, because the journal could not be written", q.dropped, q.droppedAt.UTC().Format(time.RFC3339))))
+		q.dropped = 0
+	}
+	return q.rows[:min(len(q.rows), maxBatch)]
+}
+
+func (q *queue) pop(count int) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for _, r := range q.rows[:count] {
+		q.bytes -= r.size()
+	}
+	if q.rows, q.taken = q.rows[count:], q.taken+int64(count); len(q.rows) == 0 {
+		q.rows = nil
+	}
+}
+
+// gap logs a loss of history and makes the event that records it.
+func (j *Journal) gap(text string) row {
+	j.log.Error("history has a gap", "detail", text)
+	r, _ := rowOf(&pb.Record{Entry: &pb.Record_Event{Event: &pb.Event{ // only text that is not UTF-8 can fail
+		Time: timestamppb.New(time.Now().Truncate(time.Millisecond)), Kind: pb.EventKind_EVENT_KIND_HISTORY_GAP, Text: text, Gateway: j.gateway,
+	}}})
+	return r
+}

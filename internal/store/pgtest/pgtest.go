@@ -1,0 +1,139 @@
+// Package pgtest runs a throwaway PostgreSQL for tests, from the installed binaries.
+package pgtest
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"testing"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/hartgate/hartgate/internal/testkit"
+)
+
+// Server is a PostgreSQL server that lasts as long as its test.
+type Server struct {
+	tb        testing.TB
+	bin, dir  string
+	port      int
+	settings  []string
+	process   *exec.Cmd
+	databases atomic.Int32
+}
+
+func findBinaries() string {
+	if initdb, err := exec.LookPath("initdb"); err == nil {
+		if target, err := filepath.EvalSymlinks(initdb); err == nil {
+			return filepath.Dir(target)
+		}
+	}
+	for _, pattern := range []string{"/usr/lib/postgresql/*/bin", "/usr/pgsql-*/bin", "/opt/homebrew/opt/postgresql*/bin", "/usr/local/opt/postgresql*/bin"} {
+		found, _ := filepath.Glob(filepath.Join(pattern, "initdb")) // the patterns are well-formed
+		if len(found) > 0 {
+			return filepath.Dir(slices.Max(found))
+		}
+	}
+	return ""
+}
+
+// Start starts a server on loopback. Settings are of the form name=value.
+func Start(tb testing.TB, settings ...string) *Server {
+	tb.Helper()
+	s := &Server{tb: tb, bin: findBinaries(), port: testkit.FreePort(tb), settings: settings}
+	if s.bin == "" {
+		testkit.Missing(tb, "this test needs PostgreSQL's initdb and postgres: apt-get install postgresql, or brew install postgresql")
+	}
+	// Not tb.TempDir, whose parents the server's user may not enter.
+	var err error
+	s.dir, err = os.MkdirTemp("", "hartgate-pg-") //nolint:usetesting // see above
+	testkit.Must(tb, err)
+	tb.Cleanup(func() { s.Kill(); _ = os.RemoveAll(s.dir) })
+	output, err := s.command("initdb", "-D", s.dir, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync").CombinedOutput()
+	if err != nil {
+		tb.Fatalf("initdb: %v\n%s", err, output)
+	}
+	s.Restart()
+	return s
+}
+
+func (s *Server) command(name string, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(context.Background(), filepath.Join(s.bin, name), args...)
+	cmd.Dir = s.dir
+	testkit.Must(s.tb, confine(cmd, s.dir))
+	return cmd
+}
+
+// Restart starts the server after Kill, and waits until it takes connections.
+func (s *Server) Restart() {
+	s.tb.Helper()
+	args := []string{"-D", s.dir, "-p", strconv.Itoa(s.port), "-c", "listen_addresses=127.0.0.1", "-c", "unix_socket_directories=", "-c", "fsync=off"}
+	for _, setting := range s.settings {
+		args = append(args, "-c", setting)
+	}
+	s.process = s.command("postgres", args...)
+	testkit.Must(s.tb, s.process.Start())
+	testkit.Eventually(s.tb, "PostgreSQL takes connections", func() bool {
+		conn, err := pgx.Connect(s.tb.Context(), s.url("postgres"))
+		return err == nil && conn.Close(s.tb.Context()) == nil
+	})
+}
+
+// Kill stops the server without a checkpoint, so that it must recover as from a crash.
+func (s *Server) Kill() {
+	if s.process != nil {
+		crash(s.process.Process)
+		_ = s.process.Wait()
+		s.process = nil
+	}
+}
+
+func (s *Server) url(database string) string {
+	return fmt.Sprintf("postgres://postgres@%s/%s?sslmode=disable", net.JoinHostPort("127.0.0.1", strconv.Itoa(s.port)), database)
+}
+
+// Database creates an empty database and returns its URL.
+func (s *Server) Database(tb testing.TB) string {
+	tb.Helper()
+	name := fmt.Sprint("test", s.databases.Add(1))
+	Exec(tb, s.url("postgres"), "CREATE DATABASE "+name)
+	return s.url(name)
+}
+
+// Exec runs statements on a connection of their own.
+func Exec(tb testing.TB, url, sql string) {
+	tb.Helper()
+	testkit.Must(tb, With(tb, url, func(conn *pgx.Conn) error {
+		_, err := conn.Exec(tb.Context(), sql)
+		return err
+	}))
+}
+
+// Column returns the one column of a query's rows.
+func Column[T any](tb testing.TB, url, sql string, args ...any) (values []T) {
+	tb.Helper()
+	testkit.Must(tb, With(tb, url, func(conn *pgx.Conn) error {
+		rows, err := conn.Query(tb.Context(), sql, args...)
+		if err == nil {
+			values, err = pgx.CollectRows(rows, pgx.RowTo[T])
+		}
+		return err
+	}))
+	return values
+}
+
+// With lends a new connection.
+func With(tb testing.TB, url string, use func(*pgx.Conn) error) error {
+	conn, err := pgx.Connect(tb.Context(), url)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close(tb.Context()) }()
+	return use(conn)
+}

@@ -1,0 +1,121 @@
+-- +goose Up
+
+-- The tables in hart_data are private. The views in hart are the contract.
+
+-- How far each run of each gateway's journal has been copied. A cursor moves in
+-- the same transaction as the rows that it covers.
+CREATE TABLE hart_data.cursors (
+    run      text PRIMARY KEY,
+    gateway  text NOT NULL,
+    sequence bigint NOT NULL
+);
+
+CREATE TABLE hart_data.devices (
+    id            text PRIMARY KEY,
+    gateway       text NOT NULL,
+    loop          text NOT NULL,
+    poll_address  integer,
+    tag           text NOT NULL,
+    long_tag      text NOT NULL,
+    description   text NOT NULL,
+    manufacturer  text NOT NULL,
+    model         text NOT NULL,
+    hart_revision integer NOT NULL,
+    online        boolean NOT NULL,
+    retired       boolean NOT NULL,
+    health        text NOT NULL,
+    diagnostics   jsonb NOT NULL,
+    seen          timestamptz NOT NULL
+);
+
+CREATE TABLE hart_data.series (
+    id        integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    device_id text NOT NULL,
+    variable  text NOT NULL,
+    unit      text NOT NULL,
+    unit_code integer NOT NULL,
+    ucum      text NOT NULL,
+    gateway   text NOT NULL,
+    loop      text NOT NULL,
+    UNIQUE (device_id, variable, unit, unit_code, ucum, gateway, loop)
+);
+
+-- The columns are in an order that needs no padding.
+CREATE TABLE hart_data.samples (
+    time        timestamptz NOT NULL,
+    sequence    bigint NOT NULL,
+    value       double precision,
+    series      integer NOT NULL,
+    quality     smallint NOT NULL, -- a number of hartgate.v1.Quality
+    limit_state smallint NOT NULL  -- a number of hartgate.v1.Limit
+) PARTITION BY RANGE (time);
+CREATE INDEX ON hart_data.samples (series, time);
+
+-- Makes the partition for the week, from Monday in UTC, that holds a time.
+-- Attaching a table, unlike creating a partition, lets readers and writers go on.
+-- +goose StatementBegin
+CREATE FUNCTION hart_data.add_partition(at timestamptz) RETURNS void
+LANGUAGE plpgsql SET timezone = 'UTC' AS $$
+DECLARE
+    monday timestamptz := date_trunc('week', at);
+    name   text := 'samples_' || to_char(monday, 'YYYYMMDD');
+BEGIN
+    PERFORM pg_advisory_xact_lock(hashtext('hartgate partitions'));
+    IF NOT EXISTS (SELECT FROM pg_class WHERE relname = name AND relnamespace = 'hart_data'::regnamespace) THEN
+        EXECUTE format('CREATE TABLE hart_data.%I (LIKE hart_data.samples)', name);
+        EXECUTE format('ALTER TABLE hart_data.samples ATTACH PARTITION hart_data.%I FOR VALUES FROM (%L) TO (%L)',
+            name, monday, monday + interval '7 days');
+    END IF;
+END $$;
+-- +goose StatementEnd
+
+CREATE TABLE hart_data.events (
+    time      timestamptz NOT NULL,
+    sequence  bigint NOT NULL,
+    gateway   text NOT NULL,
+    loop      text NOT NULL,
+    device_id text NOT NULL,
+    kind      text NOT NULL,
+    code      text NOT NULL,
+    text      text NOT NULL,
+    category  text NOT NULL
+);
+CREATE INDEX ON hart_data.events (time, sequence);
+CREATE INDEX ON hart_data.events (device_id, time);
+
+CREATE TABLE hart_data.audit (
+    id        text NOT NULL,
+    time      timestamptz NOT NULL,
+    gateway   text NOT NULL,
+    actor     text NOT NULL,
+    device_id text NOT NULL,
+    reason    text NOT NULL,
+    outcome   text NOT NULL,
+    changes   jsonb NOT NULL
+);
+
+CREATE SCHEMA IF NOT EXISTS hart;
+
+CREATE VIEW hart.devices AS
+SELECT id AS device_id, gateway, loop, poll_address, tag, long_tag, description, manufacturer, model,
+       hart_revision, online, retired, health, diagnostics
+FROM hart_data.devices;
+
+CREATE VIEW hart.readings AS
+SELECT sa.time, se.gateway, se.loop, se.device_id, coalesce(d.tag, '') AS tag, se.variable, sa.value, se.unit,
+       CASE sa.quality WHEN 1 THEN 'QUALITY_GOOD' WHEN 2 THEN 'QUALITY_UNCERTAIN' ELSE 'QUALITY_BAD' END AS quality,
+       CASE sa.limit_state WHEN 1 THEN 'LIMIT_NONE' WHEN 2 THEN 'LIMIT_LOW' WHEN 3 THEN 'LIMIT_HIGH' WHEN 4 THEN 'LIMIT_CONSTANT' END AS limit_state,
+       se.unit_code, se.ucum
+FROM hart_data.samples sa
+JOIN hart_data.series se ON se.id = sa.series
+LEFT JOIN hart_data.devices d ON d.id = se.device_id;
+
+CREATE VIEW hart.events AS
+SELECT e.time, e.gateway, nullif(e.loop, '') AS loop, nullif(e.device_id, '') AS device_id, d.tag, e.kind,
+       nullif(e.code, '') AS code, e.text, nullif(e.category, 'HEALTH_UNSPECIFIED') AS category
+FROM hart_data.events e
+LEFT JOIN hart_data.devices d ON d.id = e.device_id;
+
+CREATE VIEW hart.audit AS
+SELECT id, time, gateway, actor, device_id, reason, outcome, changes
+FROM hart_data.audit;

@@ -1,0 +1,150 @@
+package postgres_test
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"testing"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/journal"
+	"github.com/hartgate/hartgate/internal/store/pgtest"
+	"github.com/hartgate/hartgate/internal/store/postgres"
+	"github.com/hartgate/hartgate/internal/store/storetest"
+	. "github.com/hartgate/hartgate/internal/testkit"
+)
+
+// gateway is a journal with PostgreSQL following it.
+type gateway struct {
+	tb      testing.TB
+	journal *journal.Journal
+	archive *postgres.Archive
+	// stopForwarding and stop may be called more than once.
+	stopForwarding, stop func()
+}
+
+func start(tb testing.TB, url, name, dir string) *gateway {
+	tb.Helper()
+	j, err := journal.Open(tb.Context(), dir, name, Log(tb))
+	Must(tb, err)
+	archive, err := postgres.New(url, name, j, Log(tb))
+	Must(tb, err)
+	ctx, cancel := context.WithCancel(tb.Context())
+	var forwarder sync.WaitGroup
+	forwarder.Go(func() { archive.Forward(ctx) })
+	g := &gateway{tb: tb, journal: j, archive: archive, stopForwarding: func() { cancel(); forwarder.Wait() }}
+	g.stop = sync.OnceFunc(func() { g.stopForwarding(); archive.Close(); Must(tb, j.Close()) })
+	tb.Cleanup(g.stop)
+	return g
+}
+
+func (g *gateway) append(records ...*pb.Record) *gateway {
+	for _, record := range records {
+		g.journal.Append(record)
+	}
+	Must(g.tb, g.journal.Sync(g.tb.Context()))
+	return g
+}
+
+func (g *gateway) drain() *gateway {
+	g.tb.Helper()
+	Eventually(g.tb, "the backlog is forwarded", func() bool {
+		head, _ := g.journal.Head()
+		forwarded, err := g.archive.Progress()
+		return err == nil && forwarded == head
+	})
+	return g
+}
+
+// combined is store.Combined as a History, which a partial answer fails.
+type combined struct{ store.Combined }
+
+func whole[T any](found []T, partial bool, err error) ([]T, error) {
+	if partial {
+		return nil, fmt.Errorf("a partial answer: %w", err)
+	}
+	return found, err
+}
+
+func (c combined) Samples(ctx context.Context, q store.SampleQuery) ([]store.Sample, error) {
+	return whole(c.Combined.Samples(ctx, q))
+}
+
+func (c combined) Events(ctx context.Context, q store.EventQuery) ([]store.Event, error) {
+	return whole(c.Combined.Events(ctx, q))
+}
+
+func (g *gateway) history() store.Combined {
+	return store.Combined{Journal: g.journal, Archive: g.archive}
+}
+
+func pv(values ...float64) (records []*pb.Record) {
+	for _, v := range values {
+		records = append(records, storetest.Reading("a", storetest.At(v), storetest.Celsius("pv", v)))
+	}
+	return records
+}
+
+func stored(t *testing.T, url string) string {
+	t.Helper()
+	return fmt.Sprint(pgtest.Column[float64](t, url, "SELECT value FROM hart.readings ORDER BY value"))
+}
+
+func TestConformance(t *testing.T) {
+	t.Parallel()
+	server := pgtest.Start(t)
+	t.Run("alone", func(t *testing.T) {
+		g := start(t, server.Database(t), "test", t.TempDir()).append(storetest.Records()...).drain()
+		Must(t, g.archive.Read(t.Context(), func(view store.History, _ int64) error {
+			storetest.Run(t, view)
+			return nil
+		}))
+	})
+	t.Run("with half still in the journal", func(t *testing.T) {
+		g := start(t, server.Database(t), "test", t.TempDir()).append(storetest.Records()[:4]...).drain()
+		g.stopForwarding()
+		storetest.Run(t, combined{g.append(storetest.Records()[4:]...).history()})
+	})
+}
+
+func TestTheViews(t *testing.T) {
+	t.Parallel()
+	url := pgtest.Start(t).Database(t)
+	device := &pb.Device{Id: "a", Loop: "line1", Tag: "TT\x00-1", Online: true, Health: pb.Health_HEALTH_OK, Diagnostics: []*pb.Diagnostic{{Code: "c", Text: "\x00"}}}
+	start(t, url, "plant-a", t.TempDir()).append(storetest.Records()...).append(&pb.Record{Entry: &pb.Record_Device{Device: device}}).drain()
+	for query, want := range map[string]string{
+		"SELECT time AT TIME ZONE 'UTC', gateway, loop, device_id, tag, variable, value, unit, quality FROM hart.readings WHERE value = 7.01": `("2026-12-20 23:59:51",plant-a,line1,a,TT�-1,pv,7.01,°C,QUALITY_GOOD)`,
+		"SELECT unit, quality FROM hart.readings WHERE value IS NULL":                                                                         "(°C,QUALITY_BAD)",
+		"SELECT device_id, poll_address, online, health, diagnostics->0->>'code' FROM hart.devices":                                           "(a,,t,HEALTH_OK,c)",
+		"SELECT loop, kind, code, category FROM hart.events WHERE device_id = 'b'":                                                            "(line2,EVENT_KIND_DIAGNOSTIC_RAISED,worn,HEALTH_MAINTENANCE_REQUIRED)",
+		"SELECT count(*) FROM hart.audit": "(0)",
+	} {
+		Equal(t, query, fmt.Sprint(pgtest.Column[string](t, url, "SELECT r::text FROM ("+query+") r")), "["+want+"]")
+	}
+}
+
+func TestAnOutageLeavesNoGapAndNoDuplicate(t *testing.T) {
+	t.Parallel()
+	server := pgtest.Start(t)
+	url, dir := server.Database(t), t.TempDir()
+	g := start(t, url, "test", dir).append(pv(1, 2)...).drain()
+	server.Kill()
+	samples, partial, err := g.append(pv(3)...).history().Samples(t.Context(), store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Always, Page: store.Page{Limit: 9}})
+	Must(t, err)
+	Equal(t, "samples during the outage", len(samples), 3)
+	Equal(t, "partial", partial, true)
+
+	g.stop()
+	g = start(t, url, "test", dir).append(pv(4)...)
+	server.Restart()
+	g.drain().append(pv(5)...).stop()
+	Equal(t, "values, the last flushed on stopping", stored(t, url), "[1 2 3 4 5]")
+}
+
+func TestAURLIsNeverRepeatedInAnError(t *testing.T) {
+	_, err := postgres.ParseURL("postgres://hart:hunter2@db:port/hart")
+	Fails(t, err, "not a PostgreSQL URL")
+	Equal(t, "password in the error", strings.Contains(err.Error(), "hunter2"), false)
+}
