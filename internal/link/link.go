@@ -51,6 +51,14 @@ type Keying struct {
 	Tail time.Duration // from the last stop bit to dropping RTS
 }
 
+// DefaultKeying has times that suit common RS-232 modems.
+func DefaultKeying(on bool) Keying {
+	return Keying{On: on, Lead: 5 * time.Millisecond, Tail: 5 * time.Millisecond}
+}
+
+// The bit rates that a link may be set to.
+const MinBaud, MaxBaud = 300, 115200
+
 // Source says where a frame on the link came from.
 type Source uint8
 

@@ -76,7 +76,7 @@ func (l *Loop) settleAddresses() {
 	late := l.discovery.late
 	l.discovery.late = nil
 	for _, f := range late {
-		if slices.Contains(l.config.Addresses, f.Address.Poll()) {
+		if l.config.Covers(f.Address.Poll()) {
 			l.addressAnswered(f.Address.Poll(), f.Reply())
 		}
 	}

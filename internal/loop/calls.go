@@ -27,6 +27,7 @@ var (
 	ErrStopped         = errors.New("the loop has stopped")
 	ErrOffline         = errors.New("the device is offline")
 	ErrUnknownVariable = errors.New("the device has no such variable")
+	ErrNotReached      = errors.New("the request did not get through")
 	// ErrUnanswered marks a request that may have reached the device. Without it, the device has not acted.
 	ErrUnanswered = errors.New("the device did not answer")
 )
@@ -73,7 +74,7 @@ func (q *callQueue) finish(c *call, err error) {
 	defer q.mu.Unlock()
 	q.calls = slices.DeleteFunc(q.calls, func(other *call) bool { return other == c })
 	if err != nil && c.delayed {
-		err = errors.Join(ErrUnanswered, err)
+		err = fmt.Errorf("%w: %w", ErrUnanswered, err)
 	}
 	c.done <- err
 }
@@ -129,7 +130,7 @@ func (l *Loop) exchange(ctx context.Context, c *call, d *device, request hart.Re
 		c.delayed = false
 		return hart.Reply{}, nil, true, fmt.Errorf("%w: %w", ErrUnanswered, err)
 	case err != nil:
-		return hart.Reply{}, nil, true, err
+		return hart.Reply{}, nil, true, fmt.Errorf("%w: %w", ErrNotReached, err)
 	}
 	read := l.absorb(d, request, reply)
 	c.delayed = reply.Code == hart.DelayStarted || reply.Code == hart.DelayRunning
@@ -186,10 +187,18 @@ func (l *Loop) Read(ctx context.Context, id hart.DeviceID, names []string) ([]de
 		values = append(values, read...)
 		if done && err == nil && len(read) == 0 {
 			if fruitless++; fruitless > spareRequests || reply.Code.IsPending() {
-				return true, fmt.Errorf("the device gives no value for %s: %s", missing[0], reply.Code.Meaning(request.Command))
+				return true, fmt.Errorf("%w with a value for %s: %s", ErrUnanswered, missing[0], reply.Code.Meaning(request.Command))
 			}
 		}
 		return len(read) == len(missing), err
 	})
 	return values, err
+}
+
+// Check has the loop make sure soon that a device is still there. It does not wait.
+func (l *Loop) Check(id hart.DeviceID) {
+	_ = l.calls.add(&call{ // a loop that is down or busy finds out by itself
+		gone: context.Background().Err, id: id, done: make(chan error, 1),
+		step: func(_ context.Context, _ *call, d *device) (bool, error) { d.doubted = true; return true, nil },
+	})
 }

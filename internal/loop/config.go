@@ -1,6 +1,7 @@
 package loop
 
 import (
+	"slices"
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices"
@@ -32,6 +33,9 @@ func NewConfig(name string, endpoint link.Endpoint) Config {
 		Addresses: addresses, Preambles: hart.MinPreambles, Retries: 3,
 	}
 }
+
+// Covers reports whether the loop looks for devices at an address.
+func (c *Config) Covers(address hart.PollAddress) bool { return slices.Contains(c.Addresses, address) }
 
 // Interval is how often a variable is read: a duration, or one of the constants.
 type Interval time.Duration

@@ -119,4 +119,6 @@ type Status struct {
 	OtherMaster bool
 	Queued      int // callers' requests that wait
 	ToScan      int // probes left in the current scan
+	// Settled says that the scan is over, and every device found has been identified and labelled.
+	Settled bool
 }

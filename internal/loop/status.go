@@ -3,6 +3,7 @@ package loop
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -88,6 +89,7 @@ func (l *Loop) publish() {
 		Counters: m.counters, Probes: m.probes, LateReplies: m.lateReplies, Reconnects: max(m.connections, 1) - 1,
 		CycleTime: l.cycleTime(), WireUse: m.wireUse, Demand: demand,
 		OtherMaster: now.Sub(m.otherAt) < sightingLasts, Queued: len(l.calls.waiting()), ToScan: len(l.discovery.scan),
+		Settled: l.discovery.scanned && len(l.discovery.scan) == 0 && !slices.ContainsFunc(l.devices, func(d *device) bool { return d.isUnsettled(now) }),
 	})
 }
 
@@ -165,4 +167,12 @@ func unidentifiedText(address hart.PollAddress, reply hart.Reply) string {
 		return fmt.Sprintf("the device at address %d gives too short an identity; it may be older than HART 5", address)
 	}
 	return fmt.Sprintf("the device at address %d refuses to identify itself: %s", address, reply.Code.Meaning(hart.ReadIdentity))
+}
+
+func (d *device) isUnsettled(now time.Time) bool {
+	if d.presence != Online {
+		return d.recheck
+	}
+	_, hasChore := d.instrument.Chore(now)
+	return hasChore || d.needsListing()
 }

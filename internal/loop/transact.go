@@ -93,7 +93,10 @@ func (l *Loop) ask(ctx context.Context, d *device, request hart.Request, once bo
 	for try := range attempts {
 		reply, err := l.attempt(ctx, d, request)
 		if err != nil && !isMiss(err) {
-			return hart.Reply{}, errors.Join(failure, err)
+			if failure != nil && !errors.Is(failure, errRequestDamaged) {
+				err = failure // an earlier attempt may have reached the device
+			}
+			return hart.Reply{}, err
 		}
 		d.counters.count(try, reply, err)
 		l.meter.counters.count(try, reply, err)

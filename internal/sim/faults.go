@@ -173,14 +173,20 @@ func (l *Loop) Inject(fault Fault) (end func(), err error) {
 	return func() { l.Do(undo) }, nil
 }
 
-// Play injects a fault at its time, and ends it after its duration.
-func (l *Loop) Play(ctx context.Context, fault Fault) error {
-	if !sleep(ctx, fault.After) {
-		return nil
+// Schedule returns what plays a fault out in time. One without a delay has
+// begun when Schedule returns, so that no master ever sees the loop without it.
+func (l *Loop) Schedule(fault Fault) (play func(context.Context) error, err error) {
+	var end func()
+	if fault.After == 0 {
+		end, err = l.Inject(fault)
 	}
-	end, err := l.Inject(fault)
-	if err == nil && fault.For > 0 && sleep(ctx, fault.For) {
-		end()
-	}
-	return err
+	return func(ctx context.Context) (err error) {
+		if end == nil && sleep(ctx, fault.After) {
+			end, err = l.Inject(fault)
+		}
+		if end != nil && fault.For > 0 && sleep(ctx, fault.For) {
+			end()
+		}
+		return err
+	}, err
 }

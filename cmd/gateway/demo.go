@@ -1,0 +1,88 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"net"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/hartgate/hartgate/internal/config"
+	"github.com/hartgate/hartgate/internal/gateway"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/sim"
+)
+
+type demoCommand struct {
+	gatewayFlags
+}
+
+func (d demoCommand) Run(ctx context.Context, c console) error {
+	dir, err := os.MkdirTemp("", "hartgate-demo-")
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.RemoveAll(dir) }()
+	cfg := config.Default()
+	cfg.Name, cfg.DataDir = "demo", dir
+	if err := d.override(&cfg); err != nil {
+		return err
+	}
+
+	// The plant outlasts the gateway, so that stopping looks like no fault.
+	simulating, stop := context.WithCancel(context.WithoutCancel(ctx))
+	plant := demoPlant{pipes: map[string]*sim.Loop{}}
+	defer func() { stop(); _ = plant.tasks.Wait() }()
+	for _, section := range sim.DemoPlant() {
+		l, err := plant.add(simulating, filepath.Join(dir, section.Name), section)
+		if err != nil {
+			return err
+		}
+		cfg.Loops = append(cfg.Loops, l)
+	}
+	return d.runGateway(ctx, c, cfg, gateway.Options{Open: plant.open, Listening: func(http, grpc net.Addr) {
+		c.printf(`A simulated plant is running. Ctrl-C stops it.
+
+  REST     http://%s/v1/devices
+  OpenAPI  http://%[1]s/openapi.json
+  gRPC     %s
+
+`, http, grpc)
+	}})
+}
+
+// demoPlant serves the simulated loops on pseudo-terminals, or in memory where the system has none.
+type demoPlant struct {
+	tasks errgroup.Group
+	pipes map[string]*sim.Loop
+}
+
+func (p *demoPlant) add(ctx context.Context, path string, section sim.Section) (loop.Config, error) {
+	c := loop.NewConfig(section.Name, link.Endpoint{Address: path})
+	c.Addresses = []hart.PollAddress{1, 2, 3, 4, 5, 6}
+	terminal, err := sim.OpenTerminal(path)
+	switch {
+	case errors.Is(err, sim.ErrNoTerminal):
+		c.Endpoint.Address = section.Name + " (in memory)"
+		p.pipes[c.Endpoint.Address] = section.Loop
+	case err != nil:
+		return c, err
+	default:
+		p.tasks.Go(func() error { return terminal.Serve(ctx, section.Loop) })
+	}
+	return c, nil
+}
+
+func (p *demoPlant) open(ctx context.Context, to link.Endpoint, s link.Settings, tap link.Tap) (link.Link, error) {
+	wire, inMemory := p.pipes[to.Address]
+	if !inMemory {
+		return link.Open(ctx, to, s, tap)
+	}
+	near, far := sim.Pipe()
+	p.tasks.Go(func() error { wire.Serve(context.WithoutCancel(ctx), far); return nil }) // until the master closes its end
+	return link.NewBus(near, s, tap), nil
+}

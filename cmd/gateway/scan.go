@@ -1,0 +1,123 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop"
+)
+
+type scanCommand struct {
+	Port      string        `arg:"" help:"A serial port, tcp://host:port, hart-ip://host or hart-ip+udp://host."`
+	Addresses string        `placeholder:"LIST" help:"Poll addresses, as in 1-5,9 (default 0-63)."`
+	Secondary bool          `help:"Act as the secondary master, beside a control system."`
+	RTS       bool          `name:"rts" help:"Key the modem with RTS."`
+	Baud      int           `default:"1200" help:"Bit rate."`
+	Latency   time.Duration `help:"Extra time for a slow adapter or network."`
+}
+
+func (s scanCommand) Run(ctx context.Context, c console) error {
+	config, err := loopFromFlags("scan", s.Port, s.Addresses)
+	if err != nil {
+		return err
+	}
+	if s.Baud < link.MinBaud || s.Baud > link.MaxBaud || s.Latency < 0 {
+		return fmt.Errorf("--baud goes from %d to %d, and --latency from 0 up; %w", link.MinBaud, link.MaxBaud, errUsage)
+	}
+	config.Link.Baud, config.Link.Latency, config.Link.Keying = s.Baud, s.Latency, link.DefaultKeying(s.RTS)
+	if s.Secondary {
+		config.Link.Master = hart.Secondary
+	}
+	config.Rates.Interval = loop.Interval(24 * time.Hour) // one reading of each device
+
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	survey := &survey{console: c, stop: stop, found: map[hart.DeviceID]loop.DeviceReport{}}
+	c.notef("Scanning %d addresses on %s.\n", len(config.Addresses), config.Endpoint)
+	loop.New(config, nil, link.Open, survey).Run(ctx)
+	return survey.print()
+}
+
+// survey watches a loop until it has nothing left to find out.
+type survey struct {
+	console
+	stop    func()
+	found   map[hart.DeviceID]loop.DeviceReport
+	status  loop.Status
+	notedAt time.Time
+}
+
+func (s *survey) DeviceChanged(r loop.DeviceReport) {
+	if r.Description == nil {
+		return
+	}
+	if _, known := s.found[r.ID]; !known {
+		s.notef("Found %s at address %s.\n", r.ID, addressOf(r))
+	}
+	s.found[r.ID] = r
+}
+
+func (s *survey) LoopChanged(status loop.Status) {
+	s.status = status
+	if status.State == loop.Down || status.Settled {
+		s.stop()
+	} else if status.ToScan > 0 && status.Time.Sub(s.notedAt) > 3*time.Second {
+		s.notedAt = status.Time
+		s.notef("%d probes to go.\n", status.ToScan)
+	}
+}
+
+func addressOf(r loop.DeviceReport) string {
+	switch {
+	case r.Via != nil:
+		return "via " + r.Via.String()
+	case r.Address == nil:
+		return "unknown"
+	}
+	return fmt.Sprint(*r.Address)
+}
+
+func (s *survey) print() error {
+	table := tabwriter.NewWriter(s.out, 0, 0, 2, ' ', 0)
+	row := func(cells ...string) { _, _ = fmt.Fprintln(table, strings.Join(cells, "\t")) }
+	if len(s.found) > 0 {
+		row("ADDRESS", "ID", "HART", "MANUFACTURER", "MODEL", "TAG", "LONG TAG", "PV")
+	}
+	for _, r := range slices.SortedFunc(maps.Values(s.found), func(a, b loop.DeviceReport) int {
+		return cmp.Or(cmp.Compare(len(addressOf(a)), len(addressOf(b))), cmp.Compare(addressOf(a), addressOf(b)), slices.Compare(a.ID[:], b.ID[:]))
+	}) {
+		d := r.Description
+		row(addressOf(r), r.ID.String(), fmt.Sprint(d.Identity.Revision), d.Identity.Manufacturer.String(), d.Model, d.Label.Tag, printable(d.LongTag), primaryValue(d))
+	}
+	errs := []error{table.Flush()}
+	for _, fault := range s.status.Faults {
+		errs = append(errs, errors.New(fault.Text))
+	}
+	return errors.Join(errs...)
+}
+
+// printable keeps a device's text from steering the terminal.
+func printable(text string) string {
+	quoted := strconv.Quote(text)
+	return quoted[1 : len(quoted)-1]
+}
+
+func primaryValue(d *devices.Description) string {
+	for _, v := range d.Variables {
+		if v.Slot == "pv" && v.HasValue {
+			return fmt.Sprint(v.Value, " ", v.Unit.Symbol, map[devices.Quality]string{devices.Uncertain: " (uncertain)", devices.Bad: " (bad)"}[v.Quality])
+		}
+	}
+	return ""
+}

@@ -1,0 +1,153 @@
+// Package config reads and checks the configuration file.
+package config
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/store/postgres"
+	"github.com/hartgate/hartgate/internal/yamlfile"
+)
+
+// Config is a gateway's configuration.
+type Config struct {
+	Name     string
+	DataDir  string
+	Listen   Listen
+	Postgres Postgres
+	Loops    []loop.Config
+}
+
+// Listen gives the addresses to serve on.
+type Listen struct{ HTTP, GRPC string }
+
+// Postgres says where history is archived.
+type Postgres struct {
+	URL Secret // empty for no database
+}
+
+// Secret is text that cannot be printed by mistake.
+type Secret string
+
+// Format hides the secret from every verb of package fmt, and so from logs.
+func (Secret) Format(f fmt.State, _ rune) { _, _ = f.Write([]byte("(hidden)")) }
+
+// MarshalText hides the secret from encoders.
+func (Secret) MarshalText() ([]byte, error) { return []byte("(hidden)"), nil }
+
+// Default is the configuration without a file: no loops, and only loopback listeners.
+func Default() Config {
+	name, err := os.Hostname()
+	if err != nil || !validName.MatchString(name) {
+		name = "hartgate"
+	}
+	return Config{Name: name, DataDir: "data", Listen: Listen{HTTP: "127.0.0.1:8080", GRPC: "127.0.0.1:9090"}}
+}
+
+// Load reads a file. Its error names the file, line and cause of every mistake.
+func Load(path string) (Config, error) {
+	raw, err := yamlfile.ReadFile(path)
+	if err != nil {
+		return Config{}, err
+	}
+	var problems yamlfile.Problems
+	r := reader{Config: Default(), dir: filepath.Dir(path)}
+	r.DataDir = filepath.Join(r.dir, r.DataDir)
+	root := problems.Parse(path, raw)
+	root.Read(yamlfile.Fields{
+		"name":     func(n yamlfile.Node) { r.Name = readName(n) },
+		"data_dir": func(n yamlfile.Node) { r.DataDir = r.path(n) },
+		"listen":   r.readListen,
+		"postgres": r.readPostgres,
+		"loops":    r.readLoops,
+	})
+	if len(r.Loops) == 0 && problems.Err() == nil {
+		root.Errorf("there are no loops; add one, as in \"loops: [{name: line1, port: /dev/ttyUSB0}]\"")
+	}
+	return r.Config, problems.Err()
+}
+
+type reader struct {
+	Config
+	dir string // of the file, where relative paths start
+}
+
+func (r *reader) path(n yamlfile.Node) string {
+	if filepath.IsAbs(n.Text()) {
+		return n.Text()
+	}
+	return filepath.Join(r.dir, n.Text())
+}
+
+// A name goes into URLs, metrics and SQL as it is.
+var validName = regexp.MustCompile(`^[\p{L}\p{N}]([\p{L}\p{N} ._-]{0,61}[\p{L}\p{N}])?$`)
+
+func readName(n yamlfile.Node) string {
+	if !validName.MatchString(n.Text()) {
+		n.Errorf("%q is not a name; use up to 63 letters and digits, with spaces, dots, hyphens and underscores between them", n.Text())
+	}
+	return n.Text()
+}
+
+func (r *reader) readListen(n yamlfile.Node) {
+	address := func(field *string) func(yamlfile.Node) {
+		return func(n yamlfile.Node) {
+			if n.Check(CheckAddress(n.Text())) {
+				*field = n.Text()
+			}
+		}
+	}
+	n.Read(yamlfile.Fields{"http": address(&r.Listen.HTTP), "grpc": address(&r.Listen.GRPC)})
+	if r.Listen.HTTP == r.Listen.GRPC && !strings.HasSuffix(r.Listen.HTTP, ":0") {
+		n.Errorf("http and grpc are both on %s; give each its own port", r.Listen.HTTP)
+	}
+}
+
+// CheckAddress checks an address to listen on.
+func CheckAddress(address string) error {
+	_, port, err := net.SplitHostPort(address)
+	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+		return fmt.Errorf("%q is not a host and port, such as 127.0.0.1:8080", address)
+	}
+	return nil
+}
+
+func (r *reader) readPostgres(n yamlfile.Node) {
+	n.Read(yamlfile.Fields{"url": func(n yamlfile.Node) {
+		if r.Postgres.URL = r.secret(n); r.Postgres.URL != "" {
+			_, err := postgres.ParseURL(string(r.Postgres.URL))
+			n.Check(err)
+		}
+	}})
+}
+
+// secret reads text, or {env: NAME}, or {file: PATH}.
+func (r *reader) secret(n yamlfile.Node) Secret {
+	if !n.IsMap() {
+		return Secret(n.Text())
+	}
+	if len(n.Entries()) != 1 {
+		n.Errorf("give either env or file")
+	}
+	var value string
+	n.Read(yamlfile.Fields{
+		"env": func(n yamlfile.Node) {
+			if value = os.Getenv(n.Text()); value == "" {
+				n.Errorf("the environment variable %s is not set", n.Text())
+			}
+		},
+		"file": func(n yamlfile.Node) {
+			raw, err := yamlfile.ReadFile(r.path(n))
+			if value = strings.TrimSpace(string(raw)); n.Check(err) && value == "" {
+				n.Errorf("%s is empty", r.path(n))
+			}
+		},
+	})
+	return Secret(value)
+}

@@ -1,0 +1,199 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/suggest"
+	"github.com/hartgate/hartgate/internal/yamlfile"
+)
+
+func (r *reader) readLoops(list yamlfile.Node) {
+	names, ports := map[string]int{}, map[link.Endpoint]int{}
+	for _, n := range list.Items() {
+		c := r.readLoop(n)
+		if !n.IsMap() || !n.Need("name", "port") {
+			continue
+		}
+		if line, twice := names[c.Name]; twice {
+			n.Get("name").Errorf("the loop on line %d is also called %q; give each its own name", line, c.Name)
+		}
+		if line, twice := ports[identify(c.Endpoint)]; twice && c.Endpoint.Address != "" {
+			n.Get("port").Errorf("%s is also the port on line %d; a port serves one loop, so list all its addresses there", c.Endpoint, line)
+		}
+		names[c.Name], ports[identify(c.Endpoint)] = n.Get("name").Line(), n.Get("port").Line()
+		r.Loops = append(r.Loops, c)
+	}
+}
+
+// identify gives two names of one serial port the same value.
+func identify(e link.Endpoint) link.Endpoint {
+	if e.Medium != link.Serial {
+		return e
+	}
+	if target, err := filepath.EvalSymlinks(e.Address); err == nil {
+		e.Address = target
+	} else if !strings.Contains(e.Address, "/") {
+		e.Address = strings.ToUpper(e.Address) // com3 is COM3
+	}
+	return e
+}
+
+func (r *reader) readLoop(n yamlfile.Node) loop.Config {
+	c := loop.NewConfig("", link.Endpoint{})
+	var err error
+	n.Read(yamlfile.Fields{
+		"name":      func(n yamlfile.Node) { c.Name = readName(n) },
+		"port":      func(n yamlfile.Node) { c.Endpoint, err = link.ParseEndpoint(n.Text()); n.Check(err) },
+		"addresses": func(n yamlfile.Node) { c.Addresses = readAddresses(n) },
+		"master": func(n yamlfile.Node) {
+			c.Link.Master = yamlfile.Choose(n, map[string]hart.Master{"primary": hart.Primary, "secondary": hart.Secondary})
+		},
+		"baud":      func(n yamlfile.Node) { c.Link.Baud = n.Int(link.MinBaud, link.MaxBaud) },
+		"preambles": func(n yamlfile.Node) { c.Preambles = n.Int(hart.MinPreambles, hart.MaxPreambles) },
+		"retries":   func(n yamlfile.Node) { c.Retries = n.Int(0, 10) },
+		"latency":   func(n yamlfile.Node) { c.Link.Latency = n.Duration(0, 3*time.Second) },
+		"rts":       func(n yamlfile.Node) { c.Link.Keying = readKeying(n) },
+		"interval":  func(n yamlfile.Node) { c.Rates.Interval = readInterval(n) },
+		"variables": func(n yamlfile.Node) { c.Rates.Variables = r.readVariables(n) },
+		"devices":   func(yamlfile.Node) {}, // below, once the addresses are known
+	})
+	for _, device := range n.Get("devices").Items() {
+		c.Devices = append(c.Devices, r.readDevice(device, &c))
+	}
+	if c.Link.Keying.On && c.Endpoint.Medium != link.Serial {
+		n.Get("rts").Errorf("only a local serial port has an RTS line; set up keying on the server itself")
+	}
+	return c
+}
+
+func readKeying(n yamlfile.Node) link.Keying {
+	if !n.IsMap() {
+		return link.DefaultKeying(n.Bool())
+	}
+	keying := link.DefaultKeying(true)
+	n.Read(yamlfile.Fields{
+		"lead": func(n yamlfile.Node) { keying.Lead = n.Duration(0, 200*time.Millisecond) },
+		"tail": func(n yamlfile.Node) { keying.Tail = n.Duration(0, 200*time.Millisecond) },
+	})
+	return keying
+}
+
+func readInterval(n yamlfile.Node) loop.Interval {
+	switch strings.ToLower(n.Text()) {
+	case "fast", "0", "0s":
+		return loop.Fast
+	case "off":
+		return loop.Off
+	}
+	return loop.Interval(n.Duration(250*time.Millisecond, 24*time.Hour))
+}
+
+func (r *reader) readVariables(n yamlfile.Node) map[string]loop.Interval {
+	known := hart.DynamicNames[:]
+	intervals := map[string]loop.Interval{}
+	for _, e := range n.Entries() {
+		name := strings.ToLower(e.Key.Text())
+		if !slices.Contains(known, name) {
+			e.Key.Errorf("no device has a variable %q%s", name, suggest.Among(name, known))
+		}
+		intervals[name] = readInterval(e.Value)
+	}
+	return intervals
+}
+
+func (r *reader) readDevice(n yamlfile.Node, c *loop.Config) (d loop.DeviceRates) {
+	selectors := 0
+	n.Read(yamlfile.Fields{
+		"address": func(n yamlfile.Node) {
+			selectors++
+			if d.Address = new(hart.PollAddress(n.Int(0, int(hart.MaxPollAddress)))); !c.Covers(*d.Address) {
+				n.Errorf("%d is not among the loop's addresses; add it there", *d.Address)
+			}
+		},
+		"id": func(n yamlfile.Node) {
+			selectors++
+			id, err := hart.ParseDeviceID(n.Text())
+			d.ID = &id
+			n.Check(err)
+		},
+		"tag":       func(n yamlfile.Node) { selectors++; d.Tag = n.Text() },
+		"interval":  func(n yamlfile.Node) { d.Interval = readInterval(n) },
+		"variables": func(n yamlfile.Node) { d.Variables = r.readVariables(n) },
+	})
+	if selectors != 1 {
+		n.Errorf("name the device by exactly one of address, id and tag")
+	}
+	return d
+}
+
+func readAddresses(n yamlfile.Node) (addresses []hart.PollAddress) {
+	if len(n.Items()) == 0 {
+		n.Errorf("the list is empty; leave it out to search all addresses")
+	}
+	for _, item := range n.Items() {
+		some, err := ParseAddresses(item.Text())
+		item.Check(err)
+		addresses = append(addresses, some...)
+	}
+	slices.Sort(addresses)
+	return slices.Compact(addresses)
+}
+
+// Word processors turn a hyphen into a dash.
+var rangeMark = regexp.MustCompile(`[\s\x{a0}]*(?:[-–—]|\.\.)[\s\x{a0}]*`)
+
+// ParseAddresses reads poll addresses and ranges, such as "1-5, 9", into an ascending list.
+func ParseAddresses(text string) (addresses []hart.PollAddress, err error) {
+	parts := strings.FieldsFunc(rangeMark.ReplaceAllString(text, "-"), func(c rune) bool { return strings.ContainsRune(",; \t\u00a0", c) })
+	if len(parts) == 0 {
+		return nil, errors.New("no address is given; write some as in 1-5,9")
+	}
+	for _, part := range parts {
+		from, to, isRange := strings.Cut(part, "-")
+		if !isRange {
+			to = from
+		}
+		first, firstErr := strconv.ParseUint(from, 10, 32)
+		last, lastErr := strconv.ParseUint(to, 10, 32)
+		switch {
+		case firstErr != nil || lastErr != nil:
+			return nil, fmt.Errorf("%q is not an address or a range; write them as in 1-5,9", part)
+		case max(first, last) > uint64(hart.MaxPollAddress):
+			return nil, fmt.Errorf("%d is past the last poll address; use 0 to %d", max(first, last), hart.MaxPollAddress)
+		case first > last:
+			return nil, fmt.Errorf("the range %s runs backwards; did you mean %d-%d?", part, last, first)
+		}
+		for a := first; a <= last; a++ {
+			addresses = append(addresses, hart.PollAddress(a))
+		}
+	}
+	slices.Sort(addresses)
+	return slices.Compact(addresses), nil
+}
+
+// FormatAddresses writes an ascending list as ParseAddresses reads it.
+func FormatAddresses(addresses []hart.PollAddress) string {
+	var parts []string
+	for first := 0; first < len(addresses); {
+		last := first
+		for last+1 < len(addresses) && addresses[last+1] == addresses[last]+1 {
+			last++
+		}
+		part := fmt.Sprint(addresses[first])
+		if last > first {
+			part += fmt.Sprint("-", addresses[last])
+		}
+		parts, first = append(parts, part), last+1
+	}
+	return strings.Join(parts, ",")
+}

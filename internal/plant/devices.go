@@ -1,0 +1,201 @@
+package plant
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/loop"
+)
+
+type deviceEntry struct {
+	live *pb.Device
+	// stored is the last description in the journal, without its values and counters.
+	stored *pb.Device
+	// raised are the diagnostics whose coming has been recorded, and whose going has not.
+	raised            []*pb.Diagnostic
+	changes, restarts uint64
+}
+
+func rememberedEntry(stored *pb.Device) *deviceEntry {
+	live := proto.CloneOf(stored)
+	live.Online, live.Health, live.Diagnostics = false, pb.Health_HEALTH_UNSPECIFIED, nil
+	live.Variables = spoiled(stored.GetVariables(), timestamp(time.Now()))
+	e := &deviceEntry{live: live, stored: outline(stored)}
+	if stored.GetOnline() {
+		e.raised = stored.GetDiagnostics()
+	}
+	return e
+}
+
+// outline is the part of a device's message that changes seldom.
+func outline(d *pb.Device) *pb.Device {
+	return &pb.Device{
+		Id: d.GetId(), Loop: d.GetLoop(), PollAddress: d.PollAddress, Via: d.GetVia(),
+		Tag: d.GetTag(), LongTag: d.GetLongTag(), Description: d.GetDescription(),
+		Model: d.GetModel(), Manufacturer: d.GetManufacturer(), Identity: d.GetIdentity(),
+		Online: d.GetOnline(), Retired: d.GetRetired(), Health: d.GetHealth(), Diagnostics: d.GetDiagnostics(),
+		Variables: spoiled(d.GetVariables(), nil),
+	}
+}
+
+// DeviceChanged implements loop.Observer.
+func (p *Plant) DeviceChanged(r loop.DeviceReport) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	id := r.ID.String()
+	e := p.devices[id]
+	switch {
+	case e == nil && r.Description == nil:
+		return // listed by an I/O system, and never heard
+	case e == nil:
+		e = new(deviceEntry)
+		p.devices[id] = e
+	case !p.mayReport(r, e):
+		return
+	}
+	next := normalise(r, e.live)
+	read := make([]*pb.Variable, len(r.Read))
+	for i, v := range r.Read {
+		read[i] = bareVariable(v)
+	}
+	if r.Presence != loop.Online && len(read) == 0 && e.stored.GetOnline() {
+		read = spoiled(next.GetVariables(), nil) // it was online when the gateway last ran
+	}
+	if len(read) > 0 {
+		at := r.Time
+		if len(r.Read) > 0 {
+			at = r.Read[0].Time
+		}
+		p.recordReading(next, at, read)
+	}
+	for _, event := range e.events(r, next) {
+		event.Loop, event.DeviceId = r.Loop, id
+		p.emit(r.Time, event)
+	}
+	p.update(e, next)
+}
+
+// mayReport lets one loop at a time speak for a device. A device moved to another
+// loop goes over once its old loop has missed it. Two that share an ID never mix.
+func (p *Plant) mayReport(r loop.DeviceReport, e *deviceEntry) bool {
+	owner := e.live.GetLoop()
+	switch {
+	case owner == r.Loop:
+		return true
+	case r.Presence != loop.Online:
+		delete(p.loops[r.Loop].claims, e.live.GetId())
+		return false
+	case !e.live.GetOnline():
+		delete(p.loops[r.Loop].claims, e.live.GetId())
+		e.changes, e.restarts = r.Description.Changes, r.Description.Restarts
+		return true
+	}
+	p.contest(r, owner)
+	return false
+}
+
+func (p *Plant) recordReading(d *pb.Device, at time.Time, read []*pb.Variable) {
+	p.journal.Append(&pb.Record{Entry: &pb.Record_Reading{Reading: &pb.Reading{
+		DeviceId: d.GetId(), Loop: d.GetLoop(), Tag: d.GetTag(), Time: timestamp(at), Variables: read,
+	}}})
+}
+
+func (p *Plant) update(e *deviceEntry, next *pb.Device) {
+	e.live = next
+	if described := outline(next); !proto.Equal(described, e.stored) {
+		e.stored = described
+		record := outline(next)
+		record.LastSeenTime = next.GetLastSeenTime()
+		p.journal.Append(&pb.Record{Entry: &pb.Record_Device{Device: record}})
+	}
+}
+
+// retire ends a device's series with a bad sample, since it is no longer polled.
+func (p *Plant) retire(e *deviceEntry) {
+	now := time.Now()
+	next := proto.CloneOf(e.live)
+	next.Online, next.Retired, next.Health, next.Diagnostics = false, true, pb.Health_HEALTH_UNSPECIFIED, nil
+	next.Variables = spoiled(next.GetVariables(), timestamp(now))
+	if e.stored.GetOnline() {
+		p.recordReading(next, now, spoiled(next.GetVariables(), nil))
+		p.emit(now, &pb.Event{Kind: pb.EventKind_EVENT_KIND_DEVICE_OFFLINE, Loop: next.GetLoop(), DeviceId: next.GetId(), Text: "the configuration no longer covers it"})
+	}
+	p.update(e, next)
+}
+
+// events works out what has happened between the last description and the next.
+func (e *deviceEntry) events(r loop.DeviceReport, next *pb.Device) (events []*pb.Event) {
+	add := func(kind pb.EventKind, format string, args ...any) {
+		events = append(events, &pb.Event{Kind: kind, Text: fmt.Sprintf(format, args...)})
+	}
+	old := e.stored
+	switch {
+	case old == nil:
+		add(pb.EventKind_EVENT_KIND_DEVICE_FOUND, "%s, HART %d, %s", next.GetModel(), next.GetIdentity().GetHartRevision(), place(next))
+	case next.GetRetired() && !old.GetRetired():
+		add(pb.EventKind_EVENT_KIND_DEVICE_REPLACED, "another device is now %s", place(next))
+	case next.GetOnline() && !old.GetOnline():
+		add(pb.EventKind_EVENT_KIND_DEVICE_ONLINE, "it answers again, %s", place(next))
+	case !next.GetOnline() && old.GetOnline():
+		add(pb.EventKind_EVENT_KIND_DEVICE_OFFLINE, "%s", next.GetLastError())
+	}
+	if old != nil && place(old) != place(next) {
+		add(pb.EventKind_EVENT_KIND_DEVICE_MOVED, "it was %s, and is now %s", place(old), place(next))
+	}
+	if !next.GetOnline() {
+		return events
+	}
+	d := r.Description
+	if d.Restarts > e.restarts {
+		add(pb.EventKind_EVENT_KIND_DEVICE_RESTARTED, "it reports a cold start")
+	}
+	// The counter also shows what was changed while the gateway was not running.
+	if before, now := old.GetIdentity().GetChangeCounter(), next.GetIdentity().GetChangeCounter(); old != nil && before != now {
+		add(pb.EventKind_EVENT_KIND_CONFIGURATION_CHANGED, "its change counter went from %d to %d", before, now)
+	} else if d.Changes > e.changes {
+		add(pb.EventKind_EVENT_KIND_CONFIGURATION_CHANGED, "it reports a change of configuration")
+	}
+	e.changes, e.restarts = d.Changes, d.Restarts
+	return append(events, e.diagnosticEvents(next.GetDiagnostics(), d.Diagnosed)...)
+}
+
+// diagnosticEvents clears nothing while command 48 is still to be read.
+func (e *deviceEntry) diagnosticEvents(current []*pb.Diagnostic, complete bool) (events []*pb.Event) {
+	has := func(list []*pb.Diagnostic, d *pb.Diagnostic) bool {
+		return slices.ContainsFunc(list, func(other *pb.Diagnostic) bool { return other.GetCode() == d.GetCode() })
+	}
+	add := func(kind pb.EventKind, d *pb.Diagnostic) {
+		events = append(events, &pb.Event{Kind: kind, Code: d.GetCode(), Text: d.GetText(), Category: d.GetCategory()})
+	}
+	raised := slices.Clone(current)
+	for _, d := range e.raised {
+		switch {
+		case has(current, d):
+		case complete:
+			add(pb.EventKind_EVENT_KIND_DIAGNOSTIC_CLEARED, d)
+		default:
+			raised = append(raised, d)
+		}
+	}
+	for _, d := range current {
+		if !has(e.raised, d) {
+			add(pb.EventKind_EVENT_KIND_DIAGNOSTIC_RAISED, d)
+		}
+	}
+	e.raised = raised
+	return events
+}
+
+func place(d *pb.Device) string {
+	switch {
+	case d.GetVia() != "":
+		return fmt.Sprintf("behind %s on %s", d.GetVia(), d.GetLoop())
+	case d.PollAddress == nil:
+		return "at an unknown address on " + d.GetLoop()
+	}
+	return fmt.Sprintf("at address %d on %s", d.GetPollAddress(), d.GetLoop())
+}

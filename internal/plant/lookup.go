@@ -1,0 +1,89 @@
+package plant
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop"
+)
+
+// Errors of Device.
+var (
+	ErrNoDevice     = errors.New("no device has this ID or tag")
+	ErrAmbiguousTag = errors.New("several devices have this tag")
+)
+
+func (p *Plant) sortedEntries() []*deviceEntry {
+	return slices.SortedFunc(maps.Values(p.devices), func(a, b *deviceEntry) int { return strings.Compare(a.live.GetId(), b.live.GetId()) })
+}
+
+// Devices returns all devices, retired ones too, in order of ID.
+func (p *Plant) Devices() []*pb.Device {
+	p.mu.RLock()
+	all := make([]*pb.Device, 0, len(p.devices))
+	for _, e := range p.devices {
+		all = append(all, e.live)
+	}
+	p.mu.RUnlock()
+	slices.SortFunc(all, func(a, b *pb.Device) int { return strings.Compare(a.GetId(), b.GetId()) })
+	return all
+}
+
+// Device finds a device by its ID, tag or long tag, in either letter case. A
+// retired device's tag counts only where no other device has it.
+func (p *Plant) Device(name string) (*pb.Device, error) {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	if e := p.devices[strings.ToLower(name)]; e != nil {
+		return e.live, nil
+	}
+	var matches []*pb.Device
+	for _, e := range p.devices {
+		if name != "" && (strings.EqualFold(name, e.live.GetTag()) || strings.EqualFold(name, e.live.GetLongTag())) {
+			matches = append(matches, e.live)
+		}
+	}
+	if slices.ContainsFunc(matches, func(d *pb.Device) bool { return !d.GetRetired() }) {
+		matches = slices.DeleteFunc(matches, (*pb.Device).GetRetired)
+	}
+	switch len(matches) {
+	case 0:
+		return nil, fmt.Errorf("%q: %w", name, ErrNoDevice)
+	case 1:
+		return matches[0], nil
+	}
+	ids := make([]string, len(matches))
+	for i, d := range matches {
+		ids[i] = d.GetId()
+	}
+	slices.Sort(ids)
+	return nil, fmt.Errorf("%q: %w; use one of the IDs %s", name, ErrAmbiguousTag, strings.Join(ids, ", "))
+}
+
+// Master returns the loop that a device is on.
+func (p *Plant) Master(d *pb.Device) (*loop.Loop, hart.DeviceID, error) {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	e := p.loops[d.GetLoop()]
+	if e == nil || d.GetRetired() {
+		return nil, hart.DeviceID{}, loop.ErrOffline
+	}
+	id, err := hart.ParseDeviceID(d.GetId())
+	return e.master, id, err
+}
+
+// ReadVariables fetches variables from a device now.
+func (p *Plant) ReadVariables(ctx context.Context, d *pb.Device, names []string) ([]*pb.Variable, error) {
+	master, id, err := p.Master(d)
+	if err != nil {
+		return nil, err
+	}
+	read, err := master.Read(ctx, id, names)
+	return variables(read), err
+}

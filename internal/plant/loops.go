@@ -1,0 +1,119 @@
+package plant
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/loop"
+)
+
+type loopEntry struct {
+	master *loop.Loop
+	status loop.Status
+	faults []*pb.LoopFault
+	claims map[string]claim // devices that answer here while another loop has them, by ID
+}
+
+type claim struct {
+	owner         string
+	since, nudged time.Time
+}
+
+const (
+	// claimGrace is the time that a moved device's old loop has to miss it.
+	claimGrace = 30 * time.Second
+
+	duplicateDevice = "duplicate_device"
+)
+
+// contest notes that a device answers on a second loop, and has the first check whether it still has it.
+func (p *Plant) contest(r loop.DeviceReport, owner string) {
+	claims := p.loops[r.Loop].claims
+	c, ok := claims[r.ID.String()]
+	if !ok {
+		c = claim{owner: owner, since: r.Time}
+	}
+	if other := p.loops[owner]; other != nil && r.Time.Sub(c.nudged) > claimGrace {
+		other.master.Check(r.ID)
+		c.nudged = r.Time
+	}
+	claims[r.ID.String()] = c
+}
+
+// LoopChanged implements loop.Observer.
+func (p *Plant) LoopChanged(s loop.Status) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	e := p.loops[s.Name]
+	var faults []*pb.LoopFault
+	for _, f := range s.Faults {
+		faults = append(faults, &pb.LoopFault{Code: string(f.Code), Text: f.Text, PollAddress: optionalAddress(f.Address)})
+	}
+	for _, id := range slices.Sorted(maps.Keys(e.claims)) {
+		if c := e.claims[id]; s.Time.Sub(c.since) > claimGrace {
+			faults = append(faults, &pb.LoopFault{Code: duplicateDevice, Text: fmt.Sprintf(
+				"device %s also answers on %s, so its values from here are left out; check whether both ports lead to one loop", id, c.owner)})
+		}
+	}
+	p.faultEvents(s, pb.EventKind_EVENT_KIND_LOOP_FAULT_CLEARED, e.faults, faults)
+	p.faultEvents(s, pb.EventKind_EVENT_KIND_LOOP_FAULT_RAISED, faults, e.faults)
+	e.status, e.faults = s, faults
+}
+
+// faultEvents records the faults of one list that the other lacks.
+func (p *Plant) faultEvents(s loop.Status, kind pb.EventKind, list, other []*pb.LoopFault) {
+	for _, f := range list {
+		if !slices.ContainsFunc(other, func(g *pb.LoopFault) bool {
+			return f.GetCode() == g.GetCode() && f.GetPollAddress() == g.GetPollAddress()
+		}) {
+			p.emit(s.Time, &pb.Event{Kind: kind, Loop: s.Name, Code: f.GetCode(), Text: f.GetText()})
+		}
+	}
+}
+
+var loopStates = [...]pb.LoopState{
+	loop.Connecting: pb.LoopState_LOOP_STATE_CONNECTING, loop.Scanning: pb.LoopState_LOOP_STATE_SCANNING,
+	loop.Polling: pb.LoopState_LOOP_STATE_POLLING, loop.Down: pb.LoopState_LOOP_STATE_DOWN,
+}
+
+// Loops returns all loops in order of name.
+func (p *Plant) Loops() []*pb.Loop {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	byName := map[string]*pb.Loop{}
+	var loops []*pb.Loop
+	for _, name := range slices.Sorted(maps.Keys(p.loops)) {
+		byName[name] = p.loops[name].message()
+		loops = append(loops, byName[name])
+	}
+	for _, e := range p.devices {
+		if l := byName[e.live.GetLoop()]; l != nil && !e.live.GetRetired() {
+			if l.DeviceCount++; e.live.GetOnline() {
+				l.OnlineCount++
+			}
+		}
+	}
+	return loops
+}
+
+func (e *loopEntry) message() *pb.Loop {
+	s := e.status
+	l := &pb.Loop{
+		Name: s.Name, Port: s.Port, State: loopStates[s.State], Master: s.Master.String(), Faults: e.faults,
+		LastError: s.LastError.Text, LastErrorTime: timestamp(s.LastError.Time), Counters: counters(s.Counters),
+		CycleTime: durationpb.New(s.CycleTime.Round(time.Millisecond)), WireUse: thousandths(s.WireUse), Demand: thousandths(s.Demand),
+		OtherMaster: s.OtherMaster, Queued: uint32(s.Queued), Probes: s.Probes, LateReplies: s.LateReplies, Reconnects: s.Reconnects,
+	}
+	// A fault that lasts is the latest thing wrong.
+	if len(e.faults) > 0 {
+		l.LastError, l.LastErrorTime = e.faults[0].GetText(), timestamp(s.Time)
+	}
+	return l
+}
+
+func thousandths(share float64) float64 { return float64(int64(1000*share+0.5)) / 1000 }

@@ -1,0 +1,115 @@
+// Package plant holds the live state of all loops and devices as API messages.
+// It turns what the loops report into readings and events for the journal, and
+// answers reads from memory.
+//
+// A message is never changed once it has been handed out; it is replaced.
+package plant
+
+import (
+	"log/slog"
+	"sync"
+	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop"
+)
+
+// Journal takes records without waiting.
+type Journal interface {
+	Append(*pb.Record)
+}
+
+// Plant is the live state. Its methods are safe for concurrent use.
+type Plant struct {
+	gateway string
+	journal Journal
+	log     *slog.Logger
+
+	mu      sync.RWMutex
+	devices map[string]*deviceEntry
+	loops   map[string]*loopEntry
+}
+
+// New starts from the devices that the journal remembers. They count as offline until they answer.
+func New(gateway string, remembered []*pb.Device, journal Journal, log *slog.Logger) *Plant {
+	p := &Plant{gateway: gateway, journal: journal, log: log, devices: map[string]*deviceEntry{}, loops: map[string]*loopEntry{}}
+	for _, stored := range remembered {
+		p.devices[stored.GetId()] = rememberedEntry(stored)
+	}
+	return p
+}
+
+// AddLoop makes the master of a loop, which reports to the plant. The caller runs it.
+func (p *Plant) AddLoop(config loop.Config, open loop.Opener) *loop.Loop {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	entry := &loopEntry{
+		status: loop.Status{Name: config.Name, Port: config.Endpoint.String(), Master: config.Link.Master},
+		claims: map[string]claim{},
+	}
+	entry.master = loop.New(config, p.known(config), open, p)
+	p.loops[config.Name] = entry
+	return entry.master
+}
+
+// known lists a loop's remembered devices, and retires those at addresses that it no longer covers.
+func (p *Plant) known(config loop.Config) (known []loop.Known) {
+	for _, e := range p.sortedEntries() {
+		d := e.live
+		id, err := hart.ParseDeviceID(d.GetId())
+		if err != nil || d.GetLoop() != config.Name || d.GetRetired() {
+			continue
+		}
+		k := loop.Known{ID: id}
+		if d.PollAddress != nil {
+			k.Address = new(hart.PollAddress(d.GetPollAddress()))
+			if !config.Covers(*k.Address) {
+				p.retire(e)
+				continue
+			}
+		}
+		if via, err := hart.ParseDeviceID(d.GetVia()); err == nil {
+			k.Via = &via
+		}
+		known = append(known, k)
+	}
+	return known
+}
+
+// RetireStrays retires the devices whose loop is not configured.
+func (p *Plant) RetireStrays() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, e := range p.sortedEntries() {
+		if p.loops[e.live.GetLoop()] == nil && !e.live.GetRetired() {
+			p.retire(e)
+		}
+	}
+}
+
+// Announce records an event of the gateway itself.
+func (p *Plant) Announce(kind pb.EventKind, text string) {
+	p.emit(time.Now(), &pb.Event{Kind: kind, Text: text})
+}
+
+func (p *Plant) emit(at time.Time, event *pb.Event) {
+	event.Time, event.Gateway = timestamp(at), p.gateway
+	p.journal.Append(&pb.Record{Entry: &pb.Record_Event{Event: event}})
+	var args []any
+	if event.GetLoop() != "" {
+		args = append(args, "loop", event.GetLoop())
+	}
+	if event.GetDeviceId() != "" {
+		args = append(args, "device", event.GetDeviceId())
+	}
+	args = append(args, "detail", event.GetText())
+	switch event.GetKind() {
+	case pb.EventKind_EVENT_KIND_DEVICE_OFFLINE, pb.EventKind_EVENT_KIND_LOOP_FAULT_RAISED:
+		p.log.Warn(kindInWords(event.GetKind()), args...)
+	case pb.EventKind_EVENT_KIND_DIAGNOSTIC_RAISED, pb.EventKind_EVENT_KIND_DIAGNOSTIC_CLEARED:
+		p.log.Debug(kindInWords(event.GetKind()), args...) // a status bit may flicker
+	default:
+		p.log.Info(kindInWords(event.GetKind()), args...)
+	}
+}
