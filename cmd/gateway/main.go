@@ -71,8 +71,8 @@ func run(ctx context.Context, args []string, c console) error {
 type versionCommand struct{}
 
 func (versionCommand) Run(c console) error {
-	c.printf("hartgate %s (%s, %s/%s)\n", programVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
-	return nil
+	_, err := fmt.Fprintf(c.out, "hartgate %s (%s, %s/%s)\n", programVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return err
 }
 
 func programVersion() string {

@@ -160,8 +160,15 @@ func TestUnitsAreResolvedOrShownAsCodes(t *testing.T) {
 		class        Classification
 		symbol, ucum string
 	}{
-		{32, 64, "°C", "Cel"}, {59, 0, "pH", "[pH]"}, {170, 84, "nA", "nA"}, {170, 85, "MΩ", "MOhm"},
-		{170, 0, "code 170", ""}, {199, 81, "code 199/81", ""}, {244, 81, "code 244", ""}, {251, 0, "", ""}, {252, 0, "code 252", ""},
+		{32, 64, "°C", "Cel"},
+		{59, 0, "pH", "[pH]"},
+		{170, 84, "nA", "nA"},
+		{170, 85, "MΩ", "MOhm"},
+		{170, 0, "code 170", ""},
+		{199, 81, "code 199/81", ""},
+		{244, 81, "code 244", ""},
+		{251, 0, "", ""},
+		{252, 0, "code 252", ""},
 	} {
 		Equal(t, "unit", LookupUnit(c.code, c.class), Unit{Code: c.code, Symbol: c.symbol, UCUM: c.ucum})
 	}

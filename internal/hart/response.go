@@ -117,8 +117,12 @@ var commErrors = []struct {
 	bit  ResponseCode
 	text string
 }{
-	{0x40, "parity"}, {0x20, "overrun"}, {0x10, "framing"}, {0x08, "checksum"},
-	{0x04, "communication failure"}, {0x02, "buffer overflow"},
+	{0x40, "parity"},
+	{0x20, "overrun"},
+	{0x10, "framing"},
+	{0x08, "checksum"},
+	{0x04, "communication failure"},
+	{0x02, "buffer overflow"},
 }
 
 // Meaning explains the code as an answer to a command. A code whose meaning for

@@ -96,8 +96,9 @@ func DecodeValues(command Command, data []byte) (Values, error) {
 			v.Stamp, v.HasStamp = Ticks(p.uint(at, 4)), true
 		}
 		return v, needBytes(command, data, 1+SlotSize)
+	default:
+		return v, nil
 	}
-	return v, nil
 }
 
 func dynamicPairs(p payload, at, most int) []Measurement {

@@ -57,7 +57,10 @@ func DefaultKeying(on bool) Keying {
 }
 
 // The bit rates that a link may be set to.
-const MinBaud, MaxBaud = 300, 115200
+const (
+	MinBaud = 300
+	MaxBaud = 115200
+)
 
 // Source says where a frame on the link came from.
 type Source uint8

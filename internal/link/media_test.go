@@ -58,9 +58,9 @@ func TestNetworkMedia(t *testing.T) {
 	background(t, func() error { return sim.NewServer(wire, 1).ServeTCP(t.Context(), hartIP) })
 	background(t, func() error { return sim.NewServer(wire, 2).ServeUDP(t.Context(), socket) })
 
-	Equal(t, "serial over TCP", identify(t, "tcp://"+deviceServer.Addr().String(), 1), "f90700012a")
-	Equal(t, "HART-IP over TCP", identify(t, "hart-ip://"+hartIP.Addr().String(), 0), "f910000001")
-	Equal(t, "HART-IP over UDP, handed to another port", identify(t, "hart-ip+udp://"+socket.LocalAddr().String(), 0), "f910000002")
+	Equal(t, "serial over TCP", identify(t, "tcp://"+deviceServer.Addr().String(), 1), "fb0700012a")
+	Equal(t, "HART-IP over TCP", identify(t, "hart-ip://"+hartIP.Addr().String(), 0), "fb10000001")
+	Equal(t, "HART-IP over UDP, handed to another port", identify(t, "hart-ip+udp://"+socket.LocalAddr().String(), 0), "fb10000002")
 }
 
 // scriptedServer answers each request in turn with the given bytes, and returns when it heard what.

@@ -30,7 +30,7 @@ func TestASerialPortWorksAboveDescriptor1024(t *testing.T) {
 		t.Cleanup(func() { _ = f.Close() })
 		fd = f.Fd()
 	}
-	Equal(t, "device", identify(t, path, 1), "f90700012a")
+	Equal(t, "device", identify(t, path, 1), "fb0700012a")
 }
 
 func TestSerialPortFailuresSayWhatToDo(t *testing.T) {

@@ -123,7 +123,7 @@ func TestTwoDevicesAtOneAddress(t *testing.T) {
 			r.start(time.Minute)
 			r.wire.Do(func() { plant[0].Address = 2; plant[0].Changed() })
 			r.within(30*time.Second, "the fault", duplicate(r))
-			Contains(t, r.fault(loop.DuplicateAddress), "f907000101 and f907000102 share poll address 2")
+			Contains(t, r.fault(loop.DuplicateAddress), "fb07000101 and fb07000102 share poll address 2")
 		})
 	})
 }

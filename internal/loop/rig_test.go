@@ -1,8 +1,6 @@
 package loop_test
 
 import (
-	"context"
-	"errors"
 	"slices"
 	"sync"
 	"testing"
@@ -15,6 +13,7 @@ import (
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/sim"
 	. "github.com/hartgate/hartgate/internal/testkit"
+	"github.com/hartgate/hartgate/internal/testkit/virtual"
 )
 
 // rig runs a master against a simulated loop in virtual time, and records what it reports.
@@ -24,7 +23,6 @@ type rig struct {
 	config loop.Config
 	known  []loop.Known
 	master *loop.Loop
-	tasks  sync.WaitGroup
 
 	mu        sync.Mutex
 	status    loop.Status
@@ -45,30 +43,15 @@ func run(t *testing.T, plant []*sim.Device, test func(*rig)) {
 		}
 		r.config.Addresses = r.config.Addresses[1:16]
 		r.wire.OnExchange = func(e *sim.Exchange) { r.locked(func() { r.exchanges = append(r.exchanges, *e) }) }
-		t.Cleanup(r.tasks.Wait)
 		test(r)
 		Equal(t, "writes on the wire", r.wire.Score().Writes, 0)
 	})
 }
 
 func (r *rig) start(warmUp time.Duration) {
-	r.master = loop.New(r.config, r.known, r.open, r)
-	r.tasks.Go(func() { r.master.Run(r.t.Context()) })
+	r.master = loop.New(r.config, r.known, virtual.Opener(r.t, r.wire), r)
+	virtual.Go(r.t, r.master.Run)
 	time.Sleep(warmUp)
-}
-
-func (r *rig) open(ctx context.Context, to link.Endpoint, s link.Settings, tap link.Tap) (link.Link, error) {
-	unplugged := false
-	if r.wire.Do(func() { unplugged = r.wire.Line.Unplugged }); unplugged {
-		return nil, errors.New("the port is gone")
-	}
-	near, far := sim.Pipe()
-	if to.Medium.IsWire() {
-		r.tasks.Go(func() { r.wire.Serve(ctx, far) })
-		return link.NewBus(near, s, tap), nil
-	}
-	r.tasks.Go(func() { sim.NewServer(r.wire, 1).Serve(ctx, far) })
-	return link.NewSession(near, s, tap)
 }
 
 func (r *rig) locked(f func()) {
@@ -95,11 +78,7 @@ func (r *rig) DeviceChanged(report loop.DeviceReport) {
 
 func (r *rig) inject(text string) (end func()) {
 	r.t.Helper()
-	fault, err := sim.ParseFault(text)
-	Must(r.t, err)
-	end, err = r.wire.Inject(fault)
-	Must(r.t, err)
-	return end
+	return virtual.Inject(r.t, r.wire, text)
 }
 
 // watch forgets what has been recorded, and records for a while.

@@ -12,6 +12,7 @@ import (
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/sim"
 	. "github.com/hartgate/hartgate/internal/testkit"
+	"github.com/hartgate/hartgate/internal/testkit/virtual"
 )
 
 func TestIntervalsAreKeptAndPacked(t *testing.T) {
@@ -87,7 +88,7 @@ func TestCallersCannotStarvePolling(t *testing.T) {
 		ctx, cancel := context.WithCancel(r.t.Context())
 		var refused atomic.Int32
 		for range loop.QueueLimit + 5 {
-			r.tasks.Go(func() {
+			virtual.Go(r.t, func(context.Context) {
 				for ctx.Err() == nil {
 					_, err := r.master.Send(ctx, plant[0].Identity.ID, hart.Request{Command: hart.ReadMessage}, loop.Retry)
 					if errors.Is(err, loop.ErrQueueFull) {

@@ -44,9 +44,24 @@ func TestValuesFlowBeforeTagsAreRead(t *testing.T) {
 func TestTheWireIsSharedWithoutAFoul(t *testing.T) {
 	for _, master := range []hart.Master{hart.Primary, hart.Secondary} {
 		for _, faults := range [][]string{
-			{}, {"echo"}, {"handheld"}, {"burst:1"}, {"burst:5"}, {"noise"}, {"stray"}, {"batches"},
-			{"burst:1", "handheld"}, {"burst:1", "noise"}, {"echo", "noise"}, {"two-preambles:2"}, {"many-preambles:2"},
-			{"no-preambles:2"}, {"few-slots:2"}, {"minimal:2"}, {"minimal:7"}, {"delayed:2"},
+			{},
+			{"echo"},
+			{"handheld"},
+			{"burst:1"},
+			{"burst:5"},
+			{"noise"},
+			{"stray"},
+			{"batches"},
+			{"burst:1", "handheld"},
+			{"burst:1", "noise"},
+			{"echo", "noise"},
+			{"two-preambles:2"},
+			{"many-preambles:2"},
+			{"no-preambles:2"},
+			{"few-slots:2"},
+			{"minimal:2"},
+			{"minimal:7"},
+			{"delayed:2"},
 		} {
 			t.Run(fmt.Sprint(master, faults), func(t *testing.T) {
 				plant := transmitters(7)
@@ -170,7 +185,7 @@ func TestSubDevicesOfAHARTIPServer(t *testing.T) {
 		r.start(time.Minute)
 		r.watch(20 * time.Second)
 		r.readsAll(plant[:6])
-		Equal(t, "I/O system", r.report(plant[0]).Via.String(), "f910000001")
+		Equal(t, "I/O system", r.report(plant[0]).Via.String(), "fb10000001")
 
 		r.wire.Do(func() { r.wire.Devices = append(r.wire.Devices, plant[6]) })
 		r.within(3*time.Minute, "a new sub-device", r.is(plant[6], loop.Online))

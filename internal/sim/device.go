@@ -78,8 +78,8 @@ type delayedResponse struct {
 	readyAt time.Time
 }
 
-// unregisteredType is in the range that the register of manufacturers leaves for private use.
-const unregisteredType = 0xF900
+// unregisteredType starts with manufacturer 251, which stands for "none".
+const unregisteredType = 0xFB00
 
 // NewTransmitter makes a pressure transmitter that knows the universal commands of a HART revision.
 func NewTransmitter(revision uint8, address hart.PollAddress, serial uint32) *Device {

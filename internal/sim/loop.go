@@ -57,7 +57,7 @@ type Loop struct {
 
 // NewLoop puts devices on a clean wire. Its noise is the same on every run.
 func NewLoop(devices ...*Device) *Loop {
-	return &Loop{Devices: devices, random: rand.New(rand.NewPCG(1, 2)), score: Score{Commands: map[hart.Command]int{}}} //nolint:gosec // repeatable on purpose
+	return &Loop{Devices: devices, random: rand.New(rand.NewPCG(1, 2)), score: Score{Commands: map[hart.Command]int{}}}
 }
 
 // Transmitters makes count transmitters at addresses from 1 up: mostly HART 7,

@@ -17,7 +17,6 @@ import (
 	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
-	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 )
@@ -123,7 +122,7 @@ func explainSyntax(file string, text []byte, err error) Problem {
 
 // toUTF8 reads UTF-16 with or without a byte-order mark, UTF-8, and otherwise Windows-1252.
 func toUTF8(raw []byte) []byte {
-	var from encoding.Encoding = unicode.UTF8BOM
+	from := unicode.UTF8BOM
 	switch {
 	case len(raw) < 2:
 	case raw[0] == 0xFF && raw[1] == 0xFE, raw[0] != 0 && raw[1] == 0:
