@@ -25,6 +25,7 @@ type commands struct {
 	Scan     scanCommand     `cmd:"" help:"List the devices on a loop."`
 	Decode   decodeCommand   `cmd:"" help:"Explain a HART frame."`
 	Simulate simulateCommand `cmd:"" help:"Run simulated loops on their own."`
+	Profiles profilesCommand `cmd:"" help:"List the device profiles, or show one."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 

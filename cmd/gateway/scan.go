@@ -8,8 +8,6 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices"
@@ -89,18 +87,17 @@ func addressOf(r loop.DeviceReport) string {
 }
 
 func (s *survey) print() error {
-	table := tabwriter.NewWriter(s.out, 0, 0, 2, ' ', 0)
-	row := func(cells ...string) { _, _ = fmt.Fprintln(table, strings.Join(cells, "\t")) }
+	t := newTable(s.console)
 	if len(s.found) > 0 {
-		row("ADDRESS", "ID", "HART", "MANUFACTURER", "MODEL", "TAG", "LONG TAG", "PV")
+		t.row("ADDRESS", "ID", "HART", "MANUFACTURER", "MODEL", "TAG", "LONG TAG", "PV")
 	}
 	for _, r := range slices.SortedFunc(maps.Values(s.found), func(a, b loop.DeviceReport) int {
 		return cmp.Or(cmp.Compare(len(addressOf(a)), len(addressOf(b))), cmp.Compare(addressOf(a), addressOf(b)), slices.Compare(a.ID[:], b.ID[:]))
 	}) {
 		d := r.Description
-		row(addressOf(r), r.ID.String(), fmt.Sprint(d.Identity.Revision), d.Identity.Manufacturer.String(), d.Model, d.Label.Tag, printable(d.LongTag), primaryValue(d))
+		t.row(addressOf(r), r.ID, d.Identity.Revision, d.Identity.Manufacturer, d.Model, d.Label.Tag, printable(d.LongTag), primaryValue(d))
 	}
-	errs := []error{table.Flush()}
+	errs := []error{t.Flush()}
 	for _, fault := range s.status.Faults {
 		errs = append(errs, errors.New(fault.Text))
 	}

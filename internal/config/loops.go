@@ -65,7 +65,7 @@ func (r *reader) readLoop(n yamlfile.Node) loop.Config {
 		"rts":       func(n yamlfile.Node) { c.Link.Keying = readKeying(n) },
 		"interval":  func(n yamlfile.Node) { c.Rates.Interval = readInterval(n) },
 		"variables": func(n yamlfile.Node) { c.Rates.Variables = r.readVariables(n) },
-		"devices":   func(yamlfile.Node) {}, // below, once the addresses are known
+		"devices":   yamlfile.Skip, // below, once the addresses are known
 	})
 	for _, device := range n.Get("devices").Items() {
 		c.Devices = append(c.Devices, r.readDevice(device, &c))

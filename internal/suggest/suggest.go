@@ -11,7 +11,7 @@ import (
 // Among returns the end of a sentence that has refused a name: the nearest of the
 // known names, or else all of them where they are few, or else nothing.
 func Among(name string, known []string) string {
-	const mostListed, longestName = 16, 100
+	const longestName = 100
 	best, least := "", 2+len(name)/5
 	if len(name) <= longestName {
 		for _, candidate := range known {
@@ -20,13 +20,19 @@ func Among(name string, known []string) string {
 			}
 		}
 	}
-	switch {
-	case best != "":
-		return fmt.Sprintf("; did you mean %q?", best)
-	case len(known) > 0 && len(known) <= mostListed:
-		return "; use one of " + strings.Join(known, ", ")
+	if best == "" {
+		return List(known)
 	}
-	return ""
+	return fmt.Sprintf("; did you mean %q?", best)
+}
+
+// List returns the end of a sentence that gives all the known names, or nothing where they are too many.
+func List(known []string) string {
+	const mostListed = 16
+	if len(known) == 0 || len(known) > mostListed {
+		return ""
+	}
+	return "; use one of " + strings.Join(known, ", ")
 }
 
 func fold(name string) string {

@@ -83,6 +83,7 @@ var syntaxError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
 // Parse returns a file's top node. If the file cannot be parsed, the node is absent and the problem is noted.
 func (ps *Problems) Parse(file string, raw []byte) Node {
 	root := Node{problems: ps, file: file}
+	ps.visits = 0
 	text := toUTF8(raw)
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	for {

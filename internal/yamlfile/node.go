@@ -22,6 +22,7 @@ type Node struct {
 	node     *yaml.Node // nil if absent
 	key      string     // that it stands under, for messages
 	depth    int
+	scope    Scope // nil outside a template
 }
 
 // Aliases can make a small file endless, so depth and work are bounded.
@@ -62,6 +63,9 @@ func (n Node) Line() int {
 	}
 	return n.node.Line
 }
+
+// Place is the node's file and line, for messages.
+func (n Node) Place() string { return fmt.Sprintf("%s:%d", n.file, n.Line()) }
 
 // Given reports whether the node is there and not null.
 func (n Node) Given() bool { return n.node != nil && n.node.Tag != "!!null" }
@@ -170,7 +174,7 @@ func (n Node) Text() string {
 	if n.node.Kind != yaml.ScalarNode {
 		n.Errorf("expected a single value")
 	}
-	return strings.TrimSpace(n.node.Value)
+	return n.expand(strings.TrimSpace(n.node.Value))
 }
 
 // ParseInt reads a decimal number, or a hexadecimal one with 0x. A leading zero does not make it octal.

@@ -1,0 +1,157 @@
+package profile
+
+import (
+	"embed"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/yamlfile"
+)
+
+//go:embed profiles
+var embedded embed.FS
+
+// standardName is the file that every profile starts from.
+const standardName = "standard"
+
+// Catalog is all the profiles that a gateway knows.
+type Catalog struct {
+	Standard *Profile
+	// Models lists users' profiles before the built-in ones, and among those the ones for certain revisions first.
+	Models []*Profile
+}
+
+// Builtin returns the profiles that are part of the program.
+var Builtin = sync.OnceValue(func() *Catalog {
+	c, err := Load("")
+	if err != nil {
+		panic(err) // a test loads them too
+	}
+	return c
+})
+
+// source is one file.
+type source struct {
+	root   yamlfile.Node
+	isUser bool
+}
+
+// Load reads the built-in profiles and, unless dir is empty, those in and below a
+// directory. A file there takes the place of the built-in one with the same name.
+func Load(dir string) (*Catalog, error) {
+	var problems yamlfile.Problems
+	sources := map[string]source{}
+	builtin, err := fs.Sub(embedded, "profiles")
+	if err == nil {
+		err = readSources(builtin, "", &problems, sources)
+	}
+	if err == nil && dir != "" {
+		err = readSources(os.DirFS(dir), dir, &problems, sources)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the profiles in %s: %w", dir, err)
+	}
+
+	used := map[string]bool{}
+	c := &Catalog{Standard: build(standardName, sources, used)}
+	for _, name := range slices.Sorted(maps.Keys(sources)) {
+		if s := sources[name]; s.root.Get("model").Given() || s.root.Get("match").Given() {
+			p := build(name, sources, used)
+			if twin := find(c.Models, func(other *Profile) bool { return sources[other.Name].isUser == s.isUser && p.competesWith(other) }); twin != nil {
+				s.root.Get("match").Errorf("%s matches the same devices; give each its revisions, or remove one", sources[twin.Name].root.Place())
+			}
+			c.Models = append(c.Models, p)
+		}
+	}
+	for name, s := range sources {
+		if s.isUser && !used[name] && s.root.Given() {
+			s.root.Errorf("this file has no \"model\" and \"match\", and no profile includes it")
+		}
+	}
+	rank := func(p *Profile) int {
+		if sources[p.Name].isUser {
+			return -min(len(p.Revisions), 1) - 2
+		}
+		return -min(len(p.Revisions), 1)
+	}
+	slices.SortStableFunc(c.Models, func(a, b *Profile) int { return rank(a) - rank(b) })
+	return c, problems.Err()
+}
+
+func readSources(files fs.FS, dir string, problems *yamlfile.Problems, into map[string]source) error {
+	return fs.WalkDir(files, ".", func(file string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			return err
+		case file != "." && strings.HasPrefix(entry.Name(), ".") && entry.IsDir():
+			return fs.SkipDir
+		}
+		extension := path.Ext(file)
+		if entry.IsDir() || strings.HasPrefix(entry.Name(), ".") || !slices.Contains([]string{".yaml", ".yml"}, strings.ToLower(extension)) {
+			return nil
+		}
+		var raw []byte
+		shown := filepath.Join(dir, file)
+		if dir == "" {
+			shown = "built-in " + file
+			raw, err = fs.ReadFile(files, file)
+		} else {
+			raw, err = yamlfile.ReadFile(shown)
+		}
+		name := strings.TrimSuffix(file, extension)
+		if into[name].isUser {
+			problems.Add(yamlfile.Problem{File: shown, Text: "another file here has the same name with another ending; remove one"})
+		}
+		into[name] = source{root: problems.Parse(shown, raw), isUser: dir != ""}
+		return err
+	})
+}
+
+func (p *Profile) competesWith(other *Profile) bool {
+	return p.Type == other.Type && (len(p.Revisions)+len(other.Revisions) == 0 ||
+		slices.ContainsFunc(p.Revisions, func(r uint8) bool { return slices.Contains(other.Revisions, r) }))
+}
+
+// Match returns a device's profile, or the standard one.
+func (c *Catalog) Match(id hart.Identity) *Profile {
+	for _, p := range c.Models {
+		if p.Type == id.ID.Type() && (len(p.Revisions) == 0 || slices.Contains(p.Revisions, id.DeviceRevision)) {
+			return p
+		}
+	}
+	return c.Standard
+}
+
+// Named finds a profile by the name of its file, or returns nil.
+func (c *Catalog) Named(name string) *Profile {
+	return find(append([]*Profile{c.Standard}, c.Models...), func(p *Profile) bool { return strings.EqualFold(p.Name, name) })
+}
+
+// Names lists the names of the models' files.
+func (c *Catalog) Names() (names []string) {
+	for _, p := range c.Models {
+		names = append(names, p.Name)
+	}
+	slices.Sort(names)
+	return names
+}
+
+// VariableNames lists the slots, and the names of all profiles' variables.
+func (c *Catalog) VariableNames() []string {
+	names := slices.Clone(hart.DynamicNames[:])
+	for _, p := range c.Models {
+		for _, v := range p.Variables {
+			names = append(names, v.Name)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}

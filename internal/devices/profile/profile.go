@@ -1,0 +1,335 @@
+// Package profile describes device models as data: their variables,
+// diagnostics, parameters, actions and logbook. It loads the YAML files, and
+// turns bytes into values and back. docs/profiles.md defines the format.
+//
+// Nothing in a loaded profile changes, so all goroutines may share it.
+package profile
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/suggest"
+)
+
+// Profile is one model, with all that it includes. The standard profile has no model.
+type Profile struct {
+	Name      string // of its file, without .yaml
+	Model     string
+	Type      uint16
+	Revisions []uint8 // the device revisions that it fits; empty for all
+
+	Variables   []*Variable
+	Diagnostics []*Diagnostic
+	Parameters  []*Parameter
+	Blocks      []*Block
+	Actions     []*Action
+	Logbook     *Logbook // nil if it has none
+	Simulation  Simulation
+
+	units     map[hart.UnitCode]hart.Unit
+	responses map[hart.Command]map[hart.ResponseCode]string
+	commands  []hart.Command // the standard commands that it knows; empty if it does not say
+	byName    map[string]*Parameter
+}
+
+// Variable is a value of the process.
+type Variable struct {
+	Name  string
+	Text  string
+	Class hart.Classification
+	// Code selects it in command 9, unless it has a Query.
+	Code hart.VariableCode
+	// Query reads it with a command of its own, whose reply has a unit code at UnitAt and a float at ValueAt.
+	Query           *Query
+	UnitAt, ValueAt int
+
+	units map[hart.UnitCode]hart.Unit
+}
+
+// Measurement reads the reply to the variable's own query.
+func (v *Variable) Measurement(reply []byte) (hart.Measurement, error) {
+	if len(reply) < max(v.ValueAt+4, v.UnitAt+1) {
+		return hart.Measurement{}, ErrAbsent
+	}
+	m := hart.Measurement{Class: v.Class, Unit: hart.UnitCode(reply[v.UnitAt]), Value: hart.Float(binary.BigEndian.Uint32(reply[v.ValueAt:]))}
+	return m, v.Query.Check(reply)
+}
+
+// Category is a letter of NAMUR NE 107: F, C, S or M, or N for none.
+type Category byte
+
+// Diagnostic is a bit, or a value of some bits, in the reply to command 48.
+type Diagnostic struct {
+	Byte     int
+	Mask     byte
+	Is       byte   // the value of the masked bits, shifted down
+	Numbered bool   // it stands for every value that no other entry has, except zero
+	Code     string // empty for a value that means that all is well
+	Text     string
+	Category Category
+	// CategoryFrom is the setting that holds the category, where users can change it.
+	CategoryFrom *Parameter
+}
+
+// Query is a request that only reads.
+type Query struct {
+	Command hart.Command
+	Data    []byte
+	Echo    int // how many bytes of Data the reply starts with
+}
+
+// Request returns the query for sending.
+func (q Query) Request() hart.Request { return hart.Request{Command: q.Command, Data: q.Data} }
+
+// Is reports whether a request is this query.
+func (q Query) Is(r hart.Request) bool { return q.Command == r.Command && bytes.Equal(q.Data, r.Data) }
+
+// Key identifies the query, also between runs.
+func (q Query) Key() string { return fmt.Sprintf("%d:%x", q.Command, q.Data) }
+
+// Check refuses a reply that is about something else than was asked.
+func (q Query) Check(reply []byte) error {
+	if !bytes.HasPrefix(reply, q.Data[:q.Echo]) {
+		return fmt.Errorf("the reply to command %d is not about %x, which was asked for", q.Command, q.Data[:q.Echo])
+	}
+	return nil
+}
+
+// Block is the reply to one query, which holds parameters.
+type Block struct {
+	Query
+	Size       int // the least that holds all its parameters, unless the profile says more
+	Parameters []*Parameter
+}
+
+// Volatile reports whether something in the block changes without a change of configuration.
+func (b *Block) Volatile() bool {
+	return slices.ContainsFunc(b.Parameters, func(p *Parameter) bool { return p.Volatile })
+}
+
+// Write is a command that stores part or all of a block.
+type Write struct {
+	Command hart.Command
+	Spans   []Span // the block's bytes that make up the request; empty for all of them
+}
+
+// Span is the bytes First to Last, both included.
+type Span struct{ First, Last int }
+
+// Request cuts the request from a block. Without spans it is exactly as long as the device's own reply.
+func (w *Write) Request(block []byte) (hart.Request, error) {
+	if len(w.Spans) == 0 {
+		return hart.Request{Command: w.Command, Data: slices.Clone(block)}, nil
+	}
+	var data []byte
+	for _, s := range w.Spans {
+		if s.Last >= len(block) {
+			return hart.Request{}, fmt.Errorf("command %d needs byte %d of a reply that has %d", w.Command, s.Last, len(block))
+		}
+		data = append(data, block[s.First:s.Last+1]...)
+	}
+	return hart.Request{Command: w.Command, Data: data}, nil
+}
+
+// Restore says when a backup's value is written to a device.
+type Restore uint8
+
+// The choices of Restore.
+const (
+	RestoreAlways   Restore = iota
+	RestoreIdentity         // only when address and identity are asked for
+	RestoreNever
+)
+
+// Role is what a caller must be allowed to be.
+type Role uint8
+
+// The roles that change devices.
+const (
+	Writer Role = iota
+	Admin
+)
+
+// Parameter is a setting, or a fact about the device.
+type Parameter struct {
+	Field
+	Block *Block
+	// Write is nil for a parameter that cannot be written. Parameters that one command writes share the pointer.
+	Write *Write
+	// UnitFrom is the parameter whose value is this one's unit.
+	UnitFrom *Parameter
+	Volatile bool
+	Watched  bool // it is read from every device, so that a change made elsewhere can be recorded
+	Restore  Restore
+	Role     Role
+	Since    uint8 // the first HART revision that has it
+}
+
+// Action is a command that does something, as opposed to storing a setting.
+type Action struct {
+	Name       string
+	Text       string
+	Command    hart.Command
+	Template   []byte // the request before the arguments are put in
+	Arguments  []*Field
+	Results    []*Field
+	Repeatable bool
+	Role       Role
+	Since      uint8
+}
+
+// Request checks the arguments and encodes them. It also returns them as they will be sent.
+func (a *Action) Request(arguments map[string]Value) (hart.Request, map[string]Value, error) {
+	var names []string
+	for _, f := range a.Arguments {
+		names = append(names, f.Name)
+	}
+	for name := range arguments {
+		if !slices.Contains(names, name) {
+			return hart.Request{}, nil, fmt.Errorf("%q is not an argument of %s%s", name, a.Name, suggest.Among(name, names))
+		}
+	}
+	data, sent := slices.Clone(a.Template), map[string]Value{}
+	for _, f := range a.Arguments {
+		value, given := arguments[f.Name]
+		if !given {
+			if value = f.Default; value.IsAbsent() {
+				return hart.Request{}, nil, fmt.Errorf("%s: this argument is required", f.Name)
+			}
+		}
+		var err error
+		if sent[f.Name], err = f.Encode(data, value); err != nil {
+			return hart.Request{}, nil, fmt.Errorf("%s: %w", f.Name, err)
+		}
+	}
+	return hart.Request{Command: a.Command, Data: data}, sent, nil
+}
+
+// Parameter finds a parameter by name, or returns nil.
+func (p *Profile) Parameter(name string) *Parameter { return p.byName[name] }
+
+// Block finds the block that a request reads, or returns nil.
+func (p *Profile) Block(request hart.Request) *Block {
+	return find(p.Blocks, func(b *Block) bool { return b.Is(request) })
+}
+
+// Action finds an action by name, or returns nil.
+func (p *Profile) Action(name string) *Action {
+	return find(p.Actions, func(a *Action) bool { return a.Name == name })
+}
+
+// Variable finds a variable by name, or returns nil.
+func (p *Profile) Variable(name string) *Variable {
+	return find(p.Variables, func(v *Variable) bool { return v.Name == name })
+}
+
+// VariableWithCode finds the variable that command 9 reads by a code, or returns nil.
+func (p *Profile) VariableWithCode(code hart.VariableCode) *Variable {
+	return find(p.Variables, func(v *Variable) bool { return v.Query == nil && v.Code == code })
+}
+
+func find[T any](list []*T, matches func(*T) bool) *T {
+	if i := slices.IndexFunc(list, matches); i >= 0 {
+		return list[i]
+	}
+	return nil
+}
+
+// Select returns the parameters with the given names or in the given groups, or
+// with no names all, that a device of a HART revision has.
+func (p *Profile) Select(revision uint8, names []string) ([]*Parameter, error) {
+	offered := slices.DeleteFunc(slices.Clone(p.Parameters), func(parameter *Parameter) bool { return parameter.Since > revision })
+	if len(names) == 0 {
+		return offered, nil
+	}
+	wanted := map[*Parameter]bool{}
+	for _, name := range names {
+		found := false
+		for _, parameter := range offered {
+			if parameter.Name == name || strings.HasPrefix(parameter.Name, name+".") {
+				wanted[parameter], found = true, true
+			}
+		}
+		if !found {
+			return nil, fmt.Errorf("%q is not a parameter or group of this device%s", name, suggest.Among(name, namesOf(offered)))
+		}
+	}
+	return slices.DeleteFunc(offered, func(parameter *Parameter) bool { return !wanted[parameter] }), nil
+}
+
+func namesOf(parameters []*Parameter) []string {
+	names := make([]string, len(parameters))
+	for i, p := range parameters {
+		names[i] = p.Name
+	}
+	return names
+}
+
+// Knows reports whether the model may implement a standard command.
+func (p *Profile) Knows(command hart.Command) bool {
+	return len(p.commands) == 0 || slices.Contains(p.commands, command)
+}
+
+// Unit resolves a unit code: by the variable, which may be nil, by the profile,
+// by the classification, and then by the standard table.
+func (p *Profile) Unit(v *Variable, code hart.UnitCode, class hart.Classification) hart.Unit {
+	if v != nil {
+		if unit, ok := v.units[code]; ok {
+			return unit
+		}
+		if class == 0 || class == hart.NotUsed {
+			class = v.Class
+		}
+	}
+	if unit, ok := p.units[code]; ok {
+		return unit
+	}
+	return hart.LookupUnit(code, class)
+}
+
+// Meaning explains a response code as this model's answer to a command.
+func (p *Profile) Meaning(command hart.Command, code hart.ResponseCode) string {
+	if text, ok := p.responses[command][code]; ok {
+		return text
+	}
+	return code.Meaning(command)
+}
+
+// Simulation is what the simulator needs to play the model.
+type Simulation struct {
+	HART      uint8 // zero if the profile has no simulation
+	Mapping   []*Variable
+	Variables map[*Variable]Signal // the variables that the simulated sensor provides
+	Values    map[*Parameter]Value
+	Status    []byte // the reply to command 48 while all is well
+	Effects   map[*Action]Effect
+	Logbook   []map[string]Value // oldest first
+	// Refusals gives the response code for a value that is no choice, where that is not 2.
+	Refusals map[*Parameter]hart.ResponseCode
+}
+
+// Signal is a simulated variable.
+type Signal struct {
+	Unit         hart.UnitCode
+	Value, Swing float64
+}
+
+// Effect is what a simulated action does. A text value that names an argument stands for the argument.
+type Effect struct {
+	Sets     map[*Parameter]Value
+	Status   []StatusChange
+	Factory  bool // parameters go back to their first values
+	Restarts bool
+}
+
+// StatusChange sets bits of command 48's reply, to a number or to the code of an argument.
+type StatusChange struct {
+	Byte int
+	Mask byte
+	To   Value
+}
