@@ -18,6 +18,7 @@ func TestMemoTrans(t *testing.T) {
 	pinMemoTransDiagnostics(p)
 	pinMemoTransStatusMap(p)
 	pinMemoTransDevice(p)
+	pinMemoTransTable(p)
 }
 
 func pinMemoTransVariables(p *pins) {

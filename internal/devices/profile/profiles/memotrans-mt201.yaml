@@ -10,6 +10,7 @@ include:
   - memotrans/output
   - memotrans/diagnostics
   - memotrans/device
+  - memotrans/table
 
 standard:
   commands: 0-3, 6-9, 11-22, 33-38, 40-42, 44-46, 48, 50, 51, 53, 54, 59, 71, 72, 76, 95, 100, 516-521, 523-527
