@@ -37,7 +37,11 @@ func (d demoCommand) Run(ctx context.Context, c console) error {
 	simulating, stop := context.WithCancel(context.WithoutCancel(ctx))
 	plant := demoPlant{pipes: map[string]*sim.Loop{}}
 	defer func() { stop(); _ = plant.tasks.Wait() }()
-	for _, section := range sim.DemoPlant() {
+	sections, err := sim.DemoPlant()
+	if err != nil {
+		return err
+	}
+	for _, section := range sections {
 		l, err := plant.add(simulating, filepath.Join(dir, section.Name), section)
 		if err != nil {
 			return err

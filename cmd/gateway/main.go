@@ -21,7 +21,7 @@ var version string
 type commands struct {
 	Demo     demoCommand     `cmd:"" help:"Run the gateway on a simulated plant."`
 	Serve    serveCommand    `cmd:"" help:"Run the gateway."`
-	Check    checkCommand    `cmd:"" help:"Validate a configuration file."`
+	Check    checkCommand    `cmd:"" help:"Validate a configuration file or profiles."`
 	Scan     scanCommand     `cmd:"" help:"List the devices on a loop."`
 	Decode   decodeCommand   `cmd:"" help:"Explain a HART frame."`
 	Simulate simulateCommand `cmd:"" help:"Run simulated loops on their own."`

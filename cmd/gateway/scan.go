@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop"
@@ -23,10 +24,15 @@ type scanCommand struct {
 	RTS       bool          `name:"rts" help:"Key the modem with RTS."`
 	Baud      int           `default:"1200" help:"Bit rate."`
 	Latency   time.Duration `help:"Extra time for a slow adapter or network."`
+	profileFlags
 }
 
 func (s scanCommand) Run(ctx context.Context, c console) error {
-	config, err := loopFromFlags("scan", s.Port, s.Addresses)
+	profiles, err := profile.Load(s.Profiles)
+	if err != nil {
+		return err
+	}
+	config, err := loopFromFlags("scan", s.Port, s.Addresses, profiles)
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"net"
 
 	"github.com/hartgate/hartgate/internal/config"
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/gateway"
 	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop"
@@ -43,6 +44,7 @@ type serveCommand struct {
 	Config    string   `xor:"source" placeholder:"FILE" help:"Configuration file."`
 	Port      []string `xor:"source" sep:"none" placeholder:"PORT" help:"A loop's port, for running without a file. May be repeated."`
 	Addresses string   `placeholder:"LIST" help:"Poll addresses for --port, as in 1-5,9 (default 0-63)."`
+	profileFlags
 	gatewayFlags
 }
 
@@ -58,8 +60,8 @@ func (s serveCommand) Run(ctx context.Context, c console) error {
 
 func (s serveCommand) load() (cfg config.Config, err error) {
 	switch {
-	case s.Config != "" && s.Addresses != "":
-		return cfg, fmt.Errorf("--addresses goes with --port, and a file has its own; %w", errUsage)
+	case s.Config != "" && s.Addresses+s.Profiles != "":
+		return cfg, fmt.Errorf("--addresses and --profiles go with --port, and a file has its own; %w", errUsage)
 	case s.Config != "":
 		if cfg, err = config.Load(s.Config); err != nil {
 			return cfg, err
@@ -68,9 +70,12 @@ func (s serveCommand) load() (cfg config.Config, err error) {
 		return cfg, fmt.Errorf("give --config FILE or --port PORT; %w", errUsage)
 	default:
 		cfg = config.Default()
+		if cfg.Profiles, err = profile.Load(s.Profiles); err != nil {
+			return cfg, err
+		}
 	}
 	for i, port := range s.Port {
-		l, err := loopFromFlags(fmt.Sprint("loop", i+1), port, s.Addresses)
+		l, err := loopFromFlags(fmt.Sprint("loop", i+1), port, s.Addresses, cfg.Profiles)
 		if err != nil {
 			return cfg, err
 		}
@@ -79,9 +84,10 @@ func (s serveCommand) load() (cfg config.Config, err error) {
 	return cfg, s.override(&cfg)
 }
 
-func loopFromFlags(name, port, addresses string) (loop.Config, error) {
+func loopFromFlags(name, port, addresses string, profiles *profile.Catalog) (loop.Config, error) {
 	endpoint, err := link.ParseEndpoint(port)
 	c := loop.NewConfig(name, endpoint)
+	c.Profiles = profiles
 	if err == nil && addresses != "" {
 		c.Addresses, err = config.ParseAddresses(addresses)
 	}
@@ -89,10 +95,23 @@ func loopFromFlags(name, port, addresses string) (loop.Config, error) {
 }
 
 type checkCommand struct {
-	Config string `required:"" placeholder:"FILE" help:"Configuration file."`
+	Config string `placeholder:"FILE" help:"Configuration file. The profiles that it names are checked too."`
+	profileFlags
 }
 
 func (k checkCommand) Run(c console) error {
+	if k.Config+k.Profiles == "" {
+		return fmt.Errorf("give --config FILE or --profiles DIR; %w", errUsage)
+	}
+	if k.Profiles != "" {
+		if _, err := profile.Load(k.Profiles); err != nil {
+			return err
+		}
+		c.printf("The profiles in %s are valid.\n", k.Profiles)
+	}
+	if k.Config == "" {
+		return nil
+	}
 	cfg, err := config.Load(k.Config)
 	if err != nil {
 		return err

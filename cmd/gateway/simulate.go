@@ -10,16 +10,20 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/sim"
 )
 
 type simulateCommand struct {
 	Devices int      `default:"5" help:"Transmitters on each loop, at addresses from 1 up."`
+	Model   []string `placeholder:"PROFILE" help:"Simulate these models in place of plain transmitters, at addresses from 1 up."`
 	Loops   int      `default:"1" help:"Number of loops. With several, each link's name ends in a number from 1 up."`
 	Link    string   `xor:"medium" placeholder:"PATH" help:"Serve on a pseudo-terminal, with a symbolic link at this path. This is the default, in a temporary directory."`
 	TCP     string   `xor:"medium" name:"tcp" placeholder:"ADDR" help:"Serve as a serial device server, as on 127.0.0.1:4001."`
 	HARTIP  string   `xor:"medium" name:"hart-ip" placeholder:"ADDR" help:"Serve as a HART-IP I/O system on TCP and UDP, as on 127.0.0.1:5094."`
 	Fault   []string `placeholder:"KIND[:ADDRESS][@AFTER[+FOR]]" help:"Inject a fault, as in silent:3@30s+1m. May be repeated."`
+	profileFlags
 }
 
 // Help adds to the usage text.
@@ -39,7 +43,7 @@ func (simulateCommand) Help() string {
 const maxSimulatedLoops = 1000
 
 func (s simulateCommand) Run(ctx context.Context, c console) error {
-	if s.Devices < 0 || s.Devices > 63 || s.Loops < 1 || s.Loops > maxSimulatedLoops {
+	if s.Devices < 0 || max(s.Devices, len(s.Model)) > 63 || s.Loops < 1 || s.Loops > maxSimulatedLoops {
 		return fmt.Errorf("--devices goes from 0 to 63, and --loops from 1 to %d; %w", maxSimulatedLoops, errUsage)
 	}
 	if s.Loops > 1 && s.TCP+s.HARTIP != "" {
@@ -53,11 +57,15 @@ func (s simulateCommand) Run(ctx context.Context, c console) error {
 		defer func() { _ = os.RemoveAll(dir) }()
 		s.Link = filepath.Join(dir, "loop")
 	}
+	models, err := s.models()
+	if err != nil {
+		return err
+	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	group, ctx := errgroup.WithContext(ctx)
 	for number := 1; number <= s.Loops; number++ {
-		if err := s.startLoop(ctx, c, group, number); err != nil {
+		if err := s.startLoop(ctx, c, group, number, models); err != nil {
 			stop()
 			_ = group.Wait() // the first error is the cause
 			return err
@@ -66,8 +74,27 @@ func (s simulateCommand) Run(ctx context.Context, c console) error {
 	return group.Wait()
 }
 
-func (s simulateCommand) startLoop(ctx context.Context, c console, group *errgroup.Group, number int) error {
-	wire := sim.NewLoop(sim.Transmitters(s.Devices, uint32(number)<<8)...)
+func (s simulateCommand) models() ([]*profile.Profile, error) {
+	catalog, err := profile.Load(s.Profiles)
+	models := make([]*profile.Profile, len(s.Model))
+	for i := 0; i < len(models) && err == nil; i++ {
+		models[i], err = namedProfile(catalog, s.Model[i])
+	}
+	return models, err
+}
+
+func (s simulateCommand) startLoop(ctx context.Context, c console, group *errgroup.Group, number int, models []*profile.Profile) error {
+	wire := sim.NewLoop()
+	for i, model := range models {
+		d, err := sim.NewModel(model, hart.PollAddress(i+1), uint32(number<<8|(i+1)))
+		if err != nil {
+			return err
+		}
+		wire.Devices = append(wire.Devices, d)
+	}
+	if len(models) == 0 {
+		wire.Devices = sim.Transmitters(s.Devices, uint32(number)<<8)
+	}
 	for _, text := range s.Fault {
 		fault, err := sim.ParseFault(text)
 		if err != nil {

@@ -2,6 +2,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -10,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/store/postgres"
 	"github.com/hartgate/hartgate/internal/yamlfile"
@@ -21,6 +23,7 @@ type Config struct {
 	DataDir  string
 	Listen   Listen
 	Postgres Postgres
+	Profiles *profile.Catalog
 	Loops    []loop.Config
 }
 
@@ -47,7 +50,7 @@ func Default() Config {
 	if err != nil || !validName.MatchString(name) {
 		name = "hartgate"
 	}
-	return Config{Name: name, DataDir: "data", Listen: Listen{HTTP: "127.0.0.1:8080", GRPC: "127.0.0.1:9090"}}
+	return Config{Name: name, DataDir: "data", Profiles: profile.Builtin(), Listen: Listen{HTTP: "127.0.0.1:8080", GRPC: "127.0.0.1:9090"}}
 }
 
 // Load reads a file. Its error names the file, line and cause of every mistake.
@@ -60,17 +63,29 @@ func Load(path string) (Config, error) {
 	r := reader{Config: Default(), dir: filepath.Dir(path)}
 	r.DataDir = filepath.Join(r.dir, r.DataDir)
 	root := problems.Parse(path, raw)
+	// The profiles come first, since they name the variables that loops may schedule.
+	var profileErr error
+	if dir := root.Get("profiles_dir"); dir.Given() {
+		var catalog *profile.Catalog
+		if catalog, profileErr = profile.Load(r.path(dir)); catalog != nil {
+			r.Profiles = catalog
+		} else {
+			dir.Check(profileErr)
+			profileErr = nil
+		}
+	}
 	root.Read(yamlfile.Fields{
-		"name":     func(n yamlfile.Node) { r.Name = readName(n) },
-		"data_dir": func(n yamlfile.Node) { r.DataDir = r.path(n) },
-		"listen":   r.readListen,
-		"postgres": r.readPostgres,
-		"loops":    r.readLoops,
+		"profiles_dir": yamlfile.Skip,
+		"name":         func(n yamlfile.Node) { r.Name = readName(n) },
+		"data_dir":     func(n yamlfile.Node) { r.DataDir = r.path(n) },
+		"listen":       r.readListen,
+		"postgres":     r.readPostgres,
+		"loops":        r.readLoops,
 	})
 	if len(r.Loops) == 0 && problems.Err() == nil {
 		root.Errorf("there are no loops; add one, as in \"loops: [{name: line1, port: /dev/ttyUSB0}]\"")
 	}
-	return r.Config, problems.Err()
+	return r.Config, errors.Join(problems.Err(), profileErr)
 }
 
 type reader struct {

@@ -45,7 +45,7 @@ func TestACleanFile(t *testing.T) {
 	c, err := load(t, clean)
 	Must(t, err)
 	want := loop.Config{
-		Name: "line1", Endpoint: link.Endpoint{Address: "/dev/ttyUSB0"}, Addresses: []hart.PollAddress{1, 2, 3, 9}, Preambles: 5, Retries: 3,
+		Name: "line1", Endpoint: link.Endpoint{Address: "/dev/ttyUSB0"}, Addresses: []hart.PollAddress{1, 2, 3, 9}, Preambles: 5, Retries: 3, Profiles: c.Profiles,
 		Link:    link.Settings{Master: hart.Secondary, Baud: 1200, Keying: link.Keying{On: true, Lead: 10 * time.Millisecond, Tail: 5 * time.Millisecond}},
 		Rates:   loop.Rates{Interval: loop.Interval(5 * time.Minute), Variables: map[string]loop.Interval{"pv": loop.Fast, "qv": loop.Off}},
 		Devices: []loop.DeviceRates{{Address: new(hart.PollAddress(9)), Rates: loop.Rates{Interval: loop.Interval(2 * time.Second)}}},

@@ -50,6 +50,7 @@ func identify(e link.Endpoint) link.Endpoint {
 
 func (r *reader) readLoop(n yamlfile.Node) loop.Config {
 	c := loop.NewConfig("", link.Endpoint{})
+	c.Profiles = r.Profiles
 	var err error
 	n.Read(yamlfile.Fields{
 		"name":      func(n yamlfile.Node) { c.Name = readName(n) },
@@ -99,7 +100,7 @@ func readInterval(n yamlfile.Node) loop.Interval {
 }
 
 func (r *reader) readVariables(n yamlfile.Node) map[string]loop.Interval {
-	known := hart.DynamicNames[:]
+	known := r.Profiles.VariableNames()
 	intervals := map[string]loop.Interval{}
 	for _, e := range n.Entries() {
 		name := strings.ToLower(e.Key.Text())

@@ -62,9 +62,9 @@ func (cs *chores) refused(command hart.Command, forGood bool, now time.Time) boo
 	return c.putAside()
 }
 
-func (cs *chores) reset() {
-	for i := range cs {
-		cs[i].unsupported, cs[i].failures = false, 0
+func (cs *chores) reset(knows func(hart.Command) bool) {
+	for i, command := range choreOrder {
+		cs[i].unsupported, cs[i].failures = !knows(command), 0
 	}
 }
 
@@ -85,6 +85,9 @@ func (in *Instrument) Chore(now time.Time) (hart.Request, bool) {
 			return hart.Request{Command: command}, true
 		}
 	}
+	if block := in.unreadCategories(); block != nil {
+		return block.Request(), true
+	}
 	return hart.Request{}, false
 }
 
@@ -97,7 +100,7 @@ func (in *Instrument) Routine() (request hart.Request, due time.Time, ok bool) {
 			request, due, ok = hart.Request{Command: command}, at, true
 		}
 	}
-	if in.status&hart.MoreStatus != 0 || in.hasAdditionalAlarm() {
+	if in.status&hart.MoreStatus != 0 || in.hasAdditionalAlarm() || in.profile.HasStates() {
 		consider(hart.ReadAdditionalStatus)
 	}
 	if in.status&hart.ConfigChanged != 0 {

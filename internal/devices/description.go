@@ -1,15 +1,18 @@
 package devices
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 )
 
 // Description is a copy of what is known of a device, safe to hand to another goroutine.
 type Description struct {
 	Identity hart.Identity
+	Profile  *profile.Profile
 	Model    string
 	Label    hart.Label
 	LongTag  string
@@ -20,7 +23,7 @@ type Description struct {
 	Extended    hart.ExtendedStatus
 	Additional  []byte
 	Diagnostics []Diagnostic
-	// Diagnosed is false while command 48 is still to be read.
+	// Diagnosed is false while command 48, or what weighs its bits, is still to be read.
 	Diagnosed bool
 
 	Variables []Variable
@@ -33,7 +36,8 @@ type Description struct {
 func (in *Instrument) Describe(atAddressZero bool) Description {
 	d := Description{
 		Identity: in.identity,
-		Model:    ModelOf(in.identity),
+		Profile:  in.profile,
+		Model:    cmp.Or(in.profile.Model, fmt.Sprintf("type %04x", in.identity.ID.Type())),
 		Label:    in.label,
 		LongTag:  in.longTag,
 		Labelled: !in.chores.isWanted(hart.ReadLabel) && !in.chores.isWanted(hart.ReadLongTag),
@@ -42,7 +46,7 @@ func (in *Instrument) Describe(atAddressZero bool) Description {
 		Extended:    in.extended,
 		Additional:  in.additional, // replaced, never changed in place
 		Diagnostics: in.diagnostics(atAddressZero),
-		Diagnosed:   !in.chores.isWanted(hart.ReadAdditionalStatus),
+		Diagnosed:   !in.chores.isWanted(hart.ReadAdditionalStatus) && in.unreadCategories() == nil,
 
 		Changes:  in.changes,
 		Restarts: in.restarts,
@@ -55,8 +59,14 @@ func (in *Instrument) Describe(atAddressZero bool) Description {
 	return d
 }
 
-// ModelOf names a device's model by its type code.
-func ModelOf(identity hart.Identity) string { return fmt.Sprintf("type %04x", identity.ID.Type()) }
+// Live lists what is needed of the variables to make sense of unit codes in parameters.
+func (d *Description) Live() []profile.Live {
+	live := make([]profile.Live, len(d.Variables))
+	for i, v := range d.Variables {
+		live[i] = profile.Live{Name: v.Name, Slot: v.Slot, Class: v.Class}
+	}
+	return live
+}
 
 // equalTags ignores case, since a short tag can hold only capitals.
 func equalTags(a, b string) bool { return strings.EqualFold(a, b) }

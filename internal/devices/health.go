@@ -2,7 +2,9 @@ package devices
 
 import (
 	"fmt"
+	"slices"
 
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 )
 
@@ -71,6 +73,36 @@ func (in *Instrument) diagnostics(atAddressZero bool) []Diagnostic {
 	return append(found, in.additionalDiagnostics()...)
 }
 
+var profileCategories = map[profile.Category]Health{'M': MaintenanceRequired, 'S': OutOfSpecification, 'C': FunctionCheck, 'F': Failure}
+
+// unreadCategories returns a block that is needed to weigh a diagnostic that is present.
+func (in *Instrument) unreadCategories() *profile.Block {
+	for index, bits := range in.additional {
+		described, _ := in.profile.Diagnose(index, bits)
+		for _, d := range described {
+			if d.CategoryFrom != nil {
+				if _, read := in.categories[d.CategoryFrom.Block]; !read {
+					return d.CategoryFrom.Block
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// noteCategories keeps the reply, or the lack of one, if the request is for such a block.
+func (in *Instrument) noteCategories(request hart.Request, reply []byte) bool {
+	i := slices.IndexFunc(in.profile.Diagnostics, func(d *profile.Diagnostic) bool { return d.CategoryFrom != nil && d.CategoryFrom.Block.Is(request) })
+	if i < 0 {
+		return false
+	}
+	block := in.profile.Diagnostics[i].CategoryFrom.Block
+	if in.categories[block] = reply; block.Check(reply) != nil {
+		in.categories[block] = nil
+	}
+	return true
+}
+
 func (in *Instrument) additionalDiagnostics() []Diagnostic {
 	var found []Diagnostic
 	for index, bits := range in.additional {
@@ -78,6 +110,14 @@ func (in *Instrument) additionalDiagnostics() []Diagnostic {
 		if flags == &hart.ExtendedFlags {
 			continue // command 9 may have brought a newer one
 		}
+		described, known := in.profile.Diagnose(index, bits)
+		for _, d := range described {
+			if d.CategoryFrom != nil {
+				d.Category = d.ConfiguredCategory(in.categories[d.CategoryFrom.Block])
+			}
+			found = append(found, Diagnostic{Code: d.Code, Text: d.Text, Category: profileCategories[d.Category]})
+		}
+		bits &^= known
 		for bit := range 8 {
 			switch {
 			case bits>>bit&1 == 0:

@@ -4,11 +4,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 )
 
 // Instrument is all that is known of one device. It is not safe for concurrent use.
 type Instrument struct {
+	catalog    *profile.Catalog
+	profile    *profile.Profile
 	identity   hart.Identity
 	label      hart.Label
 	longTag    string
@@ -17,11 +20,16 @@ type Instrument struct {
 	status     hart.DeviceStatus
 	extended   hart.ExtendedStatus
 	additional []byte // the last reply to command 48
+	// categories holds the blocks that say how the device's user has weighed its diagnostics. Nil is a refusal.
+	categories map[*profile.Block][]byte
 
 	assignments *[hart.DynamicCount]hart.VariableCode // nil until command 50 has answered
 	classes     [hart.DynamicCount]hart.Classification
 	method      method
 	proven      bool // the method has brought values
+	noStandard  bool // it has refused codes 246 to 249
+	cautious    bool // it refuses a whole request for one variable that it lacks
+	statusMoves bool // command 48 has changed since absent variables were last tried
 	maxSlots    int
 	minSlots    int
 	points      []*point
@@ -36,8 +44,8 @@ type Instrument struct {
 const reconsiderEvery = 10 * time.Minute
 
 // NewInstrument starts from the device's reply to command 0.
-func NewInstrument(identity hart.Identity, status hart.DeviceStatus, now time.Time) *Instrument {
-	in := &Instrument{identity: identity, status: status, extended: identity.Extended}
+func NewInstrument(catalog *profile.Catalog, identity hart.Identity, status hart.DeviceStatus, now time.Time) *Instrument {
+	in := &Instrument{catalog: catalog, identity: identity, status: status, extended: identity.Extended}
 	in.rereadSettings(now)
 	in.chores.done(hart.ReadIdentity, now)
 	return in
@@ -76,6 +84,9 @@ func (in *Instrument) Absorb(request hart.Request, reply hart.Reply, now time.Ti
 		return nil
 	case isPoll(request.Command):
 		return in.absorbPoll(request, reply, now)
+	case in.queried(request) != nil:
+		return in.absorbQuery(in.queried(request), reply, now)
+	case in.noteCategories(request, reply.Data):
 	case reply.Code.HasData():
 		in.absorbSetting(reply, now)
 	case in.chores.refused(request.Command, reply.Code == hart.NotImplemented, now):
@@ -90,6 +101,7 @@ func (in *Instrument) Unanswered(request hart.Request, now time.Time) {
 	switch {
 	case request.Command == hart.ReadVariables && !in.proven:
 		in.use(byDynamic)
+	case in.noteCategories(request, nil):
 	case !isPoll(request.Command) && in.chores.refused(request.Command, false, now):
 		in.doWithout(request.Command)
 	}
@@ -133,7 +145,11 @@ func (in *Instrument) statusMoved() {
 
 // rereadSettings forgets what the device has refused, and asks for everything afresh.
 func (in *Instrument) rereadSettings(now time.Time) {
-	in.chores.reset()
+	if matched := in.catalog.Match(in.identity); matched != in.profile {
+		in.profile, in.points = matched, nil
+	}
+	in.categories = map[*profile.Block][]byte{}
+	in.chores.reset(in.profile.Knows)
 	in.chores.want(hart.ReadAdditionalStatus, hart.ReadLabel)
 	if in.identity.Revision >= 6 {
 		in.chores.want(hart.ReadLongTag, hart.ReadLoopConfig)
@@ -154,15 +170,12 @@ func (in *Instrument) absorbSetting(reply hart.Reply, now time.Time) {
 		in.label = label
 	case hart.ReadLongTag:
 		in.longTag = hart.DecodeLongTag(reply.Data)
-	case hart.ReadLoopConfig:
+	case hart.ReadLoopConfig, hart.WritePollAddress:
 		if config, err := hart.DecodeLoopConfig(reply.Data); err == nil {
 			in.loopConfig = &config
 		}
 	case hart.ReadAdditionalStatus:
-		in.additional = slices.Clone(reply.Data[:min(len(reply.Data), hart.MaxStatusBytes)])
-		if in.identity.Revision >= 6 && len(in.additional) > hart.ExtendedStatusByte {
-			in.extended = hart.ExtendedStatus(in.additional[hart.ExtendedStatusByte])
-		}
+		in.absorbAdditional(reply.Data[:min(len(reply.Data), hart.MaxStatusBytes)])
 	case hart.ReadClassifications:
 		in.classes = hart.DecodeClassifications(reply.Data)
 	case hart.ReadAssignments:
@@ -171,6 +184,21 @@ func (in *Instrument) absorbSetting(reply hart.Reply, now time.Time) {
 		return
 	}
 	in.chores.done(reply.Command, now)
+}
+
+func (in *Instrument) absorbAdditional(data []byte) {
+	// A change may be a sensor that has come or gone, or another parameter set.
+	if in.additional != nil && !slices.Equal(data, in.additional) && len(in.profile.Variables) > 0 {
+		in.statusMoves = true
+		in.chores.want(hart.ReadAssignments)
+		for _, p := range in.points {
+			p.absent = p.absent && !p.wasRead()
+		}
+	}
+	in.additional = slices.Clone(data)
+	if in.identity.Revision >= 6 && len(data) > hart.ExtendedStatusByte {
+		in.extended = hart.ExtendedStatus(data[hart.ExtendedStatusByte])
+	}
 }
 
 func (in *Instrument) absorbIdentity(data []byte, now time.Time) {
@@ -197,8 +225,8 @@ func (in *Instrument) doWithout(command hart.Command) {
 	case hart.ReadClassifications:
 		in.classes = [hart.DynamicCount]hart.Classification{}
 	case hart.ReadAssignments:
-		if in.method == byDeviceCode {
-			in.use(byDynamic)
+		if in.assignments == nil {
+			in.use(in.method)
 		}
 	default:
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
@@ -17,7 +18,7 @@ var now = time.Date(2026, 12, 20, 12, 0, 0, 0, time.UTC)
 type bench struct{ *devices.Instrument }
 
 func plain(revision uint8) bench {
-	return bench{devices.NewInstrument(hart.Identity{ID: hart.DeviceID{0x26, 1}, Revision: revision}, 0, now)}
+	return bench{devices.NewInstrument(profile.Builtin(), hart.Identity{ID: hart.DeviceID{0x26, 1}, Revision: revision}, 0, now)}
 }
 
 // hears takes a reply from its status bytes on.

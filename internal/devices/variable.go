@@ -3,6 +3,7 @@ package devices
 import (
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 )
 
@@ -35,15 +36,29 @@ type point struct {
 	Variable
 	slot     int // index among the dynamic variables, or noSlot
 	code     hart.VariableCode
-	absent   bool // the device does not provide it
-	missed   int  // replies in a row that should have held it
+	spec     *profile.Variable // nil for one that the profile does not describe
+	absent   bool              // the device does not provide it
+	missed   int               // replies in a row that should have held it
 	status   hart.VariableStatus
 	statusAt time.Time // when command 9 last gave the status
+	// doubtedUnit is the last new unit for which the assignments were checked.
+	doubtedUnit hart.UnitCode
 }
 
 const noSlot = -1
 
 func (p *point) wasRead() bool { return !p.Time.IsZero() }
+
+// isUntried reports whether the point is one of the profile's that the device may lack.
+func (p *point) isUntried() bool { return p.slot == noSlot && !p.wasRead() }
+
+// query is the point's own request, or nil if it is read as a device variable.
+func (p *point) query() *profile.Query {
+	if p.spec == nil {
+		return nil
+	}
+	return p.spec.Query
+}
 
 // spoil makes the point's value absent and bad, keeping the unit so that it stays in its series.
 func (p *point) spoil(now time.Time) Variable {
@@ -53,14 +68,13 @@ func (p *point) spoil(now time.Time) Variable {
 
 // record takes a measurement. It reports false for a placeholder of a variable that never existed.
 func (in *Instrument) record(p *point, m hart.Measurement, code hart.ResponseCode, now time.Time) (Variable, bool) {
-	p.missed = 0
-	if m.IsUnused() {
-		if p.absent = !p.wasRead(); p.absent {
-			return Variable{}, false
-		}
-		return p.spoil(now), true
+	if _, hasValue := m.Value.Value(); m.IsUnused() || p.slot == noSlot && !hasValue && m.Status == hart.VariableUnsupported {
+		return p.unprovided(now)
 	}
+	p.missed = 0
 	switch {
+	case p.query() != nil:
+		p.Class = m.Class
 	case m.HasStatus:
 		p.Class, p.status, p.statusAt, p.HasLimit = m.Class, m.Status, now, true
 	case in.method.hasStatus():
@@ -69,10 +83,20 @@ func (in *Instrument) record(p *point, m hart.Measurement, code hart.ResponseCod
 		p.Class, p.HasLimit = in.classes[p.slot], false
 	}
 	p.absent, p.Time = false, now
-	p.Unit = hart.LookupUnit(m.Unit, p.Class)
+	p.Unit = in.profile.Unit(p.spec, m.Unit, p.Class)
 	p.Value, p.HasValue = m.Value.Value()
 	p.Quality, p.Limit = in.quality(p, m.HasStatus, code), p.status.Limit()
 	return p.Variable, true
+}
+
+// unprovided notes that the device has no such variable at present. A slot that
+// once had a value stays polled, so that its return is not missed.
+func (p *point) unprovided(now time.Time) (Variable, bool) {
+	p.absent = !p.wasRead() || p.slot == noSlot
+	if !p.wasRead() {
+		return Variable{}, false
+	}
+	return p.spoil(now), true
 }
 
 func (in *Instrument) quality(p *point, ownStatus bool, code hart.ResponseCode) Quality {
@@ -81,7 +105,7 @@ func (in *Instrument) quality(p *point, ownStatus bool, code hart.ResponseCode) 
 		outOfLimits = hart.PVOutOfLimits
 	}
 	verdict := hart.DataGood
-	if in.method.hasStatus() || ownStatus {
+	if in.method.hasStatus() && p.query() == nil || ownStatus {
 		verdict = p.status.Quality()
 	}
 	switch {

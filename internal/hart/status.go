@@ -128,8 +128,11 @@ func AdditionalFlags(revision uint8, index int) *FlagSet {
 // VariableStatus is the status byte of one slot of command 9.
 type VariableStatus uint8
 
-// VariableGood is the status of a sound measurement that is not limited.
-const VariableGood VariableStatus = 0xC0
+// Two statuses with a meaning of their own.
+const (
+	VariableGood        VariableStatus = 0xC0 // sound, and not limited
+	VariableUnsupported VariableStatus = 0x30 // bad and constant, sent with NaN
+)
 
 // DataQuality is a device's own verdict on a variable.
 type DataQuality uint8

@@ -166,8 +166,15 @@ func (l *Loop) Send(ctx context.Context, id hart.DeviceID, request hart.Request,
 func (l *Loop) Read(ctx context.Context, id hart.DeviceID, names []string) ([]devices.Variable, error) {
 	const spareRequests = 8 // for a device that must first be asked in other ways
 	var values []devices.Variable
-	fruitless := 0
+	fruitless, left := 0, 0
 	err := l.await(ctx, id, func(ctx context.Context, c *call, d *device) (bool, error) {
+		if chore, ok := d.instrument.Chore(time.Now()); ok && !d.instrument.Ready() {
+			reply, _, done, err := l.exchange(ctx, c, d, chore, false)
+			if done && reply.Code.IsPending() {
+				err = fmt.Errorf("%w: it is busy", ErrUnanswered)
+			}
+			return false, err
+		}
 		missing, err := d.instrument.Resolve(names)
 		if err != nil {
 			return true, fmt.Errorf("%w: %w", ErrUnknownVariable, err)
@@ -178,10 +185,10 @@ func (l *Loop) Read(ctx context.Context, id hart.DeviceID, names []string) ([]de
 		if len(missing) == 0 {
 			return true, nil
 		}
-		request := d.instrument.Poll(missing).Request
-		if chore, ok := d.instrument.Chore(time.Now()); ok && !d.instrument.Ready() {
-			request = chore
+		if len(missing) != left {
+			fruitless, left = 0, len(missing)
 		}
+		request := d.instrument.Poll(missing).Request
 		reply, read, done, err := l.exchange(ctx, c, d, request, false)
 		read = slices.DeleteFunc(slices.Clone(read), func(v devices.Variable) bool { return !slices.Contains(missing, v.Name) })
 		values = append(values, read...)

@@ -1,10 +1,12 @@
 package loop
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
 )
@@ -20,6 +22,7 @@ type Config struct {
 	Retries   int
 	Rates     Rates
 	Devices   []DeviceRates
+	Profiles  *profile.Catalog
 }
 
 // NewConfig returns the default settings for a loop.
@@ -30,7 +33,7 @@ func NewConfig(name string, endpoint link.Endpoint) Config {
 	}
 	return Config{
 		Name: name, Endpoint: endpoint, Link: link.Settings{Baud: hart.Baud},
-		Addresses: addresses, Preambles: hart.MinPreambles, Retries: 3,
+		Addresses: addresses, Preambles: hart.MinPreambles, Retries: 3, Profiles: profile.Builtin(),
 	}
 }
 
@@ -71,27 +74,33 @@ func (r DeviceRates) matches(d *device) bool {
 	return d.instrument.HasTag(r.Tag)
 }
 
+// spareInterval is the least time between readings of a variable that is in no slot and has no interval of its own.
+const spareInterval = Interval(time.Minute)
+
 // interval takes the narrowest setting: the device's for the variable, the
-// device's, the loop's for the variable, the loop's.
-func (c *Config) interval(d *device, p devices.Point) Interval {
+// device's, the loop's for the variable, the loop's. A spare variable is one in no
+// slot that is read only because there is room, so it holds nothing else up.
+func (c *Config) interval(d *device, p devices.Point) (interval Interval, spare bool) {
+	var scopes []Rates
 	for _, rates := range c.Devices {
 		if rates.matches(d) {
-			if interval := rates.of(p); interval != Inherit {
-				return interval
-			}
+			scopes = append(scopes, rates.Rates)
 		}
 	}
-	if interval := c.Rates.of(p); interval != Inherit {
-		return interval
-	}
-	return Fast
-}
-
-func (r Rates) of(p devices.Point) Interval {
-	for _, interval := range []Interval{r.Variables[p.Name], r.Variables[p.Slot]} {
-		if interval != Inherit {
-			return interval
+	general := Inherit
+	for _, rates := range append(scopes, c.Rates) {
+		if own := cmp.Or(rates.Variables[p.Name], rates.Variables[p.Slot]); own != Inherit {
+			return own, false
+		}
+		if general = cmp.Or(general, rates.Interval); general == Off || general != Inherit && p.Slot != "" {
+			return general, false
 		}
 	}
-	return r.Interval
+	switch {
+	case p.Slot != "":
+		return Fast, false
+	case p.Costly:
+		return Off, false
+	}
+	return max(general, spareInterval), true
 }

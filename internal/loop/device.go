@@ -77,7 +77,7 @@ func (l *Loop) onlineCount() int {
 func (l *Loop) welcome(d *device, identity hart.Identity, reply hart.Reply) {
 	now := time.Now()
 	if d.instrument == nil {
-		d.instrument = devices.NewInstrument(identity, reply.Status, now)
+		d.instrument = devices.NewInstrument(l.config.Profiles, identity, reply.Status, now)
 	} else {
 		d.instrument.Absorb(hart.Request{Command: hart.ReadIdentity}, reply, now)
 	}
@@ -124,12 +124,18 @@ func (l *Loop) goOffline(d *device) {
 // absorb hands a reply to the instrument and reports the outcome.
 func (l *Loop) absorb(d *device, request hart.Request, reply hart.Reply) []devices.Variable {
 	read := d.instrument.Absorb(request, reply, time.Now())
-	l.report(d, read)
+	r := l.describe(d, read)
+	r.Request, r.Reply = &request, &reply
+	l.observer.DeviceChanged(r)
 	return read
 }
 
-// report tells the observer, after bringing the schedule in step with what the instrument now knows.
 func (l *Loop) report(d *device, read []devices.Variable) {
+	l.observer.DeviceChanged(l.describe(d, read))
+}
+
+// describe also brings the schedule in step with what the instrument now knows.
+func (l *Loop) describe(d *device, read []devices.Variable) DeviceReport {
 	now := time.Now()
 	r := DeviceReport{
 		Loop: l.config.Name, ID: d.id, Time: now, Presence: d.presence, Address: d.address,
@@ -151,5 +157,5 @@ func (l *Loop) report(d *device, read []devices.Variable) {
 		}
 		d.readAt, d.greetings = now, 0
 	}
-	l.observer.DeviceChanged(r)
+	return r
 }

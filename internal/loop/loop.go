@@ -161,7 +161,7 @@ func (l *Loop) nextJob(now time.Time) job {
 func (l *Loop) firstContact(now time.Time) job {
 	for _, d := range l.devices {
 		if d.greetings > 0 && d.canPoll(now) {
-			return func(ctx context.Context) { d.greetings--; l.poll(ctx, d) }
+			return func(ctx context.Context) { d.greetings--; l.poll(ctx, d, nil) }
 		}
 	}
 	for _, d := range l.devices {

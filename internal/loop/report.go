@@ -36,10 +36,13 @@ type DeviceReport struct {
 	// Description is nil for a device that has not answered since the loop started.
 	Description *devices.Description
 	Read        []devices.Variable
-	Bursting    bool
-	LastSeen    time.Time
-	Counters    Counters
-	LastError   Problem
+	// Request and Reply are the exchange that the report follows, if there was one.
+	Request   *hart.Request
+	Reply     *hart.Reply
+	Bursting  bool
+	LastSeen  time.Time
+	Counters  Counters
+	LastError Problem
 }
 
 // Known is a device remembered from an earlier run.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"math"
 	"slices"
 	"time"
 
@@ -27,6 +28,8 @@ const (
 type variable struct {
 	name         string
 	interval     Interval
+	spare        bool
+	wasServed    bool
 	due          time.Time
 	coveredUntil time.Time // by a burst message
 }
@@ -42,9 +45,22 @@ func (v *variable) lateness(now time.Time) float64 {
 	return float64(now.Sub(v.due)) / float64(v.period())
 }
 
+// urgency orders the variables of a request that cannot hold them all. Spare ones
+// take the slots left over, until one that has been read before has missed a turn.
+func (v *variable) urgency(now time.Time) float64 {
+	switch {
+	case !v.spare:
+		return v.lateness(now)
+	case v.lateness(now) > 1 && v.wasServed || v.lateness(now) > 10:
+		return math.Inf(1)
+	}
+	return math.Inf(-1)
+}
+
 // served keeps the variable's phase, unless it is so late that it would be read twice in a row.
 func (v *variable) served(at time.Time) {
 	earliest := at.Add(v.period() / 2)
+	v.wasServed = true
 	switch v.due = v.due.Add(v.period()); {
 	case v.interval == Fast || v.due.After(at.Add(2*v.period())):
 		v.due = at.Add(v.period())
@@ -56,13 +72,13 @@ func (v *variable) served(at time.Time) {
 func (l *Loop) reschedule(d *device, now time.Time) {
 	var variables []*variable
 	for _, p := range d.instrument.Points() {
-		interval := l.config.interval(d, p)
+		interval, spare := l.config.interval(d, p)
 		if interval == Off {
 			continue
 		}
 		v := d.variable(p.Name)
-		if v == nil || v.interval != interval {
-			v = &variable{name: p.Name, interval: interval, due: now}
+		if v == nil || v.interval != interval || v.spare != spare {
+			v = &variable{name: p.Name, interval: interval, spare: spare, due: now}
 		}
 		variables = append(variables, v)
 	}
@@ -80,7 +96,7 @@ func (d *device) variable(name string) *variable {
 func (l *Loop) pollJob(now time.Time) job {
 	var timed, fast struct {
 		device   *device
-		lateness float64
+		variable *variable
 	}
 	for _, d := range l.devices {
 		if !d.canPoll(now) {
@@ -91,21 +107,21 @@ func (l *Loop) pollJob(now time.Time) job {
 		}
 		for _, v := range d.variables {
 			best := &timed
-			if v.interval == Fast {
+			if v.interval == Fast || v.spare {
 				best = &fast
 			}
-			if v.isDue(now, 0) && (best.device == nil || v.lateness(now) > best.lateness) {
-				best.device, best.lateness = d, v.lateness(now)
+			if v.isDue(now, 0) && (best.device == nil || v.lateness(now) > best.variable.lateness(now)) {
+				best.device, best.variable = d, v
 			}
 		}
 	}
-	polling := func(d *device) job {
+	polling := func(d *device, first *variable) job {
 		if d == nil {
 			return nil
 		}
-		return func(ctx context.Context) { l.poll(ctx, d) }
+		return func(ctx context.Context) { l.poll(ctx, d, first) }
 	}
-	return l.pollTurns.pick([]bid{{polling(timed.device), timedWeight}, {polling(fast.device), 1}})
+	return l.pollTurns.pick([]bid{{polling(timed.device, timed.variable), timedWeight}, {polling(fast.device, fast.variable), 1}})
 }
 
 // idleTime is how long the loop can listen without being late for a poll.
@@ -122,14 +138,18 @@ func (l *Loop) idleTime(now time.Time) time.Duration {
 }
 
 // wanted lists the variables that are due, and those that would otherwise need a
-// request of their own before the device's next one. The latest come first.
-func (d *device) wanted(now time.Time) []string {
+// request of their own before the device's next one. The one
+// that the request is for comes first, and then the latest.
+func (d *device) wanted(now time.Time, first *variable) []string {
 	if len(d.variables) == 0 {
 		return nil
 	}
 	lead := slices.MinFunc(d.variables, func(a, b *variable) int { return cmp.Compare(a.period(), b.period()) }).period() / 2
 	due := slices.DeleteFunc(slices.Clone(d.variables), func(v *variable) bool { return !v.isDue(now, lead) })
-	slices.SortStableFunc(due, func(a, b *variable) int { return cmp.Compare(b.lateness(now), a.lateness(now)) })
+	slices.SortStableFunc(due, func(a, b *variable) int { return cmp.Compare(b.urgency(now), a.urgency(now)) })
+	if i := slices.Index(due, first); i > 0 {
+		due = slices.Insert(slices.Delete(due, i, i+1), 0, first)
+	}
 	names := make([]string, len(due))
 	for i, v := range due {
 		names[i] = v.name
@@ -137,7 +157,7 @@ func (d *device) wanted(now time.Time) []string {
 	return names
 }
 
-func (l *Loop) poll(ctx context.Context, d *device) {
+func (l *Loop) poll(ctx context.Context, d *device, first *variable) {
 	began := time.Now()
 	if chore, ok := d.instrument.Chore(began); ok && !d.instrument.Ready() {
 		l.doChore(ctx, d, chore)
@@ -146,14 +166,14 @@ func (l *Loop) poll(ctx context.Context, d *device) {
 	}
 	poll := d.heldPoll
 	if poll == nil {
-		names := d.wanted(began)
+		names := d.wanted(began, first)
 		if len(names) == 0 {
 			return
 		}
 		poll = new(d.instrument.Poll(names))
 	}
 	d.heldPoll = nil
-	reply, ok := l.askVital(ctx, d, poll.Request)
+	reply, ok := l.askPoll(ctx, d, poll)
 	if !ok {
 		return
 	}
@@ -175,6 +195,18 @@ func (l *Loop) poll(ctx context.Context, d *device) {
 			}
 		}
 	}
+}
+
+// askPoll takes silence to an optional request as a refusal, so that the variable turns bad and the device stays online.
+func (l *Loop) askPoll(ctx context.Context, d *device, poll *devices.Poll) (hart.Reply, bool) {
+	if !poll.Optional {
+		return l.askVital(ctx, d, poll.Request)
+	}
+	reply, err := l.askOptional(ctx, d, poll.Request, false)
+	if isMiss(err) && d.presence == Online {
+		return hart.Reply{Command: poll.Request.Command, Code: hart.DeviceError, Status: d.instrument.Status()}, true
+	}
+	return reply, err == nil
 }
 
 // holdPoll lets the other devices go on while this one is not ready.
@@ -255,7 +287,7 @@ func (l *Loop) demand(now time.Time) float64 {
 	total := 0.0
 	for _, d := range l.devices {
 		timed := slices.DeleteFunc(slices.Clone(d.variables), func(v *variable) bool {
-			return d.presence != Online || v.interval == Fast || now.Before(v.coveredUntil)
+			return d.presence != Online || v.interval == Fast || v.spare || now.Before(v.coveredUntil)
 		})
 		slices.SortFunc(timed, func(a, b *variable) int { return cmp.Compare(a.interval, b.interval) })
 		// Each variable pays for what it adds to the requests of the faster ones.

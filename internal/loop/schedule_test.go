@@ -75,7 +75,7 @@ func TestACallerGoesNext(t *testing.T) {
 		r.between("wait in ms", int(time.Since(began).Milliseconds()), 400, 1300)
 
 		_, err = r.master.Read(r.t.Context(), plant[8].Identity.ID, []string{"ph"})
-		Fails(t, err, `"ph" is not among pv, sv, tv, qv`)
+		Fails(t, err, `"ph" is not one of its variables`)
 		_, err = r.master.Send(r.t.Context(), hart.DeviceID{}, hart.Request{}, loop.Retry)
 		Equal(t, "unknown device", errors.Is(err, loop.ErrOffline), true)
 	})

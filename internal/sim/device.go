@@ -4,11 +4,11 @@
 package sim
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 )
 
@@ -49,6 +49,7 @@ type Quirks struct {
 	MaxSlots       int // of command 9; more get warning 30
 	Refuses        map[hart.Command]hart.ResponseCode
 	Ignores        []hart.Command
+	WriteProtected bool
 	Busy           bool
 	Delay          time.Duration // answers by delayed response, after this long
 	Late           time.Duration // its replies reach the master this much too late
@@ -67,67 +68,18 @@ type Device struct {
 	Additional []byte // the reply to command 48
 	Quirks     Quirks
 
-	// stored holds the payloads of the settings, by the command that reads them.
-	stored  map[hart.Command][]byte
-	flags   [2]hart.DeviceStatus // cold start and configuration changed, per master
-	delayed *delayedResponse
+	profile  *profile.Profile
+	blocks   map[string][]byte // the settings, by the key of the query that reads them
+	queried  map[*profile.Variable]Variable
+	fixed    float64 // the loop current while it is held, or zero
+	lockedBy *hart.Master
+	flags    [2]hart.DeviceStatus // cold start and configuration changed, per master
+	delayed  *delayedResponse
 }
 
 type delayedResponse struct {
 	request hart.Request
 	readyAt time.Time
-}
-
-// unregisteredType starts with manufacturer 251, which stands for "none".
-const unregisteredType = 0xFB00
-
-// NewTransmitter makes a pressure transmitter that knows the universal commands of a HART revision.
-func NewTransmitter(revision uint8, address hart.PollAddress, serial uint32) *Device {
-	period := time.Duration(50+7*(serial%16)) * time.Second
-	d := newDevice(unregisteredType|uint16(revision), revision, address, serial, []Variable{
-		{Code: 0, Class: 65, Unit: 7, Signal: Wave(2+float64(address)/10, 0.3, period)},
-		{Code: 1, Class: 64, Unit: 32, Signal: Wave(21.5, 1.5, 3*period)},
-		{Code: 2, Class: 66, Unit: 19, Signal: Wave(130, 12, 2*period)},
-		{Code: 3, Class: 69, Unit: 45, Signal: Wave(1.75, 0.2, 5*period)},
-	})
-	d.Mapping = []hart.VariableCode{0, 1, 2, 3}
-	d.SetTag(fmt.Sprintf("PT-%03d", address), "SIMULATED")
-	return d
-}
-
-func newDevice(deviceType uint16, revision uint8, address hart.PollAddress, serial uint32, variables []Variable) *Device {
-	for i := range variables {
-		variables[i].Status = hart.VariableGood
-	}
-	return &Device{
-		Identity: hart.Identity{
-			ID:       hart.DeviceID{byte(deviceType >> 8), byte(deviceType), byte(serial >> 16), byte(serial >> 8), byte(serial)},
-			Revision: revision, RequestPreambles: hart.MinPreambles, ReplyPreambles: hart.MinPreambles,
-			DeviceRevision: 1, SoftwareRevision: 1, HardwareRevision: 1, LastVariable: uint8(max(len(variables), 1) - 1), ChangeCounter: 1,
-			Manufacturer: hart.Manufacturer(deviceType >> 8), Distributor: hart.Manufacturer(deviceType >> 8), Profile: 1,
-		},
-		Address: address, CurrentOn: address == 0, Variables: variables, Additional: make([]byte, 14),
-		stored: map[hart.Command][]byte{
-			hart.ReadMessage:        mustEncode(hart.Pack("", hart.MessageSize)),
-			hart.ReadAssemblyNumber: make([]byte, 3),
-		},
-	}
-}
-
-// SetTag sets the tag, long tag and descriptor. It panics on text that HART cannot store.
-func (d *Device) SetTag(tag, descriptor string) {
-	d.stored[hart.ReadLabel] = mustEncode(hart.Label{Tag: tag, Descriptor: descriptor, Date: hart.Date{1, 1, 126}}.Encode())
-	d.stored[hart.ReadLongTag] = mustEncode(hart.EncodeLatin1(tag, hart.LongTagSize))
-}
-
-// Tag is the device's tag.
-func (d *Device) Tag() string { return hart.DecodeLabel(d.stored[hart.ReadLabel]).Tag }
-
-func mustEncode(raw []byte, err error) []byte {
-	if err != nil {
-		panic(err)
-	}
-	return raw
 }
 
 // Changed notes a change of configuration, as from the keypad.
@@ -137,7 +89,10 @@ func (d *Device) Changed() {
 }
 
 // Restart notes a cold start.
-func (d *Device) Restart() { d.raise(hart.ColdStart) }
+func (d *Device) Restart() {
+	d.fixed = 0
+	d.raise(hart.ColdStart)
+}
 
 func (d *Device) raise(flag hart.DeviceStatus) {
 	d.flags[hart.Primary] |= flag
@@ -159,10 +114,10 @@ func (d *Device) Variable(code hart.VariableCode) *Variable {
 func (d *Device) status(to hart.Master) hart.DeviceStatus {
 	status := d.Status | d.flags[to]
 	d.flags[to] &^= hart.ColdStart
-	if !d.CurrentOn {
+	if !d.CurrentOn || d.fixed != 0 {
 		status |= hart.LoopCurrentFixed
 	}
-	if slices.ContainsFunc(d.Additional, func(b byte) bool { return b != 0 }) {
+	if !slices.Equal(d.Additional, d.healthy()) {
 		status |= hart.MoreStatus
 	}
 	return status
@@ -186,9 +141,9 @@ func (d *Device) hears(f hart.Frame, preambles int) bool {
 
 func (d *Device) hasTag(request hart.Request) bool {
 	if request.Command == hart.ReadIdentityByTag {
-		return slices.Equal(request.Data, d.stored[hart.ReadLabel][:hart.TagSize])
+		return slices.Equal(request.Data, d.plain(hart.ReadLabel)[:hart.TagSize])
 	}
-	return slices.Equal(request.Data, d.stored[hart.ReadLongTag])
+	return slices.Equal(request.Data, d.plain(hart.ReadLongTag))
 }
 
 // reply answers a request that the device has heard.

@@ -65,10 +65,10 @@ var FaultKinds = []FaultKind{
 	}},
 	onDevice("restart", "reports a cold start", func(d *Device) func() { d.Restart(); return func() {} }),
 	onDevice("retag", "has its tag changed at the keypad", func(d *Device) func() {
-		label, longTag := d.stored[hart.ReadLabel], d.stored[hart.ReadLongTag]
+		label := hart.DecodeLabel(d.plain(hart.ReadLabel))
 		d.SetTag(fmt.Sprintf("NEW-%03d", d.Address), "RETAGGED")
 		d.Changed()
-		return func() { d.stored[hart.ReadLabel], d.stored[hart.ReadLongTag] = label, longTag; d.Changed() }
+		return func() { d.SetTag(label.Tag, label.Descriptor); d.Changed() }
 	}),
 	onDevice("more-status", "sets a device-specific bit of command 48", func(d *Device) func() { return withStatusBit(d, 0, 1) }),
 	onDevice("maintenance", "asks for maintenance", func(d *Device) func() {
@@ -79,6 +79,7 @@ var FaultKinds = []FaultKind{
 		status, signal, quality := set(&d.Status, d.Status|hart.Malfunction), set(&pv.Signal, Steady(math.NaN())), set(&pv.Status, 0)
 		return func() { status(); signal(); quality() }
 	}),
+	onDevice("write-protect", "refuses every write", func(d *Device) func() { return set(&d.Quirks.WriteProtected, true) }),
 	onDevice("busy", "answers \"busy\"", func(d *Device) func() { return set(&d.Quirks.Busy, true) }),
 	onDevice("delayed", "answers by delayed response", func(d *Device) func() { return set(&d.Quirks.Delay, time.Second) }),
 	onDevice("late", "replies after the master has given up", func(d *Device) func() { return set(&d.Quirks.Late, 900*time.Millisecond) }),

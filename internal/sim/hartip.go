@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/hart/hartip"
 )
@@ -23,7 +24,7 @@ type Server struct {
 // NewServer puts an I/O system in front of a loop.
 func NewServer(l *Loop, serial uint32) *Server {
 	const ioSystemProfile = 68
-	self := newDevice(unregisteredType|0x10, 7, 0, serial, nil)
+	self := newDevice(profile.Builtin().Standard, unregisteredType|0x10, 7, 0, serial)
 	self.Identity.Flags, self.Identity.Profile = hart.FlagBridge, ioSystemProfile
 	self.SetTag("IO-001", "I/O SYSTEM")
 	return &Server{Inactivity: 10 * time.Second, loop: l, self: self}
@@ -127,7 +128,7 @@ func (s *Server) summary(data []byte) (hart.ResponseCode, []byte) {
 	}
 	id := list[index].Identity
 	head := binary.BigEndian.AppendUint16([]byte{data[0], data[1], 0, 0}, uint16(id.Manufacturer))
-	return hart.Success, slices.Concat(head, id.ID[:], []byte{id.Revision}, list[index].stored[hart.ReadLongTag])
+	return hart.Success, slices.Concat(head, id.ID[:], []byte{id.Revision}, list[index].plain(hart.ReadLongTag))
 }
 
 // forward takes as long as the exchange would on the wire behind the I/O system.

@@ -1,5 +1,16 @@
 package sim
 
+import (
+	_ "embed"
+
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/yamlfile"
+)
+
+//go:embed plant.yaml
+var plantFile []byte
+
 // Section is a named loop of the demo plant.
 type Section struct {
 	Name string
@@ -7,17 +18,24 @@ type Section struct {
 }
 
 // DemoPlant is a small plant with two loops.
-func DemoPlant() []Section {
-	tagged := func(d *Device, tag, descriptor string) *Device { d.SetTag(tag, descriptor); return d }
-	return []Section{
-		{"reactor", NewLoop(
-			tagged(NewTransmitter(7, 1, 0x101), "PT-101", "REACTOR HEAD"),
-			tagged(NewTransmitter(6, 2, 0x102), "PT-102", "JACKET"),
-			tagged(NewTransmitter(5, 3, 0x103), "PT-103", "FEED"),
-		)},
-		{"utilities", NewLoop(
-			tagged(NewTransmitter(7, 1, 0x201), "PT-201", "STEAM"),
-			tagged(NewTransmitter(7, 2, 0x202), "PT-202", "COOLING WATER"),
-		)},
+func DemoPlant() ([]Section, error) {
+	var problems yamlfile.Problems
+	var sections []Section
+	for number, section := range problems.Parse("plant.yaml", plantFile).Entries() {
+		wire := NewLoop()
+		for i, n := range section.Value.Items() {
+			address, serial := hart.PollAddress(i+1), uint32((number+1)<<8|(i+1))
+			d := NewTransmitter(5, address, serial)
+			if p := profile.Builtin().Named(n.Get("profile").Text()); p != nil {
+				var err error
+				if d, err = NewModel(p, address, serial); err != nil {
+					return nil, err
+				}
+			}
+			d.SetTag(n.Get("tag").Text(), n.Get("descriptor").Text())
+			wire.Devices = append(wire.Devices, d)
+		}
+		sections = append(sections, Section{section.Key.Text(), wire})
 	}
+	return sections, problems.Err()
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 )
 
@@ -15,36 +16,25 @@ var sinceRevision6 = []hart.Command{
 	hart.ReadLongTag, hart.ReadIdentityByLongTag, hart.WriteLongTag, hart.ExtendedCommand,
 }
 
-// readOf pairs the universal writes with the commands that read their settings back.
-var readOf = map[hart.Command]hart.Command{
-	hart.WriteMessage: hart.ReadMessage, hart.WriteLabel: hart.ReadLabel,
-	hart.WriteAssemblyNumber: hart.ReadAssemblyNumber, hart.WriteLongTag: hart.ReadLongTag,
-}
-
 // isWrite reports whether a request would change the device, or a flag that other hosts rely on.
 func (d *Device) isWrite(request hart.Request) bool {
-	_, stores := readOf[request.Command]
-	return stores || request.Command == hart.WritePollAddress || request.Command == hart.ResetConfigChanged ||
-		request.Command == hart.ReadAdditionalStatus && len(request.Data) > 0
+	return request.Command == hart.ReadAdditionalStatus && len(request.Data) > 0 ||
+		slices.ContainsFunc(d.profile.Actions, func(a *profile.Action) bool { return a.Command == request.Command }) ||
+		slices.ContainsFunc(d.profile.Parameters, func(p *profile.Parameter) bool { return p.Write != nil && p.Write.Command == request.Command })
 }
 
 func (d *Device) execute(request hart.Request, from hart.Master, now time.Time) (hart.ResponseCode, []byte) {
-	if d.Identity.Revision < 6 && slices.Contains(sinceRevision6, request.Command) {
+	command, writes := request.Command, d.isWrite(request) && request.Command != hart.ReadAdditionalStatus
+	switch {
+	case d.Identity.Revision < 6 && (slices.Contains(sinceRevision6, command) || command > math.MaxUint8),
+		!profile.IsDeviceSpecific(command) && !d.profile.Knows(command):
 		return hart.NotImplemented, nil
+	case writes && d.Quirks.WriteProtected:
+		return hart.WriteProtected, nil
+	case writes && d.lockedBy != nil && *d.lockedBy != from:
+		return hart.AccessRestricted, nil
 	}
-	if payload, ok := d.stored[request.Command]; ok {
-		return hart.Success, payload
-	}
-	if read, ok := readOf[request.Command]; ok {
-		size := len(d.stored[read])
-		if len(request.Data) < size {
-			return hart.TooFewBytes, nil
-		}
-		d.stored[read] = slices.Clone(request.Data[:size])
-		d.Changed()
-		return hart.Success, d.stored[read]
-	}
-	switch request.Command {
+	switch command {
 	case hart.ReadIdentity, hart.ReadIdentityByTag, hart.ReadIdentityByLongTag:
 		identity := d.Identity
 		identity.Extended = d.extended()
@@ -59,8 +49,13 @@ func (d *Device) execute(request hart.Request, from hart.Master, now time.Time) 
 		return d.resetChanged(request.Data, from)
 	case hart.ReadVariables:
 		return d.slots(request.Data, now)
+	case hart.ReadPV, hart.ReadLoopCurrent, hart.ReadDynamicVariables, hart.ReadClassifications, hart.ReadAssignments:
+		return d.process(command, now)
 	default:
-		return d.process(request.Command, now)
+		if writes {
+			return d.change(request, from, now)
+		}
+		return d.read(request, now)
 	}
 }
 
@@ -127,35 +122,28 @@ func (d *Device) process(command hart.Command, now time.Time) (hart.ResponseCode
 		for _, code := range d.Mapping {
 			out = d.Variable(code).appendTo(out, now)
 		}
-	case hart.ReadClassifications, hart.ReadAssignments:
+	default:
 		out = slices.Repeat([]byte{hart.NotUsed}, hart.DynamicCount)
 		for slot, code := range d.Mapping {
 			if out[slot] = byte(code); command == hart.ReadClassifications {
 				out[slot] = byte(d.Variable(code).Class)
 			}
 		}
-	case hart.ReadTransducer:
-		out = floats([]byte{0, 0, 0, byte(pv.Unit)}, 10*upperRange, 0, 1)
-	case hart.ReadOutput:
-		out = append(floats([]byte{0, 0, byte(pv.Unit)}, upperRange, 0, 0.5), 0, hart.NotUsed)
-		if d.Identity.Revision >= 6 {
-			out = append(out, 0)
-		}
-	default:
-		return hart.NotImplemented, nil
 	}
 	return hart.Success, out
 }
 
-const upperRange = 10
-
 func (d *Device) percent(now time.Time) float64 {
-	return 100 * d.Variable(d.Mapping[0]).Signal(now) / upperRange
+	lower, upper := d.number("pv_lower_range"), d.number("pv_upper_range")
+	return 100 * (d.Variable(d.Mapping[0]).Signal(now) - lower) / (upper - lower)
 }
 
 func (d *Device) current(now time.Time) float64 {
-	if !d.CurrentOn {
+	switch {
+	case !d.CurrentOn:
 		return 4
+	case d.fixed != 0:
+		return d.fixed
 	}
 	return math.Max(3.8, math.Min(4+0.16*d.percent(now), 20.5))
 }
@@ -176,7 +164,7 @@ func (d *Device) slots(codes []byte, now time.Time) (hart.ResponseCode, []byte) 
 			return hart.InvalidSelection, nil
 		}
 		if v == nil {
-			v = &Variable{Unit: hart.NotUsed, Signal: Steady(math.NaN()), Status: 0x30}
+			v = &Variable{Unit: hart.NotUsed, Signal: Steady(math.NaN()), Status: hart.VariableUnsupported}
 		}
 		out = append(v.appendTo(append(out, code, byte(v.Class)), now), byte(v.Status))
 	}

@@ -29,14 +29,16 @@ type Catalog struct {
 	Models []*Profile
 }
 
+var builtin = sync.OnceValues(func() (*Catalog, error) { return load("") })
+
 // Builtin returns the profiles that are part of the program.
-var Builtin = sync.OnceValue(func() *Catalog {
-	c, err := Load("")
+func Builtin() *Catalog {
+	c, err := builtin()
 	if err != nil {
 		panic(err) // a test loads them too
 	}
 	return c
-})
+}
 
 // source is one file.
 type source struct {
@@ -47,11 +49,18 @@ type source struct {
 // Load reads the built-in profiles and, unless dir is empty, those in and below a
 // directory. A file there takes the place of the built-in one with the same name.
 func Load(dir string) (*Catalog, error) {
+	if dir == "" {
+		return builtin()
+	}
+	return load(dir)
+}
+
+func load(dir string) (*Catalog, error) {
 	var problems yamlfile.Problems
 	sources := map[string]source{}
-	builtin, err := fs.Sub(embedded, "profiles")
+	files, err := fs.Sub(embedded, "profiles")
 	if err == nil {
-		err = readSources(builtin, "", &problems, sources)
+		err = readSources(files, "", &problems, sources)
 	}
 	if err == nil && dir != "" {
 		err = readSources(os.DirFS(dir), dir, &problems, sources)
