@@ -22,10 +22,15 @@ func pinMemoTransTable(p *pins) {
 		}
 	}
 	Equal(p.t, "rows read by 140, 213 and 215", [3]int{rows[140], rows[213], rows[215]}, [3]int{230, 112, 4})
-	// The table lacks the IDs that writing a group's rows would need.
-	Equal(p.t, "of those, writable", [3]int{writable[140], writable[213], writable[215]}, [3]int{0, 57, 4})
+	// The table lacks the IDs that writing a group's rows would need, and the unit in which 211 takes what 215 reads.
+	Equal(p.t, "of those, writable", [3]int{writable[140], writable[213], writable[215]}, [3]int{0, 57, 0})
 
-	for _, name := range []string{"simulation.ph.value", "sensor.ph.type", "sensor.ph.offset", "sensor.conductivity.cell_constant", "calibration.main.record"} {
+	for _, name := range []string{
+		"simulation.ph.quantity", "simulation.oxygen.quantity", "simulation.conductivity.quantity", "system.squawk",
+		"sensor.ph.type", "sensor.oxygen.type", "sensor.conductivity.type", "sensor.ph.offset", "sensor.ph.internal_buffer",
+		"sensor.conductivity.cell_constant", "sensor.conductivity.installation_factor",
+		"calibration.main.record", "calibration.orp_or_zero_point.record", "calibration.orp.reference_impedance",
+	} {
 		Equal(p.t, "role for "+name, p.parameter(name).Role, profile.Admin)
 		Equal(p.t, "restore of "+name, p.parameter(name).Restore, profile.RestoreNever)
 	}
@@ -120,11 +125,11 @@ func pinMemoTransSettings(p *pins) {
 		{"sensor.ph.customer_id", "1077", "41" + strings.Repeat("00", 15), "A", "B2", "4232" + strings.Repeat("00", 14)},
 		{"sensor.conductivity.cell_constant", "1823", "3F800000", "1 1/cm", "0.5", "3F000000"},
 		{"sensor.sterilization.duration", "0097", "41A00000", "20 min", "30", "41F00000"},
-		{"format.resistivity", "0145", "0008", "automatic", "two_decimals", "0002"},
+		{"format.resistivity", "0145", "0008", "automatic", "pattern_2", "0002"},
 		{"calibration_setup.ph.buffer_manufacturer", "1018", "0005", "special", "hamilton", "0006"},
 		{"calibration_setup.ph.buffer_2_value", "101A", "40E00000", "7 pH", "4", "40800000"},
-		{"calibration_setup.ph.buffer_1", "101B", "0029", "eh_9_00", "hamilton_7_00", "0023"},
-		{"calibration_setup.ph.buffer_2", "101C", "000B", "din19266_6_86", "mettler_9_21", "0008"},
+		{"calibration_setup.ph.buffer_1", "101B", "0029", "ph_9_00_code_41", "ph_7_00_code_35", "0023"},
+		{"calibration_setup.ph.buffer_2", "101C", "000B", "ph_6_86_code_11", "ph_9_21_code_8", "0008"},
 		{"monitoring.orp.enabled", "1073", "0000", "off", "on", "0001"},
 		{"monitoring.orp_offset.lower_warning", "1086", "C2C80000", "-100 mV", "-50", "C2480000"},
 		{"monitoring.zero_point.ph.upper_warning_4204", "106C", "41000000", "8 pH", "10", "41200000"},
@@ -159,12 +164,11 @@ func pinMemoTransFacts(p *pins) {
 	}
 }
 
-// Commands 215 and 216 add the number of a unit table and a code in it, which a write leaves as they are.
+// Command 215 adds the number of a unit table and a code in it.
 func pinMemoTransFloats(p *pins) {
 	p.reads(215, "1070 00", "1070 00 01 32 40E00000", values{"simulation.ph.value": "7 pH"})
 	p.reads(215, "1070 00", "1070 00 01 36 C2C80000", values{"simulation.ph.value": "-100 mV"})
 	p.reads(215, "205E 00", "205E 00 01 27 41A00000", values{"simulation.oxygen.value": "20 µs"})
 	p.reads(215, "1830 00", "1830 00 01 1F 40000000", values{"simulation.conductivity.value": "2 mS/cm"})
 	p.reads(215, "0045 00", "0045 00 01 14 41C80000", values{"simulation.temperature.value": "25 °C"})
-	p.writes("0045 00 03 16 42A00000", values{"simulation.temperature.value": "100"}, 216, "0045 00 03 16 42C80000")
 }

@@ -4,7 +4,7 @@
 #   read  key          at                         write
 #   140   group index  the table's offset plus 1  none: the table lacks the ID that 211 needs
 #   213   ID           3                          211, where the table allows it
-#   215   ID           5, with the unit at 4      216
+#   215   ID           5, with the unit at 4      none: the table names 211, which carries no unit
 
 include:
   - memotrans/table/simulation
@@ -48,16 +48,16 @@ choices:
       18: numeric_input_18, 19: numeric_input_19, 20: numeric_input_20,
       21: factory, 22: test_gas, 23: value_acquisition, 24: three_point }
 
-  # The table labels a buffer with its pH alone. Its runs of codes follow its list of manufacturers, which names them here.
+  # The table labels a buffer with its pH alone. It does not say whose set a code belongs to, so the code tells equal ones apart.
   table_buffer:
-    { 0: eh_2_00, 1: eh_4_00, 2: eh_7_00, 41: eh_9_00, 3: eh_9_22, 4: eh_10_00, 42: eh_12_00,
-      5: mettler_2_00, 6: mettler_4_01, 7: mettler_7_00, 8: mettler_9_21,
-      9: din19266_1_68, 10: din19266_4_01, 11: din19266_6_86, 12: din19266_9_18,
-      13: din19267_1_09, 14: din19267_3_06, 15: din19267_4_65, 16: din19267_6_79, 17: din19267_9_23, 18: din19267_12_75,
-      19: merck_2_00, 20: merck_4_01, 21: merck_6_98, 22: merck_8_95, 23: merck_12_00,
-      28: hamilton_1_09, 29: hamilton_1_68, 30: hamilton_2_00, 31: hamilton_3_06, 32: hamilton_4_01,
-      33: hamilton_5_00, 34: hamilton_6_00, 35: hamilton_7_00, 36: hamilton_8_00, 37: hamilton_9_21,
-      38: hamilton_10_01, 39: hamilton_11_00, 40: hamilton_12_00,
+    { 0: ph_2_00_code_0, 1: ph_4_00_code_1, 2: ph_7_00_code_2, 41: ph_9_00_code_41, 3: ph_9_22_code_3, 4: ph_10_00_code_4, 42: ph_12_00_code_42,
+      5: ph_2_00_code_5, 6: ph_4_01_code_6, 7: ph_7_00_code_7, 8: ph_9_21_code_8,
+      9: ph_1_68_code_9, 10: ph_4_01_code_10, 11: ph_6_86_code_11, 12: ph_9_18_code_12,
+      13: ph_1_09_code_13, 14: ph_3_06_code_14, 15: ph_4_65_code_15, 16: ph_6_79_code_16, 17: ph_9_23_code_17, 18: ph_12_75_code_18,
+      19: ph_2_00_code_19, 20: ph_4_01_code_20, 21: ph_6_98_code_21, 22: ph_8_95_code_22, 23: ph_12_00_code_23,
+      28: ph_1_09_code_28, 29: ph_1_68_code_29, 30: ph_2_00_code_30, 31: ph_3_06_code_31, 32: ph_4_01_code_32,
+      33: ph_5_00_code_33, 34: ph_6_00_code_34, 35: ph_7_00_code_35, 36: ph_8_00_code_36, 37: ph_9_21_code_37,
+      38: ph_10_01_code_38, 39: ph_11_00_code_39, 40: ph_12_00_code_40,
       24: disabled_24, 25: disabled_25, 26: disabled_26, 27: disabled_27 }
 
   # The table's own unit codes, which are not HART's: those of the quantities that command 215 reads.

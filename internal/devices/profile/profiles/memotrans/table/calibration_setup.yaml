@@ -30,7 +30,7 @@ parameters:
       - each: { i: 1..2 }
         items:
           - { name: buffer_$(i)_value, key: $(4120 + i), type: float, unit: pH, text: "Buffer $i, as a number" }
-          - { name: buffer_$i, key: $(4122 + i), choices: table_buffer, text: "Buffer $i, from a manufacturer's set" }
+          - { name: buffer_$i, key: $(4122 + i), choices: table_buffer, text: "Buffer $i, from a list; the specification does not say which codes go with which manufacturer" }
 
   - group: calibration_setup.oxygen
     read: { command: 140, request: [$key] }
@@ -68,5 +68,5 @@ simulation:
     calibration_setup.ph.stability.duration: 20
     calibration_setup.ph.buffer_1_value: 7
     calibration_setup.ph.buffer_2_value: 4
-    calibration_setup.ph.buffer_1: eh_7_00
-    calibration_setup.ph.buffer_2: eh_4_00
+    calibration_setup.ph.buffer_1: ph_7_00_code_2
+    calibration_setup.ph.buffer_2: ph_4_00_code_1

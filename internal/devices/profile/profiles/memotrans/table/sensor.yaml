@@ -1,5 +1,8 @@
 # Application / Units, and Application / Sensor without its calibration and diagnostic settings.
 
+define:
+  pattern_hint: "(a pattern's number is probably its decimals)"
+
 parameters:
   - group: units
     read: { command: 140, request: [18] }
@@ -130,26 +133,26 @@ parameters:
       - { name: type, key: 4216, type: u16, choices: { 0: acidic, 1: alkaline }, text: Type of cleaning }
       - { name: ph_threshold, key: 4217, type: float, unit: pH, text: pH threshold of a cleaning }
 
-  # The table shows patterns such as #.#, often without their point. The code is the number of decimals.
+  # The table shows patterns such as #.#, mostly without a point, so the names give only the code.
   - group: format
     read: { command: 213, request: [u16 $key, 0] }
     write: 211
-    defaults: { at: 3, type: u16, choices: { 1: one_decimal, 2: two_decimals, 3: three_decimals, 0: no_decimals } }
+    defaults: { at: 3, type: u16, choices: { 1: pattern_1, 2: pattern_2, 3: pattern_3, 0: pattern_0 } }
     fields:
-      - { name: ph, key: 322, choices: { 2: two_decimals, 1: one_decimal }, text: Format of pH }
-      - { name: rh, key: 323, choices: { 1: one_decimal, 0: no_decimals }, text: Format of rH }
-      - { name: temperature, key: 321, choices: { 1: one_decimal, 2: two_decimals }, text: Format of temperature }
-      - { name: partial_pressure, key: 326, text: Format of partial pressure }
-      - { name: saturation, key: 327, choices: { 1: one_decimal, 2: two_decimals, 0: no_decimals }, text: Format of saturation }
-      - { name: concentration_liquid, key: 328, text: Format of oxygen in a liquid }
-      - { name: concentration_gas, key: 329, text: Format of oxygen in a gas }
-      - { name: raw_na, key: 96, text: Format of the raw value in nA }
-      - { name: raw_us, key: 167, choices: { 1: one_decimal, 0: no_decimals }, text: Format of the raw value in µs }
+      - { name: ph, key: 322, choices: { 2: pattern_2, 1: pattern_1 }, text: Format of pH $pattern_hint }
+      - { name: rh, key: 323, choices: { 1: pattern_1, 0: pattern_0 }, text: Format of rH $pattern_hint }
+      - { name: temperature, key: 321, choices: { 1: pattern_1, 2: pattern_2 }, text: Format of temperature $pattern_hint }
+      - { name: partial_pressure, key: 326, text: Format of partial pressure $pattern_hint }
+      - { name: saturation, key: 327, choices: { 1: pattern_1, 2: pattern_2, 0: pattern_0 }, text: Format of saturation $pattern_hint }
+      - { name: concentration_liquid, key: 328, text: Format of oxygen in a liquid $pattern_hint }
+      - { name: concentration_gas, key: 329, text: Format of oxygen in a gas $pattern_hint }
+      - { name: raw_na, key: 96, text: Format of the raw value in nA $pattern_hint }
+      - { name: raw_us, key: 167, choices: { 1: pattern_1, 0: pattern_0 }, text: Format of the raw value in µs $pattern_hint }
       - each: [{ quantity: conductivity, id: 324 }, { quantity: resistivity, id: 325 }]
         name: $quantity
         key: $id
-        choices: { 8: automatic, 1: one_decimal, 2: two_decimals, 3: three_decimals }
-        text: Format of $quantity
+        choices: { 8: automatic, 1: pattern_1, 2: pattern_2, 3: pattern_3 }
+        text: Format of $quantity $pattern_hint
 
 simulation:
   parameters:

@@ -28,11 +28,10 @@ parameters:
         choices: { 0: conductivity, 1: resistivity, 2: raw_conductivity }
         text: What is simulated of a conductivity sensor
 
-  # The table names 211, whose request has no unit. 216 is specified for floats, and takes back the unit that 215 gave.
+  # The table names 211 for writing, but not the unit in which it takes the value. 216 has a unit, but no row names it.
   - group: simulation
     read: { command: 215, request: [u16 $key, 0] }
-    write: 216
-    defaults: { at: 5, type: float, unit_at: 4, unit_table: table_units, role: admin, restore: never }
+    defaults: { at: 5, type: float, unit_at: 4, unit_table: table_units, restore: never }
     fields:
       - { name: ph.value, key: 4208, text: Simulated value of a pH or ORP sensor }
       - { name: oxygen.value, key: 8286, text: Simulated value of an oxygen sensor }
