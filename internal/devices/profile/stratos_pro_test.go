@@ -2,6 +2,7 @@ package profile_test
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -87,6 +88,7 @@ func TestStratosProModels(t *testing.T) {
 			}
 			p.diagnoses(fmt.Sprintf("%X", p.Simulation.Status))
 			p.restores()
+			p.affects()
 		})
 	}
 }
@@ -112,6 +114,32 @@ func (p stratosPro) restores() {
 	Equal(p.t, fmt.Sprint("written in the order ", order), slices.IsSortedFunc(order, func(a, b string) int {
 		return slices.Index(p.Blocks, p.parameter(a).Block) - slices.Index(p.Blocks, p.parameter(b).Block)
 	}), true)
+}
+
+// affects checks which changes are known to show in the PV's unit (command 1) and range (command 15).
+func (p stratosPro) affects() {
+	commands := func(blocks []*profile.Block) string {
+		var numbers []string
+		for _, b := range blocks {
+			numbers = append(numbers, fmt.Sprintf("%d", b.Command))
+		}
+		return strings.Join(numbers, " ")
+	}
+	want := values{
+		"out1.a.channel": "1 15", "out1.a.end": "1 15", "out1.b.filter_time": "1 15", "parameter_set.mode": "1 15",
+		"sensor.temperature_unit": "1 15", "variable.temperature.unit": "1 15",
+		"pv_unit": "15", "analog.out1.upper_range": "15", "analog.out1.damping": "15", "analog.out1.transfer_function": "15",
+		"out2.a.channel": "", "out2.b.end": "", "analog.out2.damping": "",
+	}
+	if p.Parameter("sensor.measuring_mode") != nil {
+		maps.Copy(want, values{"sensor.measuring_mode": "1 15", "sensor.measuring_range": "1 15", "out1.b.curve": "15", "out2.a.curve": ""})
+	}
+	for name, affected := range want {
+		Equal(p.t, name+" affects", commands(p.parameter(name).Affects), affected)
+	}
+	for name, affected := range (values{"select_parameter_set": "1 15", "set_upper_range": "15", "set_lower_range": "15"}) {
+		Equal(p.t, name+" affects", commands(p.Action(name).Affects), affected)
+	}
 }
 
 // block checks a read and the write that mirrors it: body reads as want, and want turns filler bytes into body.

@@ -10,7 +10,7 @@ parameters:
     write: { command: 44, bytes: 0 }
     defaults: { watch: true, restore: never }
     fields:
-      - { name: pv_unit, at: 0, type: unit, variable: pv, choices: process_units, text: Unit of the PV; it can only change between °C and °F }
+      - { name: pv_unit, at: 0, type: unit, variable: pv, choices: process_units, affects: pv_upper_range, text: Unit of the PV; it can only change between °C and °F }
 
   - read: 15
     defaults: { type: u8, watch: true, restore: never }
@@ -30,25 +30,30 @@ parameters:
       - { name: distributor, at: 16, choices: { 97: knick }, text: Distributor of the device }
       - { name: pv_channel_flags, at: 17, text: Flags of the PV's analog channel; always 0 }
 
-  - each: [{ out: out1, channel: 0, slot: pv }, { out: out2, channel: 1, slot: sv }]
-    items:
-      - group: analog.$out
-        read: { command: 60, request: [$channel] }
-        defaults: { type: float, volatile: true }
-        fields:
-          - { name: current, at: 2, unit: mA, text: The output's present current }
-          - { name: percent, at: 6, unit: "%", text: The output's present share of its range }
-      - group: analog.$out
-        read: { command: 63, request: [$channel] }
-        defaults: { restore: never }
-        fields:
-          - { name: alarm_selection, at: 1, type: u8, choices: { 250: not_used }, text: Not used by the device }
-          - { name: transfer_function, at: 2, type: u8, choices: transfer_function, write: { command: 69, bytes: [0, 2] }, text: How the current follows the value }
-          - { name: unit, at: 3, type: unit, variable: $slot, text: Unit of the range }
-          - { name: upper_range, at: 4, type: float, unit_at: 3, variable: $slot, write: { command: 65, bytes: [0, 3-11] }, text: The value at 20 mA }
-          - { name: lower_range, at: 8, type: float, unit_at: 3, variable: $slot, write: { command: 65, bytes: [0, 3-11] }, text: The value at 0 or 4 mA }
-          - { name: damping, at: 12, type: float, unit: s, write: { command: 64, bytes: [0, 12-15] }, text: Time constant of the output }
-          - { name: flags, at: 16, type: u8, text: Flags of the analog channel; always 0 }
+  - each: [{ out: out1, channel: 0 }, { out: out2, channel: 1 }]
+    group: analog.$out
+    read: { command: 60, request: [$channel] }
+    defaults: { type: float, volatile: true }
+    fields:
+      - { name: current, at: 2, unit: mA, text: The output's present current }
+      - { name: percent, at: 6, unit: "%", text: The output's present share of its range }
+
+  - &channel
+    each: { out: out1, channel: 0, slot: pv }
+    group: analog.$out
+    read: { command: 63, request: [$channel] }
+    defaults: { restore: never, affects: pv_upper_range }
+    fields:
+      - { name: alarm_selection, at: 1, type: u8, choices: { 250: not_used }, affects: [], text: Not used by the device }
+      - { name: transfer_function, at: 2, type: u8, choices: transfer_function, write: { command: 69, bytes: [0, 2] }, text: How the current follows the value }
+      - { name: unit, at: 3, type: unit, variable: $slot, affects: [], text: Unit of the range }
+      - { name: upper_range, at: 4, type: float, unit_at: 3, variable: $slot, write: { command: 65, bytes: [0, 3-11] }, text: The value at 20 mA }
+      - { name: lower_range, at: 8, type: float, unit_at: 3, variable: $slot, write: { command: 65, bytes: [0, 3-11] }, text: The value at 0 or 4 mA }
+      - { name: damping, at: 12, type: float, unit: s, write: { command: 64, bytes: [0, 12-15] }, text: Time constant of the output }
+      - { name: flags, at: 16, type: u8, affects: [], text: Flags of the analog channel; always 0 }
+  - <<: *channel
+    each: { out: out2, channel: 1, slot: sv }
+    defaults: { restore: never }
 
 responses:
   65:

@@ -23,20 +23,21 @@ choices:
     12: 100_s_m
 
 parameters:
-  - each:
-      - { out: out1.a, selector: 0 }
-      - { out: out1.b, selector: 1 }
-      - { out: out2.a, selector: 2 }
-      - { out: out2.b, selector: 3 }
+  - &output
+    each: [{ out: out1.a, selector: 0 }, { out: out1.b, selector: 1 }]
     group: $out
     read: { command: $read_output, request: [$selector] }
     write: $write_output
+    defaults: { affects: pv_upper_range }
     fields:
       - { name: curve, at: 3, type: u8, choices: { 0: linear, 1: logarithmic, 2: bilinear }, text: How the current follows the value }
       - { name: log_begin, at: 12, type: u8, choices: decade, text: "Takes the place of begin on a logarithmic curve; 0_1_ms_cm is 0.1 mS/cm" }
       - { name: log_end, at: 13, type: u8, choices: decade, text: Takes the place of end on a logarithmic curve }
       - { name: corner_x, at: 24, type: float, unit_from: $out.unit, text: The value at the corner of a bilinear curve }
       - { name: corner_y, at: 28, type: float, unit: mA, text: The current at the corner of a bilinear curve }
+  - <<: *output
+    each: [{ out: out2.a, selector: 2 }, { out: out2.b, selector: 3 }]
+    defaults: {}
 
 simulation:
   parameters:

@@ -7,16 +7,17 @@ parameters:
     defaults: { type: u8 }
     fields:
       - { name: type, at: 1, choices: { 0: se655, 1: se656, 2: se660, 3: se670, 7: other }, text: Model of the sensor }
-      - { name: measuring_mode, at: 2, choices: { 0: conductivity, 1: concentration, 2: salinity }, text: What is measured }
+      - { name: measuring_mode, at: 2, choices: { 0: conductivity, 1: concentration, 2: salinity }, affects: [pv_unit, pv_upper_range], text: What is measured }
       - name: measuring_range
         at: 3
         choices: { 0: x_xxx_ms_cm, 1: xx_xx_ms_cm, 2: xxx_x_ms_cm, 3: xxxx_ms_cm, 4: x_xxx_s_m, 5: xx_xx_s_m }
+        affects: [pv_unit, pv_upper_range]
         text: Digits and unit for conductivity; xx_xx_ms_cm is 00.00 mS/cm
       - name: solution
         at: 4
         choices: { 0: nacl, 1: hcl_1, 2: naoh_1, 3: h2so4_1, 4: hno3_1, 5: h2so4_2, 6: hcl_2, 7: hno3_2, 8: h2so4_3, 9: naoh_2 }
         text: The curve for concentration; those of one substance are numbered in the device's order
-      - { name: temperature_unit, at: 5, type: unit, choices: [32, 33], text: Unit of all temperatures }
+      - { name: temperature_unit, at: 5, type: unit, choices: [32, 33], affects: [pv_unit, pv_upper_range], text: Unit of all temperatures }
       - { name: temperature_source, at: 6, choices: temperature_source, text: Where the temperature comes from }
       - { name: manual_temperature, at: 7, type: float, unit_at: 5, text: "The temperature, if its source is manual" }
       - { name: cip_counter, at: 11, choices: off_on, text: Whether cleaning cycles are counted }

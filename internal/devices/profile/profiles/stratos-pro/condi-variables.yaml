@@ -44,7 +44,7 @@ parameters:
     read: { command: 54, request: [1] }
     write: { command: 53, bytes: [0, 4] }
     fields:
-      - { name: unit, at: 4, type: unit, variable: temperature, choices: [32, 33], restore: never, text: Unit of the variable }
+      - { name: unit, at: 4, type: unit, variable: temperature, choices: [32, 33], restore: never, affects: [pv_unit, pv_upper_range], text: Unit of the variable }
 
   - each:
       - { name: measured_value, code: 0 }

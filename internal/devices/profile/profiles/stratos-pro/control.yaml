@@ -11,7 +11,7 @@ parameters:
   - group: parameter_set
     defaults: { type: u8 }
     fields:
-      - { name: mode, read: 181, write: 182, at: 0, choices: { 0: control_input, 1: manual, 2: fixed_a }, text: What selects the parameter set }
+      - { name: mode, read: 181, write: 182, at: 0, choices: { 0: control_input, 1: manual, 2: fixed_a }, affects: [pv_unit, pv_upper_range], text: What selects the parameter set }
       - { name: active, read: { command: 48, size: 14 }, at: 4, choices: parameter_set, volatile: true, text: The set in use; select_parameter_set changes it }
 
   - each: [{ set: a, selector: 0 }, { set: b, selector: 1 }]
@@ -31,6 +31,7 @@ actions:
     command: 180
     role: writer
     repeatable: true
+    affects: [pv_unit, pv_upper_range]
     text: Switch the parameter set; parameter_set.mode must be manual
     arguments:
       - { name: set, at: 0, type: u8, choices: parameter_set, text: The set to use }

@@ -3,24 +3,26 @@
 # and the choices "channel", "fail_22ma" and "hold_mode".
 
 parameters:
-  - each:
-      - { out: out1.a, selector: 0 }
-      - { out: out1.b, selector: 1 }
-      - { out: out2.a, selector: 2 }
-      - { out: out2.b, selector: 3 }
+  # Output 1 carries the PV, in whichever set is active.
+  - &output
+    each: [{ out: out1.a, selector: 0 }, { out: out1.b, selector: 1 }]
     group: $out
     read: { command: $read_output, request: [$selector] }
     write: $write_output
+    defaults: { affects: [pv_unit, pv_upper_range] }
     fields:
       - { name: channel, at: 1, type: u8, choices: channel, text: What the output follows }
       - { name: range, at: 2, type: u8, choices: current_range, text: Range of the current }
-      - { name: unit, read: { command: 186, request: [$selector] }, write: none, at: 1, type: unit, text: Unit of what the output follows }
+      - { name: unit, read: { command: 186, request: [$selector] }, write: none, at: 1, type: unit, affects: [], text: Unit of what the output follows }
       - { name: begin, at: $begin_at, type: float, unit_from: $out.unit, text: The value at 0 or 4 mA }
       - { name: end, at: $(begin_at + 4), type: float, unit_from: $out.unit, text: The value at 20 mA }
       - { name: filter_time, at: $filter_at, type: float, unit: s, text: Time constant of the output filter }
       - { name: fail_22ma, at: $(filter_at + 4), type: u8, choices: fail_22ma, text: Whether an error drives the output to 22 mA }
       - { name: hold_mode, at: $(filter_at + 5), type: u8, choices: hold_mode, text: Whether the output goes to hold_current or keeps its last value during hold }
       - { name: hold_current, at: $(filter_at + 6), type: float, unit: mA, text: The current in the hold mode fix }
+  - <<: *output
+    each: [{ out: out2.a, selector: 2 }, { out: out2.b, selector: 3 }]
+    defaults: {}
 
   - each: [{ set: a, selector: 0 }, { set: b, selector: 1 }]
     group: assignment.$set

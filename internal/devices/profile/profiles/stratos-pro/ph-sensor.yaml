@@ -50,7 +50,7 @@ parameters:
     fields:
       - { name: type, at: 1, choices: { 0: standard, 1: isfet, 2: inducon, 3: ism, 4: memosens }, text: Kind of sensor }
       - { name: rtd_type, at: 2, choices: { 0: pt100, 1: pt1000, 2: ntc_8k55, 5: ntc_30k, 8: balco_3k }, text: Kind of temperature probe }
-      - { name: temperature_unit, at: 3, type: unit, choices: [32, 33], text: Unit of all temperatures }
+      - { name: temperature_unit, at: 3, type: unit, choices: [32, 33], affects: [pv_unit, pv_upper_range], text: Unit of all temperatures }
       - { name: temperature_source, at: 4, choices: temperature_source, text: Where the temperature comes from while measuring }
       - { name: manual_temperature, at: 5, type: float, unit_at: 3, text: "The temperature while measuring, if its source is manual" }
       - { name: calibration_temperature_source, at: 9, choices: temperature_source, text: Where the temperature comes from while calibrating }

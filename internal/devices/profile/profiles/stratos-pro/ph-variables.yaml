@@ -43,7 +43,7 @@ parameters:
     read: { command: 54, request: [2] }
     write: { command: 53, bytes: [0, 4] }
     fields:
-      - { name: unit, at: 4, type: unit, variable: temperature, choices: [32, 33], restore: never, text: Unit of the variable }
+      - { name: unit, at: 4, type: unit, variable: temperature, choices: [32, 33], restore: never, affects: [pv_unit, pv_upper_range], text: Unit of the variable }
 
   - each: [{ name: ph, code: 0 }, { name: orp, code: 1 }, { name: temperature, code: 2 }]
     group: variable.$name
