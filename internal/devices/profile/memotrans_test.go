@@ -45,6 +45,8 @@ func pinMemoTransVariables(p *pins) {
 	p.names(18, 70, 170, "oxygen_decay_time ms")
 	p.names(18, 0, 171, "oxygen_decay_time µs")
 	p.names(19, 64, 35, "oxygen_temperature K")
+	p.names(244, 81, 57, "percent_of_range %")
+	p.names(245, 84, 39, "loop_current mA")
 
 	p.reads(50, "", "0D 13 0F 0E", values{
 		"assignment.pv": "oxygen_partial_pressure", "assignment.sv": "oxygen_temperature",
@@ -52,6 +54,11 @@ func pinMemoTransVariables(p *pins) {
 	})
 	p.writes("00 08 01 03", values{"assignment.pv": "rh", "assignment.qv": "orp"}, 51, "07 08 01 05")
 	for _, v := range p.Variables {
+		if v.Code >= hart.CodePercent {
+			_, err := p.parameter("assignment.tv").Check(profile.Text(v.Name))
+			Equal(p.t, v.Name+" is refused for a slot", err != nil, true)
+			continue
+		}
 		p.writes("00 08 01 03", values{"assignment.tv": v.Name}, 51, fmt.Sprintf("00 08 %02X 03", uint8(v.Code)))
 		Equal(p.t, "request for the unit of "+v.Name, fmt.Sprint(p.parameter("variable."+v.Name+".unit").Block.Data), fmt.Sprint([]byte{byte(v.Code)}))
 	}
@@ -211,4 +218,20 @@ func TestMemoTransRestoresInOrderAndOnce(t *testing.T) {
 	known := []hart.Command{51, 53, 44, 35, 149, 524, 150}
 	order = slices.DeleteFunc(order, func(c hart.Command) bool { return !slices.Contains(known, c) })
 	Equal(t, "writes", fmt.Sprint(slices.Compact(order)), fmt.Sprint([]hart.Command{51, 53, 35, 149, 524}))
+}
+
+func TestMemoTransNamesWhatChangesTheRange(t *testing.T) {
+	p := load(t, "memotrans-mt201")
+	affects := func(cause string, blocks []*profile.Block, names ...string) {
+		t.Helper()
+		for _, name := range names {
+			Equal(t, cause+" affects "+name, slices.Contains(blocks, p.Parameter(name).Block), true)
+		}
+	}
+	for _, name := range []string{"assignment.pv", "variable.temperature.unit", "variable.conductivity.unit"} {
+		affects(name, p.Parameter(name).Affects, "pv_unit", "pv_upper_range", "pv_lower_range")
+	}
+	affects("pv_unit", p.Parameter("pv_unit").Affects, "pv_upper_range", "pv_lower_range")
+	affects("set_upper_range", p.Action("set_upper_range").Affects, "pv_upper_range")
+	affects("set_lower_range", p.Action("set_lower_range").Affects, "pv_upper_range", "pv_lower_range")
 }

@@ -43,6 +43,10 @@ func TestStratosMultiCommands(t *testing.T) {
 	p.writes("01 00 44 2C", values{"assignment.sv": "flow", "assignment.qv": "sensor3.conductivity"}, 51, "01 93 44 59")
 	place := func(name string) int { return slices.Index(p.Blocks, p.parameter(name).Block) }
 	Equal(t, "the PV is written before its range", place("assignment.pv") < place("pv_upper_range"), true)
+	for _, name := range []string{"pv_unit", "pv_upper_range", "pv_lower_range"} {
+		Equal(t, "the assignment affects "+name, slices.Contains(p.parameter("assignment.pv").Affects, p.parameter(name).Block), true)
+	}
+	p.acts("reset_configuration_changed", nil, 38, "")
 
 	for slot, code := range map[string]string{"pv": "F6", "sv": "F7", "tv": "F8", "qv": "F9"} {
 		const info, g = "0004D2 3B 41800000 C0000000 40400000 3F000000 51 FA 00007D00 80", "variable_info."
@@ -70,7 +74,7 @@ func TestStratosMultiCommands(t *testing.T) {
 func TestStratosMultiVariables(t *testing.T) {
 	p := load(t, stratosMulti)
 	check := &pins{Profile: p, t: t}
-	Equal(t, "variables", len(p.Variables), 41+41+18+19+19+2)
+	Equal(t, "variables", len(p.Variables), 41+41+18+19+19+4)
 	for _, row := range []struct {
 		code  hart.VariableCode
 		class hart.Classification
@@ -120,6 +124,8 @@ func TestStratosMultiVariables(t *testing.T) {
 		{146, 70, 51, "calc2.remaining_time s"},
 		{147, 66, 138, "flow L/h"},
 		{148, 84, 39, "current_input mA"},
+		{244, 0, 57, "percent_of_range %"},
+		{245, 0, 39, "loop_current mA"},
 	} {
 		check.names(row.code, row.class, row.unit, row.want)
 		check.names(row.code, 0, row.unit, row.want) // as in commands that give no classification
@@ -137,6 +143,9 @@ func TestStratosMultiAssignsEveryVariable(t *testing.T) {
 	for _, slot := range hart.DynamicNames {
 		var want []profile.Choice
 		for _, v := range p.Variables {
+			if v.Code >= hart.CodePercent { // derived from the PV, and offered for no slot
+				continue
+			}
 			if slot != "pv" || slices.ContainsFunc(allowedAsPV, func(r [2]hart.VariableCode) bool { return r[0] <= v.Code && v.Code <= r[1] }) {
 				want = append(want, profile.Choice{Code: int64(v.Code), Name: v.Name})
 			}

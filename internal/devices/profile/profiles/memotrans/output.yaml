@@ -1,5 +1,6 @@
 # The current output of the MemoTrans. Its settings belong to whichever variable is the PV. They are
-# defined here, and not taken from the standard profile, so that they are written after the assignment.
+# defined here, and not taken from the standard profile, so that they are written after this model's
+# assignment and units, which follow all standard blocks.
 
 parameters:
   - read: { command: 1, size: 5 }
@@ -11,6 +12,7 @@ parameters:
         write: { command: 44, bytes: 0 }
         watch: true
         restore: never
+        affects: [pv_upper_range, pv_lower_range]
         text: Unit of the PV; the same setting as the unit of its variable
 
   - read: { command: 15, size: 18 }

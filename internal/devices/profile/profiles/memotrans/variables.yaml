@@ -27,6 +27,9 @@ variables:
   - { name: oxygen_current, code: 17, class: 84, text: Raw current of an amperometric oxygen sensor }
   - { name: oxygen_decay_time, code: 18, class: 70, text: Raw value τ of an optical oxygen sensor }
   - { name: oxygen_temperature, code: 19, class: 64, text: Process temperature at an oxygen sensor }
+  # With any sensor. Command 51 cannot put these in a slot.
+  - { name: percent_of_range, code: 244, class: 81, text: "The PV in percent of its range, also beyond it and on a failure" }
+  - { name: loop_current, code: 245, class: 84, text: "Loop current, also while it is fixed or the error current" }
 
 choices:
   device_variable:
@@ -57,7 +60,10 @@ parameters:
     write: 51
     defaults: { type: u8, choices: device_variable }
     fields:
-      - { name: pv, at: 0, text: "The variable that is the PV, and drives the loop current" }
+      - name: pv
+        at: 0
+        affects: [pv_unit, pv_upper_range, pv_lower_range]
+        text: The variable that is the PV, and drives the loop current
       - { name: sv, at: 1, text: The variable that is the SV }
       - { name: tv, at: 2, text: The variable that is the TV }
       - { name: qv, at: 3, text: The variable that is the QV }
@@ -90,7 +96,14 @@ parameters:
       # Unit 250 marks a variable that is not valid. Without a value, it stays out of backups.
       when: { at: 4, is: 0-249, else: the connected sensor does not provide this variable in its present mode }
     fields:
-      - { name: unit, at: 4, type: unit, variable: $variable, choices: [$units], write: { command: 53, bytes: [0, 4] }, text: Unit of $variable }
+      - name: unit
+        at: 4
+        type: unit
+        variable: $variable
+        choices: [$units]
+        write: { command: 53, bytes: [0, 4] }
+        affects: [pv_unit, pv_upper_range, pv_lower_range] # while the variable is the PV
+        text: Unit of $variable
       - each:
           - { name: upper_limit, at: 5, text: Upper limit }
           - { name: lower_limit, at: 9, text: Lower limit }
@@ -118,6 +131,8 @@ simulation:
     ph_voltage: { unit: 36, value: -11.8, swing: 8.9 }
     glass_impedance: { unit: 170, value: 180, swing: 4 }
     temperature: { unit: 32, value: 25, swing: 0.5 }
+    percent_of_range: { unit: 57, value: 51.4, swing: 1.1 }
+    loop_current: { unit: 39, value: 12.23, swing: 0.17 }
   parameters:
     - { assignment.pv: ph, assignment.sv: temperature, assignment.tv: ph_voltage, assignment.qv: glass_impedance }
     - each:

@@ -59,7 +59,11 @@ parameters:
     write: 51
     defaults: { type: u8, choices: slot_variables }
     fields:
-      - { name: pv, at: 0, choices: pv_variables, text: "The primary variable, which the loop current follows" }
+      - name: pv
+        at: 0
+        choices: pv_variables
+        affects: [pv_unit, pv_upper_range, pv_lower_range]
+        text: The primary variable, which the loop current follows
       - { name: sv, at: 1, text: The secondary variable }
       - { name: tv, at: 2, text: The tertiary variable }
       - { name: qv, at: 3, text: The quaternary variable }

@@ -1,5 +1,6 @@
-# Command 15. Two settings have choices of their own. The others are defined anew so that
-# the block comes after the assignment: a range must be written after the PV that it is for.
+# Command 15. Two settings have choices of their own. The others are defined anew so that the block
+# comes after this model's assignment, which follows all standard blocks: a range must be written
+# after the PV that it is for.
 
 standard:
   omit: [pv_alarm_selection, pv_transfer_function, pv_upper_range, pv_lower_range, pv_damping, write_protect]

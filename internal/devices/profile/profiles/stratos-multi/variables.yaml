@@ -94,3 +94,5 @@ variables:
 
   - { name: flow, code: 147, class: 66, text: Flow }
   - { name: current_input, code: 148, class: 84, text: Current at the current input }
+  - { name: percent_of_range, code: 244, class: 0, text: The PV in percent of its range }
+  - { name: loop_current, code: 245, class: 0, text: Loop current }
