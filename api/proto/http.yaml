@@ -19,3 +19,40 @@ http:
       get: /v1/devices/{id}/history
     - selector: hartgate.v1.HistoryService.ListEvents
       get: /v1/events
+    - selector: hartgate.v1.ParameterService.ListParameters
+      get: /v1/devices/{id}/parameters
+    - selector: hartgate.v1.ParameterService.ListActions
+      get: /v1/devices/{id}/actions
+    - selector: hartgate.v1.ParameterService.GetLogbook
+      get: /v1/devices/{id}/logbook
+    - selector: hartgate.v1.ControlService.UpdateParameters
+      patch: /v1/devices/{id}/parameters
+      body: "*"
+      response_body: record
+    - selector: hartgate.v1.ControlService.RunAction
+      post: /v1/devices/{id}/actions/{name}
+      body: "*"
+      response_body: record
+    - selector: hartgate.v1.ControlService.SendCommand
+      post: /v1/devices/{id}/commands
+      body: "*"
+      response_body: record
+    - selector: hartgate.v1.BackupService.GetBackup
+      get: /v1/devices/{id}/backup
+    - selector: hartgate.v1.BackupService.CompareBackup
+      post: /v1/devices/{id}/backup:compare
+      body: "*"
+    - selector: hartgate.v1.BackupService.RestoreBackup
+      post: /v1/devices/{id}/backup:restore
+      body: "*"
+      response_body: operation
+    - selector: hartgate.v1.BackupService.GetOperation
+      get: /v1/operations/{id}
+      response_body: operation
+    - selector: hartgate.v1.AuditService.ListAuditRecords
+      get: /v1/audit
+    - selector: hartgate.v1.AuditService.GetAuditRecord
+      get: /v1/audit/{id}
+      response_body: record
+    - selector: hartgate.v1.GatewayService.GetStatus
+      get: /v1/status

@@ -209,3 +209,32 @@ func (l *Loop) Check(id hart.DeviceID) {
 		step: func(_ context.Context, _ *call, d *device) (bool, error) { d.doubted = true; return true, nil },
 	})
 }
+
+// Occupant says what answers at a poll address.
+type Occupant struct {
+	Taken bool
+	ID    *hart.DeviceID // nil if the address is vacant, or the replies cannot be read
+}
+
+// Probe asks at a poll address, searched or not, on behalf of a device that is to go there or may have.
+func (l *Loop) Probe(ctx context.Context, id hart.DeviceID, address hart.PollAddress) (occupant Occupant, err error) {
+	f := hart.Frame{Kind: hart.STX, Address: hart.ShortAddress(address), Master: l.config.Link.Master}
+	err = l.await(ctx, id, func(ctx context.Context, _ *call, d *device) (bool, error) {
+		for range 3 {
+			reply, err := l.transact(ctx, f, l.preambles(nil))
+			if err != nil && !isMiss(err) {
+				return true, fmt.Errorf("%w: %w", ErrNotReached, err)
+			}
+			l.meter.probes++
+			occupant.Taken = occupant.Taken || err == nil || !errors.Is(err, link.ErrNoReply) && l.config.Endpoint.Medium.IsWire()
+			if identity, err := hart.DecodeIdentity(reply.Data); err == nil {
+				if occupant.ID = &identity.ID; identity.ID == id {
+					l.move(d, &address)
+				}
+				break
+			}
+		}
+		return true, nil
+	})
+	return occupant, err
+}

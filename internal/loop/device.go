@@ -124,6 +124,9 @@ func (l *Loop) goOffline(d *device) {
 // absorb hands a reply to the instrument and reports the outcome.
 func (l *Loop) absorb(d *device, request hart.Request, reply hart.Reply) []devices.Variable {
 	read := d.instrument.Absorb(request, reply, time.Now())
+	if config, err := hart.DecodeLoopConfig(reply.Data); err == nil && request.Command == hart.WritePollAddress && d.parent == nil {
+		d.address, d.inquiry = new(config.PollAddress&hart.MaxPollAddress), inquiry{}
+	}
 	r := l.describe(d, read)
 	r.Request, r.Reply = &request, &reply
 	l.observer.DeviceChanged(r)
@@ -142,6 +145,7 @@ func (l *Loop) describe(d *device, read []devices.Variable) DeviceReport {
 		Read: read, Bursting: now.Sub(d.burstAt) < burstCover,
 		LastSeen: d.lastSeen, Counters: d.counters, LastError: d.lastError,
 	}
+	r.Followed = d.address != nil && !l.config.Covers(*d.address)
 	if d.parent != nil {
 		r.Via = &d.parent.id
 	}

@@ -32,6 +32,7 @@ type DeviceReport struct {
 	Time     time.Time
 	Presence Presence
 	Address  *hart.PollAddress // nil where it is unknown
+	Followed bool              // the address is not one that the loop searches
 	Via      *hart.DeviceID    // the I/O system in front of a sub-device
 	// Description is nil for a device that has not answered since the loop started.
 	Description *devices.Description

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/loop"
 )
 
@@ -18,6 +19,10 @@ type deviceEntry struct {
 	// raised are the diagnostics whose coming has been recorded, and whose going has not.
 	raised            []*pb.Diagnostic
 	changes, restarts uint64
+	description       *devices.Description // nil until it has answered
+	// epoch goes up whenever what was read of its configuration may have become untrue.
+	epoch   uint64
+	arrived bool
 }
 
 func rememberedEntry(stored *pb.Device) *deviceEntry {
@@ -34,7 +39,7 @@ func rememberedEntry(stored *pb.Device) *deviceEntry {
 // outline is the part of a device's message that changes seldom.
 func outline(d *pb.Device) *pb.Device {
 	return &pb.Device{
-		Id: d.GetId(), Loop: d.GetLoop(), PollAddress: d.PollAddress, Via: d.GetVia(),
+		Id: d.GetId(), Loop: d.GetLoop(), PollAddress: d.PollAddress, Via: d.GetVia(), Followed: d.GetFollowed(),
 		Tag: d.GetTag(), LongTag: d.GetLongTag(), Description: d.GetDescription(),
 		Model: d.GetModel(), Manufacturer: d.GetManufacturer(), Identity: d.GetIdentity(),
 		Online: d.GetOnline(), Retired: d.GetRetired(), Health: d.GetHealth(), Diagnostics: d.GetDiagnostics(),
@@ -72,11 +77,38 @@ func (p *Plant) DeviceChanged(r loop.DeviceReport) {
 		}
 		p.recordReading(next, at, read)
 	}
-	for _, event := range e.events(r, next) {
+	events := e.events(r, next)
+	for _, event := range events {
 		event.Loop, event.DeviceId = r.Loop, id
 		p.emit(r.Time, event)
 	}
+	wasOnline := e.live.GetOnline()
 	p.update(e, next)
+	if e.arrived = e.arrived && wasOnline; next.GetOnline() {
+		p.notify(e, r, events, !wasOnline)
+	}
+}
+
+func (p *Plant) notify(e *deviceEntry, r loop.DeviceReport, events []*pb.Event, returned bool) {
+	n := Notice{Request: r.Request, Reply: r.Reply, Arrived: !e.arrived && r.Description.Labelled}
+	stale := returned || r.Request != nil && !r.Description.Profile.OnlyReads(*r.Request)
+	for _, event := range events {
+		switch event.GetKind() {
+		case pb.EventKind_EVENT_KIND_CONFIGURATION_CHANGED:
+			n.Changed, stale = event.GetText(), true
+		case pb.EventKind_EVENT_KIND_DEVICE_RESTARTED, pb.EventKind_EVENT_KIND_DEVICE_MOVED:
+			e.arrived, n.Arrived, stale = false, r.Description.Labelled, true
+		default:
+		}
+	}
+	if stale {
+		e.epoch++
+	}
+	e.description, e.arrived = r.Description, e.arrived || n.Arrived
+	n.Target = p.target(e)
+	for _, listener := range p.listeners {
+		listener(n)
+	}
 }
 
 // mayReport lets one loop at a time speak for a device. A device moved to another

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop"
 )
@@ -66,24 +67,41 @@ func (p *Plant) Device(name string) (*pb.Device, error) {
 	return nil, fmt.Errorf("%q: %w; use one of the IDs %s", name, ErrAmbiguousTag, strings.Join(ids, ", "))
 }
 
-// Master returns the loop that a device is on.
-func (p *Plant) Master(d *pb.Device) (*loop.Loop, hart.DeviceID, error) {
+// Target is a device at one moment, with the way to reach it.
+type Target struct {
+	Device *pb.Device
+	*devices.Description
+	Loop *loop.Loop
+	// Epoch goes up whenever what was read of the device's configuration may have become untrue.
+	Epoch uint64
+}
+
+// Send queues a command for the device.
+func (t Target) Send(ctx context.Context, request hart.Request, repeat loop.Repeat) (hart.Reply, error) {
+	return t.Loop.Send(ctx, t.Identity.ID, request, repeat)
+}
+
+func (p *Plant) target(e *deviceEntry) Target {
+	return Target{Device: e.live, Description: e.description, Loop: p.loops[e.live.GetLoop()].master, Epoch: e.epoch}
+}
+
+// Target returns a device that has answered since the gateway started, and is not retired.
+func (p *Plant) Target(id string) (Target, error) {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
-	e := p.loops[d.GetLoop()]
-	if e == nil || d.GetRetired() {
-		return nil, hart.DeviceID{}, loop.ErrOffline
+	e := p.devices[id]
+	if e == nil || e.description == nil || e.live.GetRetired() || p.loops[e.live.GetLoop()] == nil {
+		return Target{}, loop.ErrOffline
 	}
-	id, err := hart.ParseDeviceID(d.GetId())
-	return e.master, id, err
+	return p.target(e), nil
 }
 
 // ReadVariables fetches variables from a device now.
-func (p *Plant) ReadVariables(ctx context.Context, d *pb.Device, names []string) ([]*pb.Variable, error) {
-	master, id, err := p.Master(d)
+func (p *Plant) ReadVariables(ctx context.Context, id string, names []string) ([]*pb.Variable, error) {
+	t, err := p.Target(id)
 	if err != nil {
 		return nil, err
 	}
-	read, err := master.Read(ctx, id, names)
+	read, err := t.Loop.Read(ctx, t.Identity.ID, names)
 	return variables(read), err
 }

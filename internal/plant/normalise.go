@@ -94,7 +94,7 @@ var noResponse = []*pb.Diagnostic{{Code: "no_response", Text: "The device does n
 func normalise(r loop.DeviceReport, old *pb.Device) *pb.Device {
 	d := &pb.Device{
 		Id: r.ID.String(), Loop: r.Loop, PollAddress: optionalAddress(r.Address),
-		Online: r.Presence == loop.Online, Retired: r.Presence == loop.Replaced, Bursting: r.Bursting,
+		Online: r.Presence == loop.Online, Retired: r.Presence == loop.Replaced, Bursting: r.Bursting, Followed: r.Followed,
 		Counters: counters(r.Counters), LastError: r.LastError.Text, LastErrorTime: timestamp(r.LastError.Time),
 
 		Tag: old.GetTag(), LongTag: old.GetLongTag(), Description: old.GetDescription(),

@@ -26,9 +26,10 @@ type Plant struct {
 	journal Journal
 	log     *slog.Logger
 
-	mu      sync.RWMutex
-	devices map[string]*deviceEntry
-	loops   map[string]*loopEntry
+	mu        sync.RWMutex
+	listeners []Listener
+	devices   map[string]*deviceEntry
+	loops     map[string]*loopEntry
 }
 
 // New starts from the devices that the journal remembers. They count as offline until they answer.
@@ -38,6 +39,28 @@ func New(gateway string, remembered []*pb.Device, journal Journal, log *slog.Log
 		p.devices[stored.GetId()] = rememberedEntry(stored)
 	}
 	return p
+}
+
+// Notice is news of a device for the parts that read and write its configuration.
+type Notice struct {
+	Target
+	// Changed says, in words, why the device's configuration may no longer be what was last read.
+	Changed string
+	// Arrived says that it has come online and been labelled.
+	Arrived bool
+	// Request and Reply are an exchange with it, if there has been one.
+	Request *hart.Request
+	Reply   *hart.Reply
+}
+
+// Listener is called on a loop's goroutine, with the plant locked. It must neither wait nor call the plant.
+type Listener func(Notice)
+
+// Listen adds a listener.
+func (p *Plant) Listen(l Listener) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.listeners = append(p.listeners, l)
 }
 
 // AddLoop makes the master of a loop, which reports to the plant. The caller runs it.
@@ -64,7 +87,7 @@ func (p *Plant) known(config loop.Config) (known []loop.Known) {
 		k := loop.Known{ID: id}
 		if d.PollAddress != nil {
 			k.Address = new(hart.PollAddress(d.GetPollAddress()))
-			if !config.Covers(*k.Address) {
+			if !config.Covers(*k.Address) && !d.GetFollowed() {
 				p.retire(e)
 				continue
 			}

@@ -62,6 +62,6 @@ func (s deviceService) ReadVariables(ctx context.Context, r *pb.ReadVariablesReq
 	if err != nil {
 		return nil, err
 	}
-	variables, err := s.Plant.ReadVariables(ctx, d, r.GetNames())
+	variables, err := s.Plant.ReadVariables(ctx, d.GetId(), r.GetNames())
 	return &pb.ReadVariablesResponse{Variables: variables}, err
 }

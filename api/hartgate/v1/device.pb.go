@@ -67,6 +67,8 @@ type Device struct {
 	LastError string `protobuf:"bytes,20,opt,name=last_error,json=lastError,proto3" json:"last_error,omitempty"`
 	// When that was.
 	LastErrorTime *timestamppb.Timestamp `protobuf:"bytes,21,opt,name=last_error_time,json=lastErrorTime,proto3" json:"last_error_time,omitempty"`
+	// It has been moved to an address that its loop does not search, and is polled there all the same.
+	Followed      bool `protobuf:"varint,22,opt,name=followed,proto3" json:"followed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -246,6 +248,13 @@ func (x *Device) GetLastErrorTime() *timestamppb.Timestamp {
 		return x.LastErrorTime
 	}
 	return nil
+}
+
+func (x *Device) GetFollowed() bool {
+	if x != nil {
+		return x.Followed
+	}
+	return false
 }
 
 // A device's reply to command 0.
@@ -746,7 +755,7 @@ var File_hartgate_v1_device_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\n" +
-	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xa9\x06\n" +
+	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xc5\x06\n" +
 	"\x06Device\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12&\n" +
@@ -770,7 +779,8 @@ const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\bcounters\x18\x13 \x01(\v2\x15.hartgate.v1.CountersR\bcounters\x12\x1d\n" +
 	"\n" +
 	"last_error\x18\x14 \x01(\tR\tlastError\x12B\n" +
-	"\x0flast_error_time\x18\x15 \x01(\v2\x1a.google.protobuf.TimestampR\rlastErrorTimeB\x0f\n" +
+	"\x0flast_error_time\x18\x15 \x01(\v2\x1a.google.protobuf.TimestampR\rlastErrorTime\x12\x1a\n" +
+	"\bfollowed\x18\x16 \x01(\bR\bfollowedB\x0f\n" +
 	"\r_poll_address\"\xbf\x02\n" +
 	"\bIdentity\x12#\n" +
 	"\rhart_revision\x18\x01 \x01(\rR\fhartRevision\x12+\n" +

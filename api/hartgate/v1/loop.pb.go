@@ -122,7 +122,9 @@ type Loop struct {
 	// Replies that came after the gateway had stopped waiting.
 	LateReplies uint64 `protobuf:"varint,17,opt,name=late_replies,json=lateReplies,proto3" json:"late_replies,omitempty"`
 	// How often its port has been opened again.
-	Reconnects    uint64 `protobuf:"varint,18,opt,name=reconnects,proto3" json:"reconnects,omitempty"`
+	Reconnects uint64 `protobuf:"varint,18,opt,name=reconnects,proto3" json:"reconnects,omitempty"`
+	// Whether the configuration forbids all changes to its devices.
+	ReadOnly      bool `protobuf:"varint,19,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -281,6 +283,13 @@ func (x *Loop) GetReconnects() uint64 {
 		return x.Reconnects
 	}
 	return 0
+}
+
+func (x *Loop) GetReadOnly() bool {
+	if x != nil {
+		return x.ReadOnly
+	}
+	return false
 }
 
 // A condition of a loop that needs attention.
@@ -554,7 +563,7 @@ var File_hartgate_v1_loop_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\n" +
-	"\x16hartgate/v1/loop.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\x83\x05\n" +
+	"\x16hartgate/v1/loop.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xa0\x05\n" +
 	"\x04Loop\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04port\x18\x02 \x01(\tR\x04port\x12,\n" +
@@ -578,7 +587,8 @@ const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\flate_replies\x18\x11 \x01(\x04R\vlateReplies\x12\x1e\n" +
 	"\n" +
 	"reconnects\x18\x12 \x01(\x04R\n" +
-	"reconnects\"l\n" +
+	"reconnects\x12\x1b\n" +
+	"\tread_only\x18\x13 \x01(\bR\breadOnly\"l\n" +
 	"\tLoopFault\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12&\n" +

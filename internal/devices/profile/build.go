@@ -34,7 +34,7 @@ type file struct {
 func build(name string, sources map[string]source, used map[string]bool) *Profile {
 	b := &builder{
 		Profile: &Profile{
-			Name: name, units: map[hart.UnitCode]hart.Unit{}, byName: map[string]*Parameter{},
+			Name: name, units: map[hart.UnitCode]hart.Unit{}, byName: map[string]*Parameter{}, reading: map[hart.Command]bool{},
 			responses: map[hart.Command]map[hart.ResponseCode]string{},
 		},
 		choices: map[string][]Choice{}, omitted: map[string]node{}, places: map[string]node{},
@@ -299,6 +299,11 @@ var standardReads = []hart.Command{
 	90, 91, 93, 94, 95, 96, 98, 101, 105, 110, 115, 512, 516, 518, 520, 523,
 }
 
+// isStandardRead allows command 48 only without data, which would acknowledge the status.
+func isStandardRead(r hart.Request) bool {
+	return slices.Contains(standardReads, r.Command) || r.Command == hart.ReadAdditionalStatus && len(r.Data) == 0
+}
+
 // IsDeviceSpecific reports whether a command's meaning is up to the manufacturer.
 func IsDeviceSpecific(c hart.Command) bool { return c >= 128 && c <= 253 || c >= 64768 }
 
@@ -316,11 +321,10 @@ func (b *builder) readQuery(n node) Query {
 	if q.Echo = len(q.Data); n.Get("echo").Given() {
 		q.Echo = n.Get("echo").Int(0, len(q.Data))
 	}
-	// With data, command 48 acknowledges the status.
-	if !IsDeviceSpecific(q.Command) && !slices.Contains(standardReads, q.Command) && (q.Command != hart.ReadAdditionalStatus || q.Data != nil) {
+	if !IsDeviceSpecific(q.Command) && !isStandardRead(q.Request()) {
 		n.Errorf("command %d is a standard command that may change the device, so it cannot be used to read", q.Command)
 	}
-	b.reads[q.Command] = n
+	b.reads[q.Command], b.reading[q.Command] = n, true
 	return q
 }
 

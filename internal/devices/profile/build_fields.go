@@ -204,6 +204,7 @@ func (b *builder) readParameter(group file, n node) {
 		"role":      func(n node) { p.Role = readRole(n) },
 		"hart":      func(n node) { p.Since = readRevision(n) },
 		"unit_from": func(n node) { b.later = append(b.later, func() { p.UnitFrom = b.referTo(n) }) },
+		"affects":   func(n node) { b.readAffects(n, group.isStandard, &p.Affects) },
 		"restore": func(n node) {
 			p.Restore = yamlfile.Choose(n, map[string]Restore{"always": RestoreAlways, "identity": RestoreIdentity, "never": RestoreNever})
 		},
@@ -287,4 +288,18 @@ func (b *builder) referTo(n node) *Parameter {
 		n.Errorf("there is no parameter %q%s", n.Text(), suggest.Among(n.Text(), namesOf(b.Parameters)))
 	}
 	return p
+}
+
+// readAffects passes over what the standard profile names and the model has dropped.
+func (b *builder) readAffects(list node, isStandard bool, into *[]*Block) {
+	b.later = append(b.later, func() {
+		for _, n := range list.Items() {
+			if isStandard && b.Parameter(n.Text()) == nil {
+				continue
+			}
+			if p := b.referTo(n); p != nil {
+				*into = append(*into, p.Block)
+			}
+		}
+	})
 }

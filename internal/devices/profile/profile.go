@@ -34,6 +34,7 @@ type Profile struct {
 	units     map[hart.UnitCode]hart.Unit
 	responses map[hart.Command]map[hart.ResponseCode]string
 	commands  []hart.Command // the standard commands that it knows; empty if it does not say
+	reading   map[hart.Command]bool
 	byName    map[string]*Parameter
 }
 
@@ -163,6 +164,8 @@ type Parameter struct {
 	Write *Write
 	// UnitFrom is the parameter whose value is this one's unit.
 	UnitFrom *Parameter
+	// Affects lists other blocks that writing it is known to change.
+	Affects  []*Block
 	Volatile bool
 	Watched  bool // it is read from every device, so that a change made elsewhere can be recorded
 	Restore  Restore
@@ -178,6 +181,7 @@ type Action struct {
 	Template   []byte // the request before the arguments are put in
 	Arguments  []*Field
 	Results    []*Field
+	Affects    []*Block // that it is known to change
 	Repeatable bool
 	Role       Role
 	Since      uint8
@@ -268,6 +272,11 @@ func namesOf(parameters []*Parameter) []string {
 		names[i] = p.Name
 	}
 	return names
+}
+
+// OnlyReads reports whether a request is known to change nothing in the device.
+func (p *Profile) OnlyReads(r hart.Request) bool {
+	return isStandardRead(r) || p.reading[r.Command] && IsDeviceSpecific(r.Command)
 }
 
 // Knows reports whether the model may implement a standard command.

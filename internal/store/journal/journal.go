@@ -36,6 +36,7 @@ const maxReaders = 8
 // Journal is an open journal. Its methods are safe for concurrent use.
 type Journal struct {
 	gateway string
+	trail   string
 	log     *slog.Logger
 	lock    *flock.Flock
 	writer  *sql.DB
@@ -46,7 +47,7 @@ type Journal struct {
 
 	mu      sync.Mutex
 	runs    []store.Run   // the last is the current one, and its Last is the journal's head
-	grown   chan struct{} // closed and replaced at each commit
+	grown   chan struct{} // closed and replaced at each commit, also of the audit trail
 	failure error         // of the last attempt to write
 }
 
@@ -83,6 +84,14 @@ func openDatabase(path, options string) (*sql.DB, error) {
 	return sql.Open("sqlite", address.String())
 }
 
+func openReadOnly(dir string) (*sql.DB, error) {
+	path := filepath.Join(dir, FileName)
+	if _, err := os.Stat(path); err != nil {
+		return nil, fmt.Errorf("there is no journal: %w", err)
+	}
+	return openDatabase(path, "mode=ro")
+}
+
 func (j *Journal) prepare(ctx context.Context, path string) (err error) {
 	// FULL, because a sequence number that has left the gateway must survive a power cut.
 	const writing = "_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_pragma=journal_size_limit(16777216)&_txlock=immediate"
@@ -98,6 +107,9 @@ func (j *Journal) prepare(ctx context.Context, path string) (err error) {
 	}
 	j.readers.SetMaxOpenConns(maxReaders)
 	j.readers.SetMaxIdleConns(maxReaders)
+	if err := j.writer.QueryRowContext(ctx, `SELECT id FROM trail`).Scan(&j.trail); err != nil {
+		return err
+	}
 	return j.startRun(ctx)
 }
 

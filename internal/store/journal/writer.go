@@ -2,6 +2,7 @@ package journal
 
 import (
 	"context"
+	"database/sql"
 	"fmt"
 	"time"
 )
@@ -52,32 +53,40 @@ func (j *Journal) drain() error {
 	}
 }
 
-func (j *Journal) commit(ctx context.Context, rows []row) (head int64, err error) {
+func (j *Journal) transact(ctx context.Context, work func(*sql.Tx) error) error {
 	tx, err := j.writer.BeginTx(ctx, nil)
 	if err != nil {
-		return 0, err
+		return err
 	}
 	defer func() { _ = tx.Rollback() }()
-	insert, err := tx.PrepareContext(ctx, `INSERT INTO records (kind, time, device, body) VALUES (?, ?, ?, ?)`)
-	if err != nil {
-		return 0, err
+	if err := work(tx); err != nil {
+		return err
 	}
-	defer func() { _ = insert.Close() }()
-	for _, r := range rows {
-		result, err := insert.ExecContext(ctx, int64(r.kind), r.time.UnixMicro(), r.device, r.body)
+	return tx.Commit()
+}
+
+func (j *Journal) commit(ctx context.Context, rows []row) (head int64, err error) {
+	err = j.transact(ctx, func(tx *sql.Tx) error {
+		insert, err := tx.PrepareContext(ctx, `INSERT INTO records (kind, time, device, body) VALUES (?, ?, ?, ?)`)
 		if err != nil {
-			return 0, err
+			return err
 		}
-		if head, err = result.LastInsertId(); err != nil {
-			return 0, err
-		}
-		if r.kind == kindDevice {
-			if _, err := tx.ExecContext(ctx, `INSERT OR REPLACE INTO devices (id, body) VALUES (?, ?)`, r.device, r.body); err != nil {
-				return 0, err
+		defer func() { _ = insert.Close() }()
+		for _, r := range rows {
+			result, err := insert.ExecContext(ctx, int64(r.kind), r.time.UnixMicro(), r.device, r.body)
+			if err == nil {
+				head, err = result.LastInsertId()
+			}
+			if err == nil && r.kind == kindDevice {
+				_, err = tx.ExecContext(ctx, `INSERT OR REPLACE INTO devices (id, body) VALUES (?, ?)`, r.device, r.body)
+			}
+			if err != nil {
+				return err
 			}
 		}
-	}
-	return head, tx.Commit()
+		return nil
+	})
+	return head, err
 }
 
 // noteCommit publishes the outcome of an attempt to write, and logs only a change.
@@ -96,6 +105,11 @@ func (j *Journal) noteCommit(head int64, count int, err error) {
 		j.runs[len(j.runs)-1].Last = head
 		j.queue.pop(count)
 	}
+	j.announce()
+}
+
+// announce wakes the followers. The caller holds the lock.
+func (j *Journal) announce() {
 	close(j.grown)
 	j.grown = make(chan struct{})
 }

@@ -58,6 +58,9 @@ func (a *Archive) follow(ctx context.Context, stop <-chan struct{}) error {
 	defer func() { _ = w.conn.Close(ctx) }()
 	for stopping := false; ; {
 		head, grown := a.journal.Head()
+		if err := a.forwardAudit(ctx, w); err != nil {
+			return err
+		}
 		if w.cursor >= head {
 			a.noteProgress(w.cursor)
 		}
@@ -90,6 +93,9 @@ func (a *Archive) connect(ctx context.Context) (*writer, error) {
 	w := &writer{conn: conn, gateway: a.gateway, series: map[seriesKey]int32{}, weeks: map[time.Time]bool{}}
 	if err = migrate(ctx, conn); err == nil {
 		w.cursor, err = position(ctx, conn, a.journal.Runs())
+	}
+	if err == nil {
+		w.audited, err = a.auditPosition(ctx, conn)
 	}
 	if err != nil {
 		_ = conn.Close(ctx)

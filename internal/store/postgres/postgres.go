@@ -29,6 +29,8 @@ type Journal interface {
 	Runs() []store.Run
 	Head() (sequence int64, grown <-chan struct{})
 	Read(ctx context.Context, after, through int64, limit int) ([]store.Entry, error)
+	TrailID() string
+	AuditEntries(ctx context.Context, after int64, limit int) ([]store.AuditEntry, error)
 }
 
 // Archive is one gateway's connection to the database.

@@ -18,6 +18,7 @@ type writer struct {
 	conn    *pgx.Conn
 	gateway string
 	cursor  int64
+	audited int64 // the last entry of the audit trail that the database has
 	series  map[seriesKey]int32
 	weeks   map[time.Time]bool // partitions known to exist
 }

@@ -28,10 +28,21 @@ parameters:
       - { name: poll_address, at: 0, max: 63, text: Poll address }
       - { name: loop_current_mode, at: 1, choices: off_on, hart: 6, text: Whether the loop current follows the PV; off in multidrop }
 
-  # The order of writing: the unit before the range that is given in it.
+  # The order of writing: what the PV is, then its unit, then the range that is given in that unit.
+  - group: assignment
+    read: 50
+    write: 51
+    fields:
+      - each: [{ slot: pv, at: 0 }, { slot: sv, at: 1 }, { slot: tv, at: 2 }, { slot: qv, at: 3 }]
+        name: $slot
+        at: $at
+        type: u8
+        affects: [pv_unit, pv_upper_range]
+        text: Code of the device variable in slot $slot; 250 is none
+
   - read: { command: 1, size: 5 }
     fields:
-      - { name: pv_unit, at: 0, type: unit, variable: pv, write: { command: 44, bytes: 0 }, watch: true, text: Unit of the PV }
+      - { name: pv_unit, at: 0, type: unit, variable: pv, write: { command: 44, bytes: 0 }, watch: true, affects: pv_upper_range, text: Unit of the PV }
 
   - read: { command: 15, size: 17 }
     defaults: { watch: true }
@@ -80,16 +91,6 @@ parameters:
         hart: 6
         write: { command: 59, bytes: 12 }
         text: Preambles in the device's replies
-
-  - group: assignment
-    read: 50
-    write: 51
-    fields:
-      - each: [{ slot: pv, at: 0 }, { slot: sv, at: 1 }, { slot: tv, at: 2 }, { slot: qv, at: 3 }]
-        name: $slot
-        at: $at
-        type: u8
-        text: Code of the device variable in slot $slot; 250 is none
 
   - group: lock
     read: 76
@@ -149,8 +150,8 @@ actions:
     results:
       - { name: measured, at: 0, type: float, unit: mA }
   - { name: trim_pv_zero, command: 43, text: Take the applied value as the PV's zero }
-  - { name: set_upper_range, command: 36, role: writer, text: Take the applied value as the upper range value }
-  - { name: set_lower_range, command: 37, role: writer, text: Take the applied value as the lower range value }
+  - { name: set_upper_range, command: 36, role: writer, affects: pv_upper_range, text: Take the applied value as the upper range value }
+  - { name: set_lower_range, command: 37, role: writer, affects: pv_lower_range, text: Take the applied value as the lower range value }
   - { name: reset_configuration_changed, command: 38, role: writer, repeatable: true, text: Clear this master's configuration-changed flag }
 
 responses:

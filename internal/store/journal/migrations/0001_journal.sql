@@ -23,3 +23,38 @@ CREATE TABLE devices (
     id   TEXT PRIMARY KEY,
     body BLOB NOT NULL -- a hartgate.v1.Record
 ) STRICT;
+
+-- The audit trail's chain. All columns but number, body and hash repeat the body, for searching.
+CREATE TABLE audit (
+    number     INTEGER PRIMARY KEY,
+    body       BLOB    NOT NULL, -- a hartgate.v1.AuditRecord
+    hash       BLOB    NOT NULL,
+    record     TEXT    NOT NULL,
+    time       INTEGER NOT NULL,
+    device     TEXT    NOT NULL,
+    loop       TEXT    NOT NULL,
+    actor      TEXT    NOT NULL,
+    outcome    INTEGER NOT NULL,
+    request_id TEXT    NOT NULL
+) STRICT;
+CREATE INDEX audit_by_record ON audit (record, number);
+CREATE INDEX audit_by_request ON audit (actor, request_id) WHERE request_id != '';
+
+-- +goose StatementBegin
+CREATE TRIGGER audit_no_update BEFORE UPDATE ON audit BEGIN SELECT raise(ABORT, 'the audit trail is append-only'); END;
+-- +goose StatementEnd
+-- +goose StatementBegin
+CREATE TRIGGER audit_no_delete BEFORE DELETE ON audit BEGIN SELECT raise(ABORT, 'the audit trail is append-only'); END;
+-- +goose StatementEnd
+
+-- Tells this trail from others of the same gateway, as after its data directory was wiped.
+CREATE TABLE trail (id TEXT NOT NULL) STRICT;
+INSERT INTO trail VALUES (lower(hex(randomblob(10))));
+
+-- What the gateway last knew of each device's settings. The values mean nothing to the journal.
+CREATE TABLE memos (
+    device TEXT NOT NULL,
+    key    TEXT NOT NULL,
+    value  BLOB NOT NULL,
+    PRIMARY KEY (device, key)
+) STRICT, WITHOUT ROWID;

@@ -83,16 +83,31 @@ CREATE TABLE hart_data.events (
 CREATE INDEX ON hart_data.events (time, sequence);
 CREATE INDEX ON hart_data.events (device_id, time);
 
+-- The entries of all audit trails. The columns from id on repeat the body. A
+-- journal restored from a backup reuses numbers, so only the hash is unique.
 CREATE TABLE hart_data.audit (
+    trail     text NOT NULL,
+    number    bigint NOT NULL,
+    hash      bytea NOT NULL,
+    body      bytea NOT NULL, -- a hartgate.v1.AuditRecord
     id        text NOT NULL,
     time      timestamptz NOT NULL,
     gateway   text NOT NULL,
-    actor     text NOT NULL,
     device_id text NOT NULL,
-    reason    text NOT NULL,
-    outcome   text NOT NULL,
-    changes   jsonb NOT NULL
+    record    jsonb NOT NULL,
+    PRIMARY KEY (trail, number, hash)
 );
+CREATE INDEX ON hart_data.audit (id, number);
+CREATE INDEX ON hart_data.audit (time);
+
+-- +goose StatementBegin
+CREATE FUNCTION hart_data.refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE EXCEPTION 'the audit trail is append-only';
+END $$;
+-- +goose StatementEnd
+CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON hart_data.audit
+FOR EACH STATEMENT EXECUTE FUNCTION hart_data.refuse_change();
 
 CREATE SCHEMA IF NOT EXISTS hart;
 
@@ -116,6 +131,12 @@ SELECT e.time, e.gateway, nullif(e.loop, '') AS loop, nullif(e.device_id, '') AS
 FROM hart_data.events e
 LEFT JOIN hart_data.devices d ON d.id = e.device_id;
 
+-- Each record in its latest state.
 CREATE VIEW hart.audit AS
-SELECT id, time, gateway, actor, device_id, reason, outcome, changes
-FROM hart_data.audit;
+SELECT id, time, gateway, record->>'loop' AS loop, nullif(device_id, '') AS device_id, record->>'tag' AS tag,
+       record->>'actor' AS actor, record->>'source' AS source, record->>'reason' AS reason,
+       record->>'kind' AS kind, record->>'action' AS action, record->>'outcome' AS outcome,
+       coalesce(record->'changes', '[]') AS changes, record->>'detail' AS detail,
+       record->>'requestId' AS request_id, record->>'traceId' AS trace_id, record
+FROM hart_data.audit a
+WHERE NOT EXISTS (SELECT FROM hart_data.audit later WHERE later.id = a.id AND later.number > a.number);

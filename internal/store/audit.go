@@ -1,0 +1,67 @@
+package store
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+)
+
+// AuditEntry is one link of the audit trail's chain. A write makes two: its
+// intent and its outcome, each a whole record with the same ID.
+type AuditEntry struct {
+	Number int64  // from 1, without gaps
+	Body   []byte // a pb.AuditRecord, exactly as it was hashed
+	Hash   []byte
+}
+
+// Record decodes the body.
+func (e AuditEntry) Record() (*pb.AuditRecord, error) {
+	record := new(pb.AuditRecord)
+	if err := proto.Unmarshal(e.Body, record); err != nil {
+		return nil, fmt.Errorf("entry %d of the audit trail is damaged: %w", e.Number, err)
+	}
+	return record, nil
+}
+
+// Next makes the entry that follows this one. The zero entry starts a chain.
+func (e AuditEntry) Next(body []byte) AuditEntry {
+	h := sha256.New()
+	h.Write(e.Hash)
+	h.Write(binary.BigEndian.AppendUint64(nil, uint64(e.Number+1)))
+	h.Write(body)
+	return AuditEntry{Number: e.Number + 1, Body: body, Hash: h.Sum(nil)}
+}
+
+// Follows says what is wrong with an entry as the successor of another.
+func (e AuditEntry) Follows(previous AuditEntry) error {
+	switch {
+	case e.Number != previous.Number+1:
+		return fmt.Errorf("entries %d to %d have been removed", previous.Number+1, e.Number-1)
+	case !bytes.Equal(e.Hash, previous.Next(e.Body).Hash):
+		return fmt.Errorf("entry %d does not fit the chain: it has been edited or moved, or the one before it has", e.Number)
+	}
+	return nil
+}
+
+// AuditQuery selects audit records. An empty field matches all.
+type AuditQuery struct {
+	DeviceID    string
+	Actor       string
+	Outcome     pb.Outcome
+	Loops       []string
+	NewestFirst bool
+	Span
+	After int64 // the Number at which the previous page ended, or zero
+	Limit int
+}
+
+// AuditRecord is a record in its latest state, with the number of its first entry.
+type AuditRecord struct {
+	Number int64
+	*pb.AuditRecord
+}

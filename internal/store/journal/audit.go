@@ -1,0 +1,151 @@
+package journal
+
+import (
+	"context"
+	"database/sql"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+// auditColumns are the columns that repeat the body.
+const auditColumns = "record, time, device, loop, actor, outcome, request_id"
+
+func auditValues(r *pb.AuditRecord) []any {
+	return []any{r.GetId(), r.GetTime().AsTime().UnixMicro(), r.GetDeviceId(), r.GetLoop(), r.GetActor(), int64(r.GetOutcome()), r.GetRequestId()}
+}
+
+// AppendAudit adds a state of a record to the trail, and returns once it is on disk.
+func (j *Journal) AppendAudit(ctx context.Context, record *pb.AuditRecord) error {
+	body, err := proto.MarshalOptions{Deterministic: true}.Marshal(record)
+	if err != nil {
+		return err
+	}
+	err = j.transact(ctx, func(tx *sql.Tx) error {
+		var last store.AuditEntry
+		err := tx.QueryRowContext(ctx, `SELECT number, hash FROM audit ORDER BY number DESC LIMIT 1`).Scan(&last.Number, &last.Hash)
+		if err != nil && !errors.Is(err, sql.ErrNoRows) {
+			return err
+		}
+		entry := last.Next(body)
+		_, err = tx.ExecContext(ctx, `INSERT INTO audit (number, body, hash, `+auditColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
+			append([]any{entry.Number, entry.Body, entry.Hash}, auditValues(record)...)...)
+		return err
+	})
+	if err == nil {
+		j.mu.Lock()
+		defer j.mu.Unlock()
+		j.announce()
+	}
+	return err
+}
+
+// AuditRecords returns records in their latest state, in the order in which they began.
+func (j *Journal) AuditRecords(ctx context.Context, q store.AuditQuery) ([]store.AuditRecord, error) {
+	beyond, order := ">", "ASC"
+	if q.NewestFirst {
+		beyond, order = "<", "DESC"
+	}
+	loops, err := json.Marshal(q.Loops)
+	if err != nil {
+		return nil, err
+	}
+	return j.latestAudit(ctx, `
+		?1 IN ('', last.device) AND ?2 IN ('', last.actor) AND ?3 IN (0, last.outcome)
+		AND (?4 = 0 OR last.loop IN (SELECT value FROM json_each(?5))) AND last.time >= ?6 AND last.time < ?7
+		AND (?8 = 0 OR first.number `+beyond+` ?8) ORDER BY first.number `+order+` LIMIT ?9`,
+		q.DeviceID, q.Actor, int64(q.Outcome), len(q.Loops), string(loops), q.Start.UnixMicro(), q.End.UnixMicro(), q.After, q.Limit)
+}
+
+// AuditRecord returns the record with an ID, or nil.
+func (j *Journal) AuditRecord(ctx context.Context, id string) (*pb.AuditRecord, error) {
+	return only(j.latestAudit(ctx, `first.record = ?`, id))
+}
+
+// AuditRequest returns the record of an actor's request, or nil. Denied attempts do not count.
+func (j *Journal) AuditRequest(ctx context.Context, actor, requestID string) (*pb.AuditRecord, error) {
+	return only(j.latestAudit(ctx, `first.actor = ? AND first.request_id = ? AND first.request_id != '' AND first.outcome != ?`,
+		actor, requestID, int64(pb.Outcome_OUTCOME_DENIED)))
+}
+
+func only(records []store.AuditRecord, err error) (*pb.AuditRecord, error) {
+	if len(records) == 0 {
+		return nil, err
+	}
+	return records[0].AuditRecord, err
+}
+
+// latestAudit joins each record's first entry, which orders it, with its last, which describes it.
+func (j *Journal) latestAudit(ctx context.Context, where string, args ...any) (records []store.AuditRecord, err error) {
+	err = each(ctx, j.readers, `
+		SELECT first.number, last.body FROM audit first
+		CROSS JOIN audit last ON last.number = (SELECT max(number) FROM audit WHERE record = first.record)
+		WHERE first.number = (SELECT min(number) FROM audit WHERE record = first.record) AND `+where, args,
+		func(rows *sql.Rows) (bool, error) {
+			var entry store.AuditEntry
+			if err := rows.Scan(&entry.Number, &entry.Body); err != nil {
+				return false, err
+			}
+			record, err := entry.Record()
+			records = append(records, store.AuditRecord{Number: entry.Number, AuditRecord: record})
+			return true, err
+		})
+	return records, err
+}
+
+// TrailID tells this journal's trail from any other.
+func (j *Journal) TrailID() string { return j.trail }
+
+// AuditEntries returns up to limit entries with numbers above after.
+func (j *Journal) AuditEntries(ctx context.Context, after int64, limit int) (entries []store.AuditEntry, err error) {
+	err = each(ctx, j.readers, `SELECT number, body, hash FROM audit WHERE number > ? ORDER BY number LIMIT ?`, []any{after, limit},
+		func(rows *sql.Rows) (bool, error) {
+			var e store.AuditEntry
+			err := rows.Scan(&e.Number, &e.Body, &e.Hash)
+			entries = append(entries, e)
+			return true, err
+		})
+	return entries, err
+}
+
+// Verification is what checking a trail has found.
+type Verification struct {
+	TrailID  string
+	Hashes   [][]byte // of all entries, in order
+	Problems []error
+}
+
+// VerifyTrail checks the chain in a data directory. It changes nothing, and works while a gateway runs there.
+func VerifyTrail(ctx context.Context, dir string) (v Verification, err error) {
+	db, err := openReadOnly(dir)
+	if err != nil {
+		return v, err
+	}
+	defer func() { _ = db.Close() }()
+	if err := db.QueryRowContext(ctx, `SELECT id FROM trail`).Scan(&v.TrailID); err != nil {
+		return v, fmt.Errorf("cannot read the journal in %s: %w", dir, err)
+	}
+	var previous store.AuditEntry
+	err = each(ctx, db, `SELECT number, body, hash, `+auditColumns+` FROM audit ORDER BY number`, nil, func(rows *sql.Rows) (bool, error) {
+		var e store.AuditEntry
+		c := make([]any, len(auditValues(nil)))
+		if err := rows.Scan(&e.Number, &e.Body, &e.Hash, &c[0], &c[1], &c[2], &c[3], &c[4], &c[5], &c[6]); err != nil {
+			return false, err
+		}
+		problem := e.Follows(previous)
+		if record, err := e.Record(); problem == nil && (err != nil || fmt.Sprintf("%#v", auditValues(record)) != fmt.Sprintf("%#v", c)) {
+			problem = fmt.Errorf("entry %d has been edited: its columns differ from its body", e.Number)
+		}
+		if problem != nil {
+			v.Problems = append(v.Problems, problem)
+		}
+		previous, v.Hashes = e, append(v.Hashes, e.Hash)
+		return true, nil
+	})
+	return v, err
+}

@@ -1,0 +1,151 @@
+package postgres
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"reflect"
+	"regexp"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"google.golang.org/protobuf/encoding/protojson"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+// The audit trail has a cursor of its own, since it outlasts the journal's
+// records and must not wait behind their backlog.
+
+// auditPosition returns the last entry that the database has. Where the two chains
+// have parted it returns zero, and the entries that are there already are skipped.
+func (a *Archive) auditPosition(ctx context.Context, conn *pgx.Conn) (int64, error) {
+	var last store.AuditEntry
+	err := conn.QueryRow(ctx, `SELECT number, hash FROM hart_data.audit WHERE trail = $1 ORDER BY number DESC LIMIT 1`, a.journal.TrailID()).Scan(&last.Number, &last.Hash)
+	if errors.Is(err, pgx.ErrNoRows) {
+		return 0, nil
+	} else if err != nil {
+		return 0, err
+	}
+	own, err := a.journal.AuditEntries(ctx, last.Number-1, 1)
+	if err != nil || len(own) == 0 || !bytes.Equal(own[0].Hash, last.Hash) {
+		return 0, err
+	}
+	return last.Number, nil
+}
+
+func (a *Archive) forwardAudit(ctx context.Context, w *writer) error {
+	const auditBatch = 200
+	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
+	defer cancel()
+	for {
+		entries, err := a.journal.AuditEntries(ctx, w.audited, auditBatch)
+		if err != nil || len(entries) == 0 {
+			return err
+		}
+		batch := new(pgx.Batch)
+		for _, e := range entries {
+			record, _ := e.Record() // a damaged one goes over too, as evidence
+			batch.Queue(`
+				INSERT INTO hart_data.audit (trail, number, hash, body, id, time, gateway, device_id, record)
+				VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING`,
+				a.journal.TrailID(), e.Number, e.Hash, e.Body,
+				text(record.GetId()), record.GetTime().AsTime(), text(record.GetGateway()), text(record.GetDeviceId()), recordJSON(record))
+		}
+		if err := w.conn.SendBatch(ctx, batch).Close(); err != nil {
+			return err
+		}
+		w.audited = entries[len(entries)-1].Number
+	}
+}
+
+var jsonEscape = regexp.MustCompile(`\\(u0000|.)`)
+
+// recordJSON replaces the one character that jsonb cannot store.
+func recordJSON(record *pb.AuditRecord) []byte {
+	encoded, err := protojson.Marshal(record)
+	if err != nil {
+		return []byte("{}")
+	}
+	return jsonEscape.ReplaceAllFunc(encoded, func(escape []byte) []byte { return bytes.ReplaceAll(escape, []byte("u0000"), []byte("ufffd")) })
+}
+
+// Comparison is how the database's copy of a trail stands to the journal's.
+type Comparison struct {
+	Forwarded int // entries that both have
+	Earlier   int // entries of the same gateway in other trails
+	Problems  []error
+}
+
+// CompareTrail checks the database's copy of a trail against the hashes of the journal's entries.
+// It asks for those only after it has read the copy, so that a running gateway cannot look cut short.
+func CompareTrail(ctx context.Context, url, gateway string, local func() (trail string, hashes [][]byte, err error)) (c Comparison, err error) {
+	config, err := ParseURL(url)
+	if err != nil {
+		return c, err
+	}
+	conn, err := pgx.ConnectConfig(ctx, config.ConnConfig)
+	if err != nil {
+		return c, err
+	}
+	defer func() { _ = conn.Close(ctx) }()
+	err = pgx.BeginTxFunc(ctx, conn, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, `SELECT`); err != nil { // takes the snapshot
+			return err
+		}
+		trail, hashes, err := local()
+		if err != nil {
+			return err
+		}
+		if err := tx.QueryRow(ctx, `SELECT count(*) FROM hart_data.audit WHERE gateway = $1 AND trail != $2`, gateway, trail).Scan(&c.Earlier); err != nil {
+			return err
+		}
+		return c.compare(ctx, tx, trail, hashes)
+	})
+	return c, err
+}
+
+func (c *Comparison) compare(ctx context.Context, tx pgx.Tx, trail string, hashes [][]byte) error {
+	known := map[string]bool{}
+	for _, hash := range hashes {
+		known[string(hash)] = true
+	}
+	rows, err := tx.Query(ctx, `SELECT number, body, hash, id, time, gateway, device_id, record FROM hart_data.audit WHERE trail = $1 ORDER BY number`, trail)
+	if err != nil {
+		return err
+	}
+	var e, previous store.AuditEntry
+	var id, gateway, device string
+	var at time.Time
+	var stored []byte
+	var unknown []int64
+	_, err = pgx.ForEachRow(rows, []any{&e.Number, &e.Body, &e.Hash, &id, &at, &gateway, &device, &stored}, func() error {
+		if !known[string(e.Hash)] {
+			unknown = append(unknown, e.Number)
+			return nil
+		}
+		problem := e.Follows(previous)
+		if r, _ := e.Record(); problem == nil &&
+			(id != r.GetId() || !at.Equal(r.GetTime().AsTime()) || gateway != r.GetGateway() || device != r.GetDeviceId() || !sameJSON(stored, recordJSON(r))) {
+			problem = fmt.Errorf("entry %d has been edited: its columns differ from its body", e.Number)
+		}
+		if problem != nil {
+			c.Problems = append(c.Problems, fmt.Errorf("in PostgreSQL, %w", problem))
+		}
+		c.Forwarded, previous = c.Forwarded+1, e
+		return nil
+	})
+	if len(unknown) > 0 {
+		c.Problems = append(c.Problems, fmt.Errorf(
+			"PostgreSQL has %d entries, from number %d on, that the journal lacks: its trail has been cut or rewritten, or it was restored from a backup", len(unknown), unknown[0]))
+	}
+	return err
+}
+
+func sameJSON(a, b []byte) bool {
+	var x, y any
+	return json.Unmarshal(a, &x) == nil && json.Unmarshal(b, &y) == nil && reflect.DeepEqual(x, y)
+}
