@@ -56,3 +56,12 @@ http:
       response_body: record
     - selector: hartgate.v1.GatewayService.GetStatus
       get: /v1/status
+    - selector: hartgate.v1.LoopService.ListFrames
+      get: /v1/loops/{name}/frames
+    - selector: hartgate.v1.HistoryService.BatchGetHistory
+      post: /v1/history:batchGet
+      body: "*"
+    - selector: hartgate.v1.HistoryService.ExportHistory
+      get: /v1/history:export
+    - selector: hartgate.v1.StreamService.StreamReadings
+      get: /v1/readings:stream

@@ -1,4 +1,15 @@
 openapiOptions:
+  method:
+    - method: hartgate.v1.HistoryService.ExportHistory
+      option:
+        description: Over REST the body is the CSV itself, and the header Hartgate-Partial stands for the field.
+        produces: [text/csv]
+    - method: hartgate.v1.StreamService.StreamReadings
+      option:
+        description: >-
+          Over REST each message is a line of JSON, or with "Accept: text/event-stream" a server-sent event whose ID is
+          its cursor. Last-Event-ID takes the place of the cursor, and one that has expired gets status 410.
+        produces: [application/x-ndjson, text/event-stream]
   file:
     - file: hartgate/v1/audit.proto
       option:

@@ -3,14 +3,14 @@ package main
 import (
 	"context"
 	"errors"
-	"net"
 	"os"
 	"path/filepath"
 
 	"golang.org/x/sync/errgroup"
 
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/config"
-	"github.com/hartgate/hartgate/internal/gateway"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop"
@@ -48,14 +48,18 @@ func (d demoCommand) Run(ctx context.Context, c console) error {
 		}
 		cfg.Loops = append(cfg.Loops, l)
 	}
-	return d.runGateway(ctx, c, cfg, gateway.Options{Open: plant.open, Listening: func(http, grpc net.Addr) {
+	token, hash := access.NewToken()
+	cfg.Access.Tokens = map[access.Hash]access.Grant{hash: {Name: "demo", Role: pb.Role_ROLE_ADMIN}}
+	return d.runGateway(ctx, c, cfg, hooks{open: plant.open, listening: func(url, grpc string) {
 		c.printf(`A simulated plant is running. Ctrl-C stops it.
 
-  REST     http://%s/v1/devices
-  OpenAPI  http://%[1]s/openapi.json
-  gRPC     %s
+  Console      %s/
+  REST         %[1]s/v1/devices
+  OpenAPI      %[1]s/openapi.json
+  gRPC         %s
+  Write token  %s
 
-`, http, grpc)
+`, url, grpc, token)
 	}})
 }
 

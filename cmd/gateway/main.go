@@ -26,6 +26,9 @@ type commands struct {
 	Decode   decodeCommand   `cmd:"" help:"Explain a HART frame."`
 	Simulate simulateCommand `cmd:"" help:"Run simulated loops on their own."`
 	Profiles profilesCommand `cmd:"" help:"List the device profiles, or show one."`
+	Token    tokenCommand    `cmd:"" help:"Make a token and its hash."`
+	Audit    auditCommand    `cmd:"" help:"Work with the audit trail."`
+	Ready    readyCommand    `cmd:"" help:"Exit with 0 if a gateway is ready, for health checks."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 

@@ -1,44 +1,14 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"log/slog"
-	"net"
 
 	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/gateway"
 	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/telemetry"
 )
-
-// gatewayFlags override the configuration, for serve and demo alike.
-type gatewayFlags struct {
-	HTTP      string     `name:"http" placeholder:"ADDR" help:"Address for REST (default 127.0.0.1:8080)."`
-	GRPC      string     `name:"grpc" placeholder:"ADDR" help:"Address for gRPC (default 127.0.0.1:9090)."`
-	DataDir   string     `placeholder:"DIR" help:"Directory of the journal."`
-	Postgres  string     `placeholder:"URL" env:"HARTGATE_POSTGRES_URL" help:"PostgreSQL database to keep history in."`
-	LogLevel  slog.Level `placeholder:"LEVEL" help:"debug, info (the default), warn or error."`
-	LogFormat string     `enum:"text,json" default:"text" help:"text or json."`
-}
-
-func (f gatewayFlags) override(c *config.Config) error {
-	c.Listen.HTTP, c.Listen.GRPC = cmp.Or(f.HTTP, c.Listen.HTTP), cmp.Or(f.GRPC, c.Listen.GRPC)
-	c.DataDir, c.Postgres.URL = cmp.Or(f.DataDir, c.DataDir), cmp.Or(config.Secret(f.Postgres), c.Postgres.URL)
-	return errors.Join(config.CheckAddress(c.Listen.HTTP), config.CheckAddress(c.Listen.GRPC))
-}
-
-// runGateway adds the log and the version to the options.
-func (f gatewayFlags) runGateway(ctx context.Context, c console, cfg config.Config, o gateway.Options) error {
-	log, flush := telemetry.NewLog(c.err, f.LogFormat == "json", f.LogLevel)
-	defer flush()
-	o.Log, o.Version = log, programVersion()
-	return gateway.Run(ctx, cfg, o)
-}
 
 type serveCommand struct {
 	Config    string   `xor:"source" placeholder:"FILE" help:"Configuration file."`
@@ -53,8 +23,8 @@ func (s serveCommand) Run(ctx context.Context, c console) error {
 	if err != nil {
 		return err
 	}
-	return s.runGateway(ctx, c, cfg, gateway.Options{Open: link.Open, Listening: func(http, grpc net.Addr) {
-		c.printf("REST on http://%s, gRPC on %s\n", http, grpc)
+	return s.runGateway(ctx, c, cfg, hooks{open: link.Open, reload: s.load, listening: func(url, grpc string) {
+		c.printf("Console and REST on %s, gRPC on %s\n", url, grpc)
 	}})
 }
 
@@ -92,33 +62,4 @@ func loopFromFlags(name, port, addresses string, profiles *profile.Catalog) (loo
 		c.Addresses, err = config.ParseAddresses(addresses)
 	}
 	return c, err
-}
-
-type checkCommand struct {
-	Config string `placeholder:"FILE" help:"Configuration file. The profiles that it names are checked too."`
-	profileFlags
-}
-
-func (k checkCommand) Run(c console) error {
-	if k.Config+k.Profiles == "" {
-		return fmt.Errorf("give --config FILE or --profiles DIR; %w", errUsage)
-	}
-	if k.Profiles != "" {
-		if _, err := profile.Load(k.Profiles); err != nil {
-			return err
-		}
-		c.printf("The profiles in %s are valid.\n", k.Profiles)
-	}
-	if k.Config == "" {
-		return nil
-	}
-	cfg, err := config.Load(k.Config)
-	if err != nil {
-		return err
-	}
-	c.printf("%s is valid.\n", k.Config)
-	for _, l := range cfg.Loops {
-		c.printf("  %s: %s master on %s, addresses %s\n", l.Name, l.Link.Master, l.Endpoint, config.FormatAddresses(l.Addresses))
-	}
-	return nil
 }

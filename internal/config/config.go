@@ -4,16 +4,15 @@ package config
 import (
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"regexp"
-	"strconv"
 	"strings"
 
+	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/store/postgres"
+	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/yamlfile"
 )
 
@@ -22,17 +21,13 @@ type Config struct {
 	Name     string
 	DataDir  string
 	Listen   Listen
+	Access   access.Policy
+	Journal  journal.Limits
 	Postgres Postgres
-	Profiles *profile.Catalog
-	Loops    []loop.Config
-}
-
-// Listen gives the addresses to serve on.
-type Listen struct{ HTTP, GRPC string }
-
-// Postgres says where history is archived.
-type Postgres struct {
-	URL Secret // empty for no database
+	// ValueMetrics adds the process values to the metrics.
+	ValueMetrics bool
+	Profiles     *profile.Catalog
+	Loops        []loop.Config
 }
 
 // Secret is text that cannot be printed by mistake.
@@ -50,7 +45,7 @@ func Default() Config {
 	if err != nil || !validName.MatchString(name) {
 		name = "hartgate"
 	}
-	return Config{Name: name, DataDir: "data", Profiles: profile.Builtin(), Listen: Listen{HTTP: "127.0.0.1:8080", GRPC: "127.0.0.1:9090"}}
+	return Config{Name: name, DataDir: "data", Journal: journal.DefaultLimits, Profiles: profile.Builtin(), Listen: Listen{HTTP: "127.0.0.1:8080", GRPC: "127.0.0.1:9090"}}
 }
 
 // Load reads a file. Its error names the file, line and cause of every mistake.
@@ -80,8 +75,14 @@ func Load(path string) (Config, error) {
 		"data_dir":     func(n yamlfile.Node) { r.DataDir = r.path(n) },
 		"listen":       r.readListen,
 		"postgres":     r.readPostgres,
-		"loops":        r.readLoops,
+		"journal":      r.readJournal,
+		"auth":         yamlfile.Skip, // below, once the loops are known
+		"metrics": func(n yamlfile.Node) {
+			n.Read(yamlfile.Fields{"values": func(n yamlfile.Node) { r.ValueMetrics = n.Bool() }})
+		},
+		"loops": r.readLoops,
 	})
+	r.readAuth(root.Get("auth"))
 	if len(r.Loops) == 0 && problems.Err() == nil {
 		root.Errorf("there are no loops; add one, as in \"loops: [{name: line1, port: /dev/ttyUSB0}]\"")
 	}
@@ -108,38 +109,6 @@ func readName(n yamlfile.Node) string {
 		n.Errorf("%q is not a name; use up to 63 letters and digits, with spaces, dots, hyphens and underscores between them", n.Text())
 	}
 	return n.Text()
-}
-
-func (r *reader) readListen(n yamlfile.Node) {
-	address := func(field *string) func(yamlfile.Node) {
-		return func(n yamlfile.Node) {
-			if n.Check(CheckAddress(n.Text())) {
-				*field = n.Text()
-			}
-		}
-	}
-	n.Read(yamlfile.Fields{"http": address(&r.Listen.HTTP), "grpc": address(&r.Listen.GRPC)})
-	if r.Listen.HTTP == r.Listen.GRPC && !strings.HasSuffix(r.Listen.HTTP, ":0") {
-		n.Errorf("http and grpc are both on %s; give each its own port", r.Listen.HTTP)
-	}
-}
-
-// CheckAddress checks an address to listen on.
-func CheckAddress(address string) error {
-	_, port, err := net.SplitHostPort(address)
-	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
-		return fmt.Errorf("%q is not a host and port, such as 127.0.0.1:8080", address)
-	}
-	return nil
-}
-
-func (r *reader) readPostgres(n yamlfile.Node) {
-	n.Read(yamlfile.Fields{"url": func(n yamlfile.Node) {
-		if r.Postgres.URL = r.secret(n); r.Postgres.URL != "" {
-			_, err := postgres.ParseURL(string(r.Postgres.URL))
-			n.Check(err)
-		}
-	}})
 }
 
 // secret reads text, or {env: NAME}, or {file: PATH}.

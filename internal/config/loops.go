@@ -1,12 +1,8 @@
 package config
 
 import (
-	"errors"
-	"fmt"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -66,7 +62,12 @@ func (r *reader) readLoop(n yamlfile.Node) loop.Config {
 		"rts":       func(n yamlfile.Node) { c.Link.Keying = readKeying(n) },
 		"interval":  func(n yamlfile.Node) { c.Rates.Interval = readInterval(n) },
 		"variables": func(n yamlfile.Node) { c.Rates.Variables = r.readVariables(n) },
-		"devices":   yamlfile.Skip, // below, once the addresses are known
+		"read_only": func(flag yamlfile.Node) {
+			if flag.Bool() {
+				r.Access.ReadOnlyLoops = append(r.Access.ReadOnlyLoops, n.Get("name").Text())
+			}
+		},
+		"devices": yamlfile.Skip, // below, once the addresses are known
 	})
 	for _, device := range n.Get("devices").Items() {
 		c.Devices = append(c.Devices, r.readDevice(device, &c))
@@ -99,15 +100,18 @@ func readInterval(n yamlfile.Node) loop.Interval {
 	return loop.Interval(n.Duration(250*time.Millisecond, 24*time.Hour))
 }
 
+func (r *reader) readVariableName(n yamlfile.Node) string {
+	name, known := strings.ToLower(n.Text()), r.Profiles.VariableNames()
+	if !slices.Contains(known, name) {
+		n.Errorf("no device has a variable %q%s", name, suggest.Among(name, known))
+	}
+	return name
+}
+
 func (r *reader) readVariables(n yamlfile.Node) map[string]loop.Interval {
-	known := r.Profiles.VariableNames()
 	intervals := map[string]loop.Interval{}
 	for _, e := range n.Entries() {
-		name := strings.ToLower(e.Key.Text())
-		if !slices.Contains(known, name) {
-			e.Key.Errorf("no device has a variable %q%s", name, suggest.Among(name, known))
-		}
-		intervals[name] = readInterval(e.Value)
+		intervals[r.readVariableName(e.Key)] = readInterval(e.Value)
 	}
 	return intervals
 }
@@ -135,66 +139,4 @@ func (r *reader) readDevice(n yamlfile.Node, c *loop.Config) (d loop.DeviceRates
 		n.Errorf("name the device by exactly one of address, id and tag")
 	}
 	return d
-}
-
-func readAddresses(n yamlfile.Node) (addresses []hart.PollAddress) {
-	if len(n.Items()) == 0 {
-		n.Errorf("the list is empty; leave it out to search all addresses")
-	}
-	for _, item := range n.Items() {
-		some, err := ParseAddresses(item.Text())
-		item.Check(err)
-		addresses = append(addresses, some...)
-	}
-	slices.Sort(addresses)
-	return slices.Compact(addresses)
-}
-
-// Word processors turn a hyphen into a dash.
-var rangeMark = regexp.MustCompile(`[\s\x{a0}]*(?:[-–—]|\.\.)[\s\x{a0}]*`)
-
-// ParseAddresses reads poll addresses and ranges, such as "1-5, 9", into an ascending list.
-func ParseAddresses(text string) (addresses []hart.PollAddress, err error) {
-	parts := strings.FieldsFunc(rangeMark.ReplaceAllString(text, "-"), func(c rune) bool { return strings.ContainsRune(",; \t\u00a0", c) })
-	if len(parts) == 0 {
-		return nil, errors.New("no address is given; write some as in 1-5,9")
-	}
-	for _, part := range parts {
-		from, to, isRange := strings.Cut(part, "-")
-		if !isRange {
-			to = from
-		}
-		first, firstErr := strconv.ParseUint(from, 10, 32)
-		last, lastErr := strconv.ParseUint(to, 10, 32)
-		switch {
-		case firstErr != nil || lastErr != nil:
-			return nil, fmt.Errorf("%q is not an address or a range; write them as in 1-5,9", part)
-		case max(first, last) > uint64(hart.MaxPollAddress):
-			return nil, fmt.Errorf("%d is past the last poll address; use 0 to %d", max(first, last), hart.MaxPollAddress)
-		case first > last:
-			return nil, fmt.Errorf("the range %s runs backwards; did you mean %d-%d?", part, last, first)
-		}
-		for a := first; a <= last; a++ {
-			addresses = append(addresses, hart.PollAddress(a))
-		}
-	}
-	slices.Sort(addresses)
-	return slices.Compact(addresses), nil
-}
-
-// FormatAddresses writes an ascending list as ParseAddresses reads it.
-func FormatAddresses(addresses []hart.PollAddress) string {
-	var parts []string
-	for first := 0; first < len(addresses); {
-		last := first
-		for last+1 < len(addresses) && addresses[last+1] == addresses[last]+1 {
-			last++
-		}
-		part := fmt.Sprint(addresses[first])
-		if last > first {
-			part += fmt.Sprint("-", addresses[last])
-		}
-		parts, first = append(parts, part), last+1
-	}
-	return strings.Join(parts, ",")
 }

@@ -110,6 +110,15 @@ func (in *Instrument) Unanswered(request hart.Request, now time.Time) {
 // Returned notes that the device answers again after a silence, in which anything may have changed.
 func (in *Instrument) Returned(now time.Time) { in.rereadSettings(now) }
 
+// UseCatalog replaces the profiles, and reports whether the device's own is another now.
+func (in *Instrument) UseCatalog(catalog *profile.Catalog, now time.Time) bool {
+	if in.catalog = catalog; catalog.Match(in.identity) == in.profile {
+		return false
+	}
+	in.rereadSettings(now)
+	return true
+}
+
 func (in *Instrument) noteStatus(status hart.DeviceStatus, now time.Time) {
 	risen, moved := status&^in.status, status^in.status
 	in.status = status

@@ -1,23 +1,30 @@
-// Package gateway puts the parts together, and starts and stops them in order.
+// Package gateway puts the parts together, starts and stops them in order, and reloads their configuration.
 package gateway
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
+	"slices"
 	"sync"
-	"syscall"
+	"sync/atomic"
+	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/config"
+	"github.com/hartgate/hartgate/internal/control"
+	"github.com/hartgate/hartgate/internal/feed"
 	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/server"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/store/postgres"
+	"github.com/hartgate/hartgate/internal/telemetry"
 )
 
 // Options are what a gateway needs besides its configuration.
@@ -25,76 +32,131 @@ type Options struct {
 	Version string
 	Log     *slog.Logger
 	Open    loop.Opener
-	// Listening is called once the API takes calls.
-	Listening func(http, grpc net.Addr)
 }
 
-// Run runs a gateway until the context ends. It then finishes the transactions
-// in flight, writes out the journal, and gives PostgreSQL a moment to catch up.
-func Run(ctx context.Context, c config.Config, o Options) (err error) {
-	// Starting takes a moment, and a stop that comes meanwhile must not leave a migration half done.
-	starting := context.WithoutCancel(ctx)
-	httpListener, err := listen(starting, c.Listen.HTTP, "http")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = httpListener.Close() }()
-	grpcListener, err := listen(starting, c.Listen.GRPC, "grpc")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = grpcListener.Close() }()
+// Gateway is a gateway whose loops are running.
+type Gateway struct {
+	options Options
+	started time.Time
+	config  atomic.Pointer[config.Config]
+	journal *journal.Journal
+	archive *postgres.Archive // nil without a database
+	plant   *plant.Plant
+	server  *server.Server
 
-	j, err := journal.Open(starting, c.DataDir, c.Name, o.Log)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, j.Close()) }()
-	history := store.Combined{Journal: j}
-	if c.Postgres.URL != "" {
-		archive, err := postgres.New(string(c.Postgres.URL), c.Name, j, o.Log)
-		if err != nil {
-			return err
-		}
-		defer archive.Close()
-		defer start(starting, archive.Forward)()
-		history.Archive = archive
-	}
-
-	remembered, err := j.Devices(starting)
-	if err != nil {
-		return err
-	}
-	live := plant.New(c.Name, remembered, j, o.Log)
-	api, err := server.New(server.Backend{Plant: live, History: history, Ready: j.Err, Log: o.Log})
-	if err != nil {
-		return err
-	}
-	live.Announce(pb.EventKind_EVENT_KIND_GATEWAY_STARTED, "hartgate "+o.Version)
-	defer func() {
-		live.Announce(pb.EventKind_EVENT_KIND_GATEWAY_STOPPED, "hartgate "+o.Version)
-		_ = j.Sync(starting) // so that PostgreSQL gets it; Close reports a failure
-	}()
-	loops := newLoops(live, o.Open)
-	loops.apply(starting, c.Loops)
-	defer loops.stop()
-
-	o.Listening(httpListener.Addr(), grpcListener.Addr())
-	return api.Serve(ctx, httpListener, grpcListener)
+	mu    sync.Mutex // held while the loops change
+	loops map[string]runningLoop
+	stops []func() error // in the order of starting
 }
 
-// start runs a task until the returned function is called, which waits for it.
-func start(ctx context.Context, task func(context.Context)) (stop func()) {
+// Start opens the stores and starts the loops. Unless it fails, the caller must Close the gateway.
+func Start(ctx context.Context, c config.Config, o Options) (*Gateway, error) {
+	g := &Gateway{options: o, started: time.Now(), loops: map[string]runningLoop{}}
+	g.config.Store(&c)
+	// A stop that comes meanwhile must not leave a migration half done.
+	if err := g.start(context.WithoutCancel(ctx), c); err != nil {
+		return nil, errors.Join(err, g.Close())
+	}
+	return g, nil
+}
+
+func (g *Gateway) onClose(stop func()) {
+	g.stops = append(g.stops, func() error { stop(); return nil })
+}
+
+func (g *Gateway) start(ctx context.Context, c config.Config) error {
+	log := g.options.Log
+	history, err := g.openStores(ctx, c)
+	if err != nil {
+		return err
+	}
+	remembered, err := g.journal.Devices(ctx)
+	if err != nil {
+		return err
+	}
+	g.plant = plant.New(c.Name, remembered, g.journal, log)
+	meters, err := telemetry.New(ctx, c.Name, g.options.Version, log)
+	if err != nil {
+		return err
+	}
+	g.onClose(func() { meters.Close(ctx) })
+	err = meters.Observe(telemetry.Sources{
+		Loops: g.plant.Loops, Devices: g.plant.Devices, Status: g.status, WithValues: func() bool { return g.config.Load().ValueMetrics },
+	})
+	if err != nil {
+		return err
+	}
+	records := feed.New(g.journal)
+	g.onClose(launch(ctx, records.Run))
+
+	g.plant.Announce(pb.EventKind_EVENT_KIND_GATEWAY_STARTED, "hartgate "+g.options.Version)
+	g.onClose(func() {
+		g.applyLoops(ctx, nil, false)
+		g.plant.Announce(pb.EventKind_EVENT_KIND_GATEWAY_STOPPED, "hartgate "+g.options.Version)
+		_ = g.journal.Sync(ctx) // so that PostgreSQL gets it; closing the journal reports a failure
+	})
+	reader := parameters.NewReader(g.plant)
+	g.onClose(reader.Close)
+	policy := func() *access.Policy { return &g.config.Load().Access }
+	controller, err := control.New(ctx, control.Parts{
+		Gateway: c.Name, Plant: g.plant, Reader: reader, Journal: g.journal, Policy: policy, Log: log, Ended: meters.Audited,
+	})
+	if err != nil {
+		return err
+	}
+	g.onClose(controller.Close)
+	backend := server.Backend{
+		Plant: g.plant, Reader: reader, Control: controller, Journal: g.journal, History: history, Feed: records,
+		Status: g.status, Policy: policy, Telemetry: meters, Log: log,
+	}
+	if c.Listen.TLS != nil {
+		backend.TLS = func() *tls.Config { return g.config.Load().Listen.TLS }
+	}
+	if g.server, err = server.New(backend); err == nil {
+		g.applyLoops(ctx, c.Loops, true)
+	}
+	return err
+}
+
+func (g *Gateway) openStores(ctx context.Context, c config.Config) (history store.Combined, err error) {
+	g.journal, err = journal.Open(ctx, journal.Options{Dir: c.DataDir, Gateway: c.Name, Limits: c.Journal, Followed: c.Postgres.URL != "", Log: g.options.Log})
+	if err != nil {
+		return history, err
+	}
+	g.stops, history.Journal = append(g.stops, g.journal.Close), g.journal
+	if c.Postgres.URL == "" {
+		return history, nil
+	}
+	g.archive, err = postgres.New(postgres.Options{
+		URL: string(c.Postgres.URL), Gateway: c.Name, Retention: c.Postgres.Retention, Deadbands: c.Postgres.Deadbands, Log: g.options.Log,
+	}, g.journal)
+	if err != nil {
+		return history, err
+	}
+	g.onClose(g.archive.Close)
+	g.onClose(launch(ctx, g.archive.Forward))
+	history.Archive = g.archive
+	return history, nil
+}
+
+// Serve serves the API until the context ends.
+func (g *Gateway) Serve(ctx context.Context, httpListener, grpcListener net.Listener) error {
+	return g.server.Serve(ctx, httpListener, grpcListener)
+}
+
+// Close finishes the changes and transactions in flight, writes out the journal, and gives PostgreSQL a moment to catch up.
+func (g *Gateway) Close() error {
+	var errs []error
+	for _, stop := range slices.Backward(g.stops) {
+		errs = append(errs, stop())
+	}
+	return errors.Join(errs...)
+}
+
+// launch runs a task until the returned function is called, which waits for it.
+func launch(ctx context.Context, task func(context.Context)) (stop func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
 	running.Go(func() { task(ctx) })
 	return func() { cancel(); running.Wait() }
-}
-
-func listen(ctx context.Context, address, key string) (net.Listener, error) {
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
-	if errors.Is(err, syscall.EADDRINUSE) {
-		return nil, fmt.Errorf("%s is in use; stop the program that has it, or choose another address with --%s or listen.%[2]s", address, key)
-	}
-	return listener, err
 }

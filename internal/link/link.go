@@ -75,6 +75,10 @@ const (
 	RivalMaster        // a request from a second master of this one's kind
 )
 
+func (s Source) String() string {
+	return [...]string{"request", "reply", "late_reply", "burst", "other_master", "rival_master"}[s]
+}
+
 // Tap is shown every frame, from inside the link's methods. It must not call the link.
 type Tap func(Source, hart.Frame)
 

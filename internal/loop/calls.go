@@ -8,9 +8,14 @@ import (
 	"sync"
 	"time"
 
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/codes"
+	"go.opentelemetry.io/otel/trace"
+
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/tracing"
 )
 
 // QueueLimit is how many callers' requests may wait on one loop. At half the
@@ -39,6 +44,7 @@ type call struct {
 	id   hart.DeviceID
 	step func(context.Context, *call, *device) (done bool, err error)
 	wait wait
+	span trace.Span // of the step in progress
 	done chan error
 	// delayed says that the device has begun work on the request, and not yet given the result.
 	delayed bool
@@ -96,7 +102,19 @@ func (q *callQueue) reopen() {
 
 // await always waits for the loop's verdict, since only the loop knows whether a request went out.
 func (l *Loop) await(ctx context.Context, id hart.DeviceID, step func(context.Context, *call, *device) (bool, error)) error {
-	c := &call{gone: ctx.Err, id: id, step: step, done: make(chan error, 1)}
+	_, queued := tracing.Start(ctx, "loop.queue", attribute.String("loop", l.config.Name))
+	defer queued.End()
+	c := &call{gone: ctx.Err, id: id, done: make(chan error, 1), step: func(running context.Context, c *call, d *device) (bool, error) {
+		queued.End()
+		_, span := tracing.Start(ctx, "hart.transaction", attribute.String("device", id.String()))
+		defer span.End()
+		c.span = span
+		done, err := step(running, c, d)
+		if err != nil {
+			span.SetStatus(codes.Error, err.Error())
+		}
+		return done, err
+	}}
 	if err := l.calls.add(c); err != nil {
 		return err
 	}
@@ -124,7 +142,9 @@ func (l *Loop) callJob(now time.Time) job {
 
 // exchange sends a caller's request. It is not done while the device asks for more time.
 func (l *Loop) exchange(ctx context.Context, c *call, d *device, request hart.Request, once bool) (hart.Reply, []devices.Variable, bool, error) {
+	before := d.counters.Requests
 	reply, err := l.askOptional(ctx, d, request, once)
+	c.span.SetAttributes(attribute.Int("command", int(request.Command)), attribute.Int64("attempts", int64(d.counters.Requests-before)))
 	switch {
 	case errors.Is(err, link.ErrNoReply), errors.Is(err, link.ErrGarbled), l.broken != nil:
 		c.delayed = false
@@ -132,6 +152,7 @@ func (l *Loop) exchange(ctx context.Context, c *call, d *device, request hart.Re
 	case err != nil:
 		return hart.Reply{}, nil, true, fmt.Errorf("%w: %w", ErrNotReached, err)
 	}
+	c.span.SetAttributes(attribute.Int("response_code", int(reply.Code)))
 	read := l.absorb(d, request, reply)
 	c.delayed = reply.Code == hart.DelayStarted || reply.Code == hart.DelayRunning
 	if reply.Code.IsPending() && c.wait.extend(time.Now()) < callPatience {
@@ -139,102 +160,4 @@ func (l *Loop) exchange(ctx context.Context, c *call, d *device, request hart.Re
 	}
 	c.wait = wait{}
 	return reply, read, true, nil
-}
-
-// Repeat says whether a request may be sent again when its reply is lost.
-type Repeat bool
-
-// The choices of Repeat.
-const (
-	Retry Repeat = true
-	Once  Repeat = false
-)
-
-// Send queues one command for a device and returns its reply, which may hold an
-// error code. It returns soon after the context ends, but never in mid-transaction.
-func (l *Loop) Send(ctx context.Context, id hart.DeviceID, request hart.Request, repeat Repeat) (hart.Reply, error) {
-	var reply hart.Reply
-	err := l.await(ctx, id, func(ctx context.Context, c *call, d *device) (done bool, err error) {
-		reply, _, done, err = l.exchange(ctx, c, d, request, repeat == Once)
-		return done, err
-	})
-	return reply, err
-}
-
-// Read fetches variables from a device now, by name or slot. With no names it
-// fetches all. The values also go to the observer, as any reading does.
-func (l *Loop) Read(ctx context.Context, id hart.DeviceID, names []string) ([]devices.Variable, error) {
-	const spareRequests = 8 // for a device that must first be asked in other ways
-	var values []devices.Variable
-	fruitless, left := 0, 0
-	err := l.await(ctx, id, func(ctx context.Context, c *call, d *device) (bool, error) {
-		if chore, ok := d.instrument.Chore(time.Now()); ok && !d.instrument.Ready() {
-			reply, _, done, err := l.exchange(ctx, c, d, chore, false)
-			if done && reply.Code.IsPending() {
-				err = fmt.Errorf("%w: it is busy", ErrUnanswered)
-			}
-			return false, err
-		}
-		missing, err := d.instrument.Resolve(names)
-		if err != nil {
-			return true, fmt.Errorf("%w: %w", ErrUnknownVariable, err)
-		}
-		missing = slices.DeleteFunc(missing, func(name string) bool {
-			return slices.ContainsFunc(values, func(v devices.Variable) bool { return v.Name == name })
-		})
-		if len(missing) == 0 {
-			return true, nil
-		}
-		if len(missing) != left {
-			fruitless, left = 0, len(missing)
-		}
-		request := d.instrument.Poll(missing).Request
-		reply, read, done, err := l.exchange(ctx, c, d, request, false)
-		read = slices.DeleteFunc(slices.Clone(read), func(v devices.Variable) bool { return !slices.Contains(missing, v.Name) })
-		values = append(values, read...)
-		if done && err == nil && len(read) == 0 {
-			if fruitless++; fruitless > spareRequests || reply.Code.IsPending() {
-				return true, fmt.Errorf("%w with a value for %s: %s", ErrUnanswered, missing[0], reply.Code.Meaning(request.Command))
-			}
-		}
-		return len(read) == len(missing), err
-	})
-	return values, err
-}
-
-// Check has the loop make sure soon that a device is still there. It does not wait.
-func (l *Loop) Check(id hart.DeviceID) {
-	_ = l.calls.add(&call{ // a loop that is down or busy finds out by itself
-		gone: context.Background().Err, id: id, done: make(chan error, 1),
-		step: func(_ context.Context, _ *call, d *device) (bool, error) { d.doubted = true; return true, nil },
-	})
-}
-
-// Occupant says what answers at a poll address.
-type Occupant struct {
-	Taken bool
-	ID    *hart.DeviceID // nil if the address is vacant, or the replies cannot be read
-}
-
-// Probe asks at a poll address, searched or not, on behalf of a device that is to go there or may have.
-func (l *Loop) Probe(ctx context.Context, id hart.DeviceID, address hart.PollAddress) (occupant Occupant, err error) {
-	f := hart.Frame{Kind: hart.STX, Address: hart.ShortAddress(address), Master: l.config.Link.Master}
-	err = l.await(ctx, id, func(ctx context.Context, _ *call, d *device) (bool, error) {
-		for range 3 {
-			reply, err := l.transact(ctx, f, l.preambles(nil))
-			if err != nil && !isMiss(err) {
-				return true, fmt.Errorf("%w: %w", ErrNotReached, err)
-			}
-			l.meter.probes++
-			occupant.Taken = occupant.Taken || err == nil || !errors.Is(err, link.ErrNoReply) && l.config.Endpoint.Medium.IsWire()
-			if identity, err := hart.DecodeIdentity(reply.Data); err == nil {
-				if occupant.ID = &identity.ID; identity.ID == id {
-					l.move(d, &address)
-				}
-				break
-			}
-		}
-		return true, nil
-	})
-	return occupant, err
 }

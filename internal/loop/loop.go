@@ -11,8 +11,10 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"sync/atomic"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
 )
@@ -38,6 +40,8 @@ type Loop struct {
 	open     Opener
 	observer Observer
 	calls    callQueue
+	frames   frameLog
+	profiles atomic.Pointer[profile.Catalog] // waiting to be taken up
 
 	link      link.Link
 	broken    error // why the link cannot be used
@@ -123,8 +127,26 @@ func (l *Loop) linkDown(err error) {
 // job is one transaction with its retries, and what follows from it.
 type job func(context.Context)
 
+// UseProfiles replaces the profiles. Only the devices whose profile is another are read afresh.
+func (l *Loop) UseProfiles(catalog *profile.Catalog) { l.profiles.Store(catalog) }
+
+func (l *Loop) takeUpProfiles(now time.Time) {
+	catalog := l.profiles.Swap(nil)
+	if catalog == nil {
+		return
+	}
+	l.config.Profiles = catalog
+	for _, d := range l.devices {
+		if d.instrument != nil && d.instrument.UseCatalog(catalog, now) && d.presence == Online {
+			d.heldPoll = nil
+			l.report(d, nil)
+		}
+	}
+}
+
 func (l *Loop) step(ctx context.Context) {
 	now := time.Now()
+	l.takeUpProfiles(now)
 	if next := l.nextJob(now); next != nil {
 		next(ctx)
 	} else if err := l.link.Listen(l.idleTime(now)); err != nil {
@@ -176,6 +198,7 @@ func (l *Loop) firstContact(now time.Time) job {
 func (l *Loop) overhear(source link.Source, f hart.Frame) {
 	now := time.Now()
 	l.meter.overhear(source, now)
+	l.frames.add(Heard{now, source, f})
 	switch source {
 	case link.Burst:
 		l.absorbBurst(f, now)

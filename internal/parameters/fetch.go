@@ -4,6 +4,8 @@ import (
 	"context"
 	"time"
 
+	"go.opentelemetry.io/otel/trace"
+
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/loop"
@@ -52,7 +54,8 @@ func (r *Reader) Fetch(ctx context.Context, t plant.Target, queries []profile.Qu
 			d.blocks[q.Key()] = b
 		}
 	}
-	if !o.CachedOnly {
+	if !o.CachedOnly && missing != nil {
+		d.asker = trace.SpanFromContext(ctx)
 		r.enqueue(t.Device.GetId(), d, missing, !o.Background && len(missing) <= fewBlocks)
 	}
 	r.mu.Unlock()

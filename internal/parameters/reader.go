@@ -13,6 +13,8 @@ import (
 	"sync"
 	"time"
 
+	"go.opentelemetry.io/otel/trace"
+
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop"
@@ -65,6 +67,7 @@ type device struct {
 	blocks  map[string]Block
 	queue   []profile.Query // the first is being read
 	working bool
+	asker   trace.Span    // of the last call that has added to the queue
 	grown   chan struct{} // closed and replaced at each new block
 }
 
@@ -206,7 +209,10 @@ func (r *Reader) work(ctx context.Context, id string, d *device) {
 			r.abandon(d, err)
 			continue
 		}
-		err = r.readInTurn(ctx, t, q)
+		r.mu.Lock()
+		traced := trace.ContextWithSpan(ctx, d.asker)
+		r.mu.Unlock()
+		err = r.readInTurn(traced, t, q)
 		switch _, refused := errors.AsType[Refusal](err); {
 		case errors.Is(err, loop.ErrQueueFull):
 			pause(ctx, time.Second)

@@ -25,11 +25,16 @@ type deviceEntry struct {
 	arrived bool
 }
 
+// unasked is a device that no loop is polling at the moment.
+func unasked(d *pb.Device) *pb.Device {
+	d = proto.CloneOf(d)
+	d.Online, d.Health, d.Diagnostics = false, pb.Health_HEALTH_UNSPECIFIED, nil
+	d.Variables = spoiled(d.GetVariables(), timestamp(time.Now()))
+	return d
+}
+
 func rememberedEntry(stored *pb.Device) *deviceEntry {
-	live := proto.CloneOf(stored)
-	live.Online, live.Health, live.Diagnostics = false, pb.Health_HEALTH_UNSPECIFIED, nil
-	live.Variables = spoiled(stored.GetVariables(), timestamp(time.Now()))
-	e := &deviceEntry{live: live, stored: outline(stored)}
+	e := &deviceEntry{live: unasked(stored), stored: outline(stored)}
 	if stored.GetOnline() {
 		e.raised = stored.GetDiagnostics()
 	}
@@ -91,6 +96,9 @@ func (p *Plant) DeviceChanged(r loop.DeviceReport) {
 
 func (p *Plant) notify(e *deviceEntry, r loop.DeviceReport, events []*pb.Event, returned bool) {
 	n := Notice{Request: r.Request, Reply: r.Reply, Arrived: !e.arrived && r.Description.Labelled}
+	if e.description != nil && e.description.Profile != r.Description.Profile {
+		returned, e.arrived, n.Arrived = true, false, r.Description.Labelled
+	}
 	stale := returned || r.Request != nil && !r.Description.Profile.OnlyReads(*r.Request)
 	for _, event := range events {
 		switch event.GetKind() {
@@ -149,9 +157,8 @@ func (p *Plant) update(e *deviceEntry, next *pb.Device) {
 // retire ends a device's series with a bad sample, since it is no longer polled.
 func (p *Plant) retire(e *deviceEntry) {
 	now := time.Now()
-	next := proto.CloneOf(e.live)
-	next.Online, next.Retired, next.Health, next.Diagnostics = false, true, pb.Health_HEALTH_UNSPECIFIED, nil
-	next.Variables = spoiled(next.GetVariables(), timestamp(now))
+	next := unasked(e.live)
+	next.Retired = true
 	if e.stored.GetOnline() {
 		p.recordReading(next, now, spoiled(next.GetVariables(), nil))
 		p.emit(now, &pb.Event{Kind: pb.EventKind_EVENT_KIND_DEVICE_OFFLINE, Loop: next.GetLoop(), DeviceId: next.GetId(), Text: "the configuration no longer covers it"})

@@ -76,6 +76,21 @@ func (p *Plant) AddLoop(config loop.Config, open loop.Opener) *loop.Loop {
 	return entry.master
 }
 
+// RemoveLoop forgets a loop whose master has stopped. Its devices count as
+// offline until a loop of the same name finds them, or RetireStrays retires them.
+func (p *Plant) RemoveLoop(name string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	gone := p.loops[name]
+	p.faultEvents(loop.Status{Name: name, Time: time.Now()}, pb.EventKind_EVENT_KIND_LOOP_FAULT_CLEARED, gone.faults, nil)
+	delete(p.loops, name)
+	for _, e := range p.devices {
+		if e.live.GetLoop() == name {
+			e.live, e.changes, e.restarts = unasked(e.live), 0, 0
+		}
+	}
+}
+
 // known lists a loop's remembered devices, and retires those at addresses that it no longer covers.
 func (p *Plant) known(config loop.Config) (known []loop.Known) {
 	for _, e := range p.sortedEntries() {

@@ -8,25 +8,40 @@ import (
 	"google.golang.org/grpc/status"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/access"
 )
+
+type gatewayService struct {
+	pb.UnimplementedGatewayServiceServer
+	*Backend
+}
+
+func (s gatewayService) GetStatus(ctx context.Context, _ *pb.GetStatusRequest) (*pb.GetStatusResponse, error) {
+	response, caller := s.Status(ctx), access.From(ctx)
+	response.Caller = &pb.Caller{Name: caller.Name, Role: caller.Role, Loops: caller.Loops}
+	return response, nil
+}
 
 type loopService struct {
 	pb.UnimplementedLoopServiceServer
-	Backend
+	*Backend
 }
 
-func (s loopService) ListLoops(_ context.Context, r *pb.ListLoopsRequest) (*pb.ListLoopsResponse, error) {
-	page, next, err := pageOf(r, s.Plant.Loops(), (*pb.Loop).GetName)
-	return &pb.ListLoopsResponse{Loops: page, NextPageToken: next}, err
+// loops returns those that the caller may see.
+func (b *Backend) loops(ctx context.Context) []*pb.Loop {
+	caller := access.From(ctx)
+	loops := slices.DeleteFunc(b.Plant.Loops(), func(l *pb.Loop) bool { return !caller.Sees(l.GetName()) })
+	for _, l := range loops {
+		l.ReadOnly = slices.Contains(b.Policy().ReadOnlyLoops, l.GetName())
+	}
+	return loops
 }
 
-func (s loopService) GetLoop(_ context.Context, r *pb.GetLoopRequest) (*pb.GetLoopResponse, error) {
-	l, err := s.loop(r.GetName())
-	return &pb.GetLoopResponse{Loop: l}, err
-}
-
-func (b Backend) loop(name string) (*pb.Loop, error) {
-	for _, l := range b.Plant.Loops() {
+func (b *Backend) loop(ctx context.Context, name string) (*pb.Loop, error) {
+	if err := access.From(ctx).NeedLoop(name); err != nil {
+		return nil, err
+	}
+	for _, l := range b.loops(ctx) {
 		if l.GetName() == name {
 			return l, nil
 		}
@@ -34,34 +49,73 @@ func (b Backend) loop(name string) (*pb.Loop, error) {
 	return nil, status.Errorf(codes.NotFound, "no loop is called %q", name)
 }
 
-type deviceService struct {
-	pb.UnimplementedDeviceServiceServer
-	Backend
+func (s loopService) ListLoops(ctx context.Context, r *pb.ListLoopsRequest) (*pb.ListLoopsResponse, error) {
+	page, next, err := pageOf(r, s.loops(ctx), (*pb.Loop).GetName)
+	return &pb.ListLoopsResponse{Loops: page, NextPageToken: next}, err
 }
 
-func (s deviceService) ListDevices(_ context.Context, r *pb.ListDevicesRequest) (*pb.ListDevicesResponse, error) {
+func (s loopService) GetLoop(ctx context.Context, r *pb.GetLoopRequest) (*pb.GetLoopResponse, error) {
+	l, err := s.loop(ctx, r.GetName())
+	return &pb.GetLoopResponse{Loop: l}, err
+}
+
+func (s loopService) ListFrames(ctx context.Context, r *pb.ListFramesRequest) (*pb.ListFramesResponse, error) {
+	if _, err := s.loop(ctx, r.GetName()); err != nil {
+		return nil, err
+	}
+	frames, err := s.Plant.Frames(r.GetName())
+	return &pb.ListFramesResponse{Frames: frames}, err
+}
+
+type deviceService struct {
+	pb.UnimplementedDeviceServiceServer
+	*Backend
+}
+
+// devices returns those that the caller may see, in order of ID.
+func (b *Backend) devices(ctx context.Context) []*pb.Device {
+	caller := access.From(ctx)
+	return slices.DeleteFunc(b.Plant.Devices(), func(d *pb.Device) bool { return !caller.Sees(d.GetLoop()) })
+}
+
+func (b *Backend) device(ctx context.Context, name string) (*pb.Device, error) {
+	d, err := b.Plant.Device(name)
+	if err == nil {
+		err = access.From(ctx).NeedLoop(d.GetLoop())
+	}
+	if err != nil {
+		return nil, err
+	}
+	return d, nil
+}
+
+func (s deviceService) ListDevices(ctx context.Context, r *pb.ListDevicesRequest) (*pb.ListDevicesResponse, error) {
 	if r.GetLoop() != "" && !r.GetShowRetired() {
-		if _, err := s.loop(r.GetLoop()); err != nil {
+		if _, err := s.loop(ctx, r.GetLoop()); err != nil {
 			return nil, err
 		}
 	}
-	devices := slices.DeleteFunc(s.Plant.Devices(), func(d *pb.Device) bool {
+	devices := slices.DeleteFunc(s.devices(ctx), func(d *pb.Device) bool {
 		return d.GetRetired() && !r.GetShowRetired() || r.GetLoop() != "" && d.GetLoop() != r.GetLoop()
 	})
 	page, next, err := pageOf(r, devices, (*pb.Device).GetId)
 	return &pb.ListDevicesResponse{Devices: page, NextPageToken: next}, err
 }
 
-func (s deviceService) GetDevice(_ context.Context, r *pb.GetDeviceRequest) (*pb.GetDeviceResponse, error) {
-	d, err := s.Plant.Device(r.GetId())
+func (s deviceService) GetDevice(ctx context.Context, r *pb.GetDeviceRequest) (*pb.GetDeviceResponse, error) {
+	d, err := s.device(ctx, r.GetId())
 	return &pb.GetDeviceResponse{Device: d}, err
 }
 
 func (s deviceService) ReadVariables(ctx context.Context, r *pb.ReadVariablesRequest) (*pb.ReadVariablesResponse, error) {
-	d, err := s.Plant.Device(r.GetId())
+	d, err := s.device(ctx, r.GetId())
 	if err != nil {
 		return nil, err
 	}
-	variables, err := s.Plant.ReadVariables(ctx, d.GetId(), r.GetNames())
+	names, err := namesIn(r.GetNames())
+	if err != nil {
+		return nil, err
+	}
+	variables, err := s.Plant.ReadVariables(ctx, d.GetId(), names)
 	return &pb.ReadVariablesResponse{Variables: variables}, err
 }

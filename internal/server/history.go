@@ -4,32 +4,51 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/suggest"
 )
 
+// Limits of BatchGetHistory.
+const (
+	maxBatchRequests = 100
+	maxBatchSamples  = 100_000
+)
+
 type historyService struct {
 	pb.UnimplementedHistoryServiceServer
-	Backend
+	*Backend
 }
+
+var deviceID = regexp.MustCompile(`^[0-9a-fA-F]{10}$`)
 
 // subject finds a device for a question about the past. A well-formed ID will do
 // even where this gateway has never seen it, since another may have.
-func (b Backend) subject(name string) (d *pb.Device, err error) {
-	d, err = b.Plant.Device(name)
-	if id, idErr := hart.ParseDeviceID(name); errors.Is(err, plant.ErrNoDevice) && idErr == nil {
-		return &pb.Device{Id: id.String()}, nil
+func (b *Backend) subject(ctx context.Context, name string) (*pb.Device, error) {
+	d, err := b.device(ctx, name)
+	if errors.Is(err, plant.ErrNoDevice) && deviceID.MatchString(name) && len(access.From(ctx).Loops) == 0 {
+		return &pb.Device{Id: strings.ToLower(name)}, nil
 	}
 	return d, err
+}
+
+func (b *Backend) optionalSubject(ctx context.Context, name string) (id string, err error) {
+	if name == "" {
+		return "", nil
+	}
+	d, err := b.subject(ctx, name)
+	return d.GetId(), err
 }
 
 // variableName resolves a slot to the variable that is in it now, so that two variables never mix.
@@ -43,12 +62,16 @@ func variableName(d *pb.Device, asked string) string {
 	return asked
 }
 
-// checkSeries tells a mistyped name from a quiet period, after a question has found nothing.
-func (b Backend) checkSeries(ctx context.Context, d *pb.Device, variable string) error {
-	var names []string
+func variableNames(d *pb.Device) (names []string) {
 	for _, v := range d.GetVariables() {
 		names = append(names, v.GetName())
 	}
+	return names
+}
+
+// checkSeries tells a mistyped name from a quiet period, after a question has found nothing.
+func (b *Backend) checkSeries(ctx context.Context, d *pb.Device, variable string) error {
+	names := variableNames(d)
 	if slices.Contains(names, variable) || d.GetLoop() != "" && len(names) == 0 {
 		return nil
 	}
@@ -60,7 +83,7 @@ func (b Backend) checkSeries(ctx context.Context, d *pb.Device, variable string)
 }
 
 func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest) (*pb.GetHistoryResponse, error) {
-	d, err := s.subject(r.GetId())
+	d, err := s.subject(ctx, r.GetId())
 	if err != nil {
 		return nil, err
 	}
@@ -72,37 +95,119 @@ func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest)
 	if q.Page, size, err = historyPaging(r); err != nil {
 		return nil, err
 	}
-	samples, partial, err := s.History.Samples(ctx, q)
-	if err == nil && len(samples) == 0 {
-		err = s.checkSeries(ctx, d, q.Variable)
+	response := &pb.GetHistoryResponse{DeviceId: q.DeviceID, Variable: q.Variable}
+	switch at := r.GetAtTime(); {
+	case at != nil && (!at.IsValid() || r.GetStartTime() != nil || r.GetEndTime() != nil || r.GetStep() != nil || q.After != nil):
+		return nil, invalid("atTime must be a valid time, and goes with no other time, step or page")
+	case at != nil:
+		q.End, q.NewestFirst, q.Limit = at.AsTime().Truncate(time.Microsecond).Add(time.Microsecond), true, 1
+		err = s.samples(ctx, q, 1, response)
+	case r.GetStep() != nil:
+		err = s.buckets(ctx, r, q, size, response)
+	default:
+		err = s.samples(ctx, q, size, response)
 	}
-	response := &pb.GetHistoryResponse{Variable: q.Variable, Partial: partial}
-	samples, response.NextPageToken = cutPage(samples, size, func(s store.Sample) string { return positionKey(s.Position) })
-	for _, sample := range samples {
-		response.Samples = append(response.Samples, sample.Sample)
+	if err == nil && len(response.GetSamples())+len(response.GetBuckets()) == 0 {
+		err = s.checkSeries(ctx, d, q.Variable)
 	}
 	return response, err
 }
 
-func (s historyService) ListEvents(ctx context.Context, r *pb.ListEventsRequest) (*pb.ListEventsResponse, error) {
-	q := store.EventQuery{Loop: r.GetLoop(), Kinds: r.GetKinds(), NewestFirst: r.GetNewestFirst()}
-	if r.GetDeviceId() != "" {
-		d, err := s.subject(r.GetDeviceId())
-		if err != nil {
+func (s historyService) samples(ctx context.Context, q store.SampleQuery, size int, response *pb.GetHistoryResponse) error {
+	samples, partial, err := s.History.Samples(ctx, q)
+	samples, response.NextPageToken = cutPage(samples, size, func(s store.Sample) string { return positionKey(s.Position) })
+	for _, sample := range samples {
+		response.Samples = append(response.Samples, sample.Sample)
+	}
+	response.Partial = partial
+	return err
+}
+
+// buckets makes a page of so many steps, from the first that has a sample.
+func (s historyService) buckets(ctx context.Context, r *pb.GetHistoryRequest, q store.SampleQuery, size int, response *pb.GetHistoryResponse) error {
+	const maxStep = 3660 * 24 * time.Hour
+	bq := store.BucketQuery{DeviceID: q.DeviceID, Variable: q.Variable, Origin: r.GetStartTime().AsTime(), Step: r.GetStep().AsDuration(), Span: q.Span}
+	if bq.Step < time.Millisecond || bq.Step > maxStep || bq.Step%time.Millisecond != 0 {
+		return invalid("step must be whole milliseconds, from 0.001s up to ten years")
+	}
+	if r.GetStartTime() != nil {
+		bq.Origin = q.Start
+	}
+	firstFrom := func(after *store.Position) (*store.Position, error) {
+		q.Page = store.Page{After: after, Limit: 1}
+		found, partial, err := s.History.Samples(ctx, q)
+		if response.Partial = response.GetPartial() || partial; len(found) == 0 {
 			return nil, err
 		}
-		q.DeviceID = d.GetId()
+		return &found[0].Position, err
 	}
-	var size int
-	var err error
+	first, err := firstFrom(q.After)
+	if first == nil {
+		return err
+	}
+	bq.Start = first.Time
+	end := time.UnixMicro(bq.StartOf(first.Time).UnixMicro() + int64(size)*bq.Step.Microseconds())
+	if end.Before(q.End) {
+		bq.End = end
+		next, err := firstFrom(&store.Position{Time: end})
+		if err != nil {
+			return err
+		}
+		if next != nil {
+			response.NextPageToken = pageToken(positionKey(store.Position{Time: end}))
+		}
+	}
+	buckets, partial, err := s.History.Buckets(ctx, bq)
+	for _, b := range buckets {
+		response.Buckets = append(response.Buckets, b.Message())
+	}
+	response.Partial = response.GetPartial() || partial
+	return err
+}
+
+func (s historyService) BatchGetHistory(ctx context.Context, r *pb.BatchGetHistoryRequest) (*pb.BatchGetHistoryResponse, error) {
+	total := 0
+	for _, one := range r.GetRequests() {
+		size, _, _ := readPaging(one, historyPage, maxHistoryPage) // reported below
+		total += size
+	}
+	if len(r.GetRequests()) > maxBatchRequests || total > maxBatchSamples {
+		return nil, invalid("a batch may have at most %d requests, with page sizes of %d in all", maxBatchRequests, maxBatchSamples)
+	}
+	response := new(pb.BatchGetHistoryResponse)
+	for i, one := range r.GetRequests() {
+		answer, err := s.GetHistory(ctx, one)
+		if err != nil {
+			cause := status.Convert(withStatus(err))
+			return nil, status.Error(cause.Code(), fmt.Sprintf("requests[%d]: %s", i, cause.Message()))
+		}
+		response.Responses = append(response.Responses, answer)
+	}
+	return response, nil
+}
+
+func (s historyService) ListEvents(ctx context.Context, r *pb.ListEventsRequest) (response *pb.ListEventsResponse, err error) {
+	q := store.EventQuery{Kinds: r.GetKinds(), NewestFirst: r.GetNewestFirst()}
+	if caller := access.From(ctx); r.GetLoop() != "" {
+		if err := caller.NeedLoop(r.GetLoop()); err != nil {
+			return nil, err
+		}
+		q.Loops = []string{r.GetLoop()}
+	} else if len(caller.Loops) > 0 {
+		q.Loops = append([]string{""}, caller.Loops...) // with the gateway's own
+	}
+	if q.DeviceID, err = s.optionalSubject(ctx, r.GetDeviceId()); err != nil {
+		return nil, err
+	}
 	if q.Span, err = spanOf(r); err != nil {
 		return nil, err
 	}
+	var size int
 	if q.Page, size, err = historyPaging(r); err != nil {
 		return nil, err
 	}
 	events, partial, err := s.History.Events(ctx, q)
-	response := &pb.ListEventsResponse{Partial: partial}
+	response = &pb.ListEventsResponse{Partial: partial}
 	events, response.NextPageToken = cutPage(events, size, func(e store.Event) string { return positionKey(e.Position) })
 	for _, event := range events {
 		response.Events = append(response.Events, event.Event)

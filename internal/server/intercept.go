@@ -2,61 +2,145 @@ package server
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
+	"fmt"
+	"reflect"
 	"runtime/debug"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
-	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/access"
 )
 
-// intercept surrounds every call, from gRPC or REST.
-func (s *Server) intercept(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
-	defer s.conclude(info.FullMethod, &err)
-	return handler(ctx, request)
+// recheckEvery is how soon a stream ends after its token has been withdrawn.
+const recheckEvery = 5 * time.Second
+
+// arrival is how a call has come in. REST puts it in the context, where no header can forge it.
+type arrival struct {
+	access.Origin
+	traceParent string
 }
 
+type arrivalKey struct{}
+
+func (s *Server) arrivalOf(ctx context.Context) arrival {
+	if a, isREST := ctx.Value(arrivalKey{}).(arrival); isREST {
+		return a
+	}
+	header := func(name string) string { return append(metadata.ValueFromIncomingContext(ctx, name), "")[0] }
+	a := arrival{access.Origin{Authorization: header("authorization"), Host: header(":authority"), Loopback: s.grpcOnLoopback}, header("traceparent")}
+	if p, ok := peer.FromContext(ctx); ok {
+		a.Address = p.Addr.String()
+		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok {
+			a.Certificate = certificateOf(&info.State)
+		}
+	}
+	return a
+}
+
+func certificateOf(state *tls.ConnectionState) string {
+	if state == nil || len(state.VerifiedChains) == 0 {
+		return ""
+	}
+	return state.VerifiedChains[0][0].Subject.String()
+}
+
+// admit is the one check that every call passes.
+func (s *Server) admit(method string, origin access.Origin) (access.Caller, error) {
+	role, declared := roles[method]
+	caller, err := s.Policy().Identify(origin)
+	switch {
+	case !declared:
+		return caller, fmt.Errorf("%w: %s has no role declared", access.ErrDenied, method)
+	case role == anyone:
+		return caller, nil
+	case err != nil:
+		return caller, err
+	}
+	return caller, caller.Need(role)
+}
+
+func (s *Server) interceptCall(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
+	a := s.arrivalOf(ctx)
+	ctx, end := s.Telemetry.Call(ctx, info.FullMethod, a.traceParent)
+	defer s.conclude(info.FullMethod, end, &err)
+	caller, err := s.admit(info.FullMethod, a.Origin)
+	if err == nil {
+		response, err = handler(access.With(ctx, caller), request)
+	}
+	if errors.Is(err, access.ErrDenied) || errors.Is(err, access.ErrUnauthenticated) {
+		s.Control.Deny(ctx, caller, request, err)
+	}
+	return response, err
+}
+
+var errStopping = status.Error(codes.Unavailable, "the gateway is stopping")
+
+func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {
+	a := s.arrivalOf(stream.Context())
+	ctx, end := s.Telemetry.Call(stream.Context(), info.FullMethod, a.traceParent)
+	defer s.conclude(info.FullMethod, end, &err)
+	caller, err := s.admit(info.FullMethod, a.Origin)
+	if err != nil {
+		return err
+	}
+	// Those that need no token get only part of the room, so that they cannot keep subscribers out.
+	limit := int32(maxStreams)
+	if roles[info.FullMethod] == anyone {
+		limit /= 8
+	}
+	defer s.streams.Add(-1)
+	if s.streams.Add(1) > limit {
+		return status.Errorf(codes.ResourceExhausted, "%d streams are open already", limit)
+	}
+	ctx, cancel := context.WithCancelCause(access.With(ctx, caller))
+	watched := make(chan struct{})
+	go func() { defer close(watched); cancel(s.watchStream(ctx, info.FullMethod, a.Origin, caller)) }()
+	defer func() { cancel(nil); <-watched }()
+	if err = handler(service, contextStream{stream, ctx}); ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return err
+}
+
+// watchStream returns why a stream must end.
+func (s *Server) watchStream(ctx context.Context, method string, origin access.Origin, admitted access.Caller) error {
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-s.stopping:
+			return errStopping
+		case <-time.After(recheckEvery):
+		}
+		if caller, err := s.admit(method, origin); err != nil {
+			return err
+		} else if !reflect.DeepEqual(caller.Loops, admitted.Loops) {
+			return status.Error(codes.Unavailable, "the token's loops have changed; connect again")
+		}
+	}
+}
+
+type contextStream struct {
+	grpc.ServerStream
+	ctx context.Context
+}
+
+func (s contextStream) Context() context.Context { return s.ctx }
+
 // conclude, when deferred, gives a call's error its status. A panic in one call must not stop the loops.
-func (s *Server) conclude(method string, err *error) {
+func (s *Server) conclude(method string, end func(codes.Code), err *error) {
 	if cause := recover(); cause != nil {
-		s.backend.Log.Error("a call has panicked", "method", method, "cause", cause, "stack", string(debug.Stack()))
+		s.Log.Error("a call has panicked", "method", method, "cause", cause, "stack", string(debug.Stack()))
 		*err = status.Error(codes.Internal, "internal error; the gateway's log has the cause")
 	}
 	*err = withStatus(*err)
-}
-
-var errorCodes = []struct {
-	err  error
-	code codes.Code
-}{
-	{context.Canceled, codes.Canceled},
-	{context.DeadlineExceeded, codes.DeadlineExceeded},
-	{plant.ErrNoDevice, codes.NotFound},
-	{plant.ErrAmbiguousTag, codes.FailedPrecondition},
-	{loop.ErrUnknownVariable, codes.InvalidArgument},
-	{loop.ErrQueueFull, codes.ResourceExhausted},
-	{loop.ErrOffline, codes.Unavailable},
-	{loop.ErrPortDown, codes.Unavailable},
-	{loop.ErrStopped, codes.Unavailable},
-	{loop.ErrUnanswered, codes.Unavailable},
-	{loop.ErrNotReached, codes.Unavailable},
-}
-
-func withStatus(err error) error {
-	if _, has := status.FromError(err); has {
-		return err
-	}
-	for _, known := range errorCodes {
-		if errors.Is(err, known.err) {
-			return status.Error(known.code, err.Error())
-		}
-	}
-	return status.Error(codes.Internal, err.Error())
-}
-
-func invalid(format string, args ...any) error {
-	return status.Errorf(codes.InvalidArgument, format, args...)
+	end(status.Code(*err))
 }

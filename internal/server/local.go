@@ -5,47 +5,68 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 )
 
-// localConn lets grpc-gateway call the services through their interceptor,
-// without the cost of a connection to the process itself.
+// localConn lets REST call the services through their interceptors, without the
+// cost of a connection to the process itself.
 type localConn struct {
-	intercept grpc.UnaryServerInterceptor
-	methods   map[string]localMethod
+	interceptCall   grpc.UnaryServerInterceptor
+	interceptStream grpc.StreamServerInterceptor
+	methods         map[string]localMethod
 }
 
 type localMethod struct {
 	service any
-	handler grpc.MethodHandler
+	call    grpc.MethodHandler
+	stream  grpc.StreamHandler
 }
 
-func newLocalConn(intercept grpc.UnaryServerInterceptor) *localConn {
-	return &localConn{intercept: intercept, methods: map[string]localMethod{}}
+func newLocalConn(call grpc.UnaryServerInterceptor, stream grpc.StreamServerInterceptor) *localConn {
+	return &localConn{interceptCall: call, interceptStream: stream, methods: map[string]localMethod{}}
 }
 
 func (c *localConn) RegisterService(desc *grpc.ServiceDesc, service any) {
 	for _, m := range desc.Methods {
-		c.methods["/"+desc.ServiceName+"/"+m.MethodName] = localMethod{service, m.Handler}
+		c.methods["/"+desc.ServiceName+"/"+m.MethodName] = localMethod{service: service, call: m.Handler}
+	}
+	for _, m := range desc.Streams {
+		c.methods["/"+desc.ServiceName+"/"+m.StreamName] = localMethod{service: service, stream: m.Handler}
 	}
 }
 
 func (c *localConn) Invoke(ctx context.Context, method string, request, response any, _ ...grpc.CallOption) error {
 	m := c.methods[method]
-	md, _ := metadata.FromOutgoingContext(ctx)
-	result, err := m.handler(m.service, metadata.NewIncomingContext(ctx, md), func(into any) error { return share(into, request) }, c.intercept)
+	result, err := m.call(m.service, ctx, func(into any) error { return share(into, request) }, c.interceptCall)
 	if err != nil {
 		return err
 	}
 	return share(response, result)
 }
 
+// NewStream is reached only by another method than GET, since the streams have handlers of their own.
 func (c *localConn) NewStream(context.Context, *grpc.StreamDesc, string, ...grpc.CallOption) (grpc.ClientStream, error) {
-	return nil, status.Error(codes.Unimplemented, "no streaming method has a REST route")
+	return nil, status.Error(codes.Unimplemented, "a stream is opened with GET")
 }
+
+// stream runs a server-streaming method on the caller's goroutine.
+func (c *localConn) stream(ctx context.Context, method string, request proto.Message, send func(any) error) error {
+	m := c.methods[method]
+	return c.interceptStream(m.service, localStream{ctx: ctx, request: request, send: send}, &grpc.StreamServerInfo{FullMethod: method, IsServerStream: true}, m.stream)
+}
+
+type localStream struct {
+	grpc.ServerStream // nil: no service sets headers
+	ctx               context.Context
+	request           proto.Message
+	send              func(any) error
+}
+
+func (s localStream) Context() context.Context { return s.ctx }
+func (s localStream) RecvMsg(into any) error   { return share(into, s.request) }
+func (s localStream) SendMsg(m any) error      { return s.send(m) }
 
 // share gives one message the fields of another without copying them, which is
 // safe because neither side changes a message that it has handed over.

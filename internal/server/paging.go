@@ -43,8 +43,10 @@ func cutPage[T any](items []T, size int, key func(T) string) (page []T, next str
 	if len(items) <= size {
 		return items, ""
 	}
-	return items[:size], base64.RawURLEncoding.EncodeToString([]byte(key(items[size-1])))
+	return items[:size], pageToken(key(items[size-1]))
 }
+
+func pageToken(key string) string { return base64.RawURLEncoding.EncodeToString([]byte(key)) }
 
 // pageOf pages a list that is sorted by key. The token is the last key, so it outlasts changes to the list.
 func pageOf[T any](r pagedRequest, items []T, key func(T) string) (page []T, next string, err error) {

@@ -1,38 +1,60 @@
 package server
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
+	"strings"
+	"time"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
-	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protojson"
 
 	"github.com/hartgate/hartgate/api"
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/server/console"
 )
 
-func (s *Server) routes(conn grpc.ClientConnInterface) (http.Handler, error) {
+// With defaults written out, "online": false is there to be seen. An absent value stays absent.
+// An unknown field is refused, since a mistyped validateOnly must not turn into a write.
+var jsonFormat = &runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{EmitDefaultValues: true}}
+
+func (s *Server) routes(conn *localConn) (http.Handler, error) {
 	rest := runtime.NewServeMux(
-		// With defaults written out, "online": false is there to be seen. An absent value stays absent.
-		runtime.WithMarshalerOption(runtime.MIMEWildcard, &runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{EmitDefaultValues: true}}),
-		// A tag may hold a slash.
-		runtime.WithUnescapingMode(runtime.UnescapingModeAllExceptReserved),
+		runtime.WithMarshalerOption(runtime.MIMEWildcard, jsonFormat),
+		runtime.WithUnescapingMode(runtime.UnescapingModeAllExceptReserved), // a tag may hold a slash
+		runtime.WithDisablePathLengthFallback(),
+		runtime.WithErrorHandler(func(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, _ *http.Request, err error) {
+			writeError(w, err)
+		}),
 	)
 	ctx := context.Background() // registration keeps nothing of it
 	err := errors.Join(
+		pb.RegisterGatewayServiceHandlerClient(ctx, rest, pb.NewGatewayServiceClient(conn)),
 		pb.RegisterLoopServiceHandlerClient(ctx, rest, pb.NewLoopServiceClient(conn)),
 		pb.RegisterDeviceServiceHandlerClient(ctx, rest, pb.NewDeviceServiceClient(conn)),
 		pb.RegisterHistoryServiceHandlerClient(ctx, rest, pb.NewHistoryServiceClient(conn)),
+		pb.RegisterParameterServiceHandlerClient(ctx, rest, pb.NewParameterServiceClient(conn)),
+		pb.RegisterControlServiceHandlerClient(ctx, rest, pb.NewControlServiceClient(conn)),
+		pb.RegisterBackupServiceHandlerClient(ctx, rest, pb.NewBackupServiceClient(conn)),
+		pb.RegisterAuditServiceHandlerClient(ctx, rest, pb.NewAuditServiceClient(conn)),
 	)
 	mux := http.NewServeMux()
-	mux.Handle("/v1/", http.MaxBytesHandler(rest, maxRequestBytes))
+	mux.Handle("/v1/", withBody(rest))
+	mux.HandleFunc("GET /v1/readings:stream", conn.serveReadings)
+	mux.HandleFunc("GET /v1/history:export", conn.serveExport)
+	mux.HandleFunc("GET /metrics", s.serveMetrics)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if err := s.backend.Ready(); err != nil {
-			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		if s.Journal.Err() != nil {
+			http.Error(w, "the journal cannot be written", http.StatusServiceUnavailable)
 			return
 		}
 		_, _ = fmt.Fprintln(w, "ok")
@@ -41,9 +63,90 @@ func (s *Server) routes(conn grpc.ClientConnInterface) (http.Handler, error) {
 		w.Header().Set("Content-Type", "application/json")
 		_, _ = w.Write(api.OpenAPI)
 	})
+	mux.Handle("/", console.Handler())
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
-		mux.ServeHTTP(w, r)
+		origin := access.Origin{
+			Authorization: r.Header.Get("Authorization"), Host: r.Host, Loopback: s.httpOnLoopback,
+			Address: r.RemoteAddr, Certificate: certificateOf(r.TLS),
+		}
+		mux.ServeHTTP(patientWriter{w}, r.WithContext(context.WithValue(r.Context(), arrivalKey{}, arrival{origin, r.Header.Get("Traceparent")})))
 	}), err
+}
+
+// patientWriter gives each write a deadline of its own. One for the whole response would end streams and long reads.
+type patientWriter struct{ http.ResponseWriter }
+
+func (w patientWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
+
+func (w patientWriter) Write(p []byte) (int, error) {
+	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(sendTimeout)) // the write reports a connection that has failed
+	return w.ResponseWriter.Write(p)
+}
+
+// withBody takes a request's body in whole, within the limits of size and time.
+func withBody(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.ContentLength == 0 {
+			next.ServeHTTP(w, r)
+			return
+		}
+		connection := http.NewResponseController(w)
+		_ = connection.SetReadDeadline(time.Now().Add(bodyTimeout)) // the read reports a connection that has failed
+		var body []byte
+		var err error
+		if r.ContentLength <= maxRequestBytes {
+			body, err = io.ReadAll(io.LimitReader(r.Body, maxRequestBytes+1))
+		}
+		switch {
+		case max(r.ContentLength, int64(len(body))) > maxRequestBytes:
+			w.Header().Set("Connection", "close")
+			writeError(w, &runtime.HTTPStatusError{
+				HTTPStatus: http.StatusRequestEntityTooLarge, Err: status.Errorf(codes.ResourceExhausted, "a request may have at most %d bytes", maxRequestBytes),
+			})
+		case err != nil:
+			writeError(w, invalid("the request's body did not arrive within %s", bodyTimeout))
+		case r.URL.RawQuery != "" && r.Method != http.MethodGet:
+			// They would be ignored, and ?validateOnly=true would then write.
+			writeError(w, invalid("this request takes its fields in the body, and none in the URL"))
+		default:
+			_ = connection.SetReadDeadline(time.Time{})
+			r.Body = io.NopCloser(bytes.NewReader(bytes.TrimPrefix(body, []byte("\xEF\xBB\xBF")))) // PowerShell adds a byte-order mark
+			next.ServeHTTP(w, r)
+		}
+	})
+}
+
+func writeError(w http.ResponseWriter, err error) {
+	httpStatus := 0
+	if custom, ok := errors.AsType[*runtime.HTTPStatusError](err); ok {
+		httpStatus, err = custom.HTTPStatus, custom.Err
+	}
+	s := status.Convert(err)
+	switch s.Code() {
+	case codes.Unauthenticated:
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	case codes.OutOfRange:
+		httpStatus = http.StatusGone
+	default:
+	}
+	message := s.Proto()
+	message.Message = strings.ToValidUTF8(message.GetMessage(), "?") // it may quote the URL
+	body, _ := jsonFormat.Marshal(message)                           // the status code is there all the same
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(cmp.Or(httpStatus, runtime.HTTPStatusFromCode(s.Code())))
+	_, _ = w.Write(body)
+}
+
+func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request) {
+	caller, err := s.admit(metricsMethod, s.arrivalOf(r.Context()).Origin)
+	if err == nil && len(caller.Loops) > 0 {
+		err = fmt.Errorf("%w: the metrics cover all loops", access.ErrDenied)
+	}
+	if err != nil {
+		writeError(w, withStatus(err))
+		return
+	}
+	s.Telemetry.Metrics.ServeHTTP(w, r)
 }

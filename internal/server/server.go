@@ -1,70 +1,105 @@
 // Package server serves the API over gRPC, and over REST through grpc-gateway.
-// Both go through the same services and the same checks.
+// Both go through the same services and the same check.
 package server
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net"
 	"net/http"
+	"sync/atomic"
 	"time"
 
+	"golang.org/x/net/netutil"
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/control"
+	"github.com/hartgate/hartgate/internal/feed"
+	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/journal"
+	"github.com/hartgate/hartgate/internal/telemetry"
 )
 
 // Limits of the listeners.
 const (
 	maxRequestBytes = 1 << 20
 	maxHeaderBytes  = 32 << 10
-	maxCallsPerConn = 1024
+	maxConnections  = 8192 // on each listener; more wait to be accepted
+	maxCallsPerConn = 2048
+	maxStreams      = 4096
 	headerTimeout   = 10 * time.Second
-	idleTimeout     = 2 * time.Minute
+	bodyTimeout     = 30 * time.Second
+	// sendTimeout is how long an HTTP client may leave what it is sent unread.
+	sendTimeout = time.Minute
+	idleTimeout = 2 * time.Minute
 	// drainTimeout is how long calls in progress have to finish when the server stops.
 	drainTimeout = 3 * time.Second
 )
 
 // Backend is what the services answer from.
 type Backend struct {
-	Plant   *plant.Plant
-	History store.Combined
-	// Ready says why the gateway cannot do its job, if it cannot.
-	Ready func() error
-	Log   *slog.Logger
+	Plant     *plant.Plant
+	Reader    *parameters.Reader
+	Control   *control.Controller
+	Journal   *journal.Journal
+	History   store.Combined
+	Feed      *feed.Feed
+	Status    func(context.Context) *pb.GetStatusResponse
+	Policy    func() *access.Policy
+	TLS       func() *tls.Config // nil for plain text; asked at each handshake
+	Telemetry *telemetry.Telemetry
+	Log       *slog.Logger
 }
 
 // Server is the API.
 type Server struct {
-	backend Backend
-	grpc    *grpc.Server
-	health  *health.Server
-	http    *http.Server
+	*Backend
+	grpc     *grpc.Server
+	health   *health.Server
+	http     *http.Server
+	streams  atomic.Int32
+	stopping chan struct{} // closed when streams are to end
+
+	httpOnLoopback, grpcOnLoopback bool
 }
 
 // New builds the services.
 func New(backend Backend) (*Server, error) {
-	s := &Server{backend: backend, health: health.NewServer()}
-	s.grpc = grpc.NewServer(
-		grpc.UnaryInterceptor(s.intercept),
+	s := &Server{Backend: &backend, health: health.NewServer(), stopping: make(chan struct{})}
+	options := []grpc.ServerOption{
+		grpc.UnaryInterceptor(s.interceptCall), grpc.StreamInterceptor(s.interceptStream),
 		grpc.MaxRecvMsgSize(maxRequestBytes), grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.MaxConcurrentStreams(maxCallsPerConn), grpc.ConnectionTimeout(headerTimeout),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
-	)
-	local := newLocalConn(s.intercept)
+	}
+	if backend.TLS != nil {
+		options = append(options, grpc.Creds(credentials.NewTLS(s.tlsConfig("h2"))))
+	}
+	s.grpc = grpc.NewServer(options...)
+	local := newLocalConn(s.interceptCall, s.interceptStream)
 	for _, registrar := range []grpc.ServiceRegistrar{s.grpc, local} {
-		pb.RegisterLoopServiceServer(registrar, loopService{Backend: backend})
-		pb.RegisterDeviceServiceServer(registrar, deviceService{Backend: backend})
-		pb.RegisterHistoryServiceServer(registrar, historyService{Backend: backend})
+		pb.RegisterGatewayServiceServer(registrar, gatewayService{Backend: s.Backend})
+		pb.RegisterLoopServiceServer(registrar, loopService{Backend: s.Backend})
+		pb.RegisterDeviceServiceServer(registrar, deviceService{Backend: s.Backend})
+		pb.RegisterHistoryServiceServer(registrar, historyService{Backend: s.Backend})
+		pb.RegisterStreamServiceServer(registrar, streamService{Backend: s.Backend})
+		pb.RegisterParameterServiceServer(registrar, parameterService{Backend: s.Backend})
+		pb.RegisterControlServiceServer(registrar, controlService{Backend: s.Backend})
+		pb.RegisterBackupServiceServer(registrar, backupService{Backend: s.Backend})
+		pb.RegisterAuditServiceServer(registrar, auditService{Backend: s.Backend})
 	}
 	for name := range s.grpc.GetServiceInfo() {
 		s.health.SetServingStatus(name, grpc_health_v1.HealthCheckResponse_SERVING)
@@ -80,20 +115,42 @@ func New(backend Backend) (*Server, error) {
 	return s, err
 }
 
+// tlsConfig takes the certificates afresh for each connection, so that they can be reloaded.
+func (s *Server) tlsConfig(protocols ...string) *tls.Config {
+	return &tls.Config{MinVersion: tls.VersionTLS12, NextProtos: protocols, GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
+		current := s.TLS().Clone()
+		// A resumed session would skip the check against client CAs that have been reloaded.
+		current.NextProtos, current.SessionTicketsDisabled = protocols, true
+		return current, nil
+	}}
+}
+
 // Serve runs until the context ends or a listener fails, and then gives calls in progress a moment to finish.
 func (s *Server) Serve(ctx context.Context, httpListener, grpcListener net.Listener) error {
+	s.httpOnLoopback, s.grpcOnLoopback = access.IsLoopback(httpListener.Addr().String()), access.IsLoopback(grpcListener.Addr().String())
+	if httpListener = netutil.LimitListener(httpListener, maxConnections); s.TLS != nil {
+		httpListener = tls.NewListener(httpListener, s.tlsConfig("h2", "http/1.1"))
+	}
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return unless(s.grpc.Serve(grpcListener), grpc.ErrServerStopped) })
+	group.Go(func() error {
+		return unless(s.grpc.Serve(netutil.LimitListener(grpcListener, maxConnections)), grpc.ErrServerStopped)
+	})
 	group.Go(func() error { return unless(s.http.Serve(httpListener), http.ErrServerClosed) })
 	<-ctx.Done()
 
 	s.health.Shutdown()
+	close(s.stopping)
 	draining, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 	defer cancel()
-	defer context.AfterFunc(draining, func() { s.grpc.Stop(); _ = s.http.Close() })()
+	defer context.AfterFunc(draining, func() { _ = s.http.Close(); s.grpc.Stop() })()
 	group.Go(func() error { s.grpc.GracefulStop(); return nil })
-	group.Go(func() error { return unless(s.http.Shutdown(draining), context.DeadlineExceeded) })
-	return group.Wait()
+	group.Go(func() error {
+		if s.http.Shutdown(draining) != nil {
+			return s.http.Close()
+		}
+		return nil
+	})
+	return unless(group.Wait(), net.ErrClosed)
 }
 
 func unless(err, expected error) error {

@@ -47,7 +47,9 @@ func NewModel(p *profile.Profile, address hart.PollAddress, serial uint32) (*Dev
 		case spec.Query != nil:
 			d.queried[spec] = v
 		default:
-			d.Variables, d.Identity.LastVariable = append(d.Variables, v), max(d.Identity.LastVariable, uint8(spec.Code))
+			if d.Variables = append(d.Variables, v); spec.Code < hart.CodePercent {
+				d.Identity.LastVariable = max(d.Identity.LastVariable, uint8(spec.Code))
+			}
 		}
 	}
 	for _, spec := range s.Mapping {

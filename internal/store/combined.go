@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"slices"
+
+	"github.com/hartgate/hartgate/internal/tracing"
 )
 
 // Archive is a long-term store that follows the journal.
@@ -29,8 +31,13 @@ type Combined struct {
 // Samples is History.Samples over both stores.
 func (c Combined) Samples(ctx context.Context, q SampleQuery) (samples []Sample, partial bool, err error) {
 	samples, partial, err = gather(ctx, c, func(h History) ([]Sample, error) { return h.Samples(ctx, q) })
-	slices.SortFunc(samples, func(a, b Sample) int { return a.Position.Compare(b.Position) })
-	return samples[:min(len(samples), q.Limit)], partial, err
+	return q.Cut(samples), partial, err
+}
+
+// Buckets returns one bucket for each step and unit, oldest first.
+func (c Combined) Buckets(ctx context.Context, q BucketQuery) (buckets []Bucket, partial bool, err error) {
+	buckets, partial, err = gather(ctx, c, func(h History) ([]Bucket, error) { return h.Buckets(ctx, q) })
+	return Merge(buckets), partial, err
 }
 
 // Events is History.Events over both stores.
@@ -56,6 +63,8 @@ func gather[T any](ctx context.Context, c Combined, ask func(History) ([]T, erro
 			found, archived, partial = nil, 0, true
 		}
 	}
+	_, span := tracing.Start(ctx, "journal.read")
+	defer span.End()
 	recent, err := ask(c.Journal.Since(archived))
 	return append(found, recent...), partial, err
 }

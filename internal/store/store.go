@@ -5,6 +5,7 @@ package store
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -12,8 +13,10 @@ import (
 
 // History answers questions about the past.
 type History interface {
-	// Samples returns a variable's samples in order of position.
+	// Samples returns a variable's samples in order of position, or in reverse.
 	Samples(context.Context, SampleQuery) ([]Sample, error)
+	// Buckets sums up a variable's samples, in any order. Several may share a step and unit.
+	Buckets(context.Context, BucketQuery) ([]Bucket, error)
 	// Events returns events in order of position, or in reverse.
 	Events(context.Context, EventQuery) ([]Event, error)
 }
@@ -42,23 +45,43 @@ type Page struct {
 	Limit int
 }
 
-// From returns the position just before the first that a query may return.
-func (p Page) From(span Span, backwards bool) Position {
+// Narrow returns the position just before the first that a query may return, and the part of the span that is left.
+func (p Page) Narrow(span Span, newestFirst bool) (Position, Span) {
 	switch {
-	case backwards && (p.After == nil || !p.After.Time.Before(span.End)):
-		return Position{Time: span.End}
-	case !backwards && (p.After == nil || p.After.Time.Before(span.Start)):
-		return Position{Time: span.Start}
+	case newestFirst && (p.After == nil || !p.After.Time.Before(span.End)):
+		return Position{Time: span.End}, span
+	case newestFirst:
+		return *p.After, Span{span.Start, p.After.Time.Add(time.Microsecond)}
+	case p.After == nil || p.After.Time.Before(span.Start):
+		return Position{Time: span.Start}, span
 	}
-	return *p.After
+	return *p.After, Span{p.After.Time, span.End}
+}
+
+// Direction returns the SQL for comparing with a position and for ordering by it.
+func Direction(newestFirst bool) (beyond, order string) {
+	if newestFirst {
+		return "<", "time DESC, sequence DESC"
+	}
+	return ">", "time, sequence"
 }
 
 // SampleQuery selects one variable's samples, in whatever units it has had.
 type SampleQuery struct {
-	DeviceID string
-	Variable string
+	DeviceID    string
+	Variable    string
+	NewestFirst bool
 	Span
 	Page
+}
+
+// Cut puts samples from several sources in the query's order, and keeps a page of them.
+func (q SampleQuery) Cut(samples []Sample) []Sample {
+	slices.SortFunc(samples, func(a, b Sample) int { return a.Position.Compare(b.Position) })
+	if q.NewestFirst {
+		slices.Reverse(samples)
+	}
+	return samples[:min(len(samples), q.Limit)]
 }
 
 // Sample is a sample and its place in history.
@@ -70,7 +93,7 @@ type Sample struct {
 // EventQuery selects events. An empty field matches all.
 type EventQuery struct {
 	DeviceID    string
-	Loop        string
+	Loops       []string
 	Kinds       []pb.EventKind
 	NewestFirst bool
 	Span
@@ -86,6 +109,7 @@ type Event struct {
 // Entry is a record of the journal with its sequence number.
 type Entry struct {
 	Sequence int64
+	// Record is empty if the journal's bytes are damaged.
 	*pb.Record
 }
 

@@ -9,6 +9,7 @@ package hartgatev1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
@@ -136,7 +137,11 @@ type GetHistoryRequest struct {
 	// At most this many samples: 1,000 by default, and never more than 10,000.
 	PageSize int32 `protobuf:"varint,5,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	// The next_page_token of the previous page.
-	PageToken     string `protobuf:"bytes,6,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	PageToken string `protobuf:"bytes,6,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Return buckets of this length, from 1 ms up, in place of samples. They count from start_time, or else from 1970.
+	Step *durationpb.Duration `protobuf:"bytes,7,opt,name=step,proto3" json:"step,omitempty"`
+	// Return only the last sample at or before this time. It goes with no other time and no step.
+	AtTime        *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=at_time,json=atTime,proto3" json:"at_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -213,6 +218,139 @@ func (x *GetHistoryRequest) GetPageToken() string {
 	return ""
 }
 
+func (x *GetHistoryRequest) GetStep() *durationpb.Duration {
+	if x != nil {
+		return x.Step
+	}
+	return nil
+}
+
+func (x *GetHistoryRequest) GetAtTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.AtTime
+	}
+	return nil
+}
+
+// The samples of one unit in one step of time. A step without samples has no
+// bucket, and one in which the unit changed has one for each unit.
+type Bucket struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When the step begins.
+	Time *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	// The least value. Like the next three it leaves out bad samples, and is absent if all are bad.
+	Min *float64 `protobuf:"fixed64,2,opt,name=min,proto3,oneof" json:"min,omitempty"`
+	// The greatest value.
+	Max *float64 `protobuf:"fixed64,3,opt,name=max,proto3,oneof" json:"max,omitempty"`
+	// The mean of the samples, not weighted by time.
+	Mean *float64 `protobuf:"fixed64,4,opt,name=mean,proto3,oneof" json:"mean,omitempty"`
+	// The latest value.
+	Last *float64 `protobuf:"fixed64,5,opt,name=last,proto3,oneof" json:"last,omitempty"`
+	// How many samples there are, bad ones included.
+	Count uint32 `protobuf:"varint,6,opt,name=count,proto3" json:"count,omitempty"`
+	// How many of them are bad.
+	BadCount uint32 `protobuf:"varint,7,opt,name=bad_count,json=badCount,proto3" json:"bad_count,omitempty"`
+	// The worst quality among them.
+	Quality Quality `protobuf:"varint,8,opt,name=quality,proto3,enum=hartgate.v1.Quality" json:"quality,omitempty"`
+	// The unit's symbol.
+	Unit          string `protobuf:"bytes,9,opt,name=unit,proto3" json:"unit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Bucket) Reset() {
+	*x = Bucket{}
+	mi := &file_hartgate_v1_history_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Bucket) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Bucket) ProtoMessage() {}
+
+func (x *Bucket) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_history_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Bucket.ProtoReflect.Descriptor instead.
+func (*Bucket) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Bucket) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Bucket) GetMin() float64 {
+	if x != nil && x.Min != nil {
+		return *x.Min
+	}
+	return 0
+}
+
+func (x *Bucket) GetMax() float64 {
+	if x != nil && x.Max != nil {
+		return *x.Max
+	}
+	return 0
+}
+
+func (x *Bucket) GetMean() float64 {
+	if x != nil && x.Mean != nil {
+		return *x.Mean
+	}
+	return 0
+}
+
+func (x *Bucket) GetLast() float64 {
+	if x != nil && x.Last != nil {
+		return *x.Last
+	}
+	return 0
+}
+
+func (x *Bucket) GetCount() uint32 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *Bucket) GetBadCount() uint32 {
+	if x != nil {
+		return x.BadCount
+	}
+	return 0
+}
+
+func (x *Bucket) GetQuality() Quality {
+	if x != nil {
+		return x.Quality
+	}
+	return Quality_QUALITY_UNSPECIFIED
+}
+
+func (x *Bucket) GetUnit() string {
+	if x != nil {
+		return x.Unit
+	}
+	return ""
+}
+
 // A page of samples.
 type GetHistoryResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -223,14 +361,18 @@ type GetHistoryResponse struct {
 	// The name of the variable, with a slot resolved.
 	Variable string `protobuf:"bytes,3,opt,name=variable,proto3" json:"variable,omitempty"`
 	// PostgreSQL could not be asked, so older samples may be missing.
-	Partial       bool `protobuf:"varint,4,opt,name=partial,proto3" json:"partial,omitempty"`
+	Partial bool `protobuf:"varint,4,opt,name=partial,proto3" json:"partial,omitempty"`
+	// With a step, the buckets, oldest first.
+	Buckets []*Bucket `protobuf:"bytes,5,rep,name=buckets,proto3" json:"buckets,omitempty"`
+	// The device's ID.
+	DeviceId      string `protobuf:"bytes,6,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetHistoryResponse) Reset() {
 	*x = GetHistoryResponse{}
-	mi := &file_hartgate_v1_history_proto_msgTypes[2]
+	mi := &file_hartgate_v1_history_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -242,7 +384,7 @@ func (x *GetHistoryResponse) String() string {
 func (*GetHistoryResponse) ProtoMessage() {}
 
 func (x *GetHistoryResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_history_proto_msgTypes[2]
+	mi := &file_hartgate_v1_history_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -255,7 +397,7 @@ func (x *GetHistoryResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetHistoryResponse.ProtoReflect.Descriptor instead.
 func (*GetHistoryResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{2}
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *GetHistoryResponse) GetSamples() []*Sample {
@@ -280,6 +422,258 @@ func (x *GetHistoryResponse) GetVariable() string {
 }
 
 func (x *GetHistoryResponse) GetPartial() bool {
+	if x != nil {
+		return x.Partial
+	}
+	return false
+}
+
+func (x *GetHistoryResponse) GetBuckets() []*Bucket {
+	if x != nil {
+		return x.Buckets
+	}
+	return nil
+}
+
+func (x *GetHistoryResponse) GetDeviceId() string {
+	if x != nil {
+		return x.DeviceId
+	}
+	return ""
+}
+
+// Several questions.
+type BatchGetHistoryRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The questions, each with its own paging.
+	Requests      []*GetHistoryRequest `protobuf:"bytes,1,rep,name=requests,proto3" json:"requests,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BatchGetHistoryRequest) Reset() {
+	*x = BatchGetHistoryRequest{}
+	mi := &file_hartgate_v1_history_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BatchGetHistoryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BatchGetHistoryRequest) ProtoMessage() {}
+
+func (x *BatchGetHistoryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_history_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BatchGetHistoryRequest.ProtoReflect.Descriptor instead.
+func (*BatchGetHistoryRequest) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *BatchGetHistoryRequest) GetRequests() []*GetHistoryRequest {
+	if x != nil {
+		return x.Requests
+	}
+	return nil
+}
+
+// Several answers.
+type BatchGetHistoryResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The answers, in the order of the questions.
+	Responses     []*GetHistoryResponse `protobuf:"bytes,1,rep,name=responses,proto3" json:"responses,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BatchGetHistoryResponse) Reset() {
+	*x = BatchGetHistoryResponse{}
+	mi := &file_hartgate_v1_history_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BatchGetHistoryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BatchGetHistoryResponse) ProtoMessage() {}
+
+func (x *BatchGetHistoryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_history_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BatchGetHistoryResponse.ProtoReflect.Descriptor instead.
+func (*BatchGetHistoryResponse) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *BatchGetHistoryResponse) GetResponses() []*GetHistoryResponse {
+	if x != nil {
+		return x.Responses
+	}
+	return nil
+}
+
+// Selects samples to export. They come by device, then by variable, then oldest first.
+type ExportHistoryRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// IDs or tags of devices. The default is all that this gateway knows.
+	Device []string `protobuf:"bytes,1,rep,name=device,proto3" json:"device,omitempty"`
+	// Names or slots of variables. The default is all that each device has now.
+	Variable []string `protobuf:"bytes,2,rep,name=variable,proto3" json:"variable,omitempty"`
+	// Only the devices of these loops.
+	Loop []string `protobuf:"bytes,3,rep,name=loop,proto3" json:"loop,omitempty"`
+	// Samples from this time on.
+	StartTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	// Samples before this time. The default is now.
+	EndTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
+	// Start with a byte-order mark, by which Excel knows UTF-8.
+	Bom           bool `protobuf:"varint,6,opt,name=bom,proto3" json:"bom,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExportHistoryRequest) Reset() {
+	*x = ExportHistoryRequest{}
+	mi := &file_hartgate_v1_history_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExportHistoryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExportHistoryRequest) ProtoMessage() {}
+
+func (x *ExportHistoryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_history_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExportHistoryRequest.ProtoReflect.Descriptor instead.
+func (*ExportHistoryRequest) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *ExportHistoryRequest) GetDevice() []string {
+	if x != nil {
+		return x.Device
+	}
+	return nil
+}
+
+func (x *ExportHistoryRequest) GetVariable() []string {
+	if x != nil {
+		return x.Variable
+	}
+	return nil
+}
+
+func (x *ExportHistoryRequest) GetLoop() []string {
+	if x != nil {
+		return x.Loop
+	}
+	return nil
+}
+
+func (x *ExportHistoryRequest) GetStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartTime
+	}
+	return nil
+}
+
+func (x *ExportHistoryRequest) GetEndTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.EndTime
+	}
+	return nil
+}
+
+func (x *ExportHistoryRequest) GetBom() bool {
+	if x != nil {
+		return x.Bom
+	}
+	return false
+}
+
+// Part of an export.
+type ExportHistoryResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Whole lines of: time, loop, device_id, tag, variable, value, unit, quality.
+	Csv []byte `protobuf:"bytes,1,opt,name=csv,proto3" json:"csv,omitempty"`
+	// As in GetHistoryResponse. It is the same in every part: an export fails if PostgreSQL goes away during it.
+	Partial       bool `protobuf:"varint,2,opt,name=partial,proto3" json:"partial,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExportHistoryResponse) Reset() {
+	*x = ExportHistoryResponse{}
+	mi := &file_hartgate_v1_history_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExportHistoryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExportHistoryResponse) ProtoMessage() {}
+
+func (x *ExportHistoryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_history_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExportHistoryResponse.ProtoReflect.Descriptor instead.
+func (*ExportHistoryResponse) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ExportHistoryResponse) GetCsv() []byte {
+	if x != nil {
+		return x.Csv
+	}
+	return nil
+}
+
+func (x *ExportHistoryResponse) GetPartial() bool {
 	if x != nil {
 		return x.Partial
 	}
@@ -311,7 +705,7 @@ type ListEventsRequest struct {
 
 func (x *ListEventsRequest) Reset() {
 	*x = ListEventsRequest{}
-	mi := &file_hartgate_v1_history_proto_msgTypes[3]
+	mi := &file_hartgate_v1_history_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -323,7 +717,7 @@ func (x *ListEventsRequest) String() string {
 func (*ListEventsRequest) ProtoMessage() {}
 
 func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_history_proto_msgTypes[3]
+	mi := &file_hartgate_v1_history_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -336,7 +730,7 @@ func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsRequest.ProtoReflect.Descriptor instead.
 func (*ListEventsRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{3}
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListEventsRequest) GetDeviceId() string {
@@ -410,7 +804,7 @@ type ListEventsResponse struct {
 
 func (x *ListEventsResponse) Reset() {
 	*x = ListEventsResponse{}
-	mi := &file_hartgate_v1_history_proto_msgTypes[4]
+	mi := &file_hartgate_v1_history_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -422,7 +816,7 @@ func (x *ListEventsResponse) String() string {
 func (*ListEventsResponse) ProtoMessage() {}
 
 func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_history_proto_msgTypes[4]
+	mi := &file_hartgate_v1_history_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -435,7 +829,7 @@ func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsResponse.ProtoReflect.Descriptor instead.
 func (*ListEventsResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{4}
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListEventsResponse) GetEvents() []*Event {
@@ -463,7 +857,7 @@ var File_hartgate_v1_history_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\n" +
-	"\x19hartgate/v1/history.proto\x12\vhartgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18hartgate/v1/record.proto\x1a\x17hartgate/v1/types.proto\"\xfc\x01\n" +
+	"\x19hartgate/v1/history.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18hartgate/v1/record.proto\x1a\x17hartgate/v1/types.proto\"\xfc\x01\n" +
 	"\x06Sample\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x19\n" +
 	"\x05value\x18\x02 \x01(\x01H\x00R\x05value\x88\x01\x01\x12\x12\n" +
@@ -472,7 +866,7 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\x05limit\x18\x05 \x01(\x0e2\x12.hartgate.v1.LimitR\x05limit\x12\x1b\n" +
 	"\tunit_code\x18\x06 \x01(\rR\bunitCode\x12\x12\n" +
 	"\x04ucum\x18\a \x01(\tR\x04ucumB\b\n" +
-	"\x06_value\"\xed\x01\n" +
+	"\x06_value\"\xd1\x02\n" +
 	"\x11GetHistoryRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1a\n" +
 	"\bvariable\x18\x02 \x01(\tR\bvariable\x129\n" +
@@ -481,12 +875,45 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\bend_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12\x1b\n" +
 	"\tpage_size\x18\x05 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x06 \x01(\tR\tpageToken\"\xa1\x01\n" +
+	"page_token\x18\x06 \x01(\tR\tpageToken\x12-\n" +
+	"\x04step\x18\a \x01(\v2\x19.google.protobuf.DurationR\x04step\x123\n" +
+	"\aat_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\x06atTime\"\xb1\x02\n" +
+	"\x06Bucket\x12.\n" +
+	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x15\n" +
+	"\x03min\x18\x02 \x01(\x01H\x00R\x03min\x88\x01\x01\x12\x15\n" +
+	"\x03max\x18\x03 \x01(\x01H\x01R\x03max\x88\x01\x01\x12\x17\n" +
+	"\x04mean\x18\x04 \x01(\x01H\x02R\x04mean\x88\x01\x01\x12\x17\n" +
+	"\x04last\x18\x05 \x01(\x01H\x03R\x04last\x88\x01\x01\x12\x14\n" +
+	"\x05count\x18\x06 \x01(\rR\x05count\x12\x1b\n" +
+	"\tbad_count\x18\a \x01(\rR\bbadCount\x12.\n" +
+	"\aquality\x18\b \x01(\x0e2\x14.hartgate.v1.QualityR\aquality\x12\x12\n" +
+	"\x04unit\x18\t \x01(\tR\x04unitB\x06\n" +
+	"\x04_minB\x06\n" +
+	"\x04_maxB\a\n" +
+	"\x05_meanB\a\n" +
+	"\x05_last\"\xed\x01\n" +
 	"\x12GetHistoryResponse\x12-\n" +
 	"\asamples\x18\x01 \x03(\v2\x13.hartgate.v1.SampleR\asamples\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1a\n" +
 	"\bvariable\x18\x03 \x01(\tR\bvariable\x12\x18\n" +
-	"\apartial\x18\x04 \x01(\bR\apartial\"\xc3\x02\n" +
+	"\apartial\x18\x04 \x01(\bR\apartial\x12-\n" +
+	"\abuckets\x18\x05 \x03(\v2\x13.hartgate.v1.BucketR\abuckets\x12\x1b\n" +
+	"\tdevice_id\x18\x06 \x01(\tR\bdeviceId\"T\n" +
+	"\x16BatchGetHistoryRequest\x12:\n" +
+	"\brequests\x18\x01 \x03(\v2\x1e.hartgate.v1.GetHistoryRequestR\brequests\"X\n" +
+	"\x17BatchGetHistoryResponse\x12=\n" +
+	"\tresponses\x18\x01 \x03(\v2\x1f.hartgate.v1.GetHistoryResponseR\tresponses\"\xe2\x01\n" +
+	"\x14ExportHistoryRequest\x12\x16\n" +
+	"\x06device\x18\x01 \x03(\tR\x06device\x12\x1a\n" +
+	"\bvariable\x18\x02 \x03(\tR\bvariable\x12\x12\n" +
+	"\x04loop\x18\x03 \x03(\tR\x04loop\x129\n" +
+	"\n" +
+	"start_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x125\n" +
+	"\bend_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12\x10\n" +
+	"\x03bom\x18\x06 \x01(\bR\x03bom\"C\n" +
+	"\x15ExportHistoryResponse\x12\x10\n" +
+	"\x03csv\x18\x01 \x01(\fR\x03csv\x12\x18\n" +
+	"\apartial\x18\x02 \x01(\bR\apartial\"\xc3\x02\n" +
 	"\x11ListEventsRequest\x12\x1b\n" +
 	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x12\x12\n" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12,\n" +
@@ -501,10 +928,12 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\x12ListEventsResponse\x12*\n" +
 	"\x06events\x18\x01 \x03(\v2\x12.hartgate.v1.EventR\x06events\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x18\n" +
-	"\apartial\x18\x03 \x01(\bR\apartial2\xae\x01\n" +
+	"\apartial\x18\x03 \x01(\bR\apartial2\xe6\x02\n" +
 	"\x0eHistoryService\x12M\n" +
 	"\n" +
-	"GetHistory\x12\x1e.hartgate.v1.GetHistoryRequest\x1a\x1f.hartgate.v1.GetHistoryResponse\x12M\n" +
+	"GetHistory\x12\x1e.hartgate.v1.GetHistoryRequest\x1a\x1f.hartgate.v1.GetHistoryResponse\x12\\\n" +
+	"\x0fBatchGetHistory\x12#.hartgate.v1.BatchGetHistoryRequest\x1a$.hartgate.v1.BatchGetHistoryResponse\x12X\n" +
+	"\rExportHistory\x12!.hartgate.v1.ExportHistoryRequest\x1a\".hartgate.v1.ExportHistoryResponse0\x01\x12M\n" +
 	"\n" +
 	"ListEvents\x12\x1e.hartgate.v1.ListEventsRequest\x1a\x1f.hartgate.v1.ListEventsResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
 
@@ -520,39 +949,58 @@ func file_hartgate_v1_history_proto_rawDescGZIP() []byte {
 	return file_hartgate_v1_history_proto_rawDescData
 }
 
-var file_hartgate_v1_history_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_hartgate_v1_history_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_hartgate_v1_history_proto_goTypes = []any{
-	(*Sample)(nil),                // 0: hartgate.v1.Sample
-	(*GetHistoryRequest)(nil),     // 1: hartgate.v1.GetHistoryRequest
-	(*GetHistoryResponse)(nil),    // 2: hartgate.v1.GetHistoryResponse
-	(*ListEventsRequest)(nil),     // 3: hartgate.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),    // 4: hartgate.v1.ListEventsResponse
-	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
-	(Quality)(0),                  // 6: hartgate.v1.Quality
-	(Limit)(0),                    // 7: hartgate.v1.Limit
-	(EventKind)(0),                // 8: hartgate.v1.EventKind
-	(*Event)(nil),                 // 9: hartgate.v1.Event
+	(*Sample)(nil),                  // 0: hartgate.v1.Sample
+	(*GetHistoryRequest)(nil),       // 1: hartgate.v1.GetHistoryRequest
+	(*Bucket)(nil),                  // 2: hartgate.v1.Bucket
+	(*GetHistoryResponse)(nil),      // 3: hartgate.v1.GetHistoryResponse
+	(*BatchGetHistoryRequest)(nil),  // 4: hartgate.v1.BatchGetHistoryRequest
+	(*BatchGetHistoryResponse)(nil), // 5: hartgate.v1.BatchGetHistoryResponse
+	(*ExportHistoryRequest)(nil),    // 6: hartgate.v1.ExportHistoryRequest
+	(*ExportHistoryResponse)(nil),   // 7: hartgate.v1.ExportHistoryResponse
+	(*ListEventsRequest)(nil),       // 8: hartgate.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),      // 9: hartgate.v1.ListEventsResponse
+	(*timestamppb.Timestamp)(nil),   // 10: google.protobuf.Timestamp
+	(Quality)(0),                    // 11: hartgate.v1.Quality
+	(Limit)(0),                      // 12: hartgate.v1.Limit
+	(*durationpb.Duration)(nil),     // 13: google.protobuf.Duration
+	(EventKind)(0),                  // 14: hartgate.v1.EventKind
+	(*Event)(nil),                   // 15: hartgate.v1.Event
 }
 var file_hartgate_v1_history_proto_depIdxs = []int32{
-	5,  // 0: hartgate.v1.Sample.time:type_name -> google.protobuf.Timestamp
-	6,  // 1: hartgate.v1.Sample.quality:type_name -> hartgate.v1.Quality
-	7,  // 2: hartgate.v1.Sample.limit:type_name -> hartgate.v1.Limit
-	5,  // 3: hartgate.v1.GetHistoryRequest.start_time:type_name -> google.protobuf.Timestamp
-	5,  // 4: hartgate.v1.GetHistoryRequest.end_time:type_name -> google.protobuf.Timestamp
-	0,  // 5: hartgate.v1.GetHistoryResponse.samples:type_name -> hartgate.v1.Sample
-	8,  // 6: hartgate.v1.ListEventsRequest.kinds:type_name -> hartgate.v1.EventKind
-	5,  // 7: hartgate.v1.ListEventsRequest.start_time:type_name -> google.protobuf.Timestamp
-	5,  // 8: hartgate.v1.ListEventsRequest.end_time:type_name -> google.protobuf.Timestamp
-	9,  // 9: hartgate.v1.ListEventsResponse.events:type_name -> hartgate.v1.Event
-	1,  // 10: hartgate.v1.HistoryService.GetHistory:input_type -> hartgate.v1.GetHistoryRequest
-	3,  // 11: hartgate.v1.HistoryService.ListEvents:input_type -> hartgate.v1.ListEventsRequest
-	2,  // 12: hartgate.v1.HistoryService.GetHistory:output_type -> hartgate.v1.GetHistoryResponse
-	4,  // 13: hartgate.v1.HistoryService.ListEvents:output_type -> hartgate.v1.ListEventsResponse
-	12, // [12:14] is the sub-list for method output_type
-	10, // [10:12] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	10, // 0: hartgate.v1.Sample.time:type_name -> google.protobuf.Timestamp
+	11, // 1: hartgate.v1.Sample.quality:type_name -> hartgate.v1.Quality
+	12, // 2: hartgate.v1.Sample.limit:type_name -> hartgate.v1.Limit
+	10, // 3: hartgate.v1.GetHistoryRequest.start_time:type_name -> google.protobuf.Timestamp
+	10, // 4: hartgate.v1.GetHistoryRequest.end_time:type_name -> google.protobuf.Timestamp
+	13, // 5: hartgate.v1.GetHistoryRequest.step:type_name -> google.protobuf.Duration
+	10, // 6: hartgate.v1.GetHistoryRequest.at_time:type_name -> google.protobuf.Timestamp
+	10, // 7: hartgate.v1.Bucket.time:type_name -> google.protobuf.Timestamp
+	11, // 8: hartgate.v1.Bucket.quality:type_name -> hartgate.v1.Quality
+	0,  // 9: hartgate.v1.GetHistoryResponse.samples:type_name -> hartgate.v1.Sample
+	2,  // 10: hartgate.v1.GetHistoryResponse.buckets:type_name -> hartgate.v1.Bucket
+	1,  // 11: hartgate.v1.BatchGetHistoryRequest.requests:type_name -> hartgate.v1.GetHistoryRequest
+	3,  // 12: hartgate.v1.BatchGetHistoryResponse.responses:type_name -> hartgate.v1.GetHistoryResponse
+	10, // 13: hartgate.v1.ExportHistoryRequest.start_time:type_name -> google.protobuf.Timestamp
+	10, // 14: hartgate.v1.ExportHistoryRequest.end_time:type_name -> google.protobuf.Timestamp
+	14, // 15: hartgate.v1.ListEventsRequest.kinds:type_name -> hartgate.v1.EventKind
+	10, // 16: hartgate.v1.ListEventsRequest.start_time:type_name -> google.protobuf.Timestamp
+	10, // 17: hartgate.v1.ListEventsRequest.end_time:type_name -> google.protobuf.Timestamp
+	15, // 18: hartgate.v1.ListEventsResponse.events:type_name -> hartgate.v1.Event
+	1,  // 19: hartgate.v1.HistoryService.GetHistory:input_type -> hartgate.v1.GetHistoryRequest
+	4,  // 20: hartgate.v1.HistoryService.BatchGetHistory:input_type -> hartgate.v1.BatchGetHistoryRequest
+	6,  // 21: hartgate.v1.HistoryService.ExportHistory:input_type -> hartgate.v1.ExportHistoryRequest
+	8,  // 22: hartgate.v1.HistoryService.ListEvents:input_type -> hartgate.v1.ListEventsRequest
+	3,  // 23: hartgate.v1.HistoryService.GetHistory:output_type -> hartgate.v1.GetHistoryResponse
+	5,  // 24: hartgate.v1.HistoryService.BatchGetHistory:output_type -> hartgate.v1.BatchGetHistoryResponse
+	7,  // 25: hartgate.v1.HistoryService.ExportHistory:output_type -> hartgate.v1.ExportHistoryResponse
+	9,  // 26: hartgate.v1.HistoryService.ListEvents:output_type -> hartgate.v1.ListEventsResponse
+	23, // [23:27] is the sub-list for method output_type
+	19, // [19:23] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_history_proto_init() }
@@ -563,13 +1011,14 @@ func file_hartgate_v1_history_proto_init() {
 	file_hartgate_v1_record_proto_init()
 	file_hartgate_v1_types_proto_init()
 	file_hartgate_v1_history_proto_msgTypes[0].OneofWrappers = []any{}
+	file_hartgate_v1_history_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_history_proto_rawDesc), len(file_hartgate_v1_history_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -19,8 +19,10 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	HistoryService_GetHistory_FullMethodName = "/hartgate.v1.HistoryService/GetHistory"
-	HistoryService_ListEvents_FullMethodName = "/hartgate.v1.HistoryService/ListEvents"
+	HistoryService_GetHistory_FullMethodName      = "/hartgate.v1.HistoryService/GetHistory"
+	HistoryService_BatchGetHistory_FullMethodName = "/hartgate.v1.HistoryService/BatchGetHistory"
+	HistoryService_ExportHistory_FullMethodName   = "/hartgate.v1.HistoryService/ExportHistory"
+	HistoryService_ListEvents_FullMethodName      = "/hartgate.v1.HistoryService/ListEvents"
 )
 
 // HistoryServiceClient is the client API for HistoryService service.
@@ -29,8 +31,12 @@ const (
 //
 // What has been recorded. Answers come from PostgreSQL and the journal together.
 type HistoryServiceClient interface {
-	// Returns the samples of one variable, oldest first.
+	// Returns one variable's samples, its buckets, or its value at a time.
 	GetHistory(ctx context.Context, in *GetHistoryRequest, opts ...grpc.CallOption) (*GetHistoryResponse, error)
+	// Answers up to 100 such questions, for up to 100,000 samples or buckets in all.
+	BatchGetHistory(ctx context.Context, in *BatchGetHistoryRequest, opts ...grpc.CallOption) (*BatchGetHistoryResponse, error)
+	// Sends samples as CSV, of any length.
+	ExportHistory(ctx context.Context, in *ExportHistoryRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ExportHistoryResponse], error)
 	// Lists events.
 	ListEvents(ctx context.Context, in *ListEventsRequest, opts ...grpc.CallOption) (*ListEventsResponse, error)
 }
@@ -53,6 +59,35 @@ func (c *historyServiceClient) GetHistory(ctx context.Context, in *GetHistoryReq
 	return out, nil
 }
 
+func (c *historyServiceClient) BatchGetHistory(ctx context.Context, in *BatchGetHistoryRequest, opts ...grpc.CallOption) (*BatchGetHistoryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(BatchGetHistoryResponse)
+	err := c.cc.Invoke(ctx, HistoryService_BatchGetHistory_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *historyServiceClient) ExportHistory(ctx context.Context, in *ExportHistoryRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ExportHistoryResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &HistoryService_ServiceDesc.Streams[0], HistoryService_ExportHistory_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ExportHistoryRequest, ExportHistoryResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type HistoryService_ExportHistoryClient = grpc.ServerStreamingClient[ExportHistoryResponse]
+
 func (c *historyServiceClient) ListEvents(ctx context.Context, in *ListEventsRequest, opts ...grpc.CallOption) (*ListEventsResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListEventsResponse)
@@ -69,8 +104,12 @@ func (c *historyServiceClient) ListEvents(ctx context.Context, in *ListEventsReq
 //
 // What has been recorded. Answers come from PostgreSQL and the journal together.
 type HistoryServiceServer interface {
-	// Returns the samples of one variable, oldest first.
+	// Returns one variable's samples, its buckets, or its value at a time.
 	GetHistory(context.Context, *GetHistoryRequest) (*GetHistoryResponse, error)
+	// Answers up to 100 such questions, for up to 100,000 samples or buckets in all.
+	BatchGetHistory(context.Context, *BatchGetHistoryRequest) (*BatchGetHistoryResponse, error)
+	// Sends samples as CSV, of any length.
+	ExportHistory(*ExportHistoryRequest, grpc.ServerStreamingServer[ExportHistoryResponse]) error
 	// Lists events.
 	ListEvents(context.Context, *ListEventsRequest) (*ListEventsResponse, error)
 	mustEmbedUnimplementedHistoryServiceServer()
@@ -85,6 +124,12 @@ type UnimplementedHistoryServiceServer struct{}
 
 func (UnimplementedHistoryServiceServer) GetHistory(context.Context, *GetHistoryRequest) (*GetHistoryResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetHistory not implemented")
+}
+func (UnimplementedHistoryServiceServer) BatchGetHistory(context.Context, *BatchGetHistoryRequest) (*BatchGetHistoryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method BatchGetHistory not implemented")
+}
+func (UnimplementedHistoryServiceServer) ExportHistory(*ExportHistoryRequest, grpc.ServerStreamingServer[ExportHistoryResponse]) error {
+	return status.Error(codes.Unimplemented, "method ExportHistory not implemented")
 }
 func (UnimplementedHistoryServiceServer) ListEvents(context.Context, *ListEventsRequest) (*ListEventsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListEvents not implemented")
@@ -128,6 +173,35 @@ func _HistoryService_GetHistory_Handler(srv interface{}, ctx context.Context, de
 	return interceptor(ctx, in, info, handler)
 }
 
+func _HistoryService_BatchGetHistory_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(BatchGetHistoryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(HistoryServiceServer).BatchGetHistory(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: HistoryService_BatchGetHistory_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(HistoryServiceServer).BatchGetHistory(ctx, req.(*BatchGetHistoryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _HistoryService_ExportHistory_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ExportHistoryRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(HistoryServiceServer).ExportHistory(m, &grpc.GenericServerStream[ExportHistoryRequest, ExportHistoryResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type HistoryService_ExportHistoryServer = grpc.ServerStreamingServer[ExportHistoryResponse]
+
 func _HistoryService_ListEvents_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ListEventsRequest)
 	if err := dec(in); err != nil {
@@ -158,10 +232,20 @@ var HistoryService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _HistoryService_GetHistory_Handler,
 		},
 		{
+			MethodName: "BatchGetHistory",
+			Handler:    _HistoryService_BatchGetHistory_Handler,
+		},
+		{
 			MethodName: "ListEvents",
 			Handler:    _HistoryService_ListEvents_Handler,
 		},
 	},
-	Streams:  []grpc.StreamDesc{},
+	Streams: []grpc.StreamDesc{
+		{
+			StreamName:    "ExportHistory",
+			Handler:       _HistoryService_ExportHistory_Handler,
+			ServerStreams: true,
+		},
+	},
 	Metadata: "hartgate/v1/history.proto",
 }

@@ -10,6 +10,7 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	durationpb "google.golang.org/protobuf/types/known/durationpb"
+	structpb "google.golang.org/protobuf/types/known/structpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
@@ -559,11 +560,176 @@ func (x *GetLoopResponse) GetLoop() *Loop {
 	return nil
 }
 
+// A frame that was sent or heard.
+type Frame struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When it was sent, or had arrived.
+	Time *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	// request, reply, late_reply, burst, other_master or rival_master.
+	Source string `protobuf:"bytes,2,opt,name=source,proto3" json:"source,omitempty"`
+	// Its bytes without preambles, in hexadecimal.
+	Hex string `protobuf:"bytes,3,opt,name=hex,proto3" json:"hex,omitempty"`
+	// What "hartgate decode --json" makes of it.
+	Decoded       *structpb.Struct `protobuf:"bytes,4,opt,name=decoded,proto3" json:"decoded,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Frame) Reset() {
+	*x = Frame{}
+	mi := &file_hartgate_v1_loop_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Frame) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Frame) ProtoMessage() {}
+
+func (x *Frame) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_loop_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Frame.ProtoReflect.Descriptor instead.
+func (*Frame) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Frame) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Frame) GetSource() string {
+	if x != nil {
+		return x.Source
+	}
+	return ""
+}
+
+func (x *Frame) GetHex() string {
+	if x != nil {
+		return x.Hex
+	}
+	return ""
+}
+
+func (x *Frame) GetDecoded() *structpb.Struct {
+	if x != nil {
+		return x.Decoded
+	}
+	return nil
+}
+
+// Names a loop.
+type ListFramesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The loop's name.
+	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListFramesRequest) Reset() {
+	*x = ListFramesRequest{}
+	mi := &file_hartgate_v1_loop_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListFramesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListFramesRequest) ProtoMessage() {}
+
+func (x *ListFramesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_loop_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListFramesRequest.ProtoReflect.Descriptor instead.
+func (*ListFramesRequest) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ListFramesRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+// The latest frames.
+type ListFramesResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The frames, oldest first. Damaged ones are only counted.
+	Frames        []*Frame `protobuf:"bytes,1,rep,name=frames,proto3" json:"frames,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListFramesResponse) Reset() {
+	*x = ListFramesResponse{}
+	mi := &file_hartgate_v1_loop_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListFramesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListFramesResponse) ProtoMessage() {}
+
+func (x *ListFramesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_loop_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListFramesResponse.ProtoReflect.Descriptor instead.
+func (*ListFramesResponse) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ListFramesResponse) GetFrames() []*Frame {
+	if x != nil {
+		return x.Frames
+	}
+	return nil
+}
+
 var File_hartgate_v1_loop_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\n" +
-	"\x16hartgate/v1/loop.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xa0\x05\n" +
+	"\x16hartgate/v1/loop.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xa0\x05\n" +
 	"\x04Loop\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04port\x18\x02 \x01(\tR\x04port\x12,\n" +
@@ -604,16 +770,27 @@ const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\x0eGetLoopRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"8\n" +
 	"\x0fGetLoopResponse\x12%\n" +
-	"\x04loop\x18\x01 \x01(\v2\x11.hartgate.v1.LoopR\x04loop*\x88\x01\n" +
+	"\x04loop\x18\x01 \x01(\v2\x11.hartgate.v1.LoopR\x04loop\"\x94\x01\n" +
+	"\x05Frame\x12.\n" +
+	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x16\n" +
+	"\x06source\x18\x02 \x01(\tR\x06source\x12\x10\n" +
+	"\x03hex\x18\x03 \x01(\tR\x03hex\x121\n" +
+	"\adecoded\x18\x04 \x01(\v2\x17.google.protobuf.StructR\adecoded\"'\n" +
+	"\x11ListFramesRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"@\n" +
+	"\x12ListFramesResponse\x12*\n" +
+	"\x06frames\x18\x01 \x03(\v2\x12.hartgate.v1.FrameR\x06frames*\x88\x01\n" +
 	"\tLoopState\x12\x1a\n" +
 	"\x16LOOP_STATE_UNSPECIFIED\x10\x00\x12\x19\n" +
 	"\x15LOOP_STATE_CONNECTING\x10\x01\x12\x17\n" +
 	"\x13LOOP_STATE_SCANNING\x10\x02\x12\x16\n" +
 	"\x12LOOP_STATE_POLLING\x10\x03\x12\x13\n" +
-	"\x0fLOOP_STATE_DOWN\x10\x042\x9f\x01\n" +
+	"\x0fLOOP_STATE_DOWN\x10\x042\xee\x01\n" +
 	"\vLoopService\x12J\n" +
 	"\tListLoops\x12\x1d.hartgate.v1.ListLoopsRequest\x1a\x1e.hartgate.v1.ListLoopsResponse\x12D\n" +
-	"\aGetLoop\x12\x1b.hartgate.v1.GetLoopRequest\x1a\x1c.hartgate.v1.GetLoopResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
+	"\aGetLoop\x12\x1b.hartgate.v1.GetLoopRequest\x1a\x1c.hartgate.v1.GetLoopResponse\x12M\n" +
+	"\n" +
+	"ListFrames\x12\x1e.hartgate.v1.ListFramesRequest\x1a\x1f.hartgate.v1.ListFramesResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
 
 var (
 	file_hartgate_v1_loop_proto_rawDescOnce sync.Once
@@ -628,7 +805,7 @@ func file_hartgate_v1_loop_proto_rawDescGZIP() []byte {
 }
 
 var file_hartgate_v1_loop_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_hartgate_v1_loop_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_hartgate_v1_loop_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_hartgate_v1_loop_proto_goTypes = []any{
 	(LoopState)(0),                // 0: hartgate.v1.LoopState
 	(*Loop)(nil),                  // 1: hartgate.v1.Loop
@@ -637,27 +814,36 @@ var file_hartgate_v1_loop_proto_goTypes = []any{
 	(*ListLoopsResponse)(nil),     // 4: hartgate.v1.ListLoopsResponse
 	(*GetLoopRequest)(nil),        // 5: hartgate.v1.GetLoopRequest
 	(*GetLoopResponse)(nil),       // 6: hartgate.v1.GetLoopResponse
-	(*timestamppb.Timestamp)(nil), // 7: google.protobuf.Timestamp
-	(*Counters)(nil),              // 8: hartgate.v1.Counters
-	(*durationpb.Duration)(nil),   // 9: google.protobuf.Duration
+	(*Frame)(nil),                 // 7: hartgate.v1.Frame
+	(*ListFramesRequest)(nil),     // 8: hartgate.v1.ListFramesRequest
+	(*ListFramesResponse)(nil),    // 9: hartgate.v1.ListFramesResponse
+	(*timestamppb.Timestamp)(nil), // 10: google.protobuf.Timestamp
+	(*Counters)(nil),              // 11: hartgate.v1.Counters
+	(*durationpb.Duration)(nil),   // 12: google.protobuf.Duration
+	(*structpb.Struct)(nil),       // 13: google.protobuf.Struct
 }
 var file_hartgate_v1_loop_proto_depIdxs = []int32{
-	0, // 0: hartgate.v1.Loop.state:type_name -> hartgate.v1.LoopState
-	2, // 1: hartgate.v1.Loop.faults:type_name -> hartgate.v1.LoopFault
-	7, // 2: hartgate.v1.Loop.last_error_time:type_name -> google.protobuf.Timestamp
-	8, // 3: hartgate.v1.Loop.counters:type_name -> hartgate.v1.Counters
-	9, // 4: hartgate.v1.Loop.cycle_time:type_name -> google.protobuf.Duration
-	1, // 5: hartgate.v1.ListLoopsResponse.loops:type_name -> hartgate.v1.Loop
-	1, // 6: hartgate.v1.GetLoopResponse.loop:type_name -> hartgate.v1.Loop
-	3, // 7: hartgate.v1.LoopService.ListLoops:input_type -> hartgate.v1.ListLoopsRequest
-	5, // 8: hartgate.v1.LoopService.GetLoop:input_type -> hartgate.v1.GetLoopRequest
-	4, // 9: hartgate.v1.LoopService.ListLoops:output_type -> hartgate.v1.ListLoopsResponse
-	6, // 10: hartgate.v1.LoopService.GetLoop:output_type -> hartgate.v1.GetLoopResponse
-	9, // [9:11] is the sub-list for method output_type
-	7, // [7:9] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	0,  // 0: hartgate.v1.Loop.state:type_name -> hartgate.v1.LoopState
+	2,  // 1: hartgate.v1.Loop.faults:type_name -> hartgate.v1.LoopFault
+	10, // 2: hartgate.v1.Loop.last_error_time:type_name -> google.protobuf.Timestamp
+	11, // 3: hartgate.v1.Loop.counters:type_name -> hartgate.v1.Counters
+	12, // 4: hartgate.v1.Loop.cycle_time:type_name -> google.protobuf.Duration
+	1,  // 5: hartgate.v1.ListLoopsResponse.loops:type_name -> hartgate.v1.Loop
+	1,  // 6: hartgate.v1.GetLoopResponse.loop:type_name -> hartgate.v1.Loop
+	10, // 7: hartgate.v1.Frame.time:type_name -> google.protobuf.Timestamp
+	13, // 8: hartgate.v1.Frame.decoded:type_name -> google.protobuf.Struct
+	7,  // 9: hartgate.v1.ListFramesResponse.frames:type_name -> hartgate.v1.Frame
+	3,  // 10: hartgate.v1.LoopService.ListLoops:input_type -> hartgate.v1.ListLoopsRequest
+	5,  // 11: hartgate.v1.LoopService.GetLoop:input_type -> hartgate.v1.GetLoopRequest
+	8,  // 12: hartgate.v1.LoopService.ListFrames:input_type -> hartgate.v1.ListFramesRequest
+	4,  // 13: hartgate.v1.LoopService.ListLoops:output_type -> hartgate.v1.ListLoopsResponse
+	6,  // 14: hartgate.v1.LoopService.GetLoop:output_type -> hartgate.v1.GetLoopResponse
+	9,  // 15: hartgate.v1.LoopService.ListFrames:output_type -> hartgate.v1.ListFramesResponse
+	13, // [13:16] is the sub-list for method output_type
+	10, // [10:13] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_loop_proto_init() }
@@ -673,7 +859,7 @@ func file_hartgate_v1_loop_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_loop_proto_rawDesc), len(file_hartgate_v1_loop_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   6,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

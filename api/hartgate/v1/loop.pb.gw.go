@@ -111,6 +111,45 @@ func local_request_LoopService_GetLoop_0(ctx context.Context, marshaler runtime.
 	return msg, metadata, err
 }
 
+func request_LoopService_ListFrames_0(ctx context.Context, marshaler runtime.Marshaler, client LoopServiceClient, req *http.Request, pathParams map[string]string) (proto.Message, runtime.ServerMetadata, error) {
+	var (
+		protoReq ListFramesRequest
+		metadata runtime.ServerMetadata
+		err      error
+	)
+	val, ok := pathParams["name"]
+	if !ok {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "missing parameter %s", "name")
+	}
+	protoReq.Name, err = runtime.String(val)
+	if err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "type mismatch, parameter: %s, error: %v", "name", err)
+	}
+	if req.Body != nil {
+		_, _ = io.Copy(io.Discard, req.Body)
+	}
+	msg, err := client.ListFrames(ctx, &protoReq, grpc.Header(&metadata.HeaderMD), grpc.Trailer(&metadata.TrailerMD))
+	return msg, metadata, err
+}
+
+func local_request_LoopService_ListFrames_0(ctx context.Context, marshaler runtime.Marshaler, server LoopServiceServer, req *http.Request, pathParams map[string]string) (proto.Message, runtime.ServerMetadata, error) {
+	var (
+		protoReq ListFramesRequest
+		metadata runtime.ServerMetadata
+		err      error
+	)
+	val, ok := pathParams["name"]
+	if !ok {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "missing parameter %s", "name")
+	}
+	protoReq.Name, err = runtime.String(val)
+	if err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "type mismatch, parameter: %s, error: %v", "name", err)
+	}
+	msg, err := server.ListFrames(ctx, &protoReq)
+	return msg, metadata, err
+}
+
 // RegisterLoopServiceHandlerServer registers the http handlers for service LoopService to "mux".
 // UnaryRPC     :call LoopServiceServer directly.
 // StreamingRPC :currently unsupported pending https://github.com/grpc/grpc-go/issues/906.
@@ -156,6 +195,26 @@ func RegisterLoopServiceHandlerServer(ctx context.Context, mux *runtime.ServeMux
 			return
 		}
 		forward_LoopService_GetLoop_0(annotatedContext, mux, outboundMarshaler, w, req, response_LoopService_GetLoop_0{resp.(*GetLoopResponse)}, mux.GetForwardResponseOptions()...)
+	})
+	mux.Handle(http.MethodGet, pattern_LoopService_ListFrames_0, func(w http.ResponseWriter, req *http.Request, pathParams map[string]string) {
+		ctx, cancel := context.WithCancel(req.Context())
+		defer cancel()
+		var stream runtime.ServerTransportStream
+		ctx = grpc.NewContextWithServerTransportStream(ctx, &stream)
+		inboundMarshaler, outboundMarshaler := runtime.MarshalerForRequest(mux, req)
+		annotatedContext, err := runtime.AnnotateIncomingContext(ctx, mux, req, "/hartgate.v1.LoopService/ListFrames", runtime.WithHTTPPathPattern("/v1/loops/{name}/frames"))
+		if err != nil {
+			runtime.HTTPError(ctx, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		resp, md, err := local_request_LoopService_ListFrames_0(annotatedContext, inboundMarshaler, server, req, pathParams)
+		md.HeaderMD, md.TrailerMD = metadata.Join(md.HeaderMD, stream.Header()), metadata.Join(md.TrailerMD, stream.Trailer())
+		annotatedContext = runtime.NewServerMetadataContext(annotatedContext, md)
+		if err != nil {
+			runtime.HTTPError(annotatedContext, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		forward_LoopService_ListFrames_0(annotatedContext, mux, outboundMarshaler, w, req, resp, mux.GetForwardResponseOptions()...)
 	})
 
 	return nil
@@ -231,6 +290,23 @@ func RegisterLoopServiceHandlerClient(ctx context.Context, mux *runtime.ServeMux
 		}
 		forward_LoopService_GetLoop_0(annotatedContext, mux, outboundMarshaler, w, req, response_LoopService_GetLoop_0{resp.(*GetLoopResponse)}, mux.GetForwardResponseOptions()...)
 	})
+	mux.Handle(http.MethodGet, pattern_LoopService_ListFrames_0, func(w http.ResponseWriter, req *http.Request, pathParams map[string]string) {
+		ctx, cancel := context.WithCancel(req.Context())
+		defer cancel()
+		inboundMarshaler, outboundMarshaler := runtime.MarshalerForRequest(mux, req)
+		annotatedContext, err := runtime.AnnotateContext(ctx, mux, req, "/hartgate.v1.LoopService/ListFrames", runtime.WithHTTPPathPattern("/v1/loops/{name}/frames"))
+		if err != nil {
+			runtime.HTTPError(ctx, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		resp, md, err := request_LoopService_ListFrames_0(annotatedContext, inboundMarshaler, client, req, pathParams)
+		annotatedContext = runtime.NewServerMetadataContext(annotatedContext, md)
+		if err != nil {
+			runtime.HTTPError(annotatedContext, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		forward_LoopService_ListFrames_0(annotatedContext, mux, outboundMarshaler, w, req, resp, mux.GetForwardResponseOptions()...)
+	})
 	return nil
 }
 
@@ -244,11 +320,13 @@ func (m response_LoopService_GetLoop_0) XXX_ResponseBody() interface{} {
 }
 
 var (
-	pattern_LoopService_ListLoops_0 = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1}, []string{"v1", "loops"}, ""))
-	pattern_LoopService_GetLoop_0   = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 1, 0, 4, 1, 5, 2}, []string{"v1", "loops", "name"}, ""))
+	pattern_LoopService_ListLoops_0  = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1}, []string{"v1", "loops"}, ""))
+	pattern_LoopService_GetLoop_0    = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 1, 0, 4, 1, 5, 2}, []string{"v1", "loops", "name"}, ""))
+	pattern_LoopService_ListFrames_0 = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 1, 0, 4, 1, 5, 2, 2, 3}, []string{"v1", "loops", "name", "frames"}, ""))
 )
 
 var (
-	forward_LoopService_ListLoops_0 = runtime.ForwardResponseMessage
-	forward_LoopService_GetLoop_0   = runtime.ForwardResponseMessage
+	forward_LoopService_ListLoops_0  = runtime.ForwardResponseMessage
+	forward_LoopService_GetLoop_0    = runtime.ForwardResponseMessage
+	forward_LoopService_ListFrames_0 = runtime.ForwardResponseMessage
 )

@@ -19,8 +19,9 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	LoopService_ListLoops_FullMethodName = "/hartgate.v1.LoopService/ListLoops"
-	LoopService_GetLoop_FullMethodName   = "/hartgate.v1.LoopService/GetLoop"
+	LoopService_ListLoops_FullMethodName  = "/hartgate.v1.LoopService/ListLoops"
+	LoopService_GetLoop_FullMethodName    = "/hartgate.v1.LoopService/GetLoop"
+	LoopService_ListFrames_FullMethodName = "/hartgate.v1.LoopService/ListFrames"
 )
 
 // LoopServiceClient is the client API for LoopService service.
@@ -33,6 +34,8 @@ type LoopServiceClient interface {
 	ListLoops(ctx context.Context, in *ListLoopsRequest, opts ...grpc.CallOption) (*ListLoopsResponse, error)
 	// Returns one loop.
 	GetLoop(ctx context.Context, in *GetLoopRequest, opts ...grpc.CallOption) (*GetLoopResponse, error)
+	// Returns the last 100 frames on a loop, decoded.
+	ListFrames(ctx context.Context, in *ListFramesRequest, opts ...grpc.CallOption) (*ListFramesResponse, error)
 }
 
 type loopServiceClient struct {
@@ -63,6 +66,16 @@ func (c *loopServiceClient) GetLoop(ctx context.Context, in *GetLoopRequest, opt
 	return out, nil
 }
 
+func (c *loopServiceClient) ListFrames(ctx context.Context, in *ListFramesRequest, opts ...grpc.CallOption) (*ListFramesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListFramesResponse)
+	err := c.cc.Invoke(ctx, LoopService_ListFrames_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // LoopServiceServer is the server API for LoopService service.
 // All implementations must embed UnimplementedLoopServiceServer
 // for forward compatibility.
@@ -73,6 +86,8 @@ type LoopServiceServer interface {
 	ListLoops(context.Context, *ListLoopsRequest) (*ListLoopsResponse, error)
 	// Returns one loop.
 	GetLoop(context.Context, *GetLoopRequest) (*GetLoopResponse, error)
+	// Returns the last 100 frames on a loop, decoded.
+	ListFrames(context.Context, *ListFramesRequest) (*ListFramesResponse, error)
 	mustEmbedUnimplementedLoopServiceServer()
 }
 
@@ -88,6 +103,9 @@ func (UnimplementedLoopServiceServer) ListLoops(context.Context, *ListLoopsReque
 }
 func (UnimplementedLoopServiceServer) GetLoop(context.Context, *GetLoopRequest) (*GetLoopResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetLoop not implemented")
+}
+func (UnimplementedLoopServiceServer) ListFrames(context.Context, *ListFramesRequest) (*ListFramesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListFrames not implemented")
 }
 func (UnimplementedLoopServiceServer) mustEmbedUnimplementedLoopServiceServer() {}
 func (UnimplementedLoopServiceServer) testEmbeddedByValue()                     {}
@@ -146,6 +164,24 @@ func _LoopService_GetLoop_Handler(srv interface{}, ctx context.Context, dec func
 	return interceptor(ctx, in, info, handler)
 }
 
+func _LoopService_ListFrames_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListFramesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LoopServiceServer).ListFrames(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: LoopService_ListFrames_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LoopServiceServer).ListFrames(ctx, req.(*ListFramesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // LoopService_ServiceDesc is the grpc.ServiceDesc for LoopService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -160,6 +196,10 @@ var LoopService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetLoop",
 			Handler:    _LoopService_GetLoop_Handler,
+		},
+		{
+			MethodName: "ListFrames",
+			Handler:    _LoopService_ListFrames_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -106,7 +106,8 @@ func (b *builder) include(name string, isStandard bool, sources map[string]sourc
 			item.Errorf("there is no file %q%s", part, suggest.Among(part, slices.Sorted(maps.Keys(sources))))
 		}
 	}
-	b.files = append(b.files, file{root, isStandard})
+	sum := sources[name].sum
+	b.files, b.sums = append(b.files, file{root, isStandard}), b.sums+string(sum[:])
 }
 
 func (b *builder) section(key string, read func(file)) {

@@ -1,6 +1,7 @@
 package profile
 
 import (
+	"crypto/sha256"
 	"embed"
 	"fmt"
 	"io/fs"
@@ -44,6 +45,7 @@ func Builtin() *Catalog {
 type source struct {
 	root   yamlfile.Node
 	isUser bool
+	sum    [sha256.Size]byte
 }
 
 // Load reads the built-in profiles and, unless dir is empty, those in and below a
@@ -119,7 +121,7 @@ func readSources(files fs.FS, dir string, problems *yamlfile.Problems, into map[
 		if into[name].isUser {
 			problems.Add(yamlfile.Problem{File: shown, Text: "another file here has the same name with another ending; remove one"})
 		}
-		into[name] = source{root: problems.Parse(shown, raw), isUser: dir != ""}
+		into[name] = source{root: problems.Parse(shown, raw), isUser: dir != "", sum: sha256.Sum256(raw)}
 		return err
 	})
 }
@@ -127,6 +129,21 @@ func readSources(files fs.FS, dir string, problems *yamlfile.Problems, into map[
 func (p *Profile) competesWith(other *Profile) bool {
 	return p.Type == other.Type && (len(p.Revisions)+len(other.Revisions) == 0 ||
 		slices.ContainsFunc(p.Revisions, func(r uint8) bool { return slices.Contains(other.Revisions, r) }))
+}
+
+// After returns the catalog with the old one's profiles wherever their files have not changed.
+func (c *Catalog) After(old *Catalog) *Catalog {
+	keep := func(p *Profile) *Profile {
+		if same := old.Named(p.Name); same != nil && same.Name == p.Name && same.sums == p.sums {
+			return same
+		}
+		return p
+	}
+	next := &Catalog{Standard: keep(c.Standard)}
+	for _, p := range c.Models {
+		next.Models = append(next.Models, keep(p))
+	}
+	return next
 }
 
 // Match returns a device's profile, or the standard one.

@@ -35,6 +35,7 @@ type Profile struct {
 	responses map[hart.Command]map[hart.ResponseCode]string
 	commands  []hart.Command // the standard commands that it knows; empty if it does not say
 	reading   map[hart.Command]bool
+	sums      string // of its files
 	byName    map[string]*Parameter
 }
 

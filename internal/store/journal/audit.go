@@ -11,6 +11,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/tracing"
 )
 
 // auditColumns are the columns that repeat the body.
@@ -22,6 +23,8 @@ func auditValues(r *pb.AuditRecord) []any {
 
 // AppendAudit adds a state of a record to the trail, and returns once it is on disk.
 func (j *Journal) AppendAudit(ctx context.Context, record *pb.AuditRecord) error {
+	ctx, span := tracing.Start(ctx, "journal.audit")
+	defer span.End()
 	body, err := proto.MarshalOptions{Deterministic: true}.Marshal(record)
 	if err != nil {
 		return err
@@ -127,7 +130,7 @@ func VerifyTrail(ctx context.Context, dir string) (v Verification, err error) {
 		return v, err
 	}
 	defer func() { _ = db.Close() }()
-	if err := db.QueryRowContext(ctx, `SELECT id FROM trail`).Scan(&v.TrailID); err != nil {
+	if err := db.QueryRowContext(ctx, `SELECT trail FROM state`).Scan(&v.TrailID); err != nil {
 		return v, fmt.Errorf("cannot read the journal in %s: %w", dir, err)
 	}
 	var previous store.AuditEntry

@@ -27,24 +27,41 @@ func (h history) table() string {
 	return "records"
 }
 
-// readings passes on a device's readings in order of position.
-func (h history) readings(ctx context.Context, device string, from store.Position, span store.Span, take func(store.Entry) bool) error {
+// samples passes on a variable's samples, for as long as take wants more.
+func (h history) samples(ctx context.Context, q store.SampleQuery, take func(store.Sample) bool) error {
+	beyond, order := store.Direction(q.NewestFirst)
+	from, span := q.Narrow(q.Span, q.NewestFirst)
 	return h.journal.scan(ctx, `
 		SELECT sequence, body FROM `+h.table()+`
-		WHERE kind = 1 AND device = ? AND time >= ? AND time < ? AND (time, sequence) > (?, ?) AND sequence > ?
-		ORDER BY time, sequence`,
-		[]any{device, from.Time.UnixMicro(), span.End.UnixMicro(), from.Time.UnixMicro(), from.Sequence, h.after}, take)
+		WHERE kind = 1 AND device = ? AND time >= ? AND time < ? AND (time, sequence) `+beyond+` (?, ?) AND sequence > ?
+		ORDER BY `+order,
+		[]any{q.DeviceID, span.Start.UnixMicro(), span.End.UnixMicro(), from.Time.UnixMicro(), from.Sequence, h.after},
+		func(e store.Entry) bool {
+			sample, has := sampleOf(e, q.Variable)
+			return !has || take(sample)
+		})
 }
 
-func (h history) Samples(ctx context.Context, q store.SampleQuery) ([]store.Sample, error) {
-	var samples []store.Sample
-	err := h.readings(ctx, q.DeviceID, q.From(q.Span, false), q.Span, func(e store.Entry) bool {
-		if sample, ok := sampleOf(e, q.Variable); ok {
-			samples = append(samples, sample)
-		}
+func (h history) Samples(ctx context.Context, q store.SampleQuery) (samples []store.Sample, err error) {
+	err = h.samples(ctx, q, func(s store.Sample) bool {
+		samples = append(samples, s)
 		return len(samples) < q.Limit
 	})
 	return samples, err
+}
+
+func (h history) Buckets(ctx context.Context, q store.BucketQuery) (buckets []store.Bucket, err error) {
+	err = h.samples(ctx, store.SampleQuery{DeviceID: q.DeviceID, Variable: q.Variable, Span: q.Span}, func(s store.Sample) bool {
+		b := q.BucketOf(s)
+		for i := len(buckets) - 1; i >= 0 && buckets[i].Start.Equal(b.Start); i-- {
+			if buckets[i].Absorb(b) {
+				return true
+			}
+		}
+		buckets = append(buckets, b)
+		return true
+	})
+	return buckets, err
 }
 
 func sampleOf(e store.Entry, variable string) (store.Sample, bool) {
@@ -64,20 +81,17 @@ func sampleOf(e store.Entry, variable string) (store.Sample, bool) {
 }
 
 func (h history) Events(ctx context.Context, q store.EventQuery) ([]store.Event, error) {
-	beyond, order := ">", "time, sequence"
-	if q.NewestFirst {
-		beyond, order = "<", "time DESC, sequence DESC"
-	}
-	from := q.From(q.Span, q.NewestFirst)
+	beyond, order := store.Direction(q.NewestFirst)
+	from, span := q.Narrow(q.Span, q.NewestFirst)
 	var events []store.Event
 	err := h.journal.scan(ctx, `
 		SELECT sequence, body FROM `+h.table()+`
 		WHERE kind = 2 AND ?1 IN ('', device) AND time >= ?2 AND time < ?3 AND (time, sequence) `+beyond+` (?4, ?5) AND sequence > ?6
 		ORDER BY `+order,
-		[]any{q.DeviceID, q.Start.UnixMicro(), q.End.UnixMicro(), from.Time.UnixMicro(), from.Sequence, h.after},
+		[]any{q.DeviceID, span.Start.UnixMicro(), span.End.UnixMicro(), from.Time.UnixMicro(), from.Sequence, h.after},
 		func(e store.Entry) bool {
 			event := e.GetEvent()
-			if (q.Loop == "" || q.Loop == event.GetLoop()) && (len(q.Kinds) == 0 || slices.Contains(q.Kinds, event.GetKind())) {
+			if event != nil && (len(q.Loops) == 0 || slices.Contains(q.Loops, event.GetLoop())) && (len(q.Kinds) == 0 || slices.Contains(q.Kinds, event.GetKind())) {
 				events = append(events, store.Event{Position: store.Position{Time: event.GetTime().AsTime(), Sequence: e.Sequence}, Event: event})
 			}
 			return len(events) < q.Limit

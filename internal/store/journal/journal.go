@@ -15,6 +15,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/gofrs/flock"
 	"github.com/pressly/goose/v3"
@@ -33,31 +34,46 @@ const FileName = "journal.db"
 
 const maxReaders = 8
 
+// Options say where a journal is, and how much it keeps.
+type Options struct {
+	Dir     string
+	Gateway string
+	Limits  Limits
+	// Followed says that PostgreSQL follows it, so that only what has been forwarded may expire.
+	Followed bool
+	Log      *slog.Logger
+}
+
 // Journal is an open journal. Its methods are safe for concurrent use.
 type Journal struct {
-	gateway string
+	options Options
 	trail   string
-	log     *slog.Logger
+	opened  time.Time
 	lock    *flock.Flock
 	writer  *sql.DB
 	readers *sql.DB
 	queue   queue
+	loss    loss // only the writing goroutine touches it
 	stop    chan struct{}
 	stopped chan struct{}
 
-	mu      sync.Mutex
-	runs    []store.Run   // the last is the current one, and its Last is the journal's head
-	grown   chan struct{} // closed and replaced at each commit, also of the audit trail
-	failure error         // of the last attempt to write
+	mu        sync.Mutex
+	runs      []store.Run   // the last is the current one, and its Last is the journal's head
+	grown     chan struct{} // closed and replaced at each commit, also of the audit trail
+	forwarded int64         // as last told
+	oldest    int64         // the first sequence number that has not been deleted
+	lost      uint64
+	failure   error // of the last attempt to write
 }
 
 // Open opens or creates the journal in a directory, and starts a run. The caller must Close it.
-func Open(ctx context.Context, dir, gateway string, log *slog.Logger) (*Journal, error) {
+func Open(ctx context.Context, o Options) (*Journal, error) {
+	dir := o.Dir
 	if err := os.MkdirAll(dir, 0o750); err != nil {
 		return nil, fmt.Errorf("cannot create the data directory: %w", err)
 	}
 	j := &Journal{
-		gateway: gateway, log: log, lock: flock.New(filepath.Join(dir, "lock")),
+		options: o, opened: time.Now(), lock: flock.New(filepath.Join(dir, "lock")),
 		stop: make(chan struct{}), stopped: make(chan struct{}), grown: make(chan struct{}),
 	}
 	j.queue.wake = make(chan struct{}, 1)
@@ -107,15 +123,18 @@ func (j *Journal) prepare(ctx context.Context, path string) (err error) {
 	}
 	j.readers.SetMaxOpenConns(maxReaders)
 	j.readers.SetMaxIdleConns(maxReaders)
-	if err := j.writer.QueryRowContext(ctx, `SELECT id FROM trail`).Scan(&j.trail); err != nil {
+	if err := j.startRun(ctx); err != nil {
 		return err
 	}
-	return j.startRun(ctx)
+	return j.writer.QueryRowContext(ctx, `SELECT trail, forwarded, coalesce((SELECT min(sequence) FROM records), ?) FROM state`,
+		j.runs[len(j.runs)-1].First).Scan(&j.trail, &j.forwarded, &j.oldest)
 }
 
 func (j *Journal) startRun(ctx context.Context) error {
 	const runIDLength = 16 // 80 random bits
 	_, err := j.writer.ExecContext(ctx, `
+		DELETE FROM runs WHERE number < (SELECT max(number) - 1000 FROM runs)
+			AND number < (SELECT max(number) FROM runs WHERE first <= (SELECT min(sequence) FROM records));
 		INSERT INTO runs (id, first) VALUES (?, 1 + coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'records'), 0))`,
 		strings.ToLower(rand.Text()[:runIDLength]))
 	if err != nil {
@@ -187,7 +206,9 @@ func (j *Journal) Read(ctx context.Context, after, through int64, limit int) ([]
 func (j *Journal) Devices(ctx context.Context) ([]*pb.Device, error) {
 	var devices []*pb.Device
 	err := j.scan(ctx, `SELECT 0, body FROM devices ORDER BY id`, nil, func(e store.Entry) bool {
-		devices = append(devices, e.GetDevice())
+		if e.GetDevice() != nil {
+			devices = append(devices, e.GetDevice())
+		}
 		return true
 	})
 	return devices, err
@@ -201,8 +222,8 @@ func (j *Journal) scan(ctx context.Context, query string, args []any, take func(
 		if err := rows.Scan(&entry.Sequence, &body); err != nil {
 			return false, err
 		}
-		if err := proto.Unmarshal(body, entry.Record); err != nil {
-			return false, fmt.Errorf("record %d of the journal is damaged: %w", entry.Sequence, err)
+		if proto.Unmarshal(body, entry.Record) != nil {
+			entry.Reset() // one damaged record must not cost those behind it
 		}
 		return take(entry), nil
 	})

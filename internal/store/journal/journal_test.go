@@ -15,7 +15,7 @@ import (
 
 func open(t *testing.T, dir string, records ...*pb.Record) *journal.Journal {
 	t.Helper()
-	j, err := journal.Open(t.Context(), dir, "test", Log(t))
+	j, err := journal.Open(t.Context(), journal.Options{Dir: dir, Gateway: "test", Log: Log(t)})
 	Must(t, err)
 	for _, record := range records {
 		j.Append(record)
@@ -72,7 +72,7 @@ func TestADirectoryServesOneGateway(t *testing.T) {
 	dir := t.TempDir()
 	j := open(t, dir)
 	defer func() { Must(t, j.Close()) }()
-	_, err := journal.Open(t.Context(), dir, "test", Log(t))
+	_, err := journal.Open(t.Context(), journal.Options{Dir: dir, Gateway: "test", Log: Log(t)})
 	Fails(t, err, "another hartgate", dir)
 }
 
@@ -80,6 +80,6 @@ func TestANewerJournalIsRefused(t *testing.T) {
 	dir := t.TempDir()
 	Must(t, open(t, dir).Close())
 	tamper(t, dir, "INSERT INTO migrations (version_id, is_applied) VALUES (999, 1)")
-	_, err := journal.Open(t.Context(), dir, "test", Log(t))
+	_, err := journal.Open(t.Context(), journal.Options{Dir: dir, Gateway: "test", Log: Log(t)})
 	Equal(t, "refused as newer", errors.Is(err, store.ErrNewerSchema), true)
 }

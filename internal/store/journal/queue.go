@@ -53,8 +53,9 @@ type queue struct {
 	rows  []row
 	bytes int
 
-	added, taken int64 // rows that have ever entered and left
-	dropped      int   // records lost since the last gap was recorded
+	added, taken int64  // rows that have ever entered and left
+	dropped      int    // records lost since the last gap was recorded
+	lost         uint64 // ever
 	droppedAt    time.Time
 	wake         chan struct{}
 }
@@ -67,6 +68,7 @@ func (j *Journal) Append(record *pb.Record) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if err != nil || q.bytes+r.size() > queueBytes {
+		q.lost++
 		if q.dropped++; q.dropped == 1 {
 			q.droppedAt = time.Now()
 		}
@@ -110,9 +112,9 @@ func (q *queue) pop(count int) {
 
 // gap logs a loss of history and makes the event that records it.
 func (j *Journal) gap(text string) row {
-	j.log.Error("history has a gap", "detail", text)
+	j.options.Log.Error("history has a gap", "detail", text)
 	r, _ := rowOf(&pb.Record{Entry: &pb.Record_Event{Event: &pb.Event{ // only text that is not UTF-8 can fail
-		Time: timestamppb.New(time.Now().Truncate(time.Millisecond)), Kind: pb.EventKind_EVENT_KIND_HISTORY_GAP, Text: text, Gateway: j.gateway,
+		Time: timestamppb.New(time.Now().Truncate(time.Millisecond)), Kind: pb.EventKind_EVENT_KIND_HISTORY_GAP, Text: text, Gateway: j.options.Gateway,
 	}}})
 	return r
 }

@@ -10,23 +10,31 @@ import (
 const (
 	maxBatch = 5000
 	// commitSpacing gathers the records of many loops into one flush to disk.
-	commitSpacing = 20 * time.Millisecond
+	commitSpacing = 10 * time.Millisecond
 	retryEvery    = time.Second
 )
 
 // write commits the queue until the journal is closed.
 func (j *Journal) write() {
 	defer close(j.stopped)
-	for stopping := false; !stopping; {
+	for stopping, prunedAt := false, (time.Time{}); !stopping; {
+		if time.Since(prunedAt) >= pruneEvery && !j.prune(context.Background()) {
+			prunedAt = time.Now()
+		}
 		select {
 		case <-j.queue.wake:
+		case <-time.After(time.Until(prunedAt.Add(pruneEvery))):
 		case <-j.stop:
 			stopping = true
 		}
 		for j.drain() != nil && !stopping {
+			j.makeRoom(context.Background())
 			stopping = !j.pause(retryEvery)
 		}
 		j.pause(commitSpacing)
+	}
+	if j.drain() == nil {
+		j.saveForwarded(context.Background())
 	}
 }
 
@@ -95,9 +103,9 @@ func (j *Journal) noteCommit(head int64, count int, err error) {
 	defer j.mu.Unlock()
 	switch {
 	case err != nil && j.failure == nil:
-		j.log.Error("the journal cannot be written; records wait in memory", "error", err)
+		j.options.Log.Error("the journal cannot be written; records wait in memory", "error", err)
 	case err == nil && j.failure != nil:
-		j.log.Info("the journal can be written again")
+		j.options.Log.Info("the journal can be written again")
 	}
 	if j.failure = nil; err != nil {
 		j.failure = fmt.Errorf("the journal cannot be written: %w", err)

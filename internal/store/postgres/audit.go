@@ -39,8 +39,6 @@ func (a *Archive) auditPosition(ctx context.Context, conn *pgx.Conn) (int64, err
 
 func (a *Archive) forwardAudit(ctx context.Context, w *writer) error {
 	const auditBatch = 200
-	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
-	defer cancel()
 	for {
 		entries, err := a.journal.AuditEntries(ctx, w.audited, auditBatch)
 		if err != nil || len(entries) == 0 {

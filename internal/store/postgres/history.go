@@ -9,6 +9,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/tracing"
 )
 
 // queryTimeout is how long a caller waits for the database before the journal answers alone.
@@ -16,13 +17,19 @@ const queryTimeout = 15 * time.Second
 
 // Read implements store.Archive. It fails at once while the database is known to be away.
 func (a *Archive) Read(ctx context.Context, read func(view store.History, through int64) error) error {
-	if _, err := a.Progress(); err != nil {
+	if err := a.Progress().Err; err != nil {
 		return err
 	}
+	ctx, span := tracing.Start(ctx, "postgres.read")
+	defer span.End()
 	deadline := time.Now().Add(queryTimeout)
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	return pgx.BeginTxFunc(ctx, a.queries, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
+		// Compiling these queries takes longer than running them.
+		if _, err := tx.Exec(ctx, `SET LOCAL jit = off; SET LOCAL work_mem = '32MB'`); err != nil {
+			return err
+		}
 		through, err := position(ctx, tx, a.journal.Runs())
 		if err != nil {
 			return err
@@ -48,38 +55,78 @@ func collect[T any](ctx context.Context, v view, scan func(pgx.CollectableRow) (
 	return pgx.CollectRows(rows, scan)
 }
 
-func scanSample(row pgx.CollectableRow) (store.Sample, error) {
-	s := store.Sample{Sample: new(pb.Sample)}
-	var quality, limit int16
-	err := row.Scan(&s.Position.Time, &s.Position.Sequence, &s.Value, &quality, &limit, &s.Unit, &s.UnitCode, &s.Ucum)
-	s.Time, s.Quality, s.Limit = timestamppb.New(s.Position.Time), pb.Quality(quality), pb.Limit(limit)
-	return s, err
+// series is one of the rows that make up a variable's history: one for each unit, gateway and loop that it has had.
+type series struct {
+	ID       int32
+	Unit     string
+	UnitCode uint32
+	UCUM     string
+}
+
+// perSeries asks about each series in turn. With the ID as a constant, the planner goes straight to its partitions.
+func perSeries[T any](ctx context.Context, v view, device, variable string, ask func(series) ([]T, error)) (all []T, err error) {
+	list, err := collect(ctx, v, pgx.RowToStructByPos[series],
+		`SELECT id, unit, unit_code, ucum FROM hart_data.series WHERE device_id = $1 AND variable = $2`, text(device), text(variable))
+	for i := 0; i < len(list) && err == nil; i++ {
+		var found []T
+		found, err = ask(list[i])
+		all = append(all, found...)
+	}
+	return all, err
 }
 
 func (v view) Samples(ctx context.Context, q store.SampleQuery) ([]store.Sample, error) {
-	from := q.From(q.Span, false)
-	return collect(ctx, v, scanSample, `
-		SELECT sa.time, sa.sequence, sa.value, sa.quality, sa.limit_state, se.unit, se.unit_code, se.ucum
-		FROM hart_data.series se, LATERAL (
-			SELECT * FROM hart_data.samples
-			WHERE series = se.id AND time >= $3 AND time < $5 AND (time > $3 OR sequence > $4)
-			ORDER BY time, sequence LIMIT $6
-		) sa
-		WHERE se.device_id = $1 AND se.variable = $2
-		ORDER BY sa.time, sa.sequence LIMIT $6`,
-		text(q.DeviceID), text(q.Variable), from.Time, from.Sequence, q.End, q.Limit)
+	beyond, order := store.Direction(q.NewestFirst)
+	from, span := q.Narrow(q.Span, q.NewestFirst)
+	samples, err := perSeries(ctx, v, q.DeviceID, q.Variable, func(se series) ([]store.Sample, error) {
+		return collect(ctx, v, func(row pgx.CollectableRow) (store.Sample, error) {
+			s := store.Sample{Sample: &pb.Sample{Unit: se.Unit, UnitCode: se.UnitCode, Ucum: se.UCUM}}
+			var quality, limit int16
+			err := row.Scan(&s.Position.Time, &s.Position.Sequence, &s.Value, &quality, &limit)
+			s.Time, s.Quality, s.Limit = timestamppb.New(s.Position.Time), pb.Quality(quality), pb.Limit(limit)
+			return s, err
+		}, `
+			SELECT time, sequence, value, quality, limit_state FROM hart_data.samples
+			WHERE series = $1 AND time >= $2 AND time < $3 AND (time != $4 OR sequence `+beyond+` $5)
+			ORDER BY `+order+` LIMIT $6`,
+			se.ID, span.Start, span.End, from.Time, from.Sequence, q.Limit)
+	})
+	return q.Cut(samples), err
+}
+
+func (v view) Buckets(ctx context.Context, q store.BucketQuery) ([]store.Bucket, error) {
+	return perSeries(ctx, v, q.DeviceID, q.Variable, func(se series) ([]store.Bucket, error) {
+		return collect(ctx, v, func(row pgx.CollectableRow) (store.Bucket, error) {
+			b := store.Bucket{Unit: se.Unit}
+			var worst int16
+			err := row.Scan(&b.Start, &b.Count, &worst, &b.Values, &b.Min, &b.Max, &b.Sum, &b.LastAt.Time, &b.LastAt.Sequence, &b.Last)
+			b.Worst = pb.Quality(worst)
+			return b, err
+		}, `
+			SELECT b.start, b.count, b.quality, CASE WHEN b.quality < 3 THEN b.count ELSE 0 END,
+				coalesce(b.min, 0), coalesce(b.max, 0), coalesce(b.sum, 0), b.latest, coalesce(last.sequence, 0), coalesce(last.value, 0)
+			FROM (
+				SELECT date_bin($4, time, $5) AS start, quality, count(*), min(value), max(value), sum(value), max(time) AS latest
+				FROM hart_data.samples WHERE series = $1 AND time >= $2 AND time < $3 GROUP BY 1, 2
+			) b LEFT JOIN LATERAL (
+				SELECT sequence, value FROM hart_data.samples
+				WHERE series = $1 AND time >= $2 AND time < $3 AND time = b.latest AND quality = b.quality ORDER BY sequence DESC LIMIT 1
+			) last ON true`,
+			se.ID, q.Start, q.End, q.Step, q.Origin)
+	})
 }
 
 func (v view) Events(ctx context.Context, q store.EventQuery) ([]store.Event, error) {
-	beyond, order := ">", "time, sequence"
-	if q.NewestFirst {
-		beyond, order = "<", "time DESC, sequence DESC"
+	beyond, order := store.Direction(q.NewestFirst)
+	loops := make([]string, len(q.Loops))
+	for i, loop := range q.Loops {
+		loops[i] = text(loop)
 	}
 	kinds := make([]string, len(q.Kinds))
 	for i, kind := range q.Kinds {
 		kinds[i] = kind.String()
 	}
-	from := q.From(q.Span, q.NewestFirst)
+	from, span := q.Narrow(q.Span, q.NewestFirst)
 	return collect(ctx, v, func(row pgx.CollectableRow) (store.Event, error) {
 		e := store.Event{Event: new(pb.Event)}
 		var kind, category string
@@ -88,8 +135,8 @@ func (v view) Events(ctx context.Context, q store.EventQuery) ([]store.Event, er
 		return e, err
 	}, `
 		SELECT time, sequence, gateway, loop, device_id, kind, code, text, category FROM hart_data.events
-		WHERE ($1 = '' OR device_id = $1) AND ($2 = '' OR loop = $2) AND (cardinality($3::text[]) = 0 OR kind = ANY ($3))
+		WHERE ($1 = '' OR device_id = $1) AND (cardinality($2::text[]) = 0 OR loop = ANY ($2)) AND (cardinality($3::text[]) = 0 OR kind = ANY ($3))
 			AND time >= $4 AND time < $5 AND (time, sequence) `+beyond+` ($6, $7)
 		ORDER BY `+order+` LIMIT $8`,
-		text(q.DeviceID), text(q.Loop), kinds, q.Start, q.End, from.Time, from.Sequence, q.Limit)
+		text(q.DeviceID), loops, kinds, span.Start, span.End, from.Time, from.Sequence, q.Limit)
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
 
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -29,21 +30,32 @@ type Journal interface {
 	Runs() []store.Run
 	Head() (sequence int64, grown <-chan struct{})
 	Read(ctx context.Context, after, through int64, limit int) ([]store.Entry, error)
+	Devices(context.Context) ([]*pb.Device, error)
+	// Forwarded is told how far the database has come.
+	Forwarded(sequence int64)
 	TrailID() string
 	AuditEntries(ctx context.Context, after int64, limit int) ([]store.AuditEntry, error)
 }
 
+// Options say where history goes, and how much of it.
+type Options struct {
+	URL       string
+	Gateway   string
+	Retention time.Duration // zero is for ever
+	Deadbands []Deadband
+	Log       *slog.Logger
+}
+
 // Archive is one gateway's connection to the database.
 type Archive struct {
-	gateway string
+	options Options
 	journal Journal
-	log     *slog.Logger
 	// The forwarder has a connection of its own, so that queries cannot hold it up.
 	queries *pgxpool.Pool
 
-	mu        sync.Mutex
-	forwarded int64
-	failure   error
+	mu       sync.Mutex
+	progress Progress
+	loggedAt time.Time
 }
 
 var errNotConnected = errors.New("not connected yet")
@@ -65,8 +77,8 @@ func ParseURL(url string) (*pgxpool.Config, error) {
 }
 
 // New prepares an archive without connecting. The caller runs Forward, and then must Close it.
-func New(url, gateway string, journal Journal, log *slog.Logger) (*Archive, error) {
-	config, err := ParseURL(url)
+func New(o Options, journal Journal) (*Archive, error) {
+	config, err := ParseURL(o.URL)
 	if err != nil {
 		return nil, err
 	}
@@ -74,18 +86,24 @@ func New(url, gateway string, journal Journal, log *slog.Logger) (*Archive, erro
 	if err != nil {
 		return nil, err
 	}
-	return &Archive{gateway: gateway, journal: journal, log: log, queries: pool, failure: errNotConnected}, nil
+	return &Archive{options: o, journal: journal, queries: pool, progress: Progress{Err: errNotConnected}}, nil
 }
 
 // Close ends the connections of queries.
 func (a *Archive) Close() { a.queries.Close() }
 
-// Progress returns the sequence number up to which the database is known to hold
-// the journal, and why it cannot be written at present, if it cannot.
-func (a *Archive) Progress() (forwarded int64, err error) {
+// Progress is how the forwarding stands.
+type Progress struct {
+	Forwarded int64 // the database holds the journal up to here; known only once it has been reached
+	Rejected  uint64
+	Err       error // why the database cannot be written at present
+}
+
+// Progress says how the forwarding stands.
+func (a *Archive) Progress() Progress {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return a.forwarded, a.failure
+	return a.progress
 }
 
 // migrate holds a lock throughout, since several gateways may start at once.

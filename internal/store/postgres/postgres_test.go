@@ -27,9 +27,15 @@ type gateway struct {
 
 func start(tb testing.TB, url, name, dir string) *gateway {
 	tb.Helper()
-	j, err := journal.Open(tb.Context(), dir, name, Log(tb))
+	return startWith(tb, postgres.Options{URL: url, Gateway: name}, journal.Options{Dir: dir})
+}
+
+func startWith(tb testing.TB, o postgres.Options, jo journal.Options) *gateway {
+	tb.Helper()
+	o.Log, jo.Log, jo.Gateway, jo.Followed = Log(tb), Log(tb), o.Gateway, true
+	j, err := journal.Open(tb.Context(), jo)
 	Must(tb, err)
-	archive, err := postgres.New(url, name, j, Log(tb))
+	archive, err := postgres.New(o, j)
 	Must(tb, err)
 	ctx, cancel := context.WithCancel(tb.Context())
 	var forwarder sync.WaitGroup
@@ -52,8 +58,8 @@ func (g *gateway) drain() *gateway {
 	g.tb.Helper()
 	Eventually(g.tb, "the backlog is forwarded", func() bool {
 		head, _ := g.journal.Head()
-		forwarded, err := g.archive.Progress()
-		return err == nil && forwarded == head
+		progress := g.archive.Progress()
+		return progress.Err == nil && progress.Forwarded == head
 	})
 	return g
 }
@@ -70,6 +76,10 @@ func whole[T any](found []T, partial bool, err error) ([]T, error) {
 
 func (c combined) Samples(ctx context.Context, q store.SampleQuery) ([]store.Sample, error) {
 	return whole(c.Combined.Samples(ctx, q))
+}
+
+func (c combined) Buckets(ctx context.Context, q store.BucketQuery) ([]store.Bucket, error) {
+	return whole(c.Combined.Buckets(ctx, q))
 }
 
 func (c combined) Events(ctx context.Context, q store.EventQuery) ([]store.Event, error) {
@@ -115,7 +125,7 @@ func TestTheViews(t *testing.T) {
 	device := &pb.Device{Id: "a", Loop: "line1", Tag: "TT\x00-1", Online: true, Health: pb.Health_HEALTH_OK, Diagnostics: []*pb.Diagnostic{{Code: "c", Text: "\x00"}}}
 	start(t, url, "plant-a", t.TempDir()).append(storetest.Records()...).append(&pb.Record{Entry: &pb.Record_Device{Device: device}}).drain()
 	for query, want := range map[string]string{
-		"SELECT time AT TIME ZONE 'UTC', gateway, loop, device_id, tag, variable, value, unit, quality FROM hart.readings WHERE value = 7.01": `("2026-12-20 23:59:51",plant-a,line1,a,TT�-1,pv,7.01,°C,QUALITY_GOOD)`,
+		"SELECT time AT TIME ZONE 'UTC', gateway, loop, device_id, tag, variable, value, unit, quality FROM hart.readings WHERE value = 7.01": `("2026-11-30 23:59:51",plant-a,line1,a,TT�-1,pv,7.01,°C,QUALITY_GOOD)`,
 		"SELECT unit, quality FROM hart.readings WHERE value IS NULL":                                                                         "(°C,QUALITY_BAD)",
 		"SELECT device_id, poll_address, online, health, diagnostics->0->>'code' FROM hart.devices":                                           "(a,,t,HEALTH_OK,c)",
 		"SELECT loop, kind, code, category FROM hart.events WHERE device_id = 'b'":                                                            "(line2,EVENT_KIND_DIAGNOSTIC_RAISED,worn,HEALTH_MAINTENANCE_REQUIRED)",

@@ -1,73 +1,157 @@
 package postgres
 
 import (
+	"bytes"
 	"context"
-	"encoding/json"
-	"strings"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// writer writes batches on one connection. It is thrown away after any error,
-// and with it all that it has cached of the database.
+var (
+	errCursorMoved = errors.New("the database is not as it was left; it may have been restored")
+	errDamaged     = errors.New("the record is damaged in the journal")
+)
+
+// writer writes batches on one connection. It is thrown away when that fails.
 type writer struct {
-	conn    *pgx.Conn
-	gateway string
-	cursor  int64
-	audited int64 // the last entry of the audit trail that the database has
-	series  map[seriesKey]int32
-	weeks   map[time.Time]bool // partitions known to exist
+	conn     *pgx.Conn
+	options  Options
+	journal  Journal
+	cursor   int64
+	audited  int64 // the last entry of the audit trail that the database has
+	rejected uint64
+	keptAt   time.Time // of the last upkeep
+	warnedAt time.Time
+
+	series     map[seriesKey]int32
+	months     map[int]bool // partitions known to exist
+	lastStored map[variableKey]storedSample
 }
 
-type seriesKey struct {
-	device, variable, unit, ucum, loop string
-	unitCode                           uint32
+// forget drops what a failed batch may have made untrue.
+func (w *writer) forget() {
+	w.series, w.months, w.lastStored = map[seriesKey]int32{}, map[int]bool{}, map[variableKey]storedSample{}
 }
 
-// write stores entries of one run and moves its cursor, all or nothing.
-func (w *writer) write(ctx context.Context, run store.Run, entries []store.Entry, through int64) error {
-	var samples [][]any
-	others := new(pgx.Batch)
-	for _, e := range entries {
+// upkeep makes partitions ahead and drops those that have expired.
+func (w *writer) upkeep(ctx context.Context) error {
+	if !w.keptAt.IsZero() && time.Since(w.keptAt) < upkeepEvery {
+		return nil
+	}
+	w.keptAt = time.Now()
+	_, err := w.conn.Exec(ctx, `
+		INSERT INTO hart_data.gateways VALUES ($1, nullif($2::interval, '0'), now())
+		ON CONFLICT (name) DO UPDATE SET retention = excluded.retention, seen = excluded.seen`, w.options.Gateway, w.options.Retention)
+	if err != nil {
+		return err
+	}
+	if _, err = w.conn.Exec(ctx, `SELECT hart_data.add_partition(now()), hart_data.add_partition(now() + interval '1 month')`); err == nil {
+		_, err = w.conn.Exec(ctx, `SELECT hart_data.expire()`)
+	}
+	clear(w.months)
+	return err
+}
+
+// isRejection reports whether an error is about the data, so that trying again cannot help.
+func isRejection(err error) bool {
+	const dataException, integrityViolation, limitExceeded, raisedByTrigger = "22", "23", "54", "P0"
+	refusal, ok := errors.AsType[*pgconn.PgError](err)
+	return errors.Is(err, errDamaged) || ok && slices.Contains([]string{dataException, integrityViolation, limitExceeded, raisedByTrigger}, refusal.Code[:2])
+}
+
+// store writes a batch. Where the database rejects it, it is halved until the records at fault stand alone.
+func (w *writer) store(ctx context.Context, b batch) error {
+	err := within(ctx, func(ctx context.Context) error { return w.write(ctx, b, nil) })
+	if !isRejection(err) || len(b.entries) == 0 {
+		return err
+	}
+	w.forget()
+	if half := len(b.entries) / 2; half > 0 {
+		if err := w.store(ctx, batch{run: b.run, entries: b.entries[:half], through: b.entries[half-1].Sequence}); err != nil {
+			return err
+		}
+		return w.store(ctx, batch{run: b.run, entries: b.entries[half:], through: b.through})
+	}
+	return within(ctx, func(ctx context.Context) error {
+		// Once more, since the fault may have been a partition that another gateway has dropped.
+		cause := w.write(ctx, b, nil)
+		if !isRejection(cause) {
+			return cause
+		}
+		w.forget()
+		if time.Since(w.warnedAt) > time.Minute {
+			w.warnedAt = time.Now()
+			w.options.Log.Warn("PostgreSQL rejects a record; it and any others are kept in hart.rejected", "error", cause)
+		}
+		w.rejected++
+		return w.write(ctx, b, cause)
+	})
+}
+
+// write stores a batch and moves its run's cursor, all or nothing. With a cause, it stores the records as rejected.
+func (w *writer) write(ctx context.Context, b batch, cause error) (err error) {
+	samples, others := newCopyData(), new(pgx.Batch)
+	if err := w.queueGap(ctx, others, b); err != nil {
+		return err
+	}
+	for _, e := range b.entries {
+		if cause != nil {
+			w.queueRejected(others, e, cause)
+			continue
+		}
 		switch entry := e.GetEntry().(type) {
 		case *pb.Record_Reading:
-			rows, err := w.sampleRows(ctx, e.Sequence, entry.Reading)
-			if err != nil {
-				return err
-			}
-			samples = append(samples, rows...)
+			samples, err = w.addSamples(ctx, samples, e.Sequence, entry.Reading)
 		case *pb.Record_Event:
 			queueEvent(others, e.Sequence, entry.Event)
 		case *pb.Record_Device:
 			w.queueDevice(others, entry.Device)
+		default:
+			err = errDamaged
 		}
-	}
-	err := pgx.BeginFunc(ctx, w.conn, func(tx pgx.Tx) error {
-		if err := w.moveCursor(ctx, tx, run, through); err != nil {
+		if err != nil {
 			return err
 		}
-		columns := []string{"time", "sequence", "value", "series", "quality", "limit_state"}
-		if _, err := tx.CopyFrom(ctx, pgx.Identifier{"hart_data", "samples"}, columns, pgx.CopyFromRows(samples)); err != nil {
+	}
+	err = pgx.BeginFunc(ctx, w.conn, func(tx pgx.Tx) error {
+		if err := w.moveCursor(ctx, tx, b); err != nil {
+			return err
+		}
+		if _, err := w.conn.PgConn().CopyFrom(ctx, bytes.NewReader(samples.ended()), copySamples); err != nil {
 			return err
 		}
 		return tx.SendBatch(ctx, others).Close()
 	})
 	if err == nil {
-		w.cursor = through
+		w.cursor = b.through
 	}
 	return err
 }
 
 // moveCursor comes first and checks the old value. It thus waits for, and then
 // notices, a transaction of an earlier connection whose outcome was never heard.
-func (w *writer) moveCursor(ctx context.Context, tx pgx.Tx, run store.Run, through int64) error {
-	query, args := `UPDATE hart_data.cursors SET sequence = $2 WHERE run = $1 AND sequence = $3`, []any{run.ID, through, w.cursor}
-	if w.cursor < run.First {
-		query, args[2] = `INSERT INTO hart_data.cursors (run, sequence, gateway) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`, w.gateway
+func (w *writer) moveCursor(ctx context.Context, tx pgx.Tx, b batch) error {
+	query, args := `UPDATE hart_data.cursors SET sequence = $2 WHERE run = $1 AND sequence = $3`, []any{b.run.ID, b.through, w.cursor}
+	if w.cursor < b.run.First {
+		// The runs before are complete, or else the database has been restored under the connection.
+		switch reached, err := position(ctx, tx, w.journal.Runs()); {
+		case err != nil:
+			return err
+		case reached != w.cursor:
+			return errCursorMoved
+		}
+		query, args[2] = `INSERT INTO hart_data.cursors (run, sequence, gateway) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`, w.options.Gateway
 	}
 	tag, err := tx.Exec(ctx, query, args...)
 	if err == nil && tag.RowsAffected() == 0 {
@@ -76,84 +160,29 @@ func (w *writer) moveCursor(ctx context.Context, tx pgx.Tx, run store.Run, throu
 	return err
 }
 
-func (w *writer) sampleRows(ctx context.Context, sequence int64, reading *pb.Reading) ([][]any, error) {
-	at := reading.GetTime().AsTime()
-	if err := w.ensurePartition(ctx, at); err != nil {
-		return nil, err
-	}
-	rows := make([][]any, len(reading.GetVariables()))
-	for i, v := range reading.GetVariables() {
-		series, err := w.seriesID(ctx, seriesKey{reading.GetDeviceId(), v.GetName(), v.GetUnit(), v.GetUcum(), reading.GetLoop(), v.GetUnitCode()})
-		if err != nil {
-			return nil, err
-		}
-		rows[i] = []any{at, sequence, v.Value, series, int16(v.GetQuality()), int16(v.GetLimit())}
-	}
-	return rows, nil
-}
-
-const week = 7 * 24 * time.Hour
-
-func (w *writer) ensurePartition(ctx context.Context, at time.Time) error {
-	monday := at.Truncate(week) // Go's zero time is a Monday in UTC
-	if w.weeks[monday] {
+// queueGap records that the journal no longer has what comes next, and makes up for descriptions of devices lost with it.
+func (w *writer) queueGap(ctx context.Context, others *pgx.Batch, b batch) error {
+	missing := b.through - w.cursor - int64(len(b.entries))
+	if missing == 0 {
 		return nil
 	}
-	_, err := w.conn.Exec(ctx, `SELECT hart_data.add_partition($1)`, monday)
-	w.weeks[monday] = err == nil
+	text := fmt.Sprintf("%d records had left the journal before this database got them", missing)
+	w.options.Log.Error("history has a gap", "detail", text)
+	at := timestamppb.Now()
+	if i := slices.IndexFunc(b.entries, func(e store.Entry) bool { return e.GetReading() != nil }); i >= 0 {
+		at = b.entries[i].GetReading().GetTime()
+	}
+	queueEvent(others, w.cursor+1, &pb.Event{Time: at, Kind: pb.EventKind_EVENT_KIND_HISTORY_GAP, Text: text, Gateway: w.options.Gateway})
+	devices, err := w.journal.Devices(ctx)
+	for _, d := range devices {
+		w.queueDevice(others, d)
+	}
 	return err
 }
 
-func (w *writer) seriesID(ctx context.Context, key seriesKey) (int32, error) {
-	id, known := w.series[key]
-	if known {
-		return id, nil
-	}
-	// Looking first keeps each reconnection from using up an ID for every series.
-	err := w.conn.QueryRow(ctx, `
-		WITH old AS (
-			SELECT id FROM hart_data.series
-			WHERE (device_id, variable, unit, unit_code, ucum, gateway, loop) = ($1, $2, $3, $4::integer, $5, $6, $7)
-		), new AS (
-			INSERT INTO hart_data.series (device_id, variable, unit, unit_code, ucum, gateway, loop)
-			SELECT $1, $2, $3, $4, $5, $6, $7 WHERE NOT EXISTS (SELECT FROM old) RETURNING id
-		) SELECT id FROM old UNION ALL SELECT id FROM new`,
-		text(key.device), text(key.variable), text(key.unit), key.unitCode, text(key.ucum), w.gateway, text(key.loop)).Scan(&id)
-	if err == nil {
-		w.series[key] = id
-	}
-	return id, err
+func (w *writer) queueRejected(others *pgx.Batch, e store.Entry, cause error) {
+	body, _ := proto.MarshalOptions{}.MarshalAppend([]byte{}, e.Record) // it has been decoded from the same
+	// In ASCII, since the fault may be a character that the database's encoding lacks.
+	others.Queue(`INSERT INTO hart_data.rejected (gateway, sequence, error, body) VALUES ($1, $2, $3, $4)`,
+		w.options.Gateway, e.Sequence, strconv.QuoteToASCII(cause.Error()), body)
 }
-
-func queueEvent(batch *pgx.Batch, sequence int64, e *pb.Event) {
-	batch.Queue(`
-		INSERT INTO hart_data.events (time, sequence, gateway, loop, device_id, kind, code, text, category)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`,
-		e.GetTime().AsTime(), sequence, text(e.GetGateway()), text(e.GetLoop()), text(e.GetDeviceId()),
-		e.GetKind().String(), text(e.GetCode()), text(e.GetText()), e.GetCategory().String())
-}
-
-// queueDevice lets the gateway that saw a device last describe it, whichever's backlog arrives first.
-func (w *writer) queueDevice(batch *pgx.Batch, d *pb.Device) {
-	diagnostics := []map[string]string{}
-	for _, diagnostic := range d.GetDiagnostics() {
-		diagnostics = append(diagnostics, map[string]string{
-			"code": text(diagnostic.GetCode()), "text": text(diagnostic.GetText()), "category": diagnostic.GetCategory().String(),
-		})
-	}
-	encoded, _ := json.Marshal(diagnostics) // maps of strings always encode
-	batch.Queue(`
-		INSERT INTO hart_data.devices AS old (id, gateway, loop, poll_address, tag, long_tag, description,
-			manufacturer, model, hart_revision, online, retired, health, diagnostics, seen)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)
-		ON CONFLICT (id) DO UPDATE SET (gateway, loop, poll_address, tag, long_tag, description,
-			manufacturer, model, hart_revision, online, retired, health, diagnostics, seen)
-			= ($2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15)
-		WHERE old.gateway = excluded.gateway OR old.seen <= excluded.seen`,
-		text(d.GetId()), w.gateway, text(d.GetLoop()), d.PollAddress, text(d.GetTag()), text(d.GetLongTag()), text(d.GetDescription()),
-		text(d.GetManufacturer()), text(d.GetModel()), d.GetIdentity().GetHartRevision(), d.GetOnline(), d.GetRetired(),
-		d.GetHealth().String(), encoded, d.GetLastSeenTime().AsTime())
-}
-
-// text replaces the one character that PostgreSQL cannot store.
-func text(s string) string { return strings.ReplaceAll(s, "\x00", "\uFFFD") }

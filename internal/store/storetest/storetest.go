@@ -15,8 +15,8 @@ import (
 	"github.com/hartgate/hartgate/internal/testkit"
 )
 
-// Epoch is ten seconds before a Monday begins, so that the suite's records straddle a week's end.
-var Epoch = time.Date(2026, 12, 20, 23, 59, 50, 0, time.UTC)
+// Epoch is ten seconds before a month begins, so that the suite's records straddle two partitions.
+var Epoch = time.Date(2026, 11, 30, 23, 59, 50, 0, time.UTC)
 
 // At is a time some seconds after Epoch.
 func At(seconds float64) time.Time { return Epoch.Add(time.Duration(seconds * float64(time.Second))) }
@@ -57,6 +57,10 @@ func Records() []*pb.Record {
 		Reading("a", At(15), fahrenheit),
 		Reading("a", At(16), Celsius("pv", 0)),
 		raised,
+		Reading("c", At(1), Celsius("pv", 1)),
+		Reading("c", At(2), with(pb.Quality_QUALITY_UNCERTAIN, Celsius("pv", 2))),
+		Reading("c", At(3), with(pb.Quality_QUALITY_BAD, Celsius("pv", 1000))),
+		Reading("c", At(30), with(pb.Quality_QUALITY_BAD, Celsius("pv", -1000))),
 		event(12, pb.EventKind_EVENT_KIND_DEVICE_OFFLINE, "line1", "a", hostile),
 		event(3, pb.EventKind_EVENT_KIND_DEVICE_FOUND, "line1", "a", "second"),
 	}
@@ -66,6 +70,7 @@ func Records() []*pb.Record {
 func Run(t *testing.T, h store.History) {
 	t.Helper()
 	t.Run("samples", func(t *testing.T) { samples(t, h) })
+	t.Run("buckets", func(t *testing.T) { buckets(t, h) })
 	t.Run("events", func(t *testing.T) { events(t, h) })
 }
 
@@ -97,6 +102,7 @@ func samples(t *testing.T, h store.History) {
 		"in order of time, each with its unit": {store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Always}, "7.01°C 2°C 3°C 4°C none°C 77°F 0°C"},
 		"start is in, end is out":              {store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Span{Start: At(12), End: At(15)}}, "3°C 4°C none°C"},
 		"to the millisecond":                   {store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Span{Start: At(1.001), End: At(5.002)}}, "2°C"},
+		"newest first":                         {store.SampleQuery{DeviceID: "a", Variable: "pv", NewestFirst: true, Span: store.Span{Start: At(5.001), End: At(15)}}, "none°C 4°C 3°C 2°C"},
 		"another variable":                     {store.SampleQuery{DeviceID: "a", Variable: "sv", Span: store.Always}, "100°C 101°C"},
 		"a name that looks like SQL":           {store.SampleQuery{DeviceID: "a", Variable: hostile, Span: store.Always}, "1°C"},
 		"no such variable":                     {store.SampleQuery{DeviceID: "b", Variable: "sv", Span: store.Always}, ""},
@@ -131,7 +137,7 @@ func events(t *testing.T, h store.History) {
 		"all":          {store.EventQuery{Span: store.Always}, "first second third " + hostile},
 		"newest first": {store.EventQuery{Span: store.Always, NewestFirst: true}, hostile + " third second first"},
 		"by device":    {store.EventQuery{Span: store.Always, DeviceID: "a"}, "second " + hostile},
-		"by loop":      {store.EventQuery{Span: store.Always, Loop: "line2"}, "third"},
+		"by loop":      {store.EventQuery{Span: store.Always, Loops: []string{"line2", "line3"}}, "third"},
 		"by kind": {store.EventQuery{Span: store.Always, Kinds: []pb.EventKind{
 			pb.EventKind_EVENT_KIND_GATEWAY_STARTED, pb.EventKind_EVENT_KIND_DIAGNOSTIC_RAISED,
 		}}, "first third"},
@@ -150,5 +156,52 @@ func events(t *testing.T, h store.History) {
 	testkit.Must(t, err)
 	if len(found) != 1 || !proto.Equal(found[0].Event, Records()[10].GetEvent()) {
 		t.Errorf("an event comes back as %v", found)
+	}
+}
+
+func with(quality pb.Quality, v *pb.Variable) *pb.Variable {
+	v.Quality = quality
+	return v
+}
+
+func buckets(t *testing.T, h store.History) {
+	for name, c := range map[string]struct {
+		query store.BucketQuery
+		want  string
+	}{
+		"units stay apart": {
+			store.BucketQuery{DeviceID: "a", Origin: Epoch, Step: 10 * time.Second, Span: store.Always},
+			"0s °C 2/0 2 7.01 4.505 2 GOOD; 10s °C 4/1 0 4 2.333 0 BAD; 10s °F 1/0 77 77 77 77 GOOD",
+		},
+		"across the end of a month, the last of two at one time": {
+			store.BucketQuery{DeviceID: "a", Origin: At(5), Step: 8 * time.Second, Span: store.Span{Start: At(5), End: At(13)}},
+			"5s °C 3/0 2 4 3 4 GOOD",
+		},
+		"before the origin": {
+			store.BucketQuery{DeviceID: "b", Origin: At(100), Step: 7 * time.Second, Span: store.Always},
+			"-5s °C 1/0 200 200 200 200 GOOD",
+		},
+		"bad values count, and weigh nothing": {
+			store.BucketQuery{DeviceID: "c", Origin: Epoch, Step: 10 * time.Second, Span: store.Always},
+			"0s °C 3/1 1 2 1.5 2 BAD; 30s °C 1/1 BAD",
+		},
+		"uncertain values weigh": {
+			store.BucketQuery{DeviceID: "c", Origin: Epoch, Step: time.Minute, Span: store.Span{Start: Epoch, End: At(3)}},
+			"0s °C 2/0 1 2 1.5 2 UNCERTAIN",
+		},
+	} {
+		c.query.Variable = "pv"
+		found, err := h.Buckets(t.Context(), c.query)
+		testkit.Must(t, err)
+		var got []string
+		for _, bucket := range store.Merge(found) {
+			b := bucket.Message()
+			text := fmt.Sprintf("%s %s %d/%d", b.GetTime().AsTime().Sub(Epoch), b.GetUnit(), b.GetCount(), b.GetBadCount())
+			if b.Mean != nil {
+				text += fmt.Sprintf(" %v %v %.4g %v", b.GetMin(), b.GetMax(), b.GetMean(), b.GetLast())
+			}
+			got = append(got, text+" "+strings.TrimPrefix(b.GetQuality().String(), "QUALITY_"))
+		}
+		testkit.Equal(t, name, strings.Join(got, "; "), c.want)
 	}
 }

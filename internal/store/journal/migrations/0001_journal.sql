@@ -47,9 +47,12 @@ CREATE TRIGGER audit_no_update BEFORE UPDATE ON audit BEGIN SELECT raise(ABORT, 
 CREATE TRIGGER audit_no_delete BEFORE DELETE ON audit BEGIN SELECT raise(ABORT, 'the audit trail is append-only'); END;
 -- +goose StatementEnd
 
--- Tells this trail from others of the same gateway, as after its data directory was wiped.
-CREATE TABLE trail (id TEXT NOT NULL) STRICT;
-INSERT INTO trail VALUES (lower(hex(randomblob(10))));
+-- One row.
+CREATE TABLE state (
+    trail     TEXT    NOT NULL, -- tells this trail from others of the gateway, as after its data directory was wiped
+    forwarded INTEGER NOT NULL  -- PostgreSQL had the records up to here
+) STRICT;
+INSERT INTO state VALUES (lower(hex(randomblob(10))), 0);
 
 -- What the gateway last knew of each device's settings. The values mean nothing to the journal.
 CREATE TABLE memos (

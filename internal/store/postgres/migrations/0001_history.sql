@@ -51,23 +51,72 @@ CREATE TABLE hart_data.samples (
 ) PARTITION BY RANGE (time);
 CREATE INDEX ON hart_data.samples (series, time);
 
--- Makes the partition for the week, from Monday in UTC, that holds a time.
+-- Makes the partition for the month, in UTC, that holds a time. It is split eight
+-- ways by series, so that one series lies on an eighth of the month's pages.
 -- Attaching a table, unlike creating a partition, lets readers and writers go on.
 -- +goose StatementBegin
 CREATE FUNCTION hart_data.add_partition(at timestamptz) RETURNS void
 LANGUAGE plpgsql SET timezone = 'UTC' AS $$
 DECLARE
-    monday timestamptz := date_trunc('week', at);
-    name   text := 'samples_' || to_char(monday, 'YYYYMMDD');
+    month timestamptz := date_trunc('month', at);
+    name  text := 'samples_' || to_char(month, 'YYYYMM');
 BEGIN
     PERFORM pg_advisory_xact_lock(hashtext('hartgate partitions'));
-    IF NOT EXISTS (SELECT FROM pg_class WHERE relname = name AND relnamespace = 'hart_data'::regnamespace) THEN
-        EXECUTE format('CREATE TABLE hart_data.%I (LIKE hart_data.samples)', name);
-        EXECUTE format('ALTER TABLE hart_data.samples ATTACH PARTITION hart_data.%I FOR VALUES FROM (%L) TO (%L)',
-            name, monday, monday + interval '7 days');
+    IF EXISTS (SELECT FROM pg_class WHERE relname = name AND relnamespace = 'hart_data'::regnamespace) THEN
+        RETURN;
     END IF;
+    EXECUTE format('CREATE TABLE hart_data.%I (LIKE hart_data.samples) PARTITION BY HASH (series)', name);
+    FOR part IN 0..7 LOOP
+        EXECUTE format('CREATE TABLE hart_data.%I PARTITION OF hart_data.%I FOR VALUES WITH (MODULUS 8, REMAINDER %s)',
+            name || '_' || part, name, part);
+    END LOOP;
+    EXECUTE format('ALTER TABLE hart_data.samples ATTACH PARTITION hart_data.%I FOR VALUES FROM (%L) TO (%L)',
+        name, month, month + interval '1 month');
 END $$;
 -- +goose StatementEnd
+
+-- How long each gateway wants history kept. Null is for ever.
+CREATE TABLE hart_data.gateways (
+    name      text PRIMARY KEY,
+    retention interval,
+    seen      timestamptz NOT NULL
+);
+
+-- Drops what has outlived the longest retention of the gateways seen within 90
+-- days. It goes by the database's clock, and gives up if readers are in the way.
+-- +goose StatementBegin
+CREATE FUNCTION hart_data.expire() RETURNS void
+LANGUAGE plpgsql SET timezone = 'UTC' SET lock_timeout = '2s' AS $$
+DECLARE
+    cutoff timestamptz;
+    old    name;
+BEGIN
+    SELECT now() - max(retention) INTO cutoff FROM hart_data.gateways
+    WHERE seen > now() - interval '90 days' HAVING count(retention) = count(*);
+    IF cutoff IS NULL THEN
+        RETURN;
+    END IF;
+    PERFORM pg_advisory_xact_lock(hashtext('hartgate partitions'));
+    DELETE FROM hart_data.events WHERE time < date_trunc('month', cutoff);
+    FOR old IN
+        SELECT relname FROM pg_class
+        WHERE relnamespace = 'hart_data'::regnamespace AND relname ~ '^samples_\d{6}$' AND relname < 'samples_' || to_char(cutoff, 'YYYYMM')
+    LOOP
+        EXECUTE format('DROP TABLE hart_data.%I', old);
+    END LOOP;
+EXCEPTION WHEN lock_not_available THEN
+    RETURN;
+END $$;
+-- +goose StatementEnd
+
+-- Records that the database would not take, kept so that they hold up no others.
+CREATE TABLE hart_data.rejected (
+    time     timestamptz NOT NULL DEFAULT now(),
+    gateway  text NOT NULL,
+    sequence bigint NOT NULL,
+    error    text NOT NULL,
+    body     bytea NOT NULL -- a hartgate.v1.Record
+);
 
 CREATE TABLE hart_data.events (
     time      timestamptz NOT NULL,
@@ -130,6 +179,13 @@ SELECT e.time, e.gateway, nullif(e.loop, '') AS loop, nullif(e.device_id, '') AS
        nullif(e.code, '') AS code, e.text, nullif(e.category, 'HEALTH_UNSPECIFIED') AS category
 FROM hart_data.events e
 LEFT JOIN hart_data.devices d ON d.id = e.device_id;
+
+CREATE VIEW hart.rejected AS
+SELECT time, gateway, error, body FROM hart_data.rejected;
+
+-- The variables that have history, for pick lists that must not go through the samples.
+CREATE VIEW hart.series AS
+SELECT DISTINCT gateway, loop, device_id, variable, unit FROM hart_data.series;
 
 -- Each record in its latest state.
 CREATE VIEW hart.audit AS

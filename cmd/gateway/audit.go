@@ -1,0 +1,77 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/config"
+	"github.com/hartgate/hartgate/internal/store/journal"
+	"github.com/hartgate/hartgate/internal/store/postgres"
+)
+
+type tokenCommand struct {
+	Name string `default:"new-token" help:"Who uses it. The audit trail shows this."`
+	Role string `enum:"reader,writer,admin" default:"reader" help:"reader, writer or admin."`
+}
+
+func (t tokenCommand) Run(c console) error {
+	token, hash := access.NewToken()
+	_, err := fmt.Fprintf(c.out, `Token: %s
+
+It is shown only this once. Add its hash to the configuration, under auth.tokens:
+
+    - {name: %q, role: %s, sha256: "%x"}
+`, token, t.Name, t.Role, hash)
+	return err
+}
+
+type auditCommand struct {
+	Verify verifyCommand `cmd:"" help:"Check the audit trail's chain, and compare it with PostgreSQL."`
+}
+
+type verifyCommand struct {
+	Config string `placeholder:"FILE" help:"Configuration file, for the data directory and the database."`
+	storeFlags
+	EarlierTrails bool `help:"Accept that PostgreSQL has other trails of this gateway, as after its data directory was replaced."`
+}
+
+func (v verifyCommand) Run(ctx context.Context, c console) (err error) {
+	cfg := config.Default()
+	if v.Config != "" {
+		if cfg, err = config.Load(v.Config); err != nil {
+			return err
+		}
+	}
+	v.overrideStores(&cfg)
+	var local journal.Verification
+	verify := func() (string, [][]byte, error) {
+		local, err = journal.VerifyTrail(ctx, cfg.DataDir)
+		return local.TrailID, local.Hashes, err
+	}
+	if _, _, err := verify(); err != nil {
+		return err
+	}
+	problems, comparison := local.Problems, "No PostgreSQL is given, so a cut tail or a chain rewritten whole would not show."
+	if cfg.Postgres.URL != "" {
+		copied, err := postgres.CompareTrail(ctx, string(cfg.Postgres.URL), cfg.Name, verify)
+		if err != nil {
+			return errors.Join(append(problems, fmt.Errorf("cannot compare with PostgreSQL: %w", err))...)
+		}
+		problems = append(local.Problems, copied.Problems...) //nolint:gocritic // verify has run again
+		comparison = fmt.Sprintf("PostgreSQL has %d of them, and they agree.", copied.Forwarded)
+		if copied.Earlier > 0 && !v.EarlierTrails {
+			problems = append(problems, fmt.Errorf(
+				"PostgreSQL has %d entries of %s from a trail that this journal does not continue; if its data directory was replaced, add --earlier-trails", copied.Earlier, cfg.Name))
+		}
+	}
+	if len(problems) > 0 {
+		return errors.Join(problems...)
+	}
+	c.printf("The chain of %d entries is intact. %s\n", len(local.Hashes), comparison)
+	if n := len(local.Hashes); n > 0 {
+		c.printf("The hash of entry %d is %x\n", n, local.Hashes[n-1])
+	}
+	return nil
+}

@@ -1,0 +1,126 @@
+package config
+
+import (
+	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/suggest"
+	"github.com/hartgate/hartgate/internal/yamlfile"
+)
+
+// Listen says where and how the API is served.
+type Listen struct {
+	HTTP, GRPC string
+	TLS        *tls.Config // nil for none
+	// AllowPlaintext permits an address beyond loopback without TLS.
+	AllowPlaintext bool
+}
+
+// Check looks at the addresses.
+func (l Listen) Check() error {
+	return errors.Join(l.check(l.HTTP), l.check(l.GRPC))
+}
+
+func (l Listen) check(address string) error {
+	_, port, err := net.SplitHostPort(address)
+	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+		return fmt.Errorf("%q is not a host and port, such as 127.0.0.1:8080", address)
+	}
+	if !access.IsLoopback(address) && l.TLS == nil && !l.AllowPlaintext {
+		return fmt.Errorf("%s can be reached from the network, where tokens would travel unencrypted; set up listen.tls, or set listen.allow_plaintext or --allow-plaintext", address)
+	}
+	return nil
+}
+
+func (r *reader) readListen(n yamlfile.Node) {
+	n.Read(yamlfile.Fields{
+		"http": yamlfile.Skip, "grpc": yamlfile.Skip,
+		"tls":             r.readTLS,
+		"allow_plaintext": func(n yamlfile.Node) { r.Listen.AllowPlaintext = n.Bool() },
+	})
+	for key, field := range map[string]*string{"http": &r.Listen.HTTP, "grpc": &r.Listen.GRPC} {
+		if address := n.Get(key); address.Given() && address.Check(r.Listen.check(address.Text())) {
+			*field = address.Text()
+		}
+	}
+	if r.Listen.HTTP == r.Listen.GRPC && !strings.HasSuffix(r.Listen.HTTP, ":0") {
+		n.Errorf("http and grpc are both on %s; give each its own port", r.Listen.HTTP)
+	}
+}
+
+func (r *reader) readTLS(n yamlfile.Node) {
+	c := &tls.Config{MinVersion: tls.VersionTLS12}
+	r.Listen.TLS = c
+	n.Read(yamlfile.Fields{"cert_file": yamlfile.Skip, "key_file": yamlfile.Skip, "client_ca_file": func(n yamlfile.Node) {
+		c.ClientAuth, c.ClientCAs = tls.RequireAndVerifyClientCert, x509.NewCertPool()
+		if pem, err := yamlfile.ReadFile(r.path(n)); n.Check(err) && !c.ClientCAs.AppendCertsFromPEM(pem) {
+			n.Errorf("%s holds no certificate in PEM form", r.path(n))
+		}
+	}})
+	if n.Need("cert_file", "key_file") {
+		certificate, err := tls.LoadX509KeyPair(r.path(n.Get("cert_file")), r.path(n.Get("key_file")))
+		n.Check(err)
+		c.Certificates = []tls.Certificate{certificate}
+	}
+}
+
+func (r *reader) readAuth(n yamlfile.Node) {
+	r.Access.Tokens = map[access.Hash]access.Grant{}
+	names := map[string]int{}
+	n.Read(yamlfile.Fields{
+		"anonymous_read": func(n yamlfile.Node) { r.Access.AnonymousRead = new(n.Bool()) },
+		"tokens": func(list yamlfile.Node) {
+			for _, n := range list.Items() {
+				hash, grant := r.readToken(n)
+				if line, twice := names[grant.Name]; twice {
+					n.Errorf("the token on line %d is also called %q; the audit trail needs a name for each", line, grant.Name)
+				}
+				if other, twice := r.Access.Tokens[hash]; twice && hash != (access.Hash{}) {
+					n.Errorf("%s has the same hash as %s; make a token for each", grant.Name, other.Name)
+				}
+				names[grant.Name], r.Access.Tokens[hash] = n.Line(), grant
+			}
+		},
+	})
+}
+
+func (r *reader) readToken(n yamlfile.Node) (hash access.Hash, grant access.Grant) {
+	n.Need("name", "role", "sha256")
+	n.Read(yamlfile.Fields{
+		"name": func(n yamlfile.Node) { grant.Name = readName(n) },
+		"role": func(n yamlfile.Node) { grant.Role = yamlfile.Choose(n, access.Roles) },
+		"sha256": func(n yamlfile.Node) {
+			// The error leaves the value out, since it may be the token itself.
+			raw, err := hex.DecodeString(string(r.secret(n)))
+			if copy(hash[:], raw); err != nil || len(raw) != len(hash) {
+				n.Errorf("expected the 64 hexadecimal digits that \"hartgate token\" prints, not the token itself")
+			} else if hash == sha256.Sum256(nil) {
+				n.Errorf("this is the hash of an empty token; make one with \"hartgate token\"")
+			}
+		},
+		"loops": func(list yamlfile.Node) {
+			var known []string
+			for _, l := range r.Loops {
+				known = append(known, l.Name)
+			}
+			for _, n := range list.Items() {
+				if grant.Loops = append(grant.Loops, n.Text()); !slices.Contains(known, n.Text()) {
+					n.Errorf("no loop is called %q%s", n.Text(), suggest.Among(n.Text(), known))
+				}
+			}
+			if grant.Loops == nil {
+				list.Errorf("the list is empty; leave it out to allow all loops")
+			}
+		},
+	})
+	return hash, grant
+}

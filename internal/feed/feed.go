@@ -1,0 +1,219 @@
+// Package feed hands the journal's records to subscribers, once and in order.
+// A subscriber that keeps up is fed from memory. One that falls behind, or comes
+// back with a cursor, reads the journal by itself, so it never delays another.
+package feed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+// backlog is how many records a subscriber holds in memory at most.
+const backlog = 256
+
+// Errors of Parse and Follow.
+var (
+	ErrBadCursor = errors.New("cursor: it is not one that a gateway has given out")
+	ErrExpired   = errors.New("what follows this cursor is no longer in the journal; fill the gap from history, and start again without a cursor")
+)
+
+// Journal is what a feed follows.
+type Journal interface {
+	Runs() []store.Run
+	Oldest() int64
+	Head() (sequence int64, grown <-chan struct{})
+	Read(ctx context.Context, after, through int64, limit int) ([]store.Entry, error)
+}
+
+// Feed follows one journal.
+type Feed struct {
+	journal Journal
+	runs    []store.Run // only the last grows, and it has no end here
+
+	mu       sync.Mutex
+	position int64 // the last record that has been handed to those who keep up
+	live     map[*subscriber]struct{}
+}
+
+type subscriber struct {
+	wants func(store.Entry) bool
+	queue chan store.Entry // closed when it has fallen behind
+}
+
+// New prepares a feed. The caller runs it.
+func New(j Journal) *Feed {
+	head, _ := j.Head()
+	return &Feed{journal: j, runs: j.Runs(), position: head, live: map[*subscriber]struct{}{}}
+}
+
+// Run hands out new records until the context ends.
+func (f *Feed) Run(ctx context.Context) {
+	for position := f.position; ; {
+		head, grown := f.journal.Head()
+		if position < head {
+			position = f.advance(ctx, position, head)
+			continue
+		}
+		select {
+		case <-grown:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (f *Feed) advance(ctx context.Context, from, head int64) int64 {
+	f.mu.Lock()
+	if len(f.live) == 0 {
+		defer f.mu.Unlock()
+		f.position = head
+		return head
+	}
+	f.mu.Unlock()
+	entries, err := f.read(ctx, from, head)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err != nil {
+		// Each then meets the error by itself.
+		for s := range f.live {
+			f.drop(s)
+		}
+		f.position = head
+		return head
+	}
+	for _, e := range entries {
+		for s := range f.live {
+			if !s.wants(e) {
+				continue
+			}
+			select {
+			case s.queue <- e:
+			default:
+				f.drop(s)
+			}
+		}
+		f.position = e.Sequence
+	}
+	return f.position
+}
+
+func (f *Feed) drop(s *subscriber) {
+	delete(f.live, s)
+	close(s.queue)
+}
+
+// read returns at least one record, starting with the very next.
+func (f *Feed) read(ctx context.Context, after, through int64) ([]store.Entry, error) {
+	entries, err := f.journal.Read(ctx, after, through, backlog)
+	if err == nil && (len(entries) == 0 || entries[0].Sequence != after+1) {
+		err = ErrExpired
+	}
+	return entries, err
+}
+
+// Handler takes what a subscription brings.
+type Handler struct {
+	// Wants is called for every record, on the feed's goroutine, and must be quick.
+	Wants func(store.Entry) bool
+	Take  func(store.Entry) error
+	// Idle is called after IdleAfter with nothing to take, and told how far the subscription has come all the same.
+	Idle      func(position int64) error
+	IdleAfter time.Duration
+}
+
+// Follow passes on the records after a position, until the context ends or the handler fails.
+func (f *Feed) Follow(ctx context.Context, position int64, h Handler) (err error) {
+	for err == nil {
+		s := &subscriber{wants: h.Wants}
+		if through, joined := f.join(s, position); joined {
+			position, err = f.keepUp(ctx, s, position, h)
+		} else {
+			position, err = f.catchUp(ctx, position, through, h)
+		}
+	}
+	return err
+}
+
+func (f *Feed) join(s *subscriber, position int64) (through int64, joined bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if joined = position >= f.position; joined {
+		s.queue = make(chan store.Entry, backlog)
+		f.live[s] = struct{}{}
+	}
+	return f.position, joined
+}
+
+func (f *Feed) catchUp(ctx context.Context, position, through int64, h Handler) (int64, error) {
+	entries, err := f.read(ctx, position, through)
+	for i := 0; i < len(entries) && err == nil; i++ {
+		if position = entries[i].Sequence; h.Wants(entries[i]) {
+			err = h.Take(entries[i])
+		}
+	}
+	return position, err
+}
+
+// keepUp returns without an error when the subscriber has fallen behind.
+func (f *Feed) keepUp(ctx context.Context, s *subscriber, position int64, h Handler) (_ int64, err error) {
+	defer func() {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		delete(f.live, s)
+	}()
+	for idle := time.NewTimer(h.IdleAfter); err == nil; idle.Reset(h.IdleAfter) {
+		select {
+		case e, open := <-s.queue:
+			if !open {
+				return position, nil
+			}
+			if e.Sequence > position { // it may have joined ahead of the feed
+				position, err = e.Sequence, h.Take(e)
+			}
+		case <-idle.C:
+			f.mu.Lock()
+			if _, keepsUp := f.live[s]; keepsUp && len(s.queue) == 0 {
+				position = max(position, f.position)
+			}
+			f.mu.Unlock()
+			err = h.Idle(position)
+		case <-ctx.Done():
+			err = ctx.Err()
+		}
+	}
+	return position, err
+}
+
+// Cursor writes a position. It names the run too, since a journal that is wiped or restored reuses sequence numbers.
+func (f *Feed) Cursor(position int64) string {
+	run := f.runs[len(f.runs)-1]
+	if position < run.First-1 {
+		run = f.runs[slices.IndexFunc(f.runs, func(r store.Run) bool { return r.Last >= position })]
+	}
+	return run.ID + "." + strconv.FormatInt(position, 10)
+}
+
+// Parse reads a cursor, and checks that all that follows it is still there.
+func (f *Feed) Parse(cursor string) (int64, error) {
+	id, digits, _ := strings.Cut(cursor, ".")
+	position, err := strconv.ParseInt(digits, 10, 64)
+	if err != nil {
+		return 0, ErrBadCursor
+	}
+	known := slices.ContainsFunc(f.journal.Runs(), func(r store.Run) bool { return r.ID == id && position >= r.First-1 && position <= r.Last })
+	switch {
+	case !known:
+		return 0, fmt.Errorf("the cursor is from another gateway, or the journal has been replaced: %w", ErrExpired)
+	case position < f.journal.Oldest()-1:
+		return 0, ErrExpired
+	}
+	return position, nil
+}

@@ -1,0 +1,44 @@
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+)
+
+func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
+	j, err := g.journal.Status(ctx)
+	s := &pb.GetStatusResponse{
+		Name: g.config.Load().Name, Version: g.options.Version, StartTime: timestamppb.New(g.started), Time: timestamppb.Now(),
+		Journal: &pb.JournalStatus{Error: errorText(cmp.Or(g.journal.Err(), err)), SizeBytes: uint64(j.Bytes), LostRecords: j.Lost, QueuedRecords: uint64(j.Queued)},
+	}
+	if !j.Oldest.IsZero() {
+		s.Journal.OldestTime = timestamppb.New(j.Oldest)
+	}
+	if g.archive == nil {
+		return s
+	}
+	var lag time.Duration
+	if !j.BacklogFrom.IsZero() {
+		lag = max(time.Since(j.BacklogFrom), 0).Round(time.Millisecond)
+	}
+	progress := g.archive.Progress()
+	s.Postgres = &pb.PostgresStatus{
+		Connected: progress.Err == nil, Error: errorText(progress.Err),
+		Backlog: uint64(j.Backlog), Lag: durationpb.New(lag), RejectedRecords: progress.Rejected,
+	}
+	return s
+}
+
+func errorText(err error) string {
+	if err == nil {
+		return ""
+	}
+	return strings.ToValidUTF8(err.Error(), "?") // a server's message may be in its own encoding
+}

@@ -1,0 +1,105 @@
+package server
+
+import (
+	"context"
+	"strconv"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+type controlService struct {
+	pb.UnimplementedControlServiceServer
+	*Backend
+}
+
+func (s controlService) UpdateParameters(ctx context.Context, r *pb.UpdateParametersRequest) (*pb.UpdateParametersResponse, error) {
+	record, err := s.Control.Write(ctx, r)
+	return &pb.UpdateParametersResponse{Record: record}, err
+}
+
+func (s controlService) RunAction(ctx context.Context, r *pb.RunActionRequest) (*pb.RunActionResponse, error) {
+	record, err := s.Control.Act(ctx, r)
+	return &pb.RunActionResponse{Record: record}, err
+}
+
+func (s controlService) SendCommand(ctx context.Context, r *pb.SendCommandRequest) (*pb.SendCommandResponse, error) {
+	record, err := s.Control.SendRaw(ctx, r)
+	return &pb.SendCommandResponse{Record: record}, err
+}
+
+type backupService struct {
+	pb.UnimplementedBackupServiceServer
+	*Backend
+}
+
+func (s backupService) GetBackup(ctx context.Context, r *pb.GetBackupRequest) (*pb.GetBackupResponse, error) {
+	t, err := s.target(ctx, r.GetId())
+	if err != nil {
+		return nil, err
+	}
+	return s.Control.Backup(ctx, t, fetchOptions(r))
+}
+
+func (s backupService) CompareBackup(ctx context.Context, r *pb.CompareBackupRequest) (*pb.CompareBackupResponse, error) {
+	t, err := s.target(ctx, r.GetId())
+	if err != nil {
+		return nil, err
+	}
+	return s.Control.Compare(ctx, t, r, fetchOptions(r))
+}
+
+func (s backupService) RestoreBackup(ctx context.Context, r *pb.RestoreBackupRequest) (*pb.RestoreBackupResponse, error) {
+	operation, err := s.Control.Restore(ctx, r)
+	return &pb.RestoreBackupResponse{Operation: operation}, err
+}
+
+func (s backupService) GetOperation(ctx context.Context, r *pb.GetOperationRequest) (*pb.GetOperationResponse, error) {
+	operation, err := s.Control.Operation(ctx, r.GetId(), r.GetWait().AsDuration())
+	return &pb.GetOperationResponse{Operation: operation}, err
+}
+
+type auditService struct {
+	pb.UnimplementedAuditServiceServer
+	*Backend
+}
+
+func (s auditService) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecordsRequest) (*pb.ListAuditRecordsResponse, error) {
+	q := store.AuditQuery{Actor: r.GetActor(), Outcome: r.GetOutcome(), NewestFirst: r.GetNewestFirst(), Loops: access.From(ctx).Loops}
+	size, after, err := readPaging(r, listPage, maxListPage)
+	if err != nil {
+		return nil, err
+	}
+	if q.After, err = strconv.ParseInt(after, 10, 64); err != nil && after != "" {
+		return nil, errPageToken
+	}
+	if q.Span, err = spanOf(r); err != nil {
+		return nil, err
+	}
+	if q.DeviceID, err = s.optionalSubject(ctx, r.GetDeviceId()); err != nil {
+		return nil, err
+	}
+	q.Limit = size + 1
+	records, err := s.Journal.AuditRecords(ctx, q)
+	response := new(pb.ListAuditRecordsResponse)
+	records, response.NextPageToken = cutPage(records, size, func(r store.AuditRecord) string { return strconv.FormatInt(r.Number, 10) })
+	for _, record := range records {
+		response.Records = append(response.Records, record.AuditRecord)
+	}
+	return response, err
+}
+
+func (s auditService) GetAuditRecord(ctx context.Context, r *pb.GetAuditRecordRequest) (*pb.GetAuditRecordResponse, error) {
+	switch record, err := s.Journal.AuditRecord(ctx, r.GetId()); {
+	case err != nil:
+		return nil, err
+	case record == nil:
+		return nil, status.Errorf(codes.NotFound, "there is no audit record %q", r.GetId())
+	default:
+		return &pb.GetAuditRecordResponse{Record: record}, access.From(ctx).NeedLoop(record.GetLoop())
+	}
+}

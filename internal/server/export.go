@@ -1,0 +1,128 @@
+package server
+
+import (
+	"bytes"
+	"context"
+	"encoding/csv"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+// exportPage is how many samples an export holds in memory.
+const exportPage = 5000
+
+// export writes CSV to a stream, a page at a time.
+type export struct {
+	*Backend
+	stream  grpc.ServerStreamingServer[pb.ExportHistoryResponse]
+	unsent  bytes.Buffer
+	started bool
+	partial bool
+}
+
+func (s historyService) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.ServerStreamingServer[pb.ExportHistoryResponse]) error {
+	ctx := stream.Context()
+	selected, err := s.selectionOf(ctx, r)
+	if err != nil {
+		return err
+	}
+	span, err := spanOf(r)
+	if err != nil {
+		return err
+	}
+	if r.GetEndTime() == nil {
+		span.End = time.Now().Truncate(time.Microsecond)
+	}
+	e := &export{Backend: s.Backend, stream: stream}
+	if r.GetBom() {
+		e.unsent.WriteString("\uFEFF")
+	}
+	e.unsent.WriteString("time,loop,device_id,tag,variable,value,unit,quality\r\n")
+	if selected.devices == nil {
+		selected.devices = s.devices(ctx)
+	}
+	for _, d := range selected.devices {
+		for _, name := range selected.namesFor(d) {
+			if err := e.series(ctx, d, store.SampleQuery{DeviceID: d.GetId(), Variable: name, Span: span, Page: store.Page{Limit: exportPage}}); err != nil {
+				return err
+			}
+		}
+	}
+	return e.send()
+}
+
+func (s selection) namesFor(d *pb.Device) (names []string) {
+	switch {
+	case !s.hasLoop(d.GetLoop()):
+		return nil
+	case len(s.variables) == 0:
+		return variableNames(d)
+	}
+	for _, asked := range s.variables {
+		if name := variableName(d, asked); !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+func (e *export) series(ctx context.Context, d *pb.Device, q store.SampleQuery) error {
+	for {
+		samples, partial, err := e.History.Samples(ctx, q)
+		switch {
+		case err != nil:
+			return err
+		case partial && !e.partial && e.started:
+			return status.Error(codes.Unavailable, "PostgreSQL has gone away during the export")
+		}
+		e.partial = e.partial || partial
+		table := csv.NewWriter(&e.unsent)
+		table.UseCRLF = true
+		for _, s := range samples {
+			value := ""
+			if s.Value != nil {
+				value = strconv.FormatFloat(s.GetValue(), 'g', -1, 64)
+			}
+			_ = table.Write([]string{ // a buffer takes all
+				s.GetTime().AsTime().Format("2006-01-02T15:04:05.000Z07:00"), asText(d.GetLoop()), d.GetId(), asText(d.GetTag()),
+				asText(q.Variable), value, asText(s.GetUnit()), s.GetQuality().String(),
+			})
+		}
+		if table.Flush(); len(samples) == 0 {
+			return nil
+		}
+		if err := e.send(); err != nil || len(samples) < q.Limit {
+			return err
+		}
+		q.After = &samples[len(samples)-1].Position
+	}
+}
+
+func (e *export) send() error {
+	if e.unsent.Len() == 0 {
+		return nil
+	}
+	defer e.unsent.Reset()
+	e.started = true
+	return e.stream.Send(&pb.ExportHistoryResponse{Csv: bytes.Clone(e.unsent.Bytes()), Partial: e.partial})
+}
+
+// asText keeps a spreadsheet from taking a cell for a formula, also where it splits cells at semicolons.
+func asText(cell string) string {
+	parts := strings.Split(cell, ";")
+	for i, part := range parts {
+		if strings.IndexAny(strings.TrimLeft(part, ` "`), "=+-@\t\r") == 0 {
+			parts[i] = "'" + part
+		}
+	}
+	return strings.Join(parts, ";")
+}

@@ -1,0 +1,50 @@
+package postgres
+
+import (
+	"math"
+	"strings"
+	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+)
+
+// Deadband keeps samples that say nothing new out of the database. The first that matches a sample applies.
+type Deadband struct {
+	Variable string // name or slot
+	Device   string // ID or tag; empty for all
+	Loop     string // empty for all
+	// Band is how far a value may be from the last stored one, in the variable's unit, without being stored.
+	Band float64
+	// Heartbeat is the longest that a variable goes without a stored sample.
+	Heartbeat time.Duration
+}
+
+func (d Deadband) matches(r *pb.Reading, v *pb.Variable) bool {
+	return (d.Variable == v.GetName() || d.Variable == v.GetSlot()) && (d.Loop == "" || d.Loop == r.GetLoop()) &&
+		(d.Device == "" || strings.EqualFold(d.Device, r.GetDeviceId()) || strings.EqualFold(d.Device, r.GetTag()))
+}
+
+type variableKey struct{ device, name string }
+
+type storedSample struct {
+	*pb.Variable
+	at time.Time
+}
+
+// passes reports whether a sample is to be stored, and if so remembers it.
+func (w *writer) passes(r *pb.Reading, v *pb.Variable, at time.Time) bool {
+	for _, d := range w.options.Deadbands {
+		if !d.matches(r, v) {
+			continue
+		}
+		key := variableKey{r.GetDeviceId(), v.GetName()}
+		last, has := w.lastStored[key]
+		if has && v.GetQuality() == last.GetQuality() && v.GetLimit() == last.GetLimit() && v.GetUnit() == last.GetUnit() &&
+			(v.Value == nil) == (last.Value == nil) && math.Abs(v.GetValue()-last.GetValue()) <= d.Band && at.Sub(last.at).Abs() < d.Heartbeat {
+			return false
+		}
+		w.lastStored[key] = storedSample{v, at}
+		break
+	}
+	return true
+}

@@ -1,0 +1,137 @@
+package telemetry
+
+import (
+	"context"
+	"errors"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+)
+
+// Sources are what the metrics are read from, each time they are collected.
+type Sources struct {
+	Loops   func() []*pb.Loop
+	Devices func() []*pb.Device
+	Status  func(context.Context) *pb.GetStatusResponse
+	// WithValues says whether the process values are wanted too.
+	WithValues func() bool
+}
+
+var definitions = []struct {
+	name, unit, text string
+	counts           bool
+}{
+	{"loop.up", "", "Whether the loop's port works.", false},
+	{"loop.fault", "", "The faults that a loop has now, by code.", false},
+	{"loop.transactions", "", "Requests to known devices, by result.", true},
+	{"loop.retries", "", "Requests that repeated a failed one.", true},
+	{"loop.bursts", "", "Burst messages.", true},
+	{"loop.cycle_time", "s", "The mean time between two readings of one device.", false},
+	{"loop.wire_use", "1", "The share of time that the gateway's transactions take.", false},
+	{"loop.demand", "1", "The share of the wire that the intervals ask for.", false},
+	{"loop.queued", "", "Callers' requests that wait for the wire.", false},
+	{"device.online", "", "Whether the device answers.", false},
+	{"device.health", "", "NE 107: 0 unknown, 1 OK, 2 maintenance required, 3 out of specification, 4 function check, 5 failure.", false},
+	{"variable.value", "", "The latest value, unless it is bad.", false},
+	{"variable.quality", "", "1 good, 2 uncertain, 3 bad.", false},
+	{"journal.writable", "", "Whether the journal can be written.", false},
+	{"journal.size", "By", "How much of the journal's file is in use.", false},
+	{"journal.lost_records", "", "Records that history lacks because the journal was full or could not be written.", true},
+	{"postgres.up", "", "Whether PostgreSQL is taking records.", false},
+	{"postgres.backlog", "", "Records that PostgreSQL does not have yet.", false},
+	{"postgres.lag", "s", "The age of the oldest record that PostgreSQL does not have yet.", false},
+	{"postgres.rejected_records", "", "Records that PostgreSQL has refused.", true},
+}
+
+type observeFunc func(name string, value float64, labels ...attribute.KeyValue)
+
+// Observe adds the metrics of the plant and the stores.
+func (t *Telemetry) Observe(s Sources) (err error) {
+	byName := map[string]metric.Float64Observable{}
+	var all []metric.Observable
+	for _, d := range definitions {
+		var instrument metric.Float64Observable
+		var made error
+		if name, unit, text := "hartgate."+d.name, metric.WithUnit(d.unit), metric.WithDescription(d.text); d.counts {
+			instrument, made = t.meter.Float64ObservableCounter(name, unit, text)
+		} else {
+			instrument, made = t.meter.Float64ObservableGauge(name, unit, text)
+		}
+		byName[d.name], all, err = instrument, append(all, instrument), errors.Join(err, made)
+	}
+	if err != nil {
+		return err
+	}
+	_, err = t.meter.RegisterCallback(func(ctx context.Context, o metric.Observer) error {
+		observe := func(name string, value float64, labels ...attribute.KeyValue) {
+			o.ObserveFloat64(byName[name], value, metric.WithAttributes(labels...))
+		}
+		for _, l := range s.Loops() {
+			observeLoop(observe, l)
+		}
+		for _, d := range s.Devices() {
+			if !d.GetRetired() {
+				observeDevice(observe, d, s.WithValues())
+			}
+		}
+		observeStores(observe, s.Status(ctx))
+		return nil
+	}, all...)
+	return err
+}
+
+func truth(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+func observeLoop(observe observeFunc, l *pb.Loop) {
+	loop, c := attribute.String("loop", l.GetName()), l.GetCounters()
+	observe("loop.up", truth(l.GetState() != pb.LoopState_LOOP_STATE_DOWN), loop)
+	for _, f := range l.GetFaults() {
+		observe("loop.fault", 1, loop, attribute.String("code", f.GetCode()))
+	}
+	for result, count := range map[string]uint64{
+		"ok": c.GetReplies() - c.GetRefusals() - c.GetBusy(), "refused": c.GetRefusals(), "busy": c.GetBusy(), "timeout": c.GetTimeouts(), "damaged": c.GetDamaged(),
+	} {
+		observe("loop.transactions", float64(count), loop, attribute.String("result", result))
+	}
+	observe("loop.retries", float64(c.GetRetries()), loop)
+	observe("loop.bursts", float64(c.GetBursts()), loop)
+	observe("loop.cycle_time", l.GetCycleTime().AsDuration().Seconds(), loop)
+	observe("loop.wire_use", l.GetWireUse(), loop)
+	observe("loop.demand", l.GetDemand(), loop)
+	observe("loop.queued", float64(l.GetQueued()), loop)
+}
+
+func observeDevice(observe observeFunc, d *pb.Device, withValues bool) {
+	loop, id, tag := attribute.String("loop", d.GetLoop()), attribute.String("device", d.GetId()), attribute.String("tag", d.GetTag())
+	observe("device.online", truth(d.GetOnline()), loop, id, tag)
+	observe("device.health", float64(d.GetHealth()), loop, id, tag)
+	if !withValues {
+		return
+	}
+	for _, v := range d.GetVariables() {
+		name := attribute.String("variable", v.GetName())
+		observe("variable.quality", float64(v.GetQuality()), loop, id, tag, name)
+		if v.Value != nil && v.GetQuality() != pb.Quality_QUALITY_BAD {
+			observe("variable.value", v.GetValue(), loop, id, tag, name, attribute.String("unit", v.GetUnit()))
+		}
+	}
+}
+
+func observeStores(observe observeFunc, s *pb.GetStatusResponse) {
+	observe("journal.writable", truth(s.GetJournal().GetError() == ""))
+	observe("journal.size", float64(s.GetJournal().GetSizeBytes()))
+	observe("journal.lost_records", float64(s.GetJournal().GetLostRecords()))
+	if p := s.GetPostgres(); p != nil {
+		observe("postgres.up", truth(p.GetConnected()))
+		observe("postgres.backlog", float64(p.GetBacklog()))
+		observe("postgres.lag", p.GetLag().AsDuration().Seconds())
+		observe("postgres.rejected_records", float64(p.GetRejectedRecords()))
+	}
+}
