@@ -71,7 +71,7 @@ type demoPlant struct {
 
 func (p *demoPlant) add(ctx context.Context, path string, section sim.Section) (loop.Config, error) {
 	c := loop.NewConfig(section.Name, link.Endpoint{Address: path})
-	c.Addresses = []hart.PollAddress{1, 2, 3, 4, 5, 6}
+	c.Addresses = []hart.PollAddress{1, 2, 3, 4}
 	terminal, err := sim.OpenTerminal(path)
 	switch {
 	case errors.Is(err, sim.ErrNoTerminal):

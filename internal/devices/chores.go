@@ -11,7 +11,7 @@ import (
 // most pressing first. All of them only read.
 var choreOrder = [...]hart.Command{
 	hart.ReadIdentity, hart.ReadAssignments, hart.ReadClassifications,
-	hart.ReadAdditionalStatus, hart.ReadLabel, hart.ReadLongTag, hart.ReadLoopConfig,
+	hart.ReadLabel, hart.ReadAdditionalStatus, hart.ReadLongTag, hart.ReadLoopConfig,
 }
 
 const (
