@@ -1,0 +1,214 @@
+package main
+
+import (
+	"github.com/grafana/grafana-foundation-sdk/go/dashboard"
+)
+
+var (
+	ofGateways = among("gateway", "gateway")
+	ofLoops    = ofGateways + " AND " + among("loop", "loop")
+	// A gateway's own events belong to no loop.
+	ofLoopsOrGateways = ofGateways + " AND (loop IS NULL OR " + among("loop", "loop") + ")"
+
+	health  = words("health", "HEALTH_") + ` AS "Health"`
+	outcome = words("outcome", "OUTCOME_")
+)
+
+const (
+	ofDevice = "device_id = ${device:sqlstring}"
+	state    = `CASE WHEN retired THEN 'retired' WHEN online THEN 'online' ELSE 'offline' END AS "State"`
+	// series names a variable in one unit.
+	series = "concat_ws(' in ', variable, nullif(unit, ''))"
+	// recently keeps a wide time range from being read whole. It is longer than a deadband's default heartbeat.
+	recently = "$__timeFilter(time) AND time > $__timeTo()::timestamptz - interval '15 minutes'"
+)
+
+// byLoop begins a dashboard that has pick lists of gateways and loops. Events name those that never found a device.
+func byLoop(name, title string) *dashboard.DashboardBuilder {
+	return board(name, title, "now-1h").
+		WithVariable(pickMany("gateway", "Gateway", `
+			SELECT gateway FROM hart.devices
+			UNION SELECT gateway FROM hart.events WHERE kind = 'EVENT_KIND_GATEWAY_STARTED' ORDER BY 1`)).
+		WithVariable(pickMany("loop", "Loop", `
+			SELECT loop FROM hart.devices WHERE `+ofGateways+`
+			UNION SELECT loop FROM hart.events WHERE kind = 'EVENT_KIND_LOOP_FAULT_RAISED' AND `+ofGateways+` ORDER BY 1`))
+}
+
+func events(where string) string {
+	return `
+			SELECT time AS "Time", gateway AS "Gateway", loop AS "Loop", tag AS "Tag", device_id AS "Device",
+				` + words("kind", "EVENT_KIND_") + ` AS "Event", ` + words("category", "HEALTH_") + ` AS "Category", text AS "Text"
+			FROM hart.events WHERE $__timeFilter(time) AND ` + where + `
+			ORDER BY time DESC LIMIT 1000`
+}
+
+func latest(where string) string {
+	return `
+			SELECT tag AS "Tag", device_id AS "Device", variable AS "Variable", CASE WHEN quality <> 'QUALITY_BAD' THEN value END AS "Value",
+				unit AS "Unit", ` + words("quality", "QUALITY_") + ` AS "Quality", time AS "Time"
+			FROM (
+				SELECT DISTINCT ON (device_id, variable) * FROM hart.readings
+				WHERE ` + where + `
+				ORDER BY device_id, variable, time DESC
+			) newest ORDER BY tag, device_id, variable`
+}
+
+// changes has a row for each parameter that a record names.
+func changes(where string) string {
+	return `
+			SELECT time AS "Time", tag AS "Tag", device_id AS "Device", actor AS "Actor", c->>'name' AS "Parameter",
+				concat_ws(' ', c->>'before', CASE WHEN c ? 'before' THEN coalesce(c->>'unitBefore', c->>'unit') END) AS "Before",
+				c->>'requested' AS "Requested",
+				concat_ws(' ', c->>'after', CASE WHEN c ? 'after' THEN c->>'unit' END) AS "After",
+				` + outcome + ` AS "Outcome", reason AS "Reason"
+			FROM hart.audit, jsonb_array_elements(changes) c
+			WHERE $__timeFilter(time) AND ` + where + `
+			ORDER BY time DESC, "Parameter" LIMIT 1000`
+}
+
+func plant() *dashboard.DashboardBuilder {
+	devices := "SELECT count(*) FROM hart.devices WHERE NOT retired AND " + ofLoops + " AND "
+	return byLoop("plant", "Plant overview").
+		WithPanel(count("Online", "green", devices+"online")).
+		WithPanel(count("Offline", "red", devices+"NOT online")).
+		WithPanel(count("Online, with a failure", "red", devices+"online AND health = 'HEALTH_FAILURE'")).
+		WithPanel(count("Online, needing attention", "orange",
+			devices+"online AND health IN ('HEALTH_MAINTENANCE_REQUIRED', 'HEALTH_OUT_OF_SPECIFICATION', 'HEALTH_FUNCTION_CHECK')")).
+		WithPanel(list("Gateways", "A gateway that has stopped, or cannot reach the database, leaves its devices here in their last state.", `
+			SELECT gateway AS "Gateway", CASE WHEN newest IS NULL THEN 'no readings for 15 minutes' ELSE 'reporting' END AS "State",
+				newest AS "Newest reading"
+			FROM unnest(ARRAY[${gateway:sqlstring}]::text[]) gateway
+			LEFT JOIN (SELECT gateway, max(time) AS newest FROM hart.readings WHERE `+recently+` GROUP BY 1) r USING (gateway)
+			ORDER BY newest IS NOT NULL, gateway`).Height(5)).
+		WithPanel(list("Devices", "As last reported, whatever the time range. The worst come first.", `
+			SELECT tag AS "Tag", device_id AS "Device", `+state+`, `+health+`,
+				(SELECT string_agg(d->>'text', '; ') FROM jsonb_array_elements(diagnostics) d) AS "Diagnostics",
+				description AS "Description", model AS "Model", gateway AS "Gateway", loop AS "Loop", poll_address AS "Address"
+			FROM hart.devices WHERE NOT retired AND `+ofLoops+`
+			ORDER BY online, array_position(ARRAY['HEALTH_FAILURE', 'HEALTH_FUNCTION_CHECK', 'HEALTH_OUT_OF_SPECIFICATION', 'HEALTH_MAINTENANCE_REQUIRED'], health), tag`)).
+		WithPanel(list("Latest values", "From the last 15 minutes of the time range. A bad reading has no value.", latest(recently+" AND "+ofLoops))).
+		WithPanel(list("Events", "The newest 1000 in the time range.", events(ofLoopsOrGateways)))
+}
+
+func device() *dashboard.DashboardBuilder {
+	// Samples in another unit count as gaps, like bad ones, so that no line bridges them.
+	const usable = "FILTER (WHERE quality <> 'QUALITY_BAD' AND " + series + " = ${series:sqlstring})"
+	faint := []dashboard.DynamicConfigValue{
+		{Id: "color", Value: map[string]string{"mode": "fixed", "fixedColor": "gray"}},
+		{Id: "custom.lineStyle", Value: map[string]any{"fill": "dash", "dash": []int{2, 4}}},
+	}
+	return board("device", "Device", "now-1h").
+		WithVariable(pickOne("device", "Device", `
+			SELECT device_id AS __value, concat_ws(' ', nullif(tag, ''), '(' || device_id || ')', CASE WHEN retired THEN 'retired' END) AS __text
+			FROM hart.devices ORDER BY retired, tag, device_id`)).
+		WithVariable(pickMany("series", "Variable", `SELECT DISTINCT `+series+` FROM hart.series WHERE `+ofDevice+` ORDER BY 1`)).
+		Annotation(marks("Changes", "purple", `
+			SELECT time, concat_ws(': ', actor, `+outcome+`, reason) AS text FROM hart.audit
+			WHERE $__timeFilter(time) AND `+ofDevice+` ORDER BY time DESC LIMIT 1000`)).
+		WithPanel(list("Device", "As last reported, whatever the time range.", `
+			SELECT tag AS "Tag", long_tag AS "Long tag", `+state+`, `+health+`, description AS "Description",
+				manufacturer AS "Manufacturer", model AS "Model", hart_revision AS "HART", gateway AS "Gateway", loop AS "Loop", poll_address AS "Address"
+			FROM hart.devices WHERE `+ofDevice).Height(4)).
+		WithPanel(list("Latest values", "The last of each variable in the time range. A bad reading has no value.",
+			latest("$__timeFilter(time) AND "+ofDevice)).Span(14).Height(7)).
+		WithPanel(list("Diagnostics", "As last reported, whatever the time range.", `
+			SELECT `+words("d->>'category'", "HEALTH_")+` AS "Category", d->>'text' AS "Text", d->>'code' AS "Code"
+			FROM hart.devices, jsonb_array_elements(diagnostics) d WHERE `+ofDevice).Span(10).Height(7)).
+		WithPanel(graph("$series", "Good and uncertain samples. The line breaks where all are bad, and where the gateway started or reported lost history.", `
+			SELECT $__timeGroupAlias(time, $__interval),
+				avg(value) `+usable+` AS mean,
+				min(value) `+usable+` AS min,
+				max(value) `+usable+` AS max
+			FROM hart.readings
+			WHERE $__timeFilter(time) AND `+ofDevice+` AND variable = split_part(${series:sqlstring}, ' in ', 1)
+			GROUP BY 1
+			UNION ALL
+			SELECT DISTINCT $__timeGroup(time, $__interval) - 0.001, NULL::float8, NULL::float8, NULL::float8 FROM hart.events
+			WHERE $__timeFilter(time) AND kind IN ('EVENT_KIND_GATEWAY_STARTED', 'EVENT_KIND_HISTORY_GAP')
+				AND gateway IN (SELECT gateway FROM hart.series WHERE `+ofDevice+`)
+			ORDER BY 1`).
+			Span(24).Repeat("series").RepeatDirection(dashboard.PanelRepeatDirectionH).MaxPerRow(2).
+			OverrideByName("min", faint).OverrideByName("max", faint)).
+		WithPanel(bars("Samples by quality", "All variables together.", `
+			SELECT $__timeGroupAlias(time, $__interval),
+				count(*) FILTER (WHERE quality = 'QUALITY_GOOD') AS good,
+				count(*) FILTER (WHERE quality = 'QUALITY_UNCERTAIN') AS uncertain,
+				count(*) FILTER (WHERE quality = 'QUALITY_BAD') AS bad
+			FROM hart.readings WHERE $__timeFilter(time) AND `+ofDevice+`
+			GROUP BY 1 ORDER BY 1`).Span(24).Height(6).
+			OverrideByName("good", painted("good")).OverrideByName("uncertain", painted("uncertain")).OverrideByName("bad", painted("bad"))).
+		WithPanel(list("Events", "The newest 1000 in the time range.", events(ofDevice))).
+		WithPanel(list("Parameter changes", "The newest 1000 in the time range.", changes(ofDevice)))
+}
+
+func painted(state string) []dashboard.DynamicConfigValue {
+	return []dashboard.DynamicConfigValue{{Id: "color", Value: map[string]string{"mode": "fixed", "fixedColor": colours[state]}}}
+}
+
+func loops() *dashboard.DashboardBuilder {
+	const name = "gateway || ' / ' || loop AS metric"
+	return byLoop("loops", "Loop health").
+		WithPanel(list("Open faults", "Raised since the gateway last started and not cleared, whatever the time range.", `
+			SELECT gateway AS "Gateway", loop AS "Loop", code AS "Fault", max(time) FILTER (WHERE raised) AS "Since",
+				(array_agg(text ORDER BY time DESC) FILTER (WHERE raised))[1] AS "Text"
+			FROM (
+				SELECT *, kind = 'EVENT_KIND_LOOP_FAULT_RAISED' AS raised FROM hart.events
+				WHERE kind IN ('EVENT_KIND_LOOP_FAULT_RAISED', 'EVENT_KIND_LOOP_FAULT_CLEARED') AND `+ofLoops+`
+			) faults
+			LEFT JOIN (SELECT gateway, max(time) AS started FROM hart.events WHERE kind = 'EVENT_KIND_GATEWAY_STARTED' GROUP BY 1) starts USING (gateway)
+			WHERE started IS NULL OR time >= started
+			GROUP BY 1, 2, 3 HAVING count(*) FILTER (WHERE raised) > count(*) FILTER (WHERE NOT raised)
+			ORDER BY 1, 2, 3`).Span(14).Height(7)).
+		WithPanel(list("Loops", "As last reported, whatever the time range.", `
+			SELECT gateway AS "Gateway", loop AS "Loop", count(*) FILTER (WHERE online) AS "Online", count(*) FILTER (WHERE NOT online) AS "Offline"
+			FROM hart.devices WHERE NOT retired AND `+ofLoops+`
+			GROUP BY 1, 2 ORDER BY 4 DESC, 1, 2`).Span(10).Height(7)).
+		WithPanel(graph("Readings a minute", "One reading holds all that a device gave in one reply. The first and last points cover part of an interval, and deadbands lower the rate.", `
+			SELECT $__timeGroupAlias(time, $__interval, 0), `+name+`,
+				count(DISTINCT (device_id, time)) * 60000.0 / $__interval_ms AS value
+			FROM hart.readings WHERE $__timeFilter(time) AND value IS NOT NULL AND `+ofLoops+`
+			GROUP BY 1, 2 ORDER BY 1, 2`).Interval("1m").Min(0)).
+		WithPanel(graph("Bad samples", "Their share of the samples stored.", `
+			SELECT $__timeGroupAlias(time, $__interval, NULL), `+name+`,
+				avg((quality = 'QUALITY_BAD')::int) AS value
+			FROM hart.readings WHERE $__timeFilter(time) AND `+ofLoops+`
+			GROUP BY 1, 2 ORDER BY 1, 2`).Interval("1m").Unit("percentunit").Min(0)).
+		WithPanel(bars("Dropouts and faults", "Devices that stopped answering, and loop faults raised.", `
+			SELECT $__timeGroupAlias(time, $__interval, 0), `+name+`, count(*) AS value
+			FROM hart.events WHERE $__timeFilter(time) AND kind IN ('EVENT_KIND_DEVICE_OFFLINE', 'EVENT_KIND_LOOP_FAULT_RAISED') AND `+ofLoops+`
+			GROUP BY 1, 2 ORDER BY 1, 2`)).
+		WithPanel(list("Least reliable devices", "Dropouts and cold starts in the time range. Both together suggest a supply or wiring fault.", `
+			SELECT tag AS "Tag", device_id AS "Device", loop AS "Loop",
+				count(*) FILTER (WHERE kind = 'EVENT_KIND_DEVICE_OFFLINE') AS "Dropouts",
+				count(*) FILTER (WHERE kind = 'EVENT_KIND_DEVICE_RESTARTED') AS "Cold starts"
+			FROM hart.events WHERE $__timeFilter(time) AND kind IN ('EVENT_KIND_DEVICE_OFFLINE', 'EVENT_KIND_DEVICE_RESTARTED') AND `+ofLoops+`
+			GROUP BY 1, 2, 3 ORDER BY count(*) DESC, 1 LIMIT 100`).Span(12).Height(8)).
+		WithPanel(list("Events", "The newest 1000 in the time range, without diagnostics and configuration changes.",
+			events("kind NOT IN ('EVENT_KIND_DIAGNOSTIC_RAISED', 'EVENT_KIND_DIAGNOSTIC_CLEARED', 'EVENT_KIND_CONFIGURATION_CHANGED') AND "+ofLoopsOrGateways)))
+}
+
+func audit() *dashboard.DashboardBuilder {
+	// Records without an actor must not drop out of "All".
+	const actor = "coalesce(actor, '(nobody)')"
+	chosen := ofGateways + " AND " + among(actor, "actor")
+	records := "FROM hart.audit WHERE $__timeFilter(time) AND " + chosen
+	withOutcome := "SELECT count(*) " + records + " AND outcome IN "
+	return board("audit", "Audit", "now-7d").
+		WithVariable(pickMany("gateway", "Gateway", `SELECT DISTINCT gateway FROM hart.audit WHERE $__timeFilter(time) ORDER BY 1`)).
+		WithVariable(pickMany("actor", "Actor", `SELECT DISTINCT `+actor+` FROM hart.audit WHERE $__timeFilter(time) AND `+ofGateways+` ORDER BY 1`)).
+		WithPanel(count("Applied", "green", withOutcome+"('OUTCOME_APPLIED')")).
+		WithPanel(count("Partial, unknown or pending", "red", withOutcome+"('OUTCOME_PARTIAL', 'OUTCOME_UNKNOWN', 'OUTCOME_PENDING')")).
+		WithPanel(count("Rejected or denied", "orange", withOutcome+"('OUTCOME_REJECTED', 'OUTCOME_DENIED')")).
+		WithPanel(count("Changed elsewhere", "blue", withOutcome+"('OUTCOME_OBSERVED')")).
+		WithPanel(bars("Records by outcome", "Each record counts once, in its latest state.", `
+			SELECT $__timeGroupAlias(time, $__interval, 0), `+outcome+` AS metric, count(*) AS value
+			`+records+`
+			GROUP BY 1, 2 ORDER BY 1, 2`).Span(24).Height(6)).
+		WithPanel(list("Records", "The newest 1000 in the time range.", `
+			SELECT time AS "Time", actor AS "Actor", tag AS "Tag", device_id AS "Device",
+				concat_ws(' ', `+words("kind", "AUDIT_KIND_")+`, action) AS "What", `+outcome+` AS "Outcome",
+				reason AS "Reason", detail AS "Detail", source AS "Source", gateway AS "Gateway", id AS "Record"
+			`+records+`
+			ORDER BY time DESC LIMIT 1000`).Height(11)).
+		WithPanel(list("Parameter changes", "The newest 1000 in the time range.", changes(chosen)).Height(11))
+}
