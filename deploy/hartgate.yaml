@@ -1,0 +1,37 @@
+# hartgate's configuration. docs/configuration.md has every key.
+#
+#   hartgate check --config /etc/hartgate/hartgate.yaml
+#   systemctl enable --now hartgate     the first time
+#   systemctl reload hartgate           after a change
+
+# This gateway's name in history, the host name unless set. Give each gateway its own.
+#name: plant-a
+
+# The journal and the audit trail. The service may write nowhere else.
+data_dir: /var/lib/hartgate
+
+# Any other address needs tls, or allow_plaintext: true.
+listen:
+  http: 127.0.0.1:8080
+  grpc: 127.0.0.1:9090
+  #tls: {cert_file: /etc/hartgate/cert.pem, key_file: /etc/hartgate/key.pem}
+
+# Without tokens, programs on this machine may read and nobody may write.
+# "hartgate token --name mes --role writer" makes one.
+#auth:
+#  tokens:
+#    - {name: mes, role: writer, sha256: "<the hash that it prints>"}
+
+# Without a database, the journal keeps 30 days or 2 GiB.
+#postgres:
+#  url: {file: /etc/hartgate/postgres.url}
+
+loops:
+  - name: line1
+    # A name under /dev/serial/by-id/ stays with its modem when USB ports are renumbered.
+    # Also: tcp://host:4001 for a serial device server, or hart-ip://host.
+    port: /dev/ttyUSB0
+    # "hartgate scan PORT" lists the devices. Naming their addresses makes the start quicker.
+    #addresses: 1-5
+    # Where a control system is already the primary master on this loop:
+    #master: secondary
