@@ -348,6 +348,7 @@ func (a *attempt) intend(ctx context.Context) (context.Context, error) {
 	}
 	a.intended = true
 	a.noteOwnWrite(a.device, a.record.GetId(), true)
+	a.expectReport(ctx, a.device)
 	return ctx, nil
 }
 

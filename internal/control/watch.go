@@ -22,6 +22,8 @@ import (
 const (
 	// sweepMemo holds why a sweep is due, so that a restart does not lose it.
 	sweepMemo = "sweep"
+	// accountedFor stands in that memo once a record explains the device's report of a change.
+	accountedFor = "-"
 	// ownWriteEcho is how long a device may take to show a write of ours as a change of configuration.
 	ownWriteEcho = time.Minute
 	// reportLag is how long after a change has been seen in a block the device's report of it may come.
@@ -85,7 +87,6 @@ func (c *Controller) wake(id string, note func(*watchState)) {
 
 // sweep is a reading of a device's blocks that is under way.
 type sweep struct {
-	cause         string // empty if it only fills in the baseline
 	first, others []profile.Query
 }
 
@@ -104,17 +105,35 @@ func (c *Controller) watch(ctx context.Context, d *device) {
 		idle := len(news.read) == 0 && !news.arrived && news.changed == "" && current == nil
 		d.watch.working = !idle
 		c.mu.Unlock()
+		if news.changed != "" {
+			c.noteSweep(ctx, d, news)
+		}
 		if t, err := c.Plant.Target(d.id); err != nil || !t.Device.GetOnline() {
 			current = nil // the memo brings the sweep back when the device returns
-			if news.changed != "" {
-				c.setBaseline(ctx, d, sweepMemo, []byte(news.changed))
-			}
 		} else {
 			current = c.digest(ctx, d, t, news, current, swept)
 		}
 		if <-d.turn; idle {
 			return
 		}
+	}
+}
+
+// noteSweep keeps a report of a change on disk until a sweep has dealt with it.
+func (c *Controller) noteSweep(ctx context.Context, d *device, news watchState) {
+	switch memo := string(c.baseline(ctx, d)[sweepMemo]); {
+	case memo == accountedFor && news.ownAt.IsZero(): // by a write just before the gateway stopped
+	case !news.explained:
+		c.setBaseline(ctx, d, sweepMemo, []byte(news.changed))
+	case memo == "":
+		c.setBaseline(ctx, d, sweepMemo, []byte(accountedFor))
+	}
+}
+
+// expectReport notes on disk that the device is about to report a change of ours. The caller holds its turn.
+func (c *Controller) expectReport(ctx context.Context, d *device) {
+	if len(c.baseline(ctx, d)[sweepMemo]) == 0 {
+		c.setBaseline(ctx, d, sweepMemo, []byte(accountedFor))
 	}
 }
 
@@ -125,14 +144,11 @@ func (c *Controller) digest(ctx context.Context, d *device, t plant.Target, news
 			c.reconcile(ctx, d, t, block, b.Data)
 		}
 	}
-	if news.changed != "" {
-		c.setBaseline(ctx, d, sweepMemo, []byte(news.changed))
-	}
 	switch {
 	case news.changed != "" || news.arrived:
 		return c.planSweep(ctx, d, t)
 	case swept:
-		c.endSweep(ctx, d, t, current.cause)
+		c.endSweep(ctx, d, t)
 		return nil
 	}
 	return current
@@ -140,8 +156,8 @@ func (c *Controller) digest(ctx context.Context, d *device, t plant.Target, news
 
 func (c *Controller) planSweep(ctx context.Context, d *device, t plant.Target) *sweep {
 	baseline := c.baseline(ctx, d)
-	s := &sweep{cause: string(baseline[sweepMemo])}
-	doubtful := s.cause != "" || !t.Identity.HasCounter
+	s := new(sweep)
+	doubtful := len(baseline[sweepMemo]) > 0 || !t.Identity.HasCounter
 	for _, block := range t.Profile.Blocks {
 		_, known := baseline[block.Key()]
 		watched := slices.ContainsFunc(block.Parameters, func(p *profile.Parameter) bool { return p.Watched && p.Since <= t.Identity.Revision })
@@ -174,18 +190,20 @@ func (c *Controller) advance(ctx context.Context, d *device, s *sweep) bool {
 }
 
 // endSweep records a change that the device has reported and that no block shows.
-func (c *Controller) endSweep(ctx context.Context, d *device, t plant.Target, cause string) {
-	if cause == "" {
-		return
-	}
+func (c *Controller) endSweep(ctx context.Context, d *device, t plant.Target) {
 	c.mu.Lock()
-	explained := d.watch.explained
-	d.watch.explained = false
+	awaitsReport := d.watch.ownUnechoed && time.Since(d.watch.ownAt) < ownWriteEcho
 	c.mu.Unlock()
-	if !explained {
+	switch cause := string(c.baseline(ctx, d)[sweepMemo]); cause {
+	case "":
+		return
+	case accountedFor:
+	default:
 		c.observe(ctx, d, t, nil, cause+", and none of the parameters that had been read differs")
 	}
-	c.setBaseline(ctx, d, sweepMemo, nil)
+	if c.setBaseline(ctx, d, sweepMemo, nil); awaitsReport {
+		c.expectReport(ctx, d)
+	}
 }
 
 // reconcile compares a reading with the baseline. The caller holds the device's turn.
@@ -197,6 +215,9 @@ func (c *Controller) reconcile(ctx context.Context, d *device, t plant.Target, b
 		c.mu.Lock()
 		d.watch.explained, d.watch.explainedAt = true, time.Now()
 		c.mu.Unlock()
+		if len(c.baseline(ctx, d)[sweepMemo]) > 0 {
+			c.setBaseline(ctx, d, sweepMemo, []byte(accountedFor))
+		}
 	}
 	if changes != nil || !known || len(data) > len(old) {
 		c.setBaseline(ctx, d, block.Key(), data)

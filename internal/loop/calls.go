@@ -129,7 +129,7 @@ func (l *Loop) callJob(now time.Time) job {
 			l.calls.finish(c, c.gone())
 		case d == nil || d.presence != Online:
 			l.calls.finish(c, ErrOffline)
-		case next == nil && c.wait.over(now):
+		case next == nil && c.wait.over(now) && d.delay.allows(c, now):
 			next = func(ctx context.Context) {
 				if done, err := c.step(ctx, c, d); done || err != nil {
 					l.calls.finish(c, err)
@@ -154,6 +154,7 @@ func (l *Loop) exchange(ctx context.Context, c *call, d *device, request hart.Re
 	}
 	c.span.SetAttributes(attribute.Int("response_code", int(reply.Code)))
 	read := l.absorb(d, request, reply)
+	d.delay.note(c, reply.Code)
 	c.delayed = reply.Code == hart.DelayStarted || reply.Code == hart.DelayRunning
 	if reply.Code.IsPending() && c.wait.extend(time.Now()) < callPatience {
 		return hart.Reply{}, nil, false, nil

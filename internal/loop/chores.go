@@ -43,7 +43,7 @@ func (l *Loop) choreJob(now time.Time) job {
 }
 
 func (d *device) canDoChores(now time.Time) bool {
-	return d.presence == Online && d.misses == 0 && !d.doubted && d.choreWait.over(now)
+	return d.presence == Online && d.misses == 0 && !d.doubted && d.choreWait.over(now) && d.delay.allows(choreWork, now)
 }
 
 func (l *Loop) routineJob(now time.Time) job {
@@ -82,6 +82,7 @@ func (l *Loop) doChore(ctx context.Context, d *device, request hart.Request) {
 	now := time.Now()
 	if err == nil {
 		l.absorb(d, request, reply)
+		d.delay.note(choreWork, reply.Code)
 		if reply.Code.IsPending() {
 			if d.choreWait.extend(now) < chorePatience {
 				return

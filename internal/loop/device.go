@@ -45,6 +45,7 @@ type device struct {
 	heldPoll  *devices.Poll // to be repeated as it is, since the device was not ready
 	pollWait  wait
 	choreWait wait
+	delay     delay
 	readAt    time.Time
 	cycle     time.Duration
 	burstAt   time.Time
@@ -54,7 +55,9 @@ func (d *device) isAt(address hart.PollAddress) bool {
 	return d.address != nil && *d.address == address
 }
 
-func (d *device) canPoll(now time.Time) bool { return d.presence == Online && d.pollWait.over(now) }
+func (d *device) canPoll(now time.Time) bool {
+	return d.presence == Online && d.pollWait.over(now) && d.delay.allows(pollWork, now)
+}
 
 func (l *Loop) device(id hart.DeviceID) *device {
 	if i := slices.IndexFunc(l.devices, func(d *device) bool { return d.id == id }); i >= 0 {

@@ -178,6 +178,7 @@ func (l *Loop) poll(ctx context.Context, d *device, first *variable) {
 		return
 	}
 	read := l.absorb(d, poll.Request, reply)
+	d.delay.note(pollWork, reply.Code)
 	if reply.Code.IsPending() {
 		l.holdPoll(d, poll)
 		return

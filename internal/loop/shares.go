@@ -3,6 +3,8 @@ package loop
 import (
 	"context"
 	"time"
+
+	"github.com/hartgate/hartgate/internal/hart"
 )
 
 // bid is a class of work's next job, or nil, and its claim on the wire.
@@ -80,4 +82,23 @@ func (w *wait) extend(now time.Time) time.Duration {
 	waited := now.Sub(w.since)
 	w.until = now.Add(min(max(waited/2, minWait), maxWait))
 	return waited
+}
+
+// delay keeps a device to the one piece of work whose delayed response is running.
+// Most devices run one at a time, and polls would otherwise always hold it.
+type delay struct {
+	work  any // pollWork, choreWork or a *call
+	until time.Time
+}
+
+const pollWork, choreWork = "poll", "chore"
+
+func (d *delay) allows(work any, now time.Time) bool { return d.work == work || now.After(d.until) }
+
+func (d *delay) note(work any, code hart.ResponseCode) {
+	if code == hart.DelayStarted || code == hart.DelayRunning {
+		*d = delay{work, time.Now().Add(3 * maxWait)}
+	} else if d.work == work {
+		*d = delay{}
+	}
 }

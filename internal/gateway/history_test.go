@@ -1,0 +1,128 @@
+package gateway_test
+
+import (
+	"encoding/csv"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/sim"
+	. "github.com/hartgate/hartgate/internal/testkit"
+)
+
+func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
+
+func TestHistoryQueries(t *testing.T) {
+	run(t, counting(), func(t *testing.T, r *rig) {
+		route := "/v1/devices/PT-001/history?variable=sv&endTime=" + stamp(time.Now())
+		all := get(r, route, new(pb.GetHistoryResponse)).GetSamples()
+		var paged, bucketed int
+		for page := new(pb.GetHistoryResponse); paged == 0 || page.GetNextPageToken() != ""; paged += len(page.GetSamples()) {
+			page = get(r, route+"&pageSize=7&pageToken="+page.GetNextPageToken(), new(pb.GetHistoryResponse))
+			Equal(t, "first of a page", page.GetSamples()[0].GetValue(), all[paged].GetValue())
+		}
+		for page := new(pb.GetHistoryResponse); bucketed == 0 || page.GetNextPageToken() != ""; {
+			page = get(r, route+"&step=10s&pageSize=5&pageToken="+page.GetNextPageToken(), new(pb.GetHistoryResponse))
+			for _, b := range page.GetBuckets() {
+				Equal(t, "a bucket of counts", [3]float64{b.GetMin(), b.GetLast(), b.GetMean()}, [3]float64{all[bucketed].GetValue(), b.GetMax(), (b.GetMin() + b.GetMax()) / 2})
+				Equal(t, "its start", b.GetTime().GetSeconds()%10, 0)
+				bucketed += int(b.GetCount())
+			}
+		}
+		Equal(t, "samples in all pages", [2]int{paged, bucketed}, [2]int{len(all), len(all)})
+
+		at := all[10].GetTime().AsTime()
+		batch := ask(r, "POST /v1/history:batchGet", fmt.Sprintf(`{"requests": [
+			{"id": "PT-001", "variable": "sv", "atTime": %q}, {"id": "PT-001", "variable": "sv", "atTime": %q}, {"id": "PT-002", "step": "3600s"}]}`,
+			stamp(at), stamp(at.Add(-time.Nanosecond))), new(pb.BatchGetHistoryResponse)).GetResponses()
+		Equal(t, "at a time, and just before", batch[0].GetSamples()[0].GetValue()-batch[1].GetSamples()[0].GetValue(), 1)
+		Equal(t, "another device's buckets", len(batch[2].GetBuckets()), 1)
+
+		for query, want := range map[string]string{
+			"step=0s": "step must be", "pageToken=xx": "pageToken", "pageSize=-1": "negative", "startTime=yesterday": "start_time",
+			"startTime=2001-01-01T00:00:00Z&endTime=2000-01-01T00:00:00Z": "endTime is before", "atTime=2001-01-01T00:00:00Z&step=1s": "atTime",
+		} {
+			r.fails("/v1/devices/PT-001/history?"+query, "", 400, want)
+		}
+		r.fails("/v1/devices/PT-001/history?variable=sw", "", 404, `did you mean "sv"`)
+		r.fails("/v1/devices/%FF/history", "", 404)
+		r.fails("POST /v1/history:batchGet", `{"requests": [{"id": "PT-001"}, {"id": "nobody"}]}`, 404, "requests[1]")
+	})
+}
+
+func TestATagStaysTextInCSVAndInURLs(t *testing.T) {
+	const tag = `=A1/B;+2`
+	run(t, []*sim.Device{tagged(sim.NewTransmitter(7, 1, 1), tag)}, func(t *testing.T, r *rig) {
+		samples := get(r, "/v1/devices/"+url.PathEscape(tag)+"/history", new(pb.GetHistoryResponse)).GetSamples()
+		_, text := r.call("/v1/history:export?variable=pv,sv", "")
+		rows, err := csv.NewReader(strings.NewReader(text)).ReadAll()
+		Must(t, err)
+		Equal(t, "rows", len(rows), 1+2*len(samples))
+		Equal(t, "first row", strings.Join(rows[1][1:], "|"), fmt.Sprintf("a|fb07000001|'=A1/B;'+2|pv|%v|bar|QUALITY_GOOD", samples[0].GetValue()))
+	})
+}
+
+func TestReloadingDisturbsOnlyWhatHasChanged(t *testing.T) {
+	run(t, transmitter(7), func(t *testing.T, r *rig) {
+		loop := func(name string) *pb.Loop { return get(r, "/v1/loops/"+name, new(pb.Loop)) }
+		requests := loop("a").GetCounters().GetRequests()
+		r.reload(twoLoops)
+		time.Sleep(30 * time.Second)
+		Equal(t, "the new loop's devices", loop("b").GetOnlineCount(), 1)
+
+		Must(t, os.MkdirAll(filepath.Join(r.dir, "profiles"), 0o700))
+		Must(t, os.WriteFile(filepath.Join(r.dir, "profiles", "own.yaml"), []byte("model: Own\nmatch: {type: 0xFB07}\nvariables: [{name: pressure, code: 0}]"), 0o600))
+		r.reload("profiles_dir: profiles\nloops: [{name: a, port: a, " + loopSettings + "}]")
+		time.Sleep(30 * time.Second)
+		d := get(r, "/v1/devices/PT-001", new(pb.Device))
+		Equal(t, "with the new profile", d.GetModel()+" "+d.GetVariables()[0].GetName(), "Own pressure")
+		Equal(t, "the unchanged loop counts on", loop("a").GetCounters().GetRequests() > requests+40, true)
+		Equal(t, "events of its device", len(get(r, "/v1/events?deviceId=PT-001", new(pb.ListEventsResponse)).GetEvents()), 1)
+		Equal(t, "the removed loop's device is retired", get(r, "/v1/devices/B-1", new(pb.Device)).GetRetired(), true)
+
+		r.settings += "\njournal: {max_age: 1d}"
+		ignored, err := r.gateway.Reload(t.Context(), r.load())
+		Must(t, err)
+		Equal(t, "keys that need a restart", fmt.Sprint(ignored), "[journal]")
+	})
+}
+
+func TestTheProfileInTheManualWorks(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/profiles.md")
+	Must(t, err)
+	dir := t.TempDir()
+	Must(t, os.WriteFile(filepath.Join(dir, "acme-lt100.yaml"), regexp.MustCompile("(?s)```yaml\n(.*?)```").FindSubmatch(manual)[1], 0o600))
+	catalog, err := profile.Load(dir)
+	Must(t, err)
+	device, err := sim.NewModel(catalog.Named("acme-lt100"), 1, 1)
+	Must(t, err)
+	run(t, []*sim.Device{device}, func(t *testing.T, r *rig) {
+		r.reload(fmt.Sprintf("%s\nprofiles_dir: '%s'", r.settings, dir))
+		time.Sleep(time.Minute)
+		d := get(r, "/v1/devices/e1a5000001", new(pb.Device))
+		Equal(t, "device", fmt.Sprintln(d.GetModel(), d.GetVariables()[0].GetName(), d.GetVariables()[0].GetUnit(), d.GetDiagnostics()[0].GetCode(), d.GetHealth()),
+			"Acme LT100 level m echo_lost HEALTH_FAILURE\n")
+		Equal(t, "write", summary(r.write("PATCH /v1/devices/AT-001/parameters", values(`"tank.shape": "Conical"`))), "APPLIED tank.shape:flat>conical>conical")
+		Equal(t, "on the wire", fmt.Sprint(r.sent(131)), "[131:4100000001]")
+	})
+}
+
+func TestMetrics(t *testing.T) {
+	run(t, transmitter(7), func(t *testing.T, r *rig) {
+		r.write(patch, values(`"tag": "A\"B"`))
+		_, plain := r.call("/metrics", "")
+		Contains(t, plain, `hartgate_device_health{device="fb07000001",loop="a",tag="A\"B"} 1`, `hartgate_loop_transactions_total{loop="a",result="timeout"} 0`,
+			`hartgate_audit_records_total{outcome="applied"} 1`, `hartgate_call_duration_seconds_count{code="OK",method="UpdateParameters"} 1`, "hartgate_loop_wire_use_ratio")
+		Equal(t, "values by default", strings.Contains(plain, "hartgate_variable_value"), false)
+		r.reload(r.settings + "\nmetrics: {values: true}")
+		_, withValues := r.call("/metrics", "")
+		Contains(t, withValues, `unit="bar",variable="pv"} 2`)
+	})
+}
