@@ -1,0 +1,16 @@
+# The gateway's configuration under compose.modem.yaml.
+name: plant # the default, the host name, would change with each new container
+data_dir: /var/lib/hartgate
+
+# Compose publishes these on the host's loopback only.
+listen: {http: ":8080", grpc: ":9090", allow_plaintext: true}
+
+# Every call needs a token here. To make one:
+#   docker compose run --rm --no-deps gateway token --name operator --role writer
+#auth:
+#  tokens:
+#    - {name: operator, role: writer, sha256: "<the hash that it prints>"}
+
+loops:
+  - name: line1
+    port: /dev/ttyUSB0 # inside the container
