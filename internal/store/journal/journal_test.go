@@ -3,8 +3,12 @@ package journal_test
 import (
 	"database/sql"
 	"errors"
+	"fmt"
 	"path/filepath"
+	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
@@ -82,4 +86,41 @@ func TestANewerJournalIsRefused(t *testing.T) {
 	tamper(t, dir, "INSERT INTO migrations (version_id, is_applied) VALUES (999, 1)")
 	_, err := journal.Open(t.Context(), journal.Options{Dir: dir, Gateway: "test", Log: Log(t)})
 	Equal(t, "refused as newer", errors.Is(err, store.ErrNewerSchema), true)
+}
+
+func TestOldRecordsExpireOnlyOnceForwarded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		j, err := journal.Open(t.Context(), journal.Options{Dir: t.TempDir(), Limits: journal.Limits{MaxAge: time.Minute}, Followed: true, Log: Log(t)})
+		Must(t, err)
+		defer func() { Must(t, j.Close()) }()
+		Must(t, j.AppendAudit(t.Context(), &pb.AuditRecord{Id: "kept"}))
+		for _, at := range []time.Duration{0, 100 * 24 * time.Hour, 0, 0, 3 * time.Minute} { // the second is from a clock gone wrong
+			j.Append(storetest.Reading("a", time.Now().Add(at)))
+		}
+		time.Sleep(2 * time.Minute)
+		Equal(t, "oldest before forwarding", j.Oldest(), 1)
+		for forwarded, want := range []int64{1, 2, 2, 4, 5, 5} {
+			j.Forwarded(int64(forwarded))
+			time.Sleep(10 * time.Second)
+			Equal(t, fmt.Sprint("oldest with ", forwarded, " forwarded"), j.Oldest(), want)
+		}
+		status, err := j.Status(t.Context())
+		Must(t, err)
+		Equal(t, "lost", status.Lost, 0)
+		record, err := j.AuditRecord(t.Context(), "kept")
+		Must(t, err)
+		Equal(t, "the audit record", record.GetId(), "kept")
+	})
+}
+
+func TestRecordsBeyondTheQueueAreCountedAndTheGapRecorded(t *testing.T) {
+	j := open(t, t.TempDir())
+	defer func() { Must(t, j.Close()) }()
+	j.Append(storetest.Reading(strings.Repeat("x", 33<<20), storetest.Epoch))
+	var events []store.Event
+	Eventually(t, "there is an event", func() bool {
+		events, _ = j.Since(0).Events(t.Context(), store.EventQuery{Span: store.Always, Page: store.Page{Limit: 1}})
+		return len(events) > 0
+	})
+	Contains(t, events[0].GetText(), "1 records since", "were lost")
 }

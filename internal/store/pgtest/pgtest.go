@@ -101,9 +101,27 @@ func (s *Server) url(database string) string {
 // Database creates an empty database and returns its URL.
 func (s *Server) Database(tb testing.TB) string {
 	tb.Helper()
+	return s.Copy(tb, s.url("template0"))
+}
+
+// Copy makes a database like one that nobody is connected to, and returns its URL.
+func (s *Server) Copy(tb testing.TB, url string) string {
+	tb.Helper()
+	config, err := pgx.ParseConfig(url)
+	testkit.Must(tb, err)
 	name := fmt.Sprint("test", s.databases.Add(1))
-	Exec(tb, s.url("postgres"), "CREATE DATABASE "+name)
+	Exec(tb, s.url("postgres"), "CREATE DATABASE "+name+" TEMPLATE "+config.Database)
 	return s.url(name)
+}
+
+// Hold runs a statement on a connection that stays open until release is called.
+func Hold(tb testing.TB, url, sql string) (release func()) {
+	tb.Helper()
+	conn, err := pgx.Connect(tb.Context(), url)
+	testkit.Must(tb, err)
+	_, err = conn.Exec(tb.Context(), sql)
+	testkit.Must(tb, err)
+	return func() { testkit.Must(tb, conn.Close(tb.Context())) }
 }
 
 // Exec runs statements on a connection of their own.
