@@ -1,0 +1,124 @@
+// @ts-check
+// Calls the REST API with the user's token.
+/** @import {AuditRecord} from './types.js' */
+
+const TOKEN_KEY = 'hartgate.token';
+
+/** @typedef {Record<string, string | number | boolean | undefined>} Query */
+/** @typedef {{query?: Query, method?: string, body?: object, signal?: AbortSignal, token?: string}} Options */
+
+export class ApiError extends Error {
+  /**
+   * @param {string} message
+   * @param {number} status of HTTP, or 0 where the gateway itself gave no answer
+   * @param {AuditRecord} [record] of a change that failed
+   */
+  constructor(message, status, record) {
+    super(message);
+    this.status = status;
+    this.record = record;
+  }
+}
+
+/** @param {unknown} thrown @returns {ApiError} */
+export function asApiError(thrown) {
+  return thrown instanceof ApiError ? thrown : new ApiError('The gateway does not answer.', 0);
+}
+
+/** @returns {string} */
+export function storedToken() {
+  return sessionStorage.getItem(TOKEN_KEY) ?? '';
+}
+
+/** @param {string} token empty to sign out */
+export function storeToken(token) {
+  if (token) sessionStorage.setItem(TOKEN_KEY, token);
+  else sessionStorage.removeItem(TOKEN_KEY);
+}
+
+/** @param {string} path below v1/ @param {Options} options @returns {Promise<Response>} */
+async function send(path, { query = {}, method = 'GET', body, signal, token = storedToken() }) {
+  const search = new URLSearchParams();
+  for (const [name, value] of Object.entries(query)) {
+    if (value) search.set(name, String(value));
+  }
+  const headers = new Headers(body && { 'Content-Type': 'application/json' });
+  if (token) headers.set('Authorization', `Bearer ${token}`);
+  // The URL is relative, so that the console works below a proxy's path too.
+  const response = await fetch(`v1/${path}?${search}`, { method, headers, signal, cache: 'no-store', body: JSON.stringify(body) });
+  if (response.ok) return response;
+  const failure = await response.json();
+  if (typeof failure.code !== 'number') throw new Error('the answer is from a proxy');
+  /** @type {any[]} */
+  const details = failure.details ?? [];
+  throw new ApiError(failure.message, response.status, details.find((d) => d['@type'].endsWith('.AuditRecord')));
+}
+
+/** Fails with an ApiError only. @param {string} path @param {Options} [options] @returns {Promise<any>} */
+export async function call(path, options = {}) {
+  try {
+    return await (await send(path, options)).json();
+  } catch (thrown) {
+    throw asApiError(thrown);
+  }
+}
+
+/** Fetches every page of a list. @param {string} path @param {string} field @param {Options} options @returns {Promise<any[]>} */
+export async function list(path, field, options) {
+  const items = [];
+  let pageToken = '';
+  do {
+    const page = await call(path, { ...options, query: { ...options.query, pageSize: 5000, pageToken } });
+    items.push(...page[field]);
+    pageToken = page.nextPageToken;
+  } while (pageToken);
+  return items;
+}
+
+/** Yields the results of a stream of JSON lines until it ends. @param {string} path @param {Options} options @returns {AsyncGenerator<any>} */
+export async function* stream(path, options) {
+  const body = /** @type {ReadableStream} */ ((await send(path, options)).body);
+  const reader = body.pipeThrough(new TextDecoderStream()).getReader();
+  let rest = '';
+  for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+    const lines = (rest + chunk.value).split('\n');
+    rest = lines.pop() ?? '';
+    for (const line of lines) {
+      const { result } = JSON.parse(line);
+      if (!result) return;
+      yield result;
+    }
+  }
+}
+
+/** @param {string} id @param {string} [rest] @returns {string} */
+export function devicePath(id, rest = '') {
+  return `devices/${encodeURIComponent(id)}${rest}`;
+}
+
+/** crypto.randomUUID is missing on plain HTTP. @returns {string} */
+export function newRequestId() {
+  return Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, '0')).join('');
+}
+
+/** Ends early when the signal aborts. @param {number} ms @param {AbortSignal} signal @returns {Promise<void>} */
+export function sleep(ms, signal) {
+  return new Promise((resolve) => {
+    const timer = setTimeout(wake, signal.aborted ? 0 : ms);
+    signal.addEventListener('abort', wake);
+    /** @returns {void} */
+    function wake() {
+      clearTimeout(timer);
+      signal.removeEventListener('abort', wake);
+      resolve();
+    }
+  });
+}
+
+/** Runs a task now, and again after each pause while the tab is in view. @param {number} ms @param {AbortSignal} signal @param {() => unknown} task */
+export async function repeat(ms, signal, task) {
+  for (let first = true; !signal.aborted; first = false) {
+    if (first || !document.hidden) await task();
+    await sleep(ms, signal);
+  }
+}

@@ -1,0 +1,92 @@
+// @ts-check
+// A device's parameters. Listing them costs nothing; a group is read from the wire only once it is open.
+/** @import {Content, Device, Parameter, Route} from '../types.js' */
+import { devicePath, list } from '../api.js';
+import { fill, h, patch } from '../dom.js';
+import { label, matches, plural } from '../format.js';
+import { news, obstacle, watch } from '../plant.js';
+import { button, empty, note, problem, remember, searchBox } from '../widgets.js';
+import { groupPanel } from './group.js';
+
+const GENERAL = 'general';
+
+/** @param {Parameter} parameter @returns {string} */
+function groupOf({ name }) {
+  return name.split('.').slice(0, -1).join('.') || GENERAL;
+}
+
+/** @param {Parameter} parameter @returns {string} */
+function sectionOf(parameter) {
+  return groupOf(parameter).split('.')[0];
+}
+
+/** @param {() => Device} device @param {Route} route @returns {Content} */
+export function parametersTab(device, { query, signal }) {
+  /** @type {Map<string, Parameter>} */
+  const known = new Map();
+  const view = { section: query.get('section') ?? GENERAL, search: query.get('search') ?? '' };
+  const notes = h('div');
+  const sections = h('nav', { class: 'sections', 'aria-label': 'Groups of parameters' });
+  const groups = h('div', {}, empty('Loading…'));
+  const search = searchBox('Search parameters', (text) => choose({ search: text }), view.search);
+  let superseded = new AbortController();
+  /** @type {(() => void)[]} */
+  let rereads = [];
+
+  watch(signal, () => {
+    const why = obstacle(device(), 'ROLE_WRITER');
+    patch(notes, why && note('plain', h('b', {}, 'Viewing only. '), `${why}.`));
+  });
+  news.addEventListener('event', (event) => {
+    const { kind, deviceId } = /** @type {CustomEvent} */ (event).detail;
+    if (deviceId === device().id && ['EVENT_KIND_CONFIGURATION_CHANGED', 'EVENT_KIND_DEVICE_ONLINE'].includes(kind)) outdate();
+  }, { signal });
+  void load();
+  return [notes, h('div', { class: 'parameters' }, h('div', {}, search, sections), groups)];
+
+  /** @returns {Promise<void>} */
+  async function load() {
+    try {
+      for (const p of await list(devicePath(device().id, '/parameters'), 'parameters', { query: { cachedOnly: true }, signal })) known.set(p.name, p);
+    } catch (thrown) {
+      return fill(groups, problem(thrown), button('Try again', load));
+    }
+    draw();
+  }
+
+  /** One change can affect any other parameter. */
+  function outdate() {
+    for (const parameter of known.values()) parameter.pending = true;
+    for (const reread of rereads) reread();
+  }
+
+  /** @param {Partial<typeof view>} choice */
+  function choose(choice) {
+    remember(Object.assign(view, choice));
+    draw();
+  }
+
+  /** @returns {void} */
+  function draw() {
+    superseded.abort();
+    superseded = new AbortController();
+    const all = [...known.values()];
+    patch(sections, [...Map.groupBy(all, sectionOf)].map(([section, members]) => h('button', {
+      type: 'button', 'aria-pressed': String(!view.search && section === view.section),
+      onclick: () => { search.value = ''; choose({ section, search: '' }); },
+    }, label(section), h('small', {}, members.length))));
+
+    const shown = all.filter((p) => view.search ? matches(view.search, [p.name, label(p.name), p.text]) : sectionOf(p) === view.section);
+    const grouped = [...Map.groupBy(shown, groupOf)];
+    const context = { device, known, outdate, signal: AbortSignal.any([signal, superseded.signal]) };
+    const panels = grouped.map(([name, members]) => {
+      // Typing a search must not send anything, so it opens only what is known already.
+      const open = view.search ? members.every((p) => !p.pending) : grouped.length === 1;
+      return groupPanel(name, members.map((p) => p.name), open, context);
+    });
+    rereads = panels.map((p) => p.reread);
+    fill(groups, panels.length === 0 && empty('No parameter matches'),
+      (view.search || panels.length > 1) && panels.length > 0 && h('p', { class: 'hint' }, `${plural(shown.length, 'parameter')}. Open a group to read it from the device.`),
+      panels.map((p) => p.element));
+  }
+}

@@ -1,0 +1,66 @@
+// @ts-check
+// A device's first tab: values, trend, diagnostics and identity.
+/** @import {Content, Device, Route, Variable} from '../types.js' */
+import { h, patch } from '../dom.js';
+import { age, count, dateTime, label, sentence } from '../format.js';
+import { isAbnormal, rank, signal as healthSignal } from '../health.js';
+import { eventList } from '../pages/events.js';
+import { now, plant, watch } from '../plant.js';
+import { empty, facts, href, liveValue, panel } from '../widgets.js';
+import { trendPanel } from './trend.js';
+
+/** @param {() => Device} device @param {Route} route @returns {Content} */
+export function statusTab(device, route) {
+  const { signal } = route;
+  const values = h('div', { class: 'variables' });
+  const diagnostics = h('div');
+  const identity = h('div');
+  const trend = trendPanel(device().id, device().variables[0]?.name ?? 'pv', route);
+  watch(signal, draw);
+  return h('div', { class: 'status' },
+    h('div', {}, panel('Diagnostics', '', diagnostics), panel('Values', '', values)),
+    h('div', {}, trend.element, panel('Latest events', '', eventList({ deviceId: device().id, pageSize: 5 }, signal)), panel('Device', '', identity)));
+
+  /** @returns {void} */
+  function draw() {
+    const { variables } = device();
+    patch(values, variables.length === 0 && empty('No values yet'),
+      h('div', { class: 'slots' }, variables.filter((v) => v.slot).map(variableButton)),
+      h('div', { class: 'others' }, variables.filter((v) => !v.slot).map(variableButton)));
+    patch(diagnostics, diagnosticList(device()));
+    patch(identity, identityFacts(device()));
+  }
+
+  /** @param {Variable} variable @returns {HTMLElement} */
+  function variableButton(variable) {
+    const { name, slot, time } = variable;
+    return h('button', { type: 'button', 'aria-pressed': String([name, slot].includes(trend.variable())), onclick: () => { trend.show(name); draw(); } },
+      h('span', {}, label(name), h('small', {}, slot && slot !== name && `${label(slot)} · `, age(time, now()))), liveValue(variable));
+  }
+}
+
+/** @param {Device} device @returns {Content} */
+function diagnosticList({ diagnostics, health }) {
+  if (diagnostics.length === 0) {
+    const known = health === 'HEALTH_OK' && plant.connection === 'live';
+    return h('p', { class: 'aside' }, known ? healthSignal(health, 'The device reports no problems') : healthSignal('', 'Not known at present'));
+  }
+  return h('ul', { class: 'diagnostics live' }, [...diagnostics].sort((a, b) => rank(a.category) - rank(b.category)).map((d) =>
+    h('li', {}, isAbnormal(d.category) ? healthSignal(d.category) : healthSignal('', 'Information'), h('p', {}, sentence(d.text)), h('code', {}, d.code))));
+}
+
+/** @param {Device} device @returns {HTMLElement} */
+function identityFacts(device) {
+  const { identity, counters = {} } = device;
+  return h('div', { class: 'columns' }, facts([
+    ['Device ID', h('code', {}, device.id)], ['Manufacturer', device.manufacturer], ['Model', device.model], ['Poll address', device.pollAddress],
+    ['Behind', device.via && h('a', { href: href('devices', device.via) }, device.via)],
+    ['HART revision', identity?.hartRevision],
+    ['Revisions', identity && `device ${identity.deviceRevision}, software ${identity.softwareRevision}, hardware ${identity.hardwareRevision}`],
+  ]), facts([
+    ['Change counter', identity?.changeCounter], ['Status bits', device.status?.flags.map(label).join(', ')], ['Burst mode', device.bursting && 'On'],
+    ['Last reply', dateTime(device.lastSeenTime)], ['Requests', count(counters.requests)],
+    ['Errors', `${count(counters.timeouts)} unanswered, ${count(counters.damaged)} damaged, ${count(counters.refusals)} refused`],
+    ['Last error', device.lastError && `${dateTime(device.lastErrorTime)}: ${device.lastError}`],
+  ]));
+}

@@ -1,0 +1,95 @@
+// @ts-check
+// Turns the API's values into words.
+/** @import {Device, Value} from './types.js' */
+
+export const ABSENT = '—';
+
+const SPELLINGS = new Map(
+  ['pH', 'rH', 'mA', 'PV', 'SV', 'TV', 'QV', 'ORP', 'CIP', 'SIP', 'HART', 'ISFET', 'LED', 'TC', 'TDS', 'ID']
+    .map((word) => [word.toLowerCase(), word]));
+
+/** "sensor1.ph_voltage" reads "Sensor 1 pH voltage". @param {string} name @returns {string} */
+export function label(name) {
+  return name.replace(/([a-z])(\d)/g, '$1 $2').split(/[._ ]/)
+    .map((word, i) => SPELLINGS.get(word) ?? (i === 0 || word.length === 1 ? sentence(word) : word)).join(' ');
+}
+
+/** @param {string} text @returns {string} */
+export function sentence(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+/** @param {string} name such as ROLE_ADMIN @param {string} prefix such as ROLE_ @returns {string} */
+export function enumWord(name, prefix) {
+  return name.slice(prefix.length).toLowerCase().replaceAll('_', ' ');
+}
+
+/** At least four digits, always as many, so that a live value does not jump about. @param {number} [value] @returns {string} */
+export function measurement(value) {
+  if (typeof value !== 'number') return ABSENT;
+  const size = Math.abs(value);
+  if (size >= 1e9 || (size > 0 && size < 1e-4)) return value.toExponential(3);
+  return size >= 1000 ? value.toFixed(0) : value.toPrecision(4);
+}
+
+/** A setting, never rounded. @param {Value} value @param {string} [unit] @returns {string} */
+export function setting(value, unit = '') {
+  if (value == null) return ABSENT;
+  return value === '' ? '(empty)' : `${value} ${unit}`.trimEnd();
+}
+
+/** @param {string | number} [value] a 64-bit counter comes as a string @returns {string} */
+export function count(value = 0) {
+  return BigInt(value).toLocaleString('en');
+}
+
+/** @param {string | number} n @param {string} noun @returns {string} */
+export function plural(n, noun) {
+  return `${count(n)} ${noun}${Number(n) === 1 ? '' : 's'}`;
+}
+
+/** @param {number} share @returns {string} */
+export function percent(share) {
+  return `${Math.round(share * 100)} %`;
+}
+
+/** @param {string} [duration] such as "4.654s" @returns {string} */
+export function seconds(duration = '') {
+  const value = parseFloat(duration);
+  return value ? `${value.toFixed(1)} s` : ABSENT;
+}
+
+/** Local time, in an order that reads the same in every country. @param {string | number} [time] @returns {string} */
+export function dateTime(time) {
+  if (!time) return ABSENT;
+  const date = new Date(time);
+  return new Date(date.getTime() - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace('T', ' ');
+}
+
+/** @param {string | number} time @returns {string} */
+export function clock(time) {
+  return dateTime(time).slice(11);
+}
+
+/** @param {string | undefined} time @param {number} now @returns {string} */
+export function age(time, now) {
+  if (!time) return 'never';
+  const s = Math.max(0, Math.round((now - Date.parse(time)) / 1000));
+  if (s < 90) return `${s} s ago`;
+  if (s < 5400) return `${Math.round(s / 60)} min ago`;
+  return s < 172_800 ? `${Math.round(s / 3600)} h ago` : `${Math.round(s / 86_400)} d ago`;
+}
+
+/** @param {Device} device @returns {string} */
+export function deviceName(device) {
+  return device.tag || device.longTag || device.id;
+}
+
+/** Whether every word of a search is somewhere in the texts. @param {string} search @param {string[]} texts @returns {boolean} */
+export function matches(search, texts) {
+  const all = texts.join('\n').toLowerCase();
+  return search.toLowerCase().split(/\s+/).every((word) => all.includes(word));
+}
+
+/** Orders PT-9 before PT-10. */
+export const naturally = new Intl.Collator('en', { numeric: true }).compare;

@@ -1,0 +1,143 @@
+// @ts-check
+// Keeps the plant up to date: follows the stream, and polls for what it does not carry.
+/** @import {Device, Loop} from './types.js' */
+import { asApiError, call, devicePath, list, repeat, sleep, storeToken, stream } from './api.js';
+import { changed, news, now, plant, putDevice, putReading } from './plant.js';
+
+const RETRY_MS = 2000;
+const STATUS_MS = 3000;
+const ANSWER_MS = 10_000;
+/** Two heartbeats missed. */
+const SILENCE_MS = 35_000;
+/** After a longer break a snapshot is quicker than the replay, whose old values would pass for live. */
+const RESUME_MS = 15_000;
+/** Above this many, one list is cheaper than a request for each. */
+const MAX_REFETCH = 20;
+
+let session = new AbortController();
+let cursor = '';
+let lastMessage = 0;
+/** @type {Set<string>} */
+const outdated = new Set();
+
+/** Starts afresh, as after signing in or out: another caller may see other loops. */
+export function restart() {
+  Object.assign(plant, { loaded: false, status: undefined, loops: new Map(), devices: new Map() });
+  cursor = '';
+  reconnect();
+}
+
+/** A hidden tab gives up its stream, since a browser has only six connections to a host. */
+export function reconnect() {
+  session.abort();
+  session = new AbortController();
+  setConnection('connecting');
+  if (!document.hidden) void stayConnected(session.signal);
+}
+
+/** @param {typeof plant.connection} state */
+function setConnection(state) {
+  plant.connection = state;
+  news.dispatchEvent(new Event('change'));
+}
+
+/** @param {AbortSignal} ended */
+async function stayConnected(ended) {
+  while (!ended.aborted) {
+    const attempt = new AbortController();
+    const signal = AbortSignal.any([ended, attempt.signal]);
+    const failure = await connect(signal).then(() => undefined, asApiError);
+    attempt.abort();
+    if (ended.aborted) return;
+    if (failure?.status === 401) {
+      storeToken('');
+      Object.assign(plant, { loaded: false, status: undefined });
+      return setConnection('signed-out');
+    }
+    if (cursor && (failure?.status === 410 || failure?.status === 400)) {
+      cursor = '';
+      continue;
+    }
+    setConnection('offline');
+    await sleep(RETRY_MS, ended);
+  }
+}
+
+/** Ends as soon as any part of the connection does. @param {AbortSignal} signal */
+async function connect(signal) {
+  if (Date.now() - lastMessage > RESUME_MS) cursor = '';
+  await fetchStatus(signal);
+  lastMessage = Date.now();
+  let listed = Date.now();
+  await Promise.race([
+    follow(signal),
+    repeat(STATUS_MS, signal, async () => {
+      if (Date.now() - lastMessage > SILENCE_MS) throw new Error('the stream is silent');
+      await fetchStatus(signal);
+    }),
+    repeat(500, signal, async () => {
+      // No event tells of a long tag being read, so the list is fetched now and then: every minute for 2,000 devices.
+      const due = Date.now() - listed > Math.max(5000, plant.devices.size * 30);
+      const ids = [...outdated];
+      outdated.clear();
+      if (due || ids.length > MAX_REFETCH) {
+        setDevices(await list('devices', 'devices', { signal }));
+        listed = Date.now();
+      } else {
+        await Promise.all(ids.map((id) => refetch(id, signal)));
+      }
+    }),
+  ]);
+}
+
+/** @param {AbortSignal} connected */
+async function fetchStatus(connected) {
+  const signal = AbortSignal.any([connected, AbortSignal.timeout(ANSWER_MS)]);
+  const status = await call('status', { signal });
+  plant.clockOffset = Date.parse(status.time) - Date.now();
+  /** @type {Loop[]} */
+  const loops = await list('loops', 'loops', { signal });
+  plant.status = status;
+  plant.loops = new Map(loops.map((loop) => [loop.name, loop]));
+  if (plant.connection === 'live') plant.lastContact = now();
+  changed();
+}
+
+/** @param {Device[]} devices */
+function setDevices(devices) {
+  plant.devices = new Map(devices.map((device) => [device.id, device]));
+  changed();
+}
+
+/** @param {string} id @param {AbortSignal} signal */
+async function refetch(id, signal) {
+  try {
+    putDevice(await call(devicePath(id), { signal }));
+  } catch (thrown) {
+    if (asApiError(thrown).status === 0) throw thrown;
+    plant.devices.delete(id); // it has moved to a loop that the caller may not see
+  }
+}
+
+/** @param {AbortSignal} signal */
+async function follow(signal) {
+  /** @type {Device[]} */
+  const snapshot = [];
+  for await (const message of stream('readings:stream', { query: { cursor }, signal })) {
+    cursor = message.cursor;
+    lastMessage = Date.now();
+    if (message.snapshot) {
+      snapshot.push(message.snapshot);
+    } else if (message.marker) {
+      if (!message.marker.resumed) setDevices(snapshot.splice(0));
+      Object.assign(plant, { loaded: true, lastContact: now() });
+      setConnection('live');
+    } else if (message.reading) {
+      if (!putReading(message.reading)) outdated.add(message.reading.deviceId);
+    } else if (message.event) {
+      if (message.event.deviceId) outdated.add(message.event.deviceId);
+      if (message.event.kind === 'EVENT_KIND_GATEWAY_STARTED') for (const id of plant.devices.keys()) outdated.add(id);
+      news.dispatchEvent(new CustomEvent('event', { detail: message.event }));
+    }
+  }
+}

@@ -1,0 +1,78 @@
+// @ts-check
+// Starts the console, and shows the page that the address names.
+/** @import {Content, Route} from './types.js' */
+import { byId, fill, h } from './dom.js';
+import { reconnect, restart } from './live.js';
+import { auditPage } from './pages/audit.js';
+import { devicePage } from './pages/device.js';
+import { eventsPage } from './pages/events.js';
+import { loopPage } from './pages/loop.js';
+import { overviewPage } from './pages/overview.js';
+import { plant, watch } from './plant.js';
+import { drawShell } from './shell.js';
+import { signIn } from './signin.js';
+import { button, empty, href } from './widgets.js';
+
+/** @type {Map<string, (route: Route) => Content>} */
+const PAGES = new Map([['', overviewPage], ['devices', devicePage], ['loops', loopPage], ['events', eventsPage], ['audit', auditPage]]);
+
+const main = byId('page');
+let leave = new AbortController();
+let shown = '';
+
+/** @returns {{path: string[], query: URLSearchParams}} */
+function address() {
+  const [, path, query] = /^#?\/?([^?]*)(.*)$/s.exec(location.hash) ?? [];
+  try {
+    return { path: path.split('/').map(decodeURIComponent), query: new URLSearchParams(query) };
+  } catch {
+    return { path: [path], query: new URLSearchParams() }; // a broken escape names no page
+  }
+}
+
+/** @param {Route} route @returns {Content} */
+function page(route) {
+  if (plant.connection === 'signed-out') {
+    return empty('Sign in to see this plant', 'This gateway needs a valid access token.', button('Sign in', signIn, { class: 'primary' }));
+  }
+  if (!plant.loaded) {
+    return plant.connection === 'offline'
+      ? empty('No connection to the gateway', 'Check the network, and that hartgate is running. This page recovers by itself.')
+      : empty('Connecting to the gateway…');
+  }
+  return PAGES.get(route.path[0])?.(route) ?? empty('There is no such page', h('a', { href: href() }, 'Go to the overview'));
+}
+
+/** @param {boolean} moved whether the address is new */
+function draw(moved) {
+  const { path, query } = address();
+  drawShell(path[0]);
+  const state = plant.loaded ? 'loaded' : plant.connection;
+  if (state === shown && !moved) return;
+  shown = state;
+  leave.abort();
+  leave = new AbortController();
+  document.title = 'hartgate';
+  fill(main, page({ path, query, signal: leave.signal }));
+}
+
+addEventListener('hashchange', () => {
+  for (const dialog of document.querySelectorAll('dialog')) {
+    if (!dialog.hasAttribute('data-sending')) dialog.close();
+  }
+  draw(true);
+  scrollTo(0, 0);
+  main.focus({ preventScroll: true });
+});
+addEventListener('keydown', (event) => {
+  const typing = event.target instanceof Element && event.target.closest('input, select, textarea, dialog');
+  const search = main.querySelector('input[type=search]');
+  if (event.key !== '/' || typing || !(search instanceof HTMLInputElement)) return;
+  event.preventDefault();
+  search.focus();
+  search.select();
+});
+document.addEventListener('visibilitychange', reconnect);
+byId('skip').onclick = () => main.focus();
+watch(undefined, () => draw(false));
+restart();

@@ -1,0 +1,43 @@
+// @ts-check
+// A list that the gateway pages, newest first.
+/** @import {Content} from './types.js' */
+import { call, repeat } from './api.js';
+import { h, patch } from './dom.js';
+import { empty, note, pager, problem } from './widgets.js';
+
+const REFRESH_MS = 4000;
+
+/**
+ * @param {string} path @param {import('./api.js').Query} query @param {AbortSignal} signal
+ * @param {(page: any) => Content} draw
+ * @returns {HTMLElement} whose first page keeps itself up to date
+ */
+export function pagedList(path, query, signal, draw) {
+  const notes = h('div');
+  const body = h('div', {}, empty('Loading…'));
+  const foot = h('footer');
+  /** The token of each page up to the one shown. */
+  let tokens = [''];
+  let failed = false;
+  void repeat(REFRESH_MS, signal, () => (tokens.length === 1 || failed) && load(tokens));
+  return h('div', {}, notes, body, foot);
+
+  /** @param {string[]} wanted */
+  async function load(wanted) {
+    tokens = wanted;
+    try {
+      const page = await call(path, { query: { ...query, newestFirst: true, pageToken: wanted.at(-1) }, signal });
+      if (wanted !== tokens) return;
+      failed = false;
+      const newer = wanted.length > 1 && (() => load(wanted.slice(0, -1)));
+      const older = !!page.nextPageToken && (() => load([...wanted, page.nextPageToken]));
+      patch(notes, page.partial && note('warning', 'PostgreSQL could not be asked, so older entries may be missing.'));
+      patch(body, draw(page));
+      patch(foot, (newer || older) && pager(`Page ${wanted.length}`, newer, older, ['Newer', 'Older']));
+    } catch (thrown) {
+      failed = true;
+      patch(notes, problem(thrown));
+      if (!body.querySelector('table')) patch(body);
+    }
+  }
+}

@@ -1,0 +1,81 @@
+// @ts-check
+// A device's page: its heading, and a tab for each thing to do with it.
+/** @import {Content, Device, Route} from '../types.js' */
+import { asApiError, call, devicePath, repeat } from '../api.js';
+import { actionsTab } from '../device/actions.js';
+import { logbookTab } from '../device/logbook.js';
+import { parametersTab } from '../device/parameters.js';
+import { statusTab } from '../device/status.js';
+import { fill, h, patch } from '../dom.js';
+import { dateTime, deviceName } from '../format.js';
+import { deviceSignal } from '../health.js';
+import { changed, plant, putDevice, watch } from '../plant.js';
+import { empty, href, note } from '../widgets.js';
+import { eventList } from './events.js';
+
+/** @type {{path: string, text: string, draw: (device: () => Device, route: Route) => Content}[]} */
+const TABS = [
+  { path: '', text: 'Status', draw: statusTab },
+  { path: 'parameters', text: 'Parameters', draw: parametersTab },
+  { path: 'actions', text: 'Actions', draw: actionsTab },
+  { path: 'events', text: 'Events', draw: (device, { signal }) => h('section', { class: 'panel' }, eventList({ deviceId: device().id, pageSize: 50 }, signal)) },
+  { path: 'logbook', text: 'Logbook', draw: logbookTab },
+];
+
+/** @param {Route} route @returns {Content} */
+export function devicePage(route) {
+  const { path: [, name = ''], signal } = route;
+  const page = h('div', {}, empty('Loading…'));
+  // The address may hold a tag or a retired device, and the plant's map has neither.
+  let known = plant.devices.get(name);
+  if (known) open();
+  void repeat(3000, signal, async () => {
+    /** @type {Device} */
+    let fetched;
+    try {
+      fetched = await call(devicePath(known?.id ?? name), { signal });
+    } catch (thrown) {
+      if (!known) patch(page, empty('This device cannot be shown', asApiError(thrown).message, h('a', { href: href() }, 'Go to the overview')));
+      return changed();
+    }
+    const first = !known;
+    known = fetched;
+    putDevice(fetched);
+    if (first) open();
+  });
+  return page;
+
+  /** @returns {Device} */
+  function device() {
+    const last = /** @type {Device} */ (known);
+    return plant.devices.get(last.id) ?? last;
+  }
+
+  /** @returns {void} */
+  function open() {
+    const { id } = device();
+    const current = TABS.find((tab) => tab.path === route.path[2]) ?? TABS[0];
+    const top = h('div');
+    watch(signal, () => patch(top, heading(device())));
+    fill(page, top,
+      h('nav', { class: 'tabs', 'aria-label': 'Device' },
+        TABS.map((tab) => h('a', { href: href('devices', id, tab.path), 'aria-current': tab === current && 'page' }, tab.text)),
+        h('a', { class: 'away', href: `${href('audit')}?device=${id}` }, 'Audit trail of this device')),
+      current.draw(device, route));
+  }
+}
+
+/** @param {Device} device @returns {Content} */
+function heading(device) {
+  const name = deviceName(device);
+  document.title = `${name} · hartgate`;
+  return [
+    h('nav', { class: 'crumbs', 'aria-label': 'Breadcrumb' }, h('a', { href: href() }, 'Overview'), ' / ',
+      h('a', { href: href('loops', device.loop) }, device.loop), ' / Device'),
+    h('div', { class: 'heading' },
+      h('div', {}, h('h1', {}, name), h('p', { class: 'muted' }, [device.longTag !== name && device.longTag, device.description, device.model].filter(Boolean).join(' · '))),
+      deviceSignal(device, plant.connection === 'live')),
+    device.retired ? note('plain', 'Another device has taken its place, or its loop is no longer configured. Its history stays.')
+      : !device.online && note('problem', h('b', {}, `No answer since ${dateTime(device.lastSeenTime)}. `), device.lastError),
+  ];
+}

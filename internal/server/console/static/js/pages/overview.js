@@ -1,0 +1,92 @@
+// @ts-check
+// The overview: health at a glance, the loops, and every device.
+/** @import {Content, Device, Loop, Route} from '../types.js' */
+import { deviceTable, worstFirst } from '../devicetable.js';
+import { h, patch } from '../dom.js';
+import { count, matches, naturally, percent, plural, seconds } from '../format.js';
+import { HEALTHS, rank, symbol } from '../health.js';
+import { loopHealth, loopSignal, wireBar } from '../loopstate.js';
+import { plant, watch } from '../plant.js';
+import { button, empty, href, paged, remember, searchBox } from '../widgets.js';
+
+const DEVICES_PER_PAGE = 50;
+const LOOPS_PER_PAGE = 4;
+
+/** @param {Route} route @returns {Content} */
+export function overviewPage({ query, signal }) {
+  const view = { search: query.get('search') ?? '', health: query.get('health') ?? '', page: Number(query.get('page')) || 0, loopPage: 0 };
+  const summary = h('p', { class: 'muted' });
+  const tiles = h('div', { class: 'tiles live', role: 'group', 'aria-label': 'Filter by health' });
+  const loops = h('section', { class: 'loops' });
+  const devices = h('section', { class: 'panel' });
+  const search = searchBox('Search by tag, ID, model or loop', (text) => choose({ search: text, page: 0, loopPage: 0 }), view.search);
+  search.onkeydown = (event) => {
+    if (event.key === 'Enter') devices.querySelector('a')?.click();
+  };
+  document.title = 'Overview · hartgate';
+  watch(signal, draw);
+  return [h('div', { class: 'heading' }, h('div', {}, h('h1', {}, 'Plant overview'), summary), search), tiles, loops, devices];
+
+  /** @param {Partial<typeof view>} choice */
+  function choose(choice) {
+    Object.assign(view, choice);
+    remember({ search: view.search, health: view.health, page: view.page ? String(view.page) : '' });
+    draw();
+  }
+
+  /** @returns {void} */
+  function draw() {
+    const all = [...plant.devices.values()];
+    const found = all.filter((d) => matches(view.search, [d.tag, d.longTag, d.id, d.model, d.loop, d.description]));
+    const silent = all.filter((d) => !d.online).length;
+    patch(summary, `${plural(all.length, 'device')} on ${plural(plant.loops.size, 'loop')}`, silent > 0 && `, ${count(silent)} not answering`);
+    patch(tiles, HEALTHS.map((health) => tile(health, found.filter((d) => d.health === health.name).length)));
+    drawLoops(new Set(found.map((d) => d.loop)));
+    drawDevices(found.filter((d) => !view.health || HEALTHS[rank(d.health)].key === view.health).sort(worstFirst));
+  }
+
+  /** @param {typeof HEALTHS[number]} health @param {number} n @returns {HTMLElement} */
+  function tile({ name, key, text }, n) {
+    const chosen = view.health === key;
+    return h('button', {
+      type: 'button', class: `tile ${n ? key : 'none'}`, 'aria-pressed': String(chosen), hidden: key === 'unknown' && !n && !chosen,
+      onclick: () => choose({ health: chosen ? '' : key, page: 0 }),
+    }, symbol(name), h('b', {}, count(n)), h('span', {}, text));
+  }
+
+  /** @param {Set<string>} withMatches the loops of the devices found */
+  function drawLoops(withMatches) {
+    const found = [...plant.loops.values()].filter((l) => withMatches.has(l.name) || matches(view.search, [l.name]))
+      .sort((a, b) => rank(loopHealth(a)) - rank(loopHealth(b)) || naturally(a.name, b.name));
+    const [page, pager] = paged(found, LOOPS_PER_PAGE, view.loopPage, (loopPage) => choose({ loopPage }));
+    patch(loops, found.length > 0 && [h('header', {}, h('h2', {}, 'Loops'), pager), h('div', { class: 'cards' }, page.map(loopCard))]);
+  }
+
+  /** @param {Device[]} found */
+  function drawDevices(found) {
+    const [page, pager] = paged(found, DEVICES_PER_PAGE, view.page, (next) => choose({ page: next }));
+    patch(devices, h('header', {}, h('h2', {}, 'Devices'), pager), found.length > 0 ? deviceTable(page) : nothing());
+  }
+
+  /** @returns {HTMLElement} */
+  function nothing() {
+    if (plant.loops.size === 0) return empty('No loops are configured', 'Add a loop to the gateway’s configuration file, and restart it.');
+    if (plant.devices.size === 0) return empty('No devices found yet', 'Each appears here as soon as it answers. The loops above say what the gateway is doing.');
+    return empty('No device matches', 'Try another search or health.', button('Show all devices', () => {
+      search.value = '';
+      choose({ search: '', health: '' });
+      search.focus();
+    }));
+  }
+}
+
+/** @param {Loop} loop @returns {HTMLElement} */
+function loopCard(loop) {
+  const fault = loop.faults[0]?.text;
+  return h('a', { class: 'card', href: href('loops', loop.name) },
+    h('header', {}, h('b', {}, loop.name), loopSignal(loop)),
+    fault ? h('p', { class: 'fault live', title: fault }, fault) : h('dl', { class: 'live' },
+      h('div', {}, h('dt', {}, 'Answering'), h('dd', {}, `${loop.onlineCount} of ${loop.deviceCount}`)),
+      h('div', {}, h('dt', {}, 'Cycle'), h('dd', {}, seconds(loop.cycleTime))),
+      h('div', {}, h('dt', {}, 'Wire use'), h('dd', {}, percent(loop.wireUse), wireBar(loop)))));
+}

@@ -1,0 +1,85 @@
+// @ts-check
+// What the console knows of the plant, and who is told when that changes.
+/** @import {Device, Loop, Reading, Status} from './types.js' */
+import { enumWord } from './format.js';
+
+export const plant = {
+  /** @type {'connecting' | 'live' | 'offline' | 'signed-out'} */
+  connection: 'connecting',
+  /** Whether a snapshot of the devices has come. */
+  loaded: false,
+  /** When values were last known to be live, by the gateway's clock. */
+  lastContact: 0,
+  /** How far the gateway's clock is ahead of the browser's. */
+  clockOffset: 0,
+  /** @type {Status | undefined} */
+  status: undefined,
+  /** @type {Map<string, Loop>} */
+  loops: new Map(),
+  /** @type {Map<string, Device>} */
+  devices: new Map(),
+};
+
+/** Sends "change", and "event" with a PlantEvent as its detail. */
+export const news = new EventTarget();
+
+const REDRAW_MS = 400;
+let redrawDue = false;
+
+/** Tells the watchers soon, so that a thousand readings cost one redraw. */
+export function changed() {
+  if (redrawDue) return;
+  redrawDue = true;
+  setTimeout(() => {
+    redrawDue = false;
+    news.dispatchEvent(new Event('change'));
+  }, REDRAW_MS);
+}
+
+/** Draws now and after each change. @param {AbortSignal | undefined} signal @param {() => void} draw */
+export function watch(signal, draw) {
+  news.addEventListener('change', draw, { signal });
+  draw();
+}
+
+/** The gateway's time: a tablet's own clock may be far off. @returns {number} */
+export function now() {
+  return Date.now() + plant.clockOffset;
+}
+
+/** @param {Device} device */
+export function putDevice(device) {
+  if (device.retired) plant.devices.delete(device.id);
+  else plant.devices.set(device.id, device);
+  changed();
+}
+
+/** @param {Reading} reading @returns {boolean} whether the device's description is still good */
+export function putReading(reading) {
+  const device = plant.devices.get(reading.deviceId);
+  if (!device) return false;
+  const time = Date.parse(reading.time);
+  for (const variable of reading.variables) {
+    const old = device.variables.find((v) => v.name === variable.name);
+    const next = { ...variable, value: variable.value, time: reading.time };
+    if (!old) device.variables.push(next);
+    // A resumed stream replays readings that are older than a device fetched since.
+    else if (!old.time || Date.parse(old.time) <= time) Object.assign(old, next);
+  }
+  if (device.online && time > Date.parse(device.lastSeenTime ?? '')) device.lastSeenTime = reading.time;
+  changed();
+  return device.tag === reading.tag && device.health !== 'HEALTH_UNSPECIFIED';
+}
+
+const ROLES = ['ROLE_READER', 'ROLE_WRITER', 'ROLE_ADMIN'];
+
+/** Why the user cannot make a change, or "" if they can. @param {Device} device @param {string} role @returns {string} */
+export function obstacle(device, role) {
+  const caller = plant.status?.caller;
+  if (plant.connection !== 'live') return 'The gateway is not connected';
+  if (plant.loops.get(device.loop)?.readOnly) return `Loop ${device.loop} is configured as read-only`;
+  if (device.retired) return 'The device is retired';
+  if (!caller?.name) return 'Sign in to make changes';
+  if (ROLES.indexOf(caller.role) < ROLES.indexOf(role)) return `Needs the ${enumWord(role, 'ROLE_')} role`;
+  return device.online ? '' : 'The device does not answer';
+}

@@ -1,0 +1,44 @@
+// @ts-check
+// What surrounds every page: navigation, the connection, the caller, and the gateway's own problems.
+/** @import {Content} from './types.js' */
+import { byId, h, patch } from './dom.js';
+import { dateTime, enumWord, plural } from './format.js';
+import { plant } from './plant.js';
+import { signIn, signOut } from './signin.js';
+import { button, href, note } from './widgets.js';
+
+const SECTIONS = [['', 'Overview'], ['events', 'Events'], ['audit', 'Audit trail']];
+const CONNECTIONS = { connecting: 'Connecting', live: 'Live', offline: 'Offline', 'signed-out': 'Signed out' };
+
+/** @param {string} section the first part of the address */
+export function drawShell(section) {
+  const { connection, status } = plant;
+  const current = SECTIONS.some(([path]) => path === section) ? section : '';
+  document.body.dataset.connection = connection;
+  patch(byId('navigation'), SECTIONS.map(([path, text]) => h('a', { href: href(path), 'aria-current': path === current && 'page' }, text)));
+  patch(byId('connection'), CONNECTIONS[connection]);
+  patch(byId('caller'), status?.caller.name
+    ? [h('span', {}, h('b', {}, status.caller.name), ` · ${enumWord(status.caller.role, 'ROLE_')}`), button('Sign out', signOut)]
+    : [h('span', {}, status && 'Viewing only'), button('Sign in', signIn)]);
+  patch(byId('banners'), banners());
+  patch(byId('about'), status && `Gateway ${status.name} · hartgate ${status.version} · running since ${dateTime(status.startTime)}` +
+    ` · times in ${Intl.DateTimeFormat().resolvedOptions().timeZone}`);
+}
+
+/** @returns {Content} */
+function banners() {
+  if (plant.connection === 'offline') {
+    return note('problem', h('b', {}, 'The gateway does not answer. '),
+      plant.loaded && `Nothing here is live: these values are from ${dateTime(plant.lastContact)} or before. `, 'Trying again…');
+  }
+  const { journal, postgres } = plant.status ?? {};
+  return [
+    journal?.error && note('problem', h('b', {}, 'The journal cannot be written, so history is at risk and changes are refused. '), journal.error),
+    journal && Number(journal.lostRecords) > 0 &&
+      note('warning', h('b', {}, `History has a gap of ${plural(journal.lostRecords, 'record')}. `), h('a', { href: href('events') }, 'The events say when.')),
+    postgres && !postgres.connected &&
+      note('warning', h('b', {}, 'PostgreSQL is not taking records. '), `The journal keeps them (${plural(postgres.backlog, 'record')} so far). `, postgres.error),
+    postgres && Number(postgres.rejectedRecords) > 0 &&
+      note('warning', h('b', {}, `PostgreSQL has refused ${plural(postgres.rejectedRecords, 'record')}. `), 'See the table hart.rejected.'),
+  ];
+}

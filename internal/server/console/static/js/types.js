@@ -1,0 +1,46 @@
+// @ts-check
+// The API's messages as JSON, as far as the console uses them. Only type checkers read this file.
+
+/**
+ * @typedef {string | number | boolean | null | undefined} Value
+ * @typedef {Record<string, string>} Counters
+ * @typedef {{name: string, slot: string, value?: number, unit: string, quality: string, time?: string, limit: string}} Variable
+ * @typedef {{code: string, text: string, category: string}} Diagnostic
+ * @typedef {{id: string, loop: string, pollAddress?: number, tag: string, longTag: string, model: string,
+ *   online: boolean, health: string, diagnostics: Diagnostic[], variables: Variable[], description: string,
+ *   manufacturer: string, identity?: Record<string, number>, status?: {flags: string[]}, via: string,
+ *   bursting: boolean, retired: boolean, lastSeenTime?: string, counters?: Counters, lastError: string,
+ *   lastErrorTime?: string}} Device
+ * @typedef {{name: string, port: string, state: string, faults: {code: string, text: string}[], lastError: string,
+ *   lastErrorTime?: string, counters?: Counters, cycleTime?: string, wireUse: number, demand: number, master: string,
+ *   otherMaster: boolean, deviceCount: number, onlineCount: number, queued: number, probes: string,
+ *   lateReplies: string, reconnects: string, readOnly: boolean}} Loop
+ * @typedef {{name: string, version: string, startTime: string, time: string, caller: {name: string, role: string},
+ *   journal?: {error: string, lostRecords: string, oldestTime?: string},
+ *   postgres?: {connected: boolean, error: string, backlog: string, rejectedRecords: string}}} Status
+ * @typedef {{deviceId: string, time: string, tag: string, variables: Variable[]}} Reading
+ * @typedef {{time: string, kind: string, loop: string, deviceId: string, text: string, category: string}} PlantEvent
+ * @typedef {{time: string, min?: number, max?: number, mean?: number, count: number, badCount: number,
+ *   quality: string, unit: string}} Bucket
+ * @typedef {{name: string, value?: Value, type: string, unit: string, choices: string[], writable: boolean,
+ *   text: string, min?: number, max?: number, maxLength: number, role: string, readTime?: string, error: string,
+ *   pending: boolean}} Parameter
+ * @typedef {{name: string, text: string, arguments: Parameter[], repeatable: boolean, role: string}} Action
+ * @typedef {{name: string, before?: Value, requested?: Value, after?: Value, unit: string, unitBefore: string,
+ *   applied: boolean}} Change
+ * @typedef {{command: number, request: string, responseCode?: number, responseText: string}} SentCommand
+ * @typedef {{id: string, time: string, actor: string, deviceId: string, reason: string, outcome: string,
+ *   changes: Change[], kind: string, detail: string, source: string, loop: string, tag: string, action: string,
+ *   arguments: Record<string, Value>, results: Record<string, Value>, commands: SentCommand[]}} AuditRecord
+ * @typedef {{time: string, source: string, hex: string, decoded?: Record<string, any>}} Frame
+ * @typedef {{done: number, total: number}} Progress
+ */
+
+/**
+ * What a page is given. Its signal aborts when the user leaves it.
+ * @typedef {{path: string[], query: URLSearchParams, signal: AbortSignal}} Route
+ * @typedef {Node | string | number | false | null | undefined} Leaf
+ * @typedef {Leaf | (Leaf | (Leaf | Leaf[])[])[]} Content
+ */
+
+export {};
