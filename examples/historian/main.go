@@ -57,7 +57,7 @@ func run(ctx context.Context, address, path string) error {
 		err := follow(ctx, pb.NewStreamServiceClient(conn), file, &cursor)
 		switch {
 		case ctx.Err() != nil:
-			return nil //nolint:nilerr // it was asked to stop
+			return nil
 		case status.Code(err) == codes.OutOfRange:
 			log.Printf("there is a gap, which GetHistory may be able to fill: %v", err)
 			cursor = ""

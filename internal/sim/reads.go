@@ -12,7 +12,7 @@ import (
 // readVariableInfo is command 54, whose reply has the variable's unit in this byte.
 const (
 	readVariableInfo hart.Command = 54
-	variableUnitAt                = 4
+	variableUnitAt   int          = 4
 )
 
 // read answers the commands that the profile defines for reading.

@@ -83,8 +83,12 @@ func TestMatching(t *testing.T) {
 		revision uint8
 		want     string
 	}{
-		{hart.DeviceID{0xE1, 0xA5}, 1, "any"}, {hart.DeviceID{0xE1, 0xA5}, 3, "newer"}, {hart.DeviceID{0x61, 0xCD}, 1, "own"},
-		{hart.DeviceID{0x61, 0xCE}, 4, "memotrans-mt201"}, {hart.DeviceID{0x61, 0xCE}, 5, "standard"}, {hart.DeviceID{0x26, 0x01}, 1, "standard"},
+		{hart.DeviceID{0xE1, 0xA5}, 1, "any"},
+		{hart.DeviceID{0xE1, 0xA5}, 3, "newer"},
+		{hart.DeviceID{0x61, 0xCD}, 1, "own"},
+		{hart.DeviceID{0x61, 0xCE}, 4, "memotrans-mt201"},
+		{hart.DeviceID{0x61, 0xCE}, 5, "standard"},
+		{hart.DeviceID{0x26, 0x01}, 1, "standard"},
 	} {
 		Equal(t, "profile", catalog.Match(hart.Identity{ID: c.id, DeviceRevision: c.revision}).Name, c.want)
 	}

@@ -60,7 +60,7 @@ func pinMemoTransVariables(p *pins) {
 			continue
 		}
 		p.writes("00 08 01 03", values{"assignment.tv": v.Name}, 51, fmt.Sprintf("00 08 %02X 03", uint8(v.Code)))
-		Equal(p.t, "request for the unit of "+v.Name, fmt.Sprint(p.parameter("variable."+v.Name+".unit").Block.Data), fmt.Sprint([]byte{byte(v.Code)}))
+		Equal(p.t, "request for the unit of "+v.Name, string(p.parameter("variable."+v.Name+".unit").Block.Data), string([]byte{byte(v.Code)}))
 	}
 
 	const glass = "03 000000 AA 48435000 00000000 40000000 3F800000 55 00 00007D00 00"
