@@ -38,7 +38,7 @@ function run(device, action) {
     entry: inputs.length > 0 ? h('div', {}, h('p', {}, `${action.text}.`), inputs.map((input) => input.element)) : undefined,
     body: () => ({ arguments: valuesOf(inputs) }),
     review: (preview) => [
-      note('warning', h('b', {}, `${action.text}. `), 'This acts on the device at once.', !action.repeatable && ' Doing it twice is not the same as doing it once.'),
+      note('warning', h('b', {}, `${action.text}. `), 'This acts on the device at once.', !action.repeatable && ' It takes effect again each time it is run.'),
       facts(action.arguments.map(({ name, unit }) => [label(name), setting(preview.arguments[name], unit)])),
     ],
   });

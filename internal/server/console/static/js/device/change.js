@@ -38,6 +38,7 @@ export function propose({ title, method, path, entry, body, review, confirm, don
     /** @type {HTMLElement | null} */
     const first = stage.querySelector('input, select, .primary');
     (first ?? stage).focus();
+    if (first instanceof HTMLInputElement) first.select();
   }
 
   /** @param {string} [text] @param {string} [kind] @returns {HTMLElement} */

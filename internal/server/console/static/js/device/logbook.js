@@ -41,7 +41,9 @@ export function logbookTab(device, { signal }) {
 /** @param {{index: number, deviceTime: string, values: Record<string, Value>}[]} entries @returns {HTMLElement} */
 function entryTable(entries) {
   if (entries.length === 0) return empty('The logbook is empty');
-  const names = [...new Set(entries.flatMap((entry) => Object.keys(entry.values)))];
+  const all = entries.flatMap((entry) => Object.keys(entry.values));
+  // JSON keeps no order of fields, so those that most entries have come first.
+  const names = [...Map.groupBy(all, String)].sort((a, b) => b[1].length - a[1].length).map(([name]) => name);
   return table(['Entry', 'Time by the device’s clock', ...names.map(label)], entries.map((entry) => h('tr', {},
     h('td', { class: 'muted' }, entry.index), h('td', { class: 'nowrap' }, entry.deviceTime.replace('T', ' ') || ABSENT),
     names.map((name) => h('td', {}, setting(entry.values[name]))))));

@@ -7,7 +7,7 @@ import { logbookTab } from '../device/logbook.js';
 import { parametersTab } from '../device/parameters.js';
 import { statusTab } from '../device/status.js';
 import { fill, h, patch } from '../dom.js';
-import { dateTime, deviceName } from '../format.js';
+import { dateTime, deviceName, sentence } from '../format.js';
 import { deviceSignal } from '../health.js';
 import { changed, plant, putDevice, watch } from '../plant.js';
 import { empty, href, note } from '../widgets.js';
@@ -76,6 +76,6 @@ function heading(device) {
       h('div', {}, h('h1', {}, name), h('p', { class: 'muted' }, [device.longTag !== name && device.longTag, device.description, device.model].filter(Boolean).join(' · '))),
       deviceSignal(device, plant.connection === 'live')),
     device.retired ? note('plain', 'Another device has taken its place, or its loop is no longer configured. Its history stays.')
-      : !device.online && note('problem', h('b', {}, `No answer since ${dateTime(device.lastSeenTime)}. `), device.lastError),
+      : !device.online && note('problem', h('b', {}, `No answer since ${dateTime(device.lastSeenTime)}. `), sentence(device.lastError)),
   ];
 }
