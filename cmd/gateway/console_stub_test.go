@@ -1,0 +1,146 @@
+//go:build unix
+
+package main
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	files "github.com/hartgate/hartgate/internal/server/console"
+	. "github.com/hartgate/hartgate/internal/testkit"
+)
+
+func stubJSON(m proto.Message) string {
+	text, _ := protojson.MarshalOptions{EmitDefaultValues: true}.Marshal(m)
+	return string(text)
+}
+
+// stubPlant serves the console with 2,000 devices on 200 loops, of which TT-1500 has failed, and a history made to order.
+func stubPlant(t *testing.T, requests *syncBuffer) string {
+	t.Helper()
+	devices, loops := new(pb.ListDevicesResponse), new(pb.ListLoopsResponse)
+	for i := range 200 {
+		loops.Loops = append(loops.Loops, &pb.Loop{Name: fmt.Sprint("line", i), State: pb.LoopState_LOOP_STATE_POLLING, DeviceCount: 10, OnlineCount: 10})
+	}
+	loops.Loops[150].OnlineCount = 9
+	for i := range 2000 {
+		devices.Devices = append(devices.Devices, &pb.Device{
+			Id: fmt.Sprintf("%010x", i), Tag: fmt.Sprint("TT-", i), Loop: fmt.Sprint("line", i/10), Online: i != 1500, Health: pb.Health_HEALTH_OK,
+			Variables: []*pb.Variable{{Name: "pv", Slot: "pv", Value: new(20.0), Unit: "°C", Quality: pb.Quality_QUALITY_GOOD}},
+		})
+	}
+	devices.Devices[1500].Health = pb.Health_HEALTH_FAILURE
+
+	mux := http.NewServeMux()
+	answer := func(path string, with func(*http.Request) proto.Message) {
+		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) { _, _ = fmt.Fprint(w, stubJSON(with(r))) })
+	}
+	mux.Handle("/", files.Handler())
+	answer("/v1/loops", func(*http.Request) proto.Message { return loops })
+	answer("/v1/devices", func(*http.Request) proto.Message { return devices })
+	answer("/v1/devices/0000000000", func(*http.Request) proto.Message { return devices.GetDevices()[0] })
+	answer("/v1/devices/0000000000/history", func(*http.Request) proto.Message { return stubHistory() })
+	answer("/v1/events", func(*http.Request) proto.Message { return new(pb.ListEventsResponse) })
+	answer("/v1/status", func(*http.Request) proto.Message {
+		return &pb.GetStatusResponse{Time: timestamppb.Now(), Caller: new(pb.Caller), Postgres: &pb.PostgresStatus{Error: "connection refused", Backlog: 12345}}
+	})
+	answer("/v1/devices/0000000000/parameters", func(r *http.Request) proto.Message {
+		if r.FormValue("cachedOnly") == "true" {
+			return &pb.ListParametersResponse{Parameters: []*pb.Parameter{{Name: "out.a.filter", Pending: true}, {Name: "out.b.filter", Pending: true}}}
+		}
+		_, _ = fmt.Fprintln(requests, r.FormValue("names"))
+		return &pb.ListParametersResponse{Parameters: []*pb.Parameter{{Name: "out.b.filter", Error: "access restricted"}}}
+	})
+	mux.HandleFunc("/v1/readings:stream", func(w http.ResponseWriter, r *http.Request) {
+		for _, d := range devices.GetDevices() {
+			_, _ = fmt.Fprintf(w, `{"result":{"cursor":"1.s","snapshot":%s}}`+"\n", stubJSON(d))
+		}
+		_, _ = fmt.Fprintln(w, `{"result":{"cursor":"1","marker":{}}}`)
+		for r.Context().Err() == nil && http.NewResponseController(w).Flush() == nil {
+			time.Sleep(100 * time.Millisecond)
+			_, _ = fmt.Fprintln(w, `{"result":{"cursor":"1"}}`)
+		}
+	})
+	server := httptest.NewServer(mux)
+	t.Cleanup(server.Close)
+	return strings.TrimPrefix(server.URL, "http://")
+}
+
+// stubHistory has a letter for each 12 s step of the last hour: good, uncertain, bad, in °F, or none.
+func stubHistory() *pb.GetHistoryResponse {
+	const steps = "ggguugg...gggbbggg" + "fff"
+	history := &pb.GetHistoryResponse{Partial: true}
+	start := time.Now().Add(-30 * time.Minute)
+	for i, step := range steps {
+		bucket := &pb.Bucket{
+			Time: timestamppb.New(start.Add(time.Duration(i) * 12 * time.Second)),
+			Min:  new(19.0), Mean: new(20.0), Max: new(21.0), Count: 8, Quality: pb.Quality_QUALITY_GOOD, Unit: "°C",
+		}
+		switch step {
+		case '.':
+			continue
+		case 'u':
+			bucket.Quality = pb.Quality_QUALITY_UNCERTAIN
+		case 'b':
+			bucket.Quality, bucket.BadCount, bucket.Min, bucket.Mean, bucket.Max = pb.Quality_QUALITY_BAD, 8, nil, nil, nil
+		case 'f':
+			bucket.Unit = "°F"
+		}
+		history.Buckets = append(history.Buckets, bucket)
+	}
+	return history
+}
+
+func TestConsoleOnALargePlant(t *testing.T) {
+	t.Parallel()
+	var read syncBuffer
+	address := stubPlant(t, &read)
+	browser := openBrowser(t)
+	browser.visit(address, "")
+	step := func(name string, test func(*testing.T, *chromiumTab)) {
+		t.Run(name, func(t *testing.T) { test(t, &chromiumTab{t, browser.run, browser.ask}) })
+	}
+
+	step("2,000 devices stay a small page, worst first", func(t *testing.T, b *chromiumTab) {
+		b.await("main", "2,000 devices on 200 loops", "1–50 of 2,000")
+		b.await("#banners", "PostgreSQL is not taking records", "12,345", "connection refused")
+		Equal(t, "the first device", b.text("tbody tr:first-child .tag"), "TT-1500")
+		Equal(t, "the first loop", b.text(".card:first-child header b"), "line150")
+		if elements, _ := strconv.Atoi(b.count("*")); elements > 2000 {
+			t.Errorf("the page has %d elements", elements)
+		}
+		Equal(t, "different shapes", b.eval(`new Set([...document.querySelectorAll('.tile:not([hidden]) .shape')].map(e => e.getAttribute('d'))).size`), "5")
+		b.press(".panel .pager button", "Next")
+		b.await("main", "51–100 of 2,000")
+		b.press(".tile", "Failure")
+		b.awaitExactly(".devices .tag", "TT-1500")
+		b.enter("[type=search]", "tt-1999")
+		b.await("main", "No device matches")
+		b.press(".tile", "Failure")
+		b.awaitExactly(".devices .tag", "TT-1999")
+	})
+	step("a trend joins nothing across a gap, bad samples or a change of unit", func(t *testing.T, b *chromiumTab) {
+		b.goTo("#/devices/0000000000")
+		b.awaitExactly(".chart .axis-unit", "°C\n°F")
+		Equal(t, "points of each line", b.eval(`[...document.querySelectorAll('.chart .mean')].map(e => e.getAttribute('d').split('L').length)`), "7,3,3,3")
+		Equal(t, "zones", b.eval(`[...document.querySelectorAll('.chart:first-child .zone')].map(e => e.classList[1])`), "gap,uncertain,gap,bad,gap")
+		b.await(".trend", "older samples may be missing")
+	})
+	step("only an opened group of parameters is read", func(t *testing.T, b *chromiumTab) {
+		b.goTo("#/devices/0000000000/parameters")
+		b.enter("[type=search]", "filter")
+		b.press("summary", "Out B")
+		b.await("[data-name='out.b.filter']", "Not read", "access restricted")
+		Equal(t, "what was read", read.String(), "out.b.filter\n")
+	})
+}
