@@ -8,12 +8,10 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/hartgate/hartgate/internal/access"
-	"github.com/hartgate/hartgate/internal/suggest"
 	"github.com/hartgate/hartgate/internal/yamlfile"
 )
 
@@ -108,14 +106,8 @@ func (r *reader) readToken(n yamlfile.Node) (hash access.Hash, grant access.Gran
 			}
 		},
 		"loops": func(list yamlfile.Node) {
-			var known []string
-			for _, l := range r.Loops {
-				known = append(known, l.Name)
-			}
 			for _, n := range list.Items() {
-				if grant.Loops = append(grant.Loops, n.Text()); !slices.Contains(known, n.Text()) {
-					n.Errorf("no loop is called %q%s", n.Text(), suggest.Among(n.Text(), known))
-				}
+				grant.Loops = append(grant.Loops, r.readLoopName(n))
 			}
 			if grant.Loops == nil {
 				list.Errorf("the list is empty; leave it out to allow all loops")

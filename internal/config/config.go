@@ -9,6 +9,8 @@ import (
 	"regexp"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/loop"
@@ -74,14 +76,15 @@ func Load(path string) (Config, error) {
 		"name":         func(n yamlfile.Node) { r.Name = readName(n) },
 		"data_dir":     func(n yamlfile.Node) { r.DataDir = r.path(n) },
 		"listen":       r.readListen,
-		"postgres":     r.readPostgres,
 		"journal":      r.readJournal,
-		"auth":         yamlfile.Skip, // below, once the loops are known
+		"postgres":     yamlfile.Skip, // these two below, once the loops are known
+		"auth":         yamlfile.Skip,
 		"metrics": func(n yamlfile.Node) {
 			n.Read(yamlfile.Fields{"values": func(n yamlfile.Node) { r.ValueMetrics = n.Bool() }})
 		},
 		"loops": r.readLoops,
 	})
+	r.readPostgres(root.Get("postgres"))
 	r.readAuth(root.Get("auth"))
 	if len(r.Loops) == 0 && problems.Err() == nil {
 		root.Errorf("there are no loops; add one, as in \"loops: [{name: line1, port: /dev/ttyUSB0}]\"")
@@ -105,10 +108,11 @@ func (r *reader) path(n yamlfile.Node) string {
 var validName = regexp.MustCompile(`^[\p{L}\p{N}]([\p{L}\p{N} ._-]{0,61}[\p{L}\p{N}])?$`)
 
 func readName(n yamlfile.Node) string {
-	if !validName.MatchString(n.Text()) {
-		n.Errorf("%q is not a name; use up to 63 letters and digits, with spaces, dots, hyphens and underscores between them", n.Text())
+	name := norm.NFC.String(n.Text()) // macOS may write ä as a and two dots
+	if !validName.MatchString(name) {
+		n.Errorf("%q is not a name; use up to 63 letters and digits, with spaces, dots, hyphens and underscores between them", name)
 	}
-	return n.Text()
+	return name
 }
 
 // secret reads text, or {env: NAME}, or {file: PATH}.

@@ -72,6 +72,9 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"UTF-16, big-endian":   encode(unicode.UTF16(unicode.BigEndian, unicode.UseBOM)),
 		"UTF-16 without mark":  encode(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)),
 		"Windows-1252":         encode(charmap.Windows1252),
+		"UTF-8 and one stray":  clean + "# 25 \xB0C\n",
+		"a comment in GBK":     encode(charmap.Windows1252) + "# \xB7\xB4\xD3\xA6\xC6\xF7\n",
+		"decomposed letters":   swap("ü", "u\u0308"),
 		"CRLF":                 swap("\n", "\r\n"),
 		"document marks":       "---\n" + clean + "---\n",
 		"addresses with space": swap("1-3,9", "9, 1 – 3"),
@@ -108,11 +111,26 @@ func TestMistakesNameLineCauseAndFix(t *testing.T) {
 		{"loops:\n", "listen: {http: 8080}\nloops:\n", `:3: http: "8080" is not a host and port`},
 		{"loops:\n", "postgres: {url: {env: HARTGATE_UNSET}}\nloops:\n", ":3: env: the environment variable HARTGATE_UNSET is not set"},
 		{"loops:\n", "---\nloops:\n", ":4: a second document starts here"},
+		{"line1", "\xB7\xB4\xD3\xA6\xC6\xF7", ":4: this text is not in UTF-8, UTF-16 or Windows-1252"},
+		{"data_dir: ", "data_dir:\u00a0", ":2: a no-break space follows the colon"},
+		{"loops:\n", "postgres: {deadbands: [{variable: pv, band: 1, loop: line}]}\nloops:\n", `:3: loop: no loop is called "line"; did you mean "line1"?`},
 		{clean, "", ": there are no loops"},
 		{clean, "loops: &a [{<<: *a}]", ": its aliases nest too deeply"},
 	} {
 		_, err := load(t, strings.Replace(clean, c.old, c.new, 1))
 		Fails(t, err, "gw.yaml"+c.want)
+	}
+}
+
+func TestTheManualsExamplesAreValid(t *testing.T) {
+	page, err := os.ReadFile("../../docs/configuration.md")
+	Must(t, err)
+	examples := strings.Split(string(page), "```yaml\n")[1:]
+	Equal(t, "examples", len(examples), 2)
+	for _, rest := range examples {
+		example, _, _ := strings.Cut(rest, "```")
+		_, err := load(t, example)
+		Must(t, err)
 	}
 }
 

@@ -31,6 +31,19 @@ func (r *reader) readLoops(list yamlfile.Node) {
 	}
 }
 
+// readLoopName reads the name of one of the loops.
+func (r *reader) readLoopName(n yamlfile.Node) string {
+	var known []string
+	for _, l := range r.Loops {
+		known = append(known, l.Name)
+	}
+	name := readName(n)
+	if !slices.Contains(known, name) {
+		n.Errorf("no loop is called %q%s", name, suggest.Among(name, known))
+	}
+	return name
+}
+
 // identify gives two names of one serial port the same value.
 func identify(e link.Endpoint) link.Endpoint {
 	if e.Medium != link.Serial {
@@ -64,7 +77,7 @@ func (r *reader) readLoop(n yamlfile.Node) loop.Config {
 		"variables": func(n yamlfile.Node) { c.Rates.Variables = r.readVariables(n) },
 		"read_only": func(flag yamlfile.Node) {
 			if flag.Bool() {
-				r.Access.ReadOnlyLoops = append(r.Access.ReadOnlyLoops, n.Get("name").Text())
+				r.Access.ReadOnlyLoops = append(r.Access.ReadOnlyLoops, readName(n.Get("name")))
 			}
 		},
 		"devices": yamlfile.Skip, // below, once the addresses are known

@@ -45,7 +45,7 @@ func (r *reader) readDeadband(n yamlfile.Node) postgres.Deadband {
 	n.Read(yamlfile.Fields{
 		"variable":  func(n yamlfile.Node) { d.Variable = r.readVariableName(n) },
 		"device":    func(n yamlfile.Node) { d.Device = n.Text() },
-		"loop":      func(n yamlfile.Node) { d.Loop = n.Text() },
+		"loop":      func(n yamlfile.Node) { d.Loop = r.readLoopName(n) },
 		"heartbeat": func(n yamlfile.Node) { d.Heartbeat = n.Duration(time.Second, day) },
 		"band": func(n yamlfile.Node) {
 			if d.Band = n.Float(); d.Band < 0 {

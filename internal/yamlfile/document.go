@@ -14,11 +14,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
-	"golang.org/x/text/encoding/charmap"
-	"golang.org/x/text/encoding/unicode"
 )
 
 const maxSize = 4 << 20
@@ -84,7 +81,11 @@ var syntaxError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
 func (ps *Problems) Parse(file string, raw []byte) Node {
 	root := Node{problems: ps, file: file}
 	ps.visits = 0
-	text := toUTF8(raw)
+	text, foreignLine := toUTF8(raw)
+	if foreignLine > 0 {
+		ps.Add(Problem{File: file, Line: foreignLine, Text: "this text is not in UTF-8, UTF-16 or Windows-1252; save the file as UTF-8"})
+		return root
+	}
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
 	for {
 		var document yaml.Node
@@ -114,29 +115,12 @@ func explainSyntax(file string, text []byte, err error) Problem {
 		if i+1 >= p.Line && strings.ContainsAny(indent, "\t\u00a0") && strings.TrimSpace(line) != "" {
 			return Problem{File: file, Line: i + 1, Text: "this line is indented with a tab or a no-break space; use plain spaces"}
 		}
+		if strings.Contains(line, ":\u00a0") && !strings.HasPrefix(line[len(indent):], "#") {
+			return Problem{File: file, Line: i + 1, Text: "a no-break space follows the colon; use a plain space"}
+		}
 	}
 	if strings.Contains(p.Text, "escape") || strings.Contains(p.Text, "hexdecimal") {
 		p.Text += "; put a path with backslashes in single quotes"
 	}
 	return p
-}
-
-// toUTF8 reads UTF-16 with or without a byte-order mark, UTF-8, and otherwise Windows-1252.
-func toUTF8(raw []byte) []byte {
-	from := unicode.UTF8BOM
-	switch {
-	case len(raw) < 2:
-	case raw[0] == 0xFF && raw[1] == 0xFE, raw[0] != 0 && raw[1] == 0:
-		from = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case raw[0] == 0xFE && raw[1] == 0xFF, raw[0] == 0:
-		from = unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
-	case !utf8.Valid(raw):
-		from = charmap.Windows1252
-	}
-	text, err := from.NewDecoder().Bytes(raw)
-	if err != nil {
-		return raw
-	}
-	// Old DOS editors end a file with Ctrl-Z.
-	return bytes.TrimRight(text, "\x1a")
 }
