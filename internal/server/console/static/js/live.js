@@ -35,7 +35,7 @@ export function reconnect() {
   if (!document.hidden) void stayConnected(session.signal);
 }
 
-/** @param {typeof plant.connection} state */
+/** @param {import('./plant.js').Connection} state */
 function setConnection(state) {
   plant.connection = state;
   news.dispatchEvent(new Event('change'));

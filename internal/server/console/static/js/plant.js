@@ -3,8 +3,10 @@
 /** @import {Device, Loop, Reading, Status} from './types.js' */
 import { enumWord } from './format.js';
 
+/** @typedef {'connecting' | 'live' | 'offline' | 'signed-out'} Connection */
+
 export const plant = {
-  /** @type {'connecting' | 'live' | 'offline' | 'signed-out'} */
+  /** @type {Connection} */
   connection: 'connecting',
   /** Whether a snapshot of the devices has come. */
   loaded: false,
