@@ -24,7 +24,7 @@ const (
 )
 
 // byLoop begins a dashboard that has pick lists of gateways and loops. Events name those that never found a device.
-func byLoop(name, title string) *dashboard.DashboardBuilder {
+func byLoop(name, title string) *boardBuilder {
 	return board(name, title, "now-1h").
 		WithVariable(pickMany("gateway", "Gateway", `
 			SELECT gateway FROM hart.devices
@@ -66,7 +66,7 @@ func changes(where string) string {
 			ORDER BY time DESC, "Parameter" LIMIT 1000`
 }
 
-func plant() *dashboard.DashboardBuilder {
+func plant() *boardBuilder {
 	devices := "SELECT count(*) FROM hart.devices WHERE NOT retired AND " + ofLoops + " AND "
 	return byLoop("plant", "Plant overview").
 		WithPanel(count("Online", "green", devices+"online")).
@@ -90,7 +90,7 @@ func plant() *dashboard.DashboardBuilder {
 		WithPanel(list("Events", "The newest 1000 in the time range.", events(ofLoopsOrGateways)))
 }
 
-func device() *dashboard.DashboardBuilder {
+func device() *boardBuilder {
 	// Samples in another unit count as gaps, like bad ones, so that no line bridges them.
 	const usable = "FILTER (WHERE quality <> 'QUALITY_BAD' AND " + series + " = ${series:sqlstring})"
 	faint := []dashboard.DynamicConfigValue{
@@ -145,7 +145,7 @@ func painted(state string) []dashboard.DynamicConfigValue {
 	return []dashboard.DynamicConfigValue{{Id: "color", Value: map[string]string{"mode": "fixed", "fixedColor": colours[state]}}}
 }
 
-func loops() *dashboard.DashboardBuilder {
+func loops() *boardBuilder {
 	const name = "gateway || ' / ' || loop AS metric"
 	return byLoop("loops", "Loop health").
 		WithPanel(list("Open faults", "Raised since the gateway last started and not cleared, whatever the time range.", `
@@ -187,7 +187,7 @@ func loops() *dashboard.DashboardBuilder {
 			events("kind NOT IN ('EVENT_KIND_DIAGNOSTIC_RAISED', 'EVENT_KIND_DIAGNOSTIC_CLEARED', 'EVENT_KIND_CONFIGURATION_CHANGED') AND "+ofLoopsOrGateways)))
 }
 
-func audit() *dashboard.DashboardBuilder {
+func audit() *boardBuilder {
 	// Records without an actor must not drop out of "All".
 	const actor = "coalesce(actor, '(nobody)')"
 	chosen := ofGateways + " AND " + among(actor, "actor")

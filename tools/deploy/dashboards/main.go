@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-
-	"github.com/grafana/grafana-foundation-sdk/go/dashboard"
 )
 
 func main() {
@@ -16,7 +14,7 @@ func main() {
 		fmt.Fprintln(os.Stderr, "usage: dashboards DIR")
 		os.Exit(2)
 	}
-	for name, builder := range map[string]*dashboard.DashboardBuilder{"plant": plant(), "device": device(), "loops": loops(), "audit": audit()} {
+	for name, builder := range map[string]*boardBuilder{"plant": plant(), "device": device(), "loops": loops(), "audit": audit()} {
 		if err := write(filepath.Join(os.Args[1], name+".json"), builder); err != nil {
 			fmt.Fprintf(os.Stderr, "%s: %v\n", name, err)
 			os.Exit(1)
@@ -24,7 +22,7 @@ func main() {
 	}
 }
 
-func write(path string, builder *dashboard.DashboardBuilder) error {
+func write(path string, builder *boardBuilder) error {
 	built, err := builder.Build()
 	if err != nil {
 		return err

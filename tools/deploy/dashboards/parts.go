@@ -38,8 +38,12 @@ func words(column, prefix string) string {
 	return fmt.Sprintf("lower(replace(replace(%s, '%s', ''), '_', ' '))", column, prefix)
 }
 
-func board(name, title, from string) *dashboard.DashboardBuilder {
-	return dashboard.NewDashboardBuilder(title).Uid("hartgate-"+name).Tags([]string{"hartgate"}).
+// The SDK prefers schema v2, which is only experimental in Grafana 12.
+type boardBuilder = dashboard.DashboardBuilder //nolint:staticcheck // see above
+
+func board(name, title, from string) *boardBuilder {
+	b := dashboard.NewDashboardBuilder(title) //nolint:staticcheck // see boardBuilder
+	return b.Uid("hartgate-"+name).Tags([]string{"hartgate"}).
 		Time(from, "now").Refresh("30s").Timezone("browser").Tooltip(dashboard.DashboardCursorSyncCrosshair).
 		Link(dashboard.NewDashboardLinkBuilder("hartgate").Type(dashboard.DashboardLinkTypeDashboards).Tags([]string{"hartgate"}).KeepTime(true))
 }
