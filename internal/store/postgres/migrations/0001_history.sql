@@ -131,6 +131,7 @@ CREATE TABLE hart_data.events (
 );
 CREATE INDEX ON hart_data.events (time, sequence);
 CREATE INDEX ON hart_data.events (device_id, time);
+CREATE INDEX ON hart_data.events (kind, time);
 
 -- The entries of all audit trails. The columns from id on repeat the body. A
 -- journal restored from a backup reuses numbers, so only the hash is unique.
