@@ -4,7 +4,10 @@ package main
 
 import (
 	"crypto/sha256"
+	"fmt"
+	"net"
 	"net/http"
+	"sync"
 	"testing"
 
 	"github.com/chromedp/chromedp/kb"
@@ -14,13 +17,29 @@ import (
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
+// plugPatiently is like plug, over HART-IP. A browser can starve the simulator for longer than a
+// serial master waits, and a write whose reply is late has an unknown outcome.
+func plugPatiently(tb testing.TB, name string, devices ...*sim.Device) (wire *sim.Loop, settings string) {
+	tb.Helper()
+	wire = sim.NewLoop(devices...)
+	wire.Line.Baud = 10 * fastBaud
+	listener, err := new(net.ListenConfig).Listen(tb.Context(), "tcp", "127.0.0.1:0")
+	Must(tb, err)
+	var serving sync.WaitGroup
+	tb.Cleanup(serving.Wait)
+	serving.Go(func() { _ = sim.NewServer(wire, 1).ServeTCP(tb.Context(), listener) })
+	return wire, fmt.Sprintf(`name: %s, port: "hart-ip://%s", latency: 3s, interval: 500ms`, name, listener.Addr())
+}
+
+type connector func(testing.TB, string, ...*sim.Device) (*sim.Loop, string)
+
 // consolePlant runs a gateway with PT-001 and PT-002 on line1. The tokens are "w" for a writer and "r" for a reader.
-func consolePlant(t *testing.T, anonymous bool, loopSettings string) (p *process, wire *sim.Loop, config string) {
+func consolePlant(t *testing.T, connect connector, anonymous bool, loopSettings string) (p *process, wire *sim.Loop, config string) {
 	t.Helper()
 	findChromium(t)
 	counting := sim.NewTransmitter(7, 1, 1)
 	counting.Variables[0].Signal = sim.Counter()
-	wire, line := plug(t, "line1", counting, sim.NewTransmitter(7, 2, 2))
+	wire, line := connect(t, "line1", counting, sim.NewTransmitter(7, 2, 2))
 	config = configFile(t, `
 data_dir: %q
 auth:
@@ -61,9 +80,18 @@ func (b *chromiumTab) change(name, value string) {
 	b.await("dialog [name=reason]")
 }
 
+// outcome waits for the dialog's last step, and ends the test unless it holds every part.
+func (b *chromiumTab) outcome(parts ...string) {
+	b.t.Helper()
+	b.await("dialog footer", "Close")
+	if Contains(b.t, b.text("dialog"), parts...); b.t.Failed() {
+		b.t.FailNow()
+	}
+}
+
 func TestConsoleShowsALivePlantAndSaysWhenItIsNotLive(t *testing.T) {
 	t.Parallel()
-	p, wire, config := consolePlant(t, true, "")
+	p, wire, config := consolePlant(t, plug, true, "")
 	b := openBrowser(t, "net::ERR_", "503")
 	b.visit(p.http, "")
 	b.awaitExactly(".devices .tag", "PT-001\nPT-002")
@@ -120,7 +148,7 @@ func TestConsoleShowsALivePlantAndSaysWhenItIsNotLive(t *testing.T) {
 
 func TestConsoleChangesATagAndShowsItInTheAuditTrail(t *testing.T) {
 	t.Parallel()
-	p, wire, _ := consolePlant(t, true, "")
+	p, wire, _ := consolePlant(t, plugPatiently, true, "")
 	b := openBrowser(t, "status of 400", "status of 409")
 	id := p.awaitDevices(2)[0].GetId()
 	heldTag := func() (tag string) {
@@ -137,7 +165,7 @@ func TestConsoleChangesATagAndShowsItInTheAuditTrail(t *testing.T) {
 	Equal(t, "fields that ask for a reason", b.count("dialog [name=reason]:invalid"), "1")
 	Equal(t, "the tag before the write", heldTag(), "PT-001")
 	b.keys("renamed\r")
-	b.await("dialog", "Applied", "Device now holds")
+	b.outcome("Applied", "Device now holds")
 	Equal(t, "the tag after the write", heldTag(), "FT-7")
 	b.keys(kb.Escape)
 	b.awaitExactly("dialog", "")
@@ -149,14 +177,14 @@ func TestConsoleChangesATagAndShowsItInTheAuditTrail(t *testing.T) {
 	status, _ := p.call(http.MethodPatch, "/v1/devices/"+id+"/parameters", `{"values": {"tag": "OTHER"}, "reason": "meanwhile"}`)
 	Equal(t, "status", status, http.StatusOK)
 	b.keys("late\r")
-	b.await("dialog", "Not sent", "someone else may have changed it")
+	b.outcome("Not sent", "someone else may have changed it")
 	Equal(t, "the tag after the conflict", heldTag(), "OTHER")
 
 	unprotect := befall(t, wire, "write-protect:1")
 	b.press("dialog button", "Back")
 	b.press("dialog button", "Preview")
 	b.enter("dialog [name=reason]", "again\r")
-	b.await("dialog", "Rejected", "write protected")
+	b.outcome("Rejected", "write protected")
 	b.awaitExactly("dialog td:last-child", "OTHER")
 	unprotect()
 
@@ -180,9 +208,9 @@ func TestConsoleChangesATagAndShowsItInTheAuditTrail(t *testing.T) {
 		throw new TypeError('lost');
 	})(fetch.bind(window))`)
 	b.keys("check\r")
-	b.await("dialog", "The outcome is not known")
+	b.outcome("The outcome is not known")
 	b.press("dialog button", "Ask again")
-	b.await("dialog", "Applied")
+	b.outcome("Applied")
 	actions := 0
 	for _, record := range get(p, "/v1/audit", new(pb.ListAuditRecordsResponse)).GetRecords() {
 		if record.GetAction() == "self_test" {
@@ -195,7 +223,7 @@ func TestConsoleChangesATagAndShowsItInTheAuditTrail(t *testing.T) {
 func TestConsoleKeepsDeviceTextAsText(t *testing.T) {
 	t.Parallel()
 	const hostile = "<img src=x onerror=alert(1)>"
-	p, _, _ := consolePlant(t, true, "")
+	p, _, _ := consolePlant(t, plugPatiently, true, "")
 	b := openBrowser(t)
 	id := p.awaitDevices(2)[0].GetId()
 	status, _ := p.call(http.MethodPatch, "/v1/devices/"+id+"/parameters", `{"values": {"long_tag": "`+hostile+`"}, "reason": "<script>1</script>"}`)
@@ -216,7 +244,7 @@ func TestConsoleKeepsDeviceTextAsText(t *testing.T) {
 
 func TestConsoleShowsNothingUntilSignedIn(t *testing.T) {
 	t.Parallel()
-	p, _, _ := consolePlant(t, false, ", read_only: true")
+	p, _, _ := consolePlant(t, plug, false, ", read_only: true")
 	b := openBrowser(t, "status of 401")
 	b.visit(p.http, "")
 	b.await("main", "Sign in to see this plant")
