@@ -29,7 +29,7 @@ func (p profilesCommand) Run(c console) error {
 		t.row("PROFILE", "MODEL", "TYPE", "REVISIONS", "VARIABLES", "DIAGNOSTICS", "PARAMETERS", "ACTIONS")
 		for _, name := range catalog.Names() {
 			m := catalog.Named(name)
-			t.row(m.Name, m.Model, fmt.Sprintf("%04x", m.Type), either(len(m.Revisions) == 0, "all", strings.Trim(fmt.Sprint(m.Revisions), "[]")),
+			t.row(m.Name, m.Model, fmt.Sprintf("%04x", m.Type), either(len(m.Revisions) == 0, "all", strings.Trim(fmt.Sprintf("%d", m.Revisions), "[]")),
 				len(m.Variables), len(m.Diagnostics), len(m.Parameters), len(m.Actions))
 		}
 		return t.Flush()
@@ -120,8 +120,9 @@ func meaning(f *profile.Field) string {
 	if f.Max != nil {
 		text += fmt.Sprint("; max ", *f.Max)
 	}
+	var choices []string
 	for i, name := range f.ChoiceNames(nil) {
-		text += fmt.Sprintf("%s%d=%s", either(i == 0, ": ", ", "), f.Choices[i].Code, name)
+		choices = append(choices, fmt.Sprintf("%d=%s", f.Choices[i].Code, name))
 	}
-	return text
+	return text + either(choices != nil, ": ", "") + strings.Join(choices, ", ")
 }

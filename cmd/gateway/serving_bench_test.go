@@ -4,6 +4,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -120,10 +121,8 @@ func benchmarkSubscribers(b *testing.B, loops int, subscribe func(context.Contex
 		clients.Go(func() error {
 			for {
 				message, err := next()
-				if ctx.Err() != nil {
-					return nil
-				} else if err != nil {
-					return err
+				if err != nil {
+					return cmp.Or(ctx.Err(), err)
 				}
 				if r := message.GetReading(); r != nil && measuring.Load() {
 					delays[n] = append(delays[n], time.Since(wires[r.GetLoop()].lastByteBefore(r.GetTime().AsTime())))
@@ -134,7 +133,9 @@ func benchmarkSubscribers(b *testing.B, loops int, subscribe func(context.Contex
 	measuring.Store(true)
 	_, cores := p.readingRates(func() { time.Sleep(window) })
 	cancel()
-	Must(b, clients.Wait())
+	if err := clients.Wait(); !errors.Is(err, context.Canceled) {
+		b.Fatal(err)
+	}
 	all := slices.Sorted(slices.Values(slices.Concat(delays...)))
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(float64(len(all)), "deliveries")
@@ -172,7 +173,7 @@ func getUntil(ctx context.Context, address, path string, answered *atomic.Int64)
 
 // BenchmarkReadOneDevice has 64 REST clients read one device, and compares the poll rate with that of a quiet gateway.
 func BenchmarkReadOneDevice(b *testing.B) {
-	const clients, warmUp, window = 64, 40 * time.Second, 40 * time.Second
+	const clients, warmUp, window = 64, 40 * time.Second, 60 * time.Second
 	p := simulatedPlant(b, 1, 4, "")
 	time.Sleep(warmUp)
 	path := "/v1/devices/" + p.awaitDevices(4)[0].GetId()

@@ -16,6 +16,7 @@ type localConn struct {
 	interceptCall   grpc.UnaryServerInterceptor
 	interceptStream grpc.StreamServerInterceptor
 	methods         map[string]localMethod
+	rendered        renderedReadings
 }
 
 type localMethod struct {

@@ -46,7 +46,7 @@ func (c *localConn) serveReadings(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set("X-Accel-Buffering", "no") // for nginx
 		}
 		message, _ := m.(*pb.StreamReadingsResponse)
-		text, err := jsonFormat.Marshal(message)
+		text, err := c.rendered.marshal(message)
 		if err == nil {
 			_, err = fmt.Fprintf(w, messageLine, message.GetCursor(), text)
 		}

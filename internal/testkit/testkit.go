@@ -10,6 +10,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -89,12 +90,18 @@ func Missing(tb testing.TB, advice string) {
 	tb.Skip(advice)
 }
 
+// portsGiven keeps one port from going to two callers before the first has used it.
+var portsGiven sync.Map
+
 // FreePort returns a loopback port that was free a moment ago. It is below the
 // range from which the system hands out ports, so that nothing takes it by chance.
 func FreePort(tb testing.TB) int {
 	tb.Helper()
 	for range 100 {
 		port := 10000 + rand.IntN(20000)
+		if _, given := portsGiven.LoadOrStore(port, true); given {
+			continue
+		}
 		if listener, err := new(net.ListenConfig).Listen(tb.Context(), "tcp", net.JoinHostPort("127.0.0.1", strconv.Itoa(port))); err == nil {
 			Must(tb, listener.Close())
 			return port

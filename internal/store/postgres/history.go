@@ -26,8 +26,10 @@ func (a *Archive) Read(ctx context.Context, read func(view store.History, throug
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	return pgx.BeginTxFunc(ctx, a.queries, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
-		// Compiling these queries takes longer than running them.
-		if _, err := tx.Exec(ctx, `SET LOCAL jit = off; SET LOCAL work_mem = '32MB'`); err != nil {
+		// Compiling these queries takes longer than running them. A series lies in order
+		// of time, so a plain index scan reads its pages in order, which the planner cannot see.
+		const settings = `SET LOCAL jit = off; SET LOCAL work_mem = '32MB'; SET LOCAL enable_bitmapscan = off; SET LOCAL enable_seqscan = off`
+		if _, err := tx.Exec(ctx, settings); err != nil {
 			return err
 		}
 		through, err := position(ctx, tx, a.journal.Runs())
