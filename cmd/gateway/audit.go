@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -34,7 +35,8 @@ type auditCommand struct {
 type verifyCommand struct {
 	Config string `placeholder:"FILE" help:"Configuration file, for the data directory and the database."`
 	storeFlags
-	EarlierTrails bool `help:"Accept that PostgreSQL has other trails of this gateway, as after its data directory was replaced."`
+	Name          string `help:"The gateway's name in PostgreSQL, where no configuration file is given."`
+	EarlierTrails bool   `help:"Accept that PostgreSQL has other trails of this gateway, as after its data directory was replaced."`
 }
 
 func (v verifyCommand) Run(ctx context.Context, c console) (err error) {
@@ -45,6 +47,10 @@ func (v verifyCommand) Run(ctx context.Context, c console) (err error) {
 		}
 	}
 	v.overrideStores(&cfg)
+	if cfg.Name = cmp.Or(v.Name, cfg.Name); cfg.Postgres.URL != "" && v.Config == "" && v.Name == "" {
+		// With a wrong guess, a trail that has been replaced whole would pass.
+		return errors.New("to compare with PostgreSQL, give --config, or the gateway's name with --name")
+	}
 	var local journal.Verification
 	verify := func() (string, [][]byte, error) {
 		local, err = journal.VerifyTrail(ctx, cfg.DataDir)

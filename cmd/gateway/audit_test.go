@@ -81,6 +81,8 @@ func TestAuditVerifyFindsTampering(t *testing.T) {
 	for _, statement := range []string{forge, "DELETE FROM hart_data.audit", "DELETE FROM hart.audit", "TRUNCATE hart_data.audit"} {
 		Fails(t, pgtest.With(t, url, func(conn *pgx.Conn) error { _, err := conn.Exec(t.Context(), statement); return err }), "append-only")
 	}
+	_, err = command(t, "audit", "verify", "--data-dir", dir, "--postgres", url)
+	Fails(t, err, "give --config, or the gateway's name")
 	pgtest.Exec(t, url, "ALTER TABLE hart_data.audit DISABLE TRIGGER append_only;"+forge)
 	_, err = command(t, "audit", "verify", "--config", file)
 	Fails(t, err, "in PostgreSQL, entry 2 has been edited")

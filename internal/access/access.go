@@ -2,6 +2,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -66,6 +67,7 @@ type Origin struct {
 type Caller struct {
 	Grant
 	Source string
+	token  Hash
 }
 
 // Identify finds out who is calling. A wrong token is refused even where none is needed.
@@ -76,7 +78,8 @@ func (p *Policy) Identify(o Origin) (Caller, error) {
 	}
 	if o.Authorization != "" {
 		scheme, token, _ := strings.Cut(o.Authorization, " ")
-		grant, known := p.Tokens[sha256.Sum256([]byte(strings.TrimSpace(token)))]
+		caller.token = sha256.Sum256([]byte(strings.TrimSpace(token)))
+		grant, known := p.Tokens[caller.token]
 		if !known || !strings.EqualFold(scheme, "Bearer") {
 			return caller, fmt.Errorf("%w: the token is not known; send it as \"Authorization: Bearer TOKEN\"", ErrUnauthenticated)
 		}
@@ -92,6 +95,18 @@ func (p *Policy) Identify(o Origin) (Caller, error) {
 	}
 	caller.Role = pb.Role_ROLE_READER
 	return caller, nil
+}
+
+// MayChange refuses a change on a loop. The policy may be newer than the one that let the caller in.
+func (p *Policy) MayChange(c Caller, loop string) error {
+	grant := p.Tokens[c.token]
+	switch {
+	case grant.Role < c.Role:
+		return fmt.Errorf("%w: the token of %s has been revoked or given a lesser role", ErrDenied, c.Name)
+	case slices.Contains(p.ReadOnlyLoops, loop):
+		return cmp.Or(c.NeedLoop(loop), fmt.Errorf("%w: the loop %s is read-only", ErrDenied, loop))
+	}
+	return Caller{Grant: grant}.NeedLoop(loop)
 }
 
 // IsLoopback reports whether a host, with or without a port, can only be this machine.

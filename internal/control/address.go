@@ -42,6 +42,9 @@ func (a *attempt) guardAddress(ctx context.Context, before, request []byte, allo
 	if a.Device.GetVia() != "" {
 		return failure(codes.FailedPrecondition, "poll_address: behind an I/O system the gateway cannot tell whether an address is free")
 	}
+	if !a.claimAddress(next.PollAddress) {
+		return failure(codes.FailedPrecondition, "poll_address: %d is taken: another device is being moved there", next.PollAddress)
+	}
 	occupant, err := persist(a, func() (loop.Occupant, error) { return a.Loop.Probe(ctx, a.Identity.ID, next.PollAddress) })
 	switch {
 	case err != nil:
@@ -50,6 +53,33 @@ func (a *attempt) guardAddress(ctx context.Context, before, request []byte, allo
 		return failure(codes.FailedPrecondition, "poll_address: %d is taken: something answers there", next.PollAddress)
 	}
 	return nil
+}
+
+// addressClaim keeps an address free from the moment it is checked until the change has ended.
+type addressClaim struct {
+	loop    string
+	address hart.PollAddress
+}
+
+func (a *attempt) claimAddress(address hart.PollAddress) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	wanted := addressClaim{a.Device.GetLoop(), address}
+	for other, claim := range a.claims {
+		if other != a && claim == wanted {
+			return false
+		}
+	}
+	if !a.dryRun {
+		a.claims[a] = wanted
+	}
+	return true
+}
+
+func (a *attempt) releaseAddress() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	delete(a.claims, a)
 }
 
 // followAddress has the loop look for the device where a command 6 without a reply may have put it.

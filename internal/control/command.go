@@ -135,7 +135,7 @@ func (c command) run(ctx context.Context) error {
 	reply, err := c.send(ctx, c.request, c.repeat)
 	switch {
 	case errors.Is(err, loop.ErrUnanswered):
-		c.end(pb.Outcome_OUTCOME_UNKNOWN, unknownCode, "no reply came to command %d, so the device may or may not have carried it out", c.request.Command)
+		c.end(pb.Outcome_OUTCOME_UNKNOWN, unknownCode, "no final reply came to command %d, so the device may or may not have carried it out", c.request.Command)
 	case err != nil:
 		c.end(pb.Outcome_OUTCOME_REJECTED, codeOf(err), "%v", err)
 		return nil

@@ -14,7 +14,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -75,6 +74,7 @@ type Controller struct {
 	devices    map[string]*device
 	requests   map[requestKey]chan struct{} // those in progress; closed at their end
 	operations map[string]*operation
+	claims     map[*attempt]addressClaim
 }
 
 type requestKey struct{ actor, id string }
@@ -96,6 +96,7 @@ func New(ctx context.Context, parts Parts) (*Controller, error) {
 	c := &Controller{
 		Parts: parts, stop: stop, life: func() context.Context { return life },
 		devices: map[string]*device{}, requests: map[requestKey]chan struct{}{}, operations: map[string]*operation{},
+		claims: map[*attempt]addressClaim{},
 	}
 	if err := c.settleOpenIntents(ctx); err != nil {
 		c.Close()
@@ -255,15 +256,12 @@ func (a *attempt) findEarlier(ctx context.Context) (*pb.AuditRecord, error) {
 }
 
 func (a *attempt) findTarget(name string) error {
-	d, err := a.Plant.Device(name)
+	d, err := a.Plant.Device(name, a.caller.Sees)
 	if err != nil {
 		return err
 	}
-	if err := a.caller.NeedLoop(d.GetLoop()); err != nil {
+	if err := a.Policy().MayChange(a.caller, d.GetLoop()); err != nil {
 		return err
-	}
-	if slices.Contains(a.Policy().ReadOnlyLoops, d.GetLoop()) {
-		return fmt.Errorf("%w: the loop %s is read-only", access.ErrDenied, d.GetLoop())
 	}
 	a.Target, err = a.Plant.Target(d.GetId())
 	identify(a.record, d)
@@ -295,7 +293,7 @@ func (a *attempt) carryOut(ctx context.Context, do work) (*pb.AuditRecord, error
 	if err := a.takeTurn(ctx); err != nil {
 		return nil, err
 	}
-	defer func() { <-a.device.turn }()
+	defer func() { a.releaseAddress(); <-a.device.turn }()
 	err := do(ctx)
 	switch {
 	case a.intended:
@@ -341,6 +339,11 @@ func (a *attempt) intend(ctx context.Context) (context.Context, error) {
 	if err := errors.Join(ctx.Err(), a.life().Err()); err != nil {
 		return nil, err
 	}
+	// The wait for the device may have outlasted the token, or seen the device move.
+	if err := a.Policy().MayChange(a.caller, a.Device.GetLoop()); err != nil {
+		return nil, err
+	}
+	identify(a.record, a.Device)
 	ctx = context.WithoutCancel(ctx)
 	a.record.Outcome, a.record.Time = pb.Outcome_OUTCOME_PENDING, now()
 	if err := a.Journal.AppendAudit(ctx, a.record); err != nil {
@@ -367,6 +370,7 @@ func (a *attempt) conclude(ctx context.Context) {
 		}
 	}
 	a.close(ctx, a.record)
+	a.tasks.Go(func() { a.stopExpecting(a.life(), a.device) })
 }
 
 // close stores an outcome. If the disk refuses it, it is tried again for as long as the gateway runs.

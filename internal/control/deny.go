@@ -84,7 +84,7 @@ func (c *Controller) Deny(ctx context.Context, caller access.Caller, message any
 	if passedOver > 0 {
 		record.Detail += fmt.Sprintf(". %d earlier attempts were not recorded, as there were too many", passedOver)
 	}
-	if d, err := c.Plant.Device(r.GetId()); err == nil {
+	if d, err := c.Plant.Device(r.GetId(), caller.Sees); err == nil {
 		identify(record, d)
 	}
 	switch r := r.(type) {

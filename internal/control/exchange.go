@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -19,6 +20,8 @@ type touchedBlock struct {
 	*profile.Block
 	before []byte
 	after  []byte // nil unless it has been read since something was sent
+	// reached says that a command has been sent that writes or affects it.
+	reached bool
 }
 
 // persist waits for room in the loop's queue once a change has begun, since it must not be left half-way.
@@ -83,15 +86,15 @@ func (a *attempt) send(ctx context.Context, request hart.Request, repeat loop.Re
 	}
 	sent := describeRequest(request)
 	a.record.Commands = append(a.record.Commands, sent)
-	if err != nil {
+	if err != nil && reply.Code == hart.Success { // there is no reply
 		return reply, err
 	}
 	meaning := a.Profile.Meaning(request.Command, reply.Code)
 	sent.ResponseCode, sent.ResponseText = new(uint32(reply.Code)), meaning
 	sent.Response, sent.DeviceStatus = hex.EncodeToString(reply.Data), uint32(reply.Status)
 	switch {
-	case reply.Code == hart.DelayStarted || reply.Code == hart.DelayRunning:
-		return reply, loop.ErrUnanswered // the device is still at it
+	case err != nil:
+		return reply, err
 	case !reply.Code.HasData():
 		return reply, parameters.Refusal{Command: request.Command, Code: reply.Code, Meaning: meaning}
 	}
@@ -116,8 +119,30 @@ func differences(block *profile.Block, before, after []byte, revision uint8, liv
 	return changes
 }
 
+// setUnitAfter replaces the unit that a change was expected to have with the one that was read, if one was.
+func setUnitAfter(change *pb.Change, unit string) {
+	if unit != "" {
+		setUnits(change, cmp.Or(change.GetUnitBefore(), change.GetUnit()), unit)
+	}
+}
+
+// unitOf is a parameter's unit in one reading of the blocks.
+func (a *attempt) unitOf(p *profile.Parameter, reading func(*touchedBlock) []byte) string {
+	if p.UnitFrom == nil {
+		return p.UnitIn(reading(a.blocks[p.Block.Key()]), a.Live())
+	}
+	var unit profile.Value
+	if b := a.blocks[p.UnitFrom.Block.Key()]; b != nil {
+		unit, _ = p.UnitFrom.Decode(reading(b), a.Live())
+	}
+	return unit.String()
+}
+
+func readingBefore(b *touchedBlock) []byte { return b.before }
+func readingAfter(b *touchedBlock) []byte  { return b.after }
+
 func setUnits(change *pb.Change, before, after string) {
-	if change.Unit = after; before != after {
+	if change.Unit, change.UnitBefore = after, ""; before != after {
 		change.UnitBefore = before
 	}
 }

@@ -83,6 +83,7 @@ func (a *attempt) readBack(ctx context.Context) error {
 		}
 		held, _ := p.Decode(a.blocks[p.Block.Key()].after, a.Live()) // it is absent then
 		change.After = parameters.Message(held)
+		setUnitAfter(change, a.unitOf(p, readingAfter))
 		switch change.Applied = proto.Equal(change.GetAfter(), change.GetRequested()); {
 		case proto.Equal(change.GetBefore(), change.GetRequested()) && change.GetApplied():
 		case change.GetApplied():
@@ -93,7 +94,15 @@ func (a *attempt) readBack(ctx context.Context) error {
 			unclear++
 		}
 	}
-	a.addEffects()
+	if taken+unclear > 0 {
+		a.addEffects()
+	} else { // a write that has not happened has no effects
+		for _, b := range a.blocks {
+			if b.after != nil {
+				a.reconcile(ctx, a.device, a.Target, b.Block, b.after)
+			}
+		}
+	}
 	switch {
 	case unclear > 0:
 		a.end(pb.Outcome_OUTCOME_UNKNOWN, unknownCode, "%s, and the device now holds neither the old nor the requested values", interrupted)

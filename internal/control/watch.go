@@ -137,6 +137,27 @@ func (c *Controller) expectReport(ctx context.Context, d *device) {
 	}
 }
 
+// stopExpecting takes that note back when no report has come, as after a squawk.
+// It would otherwise explain away a change made while the gateway is stopped.
+func (c *Controller) stopExpecting(ctx context.Context, d *device) {
+	if !pause(ctx, ownWriteEcho) {
+		return
+	}
+	select {
+	case d.turn <- struct{}{}:
+		defer func() { <-d.turn }()
+	case <-ctx.Done():
+		return
+	}
+	c.mu.Lock()
+	unreported := d.watch.ownUnechoed && !d.watch.working && time.Since(d.watch.ownAt) >= ownWriteEcho
+	c.mu.Unlock()
+	// A device that is offline has had no chance to report, and its return brings a sweep.
+	if t, err := c.Plant.Target(d.id); err == nil && t.Device.GetOnline() && unreported && string(c.baseline(ctx, d)[sweepMemo]) == accountedFor {
+		c.setBaseline(ctx, d, sweepMemo, nil)
+	}
+}
+
 // digest acts on the news, with the device's turn held, and returns the sweep that is now under way.
 func (c *Controller) digest(ctx context.Context, d *device, t plant.Target, news watchState, current *sweep, swept bool) *sweep {
 	for _, block := range t.Profile.Blocks {

@@ -139,8 +139,7 @@ func (w *write) prepare(ctx context.Context, total int) error {
 			w.fresh = nil
 		}
 		for _, e := range s {
-			held, _ := e.Decode(before, w.Live()) // it is absent then
-			e.change.Before, e.change.Unit = parameters.Message(held), w.unitOf(e, func(b *touchedBlock) []byte { return b.before })
+			w.noteBefore(e)
 			w.record.Changes = append(w.record.Changes, e.change)
 		}
 	}
@@ -153,15 +152,21 @@ func isLack(err error) bool {
 	return refused && (refusal.Code == hart.NotImplemented || refusal.Code == hart.InvalidSelection)
 }
 
-func (w *write) unitOf(e *edit, reading func(*touchedBlock) []byte) string {
-	if e.UnitFrom == nil {
-		return e.UnitIn(reading(w.blocks[e.Block.Key()]), w.Live())
+// noteBefore fills in what the device holds, and the unit that the new value will be in.
+func (w *write) noteBefore(e *edit) {
+	held, _ := e.Decode(w.blocks[e.Block.Key()].before, w.Live()) // it is absent then
+	before := w.unitOf(e.Parameter, readingBefore)
+	after := before
+	for _, other := range slices.Concat(w.steps...) {
+		if other.Kind != profile.UnitCode || other.Parameter != e.UnitFrom && other.Block != e.Block && !slices.Contains(other.Affects, e.Block) {
+			continue
+		}
+		if old, _ := other.Decode(w.blocks[other.Block.Key()].before, w.Live()); e.Unit == "" && before != "" && old.String() == before {
+			after = other.value.String()
+		}
 	}
-	var unit profile.Value
-	if b := w.blocks[e.UnitFrom.Block.Key()]; b != nil {
-		unit, _ = e.UnitFrom.Decode(reading(b), w.Live())
-	}
-	return unit.String()
+	e.change.Before = parameters.Message(held)
+	setUnits(e.change, before, after)
 }
 
 // apply writes one step and reads it back. The write is never repeated, since a
@@ -188,6 +193,7 @@ func (w *write) apply(ctx context.Context, s step) error {
 	}
 
 	w.fresh, w.blocks[s.block().Key()].after = nil, nil
+	w.noteReach(s)
 	reply, err := w.send(ctx, request, loop.Once)
 	lost := errors.Is(err, loop.ErrUnanswered)
 	if err != nil && !lost && !isRefusal(err) {
@@ -210,10 +216,24 @@ func (w *write) apply(ctx context.Context, s step) error {
 		s.setApplied(true)
 		return nil
 	}
-	return w.verify(s, current, after, reply.Code, lost)
+	verdict := w.verify(s, current, after, reply.Code, lost)
+	if verdict != nil && errors.Is(err, loop.ErrUnfinished) {
+		return errUnknown // it may take the value yet
+	}
+	return verdict
 }
 
-var errUnknown = failure(unknownCode, "no reply came, and reading back cannot tell whether the device has taken it")
+func (w *write) noteReach(s step) {
+	for _, e := range s {
+		for _, block := range append([]*profile.Block{e.Block}, e.Affects...) {
+			if b := w.blocks[block.Key()]; b != nil {
+				b.reached = true
+			}
+		}
+	}
+}
+
+var errUnknown = failure(unknownCode, "no final reply came, and reading back cannot tell whether the device has taken it")
 
 // current returns a block as it is now, so that every byte that is not being changed goes back as it is.
 func (w *write) current(ctx context.Context, block *profile.Block) ([]byte, error) {
@@ -227,7 +247,26 @@ func (w *write) current(ctx context.Context, block *profile.Block) ([]byte, erro
 		return b.before, nil // nothing will be sent
 	}
 	w.fresh = nil
-	return w.readAfter(ctx, block)
+	data, err := w.readAfter(ctx, block)
+	if err == nil && !b.reached && differences(block, b.before, data, w.Identity.Revision, w.Live()) != nil {
+		err = w.yieldTo(ctx, b, data)
+	}
+	return data, err
+}
+
+// yieldTo records what someone else has changed in a block since the write began, and checks the caller's guards again.
+func (w *write) yieldTo(ctx context.Context, b *touchedBlock, data []byte) error {
+	w.reconcile(ctx, w.device, w.Target, b.Block, data)
+	b.before = data
+	for _, e := range slices.Concat(w.steps...) {
+		if e.Block == b.Block {
+			w.noteBefore(e)
+		}
+	}
+	if w.counter != nil {
+		return failure(codes.Aborted, "expectedChangeCounter: someone else has changed the device during this write")
+	}
+	return w.checkExpectations(ctx, w.expected, nil)
 }
 
 func (w *write) holdsAll(block *profile.Block) bool {
@@ -280,9 +319,7 @@ func (w *write) judge(err error) {
 		if after := w.blocks[e.Block.Key()].after; after != nil {
 			held, _ := e.Decode(after, w.Live())
 			e.change.After = parameters.Message(held)
-			if unit := w.unitOf(e, func(b *touchedBlock) []byte { return b.after }); unit != "" {
-				setUnits(e.change, e.change.GetUnit(), unit)
-			}
+			setUnitAfter(e.change, w.unitOf(e.Parameter, readingAfter))
 		}
 		if e.change.GetApplied() && !e.isHeld(w.blocks[e.Block.Key()].before, w.Live()) {
 			changed = append(changed, e.Name)

@@ -35,6 +35,8 @@ var (
 	ErrNotReached      = errors.New("the request did not get through")
 	// ErrUnanswered marks a request that may have reached the device. Without it, the device has not acted.
 	ErrUnanswered = errors.New("the device did not answer")
+	// ErrUnfinished marks a request that the device has begun, and may yet complete. It is an ErrUnanswered.
+	ErrUnfinished = fmt.Errorf("%w with a result, after it had begun", ErrUnanswered)
 )
 
 // call is a caller's work on one device. Its step runs on the loop's goroutine

@@ -2,7 +2,6 @@ package loop
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -25,10 +24,15 @@ const (
 // error code. It returns soon after the context ends, but never in mid-transaction.
 func (l *Loop) Send(ctx context.Context, id hart.DeviceID, request hart.Request, repeat Repeat) (hart.Reply, error) {
 	var reply hart.Reply
+	var begun bool
 	err := l.await(ctx, id, func(ctx context.Context, c *call, d *device) (done bool, err error) {
 		reply, _, done, err = l.exchange(ctx, c, d, request, repeat == Once)
+		begun = begun || c.delayed
 		return done, err
 	})
+	if begun && (err != nil || reply.Code.IsPending() || reply.Code == hart.DelayDead) {
+		err = ErrUnfinished
+	}
 	return reply, err
 }
 

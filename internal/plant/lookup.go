@@ -37,8 +37,8 @@ func (p *Plant) Devices() []*pb.Device {
 }
 
 // Device finds a device by its ID, tag or long tag, in either letter case. A
-// retired device's tag counts only where no other device has it.
-func (p *Plant) Device(name string) (*pb.Device, error) {
+// tag counts on a retired device, or on a loop that the caller does not see, only where no other device has it.
+func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, error) {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	if e := p.devices[strings.ToLower(name)]; e != nil {
@@ -49,6 +49,11 @@ func (p *Plant) Device(name string) (*pb.Device, error) {
 		if name != "" && (strings.EqualFold(name, e.live.GetTag()) || strings.EqualFold(name, e.live.GetLongTag())) {
 			matches = append(matches, e.live)
 		}
+	}
+	if seen := slices.DeleteFunc(slices.Clone(matches), func(d *pb.Device) bool { return !sees(d.GetLoop()) }); len(seen) > 0 {
+		matches = seen
+	} else {
+		matches = matches[:min(len(matches), 1)] // it will be refused, and must not learn the IDs
 	}
 	if slices.ContainsFunc(matches, func(d *pb.Device) bool { return !d.GetRetired() }) {
 		matches = slices.DeleteFunc(matches, (*pb.Device).GetRetired)

@@ -83,7 +83,7 @@ func TestEvents(t *testing.T) {
 		virtual.Inject(t, wire, "swap")
 		events, _ = journal.play(time.Minute)
 		Contains(t, events, "DEVICE_OFFLINE", "DEVICE_FOUND", "DEVICE_REPLACED")
-		d, err := p.Device("pt-001")
+		d, err := p.Device("pt-001", func(string) bool { return true })
 		Must(t, err)
 		Equal(t, "the tag goes to the successor", d.GetDescription(), "REPLACEMENT")
 		Equal(t, "devices of the loop", p.Loops()[0].GetDeviceCount(), 1)
@@ -112,7 +112,7 @@ func TestATagThatTwoDevicesHaveIsRefused(t *testing.T) {
 	wires := map[string]*sim.Loop{"a": sim.NewLoop(sim.NewTransmitter(7, 1, 1)), "b": sim.NewLoop(sim.NewTransmitter(7, 1, 2))}
 	run(t, wires, func(t *testing.T, p *plant.Plant, journal *tape) {
 		journal.play(time.Minute)
-		_, err := p.Device("PT-001")
+		_, err := p.Device("PT-001", func(string) bool { return true })
 		Fails(t, err, "fb07000001, fb07000002")
 		Equal(t, "ambiguous", errors.Is(err, plant.ErrAmbiguousTag), true)
 	})

@@ -79,7 +79,7 @@ func (b *Backend) devices(ctx context.Context) []*pb.Device {
 }
 
 func (b *Backend) device(ctx context.Context, name string) (*pb.Device, error) {
-	d, err := b.Plant.Device(name)
+	d, err := b.Plant.Device(name, access.From(ctx).Sees)
 	if err == nil {
 		err = access.From(ctx).NeedLoop(d.GetLoop())
 	}
