@@ -106,6 +106,7 @@ func TestAKillAtEachStepOfAWrite(t *testing.T) {
 			Equal(t, c.step+": something was sent twice", max(heard[18], heard[519], heard[42]) > 1, false)
 		})
 	}
+	p.awaitOutput("the last run was killed")
 	out, err := command(t, "audit", "verify", "--config", file)
 	Must(t, err)
 	Contains(t, out, "The chain of 12 entries is intact")

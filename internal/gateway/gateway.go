@@ -2,6 +2,7 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -89,7 +90,7 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	records := feed.New(g.journal)
 	g.onClose(launch(ctx, records.Run))
 
-	g.plant.Announce(pb.EventKind_EVENT_KIND_GATEWAY_STARTED, "hartgate "+g.options.Version)
+	g.plant.Announce(pb.EventKind_EVENT_KIND_GATEWAY_STARTED, "hartgate "+g.options.Version+g.abruptEnd(ctx))
 	g.onClose(func() {
 		g.applyLoops(ctx, nil, false)
 		g.plant.Announce(pb.EventKind_EVENT_KIND_GATEWAY_STOPPED, "hartgate "+g.options.Version)
@@ -116,6 +117,22 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 		g.applyLoops(ctx, c.Loops, true)
 	}
 	return err
+}
+
+// abruptEnd says where the record breaks off, if the last run could not note its own end.
+func (g *Gateway) abruptEnd(ctx context.Context) string {
+	const lookBack = 100
+	head, _ := g.journal.Head()
+	last, _ := g.journal.Read(ctx, head-lookBack, head, lookBack) // a journal that cannot be read says so elsewhere
+	for _, e := range slices.Backward(last) {
+		if e.GetEvent().GetKind() == pb.EventKind_EVENT_KIND_GATEWAY_STOPPED {
+			break
+		}
+		if at := cmp.Or(e.GetReading().GetTime(), e.GetEvent().GetTime()); at != nil {
+			return "; the last run was killed or could not write, and nothing is recorded since " + at.AsTime().Format(time.RFC3339)
+		}
+	}
+	return ""
 }
 
 func (g *Gateway) openStores(ctx context.Context, c config.Config) (history store.Combined, err error) {

@@ -3,6 +3,7 @@ package gateway_test
 import (
 	"encoding/csv"
 	"fmt"
+	"net/http"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -61,6 +62,8 @@ func TestATagStaysTextInCSVAndInURLs(t *testing.T) {
 	const tag = `=A1/B;+2`
 	run(t, []*sim.Device{tagged(sim.NewTransmitter(7, 1, 1), tag)}, func(t *testing.T, r *rig) {
 		samples := get(r, "/v1/devices/"+url.PathEscape(tag)+"/history", new(pb.GetHistoryResponse)).GetSamples()
+		r.fails("/v1/history:export?variable=pw", "", http.StatusNotFound, `a variable "pw"`)
+		r.fails("/v1/history:export?device=0000000001", "", http.StatusBadRequest, "name the variables")
 		_, text := r.call("/v1/history:export?variable=pv,sv", "")
 		rows, err := csv.NewReader(strings.NewReader(text)).ReadAll()
 		Must(t, err)

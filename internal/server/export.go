@@ -50,6 +50,9 @@ func (s historyService) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.Se
 	if selected.devices == nil {
 		selected.devices = s.devices(ctx)
 	}
+	if err := s.checkExport(ctx, selected); err != nil {
+		return err
+	}
 	for _, d := range selected.devices {
 		for _, name := range selected.namesFor(d) {
 			if err := e.series(ctx, d, store.SampleQuery{DeviceID: d.GetId(), Variable: name, Span: span, Page: store.Page{Limit: exportPage}}); err != nil {
@@ -58,6 +61,29 @@ func (s historyService) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.Se
 		}
 	}
 	return e.send()
+}
+
+// checkExport refuses what would give an empty file that looks like a quiet period.
+func (b *Backend) checkExport(ctx context.Context, s selection) (err error) {
+	for _, d := range s.devices {
+		if d.GetLoop() == "" && len(s.variables) == 0 {
+			return invalid("this gateway does not know device %s; name the variables to export", d.GetId())
+		}
+	}
+	for _, asked := range s.variables {
+		if slices.ContainsFunc(s.devices, func(d *pb.Device) bool { return slices.Contains(variableNames(d), variableName(d, asked)) }) {
+			continue
+		}
+		for _, d := range s.devices {
+			if err = b.checkSeries(ctx, d, variableName(d, asked)); status.Code(err) != codes.NotFound {
+				break
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s selection) namesFor(d *pb.Device) (names []string) {

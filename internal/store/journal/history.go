@@ -27,11 +27,19 @@ func (h history) table() string {
 	return "records"
 }
 
+func (h history) scan(ctx context.Context, query string, args []any, take func(store.Entry) (more bool)) error {
+	if err := h.journal.asking.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer h.journal.asking.Release(1)
+	return h.journal.scan(ctx, query, args, take)
+}
+
 // samples passes on a variable's samples, for as long as take wants more.
 func (h history) samples(ctx context.Context, q store.SampleQuery, take func(store.Sample) bool) error {
 	beyond, order := store.Direction(q.NewestFirst)
 	from, span := q.Narrow(q.Span, q.NewestFirst)
-	return h.journal.scan(ctx, `
+	return h.scan(ctx, `
 		SELECT sequence, body FROM `+h.table()+`
 		WHERE kind = 1 AND device = ? AND time >= ? AND time < ? AND (time, sequence) `+beyond+` (?, ?) AND sequence > ?
 		ORDER BY `+order,
@@ -84,7 +92,7 @@ func (h history) Events(ctx context.Context, q store.EventQuery) ([]store.Event,
 	beyond, order := store.Direction(q.NewestFirst)
 	from, span := q.Narrow(q.Span, q.NewestFirst)
 	var events []store.Event
-	err := h.journal.scan(ctx, `
+	err := h.scan(ctx, `
 		SELECT sequence, body FROM `+h.table()+`
 		WHERE kind = 2 AND ?1 IN ('', device) AND time >= ?2 AND time < ?3 AND (time, sequence) `+beyond+` (?4, ?5) AND sequence > ?6
 		ORDER BY `+order,

@@ -19,6 +19,7 @@ import (
 
 	"github.com/gofrs/flock"
 	"github.com/pressly/goose/v3"
+	"golang.org/x/sync/semaphore"
 	"google.golang.org/protobuf/proto"
 	_ "modernc.org/sqlite" // the driver
 
@@ -32,7 +33,8 @@ var migrations embed.FS
 // FileName is the journal's file in the data directory.
 const FileName = "journal.db"
 
-const maxReaders = 8
+// Questions about history can be slow, and leave some readers to streams and forwarding.
+const maxReaders, maxQuestions = 8, 4
 
 // Options say where a journal is, and how much it keeps.
 type Options struct {
@@ -52,7 +54,9 @@ type Journal struct {
 	lock    *flock.Flock
 	writer  *sql.DB
 	readers *sql.DB
+	asking  *semaphore.Weighted
 	queue   queue
+	crowded sync.Once
 	loss    loss // only the writing goroutine touches it
 	stop    chan struct{}
 	stopped chan struct{}
@@ -75,6 +79,7 @@ func Open(ctx context.Context, o Options) (*Journal, error) {
 	j := &Journal{
 		options: o, opened: time.Now(), lock: flock.New(filepath.Join(dir, "lock")),
 		stop: make(chan struct{}), stopped: make(chan struct{}), grown: make(chan struct{}),
+		asking: semaphore.NewWeighted(maxQuestions),
 	}
 	j.queue.wake = make(chan struct{}, 1)
 	switch locked, err := j.lock.TryLock(); {

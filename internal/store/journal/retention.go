@@ -57,6 +57,7 @@ func (j *Journal) prune(ctx context.Context) (more bool) {
 	if through < oldest && err == nil && j.options.Limits.MaxBytes > 0 {
 		var size int64
 		if size, err = j.size(ctx); size > j.options.Limits.MaxBytes {
+			j.warnOfEarlyExpiry()
 			// A twentieth at a time, and never more than is forwarded while there is any of that.
 			if through = min(oldest+min((head-oldest)/20, pruneChunk), head-keptAtLeast); safe >= oldest {
 				through = min(through, safe)
@@ -72,6 +73,15 @@ func (j *Journal) prune(ctx context.Context) (more bool) {
 	}
 	// A disk that refuses this refuses new records too, which is reported.
 	return j.deleteThrough(ctx, through) == nil
+}
+
+// warnOfEarlyExpiry is for a journal that is the only history. Its oldest end moves, which leaves no gap.
+func (j *Journal) warnOfEarlyExpiry() {
+	if !j.options.Followed {
+		j.crowded.Do(func() {
+			j.options.Log.Warn("the journal has reached journal.max_size, and keeps less than journal.max_age from now on; raise it, or add PostgreSQL")
+		})
+	}
 }
 
 // expiredThrough returns the end of the run of old records that the journal starts with.

@@ -8,9 +8,11 @@ import (
 	"fmt"
 	"reflect"
 	"regexp"
+	"slices"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"google.golang.org/protobuf/encoding/protojson"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -44,20 +46,59 @@ func (a *Archive) forwardAudit(ctx context.Context, w *writer) error {
 		if err != nil || len(entries) == 0 {
 			return err
 		}
-		batch := new(pgx.Batch)
-		for _, e := range entries {
-			record, _ := e.Record() // a damaged one goes over too, as evidence
-			batch.Queue(`
-				INSERT INTO hart_data.audit (trail, number, hash, body, id, time, gateway, device_id, record)
-				VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING`,
-				a.journal.TrailID(), e.Number, e.Hash, e.Body,
-				text(record.GetId()), record.GetTime().AsTime(), text(record.GetGateway()), text(record.GetDeviceId()), recordJSON(record))
+		err = a.insertAudit(ctx, w.conn, entries, recordJSON)
+		if isRejection(err) || isUnsupported(err) {
+			err = a.insertAuditSingly(ctx, w.conn, entries)
 		}
-		if err := w.conn.SendBatch(ctx, batch).Close(); err != nil {
+		if err != nil {
 			return err
 		}
 		w.audited = entries[len(entries)-1].Number
 	}
+}
+
+func (a *Archive) insertAudit(ctx context.Context, conn *pgx.Conn, entries []store.AuditEntry, encode func(*pb.AuditRecord) []byte) error {
+	batch := new(pgx.Batch)
+	for _, e := range entries {
+		record, _ := e.Record() // a damaged one goes over too, as evidence
+		batch.Queue(`
+			INSERT INTO hart_data.audit (trail, number, hash, body, id, time, gateway, device_id, record)
+			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING`,
+			a.journal.TrailID(), e.Number, e.Hash, e.Body,
+			text(record.GetId()), record.GetTime().AsTime(), text(record.GetGateway()), text(record.GetDeviceId()), encode(record))
+	}
+	return conn.SendBatch(ctx, batch).Close()
+}
+
+// insertAuditSingly is for a database whose encoding lacks a character. The chain can do
+// without no entry, so the one at fault goes over with its body whole and its JSON in ASCII.
+func (a *Archive) insertAuditSingly(ctx context.Context, conn *pgx.Conn, entries []store.AuditEntry) error {
+	for one := range slices.Chunk(entries, 1) {
+		err := a.insertAudit(ctx, conn, one, recordJSON)
+		if isRejection(err) || isUnsupported(err) {
+			err = a.insertAudit(ctx, conn, one, asciiJSON)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func isUnsupported(err error) bool {
+	refusal, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && refusal.Code == "0A000"
+}
+
+var beyondASCII = regexp.MustCompile(`\\\\|\\u[0-9a-f]{4}|[^\x00-\x7F]`)
+
+func asciiJSON(record *pb.AuditRecord) []byte {
+	return beyondASCII.ReplaceAllFunc(recordJSON(record), func(match []byte) []byte {
+		if string(match) == `\\` { // a backslash, which starts no escape
+			return match
+		}
+		return []byte("?")
+	})
 }
 
 var jsonEscape = regexp.MustCompile(`\\(u0000|.)`)
@@ -127,7 +168,8 @@ func (c *Comparison) compare(ctx context.Context, tx pgx.Tx, trail string, hashe
 		}
 		problem := e.Follows(previous)
 		if r, _ := e.Record(); problem == nil &&
-			(id != r.GetId() || !at.Equal(r.GetTime().AsTime()) || gateway != r.GetGateway() || device != r.GetDeviceId() || !sameJSON(stored, recordJSON(r))) {
+			(id != r.GetId() || !at.Equal(r.GetTime().AsTime()) || gateway != r.GetGateway() || device != r.GetDeviceId() ||
+				!sameJSON(stored, recordJSON(r)) && !sameJSON(stored, asciiJSON(r))) {
 			problem = fmt.Errorf("entry %d has been edited: its columns differ from its body", e.Number)
 		}
 		if problem != nil {

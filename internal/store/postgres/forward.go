@@ -81,7 +81,7 @@ func (a *Archive) connect(ctx context.Context) (*writer, error) {
 	w := &writer{conn: conn, options: a.options, journal: a.journal}
 	w.forget()
 	// A migration may take long, and has no time limit.
-	if err = migrate(ctx, conn); err == nil {
+	if w.schema, err = migrate(ctx, conn); err == nil {
 		err = within(ctx, func(ctx context.Context) (err error) {
 			if w.cursor, err = position(ctx, conn, a.journal.Runs()); err == nil {
 				w.audited, err = a.auditPosition(ctx, conn)

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
@@ -73,8 +74,14 @@ func ParseURL(url string) (*pgxpool.Config, error) {
 	if conn.RuntimeParams["application_name"] == "" {
 		conn.RuntimeParams["application_name"] = "hartgate"
 	}
+	conn.AfterConnect = func(ctx context.Context, c *pgconn.PgConn) error { return c.Exec(ctx, endWhenOrphaned).Close() }
 	return config, nil
 }
+
+// endWhenOrphaned has the server drop a connection whose gateway has lost its power or
+// network. By default its locks would keep that gateway, or all, waiting for two hours.
+const endWhenOrphaned = `SET idle_in_transaction_session_timeout = '1min';
+	SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3`
 
 // New prepares an archive without connecting. The caller runs Forward, and then must Close it.
 func New(o Options, journal Journal) (*Archive, error) {
@@ -107,22 +114,37 @@ func (a *Archive) Progress() Progress {
 }
 
 // migrate holds a lock throughout, since several gateways may start at once.
-func migrate(ctx context.Context, conn *pgx.Conn) error {
-	_, err := conn.Exec(ctx, `
+func migrate(ctx context.Context, conn *pgx.Conn) (version int64, err error) {
+	_, err = conn.Exec(ctx, `
 		SELECT pg_advisory_lock(hashtext('hartgate migrations'));
 		DO $$ BEGIN
 			IF NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'hart_data') THEN CREATE SCHEMA hart_data; END IF;
 		END $$`)
 	if err != nil {
-		return fmt.Errorf("cannot create the schema: %w", err)
+		return 0, fmt.Errorf("cannot create the schema: %w", err)
 	}
 	db := stdlib.OpenDB(*conn.Config())
 	defer func() { _ = db.Close() }()
 	if err := store.Migrate(ctx, goose.DialectPostgres, db, migrations, "hart_data.migrations"); err != nil {
-		return fmt.Errorf("cannot use the database: %w", err)
+		return 0, fmt.Errorf("cannot use the database: %w", err)
 	}
-	_, err = conn.Exec(ctx, `SELECT pg_advisory_unlock(hashtext('hartgate migrations'))`)
-	return err
+	if version, err = schemaVersion(ctx, conn); err == nil {
+		_, err = conn.Exec(ctx, `SELECT pg_advisory_unlock(hashtext('hartgate migrations'))`)
+	}
+	return version, err
+}
+
+// holdSchema keeps migrations out until the transaction ends, and returns the schema's version.
+func holdSchema(ctx context.Context, tx pgx.Tx) (version int64, err error) {
+	if _, err = tx.Exec(ctx, `SELECT pg_advisory_xact_lock_shared(hashtext('hartgate migrations'))`); err == nil {
+		version, err = schemaVersion(ctx, tx.Conn())
+	}
+	return version, err
+}
+
+func schemaVersion(ctx context.Context, conn *pgx.Conn) (version int64, err error) {
+	err = conn.QueryRow(ctx, `SELECT max(version_id) FROM hart_data.migrations`).Scan(&version)
+	return version, err
 }
 
 // querier is a connection or a transaction.

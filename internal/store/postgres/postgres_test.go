@@ -2,10 +2,14 @@ package postgres_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/jackc/pgx/v5"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
@@ -157,4 +161,39 @@ func TestAURLIsNeverRepeatedInAnError(t *testing.T) {
 	_, err := postgres.ParseURL("postgres://hart:hunter2@db:port/hart")
 	Fails(t, err, "not a PostgreSQL URL")
 	Equal(t, "password in the error", strings.Contains(err.Error(), "hunter2"), false)
+}
+
+func TestARunningGatewayLeavesANewerSchemaAlone(t *testing.T) {
+	t.Parallel()
+	url := pgtest.Start(t).Database(t)
+	g := start(t, url, "test", t.TempDir()).append(pv(1)...).drain()
+	pgtest.Exec(t, url, "INSERT INTO hart_data.migrations (version_id, is_applied) VALUES (9999, true)")
+	g.append(pv(2)...)
+	Eventually(t, "it notices", func() bool { return errors.Is(g.archive.Progress().Err, store.ErrNewerSchema) })
+	Equal(t, "stored", stored(t, url), "[1]")
+}
+
+func TestAnAuditEntryThatTheEncodingLacksBlocksNothing(t *testing.T) {
+	t.Parallel()
+	first := pgtest.Start(t).Database(t)
+	for _, encoding := range []string{"sql_ascii", "win1252"} {
+		pgtest.Exec(t, first, "CREATE DATABASE "+encoding+" TEMPLATE template0 ENCODING "+encoding)
+		url := first + "&dbname=" + encoding
+		g := start(t, url, "test", t.TempDir())
+		Must(t, g.journal.AppendAudit(t.Context(), &pb.AuditRecord{Id: "a", Time: timestamppb.Now(), Reason: "a\x00b \\u0000"}))
+		g.append(pv(1)...).drain()
+		Equal(t, encoding, pgtest.Column[string](t, url, "SELECT reason FROM hart.audit")[0], `a?b \u0000`)
+	}
+}
+
+func TestTheServerIsToldToEndOrphanedConnections(t *testing.T) {
+	t.Parallel()
+	config, err := postgres.ParseURL(pgtest.Start(t).Database(t))
+	Must(t, err)
+	conn, err := pgx.ConnectConfig(t.Context(), config.ConnConfig)
+	Must(t, err)
+	defer func() { _ = conn.Close(t.Context()) }()
+	var settings string
+	Must(t, conn.QueryRow(t.Context(), `SELECT current_setting('idle_in_transaction_session_timeout') || ' ' || current_setting('tcp_keepalives_idle')`).Scan(&settings))
+	Equal(t, "settings", settings, "1min 30")
 }

@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,6 +29,7 @@ type writer struct {
 	conn     *pgx.Conn
 	options  Options
 	journal  Journal
+	schema   int64 // its version when the connection was made
 	cursor   int64
 	audited  int64 // the last entry of the audit trail that the database has
 	rejected uint64
@@ -125,6 +127,9 @@ func (w *writer) write(ctx context.Context, b batch, cause error) (err error) {
 		}
 	}
 	err = pgx.BeginFunc(ctx, w.conn, func(tx pgx.Tx) error {
+		if version, err := holdSchema(ctx, tx); err != nil || version != w.schema {
+			return cmp.Or(err, store.ErrNewerSchema)
+		}
 		if err := w.moveCursor(ctx, tx, b); err != nil {
 			return err
 		}

@@ -1,0 +1,29 @@
+package journal
+
+import (
+	"sync"
+	"testing"
+	"testing/synctest"
+
+	"github.com/hartgate/hartgate/internal/store"
+	. "github.com/hartgate/hartgate/internal/testkit"
+)
+
+func TestSlowQuestionsLeaveReadersForStreams(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		j, err := Open(t.Context(), Options{Dir: t.TempDir(), Log: Log(t)})
+		Must(t, err)
+		var questions sync.WaitGroup
+		finish := make(chan struct{})
+		for range 2 * maxReaders {
+			questions.Go(func() {
+				Must(t, history{journal: j}.scan(t.Context(), `SELECT 1, x''`, nil, func(store.Entry) bool { <-finish; return false }))
+			})
+		}
+		synctest.Wait()
+		Equal(t, "readers in use", j.readers.Stats().InUse, maxQuestions)
+		close(finish)
+		questions.Wait()
+		Must(t, j.Close())
+	})
+}
