@@ -2,7 +2,6 @@
 package access
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -99,14 +98,17 @@ func (p *Policy) Identify(o Origin) (Caller, error) {
 
 // MayChange refuses a change on a loop. The policy may be newer than the one that let the caller in.
 func (p *Policy) MayChange(c Caller, loop string) error {
-	grant := p.Tokens[c.token]
-	switch {
-	case grant.Role < c.Role:
+	now := Caller{Grant: p.Tokens[c.token]}
+	if now.Role < c.Role {
 		return fmt.Errorf("%w: the token of %s has been revoked or given a lesser role", ErrDenied, c.Name)
-	case slices.Contains(p.ReadOnlyLoops, loop):
-		return cmp.Or(c.NeedLoop(loop), fmt.Errorf("%w: the loop %s is read-only", ErrDenied, loop))
 	}
-	return Caller{Grant: grant}.NeedLoop(loop)
+	if err := now.NeedLoop(loop); err != nil {
+		return err
+	}
+	if slices.Contains(p.ReadOnlyLoops, loop) {
+		return fmt.Errorf("%w: the loop %s is read-only", ErrDenied, loop)
+	}
+	return nil
 }
 
 // IsLoopback reports whether a host, with or without a port, can only be this machine.

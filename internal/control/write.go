@@ -216,11 +216,11 @@ func (w *write) apply(ctx context.Context, s step) error {
 		s.setApplied(true)
 		return nil
 	}
-	verdict := w.verify(s, current, after, reply.Code, lost)
-	if verdict != nil && errors.Is(err, loop.ErrUnfinished) {
+	notTaken := w.verify(s, current, after, reply.Code, lost)
+	if notTaken != nil && errors.Is(err, loop.ErrUnfinished) {
 		return errUnknown // it may take the value yet
 	}
-	return verdict
+	return notTaken
 }
 
 func (w *write) noteReach(s step) {
