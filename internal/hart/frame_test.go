@@ -197,3 +197,19 @@ func FuzzParser(f *testing.F) {
 		}
 	})
 }
+
+func TestParserDropsWhatAPortReportsAsDamaged(t *testing.T) {
+	// The two zeros stand for equal characters with bad parity, so the checksum fits.
+	before, behind := Hex("FFFF 06 81 01 07 0000 3B 40E6"), Hex("00 1C")
+	var p Parser
+	frames := slices.Concat(p.Push(before), p.PushDamaged(), p.Push(behind), p.Flush())
+	Equal(t, "frames with a marked character", len(frames), 0)
+
+	whole := slices.Concat(before, []byte{0}, behind)
+	Equal(t, "frames without a mark", len(p.Push(whole)), 1)
+	p.Suspect()
+	Equal(t, "frames after a report without a place", len(p.Push(whole)), 0)
+	p.Flush()
+	p.Suspect()
+	Equal(t, "frames beside a stray byte that explains it", len(p.Push(append(whole, 0x1C))), 1)
+}

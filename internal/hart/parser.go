@@ -1,12 +1,18 @@
 package hart
 
+import "bytes"
+
 // Parser finds frames in a byte stream. A frame starts with two preambles and a
 // delimiter. When a start proves false, the search resumes just behind it, so
 // noise cannot hide a good frame that follows. The zero value is ready for use.
 type Parser struct {
 	held     []byte // an unfinished frame from its last two preambles on, or trailing preambles
+	pausedAt int    // how many of the held bytes came before the last pause, or zero
 	trailing int
 	stray    int
+
+	suspect      bool
+	strayAtFrame int // the stray count when the last frame ended
 }
 
 const syncSize = 2 // preambles that a receiver needs
@@ -18,12 +24,48 @@ func (p *Parser) Push(data []byte) []Frame {
 	return p.scan(false)
 }
 
+// PushDamaged takes a character with a parity or framing error. The frame that
+// it belongs to is lost, whatever its checksum says. The result is that of Flush.
+func (p *Parser) PushDamaged() []Frame {
+	frames := p.Flush()
+	p.stray++
+	p.trailing++
+	return frames
+}
+
+// Suspect notes that some character near this point was damaged. The next frame
+// is dropped, unless a stray byte beside it can take the blame.
+func (p *Parser) Suspect() { p.suspect = true }
+
+// Pause notes a gap in the stream. An unfinished frame is kept, since ports
+// pause too, but it yields to a whole frame that begins behind the gap.
+func (p *Parser) Pause() {
+	if p.InFrame() && !p.restartsAfterPause(p.held) {
+		p.pausedAt = len(p.held)
+	}
+}
+
 // Flush gives up on an unfinished frame, as when the line has fallen silent,
 // and returns the whole frames that it had swallowed.
-func (p *Parser) Flush() []Frame { return p.scan(true) }
+func (p *Parser) Flush() []Frame {
+	frames := p.scan(true)
+	p.suspect, p.strayAtFrame = false, p.stray
+	return frames
+}
 
 // InFrame reports whether a frame has begun and is not yet complete.
 func (p *Parser) InFrame() bool { return len(p.held) > syncSize }
+
+// Missing is the least number of bytes that the unfinished frame lacks.
+func (p *Parser) Missing() int {
+	if !p.InFrame() {
+		return 0
+	}
+	return missing(p.held[syncSize:])
+}
+
+// Begun reports whether the bytes so far end in a frame or in its preambles.
+func (p *Parser) Begun() bool { return len(p.held) >= syncSize }
 
 // Trailing counts the bytes pushed since the end of the last frame.
 func (p *Parser) Trailing() int { return p.trailing }
@@ -45,28 +87,70 @@ func (p *Parser) scan(final bool) []Frame {
 			break
 		}
 		rest = p.skip(rest, start-syncSize)
-		if !final && !isComplete(rest[syncSize:]) {
+		if !final && missing(rest[syncSize:]) > 0 && !p.isOvertaken(rest) {
 			break
 		}
-		f, err := ParseFrame(rest[syncSize:])
-		if err != nil {
+		f, ok := p.accept(rest)
+		if !ok {
 			rest = p.skip(rest, syncSize+1)
 			continue
 		}
 		frames = append(frames, f)
-		rest = rest[syncSize+f.Size():]
-		p.trailing = len(rest)
+		rest = p.advance(rest, syncSize+f.Size())
+		p.trailing, p.suspect, p.strayAtFrame = len(rest), false, p.stray
 	}
 	p.held = append(p.held[:0], rest...)
 	return frames
 }
 
-func (p *Parser) skip(data []byte, n int) []byte {
-	for _, b := range data[:n] {
-		if b != Preamble {
-			p.stray++
-		}
+// accept reads the frame at the start of data, unless there is a reason to distrust its checksum.
+func (p *Parser) accept(data []byte) (Frame, bool) {
+	f, err := ParseFrame(data[syncSize:])
+	if err != nil {
+		return Frame{}, false
 	}
+	end := syncSize + f.Size()
+	// A frame that was cut short and filled up by the next one passes its checksum once in 256 times.
+	if p.restartsAfterPause(data[:end]) {
+		return Frame{}, false
+	}
+	strayBehind := end < len(data) && data[end] != Preamble
+	if p.suspect && p.stray == p.strayAtFrame && !strayBehind {
+		return Frame{}, false
+	}
+	return f, true
+}
+
+// restartsAfterPause reports whether what follows the pause looks like the preambles of a new frame.
+func (p *Parser) restartsAfterPause(data []byte) bool {
+	if p.pausedAt == 0 || len(data) < p.pausedAt+syncSize {
+		return false
+	}
+	head := data[p.pausedAt:min(len(data), p.pausedAt+MinPreambles)]
+	return bytes.Count(head, []byte{Preamble}) == len(head)
+}
+
+// isOvertaken reports whether a whole frame has come since the pause.
+func (p *Parser) isOvertaken(data []byte) bool {
+	if p.pausedAt == 0 {
+		return false
+	}
+	since := data[p.pausedAt:]
+	start := nextStart(since)
+	if start < 0 {
+		return false
+	}
+	_, err := ParseFrame(since[start:])
+	return err == nil
+}
+
+func (p *Parser) skip(data []byte, n int) []byte {
+	p.stray += n - bytes.Count(data[:n], []byte{Preamble})
+	return p.advance(data, n)
+}
+
+func (p *Parser) advance(data []byte, n int) []byte {
+	p.pausedAt = max(p.pausedAt-n, 0)
 	return data[n:]
 }
 
@@ -80,7 +164,11 @@ func nextStart(data []byte) int {
 	return -1
 }
 
-func isComplete(frame []byte) bool {
-	header := headerSize(frame[0])
-	return len(frame) >= header && len(frame) > header+int(frame[header-1])
+// missing is the least number of bytes that a frame lacks, or less than one if it is complete.
+func missing(frame []byte) int {
+	size := headerSize(frame[0])
+	if len(frame) >= size {
+		size += int(frame[size-1])
+	}
+	return size + 1 - len(frame)
 }

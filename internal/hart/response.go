@@ -20,6 +20,8 @@ const (
 	UpdateFailure    ResponseCode = 8 // from the commands that read values
 	DynamicReturned  ResponseCode = 14
 	AccessRestricted ResponseCode = 16
+	BadVariableIndex ResponseCode = 17
+	IndexNotAllowed  ResponseCode = 19
 	BadExtended      ResponseCode = 20
 	Truncated        ResponseCode = 30
 	Busy             ResponseCode = 32
@@ -77,9 +79,9 @@ var responseMeanings = map[ResponseCode]string{
 	DeviceError:      "device-specific error",
 	WriteProtected:   "write protected",
 	AccessRestricted: "access restricted",
-	17:               "invalid device variable index",
+	BadVariableIndex: "invalid device variable index",
 	18:               "invalid unit code",
-	19:               "device variable index not allowed",
+	IndexNotAllowed:  "device variable index not allowed",
 	BadExtended:      "invalid extended command number",
 	21:               "invalid I/O card",
 	22:               "invalid channel",

@@ -81,6 +81,12 @@ const (
 	MaxStatusBytes     = 25
 )
 
+// Bits of those bytes.
+const (
+	VariableSimulation = 0x01 // in Standardized0Byte
+	StaleData          = 0x10 // in Standardized2Byte
+)
+
 var standardizedFlags = map[int]*FlagSet{
 	Standardized0Byte: {
 		{"variable_simulation", "A variable is being simulated"},

@@ -1,5 +1,11 @@
 package hart
 
+import (
+	"math"
+	"strconv"
+	"strings"
+)
+
 // VariableCode selects a device variable in commands 9 and 33.
 type VariableCode uint8
 
@@ -21,6 +27,18 @@ func (c VariableCode) Dynamic() (index int, ok bool) {
 	return int(c) - int(CodePV), c >= CodePV && c < CodePV+DynamicCount
 }
 
+const variablePrefix = "variable_"
+
+// Name is what a device variable is called that no profile names, such as variable_4.
+func (c VariableCode) Name() string { return variablePrefix + strconv.Itoa(int(c)) }
+
+// ParseVariableName is the reverse of Name.
+func ParseVariableName(name string) (VariableCode, bool) {
+	number, err := strconv.ParseUint(strings.TrimPrefix(name, variablePrefix), 10, 8)
+	code := VariableCode(number)
+	return code, err == nil && code < CodePV && code.Name() == name
+}
+
 // Measurement is one variable in a reply. Commands 1 and 3 name no codes, so
 // their variables get the standard codes of PV to QV.
 type Measurement struct {
@@ -34,6 +52,11 @@ type Measurement struct {
 
 // IsUnused reports whether the slot is a placeholder for a variable that the device lacks.
 func (m Measurement) IsUnused() bool { return m.Unit == NotUsed }
+
+// IsPadding reports whether the slot is only the zeros or ones with which some devices fill a reply up.
+func (m Measurement) IsPadding() bool {
+	return m.Unit == 0 && m.Value == 0 && m.Status == 0 || m.Unit == math.MaxUint8 && m.Value == math.MaxUint32
+}
 
 // Values is the reply to one of the commands that read values: 1, 2, 3, 9 or 33.
 type Values struct {
@@ -54,6 +77,9 @@ func (c Command) HasValues() bool {
 
 // SlotSize is the size of one variable in command 9's reply.
 const SlotSize = 8
+
+// stampSize is the size of the time stamp that ends that reply from HART 7 on.
+const stampSize = 4
 
 // MaxSlots is how many variables command 9 takes in a HART revision.
 func MaxSlots(revision uint8) int {
@@ -92,8 +118,8 @@ func DecodeValues(command Command, data []byte) (Values, error) {
 			})
 		}
 		// Any other remainder may be a slot that was cut short.
-		if len(p)-at == 4 {
-			v.Stamp, v.HasStamp = Ticks(p.uint(at, 4)), true
+		if len(p)-at == stampSize {
+			v.Stamp, v.HasStamp = Ticks(p.uint(at, stampSize)), true
 		}
 		return v, needBytes(command, data, 1+SlotSize)
 	default:

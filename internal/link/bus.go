@@ -14,8 +14,8 @@ const (
 	turnTimeout = 10 * time.Second
 	// strayLimit is how many bytes a carrier's switching may leave beside a frame.
 	strayLimit = 4
-	// frameGap is the pause after which a preamble starts a new frame. The
-	// standard's one character is too short for drivers that deliver in batches.
+	// frameGap is the pause that may be the end of a frame. The standard's one
+	// character is too short for ports that deliver in batches.
 	frameGap = 50 * time.Millisecond
 	// longestFrame, in characters, bounds the wait for a reply on a wire that never falls silent.
 	longestFrame = hart.MaxPreambles + hart.MaxData + 12
@@ -27,15 +27,23 @@ type keyer interface {
 	Drain() error
 }
 
+// marker is a Port that may be in PARMRK mode.
+type marker interface {
+	MarksDamage() bool
+}
+
 // Bus is a master on a token-passing loop.
 type Bus struct {
-	port    Port
-	keying  Keying
-	tap     Tap
-	token   token
-	overdue overdue
-	parser  hart.Parser
-	buf     [512]byte
+	port     Port
+	coding   coding
+	keying   Keying
+	tap      Tap
+	token    token
+	overdue  overdue
+	delivery delivery
+	lateness peak
+	parser   hart.Parser
+	buf      [1024]byte
 
 	lastByte time.Time
 	echo     *hart.Frame  // our last request, until the modem has returned it
@@ -52,10 +60,14 @@ type transaction struct {
 
 // NewBus takes over an open port. It listens for RT1 before it first transmits.
 func NewBus(port Port, s Settings, tap Tap) *Bus {
-	return &Bus{
-		port: port, keying: s.Keying, tap: tap,
-		token: token{master: s.Master, char: hart.CharTime(s.Baud), latency: s.Latency, busyUntil: time.Now()},
+	b := &Bus{
+		port: port, coding: plain{}, keying: s.Keying, tap: tap,
+		token: token{master: s.Master, char: hart.CharTime(s.Baud), latency: s.Latency, busyUntil: time.Now(), wary: waryTurns},
 	}
+	if m, ok := port.(marker); ok && m.MarksDamage() {
+		b.coding = new(parityMarks)
+	}
+	return b
 }
 
 // Transact implements Link.
@@ -81,6 +93,15 @@ func (b *Bus) Listen(d time.Duration) error {
 	return nil
 }
 
+// Behaviour implements Link.
+func (b *Bus) Behaviour() Behaviour {
+	const precision = 10 * time.Millisecond
+	learnt := Behaviour{Protocol: Raw, Lateness: b.lateness.value(time.Now()).Truncate(precision)}
+	b.coding.describe(&learnt)
+	b.delivery.describe(&learnt)
+	return learnt
+}
+
 // Close implements Link.
 func (b *Bus) Close() error { return b.port.Close() }
 
@@ -104,7 +125,8 @@ func (b *Bus) awaitTurn(ctx context.Context, request hart.Frame) error {
 }
 
 func (b *Bus) send(request hart.Frame, preambles int) error {
-	b.flush(time.Now())
+	b.flush()
+	b.delivery.restart(0)
 	raw := request.Encode(preambles)
 	key, keyed := b.port.(keyer)
 	keyed = keyed && b.keying.On
@@ -117,7 +139,7 @@ func (b *Bus) send(request hart.Frame, preambles int) error {
 	// Drain returns early on USB adapters, so the request's end is worked out from its length.
 	start := time.Now()
 	end := start.Add(b.token.chars(len(raw)))
-	err := write(b.port, raw)
+	err := write(b.port, b.coding.encode(raw))
 	if keyed {
 		if err == nil {
 			err = key.Drain()
@@ -137,59 +159,109 @@ func (b *Bus) send(request hart.Frame, preambles int) error {
 
 func (b *Bus) awaitReply(t *transaction) (hart.Frame, error) {
 	strayBefore := b.parser.Stray()
-	limit := t.sentUntil.Add(b.token.quiet() + b.token.chars(longestFrame))
+	patience := b.token.replyTime(b.token.chars(b.delivery.replyHold(t.request)))
+	limit := t.sentUntil.Add(patience + b.token.chars(longestFrame))
 	for t.reply == nil && !t.lostTurn {
-		until := earliest(b.token.busyUntil.Add(b.token.quiet()), limit)
+		// A frame that has begun gets the time that its rest takes, which the port may hold back.
+		rest := b.token.chars(min(b.parser.Missing(), t.request.LongestReply()))
+		until := earliest(b.token.busyUntil.Add(patience+rest), limit)
 		if !time.Now().Before(until) {
-			b.flush(time.Now())
+			b.flush()
 			break
 		}
-		if err := b.receive(until); err != nil {
+		err := b.receive(until)
+		if err != nil {
 			return hart.Frame{}, err
 		}
 	}
-	switch {
-	case t.reply != nil:
+	if t.reply != nil {
 		return *t.reply, nil
-	case b.parser.Stray()-strayBefore > strayLimit:
+	}
+	garbled := b.parser.Stray()-strayBefore > strayLimit
+	if !t.lostTurn {
+		b.delivery.missed(garbled)
+		b.retime(time.Now())
+	}
+	if garbled {
+		b.token.wary = waryTurns
 		return hart.Frame{}, ErrGarbled
-	case !t.sawLate:
-		b.overdue.add(t.request, time.Now())
+	}
+	if !t.sawLate {
+		b.overdue.add(t, time.Now())
 	}
 	return hart.Frame{}, ErrNoReply
 }
 
+// retime brings the token's timers in step with what has been learnt.
+func (b *Bus) retime(now time.Time) {
+	b.token.hold, b.token.late = b.token.chars(b.delivery.hold()), b.lateness.value(now)
+}
+
 // receive takes in one batch of bytes, or waits for it until the deadline.
 func (b *Bus) receive(deadline time.Time) error {
-	data, err := readUntil(b.port, b.buf[:], deadline)
-	if len(data) == 0 {
+	raw, err := readUntil(b.port, b.buf[:], deadline)
+	if len(raw) == 0 {
 		return err
 	}
-	now := time.Now()
-	if b.parser.InFrame() && data[0] == hart.Preamble && now.Sub(b.lastByte) > max(frameGap, b.token.chars(5))+b.token.latency {
-		b.flush(now)
+	in := b.coding.decode(raw)
+	if in.suspect {
+		b.parser.Suspect()
 	}
-	b.lastByte = now
-	b.token.busyUntil = latest(b.token.busyUntil, now)
-	for _, f := range b.parser.Push(data) {
-		b.hear(f, now)
+	if len(in.data) > 0 {
+		b.take(in, time.Now())
 	}
-	if b.parser.Trailing() > strayLimit {
-		b.token.grant = noGrant
+	if len(in.answer) > 0 {
+		return write(b.port, in.answer)
 	}
 	return nil
 }
 
-// flush ends a broken frame. Frames found inside it are too old to pass the token.
-func (b *Bus) flush(now time.Time) {
-	for _, f := range b.parser.Flush() {
+// take follows a batch of the wire's characters.
+func (b *Bus) take(in input, now time.Time) {
+	if now.Sub(b.lastByte) > b.token.chars(len(in.data))+max(frameGap, b.token.chars(idleFlush+1)) {
+		b.parser.Pause()
+	}
+	b.lastByte = now
+	b.token.busyUntil = latest(b.token.busyUntil, now)
+	b.delivery.batch(len(in.data))
+
+	var frames []hart.Frame
+	from := 0
+	for _, at := range in.damaged {
+		frames = append(frames, b.parser.Push(in.data[from:at])...)
+		frames = append(frames, b.parser.PushDamaged()...)
+		from = at + 1
+	}
+	frames = append(frames, b.parser.Push(in.data[from:])...)
+	for _, f := range frames {
+		if !b.isEcho(f) {
+			b.delivery.frame(f.Size())
+		}
 		b.hear(f, now)
+	}
+	if len(frames) > 0 {
+		b.delivery.restart(b.parser.Trailing())
+		b.retime(now)
+	}
+	if b.parser.Trailing() > strayLimit || b.parser.Begun() {
 		b.token.grant = noGrant
 	}
 }
 
+// flush ends a broken frame. Frames found inside it are too old to pass the token.
+func (b *Bus) flush() {
+	for _, f := range b.parser.Flush() {
+		b.hear(f, b.lastByte)
+		b.token.grant = noGrant
+	}
+}
+
+func (b *Bus) isEcho(f hart.Frame) bool {
+	return b.echo != nil && f.Kind == hart.STX && bytes.Equal(f.Encode(0), b.echo.Encode(0))
+}
+
 func (b *Bus) hear(f hart.Frame, now time.Time) {
-	if b.echo != nil && f.Kind == hart.STX && bytes.Equal(f.Encode(0), b.echo.Encode(0)) {
+	if b.isEcho(f) {
 		b.echo = nil
 		return
 	}
@@ -217,17 +289,30 @@ func (b *Bus) classify(f hart.Frame, now time.Time) Source {
 	case f.Kind == hart.STX:
 		return RivalMaster
 	}
-	wasOverdue := b.overdue.settle(f, now)
+	earlier, wasOverdue := b.overdue.settle(f, now)
 	t := b.waiting
 	switch {
 	case t == nil || t.reply != nil || !f.Answers(t.request):
+		if wasOverdue {
+			b.timeReply(earlier, now)
+		}
 		return LateReply
 	case wasOverdue && now.Before(t.sentUntil):
 		t.sawLate = true
+		b.timeReply(earlier, now)
 		return LateReply
 	case wasOverdue:
 		// This answers one of two equal requests, and the other reply may still come.
-		b.overdue.add(t.request, now)
+		b.overdue.add(t, now)
+	default:
+		b.timeReply(t.sentUntil, now)
 	}
 	return OwnReply
+}
+
+// timeReply learns how long after its request the reply that has just ended must have begun.
+func (b *Bus) timeReply(sentUntil, now time.Time) {
+	began := now.Add(-b.token.chars(b.delivery.onWire()))
+	tooLate := began.Sub(sentUntil) - b.token.chars(hart.SlaveTimeout)
+	b.lateness.note(min(tooLate, MaxLatency), now)
 }

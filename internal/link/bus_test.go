@@ -58,7 +58,7 @@ type bench struct {
 	sources []link.Source
 }
 
-// script maps milliseconds from the start to the bytes that arrive then.
+// script maps milliseconds from the start to the bytes that arrive then, in reads as small as a prompt port's.
 type script map[int]string
 
 func onBench(t *testing.T, s link.Settings, bytes script, test func(*testing.T, *bench)) {
@@ -68,7 +68,14 @@ func onBench(t *testing.T, s link.Settings, bytes script, test func(*testing.T, 
 		var tasks sync.WaitGroup
 		defer tasks.Wait()
 		for at, raw := range bytes {
-			tasks.Go(func() { time.Sleep(time.Duration(at) * time.Millisecond); _, _ = far.Write(Hex(raw)) })
+			tasks.Go(func() {
+				time.Sleep(time.Duration(at) * time.Millisecond)
+				data := Hex(raw)
+				for size := (len(data)-1)%3 + 1; len(data) > 0; size = 3 {
+					_, _ = far.Write(data[:size])
+					data = data[size:]
+				}
+			})
 		}
 		b := &bench{modem: &modem{PipeEnd: near, began: time.Now()}}
 		s.Baud = 1200
@@ -92,7 +99,7 @@ func TestWhenTheMasterTakesItsTurn(t *testing.T) {
 		"the other's request":          {bytes: script{100: stxOfOther}, want: 100*ms + 33*char},
 		"a reply to the other":         {bytes: script{100: ackToOther}, want: 100 * ms},
 		"and one stray byte":           {bytes: script{100: ackToOther + "00"}, want: 100 * ms},
-		"and a new frame behind it":    {bytes: script{100: ackToOther + "FFFFFFFFFF"}, want: 100*ms + 33*char},
+		"and a new frame behind it":    {bytes: script{100: ackToOther + "FFFF"}, want: 100*ms + 33*char},
 		"HOLD missed":                  {listen: 130 * ms, bytes: script{100: ackToOther}, want: 100*ms + 10*char},
 		"a burst naming the other":     {bytes: script{100: backNamingThem}, want: 100 * ms},
 		"a burst naming us":            {bytes: script{100: backNamingUs, 500: backNamingThem}, want: 500 * ms},
@@ -129,18 +136,22 @@ func TestWhatCountsAsAReply(t *testing.T) {
 		bytes script
 		want  error
 	}{
-		"behind our echo":           {script{390: "FFFFFFFFFF 02 81 00 00 83", 500: ackToUs}, nil},
-		"behind a damaged echo":     {script{390: "FFFFFFFFFF 02 81 00 40 83", 500: ackToUs}, nil},
-		"behind a late one":         {script{450: "FFFF 06 82 00 02 0000 86", 600: ackToUs}, nil},
-		"in batches with pauses":    {script{500: "FFFF 06 81", 700: "00 02 00", 900: "00 85"}, nil},
-		"FF as its checksum":        {script{500: "FFFF 06 81 00 02 007A FF"}, nil},
-		"only our echo":             {script{390: "FFFFFFFFFF 02 81 00 00 83"}, link.ErrNoReply},
-		"only a stray byte":         {script{420: "1C"}, link.ErrNoReply},
-		"another address":           {script{500: "FFFF 06 82 00 02 0000 86"}, link.ErrNoReply},
-		"the other master's":        {script{500: ackToOther}, link.ErrNoReply},
-		"another command":           {script{500: "FFFF 06 81 01 02 0000 84"}, link.ErrNoReply},
-		"a wrong checksum":          {script{500: "FFFF 06 81 00 02 0000 84"}, link.ErrGarbled},
-		"a byte count far too high": {script{500: "FFFF 06 81 00 82 0000 85"}, link.ErrGarbled},
+		"behind our echo":                    {script{390: "FFFFFFFFFF 02 81 00 00 83", 500: ackToUs}, nil},
+		"behind a damaged echo":              {script{390: "FFFFFFFFFF 02 81 00 40 83", 500: ackToUs}, nil},
+		"behind a late one":                  {script{450: "FFFF 06 82 00 02 0000 86", 600: ackToUs}, nil},
+		"in batches with pauses":             {script{500: "FFFF 06 81", 700: "00 02 00", 900: "00 85"}, nil},
+		"with FF behind a pause":             {script{500: "FFFF 06 81 00 05 0000 40", 700: "FFFF C2"}, nil},
+		"with a start behind a pause":        {script{500: "FFFF 06 81 00 06 0000 40", 700: "FFFF86 47"}, nil},
+		"behind one that was cut short":      {script{450: "FFFF 06 82 00 40 00", 600: ackToUs}, nil},
+		"cut short, and filled by preambles": {script{500: "FFFF 06 81 00 04 0000 7C", 600: "FFFFFFFFFF"}, link.ErrGarbled},
+		"FF as its checksum":                 {script{500: "FFFF 06 81 00 02 007A FF"}, nil},
+		"only our echo":                      {script{390: "FFFFFFFFFF 02 81 00 00 83"}, link.ErrNoReply},
+		"only a stray byte":                  {script{420: "1C"}, link.ErrNoReply},
+		"another address":                    {script{500: "FFFF 06 82 00 02 0000 86"}, link.ErrNoReply},
+		"the other master's":                 {script{500: ackToOther}, link.ErrNoReply},
+		"another command":                    {script{500: "FFFF 06 81 01 02 0000 84"}, link.ErrNoReply},
+		"a wrong checksum":                   {script{500: "FFFF 06 81 00 02 0000 84"}, link.ErrGarbled},
+		"a byte count far too high":          {script{500: "FFFF 06 81 00 82 0000 85"}, link.ErrGarbled},
 	} {
 		t.Run(name, func(t *testing.T) {
 			onBench(t, link.Settings{}, c.bytes, func(t *testing.T, b *bench) {
@@ -161,8 +172,8 @@ func TestALateReplyIsNotTakenForTheNextRequests(t *testing.T) {
 		second hart.Frame
 		bytes  script
 	}{
-		"another question waits for it":      {ask(2), script{1500: stale, 2000: fresh}},
-		"a repeat ignores what is too early": {ask(1), script{730: stale, 950: fresh}},
+		"another question waits for it":      {ask(2), script{0: stxOfOther, 1500: stale, 2800: fresh}},
+		"a repeat ignores what is too early": {ask(1), script{0: stxOfOther, 730: stale, 950: fresh}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			onBench(t, link.Settings{}, c.bytes, func(t *testing.T, b *bench) {

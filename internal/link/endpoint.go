@@ -18,14 +18,17 @@ type Medium uint8
 const (
 	Serial Medium = iota
 	SerialOverTCP
+	SerialOverRFC2217
 	HARTIPOverTCP
 	HARTIPOverUDP
 )
 
-var schemes = [...]string{Serial: "", SerialOverTCP: "tcp://", HARTIPOverTCP: "hart-ip://", HARTIPOverUDP: "hart-ip+udp://"}
+var schemes = [...]string{
+	Serial: "", SerialOverTCP: "tcp://", SerialOverRFC2217: "rfc2217://", HARTIPOverTCP: "hart-ip://", HARTIPOverUDP: "hart-ip+udp://",
+}
 
 // IsWire reports whether the gateway itself takes part in the loop's token passing.
-func (m Medium) IsWire() bool { return m == Serial || m == SerialOverTCP }
+func (m Medium) IsWire() bool { return m != HARTIPOverTCP && m != HARTIPOverUDP }
 
 // Endpoint is where a loop is connected.
 type Endpoint struct {
@@ -33,8 +36,8 @@ type Endpoint struct {
 	Address string // a device name, or host:port
 }
 
-// ParseEndpoint reads a serial port's name, tcp://host:port, hart-ip://host[:port]
-// or hart-ip+udp://host[:port].
+// ParseEndpoint reads a serial port's name, tcp://host:port, rfc2217://host:port,
+// hart-ip://host[:port] or hart-ip+udp://host[:port].
 func ParseEndpoint(text string) (Endpoint, error) {
 	if text == "" {
 		return Endpoint{}, errors.New("the port is empty; give one such as /dev/ttyUSB0, COM3 or tcp://host:4001")
@@ -59,7 +62,7 @@ func ParseEndpoint(text string) (Endpoint, error) {
 		}
 		return Endpoint{Medium: medium, Address: net.JoinHostPort(strings.ToLower(u.Hostname()), port)}, nil
 	}
-	return Endpoint{}, fmt.Errorf("%s:// is not known; use a serial port's name, tcp://, hart-ip:// or hart-ip+udp://", u.Scheme)
+	return Endpoint{}, fmt.Errorf("%s:// is not known; use a serial port's name, tcp://, rfc2217://, hart-ip:// or hart-ip+udp://", u.Scheme)
 }
 
 func (e Endpoint) String() string { return schemes[e.Medium] + e.Address }

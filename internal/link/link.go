@@ -1,6 +1,6 @@
 // Package link carries one transaction at a time over one medium: a serial
-// port, a serial device server, or HART-IP. It keeps the data link's timers and
-// passes the token. It knows nothing of devices or schedules.
+// port, a serial device server, or HART-IP. It keeps the data link's timers,
+// learns how the port delays bytes, and passes the token. It knows nothing of devices or schedules.
 //
 // A link starts no goroutine, and only one may use it.
 package link
@@ -26,6 +26,8 @@ type Link interface {
 	Transact(ctx context.Context, request hart.Frame, preambles int) (hart.Frame, error)
 	// Listen follows the traffic for a while, and sends no request.
 	Listen(d time.Duration) error
+	// Behaviour is what has been learnt of the port so far.
+	Behaviour() Behaviour
 	Close() error
 }
 
@@ -40,7 +42,7 @@ var (
 type Settings struct {
 	Master  hart.Master
 	Baud    int
-	Latency time.Duration // the most that an adapter or network adds to a round trip
+	Latency time.Duration // the least to allow for an adapter or network, whatever is learnt
 	Keying  Keying
 }
 
@@ -50,6 +52,9 @@ type Keying struct {
 	Lead time.Duration // from raising RTS to the first byte
 	Tail time.Duration // from the last stop bit to dropping RTS
 }
+
+// MaxKeyingTime bounds Lead and Tail.
+const MaxKeyingTime = 200 * time.Millisecond
 
 // DefaultKeying has times that suit common RS-232 modems.
 func DefaultKeying(on bool) Keying {
@@ -61,6 +66,9 @@ const (
 	MinBaud = 300
 	MaxBaud = 115200
 )
+
+// MaxLatency is the most that a link allows for a slow port, whether it is told or learns it.
+const MaxLatency = 3 * time.Second
 
 // Source says where a frame on the link came from.
 type Source uint8
@@ -81,37 +89,6 @@ func (s Source) String() string {
 
 // Tap is shown every frame, from inside the link's methods. It must not call the link.
 type Tap func(Source, hart.Frame)
-
-// Open connects to an endpoint.
-func Open(ctx context.Context, to Endpoint, s Settings, tap Tap) (Link, error) {
-	switch to.Medium {
-	case Serial:
-		port, err := openSerial(to.Address, s)
-		if err != nil {
-			return nil, err
-		}
-		return NewBus(port, s, tap), nil
-	case SerialOverTCP:
-		conn, err := dialTCP(ctx, to.Address)
-		if err != nil {
-			return nil, err
-		}
-		return NewBus(conn, s, tap), nil
-	case HARTIPOverTCP:
-		conn, err := dialTCP(ctx, to.Address)
-		if err != nil {
-			return nil, err
-		}
-		return NewSession(conn, s, tap)
-	case HARTIPOverUDP:
-		conn, err := dialUDP(ctx, to.Address)
-		if err != nil {
-			return nil, err
-		}
-		return NewSession(conn, s, tap)
-	}
-	return nil, fmt.Errorf("unknown medium %d", to.Medium)
-}
 
 // Port is a byte stream whose reads and writes end at a deadline with os.ErrDeadlineExceeded.
 type Port interface {
@@ -171,7 +148,7 @@ func rootCause(err error) error {
 	return err
 }
 
-func dialTCP(ctx context.Context, address string) (net.Conn, error) {
+func dialTCP(ctx context.Context, address string) (Port, error) {
 	dialer := net.Dialer{
 		Timeout:         dialTimeout,
 		KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 10 * time.Second, Interval: 5 * time.Second, Count: 3},

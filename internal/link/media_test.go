@@ -1,6 +1,8 @@
 package link_test
 
 import (
+	"context"
+	"fmt"
 	"net"
 	"sync"
 	"testing"
@@ -127,7 +129,7 @@ func TestARefusedSessionSaysWhy(t *testing.T) {
 
 func TestEndpoints(t *testing.T) {
 	for text, want := range map[string]string{
-		"COM3": "COM3", "/dev/ttyUSB0": "/dev/ttyUSB0", "TCP://Moxa:4001/": "tcp://moxa:4001",
+		"COM3": "COM3", "RFC2217://moxa:950": "rfc2217://moxa:950", "/dev/ttyUSB0": "/dev/ttyUSB0", "TCP://Moxa:4001/": "tcp://moxa:4001",
 		"hart-ip://mux": "hart-ip://mux:5094", "hart-ip+udp://[::1]:5095": "hart-ip+udp://[::1]:5095",
 	} {
 		to, err := link.ParseEndpoint(text)
@@ -137,5 +139,34 @@ func TestEndpoints(t *testing.T) {
 	for text, want := range map[string]string{"": "empty", "tcp://moxa": "port number", "udp://a:1": "udp:// is not known", "tcp://:1": "scheme://host:port"} {
 		_, err := link.ParseEndpoint(text)
 		Fails(t, err, want)
+	}
+}
+
+func TestARequestWaitsForTheKeepAlivesAnswer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		// The first keep-alive is lost, and the second is answered.
+		port, heard := scriptedServer(t, "01 01 00 00 0001 000D 01 00000FA0", "", "01 01 02 00 0003 0008", "01 01 03 00 0004 000F 06 81 00 02 0000 85")
+		session, err := link.NewSession(port, link.Settings{}, ignore)
+		Must(t, err)
+		Must(t, session.Listen(2100*time.Millisecond))
+		_, err = session.Transact(t.Context(), probe, 0)
+		Must(t, err)
+		Equal(t, "times of the messages", fmt.Sprint(*heard), "[0s 2s 4s 4s]")
+	})
+}
+
+func TestASecondaryFallsBackToAPrimarySession(t *testing.T) {
+	for name, refusal := range map[string]string{"status 2": "01 01 00 02 0001 0008", "silence": ""} {
+		synctest.Test(t, func(t *testing.T) {
+			answers := []string{refusal, "01 01 00 00 0001 000D 01 0000EA60"}
+			dial := func(context.Context) (link.Port, error) {
+				port, _ := scriptedServer(t, answers[0])
+				answers = answers[1:]
+				return port, nil
+			}
+			session, err := link.OpenOver(t.Context(), dial, link.HARTIPOverTCP, link.Settings{Master: hart.Secondary}, ignore)
+			Must(t, err)
+			Equal(t, "after "+name, session.Behaviour().String(), "the server takes no secondary master, so the session is a primary one")
+		})
 	}
 }

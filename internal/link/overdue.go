@@ -17,22 +17,25 @@ const lateWindow = 2 * time.Second
 type overdue []overdueRequest
 
 type overdueRequest struct {
-	request hart.Frame
-	until   time.Time
+	request   hart.Frame
+	sentUntil time.Time
+	until     time.Time
 }
 
-func (o *overdue) add(request hart.Frame, now time.Time) {
+func (o *overdue) add(t *transaction, now time.Time) {
 	*o = slices.DeleteFunc(*o, func(r overdueRequest) bool { return r.until.Before(now) })
-	*o = append(*o, overdueRequest{request, now.Add(lateWindow)})
+	*o = append(*o, overdueRequest{request: t.request, sentUntil: t.sentUntil, until: now.Add(lateWindow)})
 }
 
-// settle forgets the oldest request that the reply answers, and reports whether there was one.
-func (o *overdue) settle(reply hart.Frame, now time.Time) bool {
+// settle forgets the oldest request that the reply answers, and returns when that was sent.
+func (o *overdue) settle(reply hart.Frame, now time.Time) (sentUntil time.Time, found bool) {
 	i := slices.IndexFunc(*o, func(r overdueRequest) bool { return r.until.After(now) && reply.Answers(r.request) })
-	if i >= 0 {
-		*o = slices.Delete(*o, i, i+1)
+	if i < 0 {
+		return time.Time{}, false
 	}
-	return i >= 0
+	sentUntil = (*o)[i].sentUntil
+	*o = slices.Delete(*o, i, i+1)
+	return sentUntil, true
 }
 
 // clearAt returns when no reply to a different question can be mistaken for this

@@ -4,7 +4,10 @@ package link
 
 import (
 	"errors"
+	"fmt"
 	"os"
+	"path/filepath"
+	"regexp"
 
 	"go.bug.st/serial"
 	"golang.org/x/sys/unix"
@@ -15,6 +18,7 @@ import (
 // select, which panics on descriptors from 1024 up.
 type serialPort struct {
 	*os.File
+	fd   int
 	line serial.Port
 }
 
@@ -34,8 +38,44 @@ func openSerial(name string, s Settings) (Port, error) {
 		_ = unix.Close(fd)
 		return nil, err
 	}
-	return &serialPort{File: os.NewFile(uintptr(fd), name), line: line}, nil
+	port := &serialPort{File: os.NewFile(uintptr(fd), name), fd: fd, line: line}
+	if isPseudoTerminal(name) {
+		// There the exclusive mode would outlive a killed gateway, and keep the next one out.
+		_ = unix.IoctlSetInt(fd, unix.TIOCNXCL, 0)
+	}
+	err = port.markDamage(true)
+	if err == nil {
+		// Bytes from before the marking would be misread.
+		err = line.ResetInputBuffer()
+	}
+	if err != nil {
+		_ = port.Close()
+		return nil, fmt.Errorf("cannot have %s report parity errors: %w", name, err)
+	}
+	return port, nil
 }
+
+var pseudoTerminals = regexp.MustCompile(`^/dev/(pts/|ttys)\d+$`)
+
+func isPseudoTerminal(name string) bool {
+	target, err := filepath.EvalSymlinks(name)
+	return err == nil && pseudoTerminals.MatchString(target)
+}
+
+// markDamage switches PARMRK mode. Without it a character with a parity or framing error reads as 00.
+func (p *serialPort) markDamage(on bool) error {
+	mode, err := unix.IoctlGetTermios(p.fd, getTermios)
+	if err != nil {
+		return err
+	}
+	mode.Iflag &^= unix.PARMRK | unix.IGNPAR | unix.ISTRIP | unix.IGNBRK | unix.BRKINT
+	if on {
+		mode.Iflag |= unix.PARMRK | unix.INPCK
+	}
+	return unix.IoctlSetTermios(p.fd, setTermios, mode)
+}
+
+func (*serialPort) MarksDamage() bool { return true }
 
 func (p *serialPort) SetRTS(on bool) error { return p.line.SetRTS(on) }
 
@@ -47,4 +87,7 @@ func (p *serialPort) Drain() error {
 	}
 }
 
-func (p *serialPort) Close() error { return errors.Join(p.line.Close(), p.File.Close()) }
+func (p *serialPort) Close() error {
+	_ = p.markDamage(false) // for the next program, unless the port is gone
+	return errors.Join(p.line.Close(), p.File.Close())
+}

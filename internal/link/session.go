@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
@@ -14,11 +15,18 @@ const (
 	wantedInactivity = time.Minute
 	// responseTimeout leaves an I/O system time for retries on a wire of its own.
 	responseTimeout = 5 * time.Second
+	// leastPollTimeout is the wait for a poll on a server that has always been quick.
+	leastPollTimeout = 1400 * time.Millisecond
 	// quickTimeout is for what a server answers itself, and for vacant addresses.
-	quickTimeout   = time.Second
-	initiateTries  = 3
-	keepAliveTries = 4
+	quickTimeout = time.Second
+	// keepAliveTimeout is the wait before a keep-alive is repeated. A server may be busy with a silent device.
+	keepAliveTimeout = 2 * time.Second
+	initiateTries    = 3
+	keepAliveTries   = 4
 )
+
+// errMaybePrimaryOnly marks the ways in which servers turn a secondary master away.
+var errMaybePrimaryOnly = errors.New("no HART-IP session")
 
 // Session is a HART-IP client's session with a server.
 type Session struct {
@@ -26,20 +34,26 @@ type Session struct {
 	datagram bool
 	latency  time.Duration
 	tap      Tap
+	warning  string
 	sequence uint16
 	unread   []byte
 	buf      [hartip.MaxSize]byte
 
+	slowestPoll peak
+	pollsOwed   map[uint16]time.Time // when each poll without a response was sent
+
 	keepAliveEvery time.Duration // zero until the session is open
 	keepAliveAt    time.Time
-	keepAlivesOwed int
+	keepAliveOwed  bool // the last message sent was a keep-alive, and is not answered yet
+	silences       int  // keep-alives in a row that were not answered
 }
 
 // NewSession initiates a session on a connection, which it takes over.
-func NewSession(port Port, s Settings, tap Tap) (Link, error) {
+func NewSession(port Port, s Settings, tap Tap) (*Session, error) {
 	_, datagram := port.(*udpPort)
-	session := &Session{port: port, datagram: datagram, latency: s.Latency, tap: tap}
-	if err := session.initiate(s.Master); err != nil {
+	session := &Session{port: port, datagram: datagram, latency: s.Latency, tap: tap, pollsOwed: map[uint16]time.Time{}}
+	err := session.initiate(s.Master)
+	if err != nil {
 		_ = port.Close()
 		return nil, err
 	}
@@ -59,9 +73,13 @@ func (s *Session) initiate(master hart.Master) error {
 	}
 	switch {
 	case errors.Is(err, ErrNoReply):
-		return errors.New("no HART-IP server answers; check the address, and that the server allows version 1")
-	case err != nil:
+		return fmt.Errorf("%w: no HART-IP server answers; check the address, and that the server allows version 1", errMaybePrimaryOnly)
+	case errors.Is(err, hartip.ErrMalformed):
 		return err
+	case err != nil:
+		return fmt.Errorf("%w: %w", errMaybePrimaryOnly, err)
+	case m.Status == hartip.BadMasterType:
+		return fmt.Errorf("%w: the server refuses it: %s", errMaybePrimaryOnly, m.Status)
 	case m.Type != hartip.Response || !m.Status.Accepted():
 		return fmt.Errorf("the HART-IP server refuses a session: %s", m.Status)
 	}
@@ -77,22 +95,21 @@ func (s *Session) initiate(master hart.Master) error {
 
 // Transact implements Link. Sequence numbers keep late replies apart.
 func (s *Session) Transact(ctx context.Context, request hart.Frame, _ int) (hart.Frame, error) {
-	if err := ctx.Err(); err != nil {
+	err := s.awaitKeepAlive()
+	if err != nil {
 		return hart.Frame{}, err
 	}
-	timeout := responseTimeout
-	if !request.Address.IsLong() {
-		timeout = quickTimeout
+	if ctx.Err() != nil {
+		return hart.Frame{}, ctx.Err()
 	}
 	s.tap(OwnRequest, request)
-	m, err := s.exchange(hartip.TokenPassing, request.Encode(0), timeout)
-	if errors.Is(err, ErrNoReply) {
-		// Either the device or the session is gone, and a keep-alive tells which.
-		if err := s.keepAlive(); err != nil {
-			return hart.Frame{}, err
-		}
+	if request.Address.IsLong() && request.IsPoll() {
+		s.expectPoll(s.sequence + 1)
 	}
+	m, err := s.exchange(hartip.TokenPassing, request.Encode(0), s.timeout(request))
 	switch {
+	case errors.Is(err, ErrNoReply):
+		return hart.Frame{}, s.explainSilence()
 	case err != nil:
 		return hart.Frame{}, err
 	case m.Type == hartip.Error:
@@ -109,6 +126,40 @@ func (s *Session) Transact(ctx context.Context, request hart.Frame, _ int) (hart
 	return reply, nil
 }
 
+// timeout gives up on a poll early where the server has always been quick, so that a
+// silent device holds nothing up. Any other request may be a write, and gets all the time.
+func (s *Session) timeout(request hart.Frame) time.Duration {
+	slowest := s.slowestPoll.value(time.Now())
+	switch {
+	case !request.Address.IsLong():
+		return quickTimeout
+	case request.IsPoll() && slowest > 0:
+		return min(max(2*slowest, leastPollTimeout), responseTimeout)
+	}
+	return responseTimeout
+}
+
+func (s *Session) expectPoll(sequence uint16) {
+	now := time.Now()
+	maps.DeleteFunc(s.pollsOwed, func(_ uint16, sent time.Time) bool { return now.Sub(sent) > 2*responseTimeout })
+	s.pollsOwed[sequence] = now
+}
+
+// explainSilence tells a silent device from a lost session, by a keep-alive.
+func (s *Session) explainSilence() error {
+	if !s.keepAliveOwed {
+		err := s.keepAlive()
+		if err != nil {
+			return err
+		}
+	}
+	err := s.awaitKeepAlive()
+	if err != nil {
+		return err
+	}
+	return ErrNoReply
+}
+
 // Listen implements Link.
 func (s *Session) Listen(d time.Duration) error {
 	_, err := s.await(time.Now().Add(d), func(hartip.Message) bool { return false })
@@ -118,6 +169,9 @@ func (s *Session) Listen(d time.Duration) error {
 	return err
 }
 
+// Behaviour implements Link.
+func (s *Session) Behaviour() Behaviour { return Behaviour{Protocol: HARTIP, Warning: s.warning} }
+
 // Close implements Link. It frees the session at once, since servers have few.
 func (s *Session) Close() error {
 	_ = s.send(hartip.SessionClose, nil) // the connection may be gone already
@@ -126,23 +180,37 @@ func (s *Session) Close() error {
 
 func (s *Session) send(id hartip.ID, body []byte) error {
 	s.sequence++
-	if s.keepAlivesOwed == 0 {
-		s.keepAliveAt = time.Now().Add(s.keepAliveEvery)
-	}
+	s.keepAliveAt = time.Now().Add(s.keepAliveEvery)
 	return write(s.port, hartip.Message{Type: hartip.Request, ID: id, Sequence: s.sequence, Body: body}.Encode())
 }
 
+// keepAlive sends one, and has it repeated unless the answer comes soon.
 func (s *Session) keepAlive() error {
-	if s.keepAlivesOwed >= keepAliveTries {
+	if s.silences >= keepAliveTries {
 		return errors.New("the HART-IP server has stopped answering; check the network and the server")
 	}
-	s.keepAlivesOwed++
-	s.keepAliveAt = time.Now().Add(max(min(s.keepAliveEvery, quickTimeout), quickTimeout/4) + s.latency)
-	return s.send(hartip.KeepAlive, nil)
+	s.silences++
+	s.keepAliveOwed = true
+	err := s.send(hartip.KeepAlive, nil)
+	s.keepAliveAt = time.Now().Add(keepAliveTimeout + s.latency)
+	return err
+}
+
+// awaitKeepAlive returns once the last keep-alive is answered. Some servers parse
+// one message for each read, and would drop a request that came right behind it.
+func (s *Session) awaitKeepAlive() error {
+	for s.keepAliveOwed {
+		_, err := s.await(time.Now().Add(responseTimeout), func(hartip.Message) bool { return !s.keepAliveOwed })
+		if err != nil && !errors.Is(err, ErrNoReply) {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *Session) exchange(id hartip.ID, body []byte, timeout time.Duration) (hartip.Message, error) {
-	if err := s.send(id, body); err != nil {
+	err := s.send(id, body)
+	if err != nil {
 		return hartip.Message{}, err
 	}
 	sequence := s.sequence
@@ -158,8 +226,8 @@ func (s *Session) await(deadline time.Time, wanted func(hartip.Message) bool) (h
 		switch {
 		case err == nil:
 			s.unread = rest
+			s.heard(m)
 			if m.Type != hartip.Publish && m.Type != hartip.Request && wanted(m) {
-				s.heard(m)
 				return m, nil
 			}
 			s.overhear(m)
@@ -172,7 +240,8 @@ func (s *Session) await(deadline time.Time, wanted func(hartip.Message) bool) (h
 		if !time.Now().Before(deadline) {
 			return hartip.Message{}, ErrNoReply
 		}
-		if err := s.receive(deadline); err != nil {
+		err = s.receive(deadline)
+		if err != nil {
 			return hartip.Message{}, err
 		}
 	}
@@ -181,7 +250,8 @@ func (s *Session) await(deadline time.Time, wanted func(hartip.Message) bool) (h
 func (s *Session) receive(deadline time.Time) error {
 	if s.keepAliveEvery > 0 {
 		if !time.Now().Before(s.keepAliveAt) {
-			if err := s.keepAlive(); err != nil {
+			err := s.keepAlive()
+			if err != nil {
 				return err
 			}
 		}
@@ -192,15 +262,28 @@ func (s *Session) receive(deadline time.Time) error {
 	return err
 }
 
-// heard takes any response as proof that the session still exists.
+// heard takes any response as proof that the session still exists, and learns how long polls take.
 func (s *Session) heard(m hartip.Message) {
-	if m.Type == hartip.Response && s.keepAlivesOwed > 0 {
-		s.keepAlivesOwed, s.keepAliveAt = 0, time.Now().Add(s.keepAliveEvery*3/4)
+	if m.Type != hartip.Response {
+		return
+	}
+	now := time.Now()
+	switch {
+	case m.ID != hartip.KeepAlive:
+		s.silences = 0
+	case m.Sequence == s.sequence:
+		s.silences, s.keepAliveOwed, s.keepAliveAt = 0, false, now.Add(s.keepAliveEvery*3/4)
+	case s.keepAliveOwed:
+		// This answers an earlier one, so the last needs more time too.
+		s.keepAliveAt = now.Add(2 * keepAliveTimeout)
+	}
+	if sent, owed := s.pollsOwed[m.Sequence]; owed && m.ID == hartip.TokenPassing {
+		delete(s.pollsOwed, m.Sequence)
+		s.slowestPoll.note(max(now.Sub(sent), time.Millisecond), now)
 	}
 }
 
 func (s *Session) overhear(m hartip.Message) {
-	s.heard(m)
 	f, err := hart.ParseFrame(m.Body)
 	switch {
 	case m.ID != hartip.TokenPassing || err != nil || f.Kind == hart.STX:

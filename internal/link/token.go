@@ -15,26 +15,64 @@ const (
 	offered                 // the other master has RT2 to start, and then we may again
 )
 
+const (
+	// companyLasts is how long another master is reckoned with after its last frame.
+	companyLasts = 5 * time.Minute
+	// waryTurns is how many turns reckon with one at the start, and after a reply that it may have garbled.
+	waryTurns = 2
+)
+
 // token follows the wire to know when this master may transmit. HART has no
 // token frame: each ACK or BACK passes the token to the master it does not name.
 type token struct {
 	master  hart.Master
 	char    time.Duration
-	latency time.Duration
+	latency time.Duration // as configured
+	hold    time.Duration // how long the port may keep back the start of a frame
+	late    time.Duration // how much too late replies have come
 
 	grant     grant
 	grantedAt time.Time
 	busyUntil time.Time // the end of the last activity, which may be our own and lie ahead
 	bursting  bool
+	companyAt time.Time // when another master was last heard
+	wary      int       // turns left of waryTurns
 }
 
 func (t *token) chars(n int) time.Duration { return time.Duration(n) * t.char }
 
-// quiet is RT1, which is also how long to wait for a reply to begin.
-func (t *token) quiet() time.Duration { return t.chars(t.master.QuietTime()) + t.latency }
+// replyTime is how long to wait for the first bytes of a reply that the port may hold for so long.
+func (t *token) replyTime(hold time.Duration) time.Duration {
+	return t.chars(t.master.QuietTime()) + max(t.latency, hold+t.late)
+}
+
+// hasCompany reports whether another master may be transmitting while the port still holds its bytes.
+func (t *token) hasCompany(now time.Time) bool {
+	return t.hold > 0 && (t.wary > 0 || now.Sub(t.companyAt) < companyLasts)
+}
+
+// quiet is RT1 as seen through the port.
+func (t *token) quiet(now time.Time) time.Duration {
+	if t.hasCompany(now) {
+		// The port's delay has used up the primary's head start, so the secondary must be seen to pass.
+		return max(t.replyTime(t.hold), t.chars(hart.QuietSecondary+hart.Hold)+t.hold)
+	}
+	return t.replyTime(t.hold)
+}
+
+// linkGrant is RT2 as seen through the port. Alone on the loop, there is nobody to wait for.
+func (t *token) linkGrant(now time.Time) time.Duration {
+	if t.hasCompany(now) {
+		return t.chars(hart.LinkGrant) + max(t.latency, t.hold)
+	}
+	return t.chars(hart.LinkGrant) + t.latency
+}
 
 func (t *token) heard(f hart.Frame, at time.Time) {
 	t.grant, t.grantedAt = noGrant, at
+	if f.Kind == hart.STX || f.Kind == hart.ACK && f.Master != t.master {
+		t.companyAt = at
+	}
 	if f.Kind == hart.STX {
 		return
 	}
@@ -55,19 +93,22 @@ func (t *token) turn(now time.Time) time.Time {
 		return now
 	case t.bursting:
 		// The bursting device resumes after RT1, so only a longer silence shows that it has stopped.
-		return t.busyUntil.Add(2 * t.quiet())
+		return t.busyUntil.Add(2 * t.quiet(now))
 	case t.grant == handedOver:
-		return t.busyUntil.Add(t.chars(hart.Hold+hart.LinkGrant) + t.latency)
+		return t.busyUntil.Add(t.chars(hart.Hold) + t.linkGrant(now))
 	case t.grant == offered:
-		return t.busyUntil.Add(t.chars(hart.LinkGrant) + t.latency)
+		return t.busyUntil.Add(t.linkGrant(now))
 	}
-	return t.busyUntil.Add(t.quiet())
+	return t.busyUntil.Add(t.quiet(now))
 }
 
 // take notes that this master transmits from now until the given time.
 func (t *token) take(now, until time.Time) {
-	if now.Sub(t.busyUntil) >= 2*t.quiet() {
+	if now.Sub(t.busyUntil) >= 2*t.quiet(now) {
 		t.bursting = false
+	}
+	if t.grant == offered {
+		t.wary = max(t.wary-1, 0)
 	}
 	t.grant, t.busyUntil = noGrant, until
 }

@@ -41,6 +41,7 @@ type Status uint8
 // The statuses that a server of this project sends.
 const (
 	OK            Status = 0
+	BadMasterType Status = 2
 	TooFewBytes   Status = 5
 	TimerAdjusted Status = 8
 )
@@ -50,11 +51,11 @@ func (s Status) Accepted() bool { return s == OK || s == TimerAdjusted || s == 1
 
 func (s Status) String() string {
 	text, ok := map[Status]string{
-		2:           "it does not take this kind of master",
-		TooFewBytes: "the request was too short",
-		9:           "its security has not been set up",
-		15:          "all its sessions are in use",
-		16:          "access is restricted",
+		BadMasterType: "it does not take this kind of master",
+		TooFewBytes:   "the request was too short",
+		9:             "its security has not been set up",
+		15:            "all its sessions are in use",
+		16:            "access is restricted",
 	}[s]
 	if !ok {
 		return fmt.Sprintf("status %d", uint8(s))
