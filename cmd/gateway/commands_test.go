@@ -47,7 +47,10 @@ func TestCheck(t *testing.T) {
 }
 
 func TestWrongUsageIsNamed(t *testing.T) {
-	for args, want := range map[string]string{"serve": "--config FILE or --port", "serve --config a --port b": "together", "simulate --devices 64": "0 to 63", "frob": "frob"} {
+	for args, want := range map[string]string{
+		"serve --config a --latency 1s": "go with --port", "serve --port a --preambles 4": "--preambles goes from 5 to 20", "serve --port tcp://a:1 --rts": "local serial port",
+		"serve": "--config FILE or --port", "serve --config a --port b": "together", "simulate --devices 64": "0 to 63", "frob": "frob",
+	} {
 		_, err := command(t, strings.Fields(args)...)
 		Fails(t, err, want)
 		Equal(t, args+" is wrong usage", errors.Is(err, errUsage), true)
@@ -73,4 +76,19 @@ func TestScanFindsWhatSimulateServes(t *testing.T) {
 	}
 	_, err := command(t, "scan", path+"-missing")
 	Fails(t, err, "does not exist")
+}
+
+func TestScanSaysWhatItHasLearnt(t *testing.T) {
+	t.Parallel()
+	deviceServer, hartIP := fmt.Sprint("127.0.0.1:", FreePort(t)), fmt.Sprint("127.0.0.1:", FreePort(t))
+	launch(t, "simulate", "--devices", "1", "--fault", "telnet,whole-frames,identity-only", "--tcp", deviceServer).awaitOutput(deviceServer)
+	launch(t, "simulate", "--devices", "0", "--hart-ip", hartIP).awaitOutput(hartIP)
+	for port, want := range map[string][]string{
+		"rfc2217://" + deviceServer: {"Learnt: the server speaks RFC 2217; the port delivers whole frames", "fb07000101: The device does not have the standard commands"},
+		"hart-ip://" + hartIP:       {"can lock a new device to version 1"},
+	} {
+		var out strings.Builder
+		Must(t, run(t.Context(), []string{"scan", port, "--addresses", "0-1"}, console{&out, &out}))
+		Contains(t, out.String(), want...)
+	}
 }

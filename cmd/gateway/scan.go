@@ -18,12 +18,8 @@ import (
 )
 
 type scanCommand struct {
-	Port      string        `arg:"" help:"A serial port, tcp://host:port, hart-ip://host or hart-ip+udp://host."`
-	Addresses string        `placeholder:"LIST" help:"Poll addresses, as in 1-5,9 (default 0-63)."`
-	Secondary bool          `help:"Act as the secondary master, beside a control system."`
-	RTS       bool          `name:"rts" help:"Key the modem with RTS."`
-	Baud      int           `default:"1200" help:"Bit rate."`
-	Latency   time.Duration `help:"Extra time for a slow adapter or network."`
+	Port string `arg:"" help:"A serial port, tcp://host:port, rfc2217://host:port, hart-ip://host or hart-ip+udp://host."`
+	portFlags
 	profileFlags
 }
 
@@ -32,22 +28,21 @@ func (s scanCommand) Run(ctx context.Context, c console) error {
 	if err != nil {
 		return err
 	}
-	config, err := loopFromFlags("scan", s.Port, s.Addresses, profiles)
+	config, err := s.loop("scan", s.Port, profiles)
 	if err != nil {
 		return err
-	}
-	if s.Baud < link.MinBaud || s.Baud > link.MaxBaud || s.Latency < 0 {
-		return fmt.Errorf("--baud goes from %d to %d, and --latency from 0 up; %w", link.MinBaud, link.MaxBaud, errUsage)
-	}
-	config.Link.Baud, config.Link.Latency, config.Link.Keying = s.Baud, s.Latency, link.DefaultKeying(s.RTS)
-	if s.Secondary {
-		config.Link.Master = hart.Secondary
 	}
 	config.Rates.Interval = loop.Interval(24 * time.Hour) // one reading of each device
 
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	survey := &survey{console: c, stop: stop, found: map[hart.DeviceID]loop.DeviceReport{}}
+	if keysInVain(config) {
+		c.notef("Warning: %s.\n", rtsIsLocal)
+	}
+	if !config.Endpoint.Medium.IsWire() {
+		c.notef("Warning: this opens a HART-IP version 1 session. The first such session can lock a new device to version 1 until a factory reset.\n")
+	}
 	c.notef("Scanning %d addresses on %s.\n", len(config.Addresses), config.Endpoint)
 	loop.New(config, nil, link.Open, survey).Run(ctx)
 	return survey.print()
@@ -97,13 +92,24 @@ func (s *survey) print() error {
 	if len(s.found) > 0 {
 		t.row("ADDRESS", "ID", "HART", "MANUFACTURER", "MODEL", "TAG", "LONG TAG", "PV")
 	}
-	for _, r := range slices.SortedFunc(maps.Values(s.found), func(a, b loop.DeviceReport) int {
+	reports := slices.SortedFunc(maps.Values(s.found), func(a, b loop.DeviceReport) int {
 		return cmp.Or(cmp.Compare(len(addressOf(a)), len(addressOf(b))), cmp.Compare(addressOf(a), addressOf(b)), slices.Compare(a.ID[:], b.ID[:]))
-	}) {
+	})
+	for _, r := range reports {
 		d := r.Description
 		t.row(addressOf(r), r.ID, d.Identity.Revision, d.Identity.Manufacturer, d.Model, d.Label.Tag, printable(d.LongTag), primaryValue(d))
 	}
 	errs := []error{t.Flush()}
+	for _, r := range reports {
+		for _, diagnostic := range r.Description.Diagnostics {
+			if diagnostic.Category != devices.OK {
+				s.notef("%s: %s.\n", r.ID, printable(diagnostic.Text))
+			}
+		}
+	}
+	if learnt := s.status.Behaviour.String(); learnt != "" {
+		s.notef("Learnt: %s.\n", learnt)
+	}
 	for _, fault := range s.status.Faults {
 		errs = append(errs, errors.New(fault.Text))
 	}

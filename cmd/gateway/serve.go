@@ -7,13 +7,12 @@ import (
 	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/link"
-	"github.com/hartgate/hartgate/internal/loop"
 )
 
 type serveCommand struct {
-	Config    string   `xor:"source" placeholder:"FILE" help:"Configuration file."`
-	Port      []string `xor:"source" sep:"none" placeholder:"PORT" help:"A loop's port, for running without a file. May be repeated."`
-	Addresses string   `placeholder:"LIST" help:"Poll addresses for --port, as in 1-5,9 (default 0-63)."`
+	Config string   `xor:"source" placeholder:"FILE" help:"Configuration file."`
+	Port   []string `xor:"source" sep:"none" placeholder:"PORT" help:"A loop's port, for running without a file. May be repeated."`
+	portFlags
 	profileFlags
 	gatewayFlags
 }
@@ -30,8 +29,8 @@ func (s serveCommand) Run(ctx context.Context, c console) error {
 
 func (s serveCommand) load() (cfg config.Config, err error) {
 	switch {
-	case s.Config != "" && s.Addresses+s.Profiles != "":
-		return cfg, fmt.Errorf("--addresses and --profiles go with --port, and a file has its own; %w", errUsage)
+	case s.Config != "" && (s.portFlags != portFlags{} || s.Profiles != ""):
+		return cfg, fmt.Errorf("--addresses, --profiles and the port's settings go with --port, and a file has its own; %w", errUsage)
 	case s.Config != "":
 		if cfg, err = config.Load(s.Config); err != nil {
 			return cfg, err
@@ -45,21 +44,14 @@ func (s serveCommand) load() (cfg config.Config, err error) {
 		}
 	}
 	for i, port := range s.Port {
-		l, err := loopFromFlags(fmt.Sprint("loop", i+1), port, s.Addresses, cfg.Profiles)
+		l, err := s.loop(fmt.Sprint("loop", i+1), port, cfg.Profiles)
 		if err != nil {
 			return cfg, err
+		}
+		if keysInVain(l) {
+			return cfg, fmt.Errorf("%s; %w", rtsIsLocal, errUsage)
 		}
 		cfg.Loops = append(cfg.Loops, l)
 	}
 	return cfg, s.override(&cfg)
-}
-
-func loopFromFlags(name, port, addresses string, profiles *profile.Catalog) (loop.Config, error) {
-	endpoint, err := link.ParseEndpoint(port)
-	c := loop.NewConfig(name, endpoint)
-	c.Profiles = profiles
-	if err == nil && addresses != "" {
-		c.Addresses, err = config.ParseAddresses(addresses)
-	}
-	return c, err
 }

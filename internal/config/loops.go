@@ -70,8 +70,8 @@ func (r *reader) readLoop(n yamlfile.Node) loop.Config {
 		},
 		"baud":      func(n yamlfile.Node) { c.Link.Baud = n.Int(link.MinBaud, link.MaxBaud) },
 		"preambles": func(n yamlfile.Node) { c.Preambles = n.Int(hart.MinPreambles, hart.MaxPreambles) },
-		"retries":   func(n yamlfile.Node) { c.Retries = n.Int(0, 10) },
-		"latency":   func(n yamlfile.Node) { c.Link.Latency = n.Duration(0, 3*time.Second) },
+		"retries":   func(n yamlfile.Node) { c.Retries = n.Int(0, loop.MaxRetries) },
+		"latency":   func(n yamlfile.Node) { c.Link.Latency = n.Duration(0, link.MaxLatency) },
 		"rts":       func(n yamlfile.Node) { c.Link.Keying = readKeying(n) },
 		"interval":  func(n yamlfile.Node) { c.Rates.Interval = readInterval(n) },
 		"variables": func(n yamlfile.Node) { c.Rates.Variables = r.readVariables(n) },
@@ -97,8 +97,8 @@ func readKeying(n yamlfile.Node) link.Keying {
 	}
 	keying := link.DefaultKeying(true)
 	n.Read(yamlfile.Fields{
-		"lead": func(n yamlfile.Node) { keying.Lead = n.Duration(0, 200*time.Millisecond) },
-		"tail": func(n yamlfile.Node) { keying.Tail = n.Duration(0, 200*time.Millisecond) },
+		"lead": func(n yamlfile.Node) { keying.Lead = n.Duration(0, link.MaxKeyingTime) },
+		"tail": func(n yamlfile.Node) { keying.Tail = n.Duration(0, link.MaxKeyingTime) },
 	})
 	return keying
 }
@@ -115,7 +115,8 @@ func readInterval(n yamlfile.Node) loop.Interval {
 
 func (r *reader) readVariableName(n yamlfile.Node) string {
 	name, known := strings.ToLower(n.Text()), r.Profiles.VariableNames()
-	if !slices.Contains(known, name) {
+	_, numbered := hart.ParseVariableName(name)
+	if !numbered && !slices.Contains(known, name) {
 		n.Errorf("no device has a variable %q%s", name, suggest.Among(name, known))
 	}
 	return name

@@ -1,168 +1,218 @@
 package devices
 
 import (
+	"bytes"
 	"slices"
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
 )
 
-// missesToSpoil is how many replies in a row may lack a variable that had a
-// value. A single short reply can be noise that happened to pass the checksum.
-const missesToSpoil = 3
+// asking is a point and the way in which a request has asked for it.
+type asking struct {
+	*point
+	way way
+}
 
-func (in *Instrument) absorbPoll(request hart.Request, reply hart.Reply, now time.Time) []Variable {
-	if request.Command != in.method.command() || !in.Ready() {
-		return nil // the reply itself has shown that the device has changed
+func (in *Instrument) askedBy(request hart.Request) (asked []asking) {
+	for _, p := range in.points {
+		if w := in.way(p); w != wayCount && p.isAskedBy(request, w) {
+			asked = append(asked, asking{p, w})
+		}
 	}
-	asked := in.asked(request)
-	values, err := hart.DecodeValues(request.Command, reply.Data)
-	if err != nil || len(values.Measurements) == 0 || reply.Code == hart.DynamicReturned && !in.codesAreSlots(asked) {
-		return in.pollRefused(request, reply.Code, asked, now)
+	return asked
+}
+
+// absorbPoll turns a reply into an outcome for each point that was asked for.
+func (in *Instrument) absorbPoll(request hart.Request, reply hart.Reply, asked []asking, now time.Time) []Variable {
+	if !reply.Code.HasData() {
+		return in.absorbRefusal(request, reply.Code, asked, now)
 	}
-	if in.mayBeRemapped(values.Measurements) {
-		return nil
-	}
-	in.proven = true
+	values, _ := hart.DecodeValues(request.Command, reply.Data) // what a short reply lacks is left out
 	if values.HasExtended {
 		in.noteExtended(values.Extended)
 	}
-	if request.Command == hart.ReadVariables && reply.Code == hart.Truncated {
-		in.maxSlots = min(in.maxSlots, len(values.Measurements))
-		in.minSlots = min(in.minSlots, in.maxSlots)
+	wasCut := in.noteCut(request, reply.Code, values.Measurements)
+	var read []Variable
+	var found []evidence
+	for _, a := range asked {
+		m, o := in.search(a, request, reply, values.Measurements)
+		switch {
+		case o == delivered:
+			a.succeed(a.way, now)
+			found = append(found, evidence{point: a.point, Measurement: m, response: reply.Code, at: now})
+		case wasCut && bytes.IndexByte(request.Data, a.codeFor(a.way)) >= len(values.Measurements):
+			a.owed = true
+		default:
+			read = append(read, in.fail(a, o, false, now)...)
+		}
+	}
+	in.judgeFreshness(found, values, now)
+	for _, e := range found {
+		in.chores.want(in.checksFor(e)...)
+	}
+	in.held = found
+	return read
+}
+
+// search looks for a point's variable in a reply.
+func (in *Instrument) search(a asking, request hart.Request, reply hart.Reply, entries []hart.Measurement) (hart.Measurement, outcome) {
+	if a.way == byQuery {
+		m, err := a.spec.Measurement(reply.Data)
+		if err != nil {
+			return m, leftOut
+		}
+		entries = []hart.Measurement{m}
+	}
+	i := slices.IndexFunc(entries, func(m hart.Measurement) bool { return a.way == byQuery || a.is(m, reply.Code) })
+	// A position proves no value, but it can show that there is none.
+	at := a.slot
+	if a.way.hasStatus() {
+		at = bytes.IndexByte(request.Data, a.codeFor(a.way))
+	}
+	switch {
+	case i >= 0 && !a.isPlaceholder(entries[i]):
+		return entries[i], delivered
+	case i >= 0, at < len(entries) && a.isPlaceholder(entries[at]):
+		return hart.Measurement{}, notUsed
+	case !a.way.hasStatus() && len(entries) > 0:
+		return hart.Measurement{}, notUsed // command 3 ends after the last slot that is in use
+	}
+	return hart.Measurement{}, leftOut
+}
+
+// is reports whether an entry names the point: by its slot, or by the code that command 50 or the profile gives it.
+func (p *point) is(m hart.Measurement, response hart.ResponseCode) bool {
+	if slot, bySlot := m.Code.Dynamic(); bySlot {
+		return slot == p.slot
+	}
+	// With warning 14, codes 0 to 3 may mean the slots, so they count only where both meanings agree.
+	ambiguous := response == hart.DynamicReturned && int(m.Code) != p.slot
+	return p.HasCode && m.Code == p.Code && !ambiguous && !m.IsPadding()
+}
+
+// isPlaceholder reports whether an entry stands for a variable that the device does not have.
+func (p *point) isPlaceholder(m hart.Measurement) bool {
+	value, hasValue := m.Value.Value()
+	switch {
+	case m.IsUnused(), m.IsPadding():
+		return true
+	case m.HasStatus:
+		return p.slot == noSlot && !hasValue && m.Status == hart.VariableUnsupported
+	}
+	// Some gateways fill command 3 with zeros of the unit "none". Only command 50 or another value shows a real one.
+	return m.Unit == hart.None && value == 0 && p.slot != noSlot && !p.HasCode && !p.routes[byDynamic].worked
+}
+
+// noteCut learns from a reply to command 9 that has fewer variables than were asked for, in their order.
+func (in *Instrument) noteCut(request hart.Request, response hart.ResponseCode, entries []hart.Measurement) bool {
+	count := len(entries)
+	if request.Command != hart.ReadVariables || count == 0 || count >= min(len(request.Data), in.shape.most) {
+		return false
+	}
+	for i, m := range entries {
+		slot, bySlot := hart.VariableCode(request.Data[i]).Dynamic()
+		echoed := byte(m.Code) == request.Data[i] || bySlot && in.mapping != nil && in.mapping[slot] == m.Code
+		if !echoed && response != hart.Truncated {
+			return false
+		}
+	}
+	in.shape.most = count
+	return true
+}
+
+// absorbRefusal changes the request's shape where that may help, and otherwise blames the points.
+func (in *Instrument) absorbRefusal(request hart.Request, code hart.ResponseCode, asked []asking, now time.Time) []Variable {
+	o := outcomeOf(code)
+	blamed, wholeCommand := asked, true
+	switch {
+	case request.Command != hart.ReadVariables:
+	case code == hart.TooFewBytes && len(request.Data) != classicSlots && !in.shape.padded:
+		in.shape.padded, in.shape.most = true, min(in.shape.most, classicSlots)
+		blamed = nil
+	case o == unsupported && code != hart.NotImplemented && code != hart.TooFewBytes:
+		blamed, wholeCommand = in.blameSelection(asked), false
+	}
+	for _, a := range asked {
+		a.owed = true
 	}
 	var read []Variable
-	for _, p := range asked {
-		if m, found := in.find(p, request, values.Measurements); found {
-			if v, ok := in.record(p, m, reply.Code, now); ok {
-				read = append(read, v)
-			}
-		} else if reply.Code != hart.Truncated {
-			read = append(read, in.miss(p, request, len(values.Measurements), now)...)
-		}
+	for _, a := range blamed {
+		read = append(read, in.fail(a, o, wholeCommand, now)...)
 	}
 	return read
 }
 
-func (in *Instrument) asked(request hart.Request) []*point {
-	return slices.DeleteFunc(slices.Clone(in.points), func(p *point) bool {
-		if request.Command == hart.ReadVariables && p.query() == nil {
-			return !slices.Contains(request.Data, byte(p.code))
+// blameSelection finds the code that the device does not take. If it may be any of several, they are tried one by one.
+func (in *Instrument) blameSelection(asked []asking) []asking {
+	suspects := slices.DeleteFunc(slices.Clone(asked), func(a asking) bool { return a.routes[a.way].standing == working })
+	if len(suspects) == 0 {
+		suspects = asked
+	}
+	code := suspects[0].codeFor(suspects[0].way)
+	if !slices.ContainsFunc(suspects, func(a asking) bool { return a.codeFor(a.way) != code }) {
+		return suspects
+	}
+	in.shape.cautious = true
+	for _, a := range suspects {
+		if r := &a.routes[a.way]; r.standing == working {
+			r.standing = untried
 		}
-		return p.slot == noSlot
+	}
+	return nil
+}
+
+// fail moves a point on to its next way. With none left, its value is bad.
+func (in *Instrument) fail(a asking, o outcome, wholeCommand bool, now time.Time) []Variable {
+	// What stops working may be the first sign of another revision.
+	if a.routes[a.way].standing == working && (o == unsupported || o == unanswered) {
+		in.chores.want(hart.ReadIdentity)
+	}
+	a.fail(a.way, o, wholeCommand, now)
+	expected := a.wasRead() || a.slot == 0 && !in.identity.IsIOSystem()
+	if !a.isExhausted() || !expected {
+		return nil
+	}
+	return []Variable{a.spoil(now)}
+}
+
+// conclude records the values that need no further check, and returns all that is to be reported.
+func (in *Instrument) conclude(read []Variable) []Variable {
+	read = slices.Concat(in.ended, read)
+	in.ended = nil
+	if in.Ready() {
+		for _, e := range in.held {
+			read = append(read, in.record(e))
+		}
+		in.held = nil
+	}
+	in.reviewSlots()
+	in.reviewYield()
+	return read
+}
+
+// reviewYield notes whether the device gives no value at all. That holds until it gives one.
+func (in *Instrument) reviewYield() {
+	if slices.ContainsFunc(in.points, func(p *point) bool { return p.HasValue }) {
+		in.barren = false
+		return
+	}
+	pv := in.points[0]
+	gaveNaN := pv.wasRead() && pv.Time.Equal(pv.deliveredAt)
+	unasked := slices.ContainsFunc(in.points, func(p *point) bool {
+		return p.owed || p.slot == noSlot && !p.isOptional() && p.routes[byOwnCode].standing == untried
 	})
+	if (pv.isExhausted() || gaveNaN) && !unasked && !in.HoldsValues() {
+		in.barren = true
+	}
 }
 
-// codesAreSlots reports whether warning 14 is harmless: the device has answered
-// codes 0 to 3 with PV to QV, and that is what they were meant to be.
-func (in *Instrument) codesAreSlots(asked []*point) bool {
-	return !slices.ContainsFunc(asked, func(p *point) bool { return p.code < hart.CodePV && int(p.code) != p.slot })
-}
-
-func (in *Instrument) find(p *point, request hart.Request, found []hart.Measurement) (hart.Measurement, bool) {
-	at := p.slot
-	if request.Command == hart.ReadVariables {
-		at = slices.Index(request.Data, byte(p.code))
+// IsFruitless reports whether asking the device is likely to be in vain, so that it should leave the wire to others.
+// One whose values have turned to NaN is not, since its sensor may be back at any moment.
+func (in *Instrument) IsFruitless() bool {
+	if in.identity.IsIOSystem() {
+		return in.barren && in.unlisted != ""
 	}
-	if at >= len(found) {
-		return hart.Measurement{}, false
-	}
-	// For a standard code some devices echo the device variable behind it. Any other mismatch is not trusted.
-	m := found[at]
-	_, standard := p.code.Dynamic()
-	return m, !m.HasStatus || m.Code == p.code || m.IsUnused() || standard && m.Code < hart.CodePercent
-}
-
-// miss handles a variable that a good reply has left out.
-func (in *Instrument) miss(p *point, request hart.Request, returned int, now time.Time) []Variable {
-	if request.Command != hart.ReadVariables && !p.wasRead() {
-		p.absent = true
-		return nil
-	}
-	if p.missed++; p.missed < missesToSpoil {
-		return nil
-	}
-	if request.Command == hart.ReadVariables && slices.Index(request.Data, byte(p.code)) >= returned {
-		in.maxSlots, p.missed = min(in.maxSlots, returned), 0 // the device cuts its reply short without saying so
-		return nil
-	}
-	if p.absent, p.missed = true, 0; !p.wasRead() {
-		return nil
-	}
-	return []Variable{p.spoil(now)}
-}
-
-// pollRefused looks for another way to ask. Where none is left, the values are bad.
-func (in *Instrument) pollRefused(request hart.Request, code hart.ResponseCode, asked []*point, now time.Time) []Variable {
-	const classicSlots = 4
-	untried := slices.DeleteFunc(slices.Clone(asked), func(p *point) bool { return !p.isUntried() })
-	switch {
-	case code == hart.InvalidSelection && len(untried) > 0:
-		in.cautious, untried[0].absent = true, len(untried) == 1
-	case request.Command == hart.ReadVariables && code == hart.TooFewBytes && len(request.Data) != classicSlots:
-		in.minSlots, in.maxSlots = classicSlots, classicSlots
-	case code == hart.InvalidSelection && in.proven && !slices.ContainsFunc(asked, (*point).wasRead):
-		for _, p := range asked {
-			p.absent = true
-		}
-	case request.Command == hart.ReadVariables && (!in.proven || code == hart.NotImplemented):
-		if in.method == byStandardCode && code == hart.InvalidSelection {
-			in.noStandard = true
-			in.use(byDeviceCode)
-		} else {
-			in.use(byDynamic)
-		}
-	case request.Command == hart.ReadDynamicVariables && code == hart.NotImplemented:
-		in.use(byPV)
-	default:
-		in.proven = false // a second refusal in a row moves on to the next method
-		var spoiled []Variable
-		for _, p := range asked {
-			if p.wasRead() {
-				spoiled = append(spoiled, p.spoil(now))
-			}
-		}
-		return spoiled
-	}
-	return nil
-}
-
-// mayBeRemapped has the assignments read again when a named variable comes by
-// slot in a new unit, since another variable may be in that slot now.
-func (in *Instrument) mayBeRemapped(measurements []hart.Measurement) bool {
-	for _, p := range in.points {
-		for _, m := range measurements {
-			slot, bySlot := m.Code.Dynamic()
-			if bySlot && slot == p.slot && p.spec != nil && p.wasRead() && !m.IsUnused() && m.Unit != p.Unit.Code && m.Unit != p.doubtedUnit {
-				p.doubtedUnit, in.assignments = m.Unit, nil
-				in.use(in.method)
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// queried returns the variable that a request of its own asks for, or nil.
-func (in *Instrument) queried(request hart.Request) *point {
-	if i := slices.IndexFunc(in.points, func(p *point) bool { return p.query() != nil && p.query().Is(request) }); i >= 0 {
-		return in.points[i]
-	}
-	return nil
-}
-
-func (in *Instrument) absorbQuery(p *point, reply hart.Reply, now time.Time) []Variable {
-	m, err := p.spec.Measurement(reply.Data)
-	switch {
-	case reply.Code == hart.InvalidSelection || reply.Code == hart.NotImplemented:
-		m.Unit = hart.NotUsed
-	case err != nil && p.wasRead():
-		return []Variable{p.spoil(now)}
-	case err != nil:
-		return nil
-	}
-	if v, ok := in.record(p, m, reply.Code, now); ok {
-		return []Variable{v}
-	}
-	return nil
+	delivers := slices.ContainsFunc(in.points[0].routes[:], func(r route) bool { return r.standing == working })
+	return in.barren && (!delivers || !in.hadValue)
 }

@@ -13,45 +13,48 @@ const burstStatusAge = time.Minute
 // AbsorbBurst takes in a burst message. Of its variables it returns those that
 // it fully accounts for. The rest still need polling.
 func (in *Instrument) AbsorbBurst(burst hart.Reply, now time.Time) []Variable {
-	if !burst.Command.HasValues() || !burst.Code.HasData() {
-		if burst.Command == hart.ReadAdditionalStatus && burst.Code.HasData() {
-			return in.Absorb(hart.Request{Command: burst.Command}, burst, now)
-		}
-		in.noteStatus(burst.Status, now)
+	if burst.Code.Class() == hart.ClassCommError {
 		return nil
 	}
-	in.noteStatus(burst.Status, now)
+	in.NoteStatus(burst.Status)
+	if burst.Command == hart.ReadAdditionalStatus && burst.Code.HasData() {
+		in.absorbSetting(burst, now)
+	}
 	values, err := hart.DecodeValues(burst.Command, burst.Data)
-	if err != nil || !in.Ready() || burst.Code == hart.DynamicReturned || in.mayBeRemapped(values.Measurements) {
+	if err != nil || len(values.Measurements) == 0 || !in.Ready() {
 		return nil
 	}
 	if values.HasExtended {
 		in.noteExtended(values.Extended)
 	}
-	var read []Variable
+	var found []evidence
 	for _, p := range in.points {
-		i := slices.IndexFunc(values.Measurements, func(m hart.Measurement) bool { return in.isPoint(m.Code, p) })
-		if i < 0 || p.query() != nil {
+		i := slices.IndexFunc(values.Measurements, func(m hart.Measurement) bool { return p.is(m, burst.Code) })
+		if i < 0 {
 			continue
 		}
-		m := values.Measurements[i]
-		if !m.HasStatus && in.method.hasStatus() && (now.Sub(p.statusAt) > burstStatusAge || m.Unit != p.Unit.Code) {
-			continue
-		}
-		if v, ok := in.record(p, m, burst.Code, now); ok {
-			read = append(read, v)
+		e := evidence{point: p, Measurement: values.Measurements[i], response: burst.Code, at: now}
+		if in.burstSuffices(e) {
+			found = append(found, e)
 		}
 	}
-	if in.assignments == nil && slices.ContainsFunc(values.Measurements, func(m hart.Measurement) bool { return m.Code < hart.CodePercent }) {
-		in.chores.want(hart.ReadAssignments)
-	}
-	return read
+	in.judgeFreshness(found, values, now)
+	in.held = found
+	return in.conclude(nil)
 }
 
-// isPoint reports whether a code in a burst message stands for the point.
-func (in *Instrument) isPoint(code hart.VariableCode, p *point) bool {
-	if slot, ok := code.Dynamic(); ok {
-		return slot == p.slot
+func (in *Instrument) burstSuffices(e evidence) bool {
+	p := e.point
+	w := in.way(p)
+	if p.isPlaceholder(e.Measurement) || slices.ContainsFunc(in.checksFor(e), in.chores.canDo) {
+		return false
 	}
-	return code == p.code || in.assignments != nil && p.slot != noSlot && code < hart.NotUsed && in.assignments[p.slot] == code
+	if e.HasStatus {
+		return true
+	}
+	if w.hasStatus() {
+		return e.at.Sub(p.statusAt) <= burstStatusAge && e.Unit == p.Unit.Code
+	}
+	// A poll must reopen a way that hides the status, or one that has found the variable gone.
+	return w != wayCount && !p.statusIsHidden()
 }

@@ -15,7 +15,7 @@ var choreOrder = [...]hart.Command{
 }
 
 const (
-	// choreTries is how often a failing command is sent before it is put aside.
+	// choreTries is how often a failing command is sent before it is put aside, unless values wait for it.
 	choreTries = 3
 	// statusSpacing keeps a flickering status bit from filling the wire with command 48.
 	statusSpacing = 2 * time.Second
@@ -23,14 +23,25 @@ const (
 	routineEvery = 30 * time.Second
 )
 
+// holdsUpValues reports whether a device is polled only after the command has been tried.
+func holdsUpValues(command hart.Command) bool {
+	return command == hart.ReadAssignments || command == hart.ReadClassifications
+}
+
 type chore struct {
 	wanted      bool
 	unsupported bool
+	answered    bool // at some time
 	failures    int
 	triedAt     time.Time
+	pause       time.Duration // not zero while it is put aside after failures
 }
 
-func (c *chore) putAside() bool { return c.unsupported || c.failures >= choreTries }
+func (c *chore) putAside() bool { return c.unsupported || c.pause > 0 }
+
+func (c *chore) isRetryDue(now time.Time) bool {
+	return !c.unsupported && c.pause > 0 && !now.Before(c.triedAt.Add(c.pause))
+}
 
 type chores [len(choreOrder)]chore
 
@@ -42,46 +53,54 @@ func (cs *chores) of(command hart.Command) *chore {
 	return new(chore)
 }
 
+func (cs *chores) canDo(command hart.Command) bool { return !cs.of(command).putAside() }
+
 func (cs *chores) want(commands ...hart.Command) {
 	for _, command := range commands {
-		c := cs.of(command)
-		c.wanted = !c.putAside()
+		cs.of(command).wanted = cs.canDo(command)
 	}
 }
 
 func (cs *chores) isWanted(command hart.Command) bool { return cs.of(command).wanted }
 
-func (cs *chores) done(command hart.Command, now time.Time) { *cs.of(command) = chore{triedAt: now} }
+func (cs *chores) done(command hart.Command, now time.Time) {
+	*cs.of(command) = chore{answered: true, triedAt: now}
+}
 
-// refused counts a failure, and reports whether the command is now put aside.
-func (cs *chores) refused(command hart.Command, forGood bool, now time.Time) bool {
+// fail counts a failure, and reports whether the command is now put aside.
+func (cs *chores) fail(command hart.Command, forGood bool, now time.Time) bool {
 	c := cs.of(command)
 	c.failures++
 	c.triedAt, c.unsupported = now, forGood
+	switch {
+	case c.failures < choreTries && !holdsUpValues(command):
+	case c.answered:
+		c.pause = soon.after(c.pause)
+	case holdsUpValues(command):
+		c.pause = later.after(c.pause)
+	default:
+		c.pause = seldom.after(c.pause)
+	}
 	c.wanted = c.wanted && !c.putAside()
 	return c.putAside()
 }
 
 func (cs *chores) reset(knows func(hart.Command) bool) {
 	for i, command := range choreOrder {
-		cs[i].unsupported, cs[i].failures = !knows(command), 0
-	}
-}
-
-// retryFailed asks again for what was put aside after failures that may have passed.
-func (cs *chores) retryFailed() {
-	for i := range cs {
-		if c := &cs[i]; c.putAside() && !c.unsupported {
-			c.wanted, c.failures = true, 0
-		}
+		c := &cs[i]
+		c.unsupported, c.failures, c.pause = !knows(command), 0, 0
 	}
 }
 
 // Chore returns the next request that the device's identity, settings or status call for.
 func (in *Instrument) Chore(now time.Time) (hart.Request, bool) {
 	for i, command := range choreOrder {
-		c := in.chores[i]
-		if c.wanted && (command != hart.ReadAdditionalStatus || now.Sub(c.triedAt) >= statusSpacing) {
+		c := &in.chores[i]
+		switch {
+		case !c.wanted && (!c.isRetryDue(now) || !in.Ready()):
+		case command == hart.ReadAdditionalStatus && now.Sub(c.triedAt) < statusSpacing:
+		case in.IsDeaf() && !in.isWorthAskingDeaf(command):
+		default:
 			return hart.Request{Command: command}, true
 		}
 	}
@@ -91,23 +110,32 @@ func (in *Instrument) Chore(now time.Time) (hart.Request, bool) {
 	return hart.Request{}, false
 }
 
+// isWorthAskingDeaf leaves a device that seems to ignore everything only what its values need, and then its tag.
+func (in *Instrument) isWorthAskingDeaf(command hart.Command) bool {
+	return command == hart.ReadIdentity || holdsUpValues(command) || command == hart.ReadLabel && in.barren
+}
+
 // Routine returns the request that looks into a flag that stays set, and when it
 // is due. Polling clears no flag, so a further change shows only by asking.
 func (in *Instrument) Routine() (request hart.Request, due time.Time, ok bool) {
 	consider := func(command hart.Command) {
 		c := in.chores.of(command)
-		if at := c.triedAt.Add(routineEvery); !c.putAside() && !c.wanted && (!ok || at.Before(due)) {
+		at := c.triedAt.Add(routineEvery)
+		if !c.putAside() && !c.wanted && (!ok || at.Before(due)) {
 			request, due, ok = hart.Request{Command: command}, at, true
 		}
 	}
 	if in.status&hart.MoreStatus != 0 || in.hasAdditionalAlarm() || in.profile.HasStates() {
 		consider(hart.ReadAdditionalStatus)
 	}
-	if in.status&hart.ConfigChanged != 0 {
-		if in.identity.HasCounter {
-			consider(hart.ReadIdentity)
-		} else {
-			consider(hart.ReadLabel)
+	if in.status&hart.ConfigChanged == 0 {
+		return request, due, ok
+	}
+	consider(hart.ReadIdentity)
+	if !in.identity.HasCounter {
+		consider(hart.ReadLabel)
+		if in.mapping != nil {
+			consider(hart.ReadAssignments)
 		}
 	}
 	return request, due, ok
@@ -115,11 +143,13 @@ func (in *Instrument) Routine() (request hart.Request, due time.Time, ok bool) {
 
 // AskAddress has the device asked for its poll address, and reports false where it cannot be.
 func (in *Instrument) AskAddress() bool {
-	if in.identity.Revision >= 6 {
+	if in.identity.Revision >= 6 && !in.IsDeaf() {
 		in.chores.want(hart.ReadLoopConfig)
 	}
 	return in.AddressPending()
 }
 
 // AddressPending reports whether the device is about to be asked for its poll address.
-func (in *Instrument) AddressPending() bool { return in.chores.isWanted(hart.ReadLoopConfig) }
+func (in *Instrument) AddressPending() bool {
+	return in.chores.isWanted(hart.ReadLoopConfig) && !in.IsDeaf()
+}

@@ -27,6 +27,10 @@ type Description struct {
 	Diagnosed bool
 
 	Variables []Variable
+	// Assignments are the device variables in the slots, or nil where the device does not tell.
+	Assignments []hart.VariableCode
+	// Layouts counts how often the variables have been forgotten, because the revision, profile or mapping has changed.
+	Layouts uint64
 
 	// Changes and Restarts count the configuration changes and cold starts noticed so far.
 	Changes, Restarts uint64
@@ -40,7 +44,7 @@ func (in *Instrument) Describe(atAddressZero bool) Description {
 		Model:    cmp.Or(in.profile.Model, fmt.Sprintf("type %04x", in.identity.ID.Type())),
 		Label:    in.label,
 		LongTag:  in.longTag,
-		Labelled: !in.chores.isWanted(hart.ReadLabel) && !in.chores.isWanted(hart.ReadLongTag),
+		Labelled: !in.chores.isWanted(hart.ReadLabel) && !in.chores.isWanted(hart.ReadLongTag) && !in.IsDeaf(),
 
 		Status:      in.status,
 		Extended:    in.extended,
@@ -48,8 +52,12 @@ func (in *Instrument) Describe(atAddressZero bool) Description {
 		Diagnostics: in.diagnostics(atAddressZero),
 		Diagnosed:   !in.chores.isWanted(hart.ReadAdditionalStatus) && in.unreadCategories() == nil,
 
+		Layouts:  in.layouts,
 		Changes:  in.changes,
 		Restarts: in.restarts,
+	}
+	if in.mapping != nil {
+		d.Assignments = in.mapping[:] // replaced, never changed in place
 	}
 	for _, p := range in.points {
 		if p.wasRead() {

@@ -70,7 +70,7 @@ func (in *Instrument) diagnostics(atAddressZero bool) []Diagnostic {
 	}
 	found := weigh(hart.DeviceFlags.Set(byte(status)))
 	found = append(found, weigh(hart.ExtendedFlags.Set(byte(in.extended)))...)
-	return append(found, in.additionalDiagnostics()...)
+	return slices.Concat(found, in.additionalDiagnostics(), in.findings())
 }
 
 var profileCategories = map[profile.Category]Health{'M': MaintenanceRequired, 'S': OutOfSpecification, 'C': FunctionCheck, 'F': Failure}
@@ -137,7 +137,7 @@ func (in *Instrument) additionalDiagnostics() []Diagnostic {
 // hasAdditionalAlarm reports whether something that only command 48 can withdraw weighs on the
 // device's health. Another host may have acknowledged it, which clears "more status".
 func (in *Instrument) hasAdditionalAlarm() bool {
-	return Worst(in.additionalDiagnostics()) != OK || in.extended != 0 && !in.method.hasStatus()
+	return Worst(in.additionalDiagnostics()) != OK || in.extended != 0 && !in.way(in.points[0]).hasStatus()
 }
 
 func weigh(flags []hart.Flag) []Diagnostic {

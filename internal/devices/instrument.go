@@ -23,33 +23,45 @@ type Instrument struct {
 	// categories holds the blocks that say how the device's user has weighed its diagnostics. Nil is a refusal.
 	categories map[*profile.Block][]byte
 
-	assignments *[hart.DynamicCount]hart.VariableCode // nil until command 50 has answered
-	classes     [hart.DynamicCount]hart.Classification
-	method      method
-	proven      bool // the method has brought values
-	noStandard  bool // it has refused codes 246 to 249
-	cautious    bool // it refuses a whole request for one variable that it lacks
-	statusMoves bool // command 48 has changed since absent variables were last tried
-	maxSlots    int
-	minSlots    int
-	points      []*point
+	layout
+	layouts uint64     // how often one has been replaced after it had brought values
+	ended   []Variable // the last samples of series that have ended, until they are reported
 
-	chores       chores
-	reconsiderAt time.Time
-	changes      uint64
-	restarts     uint64
+	hadValue   bool
+	barren     bool   // every variable has been asked for, and none has a value
+	staleCache bool   // the I/O system in front of it reports stale data
+	unlisted   string // why its sub-devices cannot be listed
+	hearing    hearing
+
+	chores   chores
+	changes  uint64
+	restarts uint64
+	// changeIsCounted says that the settings are being read after a change that has been counted already.
+	changeIsCounted bool
 }
 
-// reconsiderEvery is how often refused commands and absent variables are tried again.
-const reconsiderEvery = 10 * time.Minute
+// hearing says whether a device answers anything but command 0.
+type hearing uint8
+
+const (
+	unasked hearing = iota
+	deaf
+	hears
+)
 
 // NewInstrument starts from the device's reply to command 0.
 func NewInstrument(catalog *profile.Catalog, identity hart.Identity, status hart.DeviceStatus, now time.Time) *Instrument {
 	in := &Instrument{catalog: catalog, identity: identity, status: status, extended: identity.Extended}
-	in.rereadSettings(now)
+	if identity.Revision < 5 {
+		in.hearing = deaf
+	}
+	in.rereadSettings()
 	in.chores.done(hart.ReadIdentity, now)
 	return in
 }
+
+// IsDeaf reports whether the device has so far ignored everything but command 0.
+func (in *Instrument) IsDeaf() bool { return in.hearing == deaf }
 
 // Identity is the device's last reply to command 0.
 func (in *Instrument) Identity() hart.Identity { return in.identity }
@@ -75,62 +87,73 @@ func (in *Instrument) Absorb(request hart.Request, reply hart.Reply, now time.Ti
 	if reply.Code.Class() == hart.ClassCommError {
 		return nil
 	}
-	if !now.Before(in.reconsiderAt) {
-		defer in.reconsider(now)
+	if request.Command != hart.ReadIdentity {
+		in.hearing = hears
 	}
-	in.noteStatus(reply.Status, now)
-	switch {
-	case reply.Code.IsPending():
+	in.NoteStatus(reply.Status)
+	if reply.Code.IsPending() {
 		return nil
-	case isPoll(request.Command):
-		return in.absorbPoll(request, reply, now)
-	case in.queried(request) != nil:
-		return in.absorbQuery(in.queried(request), reply, now)
+	}
+	var read []Variable
+	asked := in.askedBy(request)
+	switch {
+	case len(asked) > 0 && in.Ready():
+		read = in.absorbPoll(request, reply, asked, now)
+	case len(asked) > 0:
+		// The reply itself has shown that the device has changed.
 	case in.noteCategories(request, reply.Data):
 	case reply.Code.HasData():
 		in.absorbSetting(reply, now)
-	case in.chores.refused(request.Command, reply.Code == hart.NotImplemented, now):
-		in.doWithout(request.Command)
+	default:
+		in.choreFailed(request.Command, reply.Code == hart.NotImplemented, now)
 	}
-	return nil
+	return in.conclude(read)
 }
 
-// Unanswered notes that the device did not reply to a request. Some devices
-// ignore commands that they lack.
-func (in *Instrument) Unanswered(request hart.Request, now time.Time) {
-	switch {
-	case request.Command == hart.ReadVariables && !in.proven:
-		in.use(byDynamic)
-	case in.noteCategories(request, nil):
-	case !isPoll(request.Command) && in.chores.refused(request.Command, false, now):
-		in.doWithout(request.Command)
+// Unanswered notes that the device has ignored a request while it answers others,
+// as some do with commands that they lack. It returns the variables that have turned bad.
+func (in *Instrument) Unanswered(request hart.Request, now time.Time) []Variable {
+	if in.hearing == unasked && request.Command != hart.ReadIdentity {
+		in.hearing = deaf
 	}
+	var read []Variable
+	for _, a := range in.askedBy(request) {
+		read = append(read, in.fail(a, unanswered, true, now)...)
+	}
+	in.noteCategories(request, nil)
+	in.choreFailed(request.Command, false, now)
+	return in.conclude(read)
 }
 
 // Returned notes that the device answers again after a silence, in which anything may have changed.
-func (in *Instrument) Returned(now time.Time) { in.rereadSettings(now) }
+func (in *Instrument) Returned() { in.rereadSettings() }
 
 // UseCatalog replaces the profiles, and reports whether the device's own is another now.
-func (in *Instrument) UseCatalog(catalog *profile.Catalog, now time.Time) bool {
-	if in.catalog = catalog; catalog.Match(in.identity) == in.profile {
+func (in *Instrument) UseCatalog(catalog *profile.Catalog) bool {
+	in.catalog = catalog
+	if catalog.Match(in.identity) == in.profile {
 		return false
 	}
-	in.rereadSettings(now)
+	in.rereadSettings()
 	return true
 }
 
-func (in *Instrument) noteStatus(status hart.DeviceStatus, now time.Time) {
+// NoteStatus takes the device status of a reply. Absorb does that itself.
+func (in *Instrument) NoteStatus(status hart.DeviceStatus) {
 	risen, moved := status&^in.status, status^in.status
 	in.status = status
 	if risen&hart.ColdStart != 0 {
 		in.restarts++
+		for _, p := range in.points {
+			p.stamp = stamp{}
+		}
 	}
 	// With a change counter, the change is counted when command 0 shows it.
 	if risen&hart.ConfigChanged != 0 && !in.identity.HasCounter {
 		in.changes++
 	}
 	if risen&(hart.ColdStart|hart.ConfigChanged) != 0 {
-		in.rereadSettings(now)
+		in.rereadSettings()
 		in.chores.want(hart.ReadIdentity)
 	}
 	if moved&^(hart.ColdStart|hart.ConfigChanged) != 0 {
@@ -149,27 +172,37 @@ func (in *Instrument) statusMoved() {
 	in.chores.want(hart.ReadAdditionalStatus)
 	for _, p := range in.points {
 		p.statusAt = time.Time{}
+		p.wake()
 	}
 }
 
 // rereadSettings forgets what the device has refused, and asks for everything afresh.
-func (in *Instrument) rereadSettings(now time.Time) {
+func (in *Instrument) rereadSettings() {
 	if matched := in.catalog.Match(in.identity); matched != in.profile {
-		in.profile, in.points = matched, nil
+		in.profile = matched
+		in.useLayout(nil)
 	}
 	in.categories = map[*profile.Block][]byte{}
+	in.classes, in.held, in.shape = nil, nil, newRequestShape(in.identity.Revision)
+	in.changeIsCounted = true
+	in.buildPoints()
+	for _, p := range in.points {
+		p.retryAll()
+	}
 	in.chores.reset(in.profile.Knows)
 	in.chores.want(hart.ReadAdditionalStatus, hart.ReadLabel)
+	if in.identity.Revision >= 5 {
+		in.chores.want(hart.ReadAssignments)
+	}
 	if in.identity.Revision >= 6 {
 		in.chores.want(hart.ReadLongTag, hart.ReadLoopConfig)
 	}
-	in.restartMethod(now)
 }
 
 func (in *Instrument) absorbSetting(reply hart.Reply, now time.Time) {
 	switch reply.Command {
 	case hart.ReadIdentity:
-		in.absorbIdentity(reply.Data, now)
+		in.absorbIdentity(reply.Data)
 	case hart.ReadLabel:
 		label := hart.DecodeLabel(reply.Data)
 		// Without a counter, and with the flag stuck on, this is the only sign of a change.
@@ -186,9 +219,9 @@ func (in *Instrument) absorbSetting(reply hart.Reply, now time.Time) {
 	case hart.ReadAdditionalStatus:
 		in.absorbAdditional(reply.Data[:min(len(reply.Data), hart.MaxStatusBytes)])
 	case hart.ReadClassifications:
-		in.classes = hart.DecodeClassifications(reply.Data)
+		in.classes = new(hart.DecodeClassifications(reply.Data))
 	case hart.ReadAssignments:
-		in.assign(hart.DecodeAssignments(reply.Data))
+		in.absorbMapping(decodeMapping(reply.Data), now)
 	default:
 		return
 	}
@@ -197,11 +230,12 @@ func (in *Instrument) absorbSetting(reply hart.Reply, now time.Time) {
 
 func (in *Instrument) absorbAdditional(data []byte) {
 	// A change may be a sensor that has come or gone, or another parameter set.
-	if in.additional != nil && !slices.Equal(data, in.additional) && len(in.profile.Variables) > 0 {
-		in.statusMoves = true
-		in.chores.want(hart.ReadAssignments)
+	if in.additional != nil && !slices.Equal(data, in.additional) {
+		if len(in.profile.Variables) > 0 {
+			in.chores.want(hart.ReadAssignments)
+		}
 		for _, p := range in.points {
-			p.absent = p.absent && !p.wasRead()
+			p.wake()
 		}
 	}
 	in.additional = slices.Clone(data)
@@ -210,33 +244,39 @@ func (in *Instrument) absorbAdditional(data []byte) {
 	}
 }
 
-func (in *Instrument) absorbIdentity(data []byte, now time.Time) {
+func (in *Instrument) absorbIdentity(data []byte) {
 	identity, err := hart.DecodeIdentity(data)
 	if err != nil || identity.ID != in.identity.ID {
 		return
 	}
 	old := in.identity
 	in.identity = identity
-	if identity.ChangeCounter != old.ChangeCounter || identity.Revision != old.Revision || identity.DeviceRevision != old.DeviceRevision {
+	revised := identity.Revision != old.Revision || identity.DeviceRevision != old.DeviceRevision
+	if revised {
+		in.additional, in.extended, in.longTag, in.loopConfig = nil, identity.Extended, "", nil
+		in.chores = chores{}
+		in.useLayout(nil)
+	}
+	if revised || identity.ChangeCounter != old.ChangeCounter {
 		in.changes++
-		in.rereadSettings(now)
+		in.rereadSettings()
 	}
 	if identity.Extended != old.Extended {
 		in.chores.want(hart.ReadAdditionalStatus)
 	}
 }
 
-// doWithout drops what a command had told, now that the device no longer answers it.
-func (in *Instrument) doWithout(command hart.Command) {
-	switch command {
-	case hart.ReadAdditionalStatus:
+// choreFailed drops what a command had told, once the device has shown that it no longer holds.
+func (in *Instrument) choreFailed(command hart.Command, forGood bool, now time.Time) {
+	if !in.chores.fail(command, forGood, now) {
+		return
+	}
+	switch {
+	case command == hart.ReadAdditionalStatus && in.status&hart.MoreStatus == 0:
 		in.additional = nil
-	case hart.ReadClassifications:
-		in.classes = [hart.DynamicCount]hart.Classification{}
-	case hart.ReadAssignments:
-		if in.assignments == nil {
-			in.use(in.method)
-		}
-	default:
+	case command == hart.ReadClassifications:
+		in.classes = nil
+	case command == hart.ReadAssignments && forGood:
+		in.absorbMapping(nil, now)
 	}
 }

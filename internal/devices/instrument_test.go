@@ -15,16 +15,39 @@ import (
 var now = time.Date(2026, 12, 20, 12, 0, 0, 0, time.UTC)
 
 // bench feeds an instrument replies written out as bytes.
-type bench struct{ *devices.Instrument }
+type bench struct {
+	*devices.Instrument
+	clock *time.Time
+}
 
+// plain is a device without a profile that has refused command 50.
 func plain(revision uint8) bench {
-	return bench{devices.NewInstrument(profile.Builtin(), hart.Identity{ID: hart.DeviceID{0x26, 1}, Revision: revision}, 0, now)}
+	b := found(revision, 3)
+	b.hears(hart.Request{Command: 50}, "4000")
+	return b
+}
+
+// mapped is one that has answered it, and has the device variables from 0 to last.
+func mapped(revision, last uint8, mapping string) bench {
+	b := found(revision, last)
+	b.hears(hart.Request{Command: 50}, "0000"+mapping)
+	return b
+}
+
+func found(revision, last uint8) bench {
+	identity := hart.Identity{ID: hart.DeviceID{0x26, 1}, Revision: revision, HasCounter: revision > 5, LastVariable: last}
+	return bench{devices.NewInstrument(profile.Builtin(), identity, 0, now), new(now)}
+}
+
+func (b bench) wait(d time.Duration) {
+	*b.clock = b.clock.Add(d)
+	b.Reopen(*b.clock)
 }
 
 // hears takes a reply from its status bytes on.
 func (b bench) hears(request hart.Request, reply string) string {
 	var out []string
-	for _, v := range b.Absorb(request, hart.Frame{Kind: hart.ACK, Command: uint8(request.Command), Data: Hex(reply)}.Reply(), now) {
+	for _, v := range b.Absorb(request, hart.Frame{Kind: hart.ACK, Command: uint8(request.Command), Data: Hex(reply)}.Reply(), *b.clock) {
 		value := "none"
 		if v.HasValue {
 			value = fmt.Sprint(v.Value)
@@ -34,9 +57,12 @@ func (b bench) hears(request hart.Request, reply string) string {
 	return strings.Join(out, ", ")
 }
 
+// poll asks for the named variables, or for those in the slots.
 func (b bench) poll(names ...string) hart.Request {
-	resolved, _ := b.Resolve(names)
-	return b.Poll(resolved).Request
+	if len(names) == 0 {
+		names = hart.DynamicNames[:]
+	}
+	return b.Poll(names).Request
 }
 
 func (b bench) asks() string {
@@ -55,7 +81,7 @@ func TestQualityWithCommand9(t *testing.T) {
 	for reply, want := range map[string]string{
 		"0000 00 F6 51 3B 40E051EC C0": "pv=7.01 pH good",
 		"0000 00 F6 51 3B 40E051EC E0": "pv=7.01 pH good",      // at a limit, which is told apart
-		"0000 00 00 51 3B 40E051EC C0": "pv=7.01 pH good",      // the device variable's own code echoed
+		"0000 00 00 51 3B 40E051EC C0": "",                     // a device variable, which nothing shows to be the PV
 		"0000 00 F6 51 3B 40E051EC 40": "pv=7.01 pH uncertain", // poor accuracy
 		"0000 00 F6 51 3B 40E051EC 80": "pv=7.01 pH uncertain", // manual
 		"0800 00 F6 51 3B 40E051EC C0": "pv=7.01 pH uncertain", // update failure
@@ -91,22 +117,132 @@ func TestTheWayOfAskingFollowsTheDevice(t *testing.T) {
 	b := plain(7)
 	Equal(t, "HART 7", b.asks(), "9 F6F7F8F9")
 	b.hears(b.poll(), "0000 00 F6 41 07 40200000 C0  F7 40 20 41AC0000 C0  F8 00 FA 7FA00000 30  F9 00 FA 7FA00000 30 00000000")
+	Equal(t, "a second opinion on the unused slots", fmt.Sprint(b.poll("tv").Command), "3")
+	b.hears(b.poll("tv"), "0000 40800000 07 40200000 20 41AC0000")
 	Equal(t, "without the unused slots", b.asks(), "9 F6F7")
 	b.hears(b.poll(), "0500")
 	Equal(t, "after too few bytes", b.asks(), "9 F6F7F6F6")
 	b.hears(b.poll(), "4000")
 	Equal(t, "after code 64", b.asks(), "3 ")
-	Equal(t, "ready before the classifications", b.Ready(), false)
-	b.hears(hart.Request{Command: 8}, "0000 55 FA FA FA")
-	Equal(t, "a unit that needs one", b.hears(b.poll(), "0000 40800000 AA 3F800000"), "pv=1 MΩ good")
-	Equal(t, "an error spoils the values", b.hears(b.poll(), "0600"), "pv=none MΩ bad, sv=none °C bad")
+	Equal(t, "a unit that needs a classification", b.hears(b.poll(), "0000 40800000 AA 3F800000 20 41AC0000"), "")
+	Equal(t, "once that is read", b.hears(hart.Request{Command: 8}, "0000 55 40 FA FA"), "pv=1 MΩ good, sv=21.5 °C good")
+	Equal(t, "an error spoils what has no other way", b.hears(b.poll(), "0600"), "sv=none °C bad")
+	Equal(t, "and then the PV", b.hears(b.poll(), "0600"), "pv=none MΩ bad")
 
-	b = plain(6)
-	Equal(t, "HART 6 is ready before command 50", b.Ready(), false)
-	b.hears(hart.Request{Command: 50}, "0000 02 00 FA FA")
+	Equal(t, "ready before command 50", found(6, 3).Ready(), false)
+	b = mapped(6, 3, "02 00 FA FA")
 	Equal(t, "HART 6", b.asks(), "9 0200")
 	Equal(t, "dynamic variables in place of those asked for", b.hears(b.poll(), "0E00 00 02 41 07 40200000 C0  00 40 20 41AC0000 C0"), "")
 	Equal(t, "after that", b.asks(), "3 ")
+}
+
+const (
+	pressure    = " 41 07 40200000 C0 " // 2.5 bar, good
+	temperature = " 40 20 41AC0000 C0 " // 21.5 °C, good
+	zeros       = " 00 00 00 00000000 00 "
+)
+
+func TestAValueNeedsEvidenceForItsSlot(t *testing.T) {
+	for name, c := range map[string]struct {
+		device      bench
+		reply, want string
+	}{
+		"own codes in another order":  {mapped(7, 1, "00 01 FA FA"), "00 01" + temperature + "00" + pressure, "pv=2.5 bar good, sv=21.5 °C good"},
+		"own codes without a mapping": {plain(7), "00 01" + temperature + "00" + pressure, ""},
+		"zeros where code 0 is due":   {mapped(6, 1, "01 00 FA FA"), "00 01" + temperature + zeros, "pv=21.5 °C good"},
+		"command 3 padded with zeros": {plain(5), "40800000 07 40200000 00 00000000 00 00000000", "pv=2.5 bar good"},
+		"padded with ones":            {plain(5), "40800000 07 40200000 FF FFFFFFFF", "pv=2.5 bar good"},
+		"padded with the unit none":   {plain(5), "40800000 07 40200000 FB 00000000", "pv=2.5 bar good"},
+		"a plain zero in a used slot": {mapped(5, 0, "00 01 FA FA"), "40800000 07 40200000 FB 00000000", "pv=2.5 bar good, sv=0  good"},
+		"a value in an unused slot":   {mapped(5, 0, "00 FA FA FA"), "40800000 07 40200000 20 41AC0000", "pv=2.5 bar good"},
+	} {
+		Equal(t, name, c.device.hears(c.device.poll(), "0000"+c.reply), c.want)
+	}
+}
+
+func TestQualityNeverRisesWhileTheStatusIsHidden(t *testing.T) {
+	const withStatus, without = "0000 00 00" + pressure + "01 40 20 41AC0000 00", "0000 40800000 07 40200000 20 41AC0000"
+	for refusal, want := range map[string]string{"1000": "pv=2.5 bar uncertain, sv=21.5 °C bad", "4000": "pv=2.5 bar good, sv=21.5 °C bad"} {
+		b := mapped(6, 1, "00 01 FA FA")
+		b.hears(b.poll(), withStatus)
+		for _, pause := range []time.Duration{2, 4, 8, 16, 20, 20} {
+			b.hears(b.poll(), refusal)
+			Equal(t, "after "+refusal, b.hears(b.poll(), without), want)
+			b.wait(pause*time.Second - time.Millisecond)
+			Equal(t, "within the pause", b.asks(), "3 ")
+			b.wait(time.Millisecond)
+			Equal(t, "after the pause", b.asks(), "9 0001")
+		}
+		Equal(t, "in the end", b.hears(b.poll(), withStatus), "pv=2.5 bar good, sv=21.5 °C bad")
+	}
+
+	b := mapped(6, 1, "00 01 FA FA")
+	b.hears(b.poll(), "1000")
+	b.hears(b.poll(), without)
+	Equal(t, "with a status never seen", b.hears(hart.Request{Command: 8}, "0000 41 40 FA FA"), "pv=2.5 bar uncertain, sv=21.5 °C uncertain")
+	Equal(t, "diagnostics", b.diagnostics(false), "variable_status_hidden:-")
+
+	b = mapped(7, 0, "00 FA FA FA")
+	b.hears(hart.Request{Command: 48}, "0010 000000000000 00 00 01")
+	for range 3 {
+		b.hears(hart.Request{Command: 48}, "1010")
+	}
+	Equal(t, "simulated, with command 48 refused", b.hears(b.poll(), "0010 00 F6"+pressure), "pv=2.5 bar uncertain")
+}
+
+func TestAStoppedTimeStampIsNotGood(t *testing.T) {
+	for name, c := range map[string]struct {
+		stamp    func(second int) int
+		notGood  int // the first second at which it is not, or zero
+		withFlag bool
+	}{
+		"never moves":                      {stamp: func(int) int { return 7 }},
+		"moves every 20 s":                 {stamp: func(s int) int { return s / 20 }},
+		"stops after 10 s":                 {stamp: func(s int) int { return min(s, 10) }, notGood: 26},
+		"stops after three steps of 20 s":  {stamp: func(s int) int { return min(s, 60) / 20 }, notGood: 111},
+		"moves, under the I/O system flag": {stamp: func(s int) int { return s }, withFlag: true},
+		"never moves, under that flag":     {stamp: func(int) int { return 7 }, withFlag: true, notGood: 5},
+	} {
+		b, first := mapped(7, 0, "00 FA FA FA"), 0
+		for second := range 200 {
+			b.NoteStaleCache(c.withFlag && second >= 5)
+			read := b.hears(b.poll(), fmt.Sprintf("0000 00 F6 %s %08X", pressure, c.stamp(second)))
+			if first == 0 && read != "pv=2.5 bar good" {
+				first = second
+				Equal(t, name, read+" "+b.diagnostics(false), "pv=2.5 bar uncertain stale_values:S")
+			}
+			b.wait(time.Second)
+		}
+		Equal(t, name+": not good from", first, c.notGood)
+	}
+}
+
+func TestLookAlikeSlotsAreConfirmedWhileTheFlagIsStuck(t *testing.T) {
+	const oneTwo, twoOne = "0040 40800000 20 3F800000 20 40000000", "0040 40800000 20 40000000 20 3F800000"
+	mapping := hart.Request{Command: 50}
+	b := found(5, 0)
+	b.hears(mapping, "0040 00 01 FA FA")
+	b.hears(b.poll(), oneTwo)
+	Equal(t, "before command 50", b.hears(b.poll(), oneTwo), "")
+	Equal(t, "with the same mapping", b.hears(mapping, "0040 00 01 FA FA"), "pv=1 °C good, sv=2 °C good")
+	b.hears(b.poll(), twoOne)
+	Equal(t, "with another", b.hears(mapping, "0040 01 00 FA FA"), "pv=none °C bad, sv=none °C bad")
+	Equal(t, "afterwards", b.hears(b.poll(), twoOne), "pv=2 °C good, sv=1 °C good")
+	b.hears(b.poll(), twoOne)
+	Equal(t, "when it is refused", b.hears(mapping, "1040"), "pv=none °C bad, sv=none °C bad")
+}
+
+func TestOtherDeviceVariablesGoByTheirNumber(t *testing.T) {
+	b := mapped(7, 3, "02 00 FA FA")
+	all, err := b.Resolve(nil)
+	Must(t, err)
+	Equal(t, "all", fmt.Sprint(all), "[pv sv variable_1 variable_3]")
+	slot, err := b.Resolve([]string{"variable_2"})
+	Must(t, err)
+	Equal(t, "one that is in a slot", fmt.Sprint(slot), "[pv]")
+	Equal(t, "values", b.hears(b.poll("variable_1", "variable_3"), "0000 00 01"+temperature+"03 00 FA 7FA00000 30"), "variable_1=21.5 °C good")
+	_, err = b.Resolve([]string{"variable_3"})
+	Fails(t, err, "does not provide")
 }
 
 func TestDiagnosticsAndHealth(t *testing.T) {
@@ -127,13 +263,15 @@ func TestDiagnosticsAndHealth(t *testing.T) {
 func FuzzAbsorb(f *testing.F) {
 	f.Add(uint8(7), Hex("09 0B 0000 00F6513B40E051ECC0  32 04 0000 0200  03 0B 0E40 40800000 0740200000  30 03 0010 01"))
 	f.Fuzz(func(t *testing.T, revision uint8, replies []byte) {
-		b := plain(revision)
+		b := found(revision, 5)
 		for len(replies) >= 2 {
 			request, size := hart.Request{Command: hart.Command(replies[0])}, min(int(replies[1]), len(replies)-2)
 			if request.Command == b.poll().Command {
 				request = b.poll()
 			}
 			reply := hart.Frame{Kind: hart.ACK, Command: replies[0], Data: replies[2 : 2+size]}.Reply()
+			b.wait(time.Duration(size) * time.Second)
+			now := *b.clock
 			for _, v := range append(b.Absorb(request, reply, now), b.AbsorbBurst(reply, now)...) {
 				if !v.HasValue && v.Quality != devices.Bad {
 					t.Fatalf("%+v has no value and is not bad", v)

@@ -16,6 +16,7 @@ import (
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/sim"
 	. "github.com/hartgate/hartgate/internal/testkit"
+	"github.com/hartgate/hartgate/internal/testkit/virtual"
 )
 
 func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
@@ -56,6 +57,41 @@ func TestHistoryQueries(t *testing.T) {
 		r.fails("/v1/devices/%FF/history", "", 404)
 		r.fails("POST /v1/history:batchGet", `{"requests": [{"id": "PT-001"}, {"id": "nobody"}]}`, 404, "requests[1]")
 	})
+}
+
+func TestTwoSensorsThatExchangeSlotsNeverShareASeries(t *testing.T) {
+	for _, revision := range []uint8{5, 6, 7} {
+		d := sim.NewTransmitter(revision, 1, 1)
+		d.Variables[0], d.Variables[1].Signal = d.Variables[1], sim.Steady(80)
+		d.Variables[0].Code, d.Variables[0].Signal = 0, sim.Steady(20)
+		d.Changed()
+		run(t, []*sim.Device{d}, func(t *testing.T, r *rig) {
+			history := func(variable string) string {
+				response := get(r, "/v1/devices/PT-001/history?step=86400s&variable="+variable, new(pb.GetHistoryResponse))
+				text := response.GetVariable()
+				for _, b := range response.GetBuckets() {
+					text += fmt.Sprintf(" %v-%v", b.GetMin(), b.GetMax())
+				}
+				return text
+			}
+			samples := func(variable string) int {
+				return len(get(r, "/v1/devices/PT-001/history?variable="+variable, new(pb.GetHistoryResponse)).GetSamples())
+			}
+			before := samples("pv")
+			exchangeBack := virtual.Inject(t, r.wires["a"], "remap")
+			time.Sleep(time.Minute)
+			r.restart()
+			Equal(t, "the PV", history("pv"), "variable_1 80-80")
+			Equal(t, "the SV", history("sv"), "variable_0 20-20")
+			fresh := get(r, "/v1/devices/PT-001/variables:read?names=pv", new(pb.ReadVariablesResponse)).GetVariables()[0]
+			Equal(t, "on demand", fmt.Sprintln(fresh.GetName(), fresh.GetSlot(), fresh.GetValue()), "variable_1 pv 80\n")
+
+			exchangeBack()
+			time.Sleep(time.Minute)
+			Equal(t, "the first PV again", history("pv"), "pv 20-20")
+			Equal(t, "its number gives its samples under both names", samples("variable_0") > samples("pv")+before/2, true)
+		})
+	}
 }
 
 func TestATagStaysTextInCSVAndInURLs(t *testing.T) {

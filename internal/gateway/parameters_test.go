@@ -112,6 +112,7 @@ func TestOnlyWhatTheSensorProvidesIsPolled(t *testing.T) {
 			}
 		})
 		time.Sleep(25 * time.Minute)
+		r.onExchange(nil) // a caller who names a variable has the device asked afresh
 		r.fails("/v1/devices/AT-001/variables:read?names=conductivity", "", 400, "the connected sensor does not provide")
 		Equal(t, "history by slot", get(r, "/v1/devices/AT-001/history?variable=sv", new(pb.GetHistoryResponse)).GetVariable(), "temperature")
 	})

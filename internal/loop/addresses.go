@@ -59,6 +59,9 @@ func (l *Loop) questionAll(address hart.PollAddress, answered *device) {
 
 // noteChanges checks the address of a device that has been configured or has restarted.
 func (l *Loop) noteChanges(d *device, changes uint64) {
+	if changes != d.changes {
+		d.ration = ration{}
+	}
 	if changes != d.changes && d.address != nil && d.presence == Online {
 		d.inquiry.shared = false
 		l.probeSoon(*d.address)

@@ -143,9 +143,9 @@ func (l *Loop) callJob(now time.Time) job {
 }
 
 // exchange sends a caller's request. It is not done while the device asks for more time.
-func (l *Loop) exchange(ctx context.Context, c *call, d *device, request hart.Request, once bool) (hart.Reply, []devices.Variable, bool, error) {
+func (l *Loop) exchange(ctx context.Context, c *call, d *device, request hart.Request, p persistence) (hart.Reply, []devices.Variable, bool, error) {
 	before := d.counters.Requests
-	reply, err := l.askOptional(ctx, d, request, once)
+	reply, err := l.askOptional(ctx, d, request, p)
 	c.span.SetAttributes(attribute.Int("command", int(request.Command)), attribute.Int64("attempts", int64(d.counters.Requests-before)))
 	switch {
 	case errors.Is(err, link.ErrNoReply), errors.Is(err, link.ErrGarbled), l.broken != nil:

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
 )
 
@@ -26,7 +27,7 @@ func (l *Loop) choreJob(now time.Time) job {
 			continue
 		}
 		if d.needsListing() {
-			return func(ctx context.Context) { l.listSubDevices(ctx, d) }
+			return d.rationed(choreWork, func(ctx context.Context) { l.listSubDevices(ctx, d) })
 		}
 		// The longest wait goes first, so that one restless device cannot keep the others waiting.
 		if chore, ok := d.instrument.Chore(now); ok && (next == nil || d.choreWait.until.Before(next.choreWait.until)) {
@@ -37,13 +38,13 @@ func (l *Loop) choreJob(now time.Time) job {
 		return probe
 	}
 	if next != nil {
-		return func(ctx context.Context) { l.doChore(ctx, next, request) }
+		return next.rationed(choreWork, func(ctx context.Context) { l.doChore(ctx, next, request) })
 	}
 	return l.routineJob(now)
 }
 
 func (d *device) canDoChores(now time.Time) bool {
-	return d.presence == Online && d.misses == 0 && !d.doubted && d.choreWait.over(now) && d.delay.allows(choreWork, now)
+	return d.presence == Online && d.misses == 0 && !d.doubted && d.choreWait.over(now) && d.delay.allows(choreWork, now) && d.hasRationForChores(now)
 }
 
 func (l *Loop) routineJob(now time.Time) job {
@@ -52,9 +53,9 @@ func (l *Loop) routineJob(now time.Time) job {
 	}
 	var next job
 	earliest := now
-	offer := func(due time.Time, j job) {
+	offer := func(d *device, due time.Time, j job) {
 		if due.Before(earliest) {
-			next, earliest = j, due
+			next, earliest = d.rationed(choreWork, j), due
 		}
 	}
 	for _, d := range l.devices {
@@ -62,13 +63,13 @@ func (l *Loop) routineJob(now time.Time) job {
 			continue
 		}
 		if request, due, ok := d.instrument.Routine(); ok {
-			offer(due, func(ctx context.Context) { l.doChore(ctx, d, request) })
+			offer(d, due, func(ctx context.Context) { l.doChore(ctx, d, request) })
 		}
-		if len(d.variables) == 0 {
-			offer(d.lastSeen.Add(heartbeatEvery), func(ctx context.Context) { l.checkAlive(ctx, d) })
+		if !d.hasLiveVariable() {
+			offer(d, d.lastSeen.Add(heartbeatEvery), func(ctx context.Context) { l.checkAlive(ctx, d) })
 		}
 		if d.instrument.Identity().IsIOSystem() {
-			offer(d.list.readAt.Add(relistEvery), func(ctx context.Context) { l.listSubDevices(ctx, d) })
+			offer(d, d.list.due(), func(ctx context.Context) { l.listSubDevices(ctx, d) })
 		}
 	}
 	if next == nil {
@@ -77,18 +78,26 @@ func (l *Loop) routineJob(now time.Time) job {
 	return l.routine.charge(routineShare, next)
 }
 
-func (l *Loop) doChore(ctx context.Context, d *device, request hart.Request) {
-	reply, err := l.askOptional(ctx, d, request, false)
+// doChore returns the values that have been waiting for the chore.
+func (l *Loop) doChore(ctx context.Context, d *device, request hart.Request) (read []devices.Variable) {
+	reply, err := l.askOptional(ctx, d, request, ownWork)
 	now := time.Now()
 	if err == nil {
-		l.absorb(d, request, reply)
+		read = l.absorb(d, request, reply)
 		d.delay.note(choreWork, reply.Code)
-		if reply.Code.IsPending() {
-			if d.choreWait.extend(now) < chorePatience {
-				return
-			}
-			d.instrument.Unanswered(request, now)
+	}
+	if reply.Code.IsPending() {
+		waited := d.choreWait.extend(now)
+		// No value is read until the chore is done, so the old ones turn bad, once.
+		badFrom := d.choreWait.since.Add(staleWhileBusy)
+		if !d.instrument.Ready() && now.After(badFrom) && d.readAt.Before(badFrom) {
+			l.spoil(d)
 		}
+		if waited < chorePatience {
+			return read
+		}
+		l.report(d, d.instrument.Unanswered(request, now))
 	}
 	d.choreWait = wait{until: now}
+	return read
 }

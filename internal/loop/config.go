@@ -25,6 +25,9 @@ type Config struct {
 	Profiles  *profile.Catalog
 }
 
+// MaxRetries bounds Config.Retries.
+const MaxRetries = 10
+
 // NewConfig returns the default settings for a loop.
 func NewConfig(name string, endpoint link.Endpoint) Config {
 	addresses := make([]hart.PollAddress, hart.MaxPollAddress+1)
@@ -89,7 +92,7 @@ func (c *Config) interval(d *device, p devices.Point) (interval Interval, spare 
 	}
 	general := Inherit
 	for _, rates := range append(scopes, c.Rates) {
-		if own := cmp.Or(rates.Variables[p.Name], rates.Variables[p.Slot]); own != Inherit {
+		if own := cmp.Or(rates.Variables[p.Name], rates.Variables[p.Slot], rates.Variables[p.Alias]); own != Inherit {
 			return own, false
 		}
 		if general = cmp.Or(general, rates.Interval); general == Off || general != Inherit && p.Slot != "" {
@@ -99,7 +102,7 @@ func (c *Config) interval(d *device, p devices.Point) (interval Interval, spare 
 	switch {
 	case p.Slot != "":
 		return Fast, false
-	case p.Costly:
+	case p.Optional:
 		return Off, false
 	}
 	return max(general, spareInterval), true

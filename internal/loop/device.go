@@ -27,21 +27,30 @@ type device struct {
 
 	address *hart.PollAddress // replaced, never changed in place
 	inquiry inquiry
-	changes uint64 // the instrument's count when the address was last checked
+	// identifiesShort says that command 0 is next to go to its poll address.
+	identifiesShort bool
+	changes         uint64 // the instrument's count when the address was last checked
 
 	parent *device // the I/O system in front of a sub-device
 	route  hart.Route
 	list   subDeviceList
 
-	misses    int  // failed attempts since the last reply
-	rescues   int  // replies in a row that came only with the most preambles
-	doubted   bool // something went unanswered, so check that it is still there
-	recheck   bool // it is not online, and is worth asking at once
+	misses    int            // failed attempts since the last reply
+	rescues   int            // replies in a row that came only with the most preambles
+	doubted   bool           // something went unanswered, so check that it is still there
+	spoiled   bool           // its values have been made bad for its silence
+	lostPoll  bool           // its last poll went unanswered
+	ignored   []hart.Request // what has gone unanswered since its last reply
+	lateAt    time.Time      // when a reply of its last came too late
+	recheck   bool           // it is not online, and is worth asking at once
 	greetings int
 	probedAt  time.Time
 	probes    int
 
 	variables []*variable
+	layouts   uint64        // the instrument's count when the variables were scheduled
+	ration    ration        // while it gives no value
+	lastPoll  *hart.Request // that it has answered
 	heldPoll  *devices.Poll // to be repeated as it is, since the device was not ready
 	pollWait  wait
 	choreWait wait
@@ -56,7 +65,7 @@ func (d *device) isAt(address hart.PollAddress) bool {
 }
 
 func (d *device) canPoll(now time.Time) bool {
-	return d.presence == Online && d.pollWait.over(now) && d.delay.allows(pollWork, now)
+	return d.presence == Online && d.pollWait.over(now) && d.delay.allows(pollWork, now) && d.hasRation(now)
 }
 
 func (l *Loop) device(id hart.DeviceID) *device {
@@ -79,16 +88,18 @@ func (l *Loop) onlineCount() int {
 // welcome brings a device online with its reply to command 0.
 func (l *Loop) welcome(d *device, identity hart.Identity, reply hart.Reply) {
 	now := time.Now()
+	var read []devices.Variable
 	if d.instrument == nil {
 		d.instrument = devices.NewInstrument(l.config.Profiles, identity, reply.Status, now)
 	} else {
-		d.instrument.Absorb(hart.Request{Command: hart.ReadIdentity}, reply, now)
+		read = d.settleIgnored(hart.ReadIdentity, now)
+		read = append(read, d.instrument.Absorb(hart.Request{Command: hart.ReadIdentity}, reply, now)...)
 	}
-	d.lastSeen, d.misses, d.doubted, d.recheck = now, 0, false, false
+	d.lastSeen, d.misses, d.doubted, d.spoiled, d.recheck = now, 0, false, false, false
 	if d.presence != Online {
 		wasSilent := d.presence == Offline
 		if wasSilent {
-			d.instrument.Returned(now)
+			d.instrument.Returned()
 		}
 		d.presence, d.since, d.greetings = Online, now, greetings
 		d.variables, d.heldPoll, d.pollWait, d.readAt, d.list = nil, nil, wait{}, time.Time{}, subDeviceList{}
@@ -97,7 +108,7 @@ func (l *Loop) welcome(d *device, identity hart.Identity, reply hart.Reply) {
 			l.recheckAbsent()
 		}
 	}
-	l.report(d, nil)
+	l.report(d, read)
 }
 
 // recheckAbsent has each absent device asked for at once. Sub-devices wait for their I/O system's list.
@@ -111,6 +122,7 @@ func (l *Loop) goOffline(d *device) {
 	now := time.Now()
 	d.presence, d.since, d.probedAt = Offline, now, now
 	d.recheck, d.doubted, d.greetings, d.inquiry, d.cycle = false, false, 0, inquiry{}, 0
+	d.ignored, d.lostPoll, d.lastPoll, d.ration = nil, false, nil, ration{}
 	var spoiled []devices.Variable
 	if d.instrument != nil {
 		spoiled = d.instrument.Spoil(now)
@@ -126,7 +138,12 @@ func (l *Loop) goOffline(d *device) {
 
 // absorb hands a reply to the instrument and reports the outcome.
 func (l *Loop) absorb(d *device, request hart.Request, reply hart.Reply) []devices.Variable {
-	read := d.instrument.Absorb(request, reply, time.Now())
+	now := time.Now()
+	if spoiled := d.settleIgnored(request.Command, now); len(spoiled) > 0 {
+		l.report(d, spoiled)
+	}
+	d.passOnStaleFlag()
+	read := d.instrument.Absorb(request, reply, now)
 	if config, err := hart.DecodeLoopConfig(reply.Data); err == nil && request.Command == hart.WritePollAddress && d.parent == nil {
 		d.address, d.inquiry = new(config.PollAddress&hart.MaxPollAddress), inquiry{}
 	}
@@ -134,6 +151,10 @@ func (l *Loop) absorb(d *device, request hart.Request, reply hart.Reply) []devic
 	r.Request, r.Reply = &request, &reply
 	l.observer.DeviceChanged(r)
 	return read
+}
+
+func (d *device) passOnStaleFlag() {
+	d.instrument.NoteStaleCache(d.parent != nil && d.parent.instrument != nil && d.parent.instrument.HasStaleData())
 }
 
 func (l *Loop) report(d *device, read []devices.Variable) {
@@ -156,6 +177,9 @@ func (l *Loop) describe(d *device, read []devices.Variable) DeviceReport {
 		description := d.instrument.Describe(d.isAt(0))
 		r.Description = &description
 		l.noteChanges(d, description.Changes+description.Restarts)
+		if description.Layouts != d.layouts {
+			d.variables, d.heldPoll, d.layouts = nil, nil, description.Layouts
+		}
 		l.reschedule(d, now)
 	}
 	if len(read) > 0 && d.presence == Online {

@@ -27,6 +27,11 @@ const (
 	// Only a short frame shows a second device at an address that is taken.
 	takenProbeEvery, takenProbeSpacing = 5 * time.Minute, 30 * time.Second
 
+	// busyPatience is how long a device that is not online may answer a probe with "busy".
+	busyPatience = 10 * time.Second
+	// unidentifiedProbeEvery is for an address where something answers that cannot be read.
+	unidentifiedProbeEvery = time.Minute
+
 	// Two devices at one address garble every reply. Noise does not, this many times running.
 	garbledAttempts, garbledRounds = 4, 2
 )
@@ -36,6 +41,7 @@ type discovery struct {
 	scan      []hart.PollAddress // to probe at full speed
 	scanBegan time.Time
 	scanned   bool // a scan has been completed
+	searched  bool // one has been since the port was last down
 	slots     [hart.MaxPollAddress + 1]slot
 	budget    budget
 	group     int // which kind of probe goes next
@@ -45,10 +51,11 @@ type discovery struct {
 
 // slot is what probing has shown of one poll address.
 type slot struct {
-	probedAt   time.Time
-	answeredAt time.Time
-	garbled    int // probes in a row with nothing but damaged replies
-	busy       int
+	probedAt     time.Time
+	answeredAt   time.Time
+	garbled      int // probes in a row with nothing but damaged replies
+	busy         int
+	unidentified string // why what answers there cannot be read
 }
 
 func (l *Loop) startScan() {
@@ -72,7 +79,7 @@ func (l *Loop) scanJob() job {
 		s.scan = s.scan[1:]
 	}
 	if len(s.scan) == 0 {
-		s.scanned = true
+		s.scanned, s.searched = true, true
 		return nil
 	}
 	return func(ctx context.Context) {
@@ -141,6 +148,8 @@ func (l *Loop) vacantProbe(now time.Time) job {
 			return offlineProbeEvery
 		case l.isTaken(a):
 			return 0
+		case l.discovery.slots[a].unidentified != "":
+			return unidentifiedProbeEvery
 		case a <= lastClassicAddress:
 			return classicProbeEvery
 		}
@@ -214,7 +223,7 @@ func (l *Loop) probeAddress(ctx context.Context, address hart.PollAddress) {
 			}
 		}
 	}
-	slot.garbled = 0
+	slot.garbled, slot.unidentified = 0, ""
 	l.questionAll(address, nil)
 }
 
@@ -224,26 +233,34 @@ func (l *Loop) addressAnswered(address hart.PollAddress, reply hart.Reply) {
 	slot.garbled = 0
 	identity, err := hart.DecodeIdentity(reply.Data)
 	if err != nil {
-		if slot.busy++; reply.Code.IsPending() && slot.busy < busyTries {
+		slot.busy++
+		switch {
+		case reply.Code.IsPending() && slot.busy < busyTries:
 			l.discovery.scan = append(l.discovery.scan, address)
-		} else if l.config.Endpoint.Medium.IsWire() {
+		case reply.Code.IsPending():
 			l.meter.lastError = Problem{Text: unidentifiedText(address, reply), Time: time.Now()}
+		case l.config.Endpoint.Medium.IsWire():
+			slot.unidentified = unidentifiedText(address, reply)
 		}
 		return
 	}
-	slot.busy, slot.answeredAt = 0, time.Now()
+	slot.busy, slot.answeredAt, slot.unidentified = 0, time.Now(), ""
 	d := l.device(identity.ID)
 	if d == nil {
 		d = &device{id: identity.ID}
 		l.devices = append(l.devices, d)
 	}
+	l.retireFormerSelf(d)
 	l.sighted(d, address)
 	l.welcome(d, identity, reply)
 	l.questionAll(address, d)
 }
 
-// probeDevice asks a device that is not online for its identity, by its long address.
+// probeDevice asks a device that is not online for its identity, first by its long address.
 func (l *Loop) probeDevice(ctx context.Context, d *device, silences int) {
+	if d.parent == nil && d.pollWait.since.IsZero() {
+		d.identifiesShort = false
+	}
 	for try := 0; try < garbledAttempts && silences > 0; try++ {
 		reply, err := l.attempt(ctx, d, hart.Request{Command: hart.ReadIdentity})
 		if err != nil && !isMiss(err) {
@@ -268,7 +285,7 @@ func (l *Loop) probeDevice(ctx context.Context, d *device, silences int) {
 	}
 	d.recheck, d.pollWait = false, wait{}
 	if d.presence == Expected {
-		d.lastError = Problem{Text: explainMiss(hart.ReadIdentity, link.ErrNoReply), Time: time.Now()}
+		d.setError(l.explainMiss(d, hart.ReadIdentity, link.ErrNoReply))
 		l.goOffline(d)
 	}
 }

@@ -112,6 +112,7 @@ func (l *Loop) connectAndServe(ctx context.Context) error {
 
 func (l *Loop) linkDown(err error) {
 	l.broken = err
+	l.discovery.searched = false
 	l.calls.shut(ErrPortDown)
 	problem := Problem{Text: err.Error(), Time: time.Now()}
 	l.meter.lastError = problem
@@ -130,14 +131,14 @@ type job func(context.Context)
 // UseProfiles replaces the profiles. Only the devices whose profile is another are read afresh.
 func (l *Loop) UseProfiles(catalog *profile.Catalog) { l.profiles.Store(catalog) }
 
-func (l *Loop) takeUpProfiles(now time.Time) {
+func (l *Loop) takeUpProfiles() {
 	catalog := l.profiles.Swap(nil)
 	if catalog == nil {
 		return
 	}
 	l.config.Profiles = catalog
 	for _, d := range l.devices {
-		if d.instrument != nil && d.instrument.UseCatalog(catalog, now) && d.presence == Online {
+		if d.instrument != nil && d.instrument.UseCatalog(catalog) && d.presence == Online {
 			d.heldPoll = nil
 			l.report(d, nil)
 		}
@@ -146,7 +147,7 @@ func (l *Loop) takeUpProfiles(now time.Time) {
 
 func (l *Loop) step(ctx context.Context) {
 	now := time.Now()
-	l.takeUpProfiles(now)
+	l.takeUpProfiles()
 	if next := l.nextJob(now); next != nil {
 		next(ctx)
 	} else if err := l.link.Listen(l.idleTime(now)); err != nil {
@@ -182,8 +183,8 @@ func (l *Loop) nextJob(now time.Time) job {
 // otherwise asks for a device that should be there.
 func (l *Loop) firstContact(now time.Time) job {
 	for _, d := range l.devices {
-		if d.greetings > 0 && d.canPoll(now) {
-			return func(ctx context.Context) { d.greetings--; l.poll(ctx, d, nil) }
+		if d.greetings > 0 && !d.doubted && d.canPoll(now) {
+			return d.rationed(pollWork, func(ctx context.Context) { d.greetings--; l.poll(ctx, d, nil) })
 		}
 	}
 	for _, d := range l.devices {
@@ -204,6 +205,9 @@ func (l *Loop) overhear(source link.Source, f hart.Frame) {
 		l.absorbBurst(f, now)
 	case link.LateReply:
 		l.discovery.noteLate(f)
+		if d := l.sender(f.Address); d != nil {
+			d.lateAt = now
+		}
 	default:
 	}
 }

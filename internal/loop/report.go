@@ -5,6 +5,7 @@ import (
 
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/link"
 )
 
 // Observer is told what a loop learns. Its methods run on the loop's goroutine
@@ -85,7 +86,7 @@ const (
 // Fault is a condition of the loop that needs attention.
 type Fault struct {
 	Code    FaultCode
-	Address *hart.PollAddress // for DuplicateAddress
+	Address *hart.PollAddress // for DuplicateAddress and UnidentifiedDevice
 	Text    string
 }
 
@@ -94,12 +95,13 @@ type FaultCode string
 
 // The faults.
 const (
-	PortUnavailable  FaultCode = "port_unavailable"
-	NoDevices        FaultCode = "no_devices"
-	WireBusy         FaultCode = "wire_busy"
-	DuplicateMaster  FaultCode = "duplicate_master"
-	DuplicateAddress FaultCode = "duplicate_address"
-	Overloaded       FaultCode = "overloaded"
+	PortUnavailable    FaultCode = "port_unavailable"
+	NoDevices          FaultCode = "no_devices"
+	WireBusy           FaultCode = "wire_busy"
+	DuplicateMaster    FaultCode = "duplicate_master"
+	DuplicateAddress   FaultCode = "duplicate_address"
+	Overloaded         FaultCode = "overloaded"
+	UnidentifiedDevice FaultCode = "unidentified_device"
 )
 
 // Status is a loop's state.
@@ -111,6 +113,7 @@ type Status struct {
 	State     State
 	Faults    []Fault
 	LastError Problem
+	Behaviour link.Behaviour
 
 	Counters    Counters
 	Probes      uint64 // requests that looked for a device, which are not in Counters

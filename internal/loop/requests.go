@@ -26,8 +26,12 @@ const (
 func (l *Loop) Send(ctx context.Context, id hart.DeviceID, request hart.Request, repeat Repeat) (hart.Reply, error) {
 	var reply hart.Reply
 	var begun bool
+	p := callerRetry
+	if repeat == Once {
+		p = callerOnce
+	}
 	err := l.await(ctx, id, func(ctx context.Context, c *call, d *device) (done bool, err error) {
-		reply, _, done, err = l.exchange(ctx, c, d, request, repeat == Once)
+		reply, _, done, err = l.exchange(ctx, c, d, request, p)
 		begun = begun || c.delayed
 		return done, err
 	})
@@ -40,42 +44,66 @@ func (l *Loop) Send(ctx context.Context, id hart.DeviceID, request hart.Request,
 // Read fetches variables from a device now, by name or slot. With no names it
 // fetches all. The values also go to the observer, as any reading does.
 func (l *Loop) Read(ctx context.Context, id hart.DeviceID, names []string) ([]devices.Variable, error) {
-	const spareRequests = 8 // for a device that must first be asked in other ways
-	var values []devices.Variable
-	fruitless, left := 0, 0
-	err := l.await(ctx, id, func(ctx context.Context, c *call, d *device) (bool, error) {
-		if chore, ok := d.instrument.Chore(time.Now()); ok && !d.instrument.Ready() {
-			reply, _, done, err := l.exchange(ctx, c, d, chore, false)
-			if done && reply.Code.IsPending() {
-				err = fmt.Errorf("%w: it is busy", ErrUnanswered)
-			}
-			return false, err
+	f := &fetch{loop: l, names: names}
+	err := l.await(ctx, id, f.step)
+	return f.values, err
+}
+
+// fetch is the progress of a Read.
+type fetch struct {
+	loop      *Loop
+	names     []string
+	values    []devices.Variable
+	begun     bool
+	left      int // variables that were missing at the last step
+	fruitless int // requests since that number changed
+}
+
+func (f *fetch) step(ctx context.Context, c *call, d *device) (done bool, err error) {
+	const spareRequests = 12 // for a device that must first be asked in other ways
+	if !f.begun {
+		f.begun = true
+		d.instrument.Reopen(time.Now())
+		d.instrument.Insist(f.names)
+	}
+	request, isChore := d.instrument.Chore(time.Now())
+	isChore = isChore && !d.instrument.Ready()
+	missing, err := f.missing(d)
+	if !isChore {
+		if err != nil || len(missing) == 0 {
+			return true, err
 		}
-		missing, err := d.instrument.Resolve(names)
-		if err != nil {
-			return true, fmt.Errorf("%w: %w", ErrUnknownVariable, err)
+		d.instrument.Insist(missing)
+		request = d.instrument.Poll(missing).Request
+	}
+	reply, read, answered, err := f.loop.exchange(ctx, c, d, request, callerRetry)
+	if err != nil || !answered {
+		return false, err
+	}
+	before := len(f.values)
+	for _, v := range read {
+		if slices.Contains(missing, v.Name) {
+			f.values = append(f.values, v)
 		}
-		missing = slices.DeleteFunc(missing, func(name string) bool {
-			return slices.ContainsFunc(values, func(v devices.Variable) bool { return v.Name == name })
-		})
-		if len(missing) == 0 {
-			return true, nil
-		}
-		if len(missing) != left {
-			fruitless, left = 0, len(missing)
-		}
-		request := d.instrument.Poll(missing).Request
-		reply, read, done, err := l.exchange(ctx, c, d, request, false)
-		read = slices.DeleteFunc(slices.Clone(read), func(v devices.Variable) bool { return !slices.Contains(missing, v.Name) })
-		values = append(values, read...)
-		if done && err == nil && len(read) == 0 {
-			if fruitless++; fruitless > spareRequests || reply.Code.IsPending() {
-				return true, fmt.Errorf("%w with a value for %s: %s", ErrUnanswered, missing[0], reply.Code.Meaning(request.Command))
-			}
-		}
-		return len(read) == len(missing), err
-	})
-	return values, err
+	}
+	if len(missing) != f.left {
+		f.fruitless, f.left = 0, len(missing)
+	}
+	f.fruitless++
+	if reply.Code.IsPending() || f.fruitless > spareRequests {
+		return true, fmt.Errorf("%w with a value: command %d gets %s", ErrUnanswered, request.Command, reply.Code.Meaning(request.Command))
+	}
+	return len(missing) > 0 && len(f.values)-before == len(missing), nil
+}
+
+func (f *fetch) missing(d *device) ([]string, error) {
+	wanted, err := d.instrument.Resolve(f.names)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrUnknownVariable, err)
+	}
+	return slices.DeleteFunc(wanted, func(name string) bool {
+		return slices.ContainsFunc(f.values, func(v devices.Variable) bool { return v.Name == name })
+	}), nil
 }
 
 // Check has the loop make sure soon that a device is still there. It does not wait.

@@ -1,7 +1,6 @@
 package loop
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"math"
@@ -17,8 +16,8 @@ const (
 	fastest = 250 * time.Millisecond
 	// burstCover is how long a burst message stands in for polling.
 	burstCover = 3 * time.Second
-	// busyPatience is how long a device may answer "busy" before its values count as bad.
-	busyPatience = 10 * time.Second
+	// staleWhileBusy is how long a device may answer "busy" before its values count as bad.
+	staleWhileBusy = 7 * time.Second
 	// timedWeight is how much more of the wire variables with an interval get
 	// than those read as fast as possible, when both want all of it.
 	timedWeight = 4
@@ -32,12 +31,13 @@ type variable struct {
 	wasServed    bool
 	due          time.Time
 	coveredUntil time.Time // by a burst message
+	restsUntil   time.Time // while the device does not provide it
 }
 
 func (v *variable) period() time.Duration { return max(time.Duration(v.interval), fastest) }
 
 func (v *variable) isDue(now time.Time, lead time.Duration) bool {
-	return !now.Add(lead).Before(v.due) && !now.Before(v.coveredUntil)
+	return !now.Add(lead).Before(v.due) && !now.Before(v.coveredUntil) && !now.Before(v.restsUntil)
 }
 
 // lateness counts in intervals, so that an overloaded loop slows every variable by the same factor.
@@ -80,6 +80,7 @@ func (l *Loop) reschedule(d *device, now time.Time) {
 		if v == nil || v.interval != interval || v.spare != spare {
 			v = &variable{name: p.Name, interval: interval, spare: spare, due: now}
 		}
+		v.restsUntil = p.RestsUntil
 		variables = append(variables, v)
 	}
 	d.variables = variables
@@ -90,6 +91,15 @@ func (d *device) variable(name string) *variable {
 		return d.variables[i]
 	}
 	return nil
+}
+
+// hasLiveVariable reports whether polling shows that the device is there.
+func (d *device) hasLiveVariable() bool {
+	return slices.ContainsFunc(d.variables, func(v *variable) bool { return v.restsUntil.IsZero() })
+}
+
+func (d *device) hasDueVariable(now time.Time) bool {
+	return slices.ContainsFunc(d.variables, func(v *variable) bool { return v.isDue(now, 0) })
 }
 
 // pollJob picks the device whose variable is latest.
@@ -103,7 +113,7 @@ func (l *Loop) pollJob(now time.Time) job {
 			continue
 		}
 		if d.doubted {
-			return func(ctx context.Context) { l.checkAlive(ctx, d) }
+			return d.rationed(pollWork, func(ctx context.Context) { l.checkAlive(ctx, d) })
 		}
 		for _, v := range d.variables {
 			best := &timed
@@ -119,7 +129,7 @@ func (l *Loop) pollJob(now time.Time) job {
 		if d == nil {
 			return nil
 		}
-		return func(ctx context.Context) { l.poll(ctx, d, first) }
+		return d.rationed(pollWork, func(ctx context.Context) { l.poll(ctx, d, first) })
 	}
 	return l.pollTurns.pick([]bid{{polling(timed.device, timed.variable), timedWeight}, {polling(fast.device, fast.variable), 1}})
 }
@@ -166,17 +176,19 @@ func (l *Loop) poll(ctx context.Context, d *device, first *variable) {
 	}
 	poll := d.heldPoll
 	if poll == nil {
-		names := d.wanted(began, first)
-		if len(names) == 0 {
-			return
-		}
-		poll = new(d.instrument.Poll(names))
+		d.instrument.Reopen(began)
+		poll = new(d.instrument.Poll(d.wanted(began, first)))
 	}
 	d.heldPoll = nil
+	if len(poll.Names) == 0 {
+		l.reschedule(d, began)
+		return
+	}
 	reply, ok := l.askPoll(ctx, d, poll)
 	if !ok {
 		return
 	}
+	d.lastPoll, d.lostPoll = &poll.Request, false
 	read := l.absorb(d, poll.Request, reply)
 	d.delay.note(pollWork, reply.Code)
 	if reply.Code.IsPending() {
@@ -184,29 +196,34 @@ func (l *Loop) poll(ctx context.Context, d *device, first *variable) {
 		return
 	}
 	d.pollWait = wait{}
-	// What the reply lacks stays due if the device is now to be asked in another way.
-	again := d.instrument.Poll(poll.Names).Request
-	settled := d.instrument.Ready() && again.Command == poll.Request.Command && bytes.Equal(again.Data, poll.Request.Data)
-	for _, name := range poll.Names {
-		if v := d.variable(name); v != nil && (settled || slices.ContainsFunc(read, func(r devices.Variable) bool { return r.Name == name })) {
-			v.served(began)
-			// The poll has brought the status that the bursts lack, so they will do again.
-			if now := time.Now(); !v.coveredUntil.IsZero() && now.Sub(d.burstAt) < burstCover {
-				v.coveredUntil = now.Add(burstCover)
-			}
+	if chore, ok := d.instrument.Chore(began); ok && d.instrument.HoldsValues() {
+		read = append(read, l.doChore(ctx, d, chore)...)
+	}
+	d.markServed(poll.Names, read, began)
+}
+
+// markServed leaves due what has not been read and can be asked for in another way.
+func (d *device) markServed(asked []string, read []devices.Variable, began time.Time) {
+	now := time.Now()
+	for _, name := range asked {
+		v := d.variable(name)
+		wasRead := slices.ContainsFunc(read, func(r devices.Variable) bool { return r.Name == name })
+		if v == nil || !wasRead && d.instrument.CanAsk(name) {
+			continue
+		}
+		v.served(began)
+		// The poll has brought the status that the bursts lack, so they will do again.
+		if !v.coveredUntil.IsZero() && now.Sub(d.burstAt) < burstCover {
+			v.coveredUntil = now.Add(burstCover)
 		}
 	}
 }
 
-// askPoll takes silence to an optional request as a refusal, so that the variable turns bad and the device stays online.
 func (l *Loop) askPoll(ctx context.Context, d *device, poll *devices.Poll) (hart.Reply, bool) {
 	if !poll.Optional {
 		return l.askVital(ctx, d, poll.Request)
 	}
-	reply, err := l.askOptional(ctx, d, poll.Request, false)
-	if isMiss(err) && d.presence == Online {
-		return hart.Reply{Command: poll.Request.Command, Code: hart.DeviceError, Status: d.instrument.Status()}, true
-	}
+	reply, err := l.askOptional(ctx, d, poll.Request, ownWork)
 	return reply, err == nil
 }
 
@@ -214,28 +231,16 @@ func (l *Loop) askPoll(ctx context.Context, d *device, poll *devices.Poll) (hart
 func (l *Loop) holdPoll(d *device, poll *devices.Poll) {
 	now := time.Now()
 	d.heldPoll = poll
-	if d.pollWait.extend(now) < busyPatience {
+	if d.pollWait.extend(now) < staleWhileBusy {
 		return
 	}
-	d.lastError = Problem{Text: "the device answers, but has been too busy to give its values", Time: now}
+	d.setError("the device answers, but has been too busy to give its values")
 	d.pollWait.since = now
-	l.report(d, d.instrument.Spoil(now))
-	for _, v := range d.variables {
-		v.due = now
-	}
-}
-
-func (l *Loop) checkAlive(ctx context.Context, d *device) {
-	request := hart.Request{Command: hart.ReadIdentity}
-	if reply, ok := l.askVital(ctx, d, request); ok {
-		l.absorb(d, request, reply)
-	} else {
-		d.doubted = d.presence == Online
-	}
+	l.spoil(d)
 }
 
 func (l *Loop) absorbBurst(f hart.Frame, now time.Time) {
-	d := l.burster(f.Address)
+	d := l.sender(f.Address)
 	if d == nil {
 		return // a probe will find it, and tell its identity
 	}
@@ -246,6 +251,7 @@ func (l *Loop) absorbBurst(f hart.Frame, now time.Time) {
 	d.counters.Bursts++
 	l.meter.counters.Bursts++
 	d.burstAt, d.lastSeen = now, now
+	d.passOnStaleFlag()
 	// A variable with an interval is recorded at that interval, however often it is sent.
 	read := slices.DeleteFunc(d.instrument.AbsorbBurst(f.Reply(), now), func(r devices.Variable) bool {
 		v := d.variable(r.Name)
@@ -262,9 +268,9 @@ func (l *Loop) absorbBurst(f hart.Frame, now time.Time) {
 	l.report(d, read)
 }
 
-// burster finds the sender of a burst message. Some HART-IP servers publish with
+// sender finds the device that a frame comes from. Some HART-IP servers publish with
 // the first byte of the address zeroed, which is accepted where it fits only one device.
-func (l *Loop) burster(from hart.Address) *device {
+func (l *Loop) sender(from hart.Address) *device {
 	var loose []*device
 	for _, d := range l.devices {
 		if hart.LongAddress(d.id) == from {
@@ -288,7 +294,7 @@ func (l *Loop) demand(now time.Time) float64 {
 	total := 0.0
 	for _, d := range l.devices {
 		timed := slices.DeleteFunc(slices.Clone(d.variables), func(v *variable) bool {
-			return d.presence != Online || v.interval == Fast || v.spare || now.Before(v.coveredUntil)
+			return d.presence != Online || v.interval == Fast || v.spare || now.Before(v.coveredUntil) || !v.restsUntil.IsZero()
 		})
 		slices.SortFunc(timed, func(a, b *variable) int { return cmp.Compare(a.interval, b.interval) })
 		// Each variable pays for what it adds to the requests of the faster ones.

@@ -186,7 +186,9 @@ func TestARemappedPVOfHART6IsFollowed(t *testing.T) {
 		r.wire.Do(func() { plant[0].Mapping = []hart.VariableCode{1, 0}; plant[0].Changed() })
 		time.Sleep(time.Second)
 		r.watch(20 * time.Second)
-		Equal(t, "unit of the pv", r.series(plant[0], "pv")[0].Unit.Symbol, "°C")
+		series := r.series(plant[0], "pv")
+		Equal(t, "the old series ends in a bad sample", series[0].Quality == devices.Bad && series[0].Unit.Symbol == "bar", true)
+		Equal(t, "unit of the pv", series[1].Unit.Symbol, "°C")
 		Equal(t, "variables", len(r.report(plant[0]).Description.Variables), 2)
 	})
 }

@@ -17,8 +17,6 @@ const (
 	averagingTime = 15 * time.Second
 	// sightingLasts is how long another master, or a jam, is reported after its last sign.
 	sightingLasts = time.Minute
-
-	jammedText = "the wire is never quiet; check for a modem stuck in transmit, a second master of the same kind, or noise"
 )
 
 // meter measures the loop's traffic.
@@ -30,6 +28,8 @@ type meter struct {
 	silences            int // attempts on online devices since anything was last heard
 
 	heardAt, otherAt, rivalAt, jammedAt time.Time
+	lateAt, garbledAt                   time.Time
+	onlineAt                            time.Time // when a device was last online
 	rivalBefore                         time.Time // one frame alone may be noise
 
 	busy        time.Duration // in transactions since the last publication
@@ -53,6 +53,7 @@ func (m *meter) overhear(source link.Source, now time.Time) {
 		m.jammedAt = time.Time{}
 	case link.LateReply:
 		m.lateReplies++
+		m.lateAt = now
 	case link.OtherMaster:
 		m.otherAt = now
 	case link.RivalMaster:
@@ -81,11 +82,18 @@ func (l *Loop) publish() {
 		m.wireUse += (min(float64(m.busy)/float64(elapsed), 1) - m.wireUse) * (1 - math.Exp(-float64(elapsed)/float64(averagingTime)))
 	}
 	m.busy, m.publishedAt = 0, now
+	if l.onlineCount() > 0 {
+		m.onlineAt = now
+	}
+	var behaviour link.Behaviour
+	if l.link != nil && l.broken == nil {
+		behaviour = l.link.Behaviour()
+	}
 	demand := l.demand(now)
 	m.overloaded = demand > 1 || m.overloaded && demand > 0.95
 	l.observer.LoopChanged(Status{
 		Name: l.config.Name, Port: l.config.Endpoint.String(), Master: l.config.Link.Master, Time: now,
-		State: l.state(), Faults: l.faults(now, demand), LastError: m.lastError,
+		State: l.state(), Faults: l.faults(now, demand), LastError: m.lastError, Behaviour: behaviour,
 		Counters: m.counters, Probes: m.probes, LateReplies: m.lateReplies, Reconnects: max(m.connections, 1) - 1,
 		CycleTime: l.cycleTime(), WireUse: m.wireUse, Demand: demand,
 		OtherMaster: now.Sub(m.otherAt) < sightingLasts, Queued: len(l.calls.waiting()), ToScan: len(l.discovery.scan),
@@ -129,11 +137,8 @@ func (l *Loop) faults(now time.Time, demand float64) []Fault {
 	switch {
 	case !l.meter.jammedAt.IsZero():
 		add(WireBusy, jammedText)
-	case !l.discovery.scanned || l.onlineCount() > 0:
-	case l.config.Endpoint.Medium.IsWire():
-		add(NoDevices, "nothing answers on %s; check the loop's power, the 250 Ω resistor, the modem and the addresses", l.config.Endpoint)
-	default:
-		add(NoDevices, "no device answers at %s; check the addresses", l.config.Endpoint)
+	case l.discovery.searched && l.onlineCount() == 0:
+		add(NoDevices, "%s", l.noDevicesText(now))
 	}
 	if l.meter.overloaded {
 		add(Overloaded, "the intervals ask for %.0f %% of what the wire carries, so all are stretched alike; lengthen some", 100*demand)
@@ -147,6 +152,9 @@ func (l *Loop) addressFaults() []Fault {
 		var ids []string
 		for _, d := range l.sharers(address) {
 			ids = append(ids, d.id.String())
+		}
+		if text := l.discovery.slots[address].unidentified; text != "" {
+			faults = append(faults, Fault{Code: UnidentifiedDevice, Address: new(address), Text: text})
 		}
 		var text string
 		switch {
@@ -162,17 +170,11 @@ func (l *Loop) addressFaults() []Fault {
 	return faults
 }
 
-func unidentifiedText(address hart.PollAddress, reply hart.Reply) string {
-	if reply.Code.HasData() {
-		return fmt.Sprintf("the device at address %d gives too short an identity; it may be older than HART 5", address)
-	}
-	return fmt.Sprintf("the device at address %d refuses to identify itself: %s", address, reply.Code.Meaning(hart.ReadIdentity))
-}
-
 func (d *device) isUnsettled(now time.Time) bool {
 	if d.presence != Online {
 		return d.recheck
 	}
 	_, hasChore := d.instrument.Chore(now)
-	return hasChore || d.needsListing()
+	unread := d.readAt.IsZero() && d.hasDueVariable(now)
+	return d.hasRation(now) && (hasChore || unread || d.needsListing())
 }

@@ -47,6 +47,8 @@ func (l *Loop) transact(ctx context.Context, f hart.Frame, preambles int) (hart.
 		}
 		l.meter.noteCost(l.wireTime(f.Size()+answer.Size()+preambles), time.Since(began))
 		return reply, nil
+	case errors.Is(err, link.ErrGarbled):
+		l.meter.garbledAt = time.Now()
 	case errors.Is(err, link.ErrLineBusy):
 		l.wireJammed()
 	case !isMiss(err) && !errors.Is(err, ctx.Err()):
@@ -71,9 +73,17 @@ func (l *Loop) preambles(d *device) int {
 	return max(asked, l.config.Preambles, hart.MinPreambles)
 }
 
-// attempt sends a request to a device once, through its I/O system if it has one.
+// attempt sends a request to a device once.
 func (l *Loop) attempt(ctx context.Context, d *device, request hart.Request) (hart.Reply, error) {
-	f, err := request.Frame(hart.LongAddress(d.id), l.config.Link.Master)
+	if request.Command == hart.ReadIdentity {
+		return l.attemptIdentity(ctx, d, request)
+	}
+	return l.sendTo(ctx, d, hart.LongAddress(d.id), request)
+}
+
+// sendTo goes through the device's I/O system, if it has one.
+func (l *Loop) sendTo(ctx context.Context, d *device, address hart.Address, request hart.Request) (hart.Reply, error) {
+	f, err := request.Frame(address, l.config.Link.Master)
 	if err != nil {
 		return hart.Reply{}, err
 	}
@@ -83,14 +93,47 @@ func (l *Loop) attempt(ctx context.Context, d *device, request hart.Request) (ha
 	return l.transact(ctx, f, l.preambles(d))
 }
 
-// ask sends a request to an online device, with retries unless once is set, and keeps its counters.
-func (l *Loop) ask(ctx context.Context, d *device, request hart.Request, once bool) (hart.Reply, error) {
-	attempts := 1 + l.config.Retries
+// persistence says how hard to try.
+type persistence uint8
+
+const (
+	ownWork persistence = iota
+	callerRetry
+	callerOnce // again only if the device says that it has not acted
+)
+
+// serverPatience is how long the loop's own requests are repeated through a HART-IP server, which makes retries itself.
+const serverPatience = 2500 * time.Millisecond
+
+// attempts returns how often a request may be sent, and for how long.
+func (l *Loop) attempts(d *device, command hart.Command, p persistence) (count int, limit time.Duration) {
+	count, limit = 1+l.config.Retries, time.Hour
 	if l.meter.silences >= deadLoopMisses {
-		attempts = min(attempts, 2)
+		count = min(count, 2)
 	}
+	switch {
+	case command == hart.ReadIdentity:
+		count = max(count, 2) // one for each form of address
+	case d.instrument.IsDeaf():
+		count = 1
+	}
+	switch {
+	case l.config.Endpoint.Medium.IsWire():
+	case p == ownWork:
+		limit = serverPatience
+	default:
+		limit = 3 * serverPatience
+	}
+	return count, limit
+}
+
+// ask sends a request to an online device, and keeps its counters.
+func (l *Loop) ask(ctx context.Context, d *device, request hart.Request, p persistence) (hart.Reply, error) {
+	count, limit := l.attempts(d, request.Command, p)
+	once := p == callerOnce && request.Command != hart.ReadIdentity
+	began := time.Now()
 	var failure error
-	for try := range attempts {
+	for try := 0; try < count && time.Since(began) < limit; try++ {
 		reply, err := l.attempt(ctx, d, request)
 		if err != nil && !isMiss(err) {
 			if failure != nil && !errors.Is(failure, errRequestDamaged) {
@@ -115,39 +158,7 @@ func (l *Loop) ask(ctx context.Context, d *device, request hart.Request, once bo
 			break
 		}
 	}
-	d.lastError = Problem{Text: explainMiss(request.Command, failure), Time: time.Now()}
-	l.meter.lastError = Problem{Text: fmt.Sprintf("%s: %s", d.name(), d.lastError.Text), Time: time.Now()}
 	return hart.Reply{}, failure
-}
-
-// askVital sends a request that every working device answers, so that silence counts against it.
-func (l *Loop) askVital(ctx context.Context, d *device, request hart.Request) (hart.Reply, bool) {
-	loopIsDead := l.meter.silences >= deadLoopMisses
-	reply, err := l.ask(ctx, d, request, false)
-	switch {
-	case err == nil:
-		return reply, true
-	case !isMiss(err) || d.presence != Online:
-	case d.misses >= missesToOffline || loopIsDead:
-		l.goOffline(d)
-	default:
-		d.instrument.Unanswered(request, time.Now())
-		d.pollWait = wait{until: time.Now().Add(time.Second)}
-		l.report(d, nil)
-	}
-	return hart.Reply{}, false
-}
-
-// askOptional sends a request that a working device may ignore. Silence only casts doubt on it.
-func (l *Loop) askOptional(ctx context.Context, d *device, request hart.Request, once bool) (hart.Reply, error) {
-	misses, silences := d.misses, l.meter.silences
-	reply, err := l.ask(ctx, d, request, once)
-	if isMiss(err) && d.presence == Online {
-		d.misses, l.meter.silences, d.doubted = misses, silences, true
-		d.instrument.Unanswered(request, time.Now())
-		l.report(d, nil)
-	}
-	return reply, err
 }
 
 func (d *device) answered(reply hart.Reply, request hart.Request) {
@@ -158,7 +169,7 @@ func (d *device) answered(reply hart.Reply, request hart.Request) {
 	case d.rescues < rescuesToKeepPreambles:
 		d.rescues = 0
 	}
-	d.lastSeen, d.misses, d.doubted = now, 0, false
+	d.lastSeen, d.misses, d.doubted, d.spoiled = now, 0, false, false
 	if reply.Code.Class() == hart.ClassError && !reply.Code.IsPending() && reply.Code != hart.NotImplemented {
 		d.lastError = Problem{Text: fmt.Sprintf("the device refuses command %d: %s", request.Command, reply.Code.Meaning(request.Command)), Time: now}
 	}
@@ -182,16 +193,6 @@ func (c *Counters) count(try int, reply hart.Reply, err error) {
 		c.Refusals++
 	}
 	c.Replies++
-}
-
-func explainMiss(command hart.Command, err error) string {
-	switch {
-	case errors.Is(err, link.ErrNoReply):
-		return fmt.Sprintf("no reply to command %d; check the device's power and wiring", command)
-	case errors.Is(err, errRequestDamaged):
-		return fmt.Sprintf("command %d reaches the device damaged; check the shield, the loop resistance and the modem", command)
-	}
-	return fmt.Sprintf("the replies to command %d arrive damaged; check the shield, the loop resistance and for sources of noise", command)
 }
 
 func (d *device) name() string {

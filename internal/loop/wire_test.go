@@ -84,17 +84,6 @@ func TestTheWireIsSharedWithoutAFoul(t *testing.T) {
 	}
 }
 
-func TestLargeBatchesNeedTheLatencySetting(t *testing.T) {
-	plant := transmitters(3)
-	run(t, plant, func(r *rig) {
-		r.wire.Line.Batch, r.config.Link.Latency = 48, 500*time.Millisecond
-		r.start(2 * time.Minute)
-		r.watch(30 * time.Second)
-		r.readsAll(plant)
-		Equal(t, "timeouts", r.loopStatus().Counters.Timeouts, 0)
-	})
-}
-
 func TestFrameLikeBytesInsideAValue(t *testing.T) {
 	plant := transmitters(1)
 	run(t, plant, func(r *rig) {

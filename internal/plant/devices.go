@@ -48,7 +48,7 @@ func outline(d *pb.Device) *pb.Device {
 		Tag: d.GetTag(), LongTag: d.GetLongTag(), Description: d.GetDescription(),
 		Model: d.GetModel(), Manufacturer: d.GetManufacturer(), Identity: d.GetIdentity(),
 		Online: d.GetOnline(), Retired: d.GetRetired(), Health: d.GetHealth(), Diagnostics: d.GetDiagnostics(),
-		Variables: spoiled(d.GetVariables(), nil),
+		Variables: spoiled(d.GetVariables(), nil), Assignments: d.GetAssignments(), SlotSeries: d.GetSlotSeries(),
 	}
 }
 
@@ -68,9 +68,9 @@ func (p *Plant) DeviceChanged(r loop.DeviceReport) {
 		return
 	}
 	next := normalise(r, e.live)
-	read := make([]*pb.Variable, len(r.Read))
-	for i, v := range r.Read {
-		read[i] = bareVariable(v)
+	var read []*pb.Variable
+	for _, v := range named(next, r.Read) {
+		read = append(read, bareVariable(v))
 	}
 	if r.Presence != loop.Online && len(read) == 0 && e.stored.GetOnline() {
 		read = spoiled(next.GetVariables(), nil) // it was online when the gateway last ran

@@ -108,5 +108,7 @@ func (p *Plant) ReadVariables(ctx context.Context, id string, names []string) ([
 		return nil, err
 	}
 	read, err := t.Loop.Read(ctx, t.Identity.ID, names)
-	return variables(read), err
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return variables(named(p.devices[id].live, read)), err
 }

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop"
 )
 
@@ -108,12 +109,28 @@ func (e *loopEntry) message() *pb.Loop {
 		LastError: s.LastError.Text, LastErrorTime: timestamp(s.LastError.Time), Counters: counters(s.Counters),
 		CycleTime: durationpb.New(s.CycleTime.Round(time.Millisecond)), WireUse: thousandths(s.WireUse), Demand: thousandths(s.Demand),
 		OtherMaster: s.OtherMaster, Queued: uint32(s.Queued), Probes: s.Probes, LateReplies: s.LateReplies, Reconnects: s.Reconnects,
+		PortBehaviour: portBehaviour(s.Behaviour),
 	}
 	// A fault that lasts is the latest thing wrong.
 	if len(e.faults) > 0 {
 		l.LastError, l.LastErrorTime = e.faults[0].GetText(), timestamp(s.Time)
 	}
 	return l
+}
+
+var deliveries = [...]pb.Delivery{
+	link.NotLearnt: pb.Delivery_DELIVERY_UNSPECIFIED, link.Prompt: pb.Delivery_DELIVERY_PROMPT,
+	link.Batches: pb.Delivery_DELIVERY_BATCHES, link.WholeFrames: pb.Delivery_DELIVERY_WHOLE_FRAMES,
+}
+
+func portBehaviour(b link.Behaviour) *pb.PortBehaviour {
+	if b.Protocol == "" {
+		return nil
+	}
+	return &pb.PortBehaviour{
+		Summary: b.String(), Protocol: string(b.Protocol), Delivery: deliveries[b.Delivery], BatchBytes: uint32(b.Batch),
+		Lateness: durationpb.New(b.Lateness), ParityChecked: b.ParityChecked,
+	}
 }
 
 func thousandths(share float64) float64 { return float64(int64(1000*share+0.5)) / 1000 }

@@ -100,6 +100,7 @@ func normalise(r loop.DeviceReport, old *pb.Device) *pb.Device {
 		Tag: old.GetTag(), LongTag: old.GetLongTag(), Description: old.GetDescription(),
 		Model: old.GetModel(), Manufacturer: old.GetManufacturer(), Identity: old.GetIdentity(),
 		Variables: old.GetVariables(), LastSeenTime: old.GetLastSeenTime(),
+		Assignments: old.GetAssignments(), SlotSeries: old.GetSlotSeries(),
 	}
 	if r.Via != nil {
 		d.Via = r.Via.String()
@@ -130,8 +131,15 @@ func describe(d *pb.Device, from *devices.Description) {
 	if from.Labelled || from.LongTag != "" {
 		d.LongTag = from.LongTag
 	}
-	if len(from.Variables) > 0 {
-		d.Variables = variables(from.Variables)
+	if from.Assignments != nil {
+		d.Assignments = make([]uint32, len(from.Assignments))
+		for slot, code := range from.Assignments {
+			d.Assignments[slot] = uint32(code)
+		}
+	}
+	claimSeries(d, from.Variables)
+	if len(from.Variables) > 0 || from.Layouts > 0 {
+		d.Variables = variables(named(d, from.Variables))
 	}
 	d.Status = &pb.DeviceStatus{DeviceStatus: uint32(from.Status), ExtendedStatus: uint32(from.Extended), AdditionalStatus: from.Additional}
 	for _, flag := range slices.Concat(hart.DeviceFlags.Set(byte(from.Status)), hart.ExtendedFlags.Set(byte(from.Extended))) {

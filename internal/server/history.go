@@ -15,6 +15,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/suggest"
@@ -62,6 +63,17 @@ func variableName(d *pb.Device, asked string) string {
 	return asked
 }
 
+// formerSeries finds where a variable_N has been stored under the name of a slot.
+func formerSeries(d *pb.Device, variable string) (found []store.Series) {
+	code, numbered := hart.ParseVariableName(variable)
+	for _, s := range d.GetSlotSeries() {
+		if numbered && s.GetDeviceVariable() == uint32(code) {
+			found = append(found, store.Series{Variable: s.GetSlot(), Unit: s.GetUnit()})
+		}
+	}
+	return found
+}
+
 func variableNames(d *pb.Device) (names []string) {
 	for _, v := range d.GetVariables() {
 		names = append(names, v.GetName())
@@ -72,7 +84,7 @@ func variableNames(d *pb.Device) (names []string) {
 // checkSeries tells a mistyped name from a quiet period, after a question has found nothing.
 func (b *Backend) checkSeries(ctx context.Context, d *pb.Device, variable string) error {
 	names := variableNames(d)
-	if slices.Contains(names, variable) || d.GetLoop() != "" && len(names) == 0 {
+	if slices.Contains(names, variable) || formerSeries(d, variable) != nil || d.GetLoop() != "" && len(names) == 0 {
 		return nil
 	}
 	ever, partial, err := b.History.Samples(ctx, store.SampleQuery{DeviceID: d.GetId(), Variable: variable, Span: store.Always, Page: store.Page{Limit: 1}})
@@ -88,6 +100,7 @@ func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest)
 		return nil, err
 	}
 	q := store.SampleQuery{DeviceID: d.GetId(), Variable: variableName(d, r.GetVariable())}
+	q.Also = formerSeries(d, q.Variable)
 	if q.Span, err = spanOf(r); err != nil {
 		return nil, err
 	}
@@ -126,7 +139,7 @@ func (s historyService) samples(ctx context.Context, q store.SampleQuery, size i
 // buckets makes a page of so many steps, from the first that has a sample.
 func (s historyService) buckets(ctx context.Context, r *pb.GetHistoryRequest, q store.SampleQuery, size int, response *pb.GetHistoryResponse) error {
 	const maxStep = 3660 * 24 * time.Hour
-	bq := store.BucketQuery{DeviceID: q.DeviceID, Variable: q.Variable, Origin: r.GetStartTime().AsTime(), Step: r.GetStep().AsDuration(), Span: q.Span}
+	bq := store.BucketQuery{DeviceID: q.DeviceID, Variable: q.Variable, Also: q.Also, Origin: r.GetStartTime().AsTime(), Step: r.GetStep().AsDuration(), Span: q.Span}
 	if bq.Step < time.Millisecond || bq.Step > maxStep || bq.Step%time.Millisecond != 0 {
 		return invalid("step must be whole milliseconds, from 0.001s up to ten years")
 	}

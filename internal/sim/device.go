@@ -51,9 +51,16 @@ type Quirks struct {
 	Ignores        []hart.Command
 	WriteProtected bool
 	Busy           bool
-	Delay          time.Duration // answers by delayed response, after this long
-	Late           time.Duration // its replies reach the master this much too late
-	Bursts         hart.Command  // the command that it bursts, if not zero
+	Delay          time.Duration       // answers by delayed response, after this long
+	Late           time.Duration       // its replies reach the master this much too late
+	Bursts         hart.Command        // the command that it bursts, if not zero
+	Turnaround     time.Duration       // from the end of a request to the start of its reply
+	ShortFrames    bool                // it hears no long frame
+	ShortIdentity  bool                // it hears command 0 only in a short frame
+	IdentityOnly   bool                // it refuses every command but 0
+	FixedSlots     []hart.VariableCode // command 9 returns these, whatever is asked
+	Padded         bool                // it fills the replies to commands 3 and 9 up with zeros
+	CachedAt       time.Time           // if not zero, it repeats the values and the time stamp of that moment
 }
 
 // Device is a simulated field device. Once its loop is being served, change it only inside Loop.Do.
@@ -134,7 +141,8 @@ func (d *Device) hears(f hart.Frame, preambles int) bool {
 	case request.Command == hart.ReadIdentityByTag || request.Command == hart.ReadIdentityByLongTag:
 		return (f.Address == hart.Broadcast || f.Address == hart.LongAddress(d.Identity.ID)) && d.hasTag(request)
 	case f.Address.IsLong():
-		return f.Address == hart.LongAddress(d.Identity.ID)
+		deaf := d.Quirks.ShortFrames || d.Quirks.ShortIdentity && request.Command == hart.ReadIdentity
+		return f.Address == hart.LongAddress(d.Identity.ID) && !deaf
 	}
 	return request.Command == hart.ReadIdentity && f.Address.Poll() == d.Address
 }
@@ -167,6 +175,8 @@ func (d *Device) stall(request hart.Request, now time.Time) hart.ResponseCode {
 	pending := d.delayed
 	switch {
 	case request.Command == hart.ReadIdentity:
+	case d.Quirks.IdentityOnly:
+		return hart.NotImplemented
 	case d.Quirks.Busy:
 		return hart.Busy
 	case d.Quirks.Delay == 0:

@@ -43,6 +43,17 @@ func withStatusBit(d *Device, index int, bit byte) func() {
 	return set(&d.Additional, changed)
 }
 
+// reconfigure raises the flag for changes that have just been made, and again when they are undone.
+func reconfigure(d *Device, undos ...func()) func() {
+	d.Changed()
+	return func() {
+		for _, undo := range undos {
+			undo()
+		}
+		d.Changed()
+	}
+}
+
 // FaultKinds lists all that can be injected.
 var FaultKinds = []FaultKind{
 	onDevice("silent", "stops answering, and comes back with a cold start", func(d *Device) func() {
@@ -98,6 +109,46 @@ var FaultKinds = []FaultKind{
 		return set(&d.Variable(d.Mapping[0]).Signal, Steady(float64(math.Float32frombits(0x40FFFF86))))
 	}),
 	onDevice("burst", "bursts command 3", func(d *Device) func() { return set(&d.Quirks.Bursts, hart.ReadDynamicVariables) }),
+	onDevice("slow", "takes 200 ms to begin a reply", func(d *Device) func() { return set(&d.Quirks.Turnaround, 200*time.Millisecond) }),
+	onDevice("fixed-slots", "answers command 9 with its SV and PV, whatever is asked", func(d *Device) func() {
+		return set(&d.Quirks.FixedSlots, []hart.VariableCode{d.Mapping[min(1, len(d.Mapping)-1)], d.Mapping[0]})
+	}),
+	onDevice("padded", "has only a PV, and pads its replies with zeros", func(d *Device) func() {
+		return reconfigure(d, set(&d.Mapping, d.Mapping[:1]), set(&d.Quirks.Padded, true))
+	}),
+	onDevice("restricted", "refuses command 9 with code 16", func(d *Device) func() {
+		return set(&d.Quirks.Refuses, map[hart.Command]hart.ResponseCode{hart.ReadVariables: hart.AccessRestricted})
+	}),
+	onDevice("stale", "repeats its last values and time stamp, as a wireless gateway's cache does", func(d *Device) func() {
+		return set(&d.Quirks.CachedAt, time.Now())
+	}),
+	onDevice("no-pv", "marks its PV as not used", func(d *Device) func() {
+		pv := d.Variable(d.Mapping[0])
+		return set(pv, Variable{Code: pv.Code, Unit: hart.NotUsed, Signal: Steady(math.NaN()), Status: hart.VariableUnsupported})
+	}),
+	onDevice("identity-only", "refuses every command but 0", func(d *Device) func() { return set(&d.Quirks.IdentityOnly, true) }),
+	onDevice("short-frames", "hears only short frames", func(d *Device) func() { return set(&d.Quirks.ShortFrames, true) }),
+	onDevice("short-identity", "answers command 0 only in a short frame", func(d *Device) func() { return set(&d.Quirks.ShortIdentity, true) }),
+	onDevice("remap", "has its PV and SV exchanged at the keypad", func(d *Device) func() {
+		exchanged := slices.Clone(d.Mapping)
+		slices.Reverse(exchanged[:min(2, len(exchanged))])
+		return reconfigure(d, set(&d.Mapping, exchanged))
+	}),
+	onDevice("revision", "is switched between HART 5 and HART 7", func(d *Device) func() {
+		other := uint8(5)
+		if d.Identity.Revision == other {
+			other = 7
+		}
+		return reconfigure(d, set(&d.Identity.Revision, other))
+	}),
+	onLine("parity", "15 % of frames have parity errors, in pairs where the port can mark them", func(l *Line) func() { return set(&l.Parity, 0.15) }),
+	onLine("fifo", "bytes arrive 16 at a time, as through a UART's FIFO", func(l *Line) func() { return set(&l.Batch, 16) }),
+	onLine("whole-frames", "bytes arrive when the wire falls silent, as through many device servers", func(l *Line) func() { return set(&l.Batch, 400) }),
+	onLine("telnet", "the device server speaks telnet and RFC 2217", func(l *Line) func() { return set(&l.Telnet, true) }),
+	onLine("strict-server", "the HART-IP server takes no secondary, one message a read, and is silent for a silent device", func(l *Line) func() {
+		return set(&l.Server, ServerQuirks{PrimaryOnly: true, OneAtATime: true, SilentForSilent: true})
+	}),
+	onLine("unlisted", "the HART-IP server does not list its devices", func(l *Line) func() { return set(&l.Server.Unlisted, true) }),
 	onLine("noise", "15 % of frames have one bit flipped", func(l *Line) func() { return set(&l.Noise, 0.15) }),
 	onLine("stray", "a stray byte comes before and after each frame", func(l *Line) func() { return set(&l.Stray, true) }),
 	onLine("batches", "bytes arrive four at a time", func(l *Line) func() { return set(&l.Batch, 4) }),

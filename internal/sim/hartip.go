@@ -21,6 +21,14 @@ type Server struct {
 	self *Device
 }
 
+// ServerQuirks are the ways in which HART-IP servers differ.
+type ServerQuirks struct {
+	PrimaryOnly     bool // it ignores a secondary master
+	OneAtATime      bool // of the messages in one read it drops all but the first
+	SilentForSilent bool // it sends no response for a device that gives no reply
+	Unlisted        bool // it refuses to count its sub-devices
+}
+
 // NewServer puts an I/O system in front of a loop.
 func NewServer(l *Loop, serial uint32) *Server {
 	const ioSystemProfile = 68
@@ -34,7 +42,7 @@ func NewServer(l *Loop, serial uint32) *Server {
 func (s *Server) Serve(ctx context.Context, conn Conn) { s.serve(ctx, conn, nil) }
 
 func (s *Server) serve(ctx context.Context, conn Conn, unread []byte) {
-	attach(ctx, conn, func(ctx context.Context, p *peer) {
+	attach(ctx, conn, rawPort{}, func(ctx context.Context, p *peer) {
 		var timer time.Duration // zero until the session is open
 		heardAt, publishedAt := time.Now(), time.Now()
 		for ctx.Err() == nil && !s.loop.line().Unplugged {
@@ -50,11 +58,17 @@ func (s *Server) serve(ctx context.Context, conn Conn, unread []byte) {
 				}
 				more, _ := p.receive(ctx, idlePoll)
 				unread = append(unread, more.data...)
+				for len(p.chunks) > 0 {
+					unread = append(unread, (<-p.chunks).data...)
+				}
 				continue
 			case err != nil, timer == 0 && m.ID != hartip.SessionInitiate:
 				return
 			}
 			unread = rest
+			if s.loop.line().Server.OneAtATime {
+				unread = nil
+			}
 			if response, ok := s.respond(m, &timer); ok {
 				p.write(response.Encode())
 			}
@@ -80,6 +94,9 @@ func (s *Server) respond(m hartip.Message, timer *time.Duration) (hartip.Message
 			response.Status = hartip.TooFewBytes
 			break
 		}
+		if !session.Primary && s.loop.line().Server.PrimaryOnly {
+			return response, false
+		}
 		if session.Inactivity > s.Inactivity || session.Inactivity == 0 {
 			session.Inactivity, response.Status = s.Inactivity, hartip.TimerAdjusted
 		}
@@ -89,7 +106,11 @@ func (s *Server) respond(m hartip.Message, timer *time.Duration) (hartip.Message
 		if err != nil {
 			return response, false
 		}
-		response.Body = s.answer(f).Encode(0)
+		ack := s.answer(f)
+		if ack.Reply().Code == hart.DelayDead && s.loop.line().Server.SilentForSilent {
+			return response, false
+		}
+		response.Body = ack.Encode(0)
 	default:
 	}
 	return response, true
@@ -102,6 +123,8 @@ func (s *Server) answer(f hart.Frame) (ack hart.Frame) {
 	switch {
 	case !s.self.hears(f, hart.MaxPreambles):
 		reply.Code = communicationFailure
+	case request.Command == hart.ReadIOCapabilities && s.loop.line().Server.Unlisted:
+		reply.Code = hart.NotImplemented
 	case request.Command == hart.ReadIOCapabilities:
 		s.loop.Do(func() {
 			reply.Data = append(binary.BigEndian.AppendUint16([]byte{1, 1, 64}, uint16(1+len(s.loop.Devices))), 2, 1, 3)
@@ -111,10 +134,19 @@ func (s *Server) answer(f hart.Frame) (ack hart.Frame) {
 	case request.Command == hart.SendToSubDevice:
 		reply.Code, reply.Data = s.forward(request.Data)
 	default:
-		s.loop.Do(func() { ack = s.self.reply(f, time.Now()) })
+		s.loop.Do(func() { s.noteStale(); ack = s.self.reply(f, time.Now()) })
 		return ack
 	}
+	s.loop.Do(func() { s.noteStale(); reply.Status = s.self.status(f.Master) })
 	return reply.Frame(f.Address, f.Master)
+}
+
+// noteStale keeps the stale data flag in step with the sub-devices.
+func (s *Server) noteStale() {
+	s.self.Additional = s.self.healthy()
+	if slices.ContainsFunc(s.loop.Devices, func(d *Device) bool { return !d.Quirks.CachedAt.IsZero() }) {
+		s.self.Additional[hart.Standardized2Byte] |= hart.StaleData
+	}
 }
 
 func (s *Server) summary(data []byte) (hart.ResponseCode, []byte) {

@@ -3,6 +3,7 @@ package sim
 import (
 	"maps"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
@@ -17,11 +18,14 @@ type Line struct {
 	Echo      bool    // the modem returns what the master sends
 	Noise     float64 // the share of frames with one bit flipped
 	Stray     bool    // bytes appear before the preambles and after the checksum
-	Batch     int     // bytes reach the master this many at a time
+	Parity    float64 // the share of frames with two parity errors that cancel in the checksum
+	Batch     int     // the port holds bytes until it has this many, or the wire falls silent
+	Telnet    bool    // a device server speaks telnet and RFC 2217
 	Handheld  bool    // the other master uses every turn it gets
 	Rival     bool    // a second master of the same kind asks now and then
 	Jammed    bool    // the wire is never quiet
 	Unplugged bool    // the port is gone
+	Server    ServerQuirks
 }
 
 // Score counts how a master has behaved.
@@ -168,14 +172,23 @@ func (l *Loop) foreignExchange(master hart.Master) (request hart.Frame, reply an
 }
 
 // roughen applies the line's noise and stray bytes to a frame.
-func (l *Loop) roughen(raw []byte) []byte {
+func (l *Loop) roughen(raw []byte, portTellsDamage bool) []character {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.Line.Noise > 0 && l.random.Float64() < l.Line.Noise {
-		raw[len(raw)-1-l.random.IntN(len(raw)-hart.MinPreambles)] ^= 1 << l.random.IntN(8)
+	cs := characters(raw)
+	switch {
+	case l.Line.Noise > 0 && l.random.Float64() < l.Line.Noise:
+		cs[len(cs)-1-l.random.IntN(len(cs)-hart.MinPreambles)].value ^= 1 << l.random.IntN(8)
+	case l.Line.Parity > 0 && l.random.Float64() < l.Line.Parity:
+		at, bit := len(cs)-2-l.random.IntN(len(cs)/2), byte(1)<<l.random.IntN(8)
+		cs[at] = character{cs[at].value ^ bit, true}
+		// Behind any other port nothing could tell a pair, so there the checksum gets to catch a single error.
+		if portTellsDamage {
+			cs[at+1] = character{cs[at+1].value ^ bit, true}
+		}
 	}
 	if l.Line.Stray {
-		raw = append(append([]byte{byte(l.random.Uint32())}, raw...), byte(l.random.Uint32()))
+		cs = slices.Concat([]character{{value: byte(l.random.Uint32())}}, cs, []character{{value: byte(l.random.Uint32())}})
 	}
-	return raw
+	return cs
 }

@@ -24,7 +24,7 @@ func (l *Loop) awaitPlug(ctx context.Context) bool {
 // ServeDeviceServer plays a serial device server until the context ends. Like
 // most real ones, it serves one client at a time.
 func (l *Loop) ServeDeviceServer(ctx context.Context, listener net.Listener) error {
-	return accept(ctx, listener, func(conn net.Conn) { l.Serve(ctx, conn) })
+	return accept(ctx, listener, func(conn net.Conn) { l.ServeClient(ctx, conn) })
 }
 
 // ServeTCP accepts HART-IP sessions until the context ends.

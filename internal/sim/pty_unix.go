@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"time"
 
 	"github.com/creack/pty"
 	"golang.org/x/sys/unix"
@@ -61,28 +60,13 @@ func (t *Terminal) unplug() {
 // Serve plays the loop on the terminal until the context ends, and then removes the terminal.
 func (t *Terminal) Serve(ctx context.Context, l *Loop) error {
 	for {
-		served := make(chan struct{})
-		go func() { defer close(served); l.Serve(ctx, t.master) }()
-		t.keepOpenable(served)
+		l.Serve(ctx, t.master)
 		t.unplug()
 		if !l.awaitPlug(ctx) {
 			return nil
 		}
 		if err := t.plug(); err != nil {
 			return err
-		}
-	}
-}
-
-// keepOpenable lifts the exclusive mode that a killed master leaves behind. On a
-// real port the last close does that, but here the simulator never closes.
-func (t *Terminal) keepOpenable(until <-chan struct{}) {
-	for {
-		select {
-		case <-until:
-			return
-		case <-time.After(time.Second):
-			_ = unix.IoctlSetInt(int(t.slave.Fd()), unix.TIOCNXCL, 0)
 		}
 	}
 }

@@ -34,6 +34,9 @@ func (d *Device) execute(request hart.Request, from hart.Master, now time.Time) 
 	case writes && d.lockedBy != nil && *d.lockedBy != from:
 		return hart.AccessRestricted, nil
 	}
+	if command.HasValues() && !d.Quirks.CachedAt.IsZero() {
+		now = d.Quirks.CachedAt
+	}
 	switch command {
 	case hart.ReadIdentity, hart.ReadIdentityByTag, hart.ReadIdentityByLongTag:
 		identity := d.Identity
@@ -122,6 +125,7 @@ func (d *Device) process(command hart.Command, now time.Time) (hart.ResponseCode
 		for _, code := range d.Mapping {
 			out = d.Variable(code).appendTo(out, now)
 		}
+		out = d.pad(out, 4+5*hart.DynamicCount)
 	default:
 		out = slices.Repeat([]byte{hart.NotUsed}, hart.DynamicCount)
 		for slot, code := range d.Mapping {
@@ -157,6 +161,13 @@ func (d *Device) slots(codes []byte, now time.Time) (hart.ResponseCode, []byte) 
 	if most := d.Quirks.MaxSlots; most > 0 && len(codes) > most {
 		result, codes = hart.Truncated, codes[:most]
 	}
+	asked := len(codes)
+	if d.Quirks.FixedSlots != nil {
+		codes = nil
+		for _, code := range d.Quirks.FixedSlots {
+			codes = append(codes, byte(code))
+		}
+	}
 	out := []byte{byte(d.extended())}
 	for _, code := range codes {
 		v := d.Variable(hart.VariableCode(code))
@@ -168,10 +179,18 @@ func (d *Device) slots(codes []byte, now time.Time) (hart.ResponseCode, []byte) 
 		}
 		out = append(v.appendTo(append(out, code, byte(v.Class)), now), byte(v.Status))
 	}
+	out = d.pad(out, 1+hart.SlotSize*max(asked, hart.DynamicCount))
 	if d.Identity.Revision >= 7 {
 		out = binary.BigEndian.AppendUint32(out, uint32(hart.TicksOf(now.Sub(now.Truncate(24*time.Hour)))))
 	}
 	return result, out
+}
+
+func (d *Device) pad(out []byte, size int) []byte {
+	if !d.Quirks.Padded {
+		return out
+	}
+	return append(out, make([]byte, max(size-len(out), 0))...)
 }
 
 func (v *Variable) appendTo(out []byte, now time.Time) []byte {

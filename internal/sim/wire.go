@@ -33,14 +33,15 @@ type chunk struct {
 // peer is a connection with a goroutine reading it.
 type peer struct {
 	conn   Conn
+	coding portCoding
 	chunks chan chunk
 	tasks  sync.WaitGroup
 }
 
 // attach runs serve with the connection's bytes, and closes the connection afterwards.
-func attach(ctx context.Context, conn Conn, serve func(context.Context, *peer)) {
+func attach(ctx context.Context, conn Conn, coding portCoding, serve func(context.Context, *peer)) {
 	ctx, cancel := context.WithCancel(ctx)
-	p := &peer{conn: conn, chunks: make(chan chunk, 64)}
+	p := &peer{conn: conn, coding: coding, chunks: make(chan chunk, 64)}
 	p.tasks.Go(func() {
 		defer cancel()
 		buf := make([]byte, 2048)
@@ -49,8 +50,15 @@ func attach(ctx context.Context, conn Conn, serve func(context.Context, *peer)) 
 			if err != nil {
 				return
 			}
+			data, answer := coding.toWire(slices.Clone(buf[:n]))
+			if len(answer) > 0 {
+				p.write(answer)
+			}
+			if len(data) == 0 {
+				continue
+			}
 			select {
-			case p.chunks <- chunk{slices.Clone(buf[:n]), time.Now()}:
+			case p.chunks <- chunk{data, time.Now()}:
 			case <-ctx.Done():
 				return
 			}
@@ -82,6 +90,7 @@ func (p *peer) write(data []byte) {
 type wire struct {
 	*peer
 	loop       *Loop
+	fifo       fifo
 	line       Line
 	freeAt     time.Time   // when the master may next transmit
 	burstNames hart.Master // whom the next burst message names
@@ -90,11 +99,31 @@ type wire struct {
 }
 
 // Serve answers a master on a connection until that ends, the context ends or the loop is unplugged.
-func (l *Loop) Serve(ctx context.Context, conn Conn) {
-	attach(ctx, conn, func(ctx context.Context, p *peer) {
-		w := &wire{peer: p, loop: l}
-		for w.line = l.line(); ctx.Err() == nil && !w.line.Unplugged; w.line = l.line() {
+func (l *Loop) Serve(ctx context.Context, conn Conn) { l.serve(ctx, conn, rawPort{}, l.line().Telnet) }
+
+// ServeUART is Serve for a port in PARMRK mode, which marks the characters that have a parity error.
+func (l *Loop) ServeUART(ctx context.Context, conn Conn) {
+	l.serve(ctx, conn, markingPort{}, l.line().Telnet)
+}
+
+// ServeClient is Serve for a client of a device server, which may be set to telnet.
+func (l *Loop) ServeClient(ctx context.Context, conn Conn) {
+	if !l.line().Telnet {
+		l.serve(ctx, conn, rawPort{}, false)
+		return
+	}
+	_, _ = conn.Write(telnetGreeting) // a client that is gone shows at the first read
+	l.serve(ctx, conn, new(telnetPort), true)
+}
+
+// serve also ends when the setting for telnet changes, as a server does that is set up anew.
+func (l *Loop) serve(ctx context.Context, conn Conn, coding portCoding, telnet bool) {
+	attach(ctx, conn, coding, func(ctx context.Context, p *peer) {
+		w := &wire{peer: p, loop: l, line: l.line()}
+		w.fifo.deliver = func(cs []character) { p.write(coding.toMaster(cs)) }
+		for ctx.Err() == nil && !w.line.Unplugged && w.line.Telnet == telnet {
 			w.turn(ctx)
+			w.line = l.line()
 		}
 	})
 }
@@ -103,13 +132,13 @@ func (w *wire) chars(n int) time.Duration { return time.Duration(n) * w.line.cha
 
 func (w *wire) turn(ctx context.Context) {
 	if w.line.Jammed {
-		w.occupy(slices.Repeat([]byte{0x55}, 32), time.Now(), true)
+		w.occupy(characters(slices.Repeat([]byte{0x55}, 32)), time.Now(), true)
 		return
 	}
 	pause := idlePoll
 	var message answer
 	if message, w.bursting = w.loop.burst(w.burstNames); w.bursting {
-		w.occupy(w.loop.roughen(message.encode()), time.Now(), true)
+		w.occupy(w.roughen(message.encode()), time.Now(), true)
 		if w.burstNames = w.burstNames.Other(); message.frame.Master == w.line.Master {
 			w.freeAt = w.freeAt.Add(w.chars(w.line.Master.QuietTime()))
 			if w.line.Handheld {
@@ -141,13 +170,14 @@ func (w *wire) serveRequest(ctx context.Context, first chunk) {
 	if first.at.Before(w.freeAt.Add(-slack)) {
 		w.loop.Do(func() { w.loop.score.OutOfTurn++ })
 	}
-	w.occupy(raw, first.at, w.line.Echo)
+	w.occupy(characters(raw), first.at, w.line.Echo)
 	ended := first.at.Add(w.chars(len(raw)))
-	reply, late := overlay(w.loop.request(request, len(raw)-request.Size()-parser.Trailing()))
+	reply, quirks := overlay(w.loop.request(request, len(raw)-request.Size()-parser.Trailing()))
+	late := quirks.Late
 	if late > 0 {
 		w.tasks.Go(func() {
 			if sleep(ctx, late) {
-				w.write(reply)
+				w.write(w.coding.toMaster(characters(reply)))
 			}
 		})
 	}
@@ -158,7 +188,7 @@ func (w *wire) serveRequest(ctx context.Context, first chunk) {
 		}
 		return
 	}
-	w.occupy(w.loop.roughen(reply), ended.Add(turnaround), true)
+	w.occupy(w.roughen(reply), ended.Add(max(turnaround, quirks.Turnaround)), true)
 	switch {
 	case w.bursting:
 		w.burstNames = request.Master
@@ -173,18 +203,18 @@ func (w *wire) serveRequest(ctx context.Context, first chunk) {
 }
 
 // overlay is what the master hears when any number of devices reply at once.
-func overlay(answers []answer) (raw []byte, late time.Duration) {
+func overlay(answers []answer) (raw []byte, quirks Quirks) {
 	for n, a := range answers {
 		reply := a.encode()
-		if late = a.quirks.Late; n == 0 {
-			raw = reply
+		if n == 0 {
+			raw, quirks = reply, a.quirks
 			continue
 		}
 		for i := hart.MinPreambles; i < min(len(raw), len(reply)); i++ {
 			raw[i] ^= reply[i] >> 1 // two carriers at once decode as neither
 		}
 	}
-	return raw, late
+	return raw, quirks
 }
 
 // foreignTurn plays one transaction of another master.
@@ -193,18 +223,22 @@ func (w *wire) foreignTurn(master hart.Master) {
 	if !ok {
 		return
 	}
-	w.occupy(request.Encode(hart.MinPreambles), time.Now().Add(w.line.char()), true)
-	w.occupy(reply.encode(), time.Now().Add(turnaround), true)
+	w.occupy(characters(request.Encode(hart.MinPreambles)), time.Now().Add(w.line.char()), true)
+	w.occupy(characters(reply.encode()), time.Now().Add(turnaround), true)
 	w.burstNames = master
 }
 
+func (w *wire) roughen(raw []byte) []character { return w.loop.roughen(raw, w.coding.tellsDamage()) }
+
 // occupy keeps the wire busy with data from start on. What the master sends meanwhile is lost.
-func (w *wire) occupy(data []byte, start time.Time, heard bool) {
-	batch, sent, collided := max(w.line.Batch, 1), 0, false
-	if !heard {
-		batch = len(data)
+func (w *wire) occupy(data []character, start time.Time, heard bool) {
+	batch, collided := max(w.line.Batch, 1), false
+	room := len(data)
+	if heard {
+		room = max(batch-w.fifo.resume(start), 1)
 	}
-	for part := range slices.Chunk(data, batch) {
+	for sent := 0; sent < len(data); room = batch {
+		part := data[sent:min(sent+room, len(data))]
 		sent += len(part)
 		time.Sleep(time.Until(start.Add(w.chars(sent))))
 		for len(w.chunks) > 0 {
@@ -213,7 +247,7 @@ func (w *wire) occupy(data []byte, start time.Time, heard bool) {
 		}
 		if heard {
 			w.freeAt = time.Now()
-			w.write(part)
+			w.fifo.add(part, batch, w.line.char())
 		}
 	}
 	if collided {

@@ -15,6 +15,7 @@ import (
 type BucketQuery struct {
 	DeviceID string
 	Variable string
+	Also     []Series  // where it has been stored under another name
 	Origin   time.Time // where some step begins
 	Step     time.Duration
 	Span

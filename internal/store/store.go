@@ -66,10 +66,14 @@ func Direction(newestFirst bool) (beyond, order string) {
 	return ">", "time, sequence"
 }
 
+// Series is a variable's name with one of its units.
+type Series struct{ Variable, Unit string }
+
 // SampleQuery selects one variable's samples, in whatever units it has had.
 type SampleQuery struct {
 	DeviceID    string
 	Variable    string
+	Also        []Series // where it has been stored under another name
 	NewestFirst bool
 	Span
 	Page

@@ -68,7 +68,12 @@ type Device struct {
 	// When that was.
 	LastErrorTime *timestamppb.Timestamp `protobuf:"bytes,21,opt,name=last_error_time,json=lastErrorTime,proto3" json:"last_error_time,omitempty"`
 	// It has been moved to an address that its loop does not search, and is polled there all the same.
-	Followed      bool `protobuf:"varint,22,opt,name=followed,proto3" json:"followed,omitempty"`
+	Followed bool `protobuf:"varint,22,opt,name=followed,proto3" json:"followed,omitempty"`
+	// The codes of the device variables in pv, sv, tv and qv, as it last gave them. 250 is an unused slot.
+	// Empty for a device that does not tell.
+	Assignments []uint32 `protobuf:"varint,23,rep,packed,name=assignments,proto3" json:"assignments,omitempty"`
+	// Whose values are in the series that are named after a slot.
+	SlotSeries    []*SlotSeries `protobuf:"bytes,24,rep,name=slot_series,json=slotSeries,proto3" json:"slot_series,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -257,6 +262,85 @@ func (x *Device) GetFollowed() bool {
 	return false
 }
 
+func (x *Device) GetAssignments() []uint32 {
+	if x != nil {
+		return x.Assignments
+	}
+	return nil
+}
+
+func (x *Device) GetSlotSeries() []*SlotSeries {
+	if x != nil {
+		return x.SlotSeries
+	}
+	return nil
+}
+
+// A series of a device without a profile. It belongs to the device variable that was first in that slot with
+// that unit. Another one there is called variable_N, so that two sensors never share a series.
+type SlotSeries struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// pv, sv, tv or qv, which is also the series' name.
+	Slot string `protobuf:"bytes,1,opt,name=slot,proto3" json:"slot,omitempty"`
+	// The unit's symbol.
+	Unit string `protobuf:"bytes,2,opt,name=unit,proto3" json:"unit,omitempty"`
+	// The device variable's code: the N of variable_N.
+	DeviceVariable uint32 `protobuf:"varint,3,opt,name=device_variable,json=deviceVariable,proto3" json:"device_variable,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *SlotSeries) Reset() {
+	*x = SlotSeries{}
+	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SlotSeries) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SlotSeries) ProtoMessage() {}
+
+func (x *SlotSeries) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SlotSeries.ProtoReflect.Descriptor instead.
+func (*SlotSeries) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *SlotSeries) GetSlot() string {
+	if x != nil {
+		return x.Slot
+	}
+	return ""
+}
+
+func (x *SlotSeries) GetUnit() string {
+	if x != nil {
+		return x.Unit
+	}
+	return ""
+}
+
+func (x *SlotSeries) GetDeviceVariable() uint32 {
+	if x != nil {
+		return x.DeviceVariable
+	}
+	return 0
+}
+
 // A device's reply to command 0.
 type Identity struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -280,7 +364,7 @@ type Identity struct {
 
 func (x *Identity) Reset() {
 	*x = Identity{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	mi := &file_hartgate_v1_device_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -292,7 +376,7 @@ func (x *Identity) String() string {
 func (*Identity) ProtoMessage() {}
 
 func (x *Identity) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	mi := &file_hartgate_v1_device_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -305,7 +389,7 @@ func (x *Identity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Identity.ProtoReflect.Descriptor instead.
 func (*Identity) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{1}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Identity) GetHartRevision() uint32 {
@@ -374,7 +458,7 @@ type DeviceStatus struct {
 
 func (x *DeviceStatus) Reset() {
 	*x = DeviceStatus{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[2]
+	mi := &file_hartgate_v1_device_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -386,7 +470,7 @@ func (x *DeviceStatus) String() string {
 func (*DeviceStatus) ProtoMessage() {}
 
 func (x *DeviceStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[2]
+	mi := &file_hartgate_v1_device_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -399,7 +483,7 @@ func (x *DeviceStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeviceStatus.ProtoReflect.Descriptor instead.
 func (*DeviceStatus) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{2}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *DeviceStatus) GetFlags() []string {
@@ -447,7 +531,7 @@ type ListDevicesRequest struct {
 
 func (x *ListDevicesRequest) Reset() {
 	*x = ListDevicesRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[3]
+	mi := &file_hartgate_v1_device_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -459,7 +543,7 @@ func (x *ListDevicesRequest) String() string {
 func (*ListDevicesRequest) ProtoMessage() {}
 
 func (x *ListDevicesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[3]
+	mi := &file_hartgate_v1_device_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -472,7 +556,7 @@ func (x *ListDevicesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDevicesRequest.ProtoReflect.Descriptor instead.
 func (*ListDevicesRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{3}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ListDevicesRequest) GetPageSize() int32 {
@@ -516,7 +600,7 @@ type ListDevicesResponse struct {
 
 func (x *ListDevicesResponse) Reset() {
 	*x = ListDevicesResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[4]
+	mi := &file_hartgate_v1_device_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -528,7 +612,7 @@ func (x *ListDevicesResponse) String() string {
 func (*ListDevicesResponse) ProtoMessage() {}
 
 func (x *ListDevicesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[4]
+	mi := &file_hartgate_v1_device_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -541,7 +625,7 @@ func (x *ListDevicesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDevicesResponse.ProtoReflect.Descriptor instead.
 func (*ListDevicesResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{4}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ListDevicesResponse) GetDevices() []*Device {
@@ -569,7 +653,7 @@ type GetDeviceRequest struct {
 
 func (x *GetDeviceRequest) Reset() {
 	*x = GetDeviceRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[5]
+	mi := &file_hartgate_v1_device_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -581,7 +665,7 @@ func (x *GetDeviceRequest) String() string {
 func (*GetDeviceRequest) ProtoMessage() {}
 
 func (x *GetDeviceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[5]
+	mi := &file_hartgate_v1_device_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -594,7 +678,7 @@ func (x *GetDeviceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDeviceRequest.ProtoReflect.Descriptor instead.
 func (*GetDeviceRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{5}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *GetDeviceRequest) GetId() string {
@@ -615,7 +699,7 @@ type GetDeviceResponse struct {
 
 func (x *GetDeviceResponse) Reset() {
 	*x = GetDeviceResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[6]
+	mi := &file_hartgate_v1_device_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -627,7 +711,7 @@ func (x *GetDeviceResponse) String() string {
 func (*GetDeviceResponse) ProtoMessage() {}
 
 func (x *GetDeviceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[6]
+	mi := &file_hartgate_v1_device_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -640,7 +724,7 @@ func (x *GetDeviceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDeviceResponse.ProtoReflect.Descriptor instead.
 func (*GetDeviceResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{6}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *GetDeviceResponse) GetDevice() *Device {
@@ -663,7 +747,7 @@ type ReadVariablesRequest struct {
 
 func (x *ReadVariablesRequest) Reset() {
 	*x = ReadVariablesRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[7]
+	mi := &file_hartgate_v1_device_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -675,7 +759,7 @@ func (x *ReadVariablesRequest) String() string {
 func (*ReadVariablesRequest) ProtoMessage() {}
 
 func (x *ReadVariablesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[7]
+	mi := &file_hartgate_v1_device_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -688,7 +772,7 @@ func (x *ReadVariablesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadVariablesRequest.ProtoReflect.Descriptor instead.
 func (*ReadVariablesRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{7}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ReadVariablesRequest) GetId() string {
@@ -716,7 +800,7 @@ type ReadVariablesResponse struct {
 
 func (x *ReadVariablesResponse) Reset() {
 	*x = ReadVariablesResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[8]
+	mi := &file_hartgate_v1_device_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -728,7 +812,7 @@ func (x *ReadVariablesResponse) String() string {
 func (*ReadVariablesResponse) ProtoMessage() {}
 
 func (x *ReadVariablesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[8]
+	mi := &file_hartgate_v1_device_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -741,7 +825,7 @@ func (x *ReadVariablesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadVariablesResponse.ProtoReflect.Descriptor instead.
 func (*ReadVariablesResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{8}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ReadVariablesResponse) GetVariables() []*Variable {
@@ -755,7 +839,7 @@ var File_hartgate_v1_device_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\n" +
-	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xc5\x06\n" +
+	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xa1\a\n" +
 	"\x06Device\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12&\n" +
@@ -780,8 +864,16 @@ const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\n" +
 	"last_error\x18\x14 \x01(\tR\tlastError\x12B\n" +
 	"\x0flast_error_time\x18\x15 \x01(\v2\x1a.google.protobuf.TimestampR\rlastErrorTime\x12\x1a\n" +
-	"\bfollowed\x18\x16 \x01(\bR\bfollowedB\x0f\n" +
-	"\r_poll_address\"\xbf\x02\n" +
+	"\bfollowed\x18\x16 \x01(\bR\bfollowed\x12 \n" +
+	"\vassignments\x18\x17 \x03(\rR\vassignments\x128\n" +
+	"\vslot_series\x18\x18 \x03(\v2\x17.hartgate.v1.SlotSeriesR\n" +
+	"slotSeriesB\x0f\n" +
+	"\r_poll_address\"]\n" +
+	"\n" +
+	"SlotSeries\x12\x12\n" +
+	"\x04slot\x18\x01 \x01(\tR\x04slot\x12\x12\n" +
+	"\x04unit\x18\x02 \x01(\tR\x04unit\x12'\n" +
+	"\x0fdevice_variable\x18\x03 \x01(\rR\x0edeviceVariable\"\xbf\x02\n" +
 	"\bIdentity\x12#\n" +
 	"\rhart_revision\x18\x01 \x01(\rR\fhartRevision\x12+\n" +
 	"\x11manufacturer_code\x18\x02 \x01(\rR\x10manufacturerCode\x12\x1f\n" +
@@ -832,46 +924,48 @@ func file_hartgate_v1_device_proto_rawDescGZIP() []byte {
 	return file_hartgate_v1_device_proto_rawDescData
 }
 
-var file_hartgate_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_hartgate_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_hartgate_v1_device_proto_goTypes = []any{
 	(*Device)(nil),                // 0: hartgate.v1.Device
-	(*Identity)(nil),              // 1: hartgate.v1.Identity
-	(*DeviceStatus)(nil),          // 2: hartgate.v1.DeviceStatus
-	(*ListDevicesRequest)(nil),    // 3: hartgate.v1.ListDevicesRequest
-	(*ListDevicesResponse)(nil),   // 4: hartgate.v1.ListDevicesResponse
-	(*GetDeviceRequest)(nil),      // 5: hartgate.v1.GetDeviceRequest
-	(*GetDeviceResponse)(nil),     // 6: hartgate.v1.GetDeviceResponse
-	(*ReadVariablesRequest)(nil),  // 7: hartgate.v1.ReadVariablesRequest
-	(*ReadVariablesResponse)(nil), // 8: hartgate.v1.ReadVariablesResponse
-	(Health)(0),                   // 9: hartgate.v1.Health
-	(*Diagnostic)(nil),            // 10: hartgate.v1.Diagnostic
-	(*Variable)(nil),              // 11: hartgate.v1.Variable
-	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
-	(*Counters)(nil),              // 13: hartgate.v1.Counters
+	(*SlotSeries)(nil),            // 1: hartgate.v1.SlotSeries
+	(*Identity)(nil),              // 2: hartgate.v1.Identity
+	(*DeviceStatus)(nil),          // 3: hartgate.v1.DeviceStatus
+	(*ListDevicesRequest)(nil),    // 4: hartgate.v1.ListDevicesRequest
+	(*ListDevicesResponse)(nil),   // 5: hartgate.v1.ListDevicesResponse
+	(*GetDeviceRequest)(nil),      // 6: hartgate.v1.GetDeviceRequest
+	(*GetDeviceResponse)(nil),     // 7: hartgate.v1.GetDeviceResponse
+	(*ReadVariablesRequest)(nil),  // 8: hartgate.v1.ReadVariablesRequest
+	(*ReadVariablesResponse)(nil), // 9: hartgate.v1.ReadVariablesResponse
+	(Health)(0),                   // 10: hartgate.v1.Health
+	(*Diagnostic)(nil),            // 11: hartgate.v1.Diagnostic
+	(*Variable)(nil),              // 12: hartgate.v1.Variable
+	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
+	(*Counters)(nil),              // 14: hartgate.v1.Counters
 }
 var file_hartgate_v1_device_proto_depIdxs = []int32{
-	9,  // 0: hartgate.v1.Device.health:type_name -> hartgate.v1.Health
-	10, // 1: hartgate.v1.Device.diagnostics:type_name -> hartgate.v1.Diagnostic
-	11, // 2: hartgate.v1.Device.variables:type_name -> hartgate.v1.Variable
-	1,  // 3: hartgate.v1.Device.identity:type_name -> hartgate.v1.Identity
-	2,  // 4: hartgate.v1.Device.status:type_name -> hartgate.v1.DeviceStatus
-	12, // 5: hartgate.v1.Device.last_seen_time:type_name -> google.protobuf.Timestamp
-	13, // 6: hartgate.v1.Device.counters:type_name -> hartgate.v1.Counters
-	12, // 7: hartgate.v1.Device.last_error_time:type_name -> google.protobuf.Timestamp
-	0,  // 8: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
-	0,  // 9: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
-	11, // 10: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
-	3,  // 11: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
-	5,  // 12: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
-	7,  // 13: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
-	4,  // 14: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
-	6,  // 15: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
-	8,  // 16: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
-	14, // [14:17] is the sub-list for method output_type
-	11, // [11:14] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	10, // 0: hartgate.v1.Device.health:type_name -> hartgate.v1.Health
+	11, // 1: hartgate.v1.Device.diagnostics:type_name -> hartgate.v1.Diagnostic
+	12, // 2: hartgate.v1.Device.variables:type_name -> hartgate.v1.Variable
+	2,  // 3: hartgate.v1.Device.identity:type_name -> hartgate.v1.Identity
+	3,  // 4: hartgate.v1.Device.status:type_name -> hartgate.v1.DeviceStatus
+	13, // 5: hartgate.v1.Device.last_seen_time:type_name -> google.protobuf.Timestamp
+	14, // 6: hartgate.v1.Device.counters:type_name -> hartgate.v1.Counters
+	13, // 7: hartgate.v1.Device.last_error_time:type_name -> google.protobuf.Timestamp
+	1,  // 8: hartgate.v1.Device.slot_series:type_name -> hartgate.v1.SlotSeries
+	0,  // 9: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
+	0,  // 10: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
+	12, // 11: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
+	4,  // 12: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
+	6,  // 13: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
+	8,  // 14: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
+	5,  // 15: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
+	7,  // 16: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
+	9,  // 17: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
+	15, // [15:18] is the sub-list for method output_type
+	12, // [12:15] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_device_proto_init() }
@@ -881,14 +975,14 @@ func file_hartgate_v1_device_proto_init() {
 	}
 	file_hartgate_v1_types_proto_init()
 	file_hartgate_v1_device_proto_msgTypes[0].OneofWrappers = []any{}
-	file_hartgate_v1_device_proto_msgTypes[1].OneofWrappers = []any{}
+	file_hartgate_v1_device_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_device_proto_rawDesc), len(file_hartgate_v1_device_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

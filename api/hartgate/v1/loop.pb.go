@@ -85,6 +85,63 @@ func (LoopState) EnumDescriptor() ([]byte, []int) {
 	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{0}
 }
 
+// How a port hands over the bytes that it receives.
+type Delivery int32
+
+const (
+	// Nothing has been heard yet, or the loop is a HART-IP server.
+	Delivery_DELIVERY_UNSPECIFIED Delivery = 0
+	// As they come.
+	Delivery_DELIVERY_PROMPT Delivery = 1
+	// So many at a time, as through a UART's FIFO.
+	Delivery_DELIVERY_BATCHES Delivery = 2
+	// When a frame is over, as through many device servers.
+	Delivery_DELIVERY_WHOLE_FRAMES Delivery = 3
+)
+
+// Enum value maps for Delivery.
+var (
+	Delivery_name = map[int32]string{
+		0: "DELIVERY_UNSPECIFIED",
+		1: "DELIVERY_PROMPT",
+		2: "DELIVERY_BATCHES",
+		3: "DELIVERY_WHOLE_FRAMES",
+	}
+	Delivery_value = map[string]int32{
+		"DELIVERY_UNSPECIFIED":  0,
+		"DELIVERY_PROMPT":       1,
+		"DELIVERY_BATCHES":      2,
+		"DELIVERY_WHOLE_FRAMES": 3,
+	}
+)
+
+func (x Delivery) Enum() *Delivery {
+	p := new(Delivery)
+	*p = x
+	return p
+}
+
+func (x Delivery) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Delivery) Descriptor() protoreflect.EnumDescriptor {
+	return file_hartgate_v1_loop_proto_enumTypes[1].Descriptor()
+}
+
+func (Delivery) Type() protoreflect.EnumType {
+	return &file_hartgate_v1_loop_proto_enumTypes[1]
+}
+
+func (x Delivery) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Delivery.Descriptor instead.
+func (Delivery) EnumDescriptor() ([]byte, []int) {
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{1}
+}
+
 // A HART loop, or a HART-IP server.
 type Loop struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -125,7 +182,9 @@ type Loop struct {
 	// How often its port has been opened again.
 	Reconnects uint64 `protobuf:"varint,18,opt,name=reconnects,proto3" json:"reconnects,omitempty"`
 	// Whether the configuration forbids all changes to its devices.
-	ReadOnly      bool `protobuf:"varint,19,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
+	ReadOnly bool `protobuf:"varint,19,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
+	// What the gateway has learnt of its port. Absent while the port is not open.
+	PortBehaviour *PortBehaviour `protobuf:"bytes,20,opt,name=port_behaviour,json=portBehaviour,proto3" json:"port_behaviour,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -293,15 +352,113 @@ func (x *Loop) GetReadOnly() bool {
 	return false
 }
 
+func (x *Loop) GetPortBehaviour() *PortBehaviour {
+	if x != nil {
+		return x.PortBehaviour
+	}
+	return nil
+}
+
+// What the gateway has learnt of a port, and times replies and turns by.
+type PortBehaviour struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// All of it in a technician's words, with any warning. Empty while there is nothing to tell.
+	Summary string `protobuf:"bytes,1,opt,name=summary,proto3" json:"summary,omitempty"`
+	// raw, telnet, rfc2217 or hart-ip.
+	Protocol string `protobuf:"bytes,2,opt,name=protocol,proto3" json:"protocol,omitempty"`
+	// How it hands over bytes.
+	Delivery Delivery `protobuf:"varint,3,opt,name=delivery,proto3,enum=hartgate.v1.Delivery" json:"delivery,omitempty"`
+	// The size of a batch, for DELIVERY_BATCHES.
+	BatchBytes uint32 `protobuf:"varint,4,opt,name=batch_bytes,json=batchBytes,proto3" json:"batch_bytes,omitempty"`
+	// How much later than HART allows replies have begun to arrive, within the last ten minutes.
+	Lateness *durationpb.Duration `protobuf:"bytes,5,opt,name=lateness,proto3" json:"lateness,omitempty"`
+	// Whether it marks each character that has a parity error. Otherwise frames rest on their checksum.
+	ParityChecked bool `protobuf:"varint,6,opt,name=parity_checked,json=parityChecked,proto3" json:"parity_checked,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PortBehaviour) Reset() {
+	*x = PortBehaviour{}
+	mi := &file_hartgate_v1_loop_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PortBehaviour) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PortBehaviour) ProtoMessage() {}
+
+func (x *PortBehaviour) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_loop_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PortBehaviour.ProtoReflect.Descriptor instead.
+func (*PortBehaviour) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *PortBehaviour) GetSummary() string {
+	if x != nil {
+		return x.Summary
+	}
+	return ""
+}
+
+func (x *PortBehaviour) GetProtocol() string {
+	if x != nil {
+		return x.Protocol
+	}
+	return ""
+}
+
+func (x *PortBehaviour) GetDelivery() Delivery {
+	if x != nil {
+		return x.Delivery
+	}
+	return Delivery_DELIVERY_UNSPECIFIED
+}
+
+func (x *PortBehaviour) GetBatchBytes() uint32 {
+	if x != nil {
+		return x.BatchBytes
+	}
+	return 0
+}
+
+func (x *PortBehaviour) GetLateness() *durationpb.Duration {
+	if x != nil {
+		return x.Lateness
+	}
+	return nil
+}
+
+func (x *PortBehaviour) GetParityChecked() bool {
+	if x != nil {
+		return x.ParityChecked
+	}
+	return false
+}
+
 // A condition of a loop that needs attention.
 type LoopFault struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// port_unavailable, no_devices, wire_busy, duplicate_master, duplicate_address,
-	// duplicate_device or overloaded. More may be added.
+	// duplicate_device, unidentified_device or overloaded. More may be added.
 	Code string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
 	// What is wrong, and what to do.
 	Text string `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
-	// The address concerned, for duplicate_address.
+	// The address concerned, for duplicate_address and unidentified_device.
 	PollAddress   *uint32 `protobuf:"varint,3,opt,name=poll_address,json=pollAddress,proto3,oneof" json:"poll_address,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -309,7 +466,7 @@ type LoopFault struct {
 
 func (x *LoopFault) Reset() {
 	*x = LoopFault{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[1]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -321,7 +478,7 @@ func (x *LoopFault) String() string {
 func (*LoopFault) ProtoMessage() {}
 
 func (x *LoopFault) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[1]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -334,7 +491,7 @@ func (x *LoopFault) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoopFault.ProtoReflect.Descriptor instead.
 func (*LoopFault) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{1}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *LoopFault) GetCode() string {
@@ -371,7 +528,7 @@ type ListLoopsRequest struct {
 
 func (x *ListLoopsRequest) Reset() {
 	*x = ListLoopsRequest{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[2]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -383,7 +540,7 @@ func (x *ListLoopsRequest) String() string {
 func (*ListLoopsRequest) ProtoMessage() {}
 
 func (x *ListLoopsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[2]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -396,7 +553,7 @@ func (x *ListLoopsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLoopsRequest.ProtoReflect.Descriptor instead.
 func (*ListLoopsRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{2}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *ListLoopsRequest) GetPageSize() int32 {
@@ -426,7 +583,7 @@ type ListLoopsResponse struct {
 
 func (x *ListLoopsResponse) Reset() {
 	*x = ListLoopsResponse{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[3]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -438,7 +595,7 @@ func (x *ListLoopsResponse) String() string {
 func (*ListLoopsResponse) ProtoMessage() {}
 
 func (x *ListLoopsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[3]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -451,7 +608,7 @@ func (x *ListLoopsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLoopsResponse.ProtoReflect.Descriptor instead.
 func (*ListLoopsResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{3}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ListLoopsResponse) GetLoops() []*Loop {
@@ -479,7 +636,7 @@ type GetLoopRequest struct {
 
 func (x *GetLoopRequest) Reset() {
 	*x = GetLoopRequest{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[4]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -491,7 +648,7 @@ func (x *GetLoopRequest) String() string {
 func (*GetLoopRequest) ProtoMessage() {}
 
 func (x *GetLoopRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[4]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -504,7 +661,7 @@ func (x *GetLoopRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLoopRequest.ProtoReflect.Descriptor instead.
 func (*GetLoopRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{4}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *GetLoopRequest) GetName() string {
@@ -525,7 +682,7 @@ type GetLoopResponse struct {
 
 func (x *GetLoopResponse) Reset() {
 	*x = GetLoopResponse{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[5]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -537,7 +694,7 @@ func (x *GetLoopResponse) String() string {
 func (*GetLoopResponse) ProtoMessage() {}
 
 func (x *GetLoopResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[5]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -550,7 +707,7 @@ func (x *GetLoopResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLoopResponse.ProtoReflect.Descriptor instead.
 func (*GetLoopResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{5}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *GetLoopResponse) GetLoop() *Loop {
@@ -577,7 +734,7 @@ type Frame struct {
 
 func (x *Frame) Reset() {
 	*x = Frame{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[6]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -589,7 +746,7 @@ func (x *Frame) String() string {
 func (*Frame) ProtoMessage() {}
 
 func (x *Frame) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[6]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -602,7 +759,7 @@ func (x *Frame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Frame.ProtoReflect.Descriptor instead.
 func (*Frame) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{6}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Frame) GetTime() *timestamppb.Timestamp {
@@ -644,7 +801,7 @@ type ListFramesRequest struct {
 
 func (x *ListFramesRequest) Reset() {
 	*x = ListFramesRequest{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[7]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -656,7 +813,7 @@ func (x *ListFramesRequest) String() string {
 func (*ListFramesRequest) ProtoMessage() {}
 
 func (x *ListFramesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[7]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -669,7 +826,7 @@ func (x *ListFramesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFramesRequest.ProtoReflect.Descriptor instead.
 func (*ListFramesRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{7}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListFramesRequest) GetName() string {
@@ -690,7 +847,7 @@ type ListFramesResponse struct {
 
 func (x *ListFramesResponse) Reset() {
 	*x = ListFramesResponse{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[8]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -702,7 +859,7 @@ func (x *ListFramesResponse) String() string {
 func (*ListFramesResponse) ProtoMessage() {}
 
 func (x *ListFramesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[8]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -715,7 +872,7 @@ func (x *ListFramesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFramesResponse.ProtoReflect.Descriptor instead.
 func (*ListFramesResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{8}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListFramesResponse) GetFrames() []*Frame {
@@ -729,7 +886,7 @@ var File_hartgate_v1_loop_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\n" +
-	"\x16hartgate/v1/loop.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xa0\x05\n" +
+	"\x16hartgate/v1/loop.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xe3\x05\n" +
 	"\x04Loop\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04port\x18\x02 \x01(\tR\x04port\x12,\n" +
@@ -754,7 +911,16 @@ const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\n" +
 	"reconnects\x18\x12 \x01(\x04R\n" +
 	"reconnects\x12\x1b\n" +
-	"\tread_only\x18\x13 \x01(\bR\breadOnly\"l\n" +
+	"\tread_only\x18\x13 \x01(\bR\breadOnly\x12A\n" +
+	"\x0eport_behaviour\x18\x14 \x01(\v2\x1a.hartgate.v1.PortBehaviourR\rportBehaviour\"\xf7\x01\n" +
+	"\rPortBehaviour\x12\x18\n" +
+	"\asummary\x18\x01 \x01(\tR\asummary\x12\x1a\n" +
+	"\bprotocol\x18\x02 \x01(\tR\bprotocol\x121\n" +
+	"\bdelivery\x18\x03 \x01(\x0e2\x15.hartgate.v1.DeliveryR\bdelivery\x12\x1f\n" +
+	"\vbatch_bytes\x18\x04 \x01(\rR\n" +
+	"batchBytes\x125\n" +
+	"\blateness\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\blateness\x12%\n" +
+	"\x0eparity_checked\x18\x06 \x01(\bR\rparityChecked\"l\n" +
 	"\tLoopFault\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12&\n" +
@@ -785,7 +951,12 @@ const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\x15LOOP_STATE_CONNECTING\x10\x01\x12\x17\n" +
 	"\x13LOOP_STATE_SCANNING\x10\x02\x12\x16\n" +
 	"\x12LOOP_STATE_POLLING\x10\x03\x12\x13\n" +
-	"\x0fLOOP_STATE_DOWN\x10\x042\xee\x01\n" +
+	"\x0fLOOP_STATE_DOWN\x10\x04*j\n" +
+	"\bDelivery\x12\x18\n" +
+	"\x14DELIVERY_UNSPECIFIED\x10\x00\x12\x13\n" +
+	"\x0fDELIVERY_PROMPT\x10\x01\x12\x14\n" +
+	"\x10DELIVERY_BATCHES\x10\x02\x12\x19\n" +
+	"\x15DELIVERY_WHOLE_FRAMES\x10\x032\xee\x01\n" +
 	"\vLoopService\x12J\n" +
 	"\tListLoops\x12\x1d.hartgate.v1.ListLoopsRequest\x1a\x1e.hartgate.v1.ListLoopsResponse\x12D\n" +
 	"\aGetLoop\x12\x1b.hartgate.v1.GetLoopRequest\x1a\x1c.hartgate.v1.GetLoopResponse\x12M\n" +
@@ -804,46 +975,51 @@ func file_hartgate_v1_loop_proto_rawDescGZIP() []byte {
 	return file_hartgate_v1_loop_proto_rawDescData
 }
 
-var file_hartgate_v1_loop_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_hartgate_v1_loop_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_hartgate_v1_loop_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_hartgate_v1_loop_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_hartgate_v1_loop_proto_goTypes = []any{
 	(LoopState)(0),                // 0: hartgate.v1.LoopState
-	(*Loop)(nil),                  // 1: hartgate.v1.Loop
-	(*LoopFault)(nil),             // 2: hartgate.v1.LoopFault
-	(*ListLoopsRequest)(nil),      // 3: hartgate.v1.ListLoopsRequest
-	(*ListLoopsResponse)(nil),     // 4: hartgate.v1.ListLoopsResponse
-	(*GetLoopRequest)(nil),        // 5: hartgate.v1.GetLoopRequest
-	(*GetLoopResponse)(nil),       // 6: hartgate.v1.GetLoopResponse
-	(*Frame)(nil),                 // 7: hartgate.v1.Frame
-	(*ListFramesRequest)(nil),     // 8: hartgate.v1.ListFramesRequest
-	(*ListFramesResponse)(nil),    // 9: hartgate.v1.ListFramesResponse
-	(*timestamppb.Timestamp)(nil), // 10: google.protobuf.Timestamp
-	(*Counters)(nil),              // 11: hartgate.v1.Counters
-	(*durationpb.Duration)(nil),   // 12: google.protobuf.Duration
-	(*structpb.Struct)(nil),       // 13: google.protobuf.Struct
+	(Delivery)(0),                 // 1: hartgate.v1.Delivery
+	(*Loop)(nil),                  // 2: hartgate.v1.Loop
+	(*PortBehaviour)(nil),         // 3: hartgate.v1.PortBehaviour
+	(*LoopFault)(nil),             // 4: hartgate.v1.LoopFault
+	(*ListLoopsRequest)(nil),      // 5: hartgate.v1.ListLoopsRequest
+	(*ListLoopsResponse)(nil),     // 6: hartgate.v1.ListLoopsResponse
+	(*GetLoopRequest)(nil),        // 7: hartgate.v1.GetLoopRequest
+	(*GetLoopResponse)(nil),       // 8: hartgate.v1.GetLoopResponse
+	(*Frame)(nil),                 // 9: hartgate.v1.Frame
+	(*ListFramesRequest)(nil),     // 10: hartgate.v1.ListFramesRequest
+	(*ListFramesResponse)(nil),    // 11: hartgate.v1.ListFramesResponse
+	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
+	(*Counters)(nil),              // 13: hartgate.v1.Counters
+	(*durationpb.Duration)(nil),   // 14: google.protobuf.Duration
+	(*structpb.Struct)(nil),       // 15: google.protobuf.Struct
 }
 var file_hartgate_v1_loop_proto_depIdxs = []int32{
 	0,  // 0: hartgate.v1.Loop.state:type_name -> hartgate.v1.LoopState
-	2,  // 1: hartgate.v1.Loop.faults:type_name -> hartgate.v1.LoopFault
-	10, // 2: hartgate.v1.Loop.last_error_time:type_name -> google.protobuf.Timestamp
-	11, // 3: hartgate.v1.Loop.counters:type_name -> hartgate.v1.Counters
-	12, // 4: hartgate.v1.Loop.cycle_time:type_name -> google.protobuf.Duration
-	1,  // 5: hartgate.v1.ListLoopsResponse.loops:type_name -> hartgate.v1.Loop
-	1,  // 6: hartgate.v1.GetLoopResponse.loop:type_name -> hartgate.v1.Loop
-	10, // 7: hartgate.v1.Frame.time:type_name -> google.protobuf.Timestamp
-	13, // 8: hartgate.v1.Frame.decoded:type_name -> google.protobuf.Struct
-	7,  // 9: hartgate.v1.ListFramesResponse.frames:type_name -> hartgate.v1.Frame
-	3,  // 10: hartgate.v1.LoopService.ListLoops:input_type -> hartgate.v1.ListLoopsRequest
-	5,  // 11: hartgate.v1.LoopService.GetLoop:input_type -> hartgate.v1.GetLoopRequest
-	8,  // 12: hartgate.v1.LoopService.ListFrames:input_type -> hartgate.v1.ListFramesRequest
-	4,  // 13: hartgate.v1.LoopService.ListLoops:output_type -> hartgate.v1.ListLoopsResponse
-	6,  // 14: hartgate.v1.LoopService.GetLoop:output_type -> hartgate.v1.GetLoopResponse
-	9,  // 15: hartgate.v1.LoopService.ListFrames:output_type -> hartgate.v1.ListFramesResponse
-	13, // [13:16] is the sub-list for method output_type
-	10, // [10:13] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	4,  // 1: hartgate.v1.Loop.faults:type_name -> hartgate.v1.LoopFault
+	12, // 2: hartgate.v1.Loop.last_error_time:type_name -> google.protobuf.Timestamp
+	13, // 3: hartgate.v1.Loop.counters:type_name -> hartgate.v1.Counters
+	14, // 4: hartgate.v1.Loop.cycle_time:type_name -> google.protobuf.Duration
+	3,  // 5: hartgate.v1.Loop.port_behaviour:type_name -> hartgate.v1.PortBehaviour
+	1,  // 6: hartgate.v1.PortBehaviour.delivery:type_name -> hartgate.v1.Delivery
+	14, // 7: hartgate.v1.PortBehaviour.lateness:type_name -> google.protobuf.Duration
+	2,  // 8: hartgate.v1.ListLoopsResponse.loops:type_name -> hartgate.v1.Loop
+	2,  // 9: hartgate.v1.GetLoopResponse.loop:type_name -> hartgate.v1.Loop
+	12, // 10: hartgate.v1.Frame.time:type_name -> google.protobuf.Timestamp
+	15, // 11: hartgate.v1.Frame.decoded:type_name -> google.protobuf.Struct
+	9,  // 12: hartgate.v1.ListFramesResponse.frames:type_name -> hartgate.v1.Frame
+	5,  // 13: hartgate.v1.LoopService.ListLoops:input_type -> hartgate.v1.ListLoopsRequest
+	7,  // 14: hartgate.v1.LoopService.GetLoop:input_type -> hartgate.v1.GetLoopRequest
+	10, // 15: hartgate.v1.LoopService.ListFrames:input_type -> hartgate.v1.ListFramesRequest
+	6,  // 16: hartgate.v1.LoopService.ListLoops:output_type -> hartgate.v1.ListLoopsResponse
+	8,  // 17: hartgate.v1.LoopService.GetLoop:output_type -> hartgate.v1.GetLoopResponse
+	11, // 18: hartgate.v1.LoopService.ListFrames:output_type -> hartgate.v1.ListFramesResponse
+	16, // [16:19] is the sub-list for method output_type
+	13, // [13:16] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_loop_proto_init() }
@@ -852,14 +1028,14 @@ func file_hartgate_v1_loop_proto_init() {
 		return
 	}
 	file_hartgate_v1_types_proto_init()
-	file_hartgate_v1_loop_proto_msgTypes[1].OneofWrappers = []any{}
+	file_hartgate_v1_loop_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_loop_proto_rawDesc), len(file_hartgate_v1_loop_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   9,
+			NumEnums:      2,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

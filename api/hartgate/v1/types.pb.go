@@ -30,7 +30,7 @@ const (
 	Quality_QUALITY_UNSPECIFIED Quality = 0
 	// A sound measurement.
 	Quality_QUALITY_GOOD Quality = 1
-	// Inaccurate, held, simulated, outside the sensor's limits, or from a faulty device.
+	// Inaccurate, held, simulated, stale, outside the sensor's limits, without its status, or from a faulty device.
 	Quality_QUALITY_UNCERTAIN Quality = 2
 	// Not to be used. The value may be absent.
 	Quality_QUALITY_BAD Quality = 3
@@ -208,7 +208,7 @@ func (Health) EnumDescriptor() ([]byte, []int) {
 // One value of a device at one time.
 type Variable struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The name from the device's profile, or else pv, sv, tv or qv.
+	// The name from the device's profile, or else pv, sv, tv, qv or variable_N.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// pv, sv, tv or qv, or empty for a variable that is none of these.
 	Slot string `protobuf:"bytes,2,opt,name=slot,proto3" json:"slot,omitempty"`

@@ -45,7 +45,7 @@ func (h history) samples(ctx context.Context, q store.SampleQuery, take func(sto
 		ORDER BY `+order,
 		[]any{q.DeviceID, span.Start.UnixMicro(), span.End.UnixMicro(), from.Time.UnixMicro(), from.Sequence, h.after},
 		func(e store.Entry) bool {
-			sample, has := sampleOf(e, q.Variable)
+			sample, has := sampleOf(e, q)
 			return !has || take(sample)
 		})
 }
@@ -59,7 +59,7 @@ func (h history) Samples(ctx context.Context, q store.SampleQuery) (samples []st
 }
 
 func (h history) Buckets(ctx context.Context, q store.BucketQuery) (buckets []store.Bucket, err error) {
-	err = h.samples(ctx, store.SampleQuery{DeviceID: q.DeviceID, Variable: q.Variable, Span: q.Span}, func(s store.Sample) bool {
+	err = h.samples(ctx, store.SampleQuery{DeviceID: q.DeviceID, Variable: q.Variable, Also: q.Also, Span: q.Span}, func(s store.Sample) bool {
 		b := q.BucketOf(s)
 		for i := len(buckets) - 1; i >= 0 && buckets[i].Start.Equal(b.Start); i-- {
 			if buckets[i].Absorb(b) {
@@ -72,10 +72,10 @@ func (h history) Buckets(ctx context.Context, q store.BucketQuery) (buckets []st
 	return buckets, err
 }
 
-func sampleOf(e store.Entry, variable string) (store.Sample, bool) {
+func sampleOf(e store.Entry, q store.SampleQuery) (store.Sample, bool) {
 	reading := e.GetReading()
 	for _, v := range reading.GetVariables() {
-		if v.GetName() == variable {
+		if v.GetName() == q.Variable || slices.Contains(q.Also, store.Series{Variable: v.GetName(), Unit: v.GetUnit()}) {
 			return store.Sample{
 				Position: store.Position{Time: reading.GetTime().AsTime(), Sequence: e.Sequence},
 				Sample: &pb.Sample{

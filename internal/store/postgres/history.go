@@ -66,9 +66,15 @@ type series struct {
 }
 
 // perSeries asks about each series in turn. With the ID as a constant, the planner goes straight to its partitions.
-func perSeries[T any](ctx context.Context, v view, device, variable string, ask func(series) ([]T, error)) (all []T, err error) {
-	list, err := collect(ctx, v, pgx.RowToStructByPos[series],
-		`SELECT id, unit, unit_code, ucum FROM hart_data.series WHERE device_id = $1 AND variable = $2`, text(device), text(variable))
+func perSeries[T any](ctx context.Context, v view, device, variable string, also []store.Series, ask func(series) ([]T, error)) (all []T, err error) {
+	names, units := make([]string, len(also)), make([]string, len(also))
+	for i, s := range also {
+		names[i], units[i] = text(s.Variable), text(s.Unit)
+	}
+	list, err := collect(ctx, v, pgx.RowToStructByPos[series], `
+		SELECT id, unit, unit_code, ucum FROM hart_data.series
+		WHERE device_id = $1 AND (variable = $2 OR (variable, unit) IN (SELECT * FROM unnest($3::text[], $4::text[])))`,
+		text(device), text(variable), names, units)
 	for i := 0; i < len(list) && err == nil; i++ {
 		var found []T
 		found, err = ask(list[i])
@@ -80,7 +86,7 @@ func perSeries[T any](ctx context.Context, v view, device, variable string, ask 
 func (v view) Samples(ctx context.Context, q store.SampleQuery) ([]store.Sample, error) {
 	beyond, order := store.Direction(q.NewestFirst)
 	from, span := q.Narrow(q.Span, q.NewestFirst)
-	samples, err := perSeries(ctx, v, q.DeviceID, q.Variable, func(se series) ([]store.Sample, error) {
+	samples, err := perSeries(ctx, v, q.DeviceID, q.Variable, q.Also, func(se series) ([]store.Sample, error) {
 		return collect(ctx, v, func(row pgx.CollectableRow) (store.Sample, error) {
 			s := store.Sample{Sample: &pb.Sample{Unit: se.Unit, UnitCode: se.UnitCode, Ucum: se.UCUM}}
 			var quality, limit int16
@@ -97,7 +103,7 @@ func (v view) Samples(ctx context.Context, q store.SampleQuery) ([]store.Sample,
 }
 
 func (v view) Buckets(ctx context.Context, q store.BucketQuery) ([]store.Bucket, error) {
-	return perSeries(ctx, v, q.DeviceID, q.Variable, func(se series) ([]store.Bucket, error) {
+	return perSeries(ctx, v, q.DeviceID, q.Variable, q.Also, func(se series) ([]store.Bucket, error) {
 		return collect(ctx, v, func(row pgx.CollectableRow) (store.Bucket, error) {
 			b := store.Bucket{Unit: se.Unit}
 			var worst int16

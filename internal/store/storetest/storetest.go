@@ -104,6 +104,7 @@ func samples(t *testing.T, h store.History) {
 		"to the millisecond":                   {store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Span{Start: At(1.001), End: At(5.002)}}, "2°C"},
 		"newest first":                         {store.SampleQuery{DeviceID: "a", Variable: "pv", NewestFirst: true, Span: store.Span{Start: At(5.001), End: At(15)}}, "none°C 4°C 3°C 2°C"},
 		"another variable":                     {store.SampleQuery{DeviceID: "a", Variable: "sv", Span: store.Always}, "100°C 101°C"},
+		"with one unit of another name":        {store.SampleQuery{DeviceID: "a", Variable: "sv", Also: []store.Series{{Variable: "pv", Unit: "°F"}}, Span: store.Always}, "100°C 101°C 77°F"},
 		"a name that looks like SQL":           {store.SampleQuery{DeviceID: "a", Variable: hostile, Span: store.Always}, "1°C"},
 		"no such variable":                     {store.SampleQuery{DeviceID: "b", Variable: "sv", Span: store.Always}, ""},
 		"no such device":                       {store.SampleQuery{DeviceID: "\x00", Variable: "pv", Span: store.Always}, ""},

@@ -29,15 +29,27 @@ func Opener(tb testing.TB, wire *sim.Loop) loop.Opener {
 		if wire.Do(func() { unplugged = wire.Line.Unplugged }); unplugged {
 			return nil, errors.New("the port is gone")
 		}
-		near, far := sim.Pipe()
-		if to.Medium.IsWire() {
-			serving.Go(func() { wire.Serve(ctx, far) })
-			return link.NewBus(near, s, tap), nil
+		dial := func(ctx context.Context) (link.Port, error) {
+			near, far := sim.Pipe()
+			switch to.Medium {
+			case link.Serial:
+				serving.Go(func() { wire.ServeUART(ctx, far) })
+				return uart{near}, nil
+			case link.SerialOverTCP, link.SerialOverRFC2217:
+				serving.Go(func() { wire.ServeClient(ctx, far) })
+			default:
+				serving.Go(func() { sim.NewServer(wire, 1).Serve(ctx, far) })
+			}
+			return near, nil
 		}
-		serving.Go(func() { sim.NewServer(wire, 1).Serve(ctx, far) })
-		return link.NewSession(near, s, tap)
+		return link.OpenOver(ctx, dial, to.Medium, s, tap)
 	}
 }
+
+// uart is a port that marks damaged characters, as a serial port does on Linux.
+type uart struct{ *sim.PipeEnd }
+
+func (uart) MarksDamage() bool { return true }
 
 // Inject begins a fault that is written as for the simulate command.
 func Inject(tb testing.TB, wire *sim.Loop, text string) (end func()) {

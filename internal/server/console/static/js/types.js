@@ -14,7 +14,7 @@
  * @typedef {{name: string, port: string, state: string, faults: {code: string, text: string}[], lastError: string,
  *   lastErrorTime?: string, counters?: Counters, cycleTime?: string, wireUse: number, demand: number, master: string,
  *   otherMaster: boolean, deviceCount: number, onlineCount: number, queued: number, probes: string,
- *   lateReplies: string, reconnects: string, readOnly: boolean}} Loop
+ *   lateReplies: string, reconnects: string, readOnly: boolean, portBehaviour?: {summary: string}}} Loop
  * @typedef {{name: string, version: string, startTime: string, time: string, caller: {name: string, role: string},
  *   journal?: {error: string, lostRecords: string, oldestTime?: string},
  *   postgres?: {connected: boolean, error: string, backlog: string, rejectedRecords: string}}} Status

@@ -49,7 +49,8 @@ function wire(loop) {
     figure('Answering', `${loop.onlineCount} of ${loop.deviceCount}`, 'devices'),
     figure('Demand', loop.demand ? percent(loop.demand) : '—', loop.demand ? 'for the set intervals' : 'no intervals set'),
     figure('Waiting', loop.queued, 'callers’ requests'),
-    figure('Searches', count(loop.probes), 'for new devices')));
+    figure('Searches', count(loop.probes), 'for new devices')),
+  loop.portBehaviour?.summary && h('p', { class: 'aside' }, `Learnt: ${loop.portBehaviour.summary}.`));
 }
 
 /** @param {Loop} loop @returns {HTMLElement} */

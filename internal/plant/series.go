@@ -1,0 +1,64 @@
+package plant
+
+import (
+	"slices"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/hart"
+)
+
+// A variable that no profile names is called after its slot. A series is a name
+// and a unit, so two sensors of one unit that exchange their slots would mix.
+// Each such series therefore belongs to the device variable that was first in it,
+// and any other goes by its number, as variable_N.
+
+// codeOf goes by the last known assignments for a device that no longer tells them.
+func codeOf(d *pb.Device, v devices.Variable) (code uint32, known bool) {
+	slot := slices.Index(hart.DynamicNames[:], v.Name)
+	switch {
+	case slot < 0:
+		return 0, false
+	case v.HasCode:
+		return uint32(v.Code), true
+	case slot < len(d.GetAssignments()):
+		code = d.GetAssignments()[slot]
+		return code, code < uint32(hart.CodePV)
+	}
+	return 0, false
+}
+
+func ownerOf(d *pb.Device, v devices.Variable) *pb.SlotSeries {
+	for _, s := range d.GetSlotSeries() {
+		if s.GetSlot() == v.Name && s.GetUnit() == v.Unit.Symbol {
+			return s
+		}
+	}
+	return nil
+}
+
+// claimSeries gives each series that gets its first value to the variable that has brought it.
+func claimSeries(d *pb.Device, read []devices.Variable) {
+	for _, v := range read {
+		code, known := codeOf(d, v)
+		if known && v.HasValue && ownerOf(d, v) == nil {
+			claim := &pb.SlotSeries{Slot: v.Name, Unit: v.Unit.Symbol, DeviceVariable: code}
+			d.SlotSeries = append(slices.Clip(d.GetSlotSeries()), claim)
+		}
+	}
+}
+
+// named gives variables the names of their series. One that is in two slots under one name is listed once.
+func named(d *pb.Device, in []devices.Variable) []devices.Variable {
+	out := make([]devices.Variable, 0, len(in))
+	for _, v := range in {
+		code, known := codeOf(d, v)
+		if owner := ownerOf(d, v); known && owner != nil && owner.GetDeviceVariable() != code {
+			v.Name = hart.VariableCode(code).Name()
+		}
+		if !slices.ContainsFunc(out, func(other devices.Variable) bool { return other.Name == v.Name }) {
+			out = append(out, v)
+		}
+	}
+	return out
+}
