@@ -71,12 +71,13 @@ func (cs *chores) done(command hart.Command, now time.Time) {
 func (cs *chores) fail(command hart.Command, forGood bool, now time.Time) bool {
 	c := cs.of(command)
 	c.failures++
-	c.triedAt, c.unsupported = now, forGood
+	// A command that the device has once answered may come back, whatever it says now.
+	c.triedAt, c.unsupported = now, forGood && !c.answered
 	switch {
-	case c.failures < choreTries && !holdsUpValues(command):
-	case c.answered:
+	case c.failures < choreTries && !holdsUpValues(command) && !forGood:
+	case c.answered && (!forGood || holdsUpValues(command)):
 		c.pause = soon.after(c.pause)
-	case holdsUpValues(command):
+	case c.answered, holdsUpValues(command):
 		c.pause = later.after(c.pause)
 	default:
 		c.pause = seldom.after(c.pause)
