@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -171,6 +172,19 @@ func plug(tb testing.TB, name string, devices ...*sim.Device) (wire *sim.Loop, s
 	serving.Go(func() { _ = terminal.Serve(tb.Context(), wire) })
 	// The latency keeps a busy test machine from passing for a silent device.
 	return wire, fmt.Sprintf("name: %s, port: %s, baud: %d, latency: 60ms, retries: 6, addresses: 1-%d", name, path, fastBaud, cmp.Or(len(devices), 1))
+}
+
+// serveOnTCP serves devices as a device server does, and returns its address.
+func serveOnTCP(tb testing.TB, devices ...*sim.Device) (wire *sim.Loop, address string) {
+	tb.Helper()
+	wire = sim.NewLoop(devices...)
+	wire.Line.Baud = fastBaud
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	Must(tb, err)
+	var serving sync.WaitGroup
+	tb.Cleanup(serving.Wait)
+	serving.Go(func() { _ = wire.ServeDeviceServer(tb.Context(), listener) })
+	return wire, listener.Addr().String()
 }
 
 func configFile(tb testing.TB, format string, args ...any) string {
