@@ -25,6 +25,7 @@ func (in *Instrument) askedBy(request hart.Request) (asked []asking) {
 
 // absorbPoll turns a reply into an outcome for each point that was asked for.
 func (in *Instrument) absorbPoll(request hart.Request, reply hart.Reply, asked []asking, now time.Time) []Variable {
+	in.busyRounds = 0
 	if !reply.Code.HasData() {
 		return in.absorbRefusal(request, reply.Code, asked, now)
 	}
@@ -37,6 +38,9 @@ func (in *Instrument) absorbPoll(request hart.Request, reply hart.Reply, asked [
 	var found []evidence
 	for _, a := range asked {
 		m, o := in.search(a, request, reply, values.Measurements)
+		if o == unnamed {
+			in.advice = values.Measurements
+		}
 		switch {
 		case o == delivered:
 			a.succeed(a.way, now)
@@ -77,6 +81,8 @@ func (in *Instrument) search(a asking, request hart.Request, reply hart.Reply, e
 		return hart.Measurement{}, notUsed
 	case !a.way.hasStatus() && len(entries) > 0:
 		return hart.Measurement{}, notUsed // command 3 ends after the last slot that is in use
+	case !a.HasCode && slices.ContainsFunc(entries, func(m hart.Measurement) bool { return m.Code < hart.CodePercent && !m.IsPadding() }):
+		return hart.Measurement{}, unnamed
 	}
 	return hart.Measurement{}, leftOut
 }
@@ -214,5 +220,21 @@ func (in *Instrument) IsFruitless() bool {
 		return in.barren && in.unlisted != ""
 	}
 	delivers := slices.ContainsFunc(in.points[0].routes[:], func(r route) bool { return r.standing == working })
+	if in.busyRounds > 0 {
+		return in.busyRounds >= busyRoundsToFruitless
+	}
 	return in.barren && (!delivers || !in.hadValue)
+}
+
+// busyRoundsToFruitless leaves a slow device time for its delayed response.
+const busyRoundsToFruitless = 3
+
+// TooBusy notes that the device has put a poll off for so long that its values are bad, and returns them.
+func (in *Instrument) TooBusy(now time.Time) []Variable {
+	in.busyRounds++
+	in.barren = true
+	if !in.identity.IsIOSystem() {
+		in.points[0].spoil(now)
+	}
+	return in.Spoil(now)
 }

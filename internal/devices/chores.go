@@ -78,7 +78,7 @@ func (cs *chores) fail(command hart.Command, forGood bool, now time.Time) bool {
 	case c.answered && (!forGood || holdsUpValues(command)):
 		c.pause = soon.after(c.pause)
 	case c.answered, holdsUpValues(command):
-		c.pause = later.after(c.pause)
+		c.pause = later.after(max(c.pause, soon.longest))
 	default:
 		c.pause = seldom.after(c.pause)
 	}

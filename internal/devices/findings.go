@@ -12,6 +12,10 @@ func (in *Instrument) findings() (found []Diagnostic) {
 	}
 	switch {
 	case !in.barren || in.identity.IsIOSystem():
+	case in.busyRounds > 0:
+		add("no_values", Failure, "The device is too busy to give its values")
+	case in.mappingIsInDoubt():
+		add("no_values", Failure, "The device's values cannot be told apart without command 50")
 	case in.IsDeaf() && in.identity.Revision < 5:
 		add("short_frames_only", Failure, "The device is older than HART 5 and knows only short frames, in which its values cannot be told from another device's")
 	case in.IsDeaf():

@@ -29,6 +29,7 @@ type Instrument struct {
 
 	hadValue   bool
 	barren     bool   // every variable has been asked for, and none has a value
+	busyRounds int    // how often in a row it has been too busy for a poll
 	staleCache bool   // the I/O system in front of it reports stale data
 	unlisted   string // why its sub-devices cannot be listed
 	hearing    hearing
@@ -183,7 +184,7 @@ func (in *Instrument) rereadSettings() {
 		in.useLayout(nil)
 	}
 	in.categories = map[*profile.Block][]byte{}
-	in.classes, in.held, in.shape = nil, nil, newRequestShape(in.identity.Revision)
+	in.classes, in.advice, in.held, in.shape = nil, nil, nil, newRequestShape(in.identity.Revision)
 	in.changeIsCounted = true
 	in.buildPoints()
 	for _, p := range in.points {
@@ -221,7 +222,7 @@ func (in *Instrument) absorbSetting(reply hart.Reply, now time.Time) {
 	case hart.ReadClassifications:
 		in.classes = new(hart.DecodeClassifications(reply.Data))
 	case hart.ReadAssignments:
-		in.absorbMapping(decodeMapping(reply.Data), now)
+		in.absorbMapping(in.decodeMapping(reply.Data), now)
 	default:
 		return
 	}

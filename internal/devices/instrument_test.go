@@ -125,7 +125,7 @@ func TestTheWayOfAskingFollowsTheDevice(t *testing.T) {
 	b.hears(b.poll(), "4000")
 	Equal(t, "after code 64", b.asks(), "3 ")
 	Equal(t, "a unit that needs a classification", b.hears(b.poll(), "0000 40800000 AA 3F800000 20 41AC0000"), "")
-	Equal(t, "once that is read", b.hears(hart.Request{Command: 8}, "0000 55 40 FA FA"), "pv=1 MΩ good, sv=21.5 °C good")
+	Equal(t, "once that is read", b.hears(hart.Request{Command: 8}, "0000 55 40 FA FA"), "pv=1 MΩ uncertain, sv=21.5 °C uncertain")
 	Equal(t, "an error spoils what has no other way", b.hears(b.poll(), "0600"), "sv=none °C bad")
 	Equal(t, "and then the PV", b.hears(b.poll(), "0600"), "pv=none MΩ bad")
 
@@ -147,14 +147,15 @@ func TestAValueNeedsEvidenceForItsSlot(t *testing.T) {
 		device      bench
 		reply, want string
 	}{
-		"own codes in another order":  {mapped(7, 1, "00 01 FA FA"), "00 01" + temperature + "00" + pressure, "pv=2.5 bar good, sv=21.5 °C good"},
-		"own codes without a mapping": {plain(7), "00 01" + temperature + "00" + pressure, ""},
-		"zeros where code 0 is due":   {mapped(6, 1, "01 00 FA FA"), "00 01" + temperature + zeros, "pv=21.5 °C good"},
-		"command 3 padded with zeros": {plain(5), "40800000 07 40200000 00 00000000 00 00000000", "pv=2.5 bar good"},
-		"padded with ones":            {plain(5), "40800000 07 40200000 FF FFFFFFFF", "pv=2.5 bar good"},
-		"padded with the unit none":   {plain(5), "40800000 07 40200000 FB 00000000", "pv=2.5 bar good"},
-		"a plain zero in a used slot": {mapped(5, 0, "00 01 FA FA"), "40800000 07 40200000 FB 00000000", "pv=2.5 bar good, sv=0  good"},
-		"a value in an unused slot":   {mapped(5, 0, "00 FA FA FA"), "40800000 07 40200000 20 41AC0000", "pv=2.5 bar good"},
+		"own codes in another order":   {mapped(7, 1, "00 01 FA FA"), "00 01" + temperature + "00" + pressure, "pv=2.5 bar good, sv=21.5 °C good"},
+		"own codes without a mapping":  {plain(7), "00 01" + temperature + "00" + pressure, ""},
+		"zeros where code 0 is due":    {mapped(6, 1, "01 00 FA FA"), "00 01" + temperature + zeros, "pv=21.5 °C good"},
+		"command 3 padded with zeros":  {plain(5), "40800000 07 40200000 00 00000000 00 00000000", "pv=2.5 bar good"},
+		"padded with ones":             {plain(5), "40800000 07 40200000 FF FFFFFFFF", "pv=2.5 bar good"},
+		"padded with the unit none":    {plain(5), "40800000 07 40200000 FB 00000000", "pv=2.5 bar good"},
+		"a plain zero in a used slot":  {mapped(5, 0, "00 01 FA FA"), "40800000 07 40200000 FB 00000000", "pv=2.5 bar good, sv=0  good"},
+		"command 50 padded with zeros": {mapped(7, 1, "00 00 00 00"), "00 00" + pressure + "F7" + temperature, "pv=2.5 bar good, sv=21.5 °C good"},
+		"a value in an unused slot":    {mapped(5, 0, "00 FA FA FA"), "40800000 07 40200000 20 41AC0000", "pv=2.5 bar good"},
 	} {
 		Equal(t, name, c.device.hears(c.device.poll(), "0000"+c.reply), c.want)
 	}
@@ -162,7 +163,7 @@ func TestAValueNeedsEvidenceForItsSlot(t *testing.T) {
 
 func TestQualityNeverRisesWhileTheStatusIsHidden(t *testing.T) {
 	const withStatus, without = "0000 00 00" + pressure + "01 40 20 41AC0000 00", "0000 40800000 07 40200000 20 41AC0000"
-	for refusal, want := range map[string]string{"1000": "pv=2.5 bar uncertain, sv=21.5 °C bad", "4000": "pv=2.5 bar good, sv=21.5 °C bad"} {
+	for refusal, want := range map[string]string{"1000": "pv=2.5 bar uncertain, sv=21.5 °C bad", "4000": "pv=2.5 bar uncertain, sv=21.5 °C bad"} {
 		b := mapped(6, 1, "00 01 FA FA")
 		b.hears(b.poll(), withStatus)
 		for _, pause := range []time.Duration{2, 4, 8, 16, 20, 20} {
@@ -188,6 +189,25 @@ func TestQualityNeverRisesWhileTheStatusIsHidden(t *testing.T) {
 		b.hears(hart.Request{Command: 48}, "1010")
 	}
 	Equal(t, "simulated, with command 48 refused", b.hears(b.poll(), "0010 00 F6"+pressure), "pv=2.5 bar uncertain")
+}
+
+func TestAStatusThatCannotBeMatchedStillSpeaksAgainstAValue(t *testing.T) {
+	b := plain(7)
+	b.hears(hart.Request{Command: 8}, "0000 41 40 FA FA")
+	for status, want := range map[string]string{"00": "bad", "40": "uncertain", "C0": "good"} {
+		b.wait(3 * time.Second)
+		b.hears(b.poll("pv", "sv"), "0000 00 00"+pressure+"01 40 20 41AC0000"+status)
+		Equal(t, "by command 3", b.hears(b.poll("pv", "sv"), "0000 40800000 07 40200000 20 41AC0000"), "pv=2.5 bar good, sv=21.5 °C "+want)
+	}
+}
+
+func TestAJumpIsCheckedAgainstTheMappingWhileTheFlagIsStuck(t *testing.T) {
+	b := found(5, 0)
+	b.hears(hart.Request{Command: 50}, "0040 00 FA FA FA")
+	b.hears(b.poll(), "0040 40800000 20 41200000")
+	Equal(t, "a small step", b.hears(b.poll(), "0040 40800000 20 41240000"), "pv=10.25 °C good")
+	Equal(t, "a jump", b.hears(b.poll(), "0040 40800000 20 42B40000"), "")
+	Equal(t, "which was another sensor", b.hears(hart.Request{Command: 50}, "0040 02 FA FA FA"), "pv=none °C bad")
 }
 
 func TestAStoppedTimeStampIsNotGood(t *testing.T) {

@@ -1,6 +1,7 @@
 package devices
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -11,9 +12,19 @@ import (
 // mapping is the reply to command 50: the device variable in each slot.
 type mapping [hart.DynamicCount]hart.VariableCode
 
-// decodeMapping returns nil for a reply that names no device variable as the PV.
-func decodeMapping(data []byte) *mapping {
+// untold stands in a mapping for a slot of which command 50 says nothing that can be trusted.
+const untold hart.VariableCode = 252
+
+// decodeMapping returns nil for a reply that names no device variable as the PV. A second 0 may be
+// padding, and would show the variable of that code under the name of a slot that holds another.
+func (in *Instrument) decodeMapping(data []byte) *mapping {
 	m := mapping(hart.DecodeAssignments(data))
+	for slot, code := range m {
+		isPadding := code == 0 && slices.Contains(m[:slot], 0) && in.profile.VariableWithCode(0) == nil
+		if isPadding || slot >= len(data) {
+			m[slot] = untold
+		}
+	}
 	if m[0] >= hart.CodePV {
 		return nil
 	}
@@ -27,6 +38,8 @@ type layout struct {
 	points  []*point // the slots first
 	classes *[hart.DynamicCount]hart.Classification
 	shape   requestShape
+	// advice is the entries of the last command 9 that could not be matched to slots.
+	advice []hart.Measurement
 	// held are values that wait for the mapping or the classifications to be checked.
 	held []evidence
 	// slotsSuffice says that any other variable in a slot would show at once, by its unit.
@@ -38,8 +51,13 @@ func (in *Instrument) useLayout(m *mapping) {
 	if slices.ContainsFunc(in.points, (*point).wasRead) {
 		in.layouts++
 	}
+	old := in.points
 	in.layout = layout{mapping: m, shape: newRequestShape(in.identity.Revision)}
 	in.buildPoints()
+	// A cache that has stopped is no fresher for a new mapping.
+	if len(old) > 0 && old[0].freshness == stale {
+		in.points[0].stamp, in.points[0].freshness = old[0].stamp, stale
+	}
 }
 
 // absorbMapping takes nil from a device that has none to tell.
@@ -62,7 +80,7 @@ func (in *Instrument) absorbMapping(m *mapping, now time.Time) {
 // endMovedSlots gives a last, bad sample to each series that is named for a slot which holds another variable now.
 func (in *Instrument) endMovedSlots(m *mapping, now time.Time) {
 	for _, p := range in.points {
-		if p.wasRead() && p.Name == p.Slot && m[p.slot] != p.Code {
+		if p.wasRead() && p.Name == p.Slot && p.HasCode && m[p.slot] != p.Code {
 			in.ended = append(in.ended, p.spoil(now))
 		}
 	}
@@ -94,7 +112,7 @@ func (in *Instrument) buildPoints() {
 		points = append(points, p)
 	}
 	for slot := range hart.DynamicCount {
-		if in.mapping == nil || in.mapping[slot] < hart.CodePV {
+		if in.mapping == nil || in.mapping[slot] < hart.CodePV || in.mapping[slot] == untold {
 			add(in.slotPoint(slot))
 		}
 	}
@@ -113,7 +131,7 @@ func (in *Instrument) buildPoints() {
 func (in *Instrument) slotPoint(slot int) *point {
 	p := &point{slot: slot}
 	p.Name, p.Slot = hart.DynamicNames[slot], hart.DynamicNames[slot]
-	if in.mapping != nil {
+	if in.mapping != nil && in.mapping[slot] != untold {
 		p.Code, p.HasCode = in.mapping[slot], true
 		p.spec = in.profile.VariableWithCode(p.Code)
 	}
@@ -163,12 +181,32 @@ func (in *Instrument) slotsLookAlike() bool {
 	slots := in.points[:min(len(in.points), hart.DynamicCount)]
 	for i, a := range slots {
 		for _, b := range slots[:i] {
-			if a.slot != noSlot && a.HasValue && b.HasValue && a.Code != b.Code && a.Unit.Code == b.Unit.Code {
+			if a.slot != noSlot && a.hasUnit() && b.hasUnit() && a.Code != b.Code && a.Unit.Code == b.Unit.Code {
 				return true
 			}
 		}
 	}
 	return false
+}
+
+// hasChangedKind reports whether an entry has another unit or classification than the point's last value.
+func (e evidence) hasChangedKind() bool {
+	p := e.point
+	return p.hasUnit() && (e.Unit != p.Unit.Code || e.HasStatus && p.hasStatus && e.Class != p.Class)
+}
+
+// hasJumped reports whether an entry's value is so far from the last that it may be another sensor's.
+func (e evidence) hasJumped() bool {
+	const step = 0.05
+	p := e.point
+	value, hasValue := e.Value.Value()
+	return hasValue && p.wasRead() && (!p.HasValue || math.Abs(value-p.Value) > step*math.Abs(p.Value))
+}
+
+// mayBeAnother reports whether an entry that names only its slot may be another variable than the last one there.
+func (in *Instrument) mayBeAnother(e evidence) bool {
+	knowsAllVariables := in.slotsSuffice && in.identity.HasCounter
+	return in.slotsLookAlike() || e.hasJumped() && !knowsAllVariables
 }
 
 // checksFor lists what must be read before an entry can be given its name and unit.
@@ -177,10 +215,9 @@ func (in *Instrument) checksFor(e evidence) (checks []hart.Command) {
 	if !e.isBySlot() {
 		return nil
 	}
-	hadUnit := p.wasRead() && p.Unit.Code != hart.NotUsed
-	changed := hadUnit && (e.Unit != p.Unit.Code || e.HasStatus && p.hasStatus && e.Class != p.Class)
+	changed := e.hasChangedKind()
 	// While the flag is set, it cannot announce a further change.
-	unannounced := in.status&hart.ConfigChanged != 0 && in.slotsLookAlike()
+	unannounced := in.status&hart.ConfigChanged != 0 && in.mayBeAnother(e)
 	if in.mapping != nil && (changed || unannounced) {
 		checks = append(checks, hart.ReadAssignments)
 	}

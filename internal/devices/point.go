@@ -50,6 +50,8 @@ const pvRetry = time.Minute
 
 func (p *point) wasRead() bool { return !p.Time.IsZero() }
 
+func (p *point) hasUnit() bool { return p.wasRead() && p.Unit.Code != hart.NotUsed }
+
 // query is the point's own request, or nil if it is read as a device variable.
 func (p *point) query() *profile.Query {
 	if p.spec == nil {
@@ -100,7 +102,7 @@ func (p *point) restsUntil() (until time.Time) {
 }
 
 func (p *point) statusIsHidden() bool {
-	return p.routes[byOwnCode].standing.hidesStatus() || p.routes[byStandardCode].standing.hidesStatus()
+	return p.routes[byOwnCode].hidesStatus() || p.routes[byStandardCode].hidesStatus()
 }
 
 // codeFor is the byte that selects the point in command 9.

@@ -33,7 +33,7 @@ func (e evidence) isBySlot() bool {
 // record makes the entry the point's value.
 func (in *Instrument) record(e evidence) Variable {
 	p := e.point
-	if e.isBySlot() && in.mappingIsInDoubt() {
+	if e.isBySlot() && in.mappingIsInDoubt() && (e.hasChangedKind() || in.mayBeAnother(e)) {
 		return p.spoil(e.at)
 	}
 	switch {
@@ -69,6 +69,7 @@ func (in *Instrument) quality(e evidence) Quality {
 		outOfLimits = in.status&hart.NonPVOutOfLimits != 0 && !e.HasStatus
 	}
 	malfunction := in.status&hart.Malfunction != 0
+	advised := in.advisedQuality(e)
 	worst := Good
 	for _, rule := range [...]struct {
 		holds   bool
@@ -78,6 +79,8 @@ func (in *Instrument) quality(e evidence) Quality {
 		{p.hasStatus && p.status.Quality() == hart.DataBad, Bad},
 		{p.hasStatus && p.status.Quality() != hart.DataGood, Uncertain},
 		{!e.HasStatus && p.statusIsHidden(), Uncertain},
+		{advised == hart.DataBad, Bad},
+		{advised != hart.DataGood, Uncertain},
 		{malfunction && !e.HasStatus, Bad},
 		{malfunction, Uncertain}, // the device vouches for this variable, but not for itself
 		{outOfLimits, Uncertain},
@@ -88,6 +91,17 @@ func (in *Instrument) quality(e evidence) Quality {
 	} {
 		if rule.holds {
 			worst = max(worst, rule.quality)
+		}
+	}
+	return worst
+}
+
+// advisedQuality is the worst status among the unmatched entries of command 9 that may be this variable.
+func (in *Instrument) advisedQuality(e evidence) hart.DataQuality {
+	worst := hart.DataGood
+	for _, m := range in.advice {
+		if !e.HasStatus && !e.point.HasCode && e.point.slot != noSlot && m.Unit == e.Unit {
+			worst = min(worst, m.Status.Quality())
 		}
 	}
 	return worst

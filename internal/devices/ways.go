@@ -36,6 +36,7 @@ const (
 	vacant               // the device says that it has no such variable at present
 	doubtful             // it has never worked, and gets one more try
 	lacking              // the device does not have it
+	advisory             // its replies cannot be matched to slots, so their status can only speak against a value
 )
 
 // outcome is what asking in one way has shown.
@@ -45,6 +46,7 @@ const (
 	delivered    outcome = iota
 	notUsed              // the reply has a placeholder for the variable
 	leftOut              // the reply has nothing that is provably the variable
+	unnamed              // the reply has device variables, and no mapping says which this is
 	unsupported          // the device does not know the command or the code
 	refused              // it refuses for another reason
 	unanswered           // it ignores the request, and answers others
@@ -54,17 +56,15 @@ const (
 
 // rules gives the next standing.
 var rules = [...][outcomeCount]standing{
-	//           delivered notUsed  leftOut      unsupported refused      unanswered   contradicted
-	untried:     {working, vacant, lacking, lacking, interrupted, doubtful, untried},
-	working:     {working, vacant, interrupted, lacking, interrupted, interrupted, working},
-	interrupted: {working, vacant, interrupted, lacking, interrupted, interrupted, interrupted},
-	vacant:      {working, vacant, vacant, lacking, interrupted, vacant, doubtful},
-	doubtful:    {working, lacking, lacking, lacking, interrupted, lacking, doubtful},
-	lacking:     {working, lacking, lacking, lacking, lacking, lacking, lacking},
+	// Columns: delivered, notUsed, leftOut, unnamed, unsupported, refused, unanswered, contradicted.
+	untried:     {working, vacant, lacking, advisory, lacking, interrupted, doubtful, untried},
+	working:     {working, vacant, interrupted, advisory, interrupted, interrupted, interrupted, working},
+	interrupted: {working, vacant, interrupted, advisory, lacking, interrupted, interrupted, interrupted},
+	vacant:      {working, vacant, vacant, advisory, lacking, interrupted, vacant, doubtful},
+	doubtful:    {working, lacking, lacking, advisory, lacking, interrupted, lacking, doubtful},
+	lacking:     {working, lacking, lacking, advisory, lacking, lacking, lacking, lacking},
+	advisory:    {working, vacant, interrupted, advisory, interrupted, interrupted, interrupted, advisory},
 }
-
-// hidesStatus reports whether a way in this standing may have a status to give, which we cannot see.
-func (s standing) hidesStatus() bool { return s == interrupted || s == doubtful }
 
 // backoff is a pause that doubles with each failure.
 type backoff struct {
@@ -76,8 +76,9 @@ type backoff struct {
 func (b backoff) after(last time.Duration) time.Duration { return min(max(2*last, b.first), b.longest) }
 
 var (
+	often  = backoff{first: 3 * time.Second, longest: 3 * time.Second, woken: time.Second}
 	soon   = backoff{first: 2 * time.Second, longest: 20 * time.Second, woken: 2 * time.Second}
-	later  = backoff{first: 30 * time.Second, longest: 10 * time.Minute, woken: 2 * time.Second}
+	later  = backoff{first: 8 * time.Second, longest: 10 * time.Minute, woken: 8 * time.Second}
 	seldom = backoff{first: 10 * time.Minute, longest: 10 * time.Minute, woken: time.Minute}
 	rarely = backoff{first: time.Hour, longest: time.Hour, woken: 10 * time.Minute}
 )
@@ -85,14 +86,18 @@ var (
 // backoffFor says when a way that has failed is worth another try.
 func backoffFor(r *route, p *point) backoff {
 	switch {
-	case p.slot == noSlot && !p.isOptional() && !r.worked && !r.standing.hidesStatus():
+	case r.standing == advisory:
+		return often
+	case p.slot == noSlot && !p.isOptional() && !r.worked && !r.hidesStatus():
 		return rarely // most of a profile's variables belong to other sensors
-	case p.slot == noSlot && (r.standing == vacant || r.standing == lacking && !r.worked):
+	case p.slot == noSlot && r.standing == vacant:
 		return later
-	case r.worked, r.standing.hidesStatus(), r.standing == vacant && p.slot == 0:
+	case r.worked, r.hidesStatus(), r.standing == vacant && (p.slot == 0 || p.HasCode):
 		return soon
+	case p.slot > 0 && !p.HasCode && !p.wasRead():
+		return seldom // most likely a slot that is not in use
 	}
-	return seldom
+	return later
 }
 
 // route is the state of one way to one variable.
@@ -107,6 +112,11 @@ type route struct {
 }
 
 func (r *route) isOpen() bool { return r.offered && r.closedUntil.IsZero() }
+
+// hidesStatus reports whether the way may have a status to give, which we cannot see.
+func (r *route) hidesStatus() bool {
+	return r.standing == interrupted || r.standing == doubtful || r.standing == lacking && r.worked
+}
 
 // step is the machine's one transition.
 func (r *route) step(o outcome, p *point, now time.Time) {

@@ -207,9 +207,18 @@ func TestParserDropsWhatAPortReportsAsDamaged(t *testing.T) {
 
 	whole := slices.Concat(before, []byte{0}, behind)
 	Equal(t, "frames without a mark", len(p.Push(whole)), 1)
-	p.Suspect()
-	Equal(t, "frames after a report without a place", len(p.Push(whole)), 0)
-	p.Flush()
-	p.Suspect()
-	Equal(t, "frames beside a stray byte that explains it", len(p.Push(append(whole, 0x1C))), 1)
+	for name, c := range map[string]struct {
+		before, after []byte
+		want          int
+	}{
+		"before the frame":           {nil, whole, 0},
+		"inside it, behind a stray":  {append([]byte{0x1C}, before...), whole[len(before):], 0},
+		"at its end":                 {whole, nil, 0},
+		"behind a stray byte":        {[]byte{0x1C}, whole, 1},
+		"behind one that follows it": {append(whole, 0x1C), nil, 1},
+	} {
+		var p Parser
+		frames := append(p.Report(p.Push(c.before)), p.Push(c.after)...)
+		Equal(t, "frames with a report "+name, len(frames), c.want)
+	}
 }

@@ -11,8 +11,8 @@ type Parser struct {
 	trailing int
 	stray    int
 
-	suspect      bool
-	strayAtFrame int // the stray count when the last frame ended
+	afterStray bool // a stray byte has come since the last frame or flush
+	suspect    bool // the next frame is to be dropped
 }
 
 const syncSize = 2 // preambles that a receiver needs
@@ -33,9 +33,22 @@ func (p *Parser) PushDamaged() []Frame {
 	return frames
 }
 
-// Suspect notes that some character near this point was damaged. The next frame
-// is dropped, unless a stray byte beside it can take the blame.
-func (p *Parser) Suspect() { p.suspect = true }
+// Report takes a port's word that some character near this point was damaged. Unless a stray
+// byte has just come, that costs a frame: the one in progress, the last of those
+// that have just been found, or else the next. It returns those that are left.
+func (p *Parser) Report(found []Frame) []Frame {
+	switch {
+	case p.InFrame():
+		return append(found, p.PushDamaged()...)
+	case len(p.held) == 0 && p.afterStray:
+	case p.trailing == 0 && len(found) > 0:
+		p.stray += found[len(found)-1].Size()
+		return found[:len(found)-1]
+	default:
+		p.suspect = true
+	}
+	return found
+}
 
 // Pause notes a gap in the stream. An unfinished frame is kept, since ports
 // pause too, but it yields to a whole frame that begins behind the gap.
@@ -49,7 +62,7 @@ func (p *Parser) Pause() {
 // and returns the whole frames that it had swallowed.
 func (p *Parser) Flush() []Frame {
 	frames := p.scan(true)
-	p.suspect, p.strayAtFrame = false, p.stray
+	p.suspect, p.afterStray = false, false
 	return frames
 }
 
@@ -97,7 +110,7 @@ func (p *Parser) scan(final bool) []Frame {
 		}
 		frames = append(frames, f)
 		rest = p.advance(rest, syncSize+f.Size())
-		p.trailing, p.suspect, p.strayAtFrame = len(rest), false, p.stray
+		p.trailing, p.afterStray = len(rest), false
 	}
 	p.held = append(p.held[:0], rest...)
 	return frames
@@ -114,11 +127,9 @@ func (p *Parser) accept(data []byte) (Frame, bool) {
 	if p.restartsAfterPause(data[:end]) {
 		return Frame{}, false
 	}
-	strayBehind := end < len(data) && data[end] != Preamble
-	if p.suspect && p.stray == p.strayAtFrame && !strayBehind {
-		return Frame{}, false
-	}
-	return f, true
+	suspect := p.suspect
+	p.suspect = false
+	return f, !suspect
 }
 
 // restartsAfterPause reports whether what follows the pause looks like the preambles of a new frame.
@@ -145,7 +156,8 @@ func (p *Parser) isOvertaken(data []byte) bool {
 }
 
 func (p *Parser) skip(data []byte, n int) []byte {
-	p.stray += n - bytes.Count(data[:n], []byte{Preamble})
+	stray := n - bytes.Count(data[:n], []byte{Preamble})
+	p.stray, p.afterStray = p.stray+stray, p.afterStray || stray > 0
 	return p.advance(data, n)
 }
 

@@ -204,11 +204,10 @@ func (b *Bus) receive(deadline time.Time) error {
 		return err
 	}
 	in := b.coding.decode(raw)
-	if in.suspect {
-		b.parser.Suspect()
-	}
 	if len(in.data) > 0 {
 		b.take(in, time.Now())
+	} else if len(in.marks) > 0 {
+		b.parser.Report(nil)
 	}
 	if len(in.answer) > 0 {
 		return write(b.port, in.answer)
@@ -225,14 +224,7 @@ func (b *Bus) take(in input, now time.Time) {
 	b.token.busyUntil = latest(b.token.busyUntil, now)
 	b.delivery.batch(len(in.data))
 
-	var frames []hart.Frame
-	from := 0
-	for _, at := range in.damaged {
-		frames = append(frames, b.parser.Push(in.data[from:at])...)
-		frames = append(frames, b.parser.PushDamaged()...)
-		from = at + 1
-	}
-	frames = append(frames, b.parser.Push(in.data[from:])...)
+	frames := b.parse(in)
 	for _, f := range frames {
 		if !b.isEcho(f) {
 			b.delivery.frame(f.Size())
@@ -246,6 +238,21 @@ func (b *Bus) take(in input, now time.Time) {
 	if b.parser.Trailing() > strayLimit || b.parser.Begun() {
 		b.token.grant = noGrant
 	}
+}
+
+func (b *Bus) parse(in input) (frames []hart.Frame) {
+	from := 0
+	for _, m := range in.marks {
+		frames = append(frames, b.parser.Push(in.data[from:m.at])...)
+		from = m.at
+		if m.exact {
+			frames = append(frames, b.parser.PushDamaged()...)
+			from++
+		} else {
+			frames = b.parser.Report(frames)
+		}
+	}
+	return append(frames, b.parser.Push(in.data[from:])...)
 }
 
 // flush ends a broken frame. Frames found inside it are too old to pass the token.

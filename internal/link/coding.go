@@ -10,10 +10,16 @@ type coding interface {
 
 // input is what one read of a port has brought.
 type input struct {
-	data    []byte
-	damaged []int  // the positions in data of characters with a parity or framing error
-	suspect bool   // the port reports such an error, and does not say where
-	answer  []byte // what the port must be sent in return
+	data   []byte
+	marks  []mark // in order
+	answer []byte // what the port must be sent in return
+}
+
+// mark is a parity or framing error.
+type mark struct {
+	at int // in the data
+	// exact says that the character there is the damaged one. Otherwise the port has only reported an error at that point.
+	exact bool
 }
 
 // plain passes the characters as they are, and cannot tell a damaged one.
@@ -40,7 +46,7 @@ func (m *parityMarks) decode(raw []byte) input {
 		case m.escaped == 0, m.escaped == 1 && b == markByte:
 			in.data, m.escaped = append(in.data, b), 0
 		default:
-			in.damaged = append(in.damaged, len(in.data))
+			in.marks = append(in.marks, mark{at: len(in.data), exact: true})
 			in.data, m.escaped = append(in.data, b), 0
 		}
 	}

@@ -13,11 +13,10 @@ import (
 func feed(c coding, stream []byte, batch int) (all input) {
 	for part := range slices.Chunk(stream, batch) {
 		in := c.decode(part)
-		for _, at := range in.damaged {
-			all.damaged = append(all.damaged, len(all.data)+at)
+		for _, m := range in.marks {
+			all.marks = append(all.marks, mark{len(all.data) + m.at, m.exact})
 		}
 		all.data, all.answer = append(all.data, in.data...), append(all.answer, in.answer...)
-		all.suspect = all.suspect || in.suspect
 	}
 	return all
 }
@@ -25,7 +24,7 @@ func feed(c coding, stream []byte, batch int) (all input) {
 func TestParityMarksInAnyBatches(t *testing.T) {
 	for batch := 1; batch < 12; batch++ {
 		in := feed(new(parityMarks), Hex("FFFF 06 FF0066 FFFF 00 FF00FF"), batch)
-		Equal(t, "characters and damage", fmt.Sprintf("%X %v", in.data, in.damaged), "FF0666FF00FF [2 5]")
+		Equal(t, "characters and damage", fmt.Sprintf("%X %v", in.data, in.marks), "FF0666FF00FF [{2 true} {5 true}]")
 	}
 }
 
@@ -74,6 +73,18 @@ func TestWhatADeviceServerIsSent(t *testing.T) {
 	}
 }
 
+func TestAServerThatDoublesWithoutNegotiatingGivesNoWrongByte(t *testing.T) {
+	const doubled = "FFFF FFFF FFFF FFFF FFFF 06"
+	server := new(telnet)
+	server.decode(Hex(doubled))
+	server.encode(nil)
+	Equal(t, "marks in a frame without FF", len(server.decode(Hex(doubled+"41 00")).marks), 0)
+	Equal(t, "marks in one with", len(server.decode(Hex(doubled+"41 FFFF 00")).marks), 1)
+	var learnt Behaviour
+	server.describe(&learnt)
+	Contains(t, learnt.String(), "set it to raw TCP")
+}
+
 func TestRFC2217SetsThePort(t *testing.T) {
 	server := &telnet{comPort: newComPort(1200)}
 	Equal(t, "opening", fmt.Sprintf("% X", server.open()), "FF FD 00 FF FB 00 FF FB 2C")
@@ -84,8 +95,8 @@ func TestRFC2217SetsThePort(t *testing.T) {
 	var learnt Behaviour
 	server.describe(&learnt)
 	Equal(t, "summary", learnt.String(), "the server speaks RFC 2217; the server has not confirmed odd parity")
-	Equal(t, "an empty transmitter is an error", server.decode(Hex("FFFA2C 6A 60 FFF0")).suspect, false)
-	Equal(t, "bad parity is an error", server.decode(Hex("FFFA2C 6A 64 FFF0")).suspect, true)
+	Equal(t, "an empty transmitter is an error", len(server.decode(Hex("FFFA2C 6A 60 FFF0")).marks), 0)
+	Equal(t, "bad parity is an error", len(server.decode(Hex("FFFA2C 6A 64 FFF0")).marks), 1)
 }
 
 func FuzzTelnet(f *testing.F) {

@@ -64,7 +64,7 @@ func (c *comPort) setUp() []byte {
 
 func (c *comPort) hear(command byte, value []byte, in *input) {
 	if command == serverOffset+notifyLineState && value[0]&lineErrors != 0 {
-		in.suspect = true
+		in.marks = append(in.marks, mark{at: len(in.data)})
 	}
 	for i, s := range c.settings {
 		if command == serverOffset+s.command {

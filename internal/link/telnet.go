@@ -37,7 +37,7 @@ type mode uint8
 const (
 	undecided  mode = iota
 	suspected       // its preambles look doubled, so the next request asks
-	asked           // if it speaks telnet, it answers before the device does
+	asked           // a server that speaks telnet should answer, but some never do
 	rawMode         // for good
 	telnetMode      // until it breaks telnet's rules
 )
@@ -67,8 +67,10 @@ const (
 // until the server shows that it speaks telnet.
 type telnet struct {
 	mode mode
-	run  int  // the FFs in a row so far, while the mode is open
-	verb byte // WILL, WONT, DO or DONT, while its option is awaited
+	run  int // the FFs in a row so far, while the mode is open
+	// ambiguous says that a frame has been dropped, because the mode is not known.
+	ambiguous bool
+	verb      byte // WILL, WONT, DO or DONT, while its option is awaited
 
 	state        telnetState
 	sub          []byte
@@ -119,7 +121,7 @@ func (t *telnet) sniff(b byte, in *input) {
 	odd := t.run%2 == 1
 	switch {
 	case t.verb != 0 && slices.Contains(greetingOptions, b):
-		in.data = nil
+		in.data, in.marks = nil, nil
 		t.negotiate(b, in)
 		in.answer = append(in.answer, t.open()...)
 	case t.verb != 0:
@@ -129,10 +131,14 @@ func (t *telnet) sniff(b byte, in *input) {
 		return
 	case odd && b >= will:
 		t.verb = b
-	case odd, t.mode == asked && t.run >= doubledPreambles:
+	case odd:
 		t.mode = rawMode
-	case t.run >= doubledPreambles:
+	case t.mode == undecided && t.run >= doubledPreambles:
 		t.mode = suspected
+	case t.mode != undecided && t.run > 0 && t.run < doubledPreambles:
+		// This may be two FFs of the data, or one that has been doubled.
+		in.marks = append(in.marks, mark{at: len(in.data) - 1, exact: true})
+		t.ambiguous = true
 	}
 	t.run = 0
 }
@@ -260,6 +266,8 @@ func escape(data []byte, textMode bool) []byte {
 
 func (t *telnet) describe(b *Behaviour) {
 	switch {
+	case t.mode == asked && t.ambiguous:
+		b.Warning = "the server seems to double FF as telnet does, but does not negotiate, so frames with that byte are dropped; set it to raw TCP"
 	case t.mode != telnetMode:
 	case t.ours[optionComPort] == agreed:
 		b.Protocol = RFC2217

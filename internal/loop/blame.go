@@ -55,6 +55,8 @@ func (l *Loop) noDevicesText(now time.Time) string {
 		return fmt.Sprintf("no device answers at %s; check the addresses", port)
 	case heard(m.lateAt):
 		return fmt.Sprintf("devices answer on %s, but too late; check the adapter or network, or raise latency", port)
+	case heard(m.burstAt) && port.Medium != link.Serial:
+		return fmt.Sprintf("HART traffic is heard on %s, but no request gets through; a bursting device leaves gaps too short for a network with over 25 ms of delay", port)
 	case heard(m.heardAt), heard(m.otherAt), heard(m.rivalAt):
 		return fmt.Sprintf("HART traffic is heard on %s, but no device there can be read; check the addresses, and rts for an RS-232 modem", port)
 	case heard(m.garbledAt):

@@ -88,12 +88,11 @@ func (l *Loop) doChore(ctx context.Context, d *device, request hart.Request) (re
 	}
 	if reply.Code.IsPending() {
 		waited := d.choreWait.extend(now)
-		// No value is read until the chore is done, so the old ones turn bad, once.
-		badFrom := d.choreWait.since.Add(staleWhileBusy)
-		if !d.instrument.Ready() && now.After(badFrom) && d.readAt.Before(badFrom) {
-			l.spoil(d)
+		patience := chorePatience
+		if !d.instrument.Ready() {
+			patience = staleWhileBusy // no value is read until this chore is over
 		}
-		if waited < chorePatience {
+		if waited < patience {
 			return read
 		}
 		l.report(d, d.instrument.Unanswered(request, now))

@@ -16,12 +16,8 @@ import (
 // that command. So the device is checked with another, and only once it has
 // answered does the silence count against the command.
 
-const (
-	// pauseAfterMiss lets the other devices go first.
-	pauseAfterMiss = time.Second
-	// pauseAfterServerMiss does that where each silent device takes seconds to give up on.
-	pauseAfterServerMiss = serverPatience + time.Second
-)
+// pauseAfterMiss lets the other devices go first.
+const pauseAfterMiss = time.Second
 
 // askVital sends a request that every working device answers, so that silence counts against it.
 func (l *Loop) askVital(ctx context.Context, d *device, request hart.Request) (hart.Reply, bool) {
@@ -41,13 +37,13 @@ func (l *Loop) askVital(ctx context.Context, d *device, request hart.Request) (h
 	}
 	d.lostPoll = d.lostPoll || request.Command != hart.ReadIdentity
 	d.doubted = true
+	d.pollWait = wait{until: time.Now().Add(pauseAfterMiss)}
 	if l.config.Endpoint.Medium.IsWire() {
-		d.pollWait = wait{until: time.Now().Add(pauseAfterMiss)}
 		l.report(d, nil)
 	} else {
 		// The server has made retries of its own.
-		d.pollWait, d.spoiled = wait{until: time.Now().Add(pauseAfterServerMiss)}, true
-		l.spoil(d)
+		d.spoiled = true
+		l.spoil(d, d.instrument.Spoil(time.Now()))
 	}
 	return hart.Reply{}, false
 }
@@ -95,10 +91,10 @@ func (d *device) settleIgnored(answered hart.Command, now time.Time) (read []dev
 	return read
 }
 
-// spoil turns a device's values bad, and has them read again as soon as that can be done.
-func (l *Loop) spoil(d *device) {
+// spoil reports values that have turned bad, and has them read again as soon as that can be done.
+func (l *Loop) spoil(d *device, spoiled []devices.Variable) {
 	now := time.Now()
-	l.report(d, d.instrument.Spoil(now))
+	l.report(d, spoiled)
 	for _, v := range d.variables {
 		v.due = now
 	}

@@ -37,6 +37,7 @@ func TestADeviceWithoutValuesSaysSoAndLeavesTheWire(t *testing.T) {
 		{"identity-only", 7, "no_values", 90 * time.Second},
 		{"short-frames", 4, "short_frames_only", 3 * time.Minute},
 		{"short-frames", 7, "no_values", 3 * time.Minute},
+		{"busy", 7, "no_values", 40 * time.Second},
 		{"no-pv", 5, "no_values", 40 * time.Second},
 		{"no-pv", 7, "no_values", 40 * time.Second},
 	} {

@@ -114,24 +114,25 @@ func overHARTIP(r *rig) {
 }
 
 func TestSilentDevicesBehindALiveServerTurnBadInSeconds(t *testing.T) {
-	plant := transmitters(4)
+	plant := transmitters(6)
 	run(t, plant, func(r *rig) {
 		overHARTIP(r)
 		r.config.Link.Master = hart.Secondary
 		r.inject("strict-server")
 		r.start(time.Minute)
 		Contains(t, r.loopStatus().Behaviour.String(), "the session is a primary one")
-		r.inject("silent:2")
-		r.inject("silent:3")
+		for _, d := range plant[:5] {
+			r.inject(fmt.Sprint("silent:", d.Address))
+		}
 		time.Sleep(10 * time.Second)
-		for _, d := range plant[1:3] {
+		for _, d := range plant[:5] {
 			series := r.series(d, "pv")
 			Equal(t, "quality", series[len(series)-1].Quality, devices.Bad)
 		}
-		r.within(15*time.Second, "offline", r.is(plant[1], loop.Offline))
+		r.within(20*time.Second, "offline", r.is(plant[1], loop.Offline))
 		Contains(t, r.report(plant[1]).LastError.Text, "its I/O system gets no good reply")
 		r.watch(time.Minute)
-		r.readsAll(plant[3:])
+		r.readsAll(plant[5:])
 		Equal(t, "reconnects", r.loopStatus().Reconnects, 0)
 	})
 }

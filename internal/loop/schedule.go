@@ -112,7 +112,8 @@ func (l *Loop) pollJob(now time.Time) job {
 		if !d.canPoll(now) {
 			continue
 		}
-		if d.doubted {
+		// One whose values are bad already takes its turn, so that others that are silent turn bad first.
+		if d.doubted && (!d.spoiled || !d.hasDueVariable(now)) {
 			return d.rationed(pollWork, func(ctx context.Context) { l.checkAlive(ctx, d) })
 		}
 		for _, v := range d.variables {
@@ -169,6 +170,10 @@ func (d *device) wanted(now time.Time, first *variable) []string {
 
 func (l *Loop) poll(ctx context.Context, d *device, first *variable) {
 	began := time.Now()
+	if d.doubted {
+		l.checkAlive(ctx, d)
+		return
+	}
 	if chore, ok := d.instrument.Chore(began); ok && !d.instrument.Ready() {
 		l.doChore(ctx, d, chore)
 		d.pollWait = d.choreWait
@@ -236,7 +241,7 @@ func (l *Loop) holdPoll(d *device, poll *devices.Poll) {
 	}
 	d.setError("the device answers, but has been too busy to give its values")
 	d.pollWait.since = now
-	l.spoil(d)
+	l.spoil(d, d.instrument.TooBusy(now))
 }
 
 func (l *Loop) absorbBurst(f hart.Frame, now time.Time) {

@@ -28,7 +28,7 @@ type meter struct {
 	silences            int // attempts on online devices since anything was last heard
 
 	heardAt, otherAt, rivalAt, jammedAt time.Time
-	lateAt, garbledAt                   time.Time
+	lateAt, garbledAt, burstAt          time.Time
 	onlineAt                            time.Time // when a device was last online
 	rivalBefore                         time.Time // one frame alone may be noise
 
@@ -47,8 +47,10 @@ func (m *meter) connected(now time.Time) {
 
 func (m *meter) overhear(source link.Source, now time.Time) {
 	switch source {
-	case link.OwnReply, link.Burst:
+	case link.OwnReply:
 		m.heardAt, m.silences = now, 0
+	case link.Burst:
+		m.heardAt, m.burstAt, m.silences = now, now, 0
 	case link.OwnRequest:
 		m.jammedAt = time.Time{}
 	case link.LateReply:

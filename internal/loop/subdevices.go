@@ -13,6 +13,8 @@ const (
 	relistEvery = time.Minute
 	// slowestRelisting is how far that stretches while the list cannot be read.
 	slowestRelisting = 10 * time.Minute
+	// listPatience is how long an I/O system may answer with "busy".
+	listPatience = 10 * time.Second
 	// maxSubDevices bounds what a faulty count can make the loop ask for and keep.
 	maxSubDevices = 1024
 	// A listing is given up after so many entries in a row without an answer, or with an error.
@@ -44,7 +46,7 @@ func (l *Loop) listSubDevices(ctx context.Context, d *device) {
 	reply, err := l.askOptional(ctx, d, request, ownWork)
 	if err == nil {
 		l.absorb(d, request, reply)
-		if reply.Code.IsPending() && d.choreWait.extend(time.Now()) < chorePatience {
+		if reply.Code.IsPending() && d.choreWait.extend(time.Now()) < listPatience {
 			return
 		}
 	}

@@ -114,7 +114,7 @@ func (l *Loop) attempts(d *device, command hart.Command, p persistence) (count i
 	switch {
 	case command == hart.ReadIdentity:
 		count = max(count, 2) // one for each form of address
-	case d.instrument.IsDeaf():
+	case d.instrument.IsDeaf(), p == ownWork && l.isAnotherSpoiled(d):
 		count = 1
 	}
 	switch {
@@ -125,6 +125,11 @@ func (l *Loop) attempts(d *device, command hart.Command, p persistence) (count i
 		limit = 3 * serverPatience
 	}
 	return count, limit
+}
+
+// isAnotherSpoiled reports whether a server's devices may be falling silent together, so that each must be given up quickly.
+func (l *Loop) isAnotherSpoiled(d *device) bool {
+	return slices.ContainsFunc(l.devices, func(other *device) bool { return other != d && other.spoiled && other.presence == Online })
 }
 
 // ask sends a request to an online device, and keeps its counters.

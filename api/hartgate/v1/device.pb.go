@@ -69,8 +69,8 @@ type Device struct {
 	LastErrorTime *timestamppb.Timestamp `protobuf:"bytes,21,opt,name=last_error_time,json=lastErrorTime,proto3" json:"last_error_time,omitempty"`
 	// It has been moved to an address that its loop does not search, and is polled there all the same.
 	Followed bool `protobuf:"varint,22,opt,name=followed,proto3" json:"followed,omitempty"`
-	// The codes of the device variables in pv, sv, tv and qv, as it last gave them. 250 is an unused slot.
-	// Empty for a device that does not tell.
+	// The codes of the device variables in pv, sv, tv and qv, as it last gave them. 250 is an unused slot,
+	// and 252 one that it does not tell. Empty for a device that does not tell.
 	Assignments []uint32 `protobuf:"varint,23,rep,packed,name=assignments,proto3" json:"assignments,omitempty"`
 	// Whose values are in the series that are named after a slot.
 	SlotSeries    []*SlotSeries `protobuf:"bytes,24,rep,name=slot_series,json=slotSeries,proto3" json:"slot_series,omitempty"`
