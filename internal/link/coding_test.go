@@ -79,7 +79,8 @@ func TestAServerThatDoublesWithoutNegotiatingGivesNoWrongByte(t *testing.T) {
 	server.decode(Hex(doubled))
 	server.encode(nil)
 	Equal(t, "marks in a frame without FF", len(server.decode(Hex(doubled+"41 00")).marks), 0)
-	Equal(t, "marks in one with", len(server.decode(Hex(doubled+"41 FFFF 00")).marks), 1)
+	Equal(t, "marks in one with six preambles", len(server.decode(Hex("FFFFFFFFFFFF 86 41")).marks), 0)
+	Equal(t, "marks in one with FF", len(server.decode(Hex(doubled+"41 FFFF 00")).marks), 1)
 	var learnt Behaviour
 	server.describe(&learnt)
 	Contains(t, learnt.String(), "set it to raw TCP")

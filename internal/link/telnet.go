@@ -31,6 +31,9 @@ const (
 	doubledPreambles = 8
 )
 
+// delimiters are the usual first bytes of a frame, behind which a run of FF is its preambles.
+var delimiters = []byte{0x01, 0x02, 0x06, 0x81, 0x82, 0x86}
+
 // mode is what is known of a device server's protocol.
 type mode uint8
 
@@ -135,7 +138,7 @@ func (t *telnet) sniff(b byte, in *input) {
 		t.mode = rawMode
 	case t.mode == undecided && t.run >= doubledPreambles:
 		t.mode = suspected
-	case t.mode != undecided && t.run > 0 && t.run < doubledPreambles:
+	case t.mode != undecided && t.run > 0 && t.run < doubledPreambles && !slices.Contains(delimiters, b):
 		// This may be two FFs of the data, or one that has been doubled.
 		in.marks = append(in.marks, mark{at: len(in.data) - 1, exact: true})
 		t.ambiguous = true
