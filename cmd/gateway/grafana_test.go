@@ -287,7 +287,7 @@ func TestGrafanaRoleMayComeAfterTheViewsAndBeforeAnyDevice(t *testing.T) {
 	g := newGrafana(t, url)
 	g.checkReadOnly()
 	results := g.open(time.Minute) // some pick lists are empty
-	Equal(t, "gateways", cells(results["plant/Gateways"], "State"), "no readings for 15 minutes")
+	Equal(t, "gateways", cells(results["plant/Gateways"], "State"), "no devices")
 }
 
 func TestGrafanaDashboardsShowTheSimulatedPlant(t *testing.T) {
@@ -336,20 +336,29 @@ loops: [{%s}, {%s}, {name: missing, port: /dev/no-such-port}]`, asRole(url, "har
 	awaitRow(t, url, "hart.devices WHERE tag = 'A''1' AND health <> 'HEALTH_OK' AND diagnostics <> '[]'")
 	awaitRow(t, url, "hart.events WHERE kind = 'EVENT_KIND_DEVICE_OFFLINE'")
 	awaitRow(t, url, "hart.events WHERE code = 'no_devices' AND loop = 'line2'")
-	p.terminate()
-
 	g := newGrafana(t, url)
 	g.checkReadOnly()
+	running := g.open(5 * time.Minute)
+	for _, c := range []struct{ panel, columns, want string }{
+		{"plant/Online", "count", "1"},
+		{"plant/Offline, or gateway quiet", "count", "1"},
+		{"plant/Gateways", "Gateway State", "plant-a|reporting"},
+		{"plant/Devices", "Tag State", "PT-001|offline, A'1|online"},
+	} {
+		Equal(t, c.panel+" while the gateway runs", cells(running[c.panel], strings.Fields(c.columns)...), c.want)
+	}
+	p.terminate()
+
 	// With the fine interval each sample has a point of its own; with the coarse one they share.
 	fine, coarse := g.open(time.Millisecond), g.open(5*time.Minute)
 	for name, rows := range coarse {
 		Equal(t, name+" has rows", len(rows) > 0 && len(fine[name]) > 0, true)
 	}
 	for _, c := range []struct{ panel, columns, want string }{
-		{"plant/Online", "count", "1"},
-		{"plant/Offline", "count", "1"},
-		{"plant/Gateways", "Gateway State", "plant-a|reporting"},
-		{"plant/Devices", "Tag State", "PT-001|offline, A'1|online"},
+		{"plant/Online", "count", "0"},
+		{"plant/Offline, or gateway quiet", "count", "2"},
+		{"plant/Gateways", "Gateway State", "plant-a|gateway quiet"},
+		{"plant/Devices", "State Health", "gateway quiet|<nil>"},
 		{"loops/Open faults", "Loop Fault", "line2|no_devices, missing|port_unavailable"},
 		{"audit/Applied", "count", "1"},
 		{"audit/Rejected or denied", "count", "1"},

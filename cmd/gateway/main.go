@@ -28,6 +28,7 @@ type commands struct {
 	Profiles profilesCommand `cmd:"" help:"List the device profiles, or show one."`
 	Token    tokenCommand    `cmd:"" help:"Make a token and its hash."`
 	Audit    auditCommand    `cmd:"" help:"Work with the audit trail."`
+	Salvage  salvageCommand  `cmd:"" help:"Recover what is readable of a damaged journal, the audit trail first."`
 	Ready    readyCommand    `cmd:"" help:"Exit with 0 if a gateway is ready, for health checks."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 }

@@ -3,8 +3,9 @@
 --   hartgate          the gateways; it owns the history, and is no superuser
 --   hartgate_grafana  reads the views in the schema hart, and nothing else
 --
--- Run it in that database as a superuser, before or after a gateway first
--- connects as hartgate. Running it again does no harm. It sets no passwords.
+-- Run it in that database, before or after a gateway first connects as hartgate,
+-- as a superuser or as the database's owner with CREATEROLE. Running it again does
+-- no harm. It sets no passwords.
 
 DO $$
 BEGIN
@@ -14,6 +15,10 @@ BEGIN
     IF to_regrole('hartgate_grafana') IS NULL THEN
         CREATE ROLE hartgate_grafana LOGIN CONNECTION LIMIT 20;
     END IF;
+    -- Only a member of a role may give it a schema, and set its default privileges.
+    IF NOT pg_has_role('hartgate', 'USAGE') THEN
+        GRANT hartgate TO CURRENT_USER;
+    END IF;
     EXECUTE format('GRANT CONNECT, CREATE, TEMPORARY ON DATABASE %I TO hartgate', current_database());
     EXECUTE format('GRANT CONNECT ON DATABASE %I TO hartgate_grafana', current_database());
     EXECUTE format('REVOKE TEMPORARY ON DATABASE %I FROM PUBLIC', current_database());
@@ -21,7 +26,14 @@ END $$;
 
 -- With temporary tables, these are how any role could otherwise store data.
 REVOKE CREATE ON SCHEMA public FROM PUBLIC;
-REVOKE EXECUTE ON FUNCTION lo_creat, lo_create, lo_from_bytea FROM PUBLIC;
+DO $$
+BEGIN
+    IF current_setting('is_superuser')::boolean THEN
+        REVOKE EXECUTE ON FUNCTION lo_creat, lo_create, lo_from_bytea FROM PUBLIC;
+    ELSE
+        RAISE NOTICE 'only a superuser can keep roles from making large objects';
+    END IF;
+END $$;
 
 CREATE SCHEMA IF NOT EXISTS hart AUTHORIZATION hartgate;
 GRANT USAGE ON SCHEMA hart TO hartgate_grafana;

@@ -76,6 +76,12 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} has lost records; its history gap event says why."
+      - alert: HartgateStorageWarning
+        expr: hartgate_storage_warnings > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The journal or database of {{ $labels.instance }} needs attention; the console says why."
       - alert: HartgatePostgresDown
         expr: hartgate_postgres_up == 0
         for: 10m

@@ -131,6 +131,19 @@ tests:
             exp_annotations: { summary: "gw has lost records; its history gap event says why." }
       - { alertname: HartgateHistoryLost, eval_time: 70m, exp_alerts: [] }
 
+  - name: a volume that is too small for a while
+    interval: 1m
+    input_series:
+      - { series: 'hartgate_storage_warnings{instance="gw"}', values: 0 1x14 0x5 }
+    alert_rule_test:
+      - { alertname: HartgateStorageWarning, eval_time: 9m, exp_alerts: [] }
+      - alertname: HartgateStorageWarning
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw }
+            exp_annotations: { summary: "The journal or database of gw needs attention; the console says why." }
+      - { alertname: HartgateStorageWarning, eval_time: 18m, exp_alerts: [] }
+
   - name: a database that is down, then slow, then refuses a record
     interval: 1m
     input_series:

@@ -13,11 +13,18 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// backlog is how many records a subscriber holds in memory at most.
-const backlog = 256
+const (
+	// backlog is how many records a subscriber holds in memory at most.
+	backlog = 256
+	// So that memory is bounded when all resume at once, only mostLagging subscribers
+	// read that many from the journal at a time, and any others smallStep.
+	mostLagging, smallStep = 32, 4
+)
 
 // Errors of Parse and Follow.
 var (
@@ -27,6 +34,7 @@ var (
 
 // Journal is what a feed follows.
 type Journal interface {
+	Opened() <-chan struct{}
 	Runs() []store.Run
 	Oldest() int64
 	Head() (sequence int64, grown <-chan struct{})
@@ -36,6 +44,8 @@ type Journal interface {
 // Feed follows one journal.
 type Feed struct {
 	journal Journal
+	begin   func()
+	lagging *semaphore.Weighted
 	runs    []store.Run // only the last grows, and it has no end here
 
 	mu       sync.Mutex
@@ -50,12 +60,33 @@ type subscriber struct {
 
 // New prepares a feed. The caller runs it.
 func New(j Journal) *Feed {
-	head, _ := j.Head()
-	return &Feed{journal: j, runs: j.Runs(), position: head, live: map[*subscriber]struct{}{}}
+	f := &Feed{journal: j, live: map[*subscriber]struct{}{}, lagging: semaphore.NewWeighted(mostLagging)}
+	f.begin = sync.OnceFunc(func() {
+		f.runs = j.Runs()
+		f.position, _ = j.Head()
+	})
+	return f
+}
+
+// Ready reports whether the journal is open. The other methods need that.
+func (f *Feed) Ready() bool {
+	select {
+	case <-f.journal.Opened():
+		f.begin()
+		return true
+	default:
+		return false
+	}
 }
 
 // Run hands out new records until the context ends.
 func (f *Feed) Run(ctx context.Context) {
+	select {
+	case <-f.journal.Opened():
+		f.begin()
+	case <-ctx.Done():
+		return
+	}
 	for position := f.position; ; {
 		head, grown := f.journal.Head()
 		if position < head {
@@ -78,7 +109,7 @@ func (f *Feed) advance(ctx context.Context, from, head int64) int64 {
 		return head
 	}
 	f.mu.Unlock()
-	entries, err := f.read(ctx, from, head)
+	entries, reached, err := f.read(ctx, from, head, backlog)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if err != nil {
@@ -100,9 +131,9 @@ func (f *Feed) advance(ctx context.Context, from, head int64) int64 {
 				f.drop(s)
 			}
 		}
-		f.position = e.Sequence
 	}
-	return f.position
+	f.position = reached
+	return reached
 }
 
 func (f *Feed) drop(s *subscriber) {
@@ -110,13 +141,20 @@ func (f *Feed) drop(s *subscriber) {
 	close(s.queue)
 }
 
-// read returns at least one record, starting with the very next.
-func (f *Feed) read(ctx context.Context, after, through int64) ([]store.Entry, error) {
-	entries, err := f.journal.Read(ctx, after, through, backlog)
-	if err == nil && (len(entries) == 0 || entries[0].Sequence != after+1) {
-		err = ErrExpired
+// read returns the next records, and how far they reach. It passes over those that
+// damage has destroyed, of which an event tells, but not over those that have expired.
+func (f *Feed) read(ctx context.Context, after, through int64, limit int) (entries []store.Entry, reached int64, err error) {
+	entries, err = f.journal.Read(ctx, after, through, limit)
+	isNext := len(entries) > 0 && entries[0].Sequence == after+1
+	switch {
+	case err != nil:
+		return nil, after, err
+	case !isNext && after+1 < f.journal.Oldest():
+		return nil, after, ErrExpired
+	case len(entries) == limit:
+		return entries, entries[limit-1].Sequence, nil
 	}
-	return entries, err
+	return entries, through, nil
 }
 
 // Handler takes what a subscription brings.
@@ -153,13 +191,18 @@ func (f *Feed) join(s *subscriber, position int64) (through int64, joined bool) 
 }
 
 func (f *Feed) catchUp(ctx context.Context, position, through int64, h Handler) (int64, error) {
-	entries, err := f.read(ctx, position, through)
+	limit := smallStep
+	if f.lagging.TryAcquire(1) {
+		defer f.lagging.Release(1)
+		limit = backlog
+	}
+	entries, reached, err := f.read(ctx, position, through, limit)
 	for i := 0; i < len(entries) && err == nil; i++ {
-		if position = entries[i].Sequence; h.Wants(entries[i]) {
+		if h.Wants(entries[i]) {
 			err = h.Take(entries[i])
 		}
 	}
-	return position, err
+	return reached, err
 }
 
 // keepUp returns without an error when the subscriber has fallen behind.

@@ -16,7 +16,10 @@ func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
 	j, err := g.journal.Status(ctx)
 	s := &pb.GetStatusResponse{
 		Name: g.config.Load().Name, Version: g.options.Version, StartTime: timestamppb.New(g.started), Time: timestamppb.Now(),
-		Journal: &pb.JournalStatus{Error: errorText(cmp.Or(g.journal.Err(), err)), SizeBytes: uint64(j.Bytes), LostRecords: j.Lost, QueuedRecords: uint64(j.Queued)},
+		Journal: &pb.JournalStatus{
+			Error: errorText(cmp.Or(g.journal.Err(), err)), SizeBytes: uint64(j.Bytes), LostRecords: j.Lost, QueuedRecords: uint64(j.Queued),
+			Warnings: validText(j.Warnings),
+		},
 	}
 	if !j.Oldest.IsZero() {
 		s.Journal.OldestTime = timestamppb.New(j.Oldest)
@@ -31,9 +34,16 @@ func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
 	progress := g.archive.Progress()
 	s.Postgres = &pb.PostgresStatus{
 		Connected: progress.Err == nil, Error: errorText(progress.Err),
-		Backlog: uint64(j.Backlog), Lag: durationpb.New(lag), RejectedRecords: progress.Rejected,
+		Backlog: uint64(j.Backlog), Lag: durationpb.New(lag), RejectedRecords: progress.Rejected, Warnings: validText(progress.Warnings),
 	}
 	return s
+}
+
+func validText(texts []string) []string {
+	for i, text := range texts {
+		texts[i] = strings.ToValidUTF8(text, "?")
+	}
+	return texts
 }
 
 func errorText(err error) string {

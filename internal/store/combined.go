@@ -40,6 +40,13 @@ func (c Combined) Buckets(ctx context.Context, q BucketQuery) (buckets []Bucket,
 	return Merge(buckets), partial, err
 }
 
+// Variables is History.Variables over both stores, in order of name.
+func (c Combined) Variables(ctx context.Context, deviceID string, span Span) (names []string, partial bool, err error) {
+	names, partial, err = gather(ctx, c, func(h History) ([]string, error) { return h.Variables(ctx, deviceID, span) })
+	slices.Sort(names)
+	return slices.Compact(names), partial, err
+}
+
 // Events is History.Events over both stores.
 func (c Combined) Events(ctx context.Context, q EventQuery) (events []Event, partial bool, err error) {
 	events, partial, err = gather(ctx, c, func(h History) ([]Event, error) { return h.Events(ctx, q) })

@@ -17,6 +17,8 @@ type History interface {
 	Samples(context.Context, SampleQuery) ([]Sample, error)
 	// Buckets sums up a variable's samples, in any order. Several may share a step and unit.
 	Buckets(context.Context, BucketQuery) ([]Bucket, error)
+	// Variables lists the names under which a device has samples in a span, in any order. It may list more.
+	Variables(ctx context.Context, deviceID string, span Span) ([]string, error)
 	// Events returns events in order of position, or in reverse.
 	Events(context.Context, EventQuery) ([]Event, error)
 }
@@ -96,7 +98,9 @@ type Sample struct {
 
 // EventQuery selects events. An empty field matches all.
 type EventQuery struct {
-	DeviceID    string
+	DeviceID string
+	// Gateway leaves out the events of other gateways, which only a shared database has.
+	Gateway     string
 	Loops       []string
 	Kinds       []pb.EventKind
 	NewestFirst bool

@@ -39,6 +39,7 @@ var definitions = []struct {
 	{"journal.writable", "", "Whether the journal can be written.", false},
 	{"journal.size", "By", "How much of the journal's file is in use.", false},
 	{"journal.lost_records", "", "Records that history lacks because the journal was full or could not be written.", true},
+	{"storage.warnings", "", "Conditions of the journal or PostgreSQL that need attention. The status has their texts.", false},
 	{"postgres.up", "", "Whether PostgreSQL is taking records.", false},
 	{"postgres.backlog", "", "Records that PostgreSQL does not have yet.", false},
 	{"postgres.lag", "s", "The age of the oldest record that PostgreSQL does not have yet.", false},
@@ -128,6 +129,7 @@ func observeStores(observe observeFunc, s *pb.GetStatusResponse) {
 	observe("journal.writable", truth(s.GetJournal().GetError() == ""))
 	observe("journal.size", float64(s.GetJournal().GetSizeBytes()))
 	observe("journal.lost_records", float64(s.GetJournal().GetLostRecords()))
+	observe("storage.warnings", float64(len(s.GetJournal().GetWarnings())+len(s.GetPostgres().GetWarnings())))
 	if p := s.GetPostgres(); p != nil {
 		observe("postgres.up", truth(p.GetConnected()))
 		observe("postgres.backlog", float64(p.GetBacklog()))

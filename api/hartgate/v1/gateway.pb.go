@@ -229,7 +229,7 @@ type JournalStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Why it cannot be written, or empty if it can.
 	Error string `protobuf:"bytes,1,opt,name=error,proto3" json:"error,omitempty"`
-	// How much of its file is in use.
+	// How much of its file is in use, with its write-ahead log.
 	SizeBytes uint64 `protobuf:"varint,2,opt,name=size_bytes,json=sizeBytes,proto3" json:"size_bytes,omitempty"`
 	// The time of its oldest record.
 	OldestTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=oldest_time,json=oldestTime,proto3" json:"oldest_time,omitempty"`
@@ -237,6 +237,8 @@ type JournalStatus struct {
 	LostRecords uint64 `protobuf:"varint,4,opt,name=lost_records,json=lostRecords,proto3" json:"lost_records,omitempty"`
 	// Records that wait in memory for the disk.
 	QueuedRecords uint64 `protobuf:"varint,5,opt,name=queued_records,json=queuedRecords,proto3" json:"queued_records,omitempty"`
+	// What needs attention although it works, such as damage, a small volume or a jump of the clock.
+	Warnings      []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -306,6 +308,13 @@ func (x *JournalStatus) GetQueuedRecords() uint64 {
 	return 0
 }
 
+func (x *JournalStatus) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 // The state of the link to PostgreSQL.
 type PostgresStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -319,8 +328,10 @@ type PostgresStatus struct {
 	Lag *durationpb.Duration `protobuf:"bytes,4,opt,name=lag,proto3" json:"lag,omitempty"`
 	// Records that it has refused since the gateway started. They are kept in hart.rejected.
 	RejectedRecords uint64 `protobuf:"varint,5,opt,name=rejected_records,json=rejectedRecords,proto3" json:"rejected_records,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// What fails although history is stored, such as expiry.
+	Warnings      []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PostgresStatus) Reset() {
@@ -388,6 +399,13 @@ func (x *PostgresStatus) GetRejectedRecords() uint64 {
 	return 0
 }
 
+func (x *PostgresStatus) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 var File_hartgate_v1_gateway_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_gateway_proto_rawDesc = "" +
@@ -406,7 +424,7 @@ const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\x06Caller\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12%\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x11.hartgate.v1.RoleR\x04role\x12\x14\n" +
-	"\x05loops\x18\x03 \x03(\tR\x05loops\"\xcb\x01\n" +
+	"\x05loops\x18\x03 \x03(\tR\x05loops\"\xe7\x01\n" +
 	"\rJournalStatus\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x1d\n" +
 	"\n" +
@@ -414,13 +432,15 @@ const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\voldest_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"oldestTime\x12!\n" +
 	"\flost_records\x18\x04 \x01(\x04R\vlostRecords\x12%\n" +
-	"\x0equeued_records\x18\x05 \x01(\x04R\rqueuedRecords\"\xb6\x01\n" +
+	"\x0equeued_records\x18\x05 \x01(\x04R\rqueuedRecords\x12\x1a\n" +
+	"\bwarnings\x18\x06 \x03(\tR\bwarnings\"\xd2\x01\n" +
 	"\x0ePostgresStatus\x12\x1c\n" +
 	"\tconnected\x18\x01 \x01(\bR\tconnected\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\x12\x18\n" +
 	"\abacklog\x18\x03 \x01(\x04R\abacklog\x12+\n" +
 	"\x03lag\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x03lag\x12)\n" +
-	"\x10rejected_records\x18\x05 \x01(\x04R\x0frejectedRecords2\\\n" +
+	"\x10rejected_records\x18\x05 \x01(\x04R\x0frejectedRecords\x12\x1a\n" +
+	"\bwarnings\x18\x06 \x03(\tR\bwarnings2\\\n" +
 	"\x0eGatewayService\x12J\n" +
 	"\tGetStatus\x12\x1d.hartgate.v1.GetStatusRequest\x1a\x1e.hartgate.v1.GetStatusResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
 

@@ -29,7 +29,7 @@ func (j *Journal) AppendAudit(ctx context.Context, record *pb.AuditRecord) error
 	if err != nil {
 		return err
 	}
-	err = j.transact(ctx, func(tx *sql.Tx) error {
+	err = j.change(ctx, func(tx *sql.Tx) error {
 		var last store.AuditEntry
 		err := tx.QueryRowContext(ctx, `SELECT number, hash FROM audit ORDER BY number DESC LIMIT 1`).Scan(&last.Number, &last.Hash)
 		if err != nil && !errors.Is(err, sql.ErrNoRows) {
@@ -85,34 +85,45 @@ func only(records []store.AuditRecord, err error) (*pb.AuditRecord, error) {
 
 // latestAudit joins each record's first entry, which orders it, with its last, which describes it.
 func (j *Journal) latestAudit(ctx context.Context, where string, args ...any) (records []store.AuditRecord, err error) {
-	err = each(ctx, j.readers, `
+	query := `
 		SELECT first.number, last.body FROM audit first
 		CROSS JOIN audit last ON last.number = (SELECT max(number) FROM audit WHERE record = first.record)
-		WHERE first.number = (SELECT min(number) FROM audit WHERE record = first.record) AND `+where, args,
-		func(rows *sql.Rows) (bool, error) {
+		WHERE first.number = (SELECT min(number) FROM audit WHERE record = first.record) AND ` + where
+	err = j.read(ctx, func(db *sql.DB) error {
+		records = nil
+		return each(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
 			var entry store.AuditEntry
-			if err := rows.Scan(&entry.Number, &entry.Body); err != nil {
+			err := rows.Scan(&entry.Number, &entry.Body)
+			if err != nil {
 				return false, err
 			}
 			record, err := entry.Record()
 			records = append(records, store.AuditRecord{Number: entry.Number, AuditRecord: record})
 			return true, err
 		})
+	})
 	return records, err
 }
 
 // TrailID tells this journal's trail from any other.
-func (j *Journal) TrailID() string { return j.trail }
+func (j *Journal) TrailID() string {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.trail
+}
 
 // AuditEntries returns up to limit entries with numbers above after.
 func (j *Journal) AuditEntries(ctx context.Context, after int64, limit int) (entries []store.AuditEntry, err error) {
-	err = each(ctx, j.readers, `SELECT number, body, hash FROM audit WHERE number > ? ORDER BY number LIMIT ?`, []any{after, limit},
-		func(rows *sql.Rows) (bool, error) {
-			var e store.AuditEntry
-			err := rows.Scan(&e.Number, &e.Body, &e.Hash)
-			entries = append(entries, e)
-			return true, err
-		})
+	err = j.read(ctx, func(db *sql.DB) error {
+		entries = nil
+		return each(ctx, db, `SELECT number, body, hash FROM audit WHERE number > ? ORDER BY number LIMIT ?`, []any{after, limit},
+			func(rows *sql.Rows) (bool, error) {
+				var e store.AuditEntry
+				err := rows.Scan(&e.Number, &e.Body, &e.Hash)
+				entries = append(entries, e)
+				return true, err
+			})
+	})
 	return entries, err
 }
 
@@ -129,7 +140,12 @@ func VerifyTrail(ctx context.Context, dir string) (v Verification, err error) {
 	if err != nil {
 		return v, err
 	}
-	defer func() { _ = db.Close() }()
+	defer func() {
+		_ = db.Close()
+		if isDamage(err) {
+			err = fmt.Errorf("%w; it is damaged, so stop the gateway and %s", err, salvageAdvice(dir))
+		}
+	}()
 	if err := db.QueryRowContext(ctx, `SELECT trail FROM state`).Scan(&v.TrailID); err != nil {
 		return v, fmt.Errorf("cannot read the journal in %s: %w", dir, err)
 	}

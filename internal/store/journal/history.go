@@ -2,7 +2,10 @@ package journal
 
 import (
 	"context"
+	"database/sql"
+	"fmt"
 	"slices"
+	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
@@ -27,27 +30,83 @@ func (h history) table() string {
 	return "records"
 }
 
-func (h history) scan(ctx context.Context, query string, args []any, take func(store.Entry) (more bool)) error {
-	if err := h.journal.asking.Acquire(ctx, 1); err != nil {
+// piece is how many records one statement reads. A question that held its snapshot
+// throughout would keep the write-ahead log from starting over.
+const piece = 2000
+
+// scanning selects records of one kind in order of position.
+type scanning struct {
+	kind        kind
+	device      string // empty for all
+	newestFirst bool
+	store.Span
+	store.Page
+}
+
+// scan passes on the records, for as long as take wants more.
+func (h history) scan(ctx context.Context, q scanning, take func(store.Entry) (more bool)) error {
+	err := h.journal.asking.Acquire(ctx, 1)
+	if err != nil {
 		return err
 	}
 	defer h.journal.asking.Release(1)
-	return h.journal.scan(ctx, query, args, take)
+	for done := false; !done && err == nil; {
+		err = h.journal.read(ctx, func(db *sql.DB) (err error) {
+			done, err = h.scanPiece(ctx, db, &q, take)
+			return err
+		})
+	}
+	return err
+}
+
+// scanPiece moves the query's page on with each record, so that it can be run again after any failure.
+func (h history) scanPiece(ctx context.Context, db *sql.DB, q *scanning, take func(store.Entry) bool) (done bool, err error) {
+	beyond, order := store.Direction(q.newestFirst)
+	from, span := q.Narrow(q.Span, q.newestFirst)
+	device := "device = ?1"
+	if q.kind == kindEvent {
+		device = "?1 IN ('', device)"
+	}
+	query := fmt.Sprintf(`
+		SELECT sequence, body, time FROM %s
+		WHERE kind = %d AND %s AND time >= ?2 AND time < ?3 AND (time, sequence) %s (?4, ?5) AND sequence > ?6
+		ORDER BY %s LIMIT %d`, h.table(), q.kind, device, beyond, order, piece)
+	args := []any{q.device, span.Start.UnixMicro(), span.End.UnixMicro(), from.Time.UnixMicro(), from.Sequence, h.after}
+	count := 0
+	err = each(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
+		var micros int64
+		entry, err := scanEntry(rows, &micros)
+		if err != nil {
+			return false, err
+		}
+		if entry.GetEntry() == nil {
+			h.journal.noteDamage(errBadRow)
+		}
+		count, from = count+1, store.Position{Time: time.UnixMicro(micros), Sequence: entry.Sequence}
+		q.After, done = &from, !take(entry)
+		return !done, nil
+	})
+	return done || count < piece, err
 }
 
 // samples passes on a variable's samples, for as long as take wants more.
 func (h history) samples(ctx context.Context, q store.SampleQuery, take func(store.Sample) bool) error {
-	beyond, order := store.Direction(q.NewestFirst)
-	from, span := q.Narrow(q.Span, q.NewestFirst)
-	return h.scan(ctx, `
-		SELECT sequence, body FROM `+h.table()+`
-		WHERE kind = 1 AND device = ? AND time >= ? AND time < ? AND (time, sequence) `+beyond+` (?, ?) AND sequence > ?
-		ORDER BY `+order,
-		[]any{q.DeviceID, span.Start.UnixMicro(), span.End.UnixMicro(), from.Time.UnixMicro(), from.Sequence, h.after},
-		func(e store.Entry) bool {
-			sample, has := sampleOf(e, q)
-			return !has || take(sample)
-		})
+	return h.scan(ctx, scanning{kindReading, q.DeviceID, q.NewestFirst, q.Span, q.Page}, func(e store.Entry) bool {
+		sample, has := sampleOf(e, q)
+		return !has || take(sample)
+	})
+}
+
+func (h history) Variables(ctx context.Context, deviceID string, span store.Span) (names []string, err error) {
+	err = h.scan(ctx, scanning{kind: kindReading, device: deviceID, Span: span}, func(e store.Entry) bool {
+		for _, v := range e.GetReading().GetVariables() {
+			if !slices.Contains(names, v.GetName()) {
+				names = append(names, v.GetName())
+			}
+		}
+		return true
+	})
+	return names, err
 }
 
 func (h history) Samples(ctx context.Context, q store.SampleQuery) (samples []store.Sample, err error) {
@@ -88,21 +147,13 @@ func sampleOf(e store.Entry, q store.SampleQuery) (store.Sample, bool) {
 	return store.Sample{}, false
 }
 
-func (h history) Events(ctx context.Context, q store.EventQuery) ([]store.Event, error) {
-	beyond, order := store.Direction(q.NewestFirst)
-	from, span := q.Narrow(q.Span, q.NewestFirst)
-	var events []store.Event
-	err := h.scan(ctx, `
-		SELECT sequence, body FROM `+h.table()+`
-		WHERE kind = 2 AND ?1 IN ('', device) AND time >= ?2 AND time < ?3 AND (time, sequence) `+beyond+` (?4, ?5) AND sequence > ?6
-		ORDER BY `+order,
-		[]any{q.DeviceID, span.Start.UnixMicro(), span.End.UnixMicro(), from.Time.UnixMicro(), from.Sequence, h.after},
-		func(e store.Entry) bool {
-			event := e.GetEvent()
-			if event != nil && (len(q.Loops) == 0 || slices.Contains(q.Loops, event.GetLoop())) && (len(q.Kinds) == 0 || slices.Contains(q.Kinds, event.GetKind())) {
-				events = append(events, store.Event{Position: store.Position{Time: event.GetTime().AsTime(), Sequence: e.Sequence}, Event: event})
-			}
-			return len(events) < q.Limit
-		})
+func (h history) Events(ctx context.Context, q store.EventQuery) (events []store.Event, err error) {
+	err = h.scan(ctx, scanning{kindEvent, q.DeviceID, q.NewestFirst, q.Span, q.Page}, func(e store.Entry) bool {
+		event := e.GetEvent()
+		if event != nil && (len(q.Loops) == 0 || slices.Contains(q.Loops, event.GetLoop())) && (len(q.Kinds) == 0 || slices.Contains(q.Kinds, event.GetKind())) {
+			events = append(events, store.Event{Position: store.Position{Time: event.GetTime().AsTime(), Sequence: e.Sequence}, Event: event})
+		}
+		return len(events) < q.Limit
+	})
 	return events, err
 }

@@ -1,7 +1,6 @@
 package journal_test
 
 import (
-	"database/sql"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -16,24 +15,6 @@ import (
 	"github.com/hartgate/hartgate/internal/store/storetest"
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
-
-func open(t *testing.T, dir string, records ...*pb.Record) *journal.Journal {
-	t.Helper()
-	j, err := journal.Open(t.Context(), journal.Options{Dir: dir, Gateway: "test", Log: Log(t)})
-	Must(t, err)
-	for _, record := range records {
-		j.Append(record)
-	}
-	return j
-}
-
-func tamper(t *testing.T, dir, statement string) {
-	t.Helper()
-	db, err := sql.Open("sqlite", filepath.Join(dir, journal.FileName)+"?_pragma=busy_timeout(60000)")
-	Must(t, err)
-	_, err = db.ExecContext(t.Context(), statement)
-	Must(t, errors.Join(err, db.Close()))
-}
 
 func TestConformance(t *testing.T) {
 	j := open(t, filepath.Join(t.TempDir(), "a dir?with#odd%names"), storetest.Records()...)

@@ -8,17 +8,22 @@ import (
 // Memos returns all that has been noted of a device, by key.
 func (j *Journal) Memos(ctx context.Context, device string) (map[string][]byte, error) {
 	memos := map[string][]byte{}
-	return memos, each(ctx, j.readers, `SELECT key, value FROM memos WHERE device = ?`, []any{device}, func(rows *sql.Rows) (bool, error) {
-		var key string
-		var value []byte
-		err := rows.Scan(&key, &value)
-		memos[key] = value
-		return true, err
+	err := j.read(ctx, func(db *sql.DB) error {
+		return each(ctx, db, `SELECT key, value FROM memos WHERE device = ?`, []any{device}, func(rows *sql.Rows) (bool, error) {
+			var key string
+			var value []byte
+			err := rows.Scan(&key, &value)
+			memos[key] = value
+			return true, err
+		})
 	})
+	return memos, err
 }
 
 // SetMemo notes a value of a device, on disk.
 func (j *Journal) SetMemo(ctx context.Context, device, key string, value []byte) error {
-	_, err := j.writer.ExecContext(ctx, `INSERT OR REPLACE INTO memos (device, key, value) VALUES (?, ?, coalesce(?, x''))`, device, key, value)
-	return err
+	return j.change(ctx, func(tx *sql.Tx) error {
+		_, err := tx.ExecContext(ctx, `INSERT OR REPLACE INTO memos (device, key, value) VALUES (?, ?, coalesce(?, x''))`, device, key, value)
+		return err
+	})
 }

@@ -75,6 +75,11 @@ func (j *Journal) Append(record *pb.Record) {
 	} else {
 		q.push(r)
 	}
+	q.nudge()
+}
+
+// nudge wakes the writing goroutine.
+func (q *queue) nudge() {
 	select {
 	case q.wake <- struct{}{}:
 	default:
@@ -86,9 +91,9 @@ func (q *queue) push(r row) {
 	q.added++
 }
 
-// nextRows returns the oldest rows, and leaves them queued until they are
-// committed. Once the queue has room again, it adds an event for what was lost.
-func (j *Journal) nextRows() []row {
+// nextRows returns about so many bytes of the oldest rows, and leaves them queued until
+// they are committed. Once the queue has room again, it adds an event for what was lost.
+func (j *Journal) nextRows(bytes int) (rows []row, more bool) {
 	q := &j.queue
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -96,7 +101,11 @@ func (j *Journal) nextRows() []row {
 		q.push(j.gap(fmt.Sprintf("%d records since %s were lost, because the journal could not be written", q.dropped, q.droppedAt.UTC().Format(time.RFC3339))))
 		q.dropped = 0
 	}
-	return q.rows[:min(len(q.rows), maxBatch)]
+	count := 0
+	for ; count < len(q.rows) && bytes > 0; count++ {
+		bytes -= q.rows[count].size()
+	}
+	return q.rows[:count], count < len(q.rows)
 }
 
 func (q *queue) pop(count int) {
@@ -113,8 +122,20 @@ func (q *queue) pop(count int) {
 // gap logs a loss of history and makes the event that records it.
 func (j *Journal) gap(text string) row {
 	j.options.Log.Error("history has a gap", "detail", text)
+	return gapRow(j.options.Gateway, text)
+}
+
+func (j *Journal) queueGap(text string) {
+	r := j.gap(text)
+	j.queue.mu.Lock()
+	defer j.queue.mu.Unlock()
+	j.queue.push(r)
+	j.queue.nudge()
+}
+
+func gapRow(gateway, text string) row {
 	r, _ := rowOf(&pb.Record{Entry: &pb.Record_Event{Event: &pb.Event{ // only text that is not UTF-8 can fail
-		Time: timestamppb.New(time.Now().Truncate(time.Millisecond)), Kind: pb.EventKind_EVENT_KIND_HISTORY_GAP, Text: text, Gateway: j.options.Gateway,
+		Time: timestamppb.New(time.Now().Truncate(time.Millisecond)), Kind: pb.EventKind_EVENT_KIND_HISTORY_GAP, Text: text, Gateway: gateway,
 	}}})
 	return r
 }

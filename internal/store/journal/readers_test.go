@@ -6,6 +6,7 @@ import (
 	"testing/synctest"
 
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/storetest"
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
@@ -13,15 +14,17 @@ func TestSlowQuestionsLeaveReadersForStreams(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		j, err := Open(t.Context(), Options{Dir: t.TempDir(), Log: Log(t)})
 		Must(t, err)
+		j.Append(storetest.Reading("a", storetest.Epoch))
+		Must(t, j.Sync(t.Context()))
 		var questions sync.WaitGroup
 		finish := make(chan struct{})
 		for range 2 * maxReaders {
 			questions.Go(func() {
-				Must(t, history{journal: j}.scan(t.Context(), `SELECT 1, x''`, nil, func(store.Entry) bool { <-finish; return false }))
+				Must(t, history{journal: j}.scan(t.Context(), scanning{kind: kindReading, device: "a", Span: store.Always}, func(store.Entry) bool { <-finish; return false }))
 			})
 		}
 		synctest.Wait()
-		Equal(t, "readers in use", j.readers.Stats().InUse, maxQuestions)
+		Equal(t, "readers in use", j.files.readers.Stats().InUse, maxQuestions)
 		close(finish)
 		questions.Wait()
 		Must(t, j.Close())

@@ -21,6 +21,8 @@ const (
 	pruneEvery = 5 * time.Second
 	// pruneChunk bounds one deletion, so that new records never wait long behind it.
 	pruneChunk = 2000
+	// bytesPerDeletion is about what deleting one record writes to the log.
+	bytesPerDeletion = 1024
 	// keptAtLeast is spared even when the audit trail alone has outgrown the limit.
 	keptAtLeast = 100
 )
@@ -39,7 +41,7 @@ func (j *Journal) Oldest() int64 {
 	return j.oldest
 }
 
-// bounds returns the oldest sequence number, the last that can be deleted without loss, and the newest.
+// bounds returns the oldest sequence number, the last that PostgreSQL does not wait for, and the newest.
 func (j *Journal) bounds() (oldest, safe, head int64) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -52,98 +54,134 @@ func (j *Journal) bounds() (oldest, safe, head int64) {
 
 // prune deletes one chunk from the old end, if the limits call for it, and reports whether there may be more to do.
 func (j *Journal) prune(ctx context.Context) (more bool) {
-	oldest, safe, head := j.bounds()
-	through, err := j.expiredThrough(ctx, min(safe, oldest+pruneChunk-1))
-	if through < oldest && err == nil && j.options.Limits.MaxBytes > 0 {
-		var size int64
-		if size, err = j.size(ctx); size > j.options.Limits.MaxBytes {
-			j.warnOfEarlyExpiry()
-			// A twentieth at a time, and never more than is forwarded while there is any of that.
-			if through = min(oldest+min((head-oldest)/20, pruneChunk), head-keptAtLeast); safe >= oldest {
-				through = min(through, safe)
-			}
-		}
+	err := j.files.write(func(db *sql.DB) (err error) {
+		more, err = j.pruneChunk(ctx, db)
+		return err
+	})
+	j.noteDamage(err)
+	if err != nil {
+		j.warn(aboutRetention, "old records cannot be deleted: "+err.Error())
+	} else {
+		j.withdraw(aboutRetention)
 	}
-	if err != nil || through < oldest {
+	if !more {
 		j.reportLoss()
-		return false
 	}
-	if through > safe {
-		j.noteLoss(ctx, oldest, through)
+	return more
+}
+
+func (j *Journal) pruneChunk(ctx context.Context, db *sql.DB) (deleted bool, err error) {
+	if j.budget.logIsHeld {
+		return false, nil // deleting would only add to the log
 	}
-	// A disk that refuses this refuses new records too, which is reported.
-	return j.deleteThrough(ctx, through) == nil
+	oldest, safe, _ := j.bounds()
+	chunk := stretch{oldest - 1, oldest - 1 + min(pruneChunk, j.budget.log/bytesPerDeletion)}
+	through, err := j.expiredThrough(ctx, db, stretch{chunk.after, min(chunk.through, safe)})
+	if through < oldest {
+		var crowdErr error
+		through, crowdErr = j.crowdedOutThrough(ctx, db, chunk)
+		err = errors.Join(err, crowdErr)
+	}
+	if through < oldest {
+		return false, err
+	}
+	lost := j.lossOf(ctx, db, stretch{max(chunk.after, safe), through})
+	// A reader that misses these records must already find that they have expired.
+	j.setOldest(through + 1)
+	err = j.withRoom(ctx, db, func() error { return j.delete(ctx, db, stretch{chunk.after, through}) })
+	// Damaged pages cannot be freed. Where the file cannot be rebuilt either, they are left behind.
+	if err != nil && (!isDamage(err) || j.repairFailure() == nil) {
+		j.setOldest(oldest)
+		return false, err
+	}
+	j.loss.add(lost)
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.lost += uint64(lost.count)
+	return true, nil
+}
+
+func (j *Journal) setOldest(sequence int64) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.oldest = sequence
+}
+
+// expiredThrough returns the end of the run of old records that the span starts with.
+func (j *Journal) expiredThrough(ctx context.Context, db *sql.DB, span stretch) (through int64, err error) {
+	maxAge := j.options.Limits.MaxAge
+	err = j.watchClock(ctx, db)
+	if maxAge == 0 || err != nil {
+		return 0, err
+	}
+	excused, limit, err := excusedTime(ctx, db, span)
+	if err != nil {
+		return 0, err
+	}
+	now := j.clock.checked
+	cutoff := now.Add(-maxAge).Add(-excused).UnixMicro()
+	// A record from the future holds up no other. It goes with an old one behind it, since the clock may be wrong now and not then.
+	err = db.QueryRowContext(ctx, `
+		SELECT coalesce(max(sequence), 0) FROM records WHERE time < ?3 AND sequence > ?1 AND sequence <= coalesce(
+			(SELECT sequence - 1 FROM records WHERE sequence > ?1 AND sequence <= ?2 AND time BETWEEN ?3 AND ?4 ORDER BY sequence LIMIT 1), ?2)`,
+		span.after, limit, cutoff, now.Add(maxAge).UnixMicro()).Scan(&through)
+	return through, err
+}
+
+// crowdedOutThrough returns how much of a chunk must go to keep the journal within its size and its volume.
+func (j *Journal) crowdedOutThrough(ctx context.Context, db *sql.DB, chunk stretch) (int64, error) {
+	used, err := usedBytes(ctx, db)
+	allowed := j.allowance()
+	j.warnOfSmallVolume(allowed)
+	oldest, safe, head := j.bounds()
+	isForwarded := j.options.Followed && safe >= oldest
+	if !isForwarded {
+		allowed.byVolume = max(allowed.byVolume, allowed.floor)
+	}
+	if err != nil || used <= min(allowed.bySize, allowed.byVolume) {
+		return 0, err
+	}
+	j.warnOfEarlyExpiry()
+	// A twentieth at a time, and never more than is forwarded while there is any of that.
+	through := min(oldest+(head-oldest)/20, chunk.through, head-keptAtLeast)
+	if isForwarded {
+		through = min(through, safe)
+	}
+	return through, nil
 }
 
 // warnOfEarlyExpiry is for a journal that is the only history. Its oldest end moves, which leaves no gap.
 func (j *Journal) warnOfEarlyExpiry() {
 	if !j.options.Followed {
 		j.crowded.Do(func() {
-			j.options.Log.Warn("the journal has reached journal.max_size, and keeps less than journal.max_age from now on; raise it, or add PostgreSQL")
+			j.options.Log.Warn("the journal has reached journal.max_size or filled its volume, and keeps less than journal.max_age from now on; give it more room, or add PostgreSQL")
 		})
 	}
 }
 
-// expiredThrough returns the end of the run of old records that the journal starts with.
-func (j *Journal) expiredThrough(ctx context.Context, limit int64) (through int64, err error) {
-	if j.options.Limits.MaxAge == 0 {
-		return 0, nil
-	}
-	// A clock that has jumped ahead must not expire everything, nor a record from such a time hold up the rest.
-	now := time.Now()
-	if steady := j.opened.Round(0).Add(now.Sub(j.opened)); steady.Before(now.Round(0)) {
-		now = steady
-	}
-	err = j.writer.QueryRowContext(ctx, `
-		SELECT coalesce((SELECT sequence - 1 FROM records WHERE sequence <= ?1 AND time BETWEEN ?2 AND ?3 ORDER BY sequence LIMIT 1), ?1)`,
-		limit, now.Add(-j.options.Limits.MaxAge).UnixMicro(), time.Now().Add(j.options.Limits.MaxAge).UnixMicro()).Scan(&through)
-	if err == nil && through > 0 {
-		// Those from the future go only with an old one behind them, since the clock may be wrong now and not then.
-		err = j.writer.QueryRowContext(ctx, `SELECT coalesce(max(sequence), 0) FROM records WHERE sequence <= ? AND time < ?`,
-			through, now.Add(-j.options.Limits.MaxAge).UnixMicro()).Scan(&through)
-	}
-	return through, err
-}
-
-func (j *Journal) size(ctx context.Context) (bytes int64, err error) {
-	err = j.readers.QueryRowContext(ctx, `SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size`).Scan(&bytes)
-	return bytes, err
-}
-
-func (j *Journal) deleteThrough(ctx context.Context, through int64) error {
-	if _, err := j.writer.ExecContext(ctx, `DELETE FROM records WHERE sequence <= ?`, through); err != nil {
+func (j *Journal) delete(ctx context.Context, db *sql.DB, span stretch) error {
+	return transact(ctx, db, func(tx *sql.Tx) error {
+		_, err := tx.ExecContext(ctx, `DELETE FROM records WHERE sequence > ? AND sequence <= ?`, span.after, span.through)
+		if err == nil {
+			_, err = tx.ExecContext(ctx, `DELETE FROM jumps WHERE sequence <= ?`, span.through)
+		}
+		if err == nil {
+			_, err = tx.ExecContext(ctx, `DELETE FROM holes WHERE through <= ?`, span.through)
+		}
+		if err == nil {
+			err = j.saveForwarded(ctx, tx)
+		}
 		return err
-	}
-	j.mu.Lock()
-	j.oldest = through + 1
-	j.mu.Unlock()
-	j.saveForwarded(ctx)
-	return nil
+	})
 }
 
 // saveForwarded lets a later run tell loss from expiry before it has reached PostgreSQL.
-func (j *Journal) saveForwarded(ctx context.Context) {
+func (j *Journal) saveForwarded(ctx context.Context, tx *sql.Tx) error {
 	j.mu.Lock()
 	forwarded := j.forwarded
 	j.mu.Unlock()
-	_, _ = j.writer.ExecContext(ctx, `UPDATE state SET forwarded = ?1 WHERE forwarded != ?1`, forwarded) // at worst, loss is overstated
-}
-
-// makeRoom frees pages inside the file for a disk that is full, from what PostgreSQL has.
-func (j *Journal) makeRoom(ctx context.Context) {
-	const fewPages = 200
-	if oldest, safe, _ := j.bounds(); j.options.Followed && safe >= oldest && isFull(j.Err()) {
-		_ = j.deleteThrough(ctx, min(safe, oldest+fewPages)) // it is tried again
-	}
-}
-
-func isFull(err error) bool {
-	const sqliteFull = 13
-	coded, ok := errors.AsType[interface {
-		error
-		Code() int
-	}](err)
-	return ok && coded.Code() == sqliteFull
+	_, err := tx.ExecContext(ctx, `UPDATE state SET forwarded = ?1 WHERE forwarded != ?1`, forwarded)
+	return err
 }
 
 // loss is what has been deleted before PostgreSQL had it, and is still to be reported.
@@ -152,62 +190,40 @@ type loss struct {
 	from, to time.Time
 }
 
-func (j *Journal) noteLoss(ctx context.Context, first, last int64) {
-	if j.loss.count == 0 {
-		j.loss.from, _ = j.timeFrom(ctx, first) // the count matters more
+func (l *loss) add(more loss) {
+	if l.count == 0 {
+		l.from = more.from
 	}
-	j.loss.to, _ = j.timeFrom(ctx, last)
-	j.loss.count += last - first + 1
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.lost += uint64(last - first + 1)
+	if more.count > 0 {
+		l.count, l.to = l.count+more.count, more.to
+	}
+}
+
+func (j *Journal) lossOf(ctx context.Context, db *sql.DB, span stretch) (l loss) {
+	if span.through <= span.after {
+		return l
+	}
+	l.count = span.through - span.after
+	l.from, _ = timeFrom(ctx, db, span.after+1) // the count matters more
+	l.to, _ = timeFrom(ctx, db, span.through)
+	return l
 }
 
 func (j *Journal) reportLoss() {
 	if j.loss.count == 0 {
 		return
 	}
-	r := j.gap(fmt.Sprintf("%d records from %s to %s were dropped before PostgreSQL had them, because the journal was full",
+	j.queueGap(fmt.Sprintf("%d records from %s to %s were dropped before PostgreSQL had them, because the journal was full",
 		j.loss.count, j.loss.from.UTC().Format(time.RFC3339), j.loss.to.UTC().Format(time.RFC3339)))
 	j.loss = loss{}
-	j.queue.mu.Lock()
-	defer j.queue.mu.Unlock()
-	j.queue.push(r)
 }
 
 // timeFrom returns the time of the first record from a sequence number on, or the zero time.
-func (j *Journal) timeFrom(ctx context.Context, sequence int64) (time.Time, error) {
+func timeFrom(ctx context.Context, db *sql.DB, sequence int64) (time.Time, error) {
 	var micros int64
-	err := j.readers.QueryRowContext(ctx, `SELECT time FROM records WHERE sequence >= ? ORDER BY sequence LIMIT 1`, sequence).Scan(&micros)
+	err := db.QueryRowContext(ctx, `SELECT time FROM records WHERE sequence >= ? ORDER BY sequence LIMIT 1`, sequence).Scan(&micros)
 	if errors.Is(err, sql.ErrNoRows) {
 		return time.Time{}, nil
 	}
 	return time.UnixMicro(micros), err
-}
-
-// Status is the state of the journal.
-type Status struct {
-	Bytes  int64
-	Oldest time.Time // zero if it is empty
-	Lost   uint64
-	Queued int
-	// Backlog counts the records that PostgreSQL lacks, and BacklogFrom is the time of the first.
-	Backlog     int64
-	BacklogFrom time.Time
-}
-
-// Status measures the journal.
-func (j *Journal) Status(ctx context.Context) (s Status, err error) {
-	oldest, safe, head := j.bounds()
-	j.mu.Lock()
-	j.queue.mu.Lock()
-	s.Lost, s.Queued, s.Backlog = j.lost+j.queue.lost, len(j.queue.rows), head-max(safe, oldest-1)
-	j.queue.mu.Unlock()
-	j.mu.Unlock()
-	var errs [3]error
-	s.Bytes, errs[0] = j.size(ctx)
-	if s.Oldest, errs[1] = j.timeFrom(ctx, 0); s.Backlog > 0 {
-		s.BacklogFrom, errs[2] = j.timeFrom(ctx, safe+1)
-	}
-	return s, errors.Join(errs[:]...)
 }

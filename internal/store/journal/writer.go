@@ -8,33 +8,46 @@ import (
 )
 
 const (
-	maxBatch = 5000
 	// commitSpacing gathers the records of many loops into one flush to disk.
 	commitSpacing = 10 * time.Millisecond
 	retryEvery    = time.Second
 )
 
-// write commits the queue until the journal is closed.
+// write commits the queue and keeps the file in order, until the journal is closed.
 func (j *Journal) write() {
 	defer close(j.stopped)
-	for stopping, prunedAt := false, (time.Time{}); !stopping; {
-		if time.Since(prunedAt) >= pruneEvery && !j.prune(context.Background()) {
+	ctx := context.Background()
+	if !j.awaitRoom() {
+		return
+	}
+	var prunedAt time.Time
+	for running := true; running; {
+		j.repair(ctx)
+		if time.Since(prunedAt) >= pruneEvery && !j.prune(ctx) {
+			j.keepReserve()
 			prunedAt = time.Now()
+		}
+		wait := time.Until(prunedAt.Add(pruneEvery))
+		if j.Err() != nil {
+			wait = 0
 		}
 		select {
 		case <-j.queue.wake:
-		case <-time.After(time.Until(prunedAt.Add(pruneEvery))):
+		case <-time.After(wait):
 		case <-j.stop:
-			stopping = true
 		}
-		for j.drain() != nil && !stopping {
-			j.makeRoom(context.Background())
-			stopping = !j.pause(retryEvery)
+		spacing := commitSpacing
+		err := j.drain(ctx)
+		if j.lacksRoom(err) {
+			prunedAt = time.Time{}
 		}
-		j.pause(commitSpacing)
+		if err != nil || j.budget.logIsHeld {
+			spacing = retryEvery
+		}
+		running = j.pause(spacing)
 	}
-	if j.drain() == nil {
-		j.saveForwarded(context.Background())
+	if j.drain(ctx) == nil {
+		_ = j.change(ctx, func(tx *sql.Tx) error { return j.saveForwarded(ctx, tx) }) // at worst, a later loss is overstated
 	}
 }
 
@@ -48,33 +61,41 @@ func (j *Journal) pause(d time.Duration) (goOn bool) {
 }
 
 // drain commits until it has caught up with the queue as it found it.
-func (j *Journal) drain() error {
+func (j *Journal) drain(ctx context.Context) error {
 	for {
-		rows := j.nextRows()
+		rows, more := j.nextRows(int(j.budget.log / 4))
 		if len(rows) == 0 {
 			return nil
 		}
-		head, err := j.commit(context.Background(), rows)
-		if j.noteCommit(head, len(rows), err); err != nil || len(rows) < maxBatch {
+		var head int64
+		err := j.files.write(func(db *sql.DB) error {
+			err := j.boundLog(ctx, db)
+			if err != nil {
+				return err
+			}
+			return j.withRoom(ctx, db, func() (err error) {
+				head, err = j.commit(ctx, db, rows)
+				return err
+			})
+		})
+		if err != nil {
+			j.noteDamage(err)
+			j.noteFailure(err)
 			return err
+		}
+		j.noteCommit(head, len(rows))
+		if !more {
+			return nil
 		}
 	}
 }
 
-func (j *Journal) transact(ctx context.Context, work func(*sql.Tx) error) error {
-	tx, err := j.writer.BeginTx(ctx, nil)
+func (j *Journal) commit(ctx context.Context, db *sql.DB, rows []row) (head int64, err error) {
+	err = j.watchClock(ctx, db)
 	if err != nil {
-		return err
+		return 0, err
 	}
-	defer func() { _ = tx.Rollback() }()
-	if err := work(tx); err != nil {
-		return err
-	}
-	return tx.Commit()
-}
-
-func (j *Journal) commit(ctx context.Context, rows []row) (head int64, err error) {
-	err = j.transact(ctx, func(tx *sql.Tx) error {
+	err = transact(ctx, db, func(tx *sql.Tx) error {
 		insert, err := tx.PrepareContext(ctx, `INSERT INTO records (kind, time, device, body) VALUES (?, ?, ?, ?)`)
 		if err != nil {
 			return err
@@ -97,22 +118,32 @@ func (j *Journal) commit(ctx context.Context, rows []row) (head int64, err error
 	return head, err
 }
 
-// noteCommit publishes the outcome of an attempt to write, and logs only a change.
-func (j *Journal) noteCommit(head int64, count int, err error) {
+func (j *Journal) noteCommit(head int64, count int) {
+	j.noteSuccess()
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	switch {
-	case err != nil && j.failure == nil:
-		j.options.Log.Error("the journal cannot be written; records wait in memory", "error", err)
-	case err == nil && j.failure != nil:
+	j.runs[len(j.runs)-1].Last = head
+	j.queue.pop(count)
+	j.announce()
+}
+
+func (j *Journal) noteSuccess() {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.failure != nil {
 		j.options.Log.Info("the journal can be written again")
 	}
-	if j.failure = nil; err != nil {
-		j.failure = fmt.Errorf("the journal cannot be written: %w", err)
-	} else {
-		j.runs[len(j.runs)-1].Last = head
-		j.queue.pop(count)
+	j.failure = nil
+}
+
+// noteFailure logs only the first of a run of failures.
+func (j *Journal) noteFailure(err error) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.failure == nil {
+		j.options.Log.Error("the journal cannot be written; records wait in memory", "error", err)
 	}
+	j.failure = fmt.Errorf("the journal cannot be written: %w", err)
 	j.announce()
 }
 

@@ -46,6 +46,14 @@ func findBinaries() string {
 // Start starts a server on loopback. Settings are of the form name=value.
 func Start(tb testing.TB, settings ...string) *Server {
 	tb.Helper()
+	s := prepare(tb, settings)
+	s.run("initdb", "-D", s.dir, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
+	s.Restart()
+	return s
+}
+
+func prepare(tb testing.TB, settings []string) *Server {
+	tb.Helper()
 	s := &Server{tb: tb, bin: findBinaries(), port: testkit.FreePort(tb), settings: settings}
 	if s.bin == "" {
 		testkit.Missing(tb, "this test needs PostgreSQL's initdb and postgres: apt-get install postgresql, or brew install postgresql")
@@ -55,12 +63,15 @@ func Start(tb testing.TB, settings ...string) *Server {
 	s.dir, err = os.MkdirTemp("", "hartgate-pg-") //nolint:usetesting // see above
 	testkit.Must(tb, err)
 	tb.Cleanup(func() { s.Kill(); _ = os.RemoveAll(s.dir) })
-	output, err := s.command("initdb", "-D", s.dir, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync").CombinedOutput()
-	if err != nil {
-		tb.Fatalf("initdb: %v\n%s", err, output)
-	}
-	s.Restart()
 	return s
+}
+
+func (s *Server) run(name string, args ...string) {
+	s.tb.Helper()
+	output, err := s.command(name, args...).CombinedOutput()
+	if err != nil {
+		s.tb.Fatalf("%s: %v\n%s", name, err, output)
+	}
 }
 
 func (s *Server) command(name string, args ...string) *exec.Cmd {
@@ -95,7 +106,7 @@ func (s *Server) Kill() {
 }
 
 func (s *Server) url(database string) string {
-	return fmt.Sprintf("postgres://postgres@%s/%s?sslmode=disable", net.JoinHostPort("127.0.0.1", strconv.Itoa(s.port)), database)
+	return fmt.Sprintf("postgres://postgres@%s/%s?sslmode=disable", s.Address(), database)
 }
 
 // Database creates an empty database and returns its URL.
@@ -112,6 +123,55 @@ func (s *Server) Copy(tb testing.TB, url string) string {
 	name := fmt.Sprint("test", s.databases.Add(1))
 	Exec(tb, s.url("postgres"), "CREATE DATABASE "+name+" TEMPLATE "+config.Database)
 	return s.url(name)
+}
+
+// Standby starts a server that follows this one, and returns its address.
+func (s *Server) Standby() string {
+	s.tb.Helper()
+	standby := prepare(s.tb, nil)
+	standby.run("pg_basebackup", "-D", standby.dir, "-d", s.url("postgres"), "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+	standby.Restart()
+	return standby.Address()
+}
+
+// Address is the server's host and port.
+func (s *Server) Address() string { return net.JoinHostPort("127.0.0.1", strconv.Itoa(s.port)) }
+
+// Pooler starts a PgBouncer in transaction mode in front of the server, and returns its address.
+func (s *Server) Pooler() string {
+	s.tb.Helper()
+	program, err := exec.LookPath("pgbouncer")
+	if err != nil {
+		program, err = exec.LookPath("/usr/sbin/pgbouncer")
+	}
+	if err != nil {
+		testkit.Missing(s.tb, "this test needs pgbouncer: apt-get install pgbouncer")
+	}
+	port, file := testkit.FreePort(s.tb), filepath.Join(s.dir, "pgbouncer.ini")
+	testkit.Must(s.tb, os.WriteFile(file, fmt.Appendf(nil, `[databases]
+* = host=127.0.0.1 port=%d user=postgres
+[pgbouncer]
+listen_addr=127.0.0.1
+listen_port=%d
+unix_socket_dir=
+auth_type=any
+pool_mode=transaction
+default_pool_size=2
+server_round_robin=1
+`, s.port, port), 0o644))
+	pooler := exec.CommandContext(s.tb.Context(), program, file)
+	testkit.Must(s.tb, confine(pooler, s.dir))
+	testkit.Must(s.tb, pooler.Start())
+	s.tb.Cleanup(func() { _ = pooler.Wait() })
+	return net.JoinHostPort("127.0.0.1", strconv.Itoa(port))
+}
+
+// Pour loads a dump of one database into another, and goes on past errors, as pg_restore does by default.
+func (s *Server) Pour(from, into string) {
+	s.tb.Helper()
+	file := filepath.Join(s.dir, fmt.Sprint("dump", s.databases.Add(1)))
+	s.run("pg_dump", "--format=custom", "--file", file, from)
+	_ = s.command("pg_restore", "--dbname", into, file).Run() // it reports the errors that it has passed over
 }
 
 // Hold runs a statement on a connection that stays open until release is called.

@@ -32,17 +32,50 @@ func (a *Archive) auditPosition(ctx context.Context, conn *pgx.Conn) (int64, err
 	} else if err != nil {
 		return 0, err
 	}
-	own, err := a.journal.AuditEntries(ctx, last.Number-1, 1)
+	own, err := a.auditEntries(ctx, last.Number-1, 1)
 	if err != nil || len(own) == 0 || !bytes.Equal(own[0].Hash, last.Hash) {
 		return 0, err
 	}
 	return last.Number, nil
 }
 
+func (a *Archive) auditEntries(ctx context.Context, after int64, limit int) ([]store.AuditEntry, error) {
+	entries, err := a.journal.AuditEntries(ctx, after, limit)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errJournal, err)
+	}
+	return entries, nil
+}
+
+// auditCursor is how far one connection has copied the trail.
+type auditCursor struct {
+	known   bool
+	last    int64 // the last entry that the database has
+	failure error
+	retryAt time.Time
+}
+
 func (a *Archive) forwardAudit(ctx context.Context, w *writer) error {
+	if !time.Now().Before(w.audit.retryAt) {
+		w.audit.failure = a.copyAudit(ctx, w)
+		if w.audit.failure != nil {
+			w.audit.retryAt = time.Now().Add(auditRetry)
+		}
+	}
+	return w.audit.failure
+}
+
+func (a *Archive) copyAudit(ctx context.Context, w *writer) error {
 	const auditBatch = 200
+	if !w.audit.known {
+		last, err := a.auditPosition(ctx, w.conn)
+		if err != nil {
+			return err
+		}
+		w.audit.known, w.audit.last = true, last
+	}
 	for {
-		entries, err := a.journal.AuditEntries(ctx, w.audited, auditBatch)
+		entries, err := a.auditEntries(ctx, w.audit.last, auditBatch)
 		if err != nil || len(entries) == 0 {
 			return err
 		}
@@ -53,7 +86,7 @@ func (a *Archive) forwardAudit(ctx context.Context, w *writer) error {
 		if err != nil {
 			return err
 		}
-		w.audited = entries[len(entries)-1].Number
+		w.audit.last = entries[len(entries)-1].Number
 	}
 }
 
@@ -67,7 +100,13 @@ func (a *Archive) insertAudit(ctx context.Context, conn *pgx.Conn, entries []sto
 			a.journal.TrailID(), e.Number, e.Hash, e.Body,
 			text(record.GetId()), record.GetTime().AsTime(), text(record.GetGateway()), text(record.GetDeviceId()), encode(record))
 	}
-	return conn.SendBatch(ctx, batch).Close()
+	return transactOnSchema(ctx, conn, func(tx pgx.Tx) error {
+		_, err := tx.Exec(ctx, `SET LOCAL lock_timeout = '1s'`) // history waits meanwhile
+		if err != nil {
+			return err
+		}
+		return tx.SendBatch(ctx, batch).Close()
+	})
 }
 
 // insertAuditSingly is for a database whose encoding lacks a character. The chain can do

@@ -104,8 +104,9 @@ func TestFaults(t *testing.T) {
 				storetest.Reading("a", time.Unix(0, 0), storetest.Celsius("pv", 4)), storetest.Reading("a", time.Unix(1<<33, 0), storetest.Celsius("p\x00v", 5)),
 			).append(pv(6)...).drain()
 			Equal(t, "values", stored(t, url), "[1 2 3 4 5 6]")
-			Equal(t, "counted", g.archive.Progress().Rejected, 2)
-			Contains(t, fmt.Sprint(pgtest.Column[string](t, url, "SELECT error FROM hart.rejected")), "check constraint", "damaged")
+			Equal(t, "counted", g.archive.Progress().Rejected, 1)
+			Contains(t, fmt.Sprint(pgtest.Column[string](t, url, "SELECT error FROM hart.rejected")), "check constraint")
+			Contains(t, fmt.Sprint(pgtest.Column[string](t, url, "SELECT text FROM hart.events")), "the journal was damaged", "up to 1 records")
 		},
 		"the data directory is wiped, or restored": func(t *testing.T, url string) {
 			dir, backup := t.TempDir(), t.TempDir()
@@ -168,7 +169,6 @@ func TestFaults(t *testing.T) {
 			Equal(t, "values", stored(t, url), "[]")
 		},
 		"the longest retention counts": func(t *testing.T, url string) {
-			const day = 24 * time.Hour
 			keeping := func(name string, d time.Duration) *gateway {
 				return startWith(t, postgres.Options{URL: url, Gateway: name, Retention: d}, journal.Options{Dir: t.TempDir()}).drain()
 			}
@@ -176,10 +176,10 @@ func TestFaults(t *testing.T) {
 				return storetest.Reading("a", time.Now().Add(-time.Duration(days)*day), storetest.Celsius("pv", days))
 			}
 			keeping("long", 0).append(aged(9), aged(100), aged(400)).drain().stop()
-			keeping("short", 10*day).stop()
+			keeping("short", 10*day).keptHouse().stop()
 			Equal(t, "while one keeps all", stored(t, url), "[9 100 400]")
-			keeping("long", 200*day).stop()
-			Equal(t, "afterwards", stored(t, url), "[9 100]")
+			keeping("long", 200*day)
+			Eventually(t, "the oldest has expired", func() bool { return stored(t, url) == "[9 100]" })
 			Equal(t, "next month's partition", pgtest.Column[bool](t, url,
 				"SELECT to_regclass('hart_data.samples_' || to_char(now() AT TIME ZONE 'UTC' + interval '1 month', 'YYYYMM')) IS NOT NULL")[0], true)
 		},

@@ -3,11 +3,14 @@ package postgres
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/hartgate/hartgate/internal/store"
 )
@@ -16,11 +19,11 @@ const (
 	batchSize = 5000
 	// batchSpacing gathers live records into few transactions.
 	batchSpacing = 500 * time.Millisecond
-	// batchTimeout ends the wait for a database that has gone away without a word.
-	batchTimeout = time.Minute
 	// flushTimeout is how long a gateway that is stopping tries to empty its backlog.
-	flushTimeout = 3 * time.Second
-	upkeepEvery  = time.Hour
+	flushTimeout   = 3 * time.Second
+	heartbeatEvery = 10 * time.Second
+	// auditRetry is the pause after the database has refused the audit trail.
+	auditRetry = 10 * time.Second
 
 	minBackoff, maxBackoff = 250 * time.Millisecond, 5 * time.Second
 )
@@ -28,6 +31,14 @@ const (
 // Forward copies the journal into the database until the context ends, and then
 // tries briefly to copy the rest. It connects, migrates and reconnects by itself.
 func (a *Archive) Forward(ctx context.Context) {
+	select {
+	case <-a.journal.Opened():
+	case <-ctx.Done():
+		return
+	}
+	var housekeeping sync.WaitGroup
+	defer housekeeping.Wait()
+	housekeeping.Go(func() { a.keepHouse(ctx) })
 	flushing, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(flushTimeout, cancel) })()
@@ -57,12 +68,20 @@ func (a *Archive) follow(ctx context.Context, stop <-chan struct{}) error {
 	defer func() { _ = w.conn.Close(ctx) }()
 	for stopping := false; ; {
 		head, grown := a.journal.Head()
-		if err := a.catchUp(ctx, w, head); err != nil || stopping {
+		err := a.catchUp(ctx, w, head)
+		if err == nil && (stopping || time.Since(w.heardAt) >= heartbeatEvery) {
+			err = a.beat(ctx, w, stopping)
+		}
+		if err != nil {
 			return err
+		}
+		a.noteProgress(w)
+		if stopping {
+			return nil
 		}
 		select {
 		case <-grown:
-		case <-time.After(upkeepEvery):
+		case <-time.After(heartbeatEvery):
 		case <-stop:
 		}
 		select {
@@ -73,34 +92,53 @@ func (a *Archive) follow(ctx context.Context, stop <-chan struct{}) error {
 	}
 }
 
+func (a *Archive) beat(ctx context.Context, w *writer, stopping bool) error {
+	w.heardAt = time.Now()
+	return a.beside(ctx, w, "the gateway cannot show that it is running", func(ctx context.Context) error { return w.heartbeat(ctx, stopping) })
+}
+
+// beside runs a step that history must not depend on. If the database refuses it, that is only a warning.
+func (a *Archive) beside(ctx context.Context, w *writer, failure string, step func(context.Context) error) error {
+	err := w.within(ctx, step)
+	_, refused := errors.AsType[*pgconn.PgError](err)
+	if err != nil && (!refused || w.conn.IsClosed()) && !errors.Is(err, errJournal) {
+		return err
+	}
+	a.noteChore(failure, err)
+	return nil
+}
+
 func (a *Archive) connect(ctx context.Context) (*writer, error) {
-	conn, err := pgx.ConnectConfig(ctx, a.queries.Config().ConnConfig)
+	w := &writer{options: a.options, journal: a.journal}
+	w.within = func(ctx context.Context, step func(context.Context) error) error {
+		return a.within(ctx, "storing history", step)
+	}
+	w.forget()
+	err := a.within(ctx, "connecting", func(ctx context.Context) (err error) {
+		w.conn, err = pgx.ConnectConfig(ctx, a.queries.Config().ConnConfig)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	w := &writer{conn: conn, options: a.options, journal: a.journal}
-	w.forget()
-	// A migration may take long, and has no time limit.
-	if w.schema, err = migrate(ctx, conn); err == nil {
-		err = within(ctx, func(ctx context.Context) (err error) {
-			if w.cursor, err = position(ctx, conn, a.journal.Runs()); err == nil {
-				w.audited, err = a.auditPosition(ctx, conn)
-			}
+	err = a.ensureSchema(ctx, w.conn)
+	if err == nil {
+		err = w.within(ctx, func(ctx context.Context) (err error) {
+			w.cursor, err = position(ctx, w.conn, a.journal.Runs())
 			return err
 		})
 	}
 	if err != nil {
-		_ = conn.Close(ctx)
+		_ = w.conn.Close(ctx)
 		return nil, err
+	}
+	select {
+	case <-a.setUp:
+	default:
+		close(a.setUp)
 	}
 	a.journal.Forwarded(w.cursor)
 	return w, nil
-}
-
-func within(ctx context.Context, work func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
-	defer cancel()
-	return work(ctx)
 }
 
 // catchUp reads the next batch from the journal while the database takes the last.
@@ -112,20 +150,17 @@ func (a *Archive) catchUp(ctx context.Context, w *writer, head int64) error {
 		}
 	}()
 	for {
-		err := within(ctx, func(ctx context.Context) error { return errors.Join(w.upkeep(ctx), a.forwardAudit(ctx, w)) })
-		if err != nil {
+		err := a.beside(ctx, w, "the audit trail is not being copied", func(ctx context.Context) error { return a.forwardAudit(ctx, w) })
+		if err != nil || w.cursor >= head {
 			return err
-		}
-		if w.cursor >= head {
-			a.noteProgress(w)
-			return nil
 		}
 		if next == nil {
 			next = a.readBatch(ctx, w.cursor)
 		}
 		b := <-next
-		if next = nil; b.err != nil {
-			return b.err
+		next = nil
+		if b.err != nil {
+			return fmt.Errorf("%w: %w", errJournal, b.err)
 		}
 		if b.through < head {
 			next = a.readBatch(ctx, b.through)
@@ -157,26 +192,4 @@ func (a *Archive) readBatch(ctx context.Context, after int64) <-chan batch {
 		read <- b
 	}()
 	return read
-}
-
-func (a *Archive) noteProgress(w *writer) {
-	a.journal.Forwarded(w.cursor)
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.progress.Err != nil {
-		a.options.Log.Info("PostgreSQL is taking history")
-	}
-	a.progress = Progress{Forwarded: w.cursor, Rejected: a.progress.Rejected + w.rejected}
-	w.rejected = 0
-}
-
-// noteFailure logs a failure only when it differs from the last, and then at most once a minute.
-func (a *Archive) noteFailure(err error) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if last := a.progress.Err; last == nil || last.Error() != err.Error() && time.Since(a.loggedAt) > time.Minute {
-		a.options.Log.Warn("PostgreSQL is not taking history; it waits in the journal", "error", err)
-		a.loggedAt = time.Now()
-	}
-	a.progress.Err = err
 }

@@ -49,8 +49,7 @@ type view struct {
 func collect[T any](ctx context.Context, v view, scan func(pgx.CollectableRow) (T, error), sql string, args ...any) ([]T, error) {
 	ctx, cancel := context.WithDeadline(ctx, v.deadline)
 	defer cancel()
-	// Planned afresh each time, so that only the partitions in the span are looked at.
-	rows, err := v.tx.Query(ctx, sql, append([]any{pgx.QueryExecModeCacheDescribe}, args...)...)
+	rows, err := v.tx.Query(ctx, sql, args...)
 	if err != nil {
 		return nil, err
 	}
@@ -124,6 +123,11 @@ func (v view) Buckets(ctx context.Context, q store.BucketQuery) ([]store.Bucket,
 	})
 }
 
+// Variables goes by the series alone, whatever the span.
+func (v view) Variables(ctx context.Context, deviceID string, _ store.Span) ([]string, error) {
+	return collect(ctx, v, pgx.RowTo[string], `SELECT DISTINCT variable FROM hart_data.series WHERE device_id = $1`, text(deviceID))
+}
+
 func (v view) Events(ctx context.Context, q store.EventQuery) ([]store.Event, error) {
 	beyond, order := store.Direction(q.NewestFirst)
 	loops := make([]string, len(q.Loops))
@@ -144,7 +148,7 @@ func (v view) Events(ctx context.Context, q store.EventQuery) ([]store.Event, er
 	}, `
 		SELECT time, sequence, gateway, loop, device_id, kind, code, text, category FROM hart_data.events
 		WHERE ($1 = '' OR device_id = $1) AND (cardinality($2::text[]) = 0 OR loop = ANY ($2)) AND (cardinality($3::text[]) = 0 OR kind = ANY ($3))
-			AND time >= $4 AND time < $5 AND (time, sequence) `+beyond+` ($6, $7)
+			AND $9 IN ('', gateway) AND time >= $4 AND time < $5 AND (time, sequence) `+beyond+` ($6, $7)
 		ORDER BY `+order+` LIMIT $8`,
-		text(q.DeviceID), loops, kinds, span.Start, span.End, from.Time, from.Sequence, q.Limit)
+		text(q.DeviceID), loops, kinds, span.Start, span.End, from.Time, from.Sequence, q.Limit, text(q.Gateway))
 }

@@ -4,30 +4,25 @@ package postgres
 
 import (
 	"context"
-	"embed"
 	"errors"
-	"fmt"
 	"log/slog"
+	"net"
 	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
-	"github.com/jackc/pgx/v5/stdlib"
-	"github.com/pressly/goose/v3"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-//go:embed migrations
-var migrations embed.FS
-
 const connectTimeout = 5 * time.Second
 
 // Journal is what the archive follows.
 type Journal interface {
+	Opened() <-chan struct{}
 	Runs() []store.Run
 	Head() (sequence int64, grown <-chan struct{})
 	Read(ctx context.Context, after, through int64, limit int) ([]store.Entry, error)
@@ -54,9 +49,12 @@ type Archive struct {
 	// The forwarder has a connection of its own, so that queries cannot hold it up.
 	queries *pgxpool.Pool
 
-	mu       sync.Mutex
-	progress Progress
-	loggedAt time.Time
+	setUp chan struct{} // closed once the schema has been found in order
+
+	mu           sync.Mutex
+	progress     Progress
+	failedChores map[string]error
+	loggedAt     time.Time
 }
 
 var errNotConnected = errors.New("not connected yet")
@@ -74,14 +72,16 @@ func ParseURL(url string) (*pgxpool.Config, error) {
 	if conn.RuntimeParams["application_name"] == "" {
 		conn.RuntimeParams["application_name"] = "hartgate"
 	}
-	conn.AfterConnect = func(ctx context.Context, c *pgconn.PgConn) error { return c.Exec(ctx, endWhenOrphaned).Close() }
+	// A transaction pooler gives each transaction any of its sessions, where no named statement is sure to be.
+	conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	if conn.ValidateConnect == nil {
+		// Of several hosts, a standby may be named first.
+		conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	}
+	dialer := net.Dialer{Timeout: conn.ConnectTimeout, KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 30 * time.Second, Interval: 10 * time.Second, Count: 3}}
+	conn.DialFunc = dialer.DialContext
 	return config, nil
 }
-
-// endWhenOrphaned has the server drop a connection whose gateway has lost its power or
-// network. By default its locks would keep that gateway, or all, waiting for two hours.
-const endWhenOrphaned = `SET idle_in_transaction_session_timeout = '1min';
-	SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3`
 
 // New prepares an archive without connecting. The caller runs Forward, and then must Close it.
 func New(o Options, journal Journal) (*Archive, error) {
@@ -93,59 +93,14 @@ func New(o Options, journal Journal) (*Archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Archive{options: o, journal: journal, queries: pool, progress: Progress{Err: errNotConnected}}, nil
+	return &Archive{
+		options: o, journal: journal, queries: pool, setUp: make(chan struct{}),
+		progress: Progress{Err: errNotConnected}, failedChores: map[string]error{},
+	}, nil
 }
 
 // Close ends the connections of queries.
 func (a *Archive) Close() { a.queries.Close() }
-
-// Progress is how the forwarding stands.
-type Progress struct {
-	Forwarded int64 // the database holds the journal up to here; known only once it has been reached
-	Rejected  uint64
-	Err       error // why the database cannot be written at present
-}
-
-// Progress says how the forwarding stands.
-func (a *Archive) Progress() Progress {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.progress
-}
-
-// migrate holds a lock throughout, since several gateways may start at once.
-func migrate(ctx context.Context, conn *pgx.Conn) (version int64, err error) {
-	_, err = conn.Exec(ctx, `
-		SELECT pg_advisory_lock(hashtext('hartgate migrations'));
-		DO $$ BEGIN
-			IF NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = 'hart_data') THEN CREATE SCHEMA hart_data; END IF;
-		END $$`)
-	if err != nil {
-		return 0, fmt.Errorf("cannot create the schema: %w", err)
-	}
-	db := stdlib.OpenDB(*conn.Config())
-	defer func() { _ = db.Close() }()
-	if err := store.Migrate(ctx, goose.DialectPostgres, db, migrations, "hart_data.migrations"); err != nil {
-		return 0, fmt.Errorf("cannot use the database: %w", err)
-	}
-	if version, err = schemaVersion(ctx, conn); err == nil {
-		_, err = conn.Exec(ctx, `SELECT pg_advisory_unlock(hashtext('hartgate migrations'))`)
-	}
-	return version, err
-}
-
-// holdSchema keeps migrations out until the transaction ends, and returns the schema's version.
-func holdSchema(ctx context.Context, tx pgx.Tx) (version int64, err error) {
-	if _, err = tx.Exec(ctx, `SELECT pg_advisory_xact_lock_shared(hashtext('hartgate migrations'))`); err == nil {
-		version, err = schemaVersion(ctx, tx.Conn())
-	}
-	return version, err
-}
-
-func schemaVersion(ctx context.Context, conn *pgx.Conn) (version int64, err error) {
-	err = conn.QueryRow(ctx, `SELECT max(version_id) FROM hart_data.migrations`).Scan(&version)
-	return version, err
-}
 
 // querier is a connection or a transaction.
 type querier interface {

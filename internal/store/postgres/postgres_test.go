@@ -8,7 +8,6 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/jackc/pgx/v5"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -84,6 +83,10 @@ func (c combined) Samples(ctx context.Context, q store.SampleQuery) ([]store.Sam
 
 func (c combined) Buckets(ctx context.Context, q store.BucketQuery) ([]store.Bucket, error) {
 	return whole(c.Combined.Buckets(ctx, q))
+}
+
+func (c combined) Variables(ctx context.Context, deviceID string, span store.Span) ([]string, error) {
+	return whole(c.Combined.Variables(ctx, deviceID, span))
 }
 
 func (c combined) Events(ctx context.Context, q store.EventQuery) ([]store.Event, error) {
@@ -186,14 +189,16 @@ func TestAnAuditEntryThatTheEncodingLacksBlocksNothing(t *testing.T) {
 	}
 }
 
-func TestTheServerIsToldToEndOrphanedConnections(t *testing.T) {
+func TestTheServerIsToldToEndOrphanedTransactions(t *testing.T) {
 	t.Parallel()
-	config, err := postgres.ParseURL(pgtest.Start(t).Database(t))
-	Must(t, err)
-	conn, err := pgx.ConnectConfig(t.Context(), config.ConnConfig)
-	Must(t, err)
-	defer func() { _ = conn.Close(t.Context()) }()
-	var settings string
-	Must(t, conn.QueryRow(t.Context(), `SELECT current_setting('idle_in_transaction_session_timeout') || ' ' || current_setting('tcp_keepalives_idle')`).Scan(&settings))
-	Equal(t, "settings", settings, "1min 30")
+	url := pgtest.Start(t).Database(t)
+	g := start(t, url, "test", t.TempDir()).append(pv(1)...).drain()
+	pgtest.Exec(t, url, `CREATE TABLE seen (settings text);
+		CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+			INSERT INTO seen VALUES (current_setting('idle_in_transaction_session_timeout') || ' ' || current_setting('tcp_keepalives_idle'));
+			RETURN NULL;
+		END $$;
+		CREATE TRIGGER note AFTER UPDATE ON hart_data.cursors EXECUTE FUNCTION note()`)
+	g.append(pv(2)...).drain()
+	Equal(t, "settings", fmt.Sprint(pgtest.Column[string](t, url, "SELECT settings FROM seen")), "[1min 30]")
 }

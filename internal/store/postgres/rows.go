@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/json"
+	"fmt"
 	"math"
 	"strings"
 	"time"
@@ -70,7 +71,8 @@ func (w *writer) ensurePartition(ctx context.Context, at time.Time) error {
 	if w.months[key] {
 		return nil
 	}
-	_, err := w.conn.Exec(ctx, `SELECT hart_data.add_partition($1)`, at)
+	// Looking first keeps inserts from waiting for the lock of whoever makes another partition.
+	_, err := w.conn.Exec(ctx, `SELECT hart_data.add_partition($1) WHERE to_regclass($2) IS NULL`, at, fmt.Sprintf("hart_data.samples_%06d", key))
 	w.months[key] = err == nil
 	return err
 }

@@ -2,7 +2,6 @@ package postgres
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,7 +20,7 @@ import (
 
 var (
 	errCursorMoved = errors.New("the database is not as it was left; it may have been restored")
-	errDamaged     = errors.New("the record is damaged in the journal")
+	errJournal     = errors.New("PostgreSQL is not at fault, but the journal cannot be read")
 )
 
 // writer writes batches on one connection. It is thrown away when that fails.
@@ -29,11 +28,11 @@ type writer struct {
 	conn     *pgx.Conn
 	options  Options
 	journal  Journal
-	schema   int64 // its version when the connection was made
+	within   func(context.Context, func(context.Context) error) error
 	cursor   int64
-	audited  int64 // the last entry of the audit trail that the database has
+	audit    auditCursor
 	rejected uint64
-	keptAt   time.Time // of the last upkeep
+	heardAt  time.Time // of the last heartbeat
 	warnedAt time.Time
 
 	series     map[seriesKey]int32
@@ -46,35 +45,16 @@ func (w *writer) forget() {
 	w.series, w.months, w.lastStored = map[seriesKey]int32{}, map[int]bool{}, map[variableKey]storedSample{}
 }
 
-// upkeep makes partitions ahead and drops those that have expired.
-func (w *writer) upkeep(ctx context.Context) error {
-	if !w.keptAt.IsZero() && time.Since(w.keptAt) < upkeepEvery {
-		return nil
-	}
-	w.keptAt = time.Now()
-	_, err := w.conn.Exec(ctx, `
-		INSERT INTO hart_data.gateways VALUES ($1, nullif($2::interval, '0'), now())
-		ON CONFLICT (name) DO UPDATE SET retention = excluded.retention, seen = excluded.seen`, w.options.Gateway, w.options.Retention)
-	if err != nil {
-		return err
-	}
-	if _, err = w.conn.Exec(ctx, `SELECT hart_data.add_partition(now()), hart_data.add_partition(now() + interval '1 month')`); err == nil {
-		_, err = w.conn.Exec(ctx, `SELECT hart_data.expire()`)
-	}
-	clear(w.months)
-	return err
-}
-
 // isRejection reports whether an error is about the data, so that trying again cannot help.
 func isRejection(err error) bool {
 	const dataException, integrityViolation, limitExceeded, raisedByTrigger = "22", "23", "54", "P0"
 	refusal, ok := errors.AsType[*pgconn.PgError](err)
-	return errors.Is(err, errDamaged) || ok && slices.Contains([]string{dataException, integrityViolation, limitExceeded, raisedByTrigger}, refusal.Code[:2])
+	return ok && slices.Contains([]string{dataException, integrityViolation, limitExceeded, raisedByTrigger}, refusal.Code[:2])
 }
 
 // store writes a batch. Where the database rejects it, it is halved until the records at fault stand alone.
 func (w *writer) store(ctx context.Context, b batch) error {
-	err := within(ctx, func(ctx context.Context) error { return w.write(ctx, b, nil) })
+	err := w.within(ctx, func(ctx context.Context) error { return w.write(ctx, b, nil) })
 	if !isRejection(err) || len(b.entries) == 0 {
 		return err
 	}
@@ -85,7 +65,7 @@ func (w *writer) store(ctx context.Context, b batch) error {
 		}
 		return w.store(ctx, batch{run: b.run, entries: b.entries[half:], through: b.through})
 	}
-	return within(ctx, func(ctx context.Context) error {
+	return w.within(ctx, func(ctx context.Context) error {
 		// Once more, since the fault may have been a partition that another gateway has dropped.
 		cause := w.write(ctx, b, nil)
 		if !isRejection(cause) {
@@ -119,17 +99,12 @@ func (w *writer) write(ctx context.Context, b batch, cause error) (err error) {
 			queueEvent(others, e.Sequence, entry.Event)
 		case *pb.Record_Device:
 			w.queueDevice(others, entry.Device)
-		default:
-			err = errDamaged
 		}
 		if err != nil {
 			return err
 		}
 	}
-	err = pgx.BeginFunc(ctx, w.conn, func(tx pgx.Tx) error {
-		if version, err := holdSchema(ctx, tx); err != nil || version != w.schema {
-			return cmp.Or(err, store.ErrNewerSchema)
-		}
+	err = transactOnSchema(ctx, w.conn, func(tx pgx.Tx) error {
 		if err := w.moveCursor(ctx, tx, b); err != nil {
 			return err
 		}

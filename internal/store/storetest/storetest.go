@@ -3,6 +3,7 @@ package storetest
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -71,6 +72,12 @@ func Run(t *testing.T, h store.History) {
 	t.Helper()
 	t.Run("samples", func(t *testing.T) { samples(t, h) })
 	t.Run("buckets", func(t *testing.T) { buckets(t, h) })
+	t.Run("variables", func(t *testing.T) {
+		names, err := h.Variables(t.Context(), "a", store.Always)
+		testkit.Must(t, err)
+		slices.Sort(names)
+		testkit.Equal(t, "names", strings.Join(names, " "), hostile+" pv sv")
+	})
 	t.Run("events", func(t *testing.T) { events(t, h) })
 }
 

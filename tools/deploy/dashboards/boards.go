@@ -10,13 +10,13 @@ var (
 	// A gateway's own events belong to no loop.
 	ofLoopsOrGateways = ofGateways + " AND (loop IS NULL OR " + among("loop", "loop") + ")"
 
-	health  = words("health", "HEALTH_") + ` AS "Health"`
+	health  = `CASE WHEN NOT gateway_quiet THEN ` + words("health", "HEALTH_") + ` END AS "Health"`
 	outcome = words("outcome", "OUTCOME_")
 )
 
 const (
 	ofDevice = "device_id = ${device:sqlstring}"
-	state    = `CASE WHEN retired THEN 'retired' WHEN online THEN 'online' ELSE 'offline' END AS "State"`
+	state    = `CASE WHEN retired THEN 'retired' WHEN gateway_quiet THEN 'gateway quiet' WHEN online THEN 'online' ELSE 'offline' END AS "State"`
 	// series names a variable in one unit.
 	series = "concat_ws(' in ', variable, nullif(unit, ''))"
 	// recently keeps a wide time range from being read whole. It is longer than a deadband's default heartbeat.
@@ -68,24 +68,26 @@ func changes(where string) string {
 
 func plant() *boardBuilder {
 	devices := "SELECT count(*) FROM hart.devices WHERE NOT retired AND " + ofLoops + " AND "
+	// What a quiet gateway last said of its devices may no longer be true.
+	online := devices + "online AND NOT gateway_quiet"
 	return byLoop("plant", "Plant overview").
-		WithPanel(count("Online", "green", devices+"online")).
-		WithPanel(count("Offline", "red", devices+"NOT online")).
-		WithPanel(count("Online, with a failure", "red", devices+"online AND health = 'HEALTH_FAILURE'")).
+		WithPanel(count("Online", "green", online)).
+		WithPanel(count("Offline, or gateway quiet", "red", devices+"(NOT online OR gateway_quiet)")).
+		WithPanel(count("Online, with a failure", "red", online+" AND health = 'HEALTH_FAILURE'")).
 		WithPanel(count("Online, needing attention", "orange",
-			devices+"online AND health IN ('HEALTH_MAINTENANCE_REQUIRED', 'HEALTH_OUT_OF_SPECIFICATION', 'HEALTH_FUNCTION_CHECK')")).
-		WithPanel(list("Gateways", "A gateway that has stopped, or cannot reach the database, leaves its devices here in their last state.", `
-			SELECT gateway AS "Gateway", CASE WHEN newest IS NULL THEN 'no readings for 15 minutes' ELSE 'reporting' END AS "State",
-				newest AS "Newest reading"
-			FROM unnest(ARRAY[${gateway:sqlstring}]::text[]) gateway
-			LEFT JOIN (SELECT gateway, max(time) AS newest FROM hart.readings WHERE `+recently+` GROUP BY 1) r USING (gateway)
-			ORDER BY newest IS NOT NULL, gateway`).Height(5)).
+			online+" AND health IN ('HEALTH_MAINTENANCE_REQUIRED', 'HEALTH_OUT_OF_SPECIFICATION', 'HEALTH_FUNCTION_CHECK')")).
+		WithPanel(list("Gateways", "A gateway is quiet once it has stopped, or the database has not been up to date with it for a minute.", `
+			SELECT gateway AS "Gateway",
+				CASE bool_or(gateway_quiet) WHEN true THEN 'gateway quiet' WHEN false THEN 'reporting' ELSE 'no devices' END AS "State",
+				max(gateway_last_seen) AS "Last seen"
+			FROM unnest(ARRAY[${gateway:sqlstring}]::text[]) gateway LEFT JOIN hart.devices USING (gateway)
+			GROUP BY 1 ORDER BY 2, 1`).Height(5)).
 		WithPanel(list("Devices", "As last reported, whatever the time range. The worst come first.", `
 			SELECT tag AS "Tag", device_id AS "Device", `+state+`, `+health+`,
 				(SELECT string_agg(d->>'text', '; ') FROM jsonb_array_elements(diagnostics) d) AS "Diagnostics",
 				description AS "Description", model AS "Model", gateway AS "Gateway", loop AS "Loop", poll_address AS "Address"
 			FROM hart.devices WHERE NOT retired AND `+ofLoops+`
-			ORDER BY online, array_position(ARRAY['HEALTH_FAILURE', 'HEALTH_FUNCTION_CHECK', 'HEALTH_OUT_OF_SPECIFICATION', 'HEALTH_MAINTENANCE_REQUIRED'], health), tag`)).
+			ORDER BY online AND NOT gateway_quiet, array_position(ARRAY['HEALTH_FAILURE', 'HEALTH_FUNCTION_CHECK', 'HEALTH_OUT_OF_SPECIFICATION', 'HEALTH_MAINTENANCE_REQUIRED'], health), tag`)).
 		WithPanel(list("Latest values", "From the last 15 minutes of the time range. A bad reading has no value.", latest(recently+" AND "+ofLoops))).
 		WithPanel(list("Events", "The newest 1000 in the time range.", events(ofLoopsOrGateways)))
 }
@@ -160,7 +162,8 @@ func loops() *boardBuilder {
 			GROUP BY 1, 2, 3 HAVING count(*) FILTER (WHERE raised) > count(*) FILTER (WHERE NOT raised)
 			ORDER BY 1, 2, 3`).Span(14).Height(7)).
 		WithPanel(list("Loops", "As last reported, whatever the time range.", `
-			SELECT gateway AS "Gateway", loop AS "Loop", count(*) FILTER (WHERE online) AS "Online", count(*) FILTER (WHERE NOT online) AS "Offline"
+			SELECT gateway AS "Gateway", loop AS "Loop", count(*) FILTER (WHERE online AND NOT gateway_quiet) AS "Online",
+				count(*) FILTER (WHERE NOT online AND NOT gateway_quiet) AS "Offline", count(*) FILTER (WHERE gateway_quiet) AS "Gateway quiet"
 			FROM hart.devices WHERE NOT retired AND `+ofLoops+`
 			GROUP BY 1, 2 ORDER BY 4 DESC, 1, 2`).Span(10).Height(7)).
 		WithPanel(graph("Readings a minute", "One reading holds all that a device gave in one reply. The first and last points cover part of an interval, and deadbands lower the rate.", `

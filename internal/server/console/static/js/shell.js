@@ -36,6 +36,8 @@ function banners() {
     journal?.error && note('problem', h('b', {}, 'The journal cannot be written, so history is at risk and changes are refused. '), journal.error),
     journal && Number(journal.lostRecords) > 0 &&
       note('warning', h('b', {}, `History has a gap of ${plural(journal.lostRecords, 'record')}. `), h('a', { href: href('events') }, 'The events say when.')),
+    journal?.warnings.map((text) => note('warning', h('b', {}, 'The journal needs attention: '), text)),
+    postgres?.warnings.map((text) => note('warning', h('b', {}, 'PostgreSQL needs attention: '), text)),
     postgres && !postgres.connected &&
       note('warning', h('b', {}, 'PostgreSQL is not taking records. '), `The journal keeps them (${plural(postgres.backlog, 'record')} so far). `, postgres.error),
     postgres && Number(postgres.rejectedRecords) > 0 &&

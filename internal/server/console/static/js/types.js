@@ -16,8 +16,8 @@
  *   otherMaster: boolean, deviceCount: number, onlineCount: number, queued: number, probes: string,
  *   lateReplies: string, reconnects: string, readOnly: boolean, portBehaviour?: {summary: string}}} Loop
  * @typedef {{name: string, version: string, startTime: string, time: string, caller: {name: string, role: string},
- *   journal?: {error: string, lostRecords: string, oldestTime?: string},
- *   postgres?: {connected: boolean, error: string, backlog: string, rejectedRecords: string}}} Status
+ *   journal?: {error: string, lostRecords: string, warnings: string[], oldestTime?: string},
+ *   postgres?: {connected: boolean, error: string, backlog: string, rejectedRecords: string, warnings: string[]}}} Status
  * @typedef {{deviceId: string, time: string, tag: string, variables: Variable[]}} Reading
  * @typedef {{time: string, kind: string, loop: string, deviceId: string, text: string, category: string}} PlantEvent
  * @typedef {{time: string, min?: number, max?: number, mean?: number, count: number, badCount: number,

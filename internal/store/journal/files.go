@@ -1,0 +1,201 @@
+package journal
+
+import (
+	"context"
+	"database/sql"
+	"embed"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+
+	"github.com/pressly/goose/v3"
+	"google.golang.org/protobuf/proto"
+	_ "modernc.org/sqlite" // the driver
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+//go:embed migrations
+var migrations embed.FS
+
+// files are the connections to the journal's file, which a repair replaces.
+type files struct {
+	writing sync.Mutex   // held for each write, and throughout a repair
+	using   sync.RWMutex // held exclusively while the connections are replaced
+	writer  *sql.DB      // nil while they are closed
+	readers *sql.DB
+}
+
+var errClosed = fmt.Errorf("%w: it could not be opened yet; see the gateway's status", ErrUnavailable)
+
+func (f *files) read(work func(*sql.DB) error) error {
+	f.using.RLock()
+	defer f.using.RUnlock()
+	if f.readers == nil {
+		return errClosed
+	}
+	return work(f.readers)
+}
+
+func (f *files) write(work func(*sql.DB) error) error {
+	f.writing.Lock()
+	defer f.writing.Unlock()
+	if f.writer == nil {
+		return errClosed
+	}
+	return work(f.writer)
+}
+
+// connect opens and migrates the file. The caller holds both locks.
+func (f *files) connect(ctx context.Context, path string, logSize int64) error {
+	// FULL, because a sequence number that has left the gateway must survive a power cut.
+	writing := fmt.Sprintf("_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate"+
+		"&_pragma=journal_size_limit(%d)&_pragma=wal_autocheckpoint(%d)", logSize, logSize/2/pageSize)
+	writer, err := openDatabase(path, writing)
+	if err != nil {
+		return err
+	}
+	writer.SetMaxOpenConns(1)
+	err = migrate(ctx, writer)
+	if err != nil {
+		return errors.Join(err, writer.Close())
+	}
+	readers, err := openDatabase(path, "_pragma=query_only(1)")
+	if err != nil {
+		return errors.Join(err, writer.Close())
+	}
+	readers.SetMaxOpenConns(maxReaders)
+	readers.SetMaxIdleConns(maxReaders)
+	f.writer, f.readers = writer, readers
+	return nil
+}
+
+// disconnect is called with both locks held.
+func (f *files) disconnect() error {
+	if f.writer == nil {
+		return nil
+	}
+	err := errors.Join(f.readers.Close(), f.writer.Close())
+	f.writer, f.readers = nil, nil
+	return err
+}
+
+// alone runs a change of the connections while nobody uses them.
+func (f *files) alone(change func() error) error {
+	f.writing.Lock()
+	defer f.writing.Unlock()
+	f.using.Lock()
+	defer f.using.Unlock()
+	return change()
+}
+
+func (f *files) close() error { return f.alone(f.disconnect) }
+
+func migrate(ctx context.Context, db *sql.DB) error {
+	// The migrator would take a list that it cannot read for one that is not there.
+	var applied int
+	err := db.QueryRowContext(ctx, `SELECT count(*) FROM migrations`).Scan(&applied)
+	if isDamage(err) {
+		return err
+	}
+	return store.Migrate(ctx, goose.DialectSQLite3, db, migrations, "migrations")
+}
+
+// pageSize is SQLite's default, which every journal has.
+const pageSize = 4096
+
+// busyMillis is how long a statement waits for another program's lock.
+const busyMillis = 5000
+
+func openDatabase(path, options string) (*sql.DB, error) {
+	absolute, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	address := url.URL{
+		Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(absolute), "/"),
+		RawQuery: fmt.Sprintf("_pragma=busy_timeout(%d)&%s", busyMillis, options),
+	}
+	return sql.Open("sqlite", address.String())
+}
+
+func openReadOnly(dir string) (*sql.DB, error) {
+	path := filepath.Join(dir, FileName)
+	if _, err := os.Stat(path); err != nil {
+		return nil, fmt.Errorf("there is no journal: %w", err)
+	}
+	return openDatabase(path, "mode=ro")
+}
+
+// SQLite's result codes. An extended code has its primary one in the low byte.
+const (
+	sqliteIOError     = 10
+	sqliteCorrupt     = 11
+	sqliteFull        = 13
+	sqliteCannotOpen  = 14
+	sqliteNotDatabase = 26
+	sqliteReadError   = sqliteIOError | 1<<8
+	sqliteShortRead   = sqliteIOError | 2<<8
+	sqliteBadSector   = sqliteIOError | 33<<8
+)
+
+// codeOf returns zero for an error that is not SQLite's.
+func codeOf(err error) (primary, extended int) {
+	coded, ok := errors.AsType[interface {
+		error
+		Code() int
+	}](err)
+	if !ok {
+		return 0, 0
+	}
+	return coded.Code() & 0xFF, coded.Code()
+}
+
+// querier is a database or a transaction.
+type querier interface {
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+}
+
+func each(ctx context.Context, db querier, query string, args []any, row func(*sql.Rows) (more bool, err error)) error {
+	rows, err := db.QueryContext(ctx, query, args...)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = rows.Close() }()
+	for rows.Next() {
+		more, err := row(rows)
+		if err != nil || !more {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+// scanEntry reads a row of a sequence number, a body and any further columns.
+func scanEntry(rows *sql.Rows, further ...any) (store.Entry, error) {
+	var body sql.RawBytes
+	entry := store.Entry{Record: new(pb.Record)}
+	err := rows.Scan(append([]any{&entry.Sequence, &body}, further...)...)
+	if err != nil || proto.Unmarshal(body, entry.Record) != nil {
+		entry.Reset() // one damaged record must not cost those behind it
+	}
+	return entry, err
+}
+
+func transact(ctx context.Context, db *sql.DB, work func(*sql.Tx) error) error {
+	tx, err := db.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = tx.Rollback() }()
+	err = work(tx)
+	if err != nil {
+		return err
+	}
+	return tx.Commit()
+}

@@ -1,0 +1,241 @@
+package journal
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+)
+
+// Salvage copies all that is readable of the journal in one directory into a new journal in another.
+// If the two are the same, the old file stays beside it, under the returned name.
+func Salvage(ctx context.Context, from, to, gateway string) (report Salvaged, kept string, err error) {
+	if sizeOf(filepath.Join(from, FileName)) == 0 {
+		return report, "", fmt.Errorf("%s has no %s, or an empty one, so there is nothing to recover; restore a backup", from, FileName)
+	}
+	inPlace := filepath.Clean(from) == filepath.Clean(to)
+	if !inPlace && sizeOf(filepath.Join(to, FileName)) > 0 {
+		return report, "", fmt.Errorf("%s has a journal already; choose an empty directory", to)
+	}
+	lock := lockOf(from)
+	err = errors.Join(takeLock(lock, from), os.MkdirAll(to, 0o750))
+	defer func() { err = errors.Join(err, lock.Unlock()) }()
+	if err != nil {
+		return report, "", err
+	}
+	s := salvager{from: from, to: to, gateway: gateway}
+	report, err = s.run(ctx)
+	if err != nil {
+		return report, "", err
+	}
+	kept = filepath.Join(from, FileName)
+	if inPlace {
+		kept = filepath.Join(from, damagedName)
+	}
+	return report, kept, adoptSalvaged(to)
+}
+
+// table is one whose rows never change and have a number for a key, so that any copy of a row is good.
+type table struct {
+	name, key, columns string
+	// form has a value of each column's type.
+	form    []any
+	last    int64 // the highest key that it had, if that is known
+	skipped []stretch
+	insert  *sql.Stmt
+}
+
+// salvager makes the file salvagedName.
+type salvager struct {
+	from, to, gateway string
+	known             stretch // the records that there should be, if the journal was open
+
+	old                  *sql.DB
+	tx                   *sql.Tx
+	audit, runs, records table
+	isTrailMeasured      bool // so that audit.last holds even if it is zero
+}
+
+func (s *salvager) run(ctx context.Context) (report Salvaged, err error) {
+	// With writable_schema, SQLite opens a file that is shorter than its header says.
+	s.old, err = openDatabase(filepath.Join(s.from, FileName), "mode=ro&_pragma=writable_schema(1)&_pragma=cell_size_check(1)")
+	if err != nil {
+		return report, err
+	}
+	defer func() { _ = s.old.Close() }()
+	path := filepath.Join(s.to, unfinishedName)
+	removeDatabase(path)
+	defer removeDatabase(path)
+	fresh, err := openDatabase(path, "_pragma=journal_mode(OFF)&_pragma=synchronous(FULL)")
+	if err != nil {
+		return report, err
+	}
+	err = migrate(ctx, fresh)
+	if err == nil {
+		err = transact(ctx, fresh, func(tx *sql.Tx) (err error) {
+			s.tx = tx
+			report, err = s.copyAll(ctx)
+			return err
+		})
+	}
+	err = errors.Join(err, fresh.Close())
+	if err != nil {
+		return report, fmt.Errorf("cannot write the new journal in %s: %w", s.to, err)
+	}
+	inheritOwner(path, filepath.Join(s.from, FileName))
+	return report, os.Rename(path, filepath.Join(s.to, salvagedName))
+}
+
+func (s *salvager) copyAll(ctx context.Context) (Salvaged, error) {
+	var number int64
+	var blob []byte
+	s.audit = table{name: "audit", key: "number", columns: "body, hash, " + auditColumns, form: []any{blob, blob, "", number, "", "", "", number, ""}}
+	s.runs = table{name: "runs", key: "number", columns: "id, first", form: []any{"", number}}
+	s.records = table{name: "records", key: "sequence", columns: "kind, time, device, body", form: []any{number, number, "", blob}}
+	s.findEnds(ctx)
+	for _, step := range []func(context.Context) error{
+		s.audit.copier(s), s.runs.copier(s), s.records.copier(s), s.carveSkipped, s.copySmallTables,
+	} {
+		err := step(ctx)
+		if err != nil {
+			return Salvaged{}, err
+		}
+	}
+	return s.conclude(ctx)
+}
+
+func (t *table) copier(s *salvager) func(context.Context) error {
+	return func(ctx context.Context) (err error) {
+		t.insert, err = s.tx.PrepareContext(ctx, // the transaction's end closes it
+			fmt.Sprintf(`INSERT OR IGNORE INTO %s (%s, %s) VALUES (?%s)`, t.name, t.key, t.columns, strings.Repeat(", ?", len(t.form))))
+		if err != nil {
+			return err
+		}
+		query := fmt.Sprintf(`SELECT %[2]s, %[3]s FROM %[1]s WHERE %[2]s > ? AND %[2]s <= ? ORDER BY %[2]s`, t.name, t.key, t.columns)
+		if each(ctx, s.old, query, []any{0, 0}, nil) != nil && !s.hasTable(ctx, t.name) {
+			t.skipped = []stretch{allKeys}
+			return nil
+		}
+		t.skipped, err = walk(ctx, s.old, query, allKeys, func(rows *sql.Rows) (int64, bool, error) {
+			values, err := scanAll(rows, 1+len(t.form))
+			key, _ := values[0].(int64)
+			if err != nil || !t.fits(values[1:]) {
+				return key, false, errBadRow
+			}
+			if t != &s.records || isRecord(values[4]) {
+				_, err = t.insert.ExecContext(ctx, values...)
+			}
+			return key, true, err
+		})
+		if err != nil {
+			return err
+		}
+		// Some damage makes SQLite pass over rows without a word.
+		holes, err := s.findHoles(ctx, t, t.last)
+		t.skipped = append(t.skipped, holes...)
+		return err
+	}
+}
+
+func (s *salvager) hasTable(ctx context.Context, name string) bool {
+	var found int
+	return s.old.QueryRowContext(ctx, `SELECT 1 FROM pragma_table_info(?) LIMIT 1`, name).Scan(&found) == nil
+}
+
+func (t *table) fits(values []any) bool {
+	return slices.EqualFunc(values, t.form, func(value, form any) bool { return reflect.TypeOf(value) == reflect.TypeOf(form) })
+}
+
+func scanAll(rows *sql.Rows, count int) ([]any, error) {
+	values, targets := make([]any, count), make([]any, count)
+	for i := range values {
+		targets[i] = &values[i]
+	}
+	err := rows.Scan(targets...)
+	for i, value := range values {
+		if blob, isBlob := value.([]byte); isBlob && blob == nil {
+			values[i] = []byte{} // nil would be stored as NULL
+		}
+	}
+	return values, err
+}
+
+// carveSkipped looks in the file's pages for the rows that SQLite could not reach.
+func (s *salvager) carveSkipped(ctx context.Context) error {
+	tables := []*table{&s.audit, &s.runs, &s.records}
+	if !slices.ContainsFunc(tables, func(t *table) bool { return t.skipped != nil }) {
+		return nil
+	}
+	path := filepath.Join(s.from, FileName)
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }()
+	return carve(file, sizeOf(path), func(row carvedRow) error {
+		for _, t := range tables {
+			wanted := slices.ContainsFunc(t.skipped, func(s stretch) bool { return s.has(row.key) })
+			// A row holds NULL in place of its key.
+			if wanted && len(row.values) > 0 && row.values[0] == nil && t.fits(row.values[1:]) && s.isSound(t, row) {
+				_, err := t.insert.ExecContext(ctx, append([]any{row.key}, row.values[1:]...)...)
+				return err
+			}
+		}
+		return ctx.Err()
+	})
+}
+
+// isSound keeps out what only looks like a row, and records that had been deleted.
+func (s *salvager) isSound(t *table, row carvedRow) bool {
+	switch t {
+	case &s.audit:
+		body, _ := row.values[1].([]byte)
+		record := new(pb.AuditRecord)
+		return proto.Unmarshal(body, record) == nil && reflect.DeepEqual(auditValues(record), row.values[3:])
+	case &s.records:
+		return row.key > s.known.after && isRecord(row.values[4])
+	}
+	return true
+}
+
+func isRecord(column any) bool {
+	body, _ := column.([]byte)
+	record := new(pb.Record)
+	return proto.Unmarshal(body, record) == nil && record.GetEntry() != nil
+}
+
+// copySmallTables takes each as far as it can be read.
+func (s *salvager) copySmallTables(ctx context.Context) error {
+	_, err := s.tx.ExecContext(ctx, `UPDATE state SET trail = coalesce(nullif(?, ''), trail)`, knownTrail(s.from))
+	for _, t := range []struct {
+		query, store string
+		form         []any
+	}{
+		{`SELECT trail, forwarded FROM state`, `UPDATE state SET trail = ?, forwarded = ?`, []any{"", int64(0)}},
+		{`SELECT id, body FROM devices`, `INSERT OR IGNORE INTO devices VALUES (?, ?)`, []any{"", []byte{}}},
+		{`SELECT device, key, value FROM memos`, `INSERT OR IGNORE INTO memos VALUES (?, ?, ?)`, []any{"", "", []byte{}}},
+		{`SELECT sequence, micros FROM jumps`, `INSERT INTO jumps VALUES (?, ?)`, []any{int64(0), int64(0)}},
+	} {
+		_ = each(ctx, s.old, t.query, nil, func(rows *sql.Rows) (bool, error) {
+			values, unreadable := scanAll(rows, len(t.form))
+			if err == nil && unreadable == nil && (&table{form: t.form}).fits(values) {
+				_, err = s.tx.ExecContext(ctx, t.store, values...)
+			}
+			return true, nil
+		})
+	}
+	if err != nil {
+		return err
+	}
+	_, err = s.tx.ExecContext(ctx, `INSERT OR IGNORE INTO devices SELECT device, body FROM records WHERE kind = ? ORDER BY sequence DESC`, int64(kindDevice))
+	return err
+}

@@ -1,0 +1,158 @@
+package journal
+
+import (
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"time"
+)
+
+// reserveFile is ballast. SQLite needs space even to delete and to start, and gets this when the disk is full.
+const reserveFile = "reserve"
+
+const (
+	leastLog, mostLog = 64 << 10, 8 << 20
+	mostReserve       = 2 << 20
+	// mostHeadroom is what the journal leaves free of its volume, for its own log and for other programs.
+	mostHeadroom = 32 << 20
+	// checkpointPatience is how long the writer waits for readers to leave the log.
+	checkpointPatience = 250 * time.Millisecond
+)
+
+// budget divides the space that the journal may take.
+type budget struct {
+	log        int64 // the write-ahead log's usual size
+	longestLog int64 // its size at most, while another program's reading keeps it from starting over
+	reserve    int64
+	logIsHeld  bool
+}
+
+func newBudget(o Options) budget {
+	whole := volumeOf(o.Dir).total
+	if o.Limits.MaxBytes > 0 {
+		whole = min(whole, o.Limits.MaxBytes)
+	}
+	log := min(max(whole/16, leastLog), mostLog)
+	return budget{log: log, longestLog: max(4*log, whole/8), reserve: min(2*log, mostReserve)}
+}
+
+// volume is the size of a file system, and what this user may still take of it.
+type volume struct{ total, free int64 }
+
+// volumeOf takes a volume that cannot be measured for a large one.
+func volumeOf(dir string) volume {
+	v, err := measureVolume(dir)
+	if err != nil || v.total <= 0 {
+		return volume{math.MaxInt64 / 4, math.MaxInt64 / 4}
+	}
+	return v
+}
+
+func sizeOf(path string) int64 {
+	info, err := os.Stat(path)
+	if err != nil {
+		return 0
+	}
+	return info.Size()
+}
+
+// allowance is how many bytes of the file may be in use.
+type allowance struct {
+	bySize, byVolume int64
+	// floor is spared for lack of space, unless PostgreSQL has it. So few records fare better waiting in memory.
+	floor int64
+}
+
+func (j *Journal) allowance() allowance {
+	v, file := volumeOf(j.options.Dir), sizeOf(j.path())
+	own := file + sizeOf(j.path()+"-wal") + sizeOf(filepath.Join(j.options.Dir, reserveFile))
+	a := allowance{bySize: math.MaxInt64, floor: min(queueBytes, v.total/4)}
+	// The file never shrinks, so deleting more than it takes to reuse its pages would help nobody.
+	a.byVolume = max(own+v.free-min(v.total/5*3, mostHeadroom), file-2*j.budget.log)
+	if most := j.options.Limits.MaxBytes; most > 0 {
+		a.bySize = max(most-j.budget.log-j.budget.reserve, most/2)
+	}
+	return a
+}
+
+func (j *Journal) warnOfSmallVolume(a allowance) {
+	if j.options.Limits.MaxBytes == 0 || a.byVolume >= a.bySize {
+		j.withdraw(aboutVolume)
+		return
+	}
+	j.warn(aboutVolume, fmt.Sprintf("journal.max_size is %d MB, but the volume of %s has room for only %d MB of records; lower it, or free some space",
+		j.options.Limits.MaxBytes/1e6, j.options.Dir, max(a.byVolume, 0)/1e6))
+}
+
+// keepReserve puts the ballast in place once there is room for it twice over.
+func (j *Journal) keepReserve() {
+	path := filepath.Join(j.options.Dir, reserveFile)
+	if sizeOf(path) == j.budget.reserve || volumeOf(j.options.Dir).free < 2*j.budget.reserve+j.budget.log {
+		return
+	}
+	file, err := os.Create(path)
+	if err != nil {
+		return // it is tried again
+	}
+	_, err = io.CopyN(file, rand.Reader, j.budget.reserve) // zeros would take no space on a volume that compresses
+	if errors.Join(err, file.Close()) != nil {
+		releaseReserve(j.options.Dir)
+	}
+}
+
+func releaseReserve(dir string) (released bool) {
+	return os.Remove(filepath.Join(dir, reserveFile)) == nil
+}
+
+// lacksRoom reports whether an error comes from a full disk. SQLite has several codes for that.
+func (j *Journal) lacksRoom(err error) bool {
+	code, _ := codeOf(err)
+	if code == sqliteFull || isNoSpace(err) {
+		return true
+	}
+	return (code == sqliteIOError || code == sqliteCannotOpen) && volumeOf(j.options.Dir).free < 2*leastLog
+}
+
+// withRoom repeats a write that has met a full disk, after freeing what costs no record.
+func (j *Journal) withRoom(ctx context.Context, db *sql.DB, work func() error) error {
+	err := work()
+	if !j.lacksRoom(err) {
+		return err
+	}
+	releaseReserve(j.options.Dir)
+	restartLog(ctx, db)
+	return work()
+}
+
+// restartLog moves the log's pages into the file, so that the log starts over, and reports whether it could.
+func restartLog(ctx context.Context, db *sql.DB) bool {
+	setPatience := func(millis int64) { _, _ = db.ExecContext(ctx, fmt.Sprint("PRAGMA busy_timeout = ", millis)) } // it touches no file
+	setPatience(checkpointPatience.Milliseconds())
+	defer setPatience(busyMillis)
+	var busy, pages, moved int
+	err := db.QueryRowContext(ctx, `PRAGMA wal_checkpoint(RESTART)`).Scan(&busy, &pages, &moved)
+	return err == nil && busy == 0
+}
+
+var errLogHeld = errors.New("another program has been reading " + FileName + " for so long that its write-ahead log has reached its limit; end that program")
+
+// boundLog keeps the write-ahead log from growing without end under readers that overlap or never leave.
+func (j *Journal) boundLog(ctx context.Context, db *sql.DB) error {
+	size := sizeOf(j.path() + "-wal")
+	j.budget.logIsHeld = size > j.budget.log && !restartLog(ctx, db)
+	if j.budget.logIsHeld && size > j.budget.longestLog {
+		return errLogHeld
+	}
+	return nil
+}
+
+func usedBytes(ctx context.Context, db *sql.DB) (bytes int64, err error) {
+	err = db.QueryRowContext(ctx, `SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size`).Scan(&bytes)
+	return bytes, err
+}

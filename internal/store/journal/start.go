@@ -1,0 +1,174 @@
+package journal
+
+import (
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+// trailFile holds the audit trail's ID beside the journal, so that it is known when the journal's file is lost.
+const trailFile = "trail"
+
+func lockOf(dir string) *flock.Flock { return flock.New(filepath.Join(dir, "lock")) }
+
+func takeLock(lock *flock.Flock, dir string) error {
+	locked, err := lock.TryLock()
+	switch {
+	case err != nil:
+		return fmt.Errorf("cannot lock the data directory: %w", err)
+	case !locked:
+		return fmt.Errorf("another hartgate is using the data directory %s; stop it, or give this one a data_dir of its own", dir)
+	}
+	return nil
+}
+
+func knownTrail(dir string) string {
+	id, _ := os.ReadFile(filepath.Join(dir, trailFile)) // a new directory has none
+	return strings.TrimSpace(string(id))
+}
+
+// start opens the files and begins a run. After a failure it may be called again.
+func (j *Journal) start(ctx context.Context) error {
+	dir := j.options.Dir
+	err := os.MkdirAll(dir, 0o750)
+	if err != nil {
+		return fmt.Errorf("cannot create the data directory: %w", err)
+	}
+	err = takeLock(j.lock, dir)
+	if err != nil {
+		return err
+	}
+	err = adoptSalvaged(dir)
+	if err != nil {
+		return err
+	}
+	before, missing := os.Stat(j.path())
+	emptied := missing == nil && before.Size() == 0
+	if emptied {
+		// SQLite would delete the log of an empty file, which may be all that is left of the newest records.
+		_ = os.Rename(j.path()+"-wal", filepath.Join(dir, damagedName+"-wal"))
+	}
+	err = j.openRun(ctx)
+	if err != nil {
+		_ = j.files.close()
+		if missing != nil {
+			removeDatabase(j.path())
+		}
+		return j.explainStart(err)
+	}
+	j.checkTrail(emptied)
+	j.noteSuccess()
+	close(j.opened)
+	return nil
+}
+
+func (j *Journal) explainStart(err error) error {
+	if isDamage(err) {
+		return fmt.Errorf("the journal %s is damaged (%w); %s, or restore a backup", j.path(), err, salvageAdvice(j.options.Dir))
+	}
+	return fmt.Errorf("cannot open the journal %s: %w", j.path(), err)
+}
+
+// openRun repairs a file whose tables can be found. One that is damaged beyond that is left to its owner.
+func (j *Journal) openRun(ctx context.Context) error {
+	j.budget = newBudget(j.options)
+	err := j.files.alone(func() error { return j.files.connect(ctx, j.path(), j.budget.log) })
+	if err != nil {
+		return err
+	}
+	begin := func(db *sql.DB) error { return j.beginRun(ctx, db) }
+	err = j.files.write(begin)
+	if isDamage(err) && j.rebuild(ctx) == nil {
+		err = j.files.write(begin)
+	}
+	return err
+}
+
+func (j *Journal) beginRun(ctx context.Context, db *sql.DB) error {
+	const runIDLength = 16 // 80 random bits
+	var jump time.Duration
+	err := transact(ctx, db, func(tx *sql.Tx) (err error) {
+		_, err = tx.ExecContext(ctx, `
+			DELETE FROM runs WHERE number < (SELECT max(number) - 1000 FROM runs)
+				AND number < (SELECT max(number) FROM runs WHERE first <= (SELECT min(sequence) FROM records));
+			INSERT INTO runs (id, first) VALUES (?, 1 + coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'records'), 0))`,
+			strings.ToLower(rand.Text()[:runIDLength]))
+		if err == nil {
+			jump, err = j.startClock(ctx, tx)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	j.warnOfJump(jump)
+	var runs []store.Run
+	err = each(ctx, db, `SELECT id, first, lead(first, 1, first) OVER (ORDER BY number) - 1 FROM runs ORDER BY number`, nil,
+		func(rows *sql.Rows) (bool, error) {
+			var run store.Run
+			err := rows.Scan(&run.ID, &run.First, &run.Last)
+			runs = append(runs, run)
+			return true, err
+		})
+	if err != nil {
+		return err
+	}
+	var trail string
+	var forwarded, oldest int64
+	err = db.QueryRowContext(ctx, `SELECT trail, forwarded, coalesce((SELECT min(sequence) FROM records), ?) FROM state`,
+		runs[len(runs)-1].First).Scan(&trail, &forwarded, &oldest)
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.runs, j.trail, j.forwarded, j.oldest = runs, trail, forwarded, oldest
+	return err
+}
+
+// checkTrail says so when the directory has held another audit trail than this one.
+func (j *Journal) checkTrail(emptied bool) {
+	known, trail := knownTrail(j.options.Dir), j.TrailID()
+	if known == trail {
+		return
+	}
+	if known != "" || emptied {
+		text := fmt.Sprintf("%s has been emptied, removed or exchanged, so this is a new journal and another audit trail; "+
+			"earlier records, cursors and requestIds are gone from it, unless you stop the gateway and restore a backup", FileName)
+		j.warn(aboutTrail, text)
+		j.queueGap(text)
+	}
+	_ = os.WriteFile(filepath.Join(j.options.Dir, trailFile), []byte(trail+"\n"), 0o640) // the next start tries again
+}
+
+// awaitRoom keeps trying to open the journal, and reports false if it is closed first.
+func (j *Journal) awaitRoom() bool {
+	for !j.isOpen() && j.pause(retryEvery) {
+		err := j.start(context.Background())
+		if err != nil && !j.lacksRoom(err) {
+			j.noteFailure(err)
+		}
+	}
+	return j.isOpen()
+}
+
+func removeDatabase(path string) {
+	for _, suffix := range []string{"", "-wal", "-shm"} {
+		_ = os.Remove(path + suffix) // most often it is not there
+	}
+}
+
+func renameIfThere(from, to string) error {
+	err := os.Rename(from, to)
+	if errors.Is(err, os.ErrNotExist) {
+		return nil
+	}
+	return err
+}

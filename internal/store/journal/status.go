@@ -1,0 +1,74 @@
+package journal
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+)
+
+// Status is the state of the journal.
+type Status struct {
+	Bytes  int64     // in use, with the write-ahead log
+	Oldest time.Time // zero if it is empty
+	Lost   uint64
+	Queued int
+	// Backlog counts the records that PostgreSQL lacks, and BacklogFrom is the time of the first.
+	Backlog     int64
+	BacklogFrom time.Time
+	Warnings    []string
+}
+
+// Status measures the journal. It never waits for a repair.
+func (j *Journal) Status(ctx context.Context) (s Status, err error) {
+	oldest, safe, head := j.bounds()
+	j.mu.Lock()
+	j.queue.mu.Lock()
+	s.Lost, s.Queued, s.Backlog = j.lost+j.queue.lost, len(j.queue.rows), head-max(safe, oldest-1)
+	j.queue.mu.Unlock()
+	for _, about := range slices.Sorted(maps.Keys(j.warnings)) {
+		s.Warnings = append(s.Warnings, j.warnings[about])
+	}
+	j.mu.Unlock()
+	err = j.files.read(func(db *sql.DB) error {
+		var errs [3]error
+		s.Bytes, errs[0] = usedBytes(ctx, db)
+		s.Oldest, errs[1] = timeFrom(ctx, db, oldest)
+		if s.Backlog > 0 {
+			s.BacklogFrom, errs[2] = timeFrom(ctx, db, max(safe+1, oldest))
+		}
+		return errors.Join(errs[:]...)
+	})
+	s.Bytes += sizeOf(j.path() + "-wal")
+	j.noteDamage(err)
+	return s, err
+}
+
+// topic is what a warning is about. Each has one at a time.
+type topic uint8
+
+const (
+	aboutTrail topic = iota
+	aboutDamage
+	aboutRetention
+	aboutVolume
+	aboutClock
+)
+
+// warn puts a condition into the status, and logs it when it begins.
+func (j *Journal) warn(about topic, text string) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.warnings[about] == "" {
+		j.options.Log.Warn("the journal needs attention", "detail", text)
+	}
+	j.warnings[about] = text
+}
+
+func (j *Journal) withdraw(about topic) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	delete(j.warnings, about)
+}

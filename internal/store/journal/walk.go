@@ -1,0 +1,70 @@
+package journal
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+)
+
+// stretch is the keys above after, up to and including through.
+type stretch struct{ after, through int64 }
+
+// allKeys reaches beyond any key, and leaves room for arithmetic.
+var allKeys = stretch{0, 1 << 61}
+
+func (s stretch) has(key int64) bool { return key > s.after && key <= s.through }
+
+func (s stretch) size() int64 { return max(s.through-s.after, 0) }
+
+// errBadRow marks damage that SQLite has not noticed.
+var errBadRow = errors.New("rows are missing or garbled")
+
+// walk reads a table in order of key, and returns the stretches that damage has made it skip.
+// The query takes the two bounds of a stretch.
+func walk(ctx context.Context, db *sql.DB, query string, span stretch, take func(*sql.Rows) (key int64, more bool, err error)) (skipped []stretch, err error) {
+	for span.after < span.through {
+		err := each(ctx, db, query, []any{span.after, span.through}, func(rows *sql.Rows) (bool, error) {
+			key, more, err := take(rows)
+			if err != nil || !span.has(key) {
+				return false, asBadRow(err)
+			}
+			span.after = key
+			return more, nil
+		})
+		if !isDamage(err) {
+			return skipped, err
+		}
+		end := endOfDamage(ctx, db, query, span)
+		skipped = append(skipped, stretch{span.after, end})
+		span.after = end
+	}
+	return skipped, ctx.Err()
+}
+
+// asBadRow leaves SQLite's own errors as they are, since they may come from where the row was to go.
+func asBadRow(err error) error {
+	if code, _ := codeOf(err); code != 0 {
+		return err
+	}
+	return fmt.Errorf("%w: %w", errBadRow, err)
+}
+
+// endOfDamage finds the last key before reading works again, by doubling and then halving.
+func endOfDamage(ctx context.Context, db *sql.DB, query string, span stretch) int64 {
+	works := func(after int64) bool {
+		return after >= span.through || each(ctx, db, query, []any{after, span.through}, func(*sql.Rows) (bool, error) { return false, nil }) == nil
+	}
+	bad, good := span.after, span.after+1
+	for !works(good) {
+		bad, good = good, min(good+2*(good-bad), span.through)
+	}
+	for good-bad > 1 {
+		if middle := bad + (good-bad)/2; works(middle) {
+			good = middle
+		} else {
+			bad = middle
+		}
+	}
+	return good
+}

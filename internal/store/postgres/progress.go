@@ -1,0 +1,102 @@
+package postgres
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+)
+
+const (
+	// batchTimeout ends the wait for a database that has gone away without a word.
+	batchTimeout = time.Minute
+	// waitReported is how long a step may take before the status and the log say so.
+	waitReported = 10 * time.Second
+)
+
+// Progress is how the forwarding stands.
+type Progress struct {
+	Forwarded int64 // the database holds the journal up to here; known only once it has been reached
+	Rejected  uint64
+	Err       error    // why the database cannot be written at present
+	Housekept bool     // a round of housekeeping has ended, well or not
+	Warnings  []string // what fails beside the history
+}
+
+// Progress says how the forwarding stands.
+func (a *Archive) Progress() Progress {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	progress := a.progress
+	for _, chore := range slices.Sorted(maps.Keys(a.failedChores)) {
+		progress.Warnings = append(progress.Warnings, fmt.Sprintf("%s: %v", chore, a.failedChores[chore]))
+	}
+	return progress
+}
+
+// within runs a step of the forwarder, which may be neither endless nor silent.
+func (a *Archive) within(ctx context.Context, doing string, step func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
+	defer cancel()
+	defer a.reportWait(doing)()
+	return step(ctx)
+}
+
+// reportWait has a wait reported that is not over in time.
+func (a *Archive) reportWait(doing string) (over func()) {
+	reported := make(chan struct{})
+	timer := time.AfterFunc(waitReported, func() {
+		defer close(reported)
+		a.noteFailure(fmt.Errorf("%s has taken over %s; look for a lock in pg_stat_activity, a full pooler, or a server that hangs", doing, waitReported))
+	})
+	return func() {
+		if !timer.Stop() {
+			<-reported
+		}
+	}
+}
+
+func (a *Archive) noteProgress(w *writer) {
+	a.journal.Forwarded(w.cursor)
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.progress.Err != nil {
+		a.options.Log.Info("PostgreSQL is taking history")
+	}
+	a.progress.Forwarded, a.progress.Err = w.cursor, nil
+	a.progress.Rejected += w.rejected
+	w.rejected = 0
+}
+
+// noteFailure logs a failure only when it differs from the last, and then at most once a minute.
+func (a *Archive) noteFailure(err error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if last := a.progress.Err; last == nil || last.Error() != err.Error() && time.Since(a.loggedAt) > time.Minute {
+		a.options.Log.Warn("history is not reaching PostgreSQL; it waits in the journal", "error", err)
+		a.loggedAt = time.Now()
+	}
+	a.progress.Err = err
+}
+
+func (a *Archive) noteHousekeeping(err error) {
+	a.noteChore("housekeeping fails, so old history may not expire", err)
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.progress.Housekept = true
+}
+
+// noteChore keeps the outcome of work that history does not wait for, and logs when it begins to fail.
+func (a *Archive) noteChore(failure string, err error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if err == nil {
+		delete(a.failedChores, failure)
+		return
+	}
+	if a.failedChores[failure] == nil {
+		a.options.Log.Warn("in PostgreSQL, "+failure, "error", err)
+	}
+	a.failedChores[failure] = err
+}
