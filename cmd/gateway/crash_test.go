@@ -92,6 +92,7 @@ func TestAKillAtEachStepOfAWrite(t *testing.T) {
 			Equal(t, c.step+": observed as another's", record.GetOutcome() == pb.Outcome_OUTCOME_OBSERVED, false)
 			if record.GetRequestId() == value {
 				outcome += record.GetOutcome().String()
+				Equal(t, c.step+": the record keeps the bytes", len(record.GetCommands()) > 0, true)
 				applied = len(slices.DeleteFunc(record.GetChanges(), func(c *pb.Change) bool { return c.GetAfter().GetStringValue() != value }))
 			}
 		}

@@ -95,14 +95,24 @@ func writtenBy(p *profile.Profile, request hart.Request) (blocks []*profile.Bloc
 		}
 	}
 	for _, parameter := range p.Parameters {
-		if b := parameter.Block; parameter.Write != nil && parameter.Write.Command == request.Command && bytes.HasPrefix(request.Data, b.Data[:b.Echo]) {
-			add(b)
+		if isWrittenBy(parameter, request) {
+			add(parameter.Block)
 			add(parameter.Affects...)
 		}
 	}
+	add(actedOnBy(p, request)...)
+	return blocks
+}
+
+func isWrittenBy(p *profile.Parameter, request hart.Request) bool {
+	return p.Write != nil && p.Write.Command == request.Command && bytes.HasPrefix(request.Data, p.Block.Data[:p.Block.Echo])
+}
+
+// actedOnBy lists the blocks that the actions with a request's command are known to change.
+func actedOnBy(p *profile.Profile, request hart.Request) (blocks []*profile.Block) {
 	for _, action := range p.Actions {
 		if action.Command == request.Command {
-			add(action.Affects...)
+			blocks = append(blocks, action.Affects...)
 		}
 	}
 	return blocks
@@ -124,14 +134,15 @@ func (c command) run(ctx context.Context) error {
 			return err
 		}
 	}
-	if c.record.Commands = []*pb.SentCommand{describeRequest(c.request)}; c.dryRun {
+	commands := []*pb.SentCommand{describeRequest(c.request)}
+	if c.dryRun {
+		c.record.Commands = commands
 		return nil
 	}
-	ctx, err := c.intend(ctx)
+	ctx, err := c.intend(ctx, commands)
 	if err != nil {
 		return err
 	}
-	c.record.Commands = nil
 	reply, err := c.send(ctx, c.request, c.repeat)
 	switch {
 	case errors.Is(err, loop.ErrUnanswered):
@@ -152,6 +163,7 @@ func (c command) run(ctx context.Context) error {
 	for _, block := range c.affects {
 		_, _ = c.readAfter(ctx, block) // the record then lacks the effect
 	}
-	c.addEffects()
+	held, missed := c.rawWrites(c.request)
+	c.accountFor(ctx, cause{written: append(held, missed...), affects: actedOnBy(c.Profile, c.request)})
 	return nil
 }

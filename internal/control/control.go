@@ -42,6 +42,7 @@ const (
 
 // Journal keeps the audit trail, and what was last known of devices' settings.
 type Journal interface {
+	Opened() <-chan struct{}
 	AppendAudit(context.Context, *pb.AuditRecord) error
 	AuditRecord(ctx context.Context, id string) (*pb.AuditRecord, error)
 	AuditRequest(ctx context.Context, actor, requestID string) (*pb.AuditRecord, error)
@@ -69,12 +70,15 @@ type Controller struct {
 	life    func() context.Context // ends with Close
 	tasks   sync.WaitGroup
 	denials denials
+	ready   chan struct{} // closed once the journal is open, and the open intents hold their devices
 
 	mu         sync.Mutex
 	devices    map[string]*device
 	requests   map[requestKey]chan struct{} // those in progress; closed at their end
 	operations map[string]*operation
 	claims     map[*attempt]addressClaim
+	begun      map[*attempt]chan struct{} // those with an intent; closed at their end
+	held       []string                   // the loops that a reload is waiting for
 }
 
 type requestKey struct{ actor, id string }
@@ -96,11 +100,17 @@ func New(ctx context.Context, parts Parts) (*Controller, error) {
 	c := &Controller{
 		Parts: parts, stop: stop, life: func() context.Context { return life },
 		devices: map[string]*device{}, requests: map[requestKey]chan struct{}{}, operations: map[string]*operation{},
-		claims: map[*attempt]addressClaim{},
+		claims: map[*attempt]addressClaim{}, begun: map[*attempt]chan struct{}{}, ready: make(chan struct{}),
 	}
-	if err := c.settleOpenIntents(ctx); err != nil {
-		c.Close()
-		return nil, fmt.Errorf("cannot read the audit trail: %w", err)
+	select {
+	case <-c.Journal.Opened():
+		err := c.settleOpenIntents(ctx)
+		if err != nil {
+			c.Close()
+			return nil, fmt.Errorf("cannot read the audit trail: %w", err)
+		}
+	default:
+		c.tasks.Go(func() { c.settleOnceOpen(life) })
 	}
 	c.Plant.Listen(c.notice)
 	c.Reader.OnBlock(c.noticeBlock)
@@ -114,6 +124,15 @@ func (c *Controller) Close() {
 	c.stop()
 	c.mu.Unlock()
 	c.tasks.Wait()
+}
+
+func (c *Controller) isReady() bool {
+	select {
+	case <-c.ready:
+		return true
+	default:
+		return false
+	}
 }
 
 // device is called with the lock held.
@@ -158,6 +177,8 @@ type attempt struct {
 func (c *Controller) begin(ctx context.Context, kind pb.AuditKind, r request) (a *attempt, earlier *pb.AuditRecord, err error) {
 	caller := access.From(ctx)
 	switch {
+	case !c.isReady():
+		return nil, nil, failure(codes.Unavailable, "nothing was sent, because the audit record cannot be stored: the journal is not open yet")
 	case strings.TrimSpace(r.GetReason()) == "" && !isDryRun(r):
 		return nil, nil, invalid("reason: say why the change is made")
 	case utf8.RuneCountInString(r.GetReason()) > maxReason:
@@ -293,8 +314,12 @@ func (a *attempt) carryOut(ctx context.Context, do work) (*pb.AuditRecord, error
 	if err := a.takeTurn(ctx); err != nil {
 		return nil, err
 	}
-	defer func() { a.releaseAddress(); <-a.device.turn }()
-	err := do(ctx)
+	defer func() {
+		a.releaseAddress()
+		a.markEnded()
+		<-a.device.turn
+	}()
+	err := do(loop.ForChange(ctx))
 	switch {
 	case a.intended:
 		a.conclude(context.WithoutCancel(ctx))
@@ -334,8 +359,9 @@ func (a *attempt) takeTurn(ctx context.Context) (err error) {
 	return err
 }
 
-// intend puts the record on disk. It returns the context for what follows, which the caller cannot end.
-func (a *attempt) intend(ctx context.Context) (context.Context, error) {
+// intend puts the record on disk, with the commands that are to be sent.
+// It returns the context for what follows, which the caller cannot end.
+func (a *attempt) intend(ctx context.Context, commands []*pb.SentCommand) (context.Context, error) {
 	if err := errors.Join(ctx.Err(), a.life().Err()); err != nil {
 		return nil, err
 	}
@@ -344,15 +370,32 @@ func (a *attempt) intend(ctx context.Context) (context.Context, error) {
 		return nil, err
 	}
 	identify(a.record, a.Device)
+	err := a.markBegun()
+	if err != nil {
+		return nil, err
+	}
 	ctx = context.WithoutCancel(ctx)
 	a.record.Outcome, a.record.Time = pb.Outcome_OUTCOME_PENDING, now()
-	if err := a.Journal.AppendAudit(ctx, a.record); err != nil {
-		return nil, failure(codes.Unavailable, "nothing was sent, because the audit record cannot be stored: %v", err)
+	err = a.storeIntent(ctx, commands)
+	if err != nil {
+		return nil, err
 	}
 	a.intended = true
-	a.noteOwnWrite(a.device, a.record.GetId(), true)
+	a.noteOwnWrite(a.device, true)
 	a.expectReport(ctx, a.device)
+	a.setBaseline(ctx, a.device, followsMemo, []byte(a.record.GetId()))
 	return ctx, nil
+}
+
+// storeIntent stores the open record with the commands that have been sent, and those that are to follow.
+func (a *attempt) storeIntent(ctx context.Context, following []*pb.SentCommand) error {
+	intent := proto.CloneOf(a.record)
+	intent.Commands = append(intent.Commands, following...)
+	err := a.Journal.AppendAudit(ctx, intent)
+	if err != nil {
+		return failure(codes.Unavailable, "nothing was sent, because the audit record cannot be stored: %v", err)
+	}
+	return nil
 }
 
 // end sets the outcome.
@@ -363,7 +406,7 @@ func (a *attempt) end(outcome pb.Outcome, code codes.Code, format string, args .
 // conclude moves the baseline before it closes the record. After a crash in
 // between, the open intent is settled, and the change is not also recorded as observed.
 func (a *attempt) conclude(ctx context.Context) {
-	a.noteOwnWrite(a.device, a.record.GetId(), false)
+	a.noteOwnWrite(a.device, false)
 	for key, b := range a.blocks {
 		if b.after != nil {
 			a.setBaseline(ctx, a.device, key, b.after)

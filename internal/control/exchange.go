@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
-	"slices"
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -144,20 +143,5 @@ func readingAfter(b *touchedBlock) []byte  { return b.after }
 func setUnits(change *pb.Change, before, after string) {
 	if change.Unit, change.UnitBefore = after, ""; before != after {
 		change.UnitBefore = before
-	}
-}
-
-// addEffects adds to the record what has changed in the blocks read, beyond what was asked for.
-func (a *attempt) addEffects() {
-	for _, block := range a.Profile.Blocks {
-		b := a.blocks[block.Key()]
-		if b == nil || b.after == nil {
-			continue
-		}
-		for _, change := range differences(block, b.before, b.after, a.Identity.Revision, a.Live()) {
-			if !slices.ContainsFunc(a.record.GetChanges(), func(other *pb.Change) bool { return other.GetName() == change.GetName() }) {
-				a.record.Changes = append(a.record.Changes, change)
-			}
-		}
 	}
 }

@@ -111,10 +111,20 @@ func planSteps(p *profile.Profile, edits []*edit) (steps []step) {
 	return steps
 }
 
-// request puts the edits into a copy of the block, and cuts the command from it.
+// isHeld reports whether the block has all the step's values, so that nothing need be sent.
+// A value that changes by itself never counts as held.
+func (s step) isHeld(block []byte, live []profile.Live) bool {
+	return !slices.ContainsFunc(s, func(e *edit) bool { return e.Volatile || !e.isHeld(block, live) })
+}
+
+// request puts the edits into a copy of the block, and cuts the command from it. A value
+// that is held already keeps its bytes, since the same text may be padded in another way.
 func (s step) request(block []byte, live []profile.Live) (hart.Request, error) {
 	block = slices.Clone(block)
 	for _, e := range s {
+		if e.isHeld(block, live) {
+			continue
+		}
 		if _, err := e.Encode(block, e.value, live...); err != nil {
 			return hart.Request{}, failure(codes.FailedPrecondition, "%s: %v", e.Name, err)
 		}

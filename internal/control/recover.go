@@ -2,16 +2,19 @@ package control
 
 import (
 	"context"
+	"encoding/hex"
 	"errors"
 	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/store"
 )
@@ -34,7 +37,7 @@ func (c *Controller) settleOpenIntents(ctx context.Context) error {
 		if a.release, err = c.admit(ctx, a); err != nil {
 			return err
 		}
-		c.noteOwnWrite(a.device, r.GetId(), true)
+		c.noteOwnWrite(a.device, true)
 		byDevice[r.GetDeviceId()] = append(byDevice[r.GetDeviceId()], a)
 	}
 	for _, attempts := range byDevice {
@@ -42,26 +45,44 @@ func (c *Controller) settleOpenIntents(ctx context.Context) error {
 		c.tasks.Go(func() {
 			defer func() { <-attempts[0].device.turn }()
 			for _, a := range attempts {
-				if a.settle(c.life()) {
+				if a.settle(loop.ForChange(c.life())) {
 					a.conclude(context.WithoutCancel(ctx))
 				}
 				a.release()
 			}
 		})
 	}
+	close(c.ready)
 	return nil
+}
+
+// settleOnceOpen is for a gateway that has started on a full disk.
+func (c *Controller) settleOnceOpen(ctx context.Context) {
+	select {
+	case <-c.Journal.Opened():
+	case <-ctx.Done():
+		return
+	}
+	err := c.settleOpenIntents(ctx)
+	if err != nil && ctx.Err() == nil {
+		c.Log.Error("the audit trail cannot be read, so all changes are refused", "error", err)
+	}
 }
 
 // settle reports false if the gateway is stopping again, which leaves the record to the next start.
 func (a *attempt) settle(ctx context.Context) bool {
-	a.end(pb.Outcome_OUTCOME_UNKNOWN, unknownCode, "%s, so the device may or may not have carried it out", interrupted)
+	a.setBaseline(ctx, a.device, followsMemo, []byte(a.record.GetId()))
+	a.expectReport(ctx, a.device)
+	readBack := a.readBack
 	if kind := a.record.GetKind(); kind != pb.AuditKind_AUDIT_KIND_WRITE && kind != pb.AuditKind_AUDIT_KIND_RESTORE {
-		return true
+		readBack = a.readBackCommand
 	}
 	err := errors.New("it has not come online")
 	for limit := time.Now().Add(settleWait); err != nil && time.Now().Before(limit) && pause(ctx, 200*time.Millisecond); {
-		if a.Target, err = a.Plant.Target(a.device.id); err == nil {
-			err = a.readBack(ctx)
+		target, offline := a.Plant.Target(a.device.id)
+		if offline == nil {
+			a.Target = target
+			err = readBack(ctx)
 		}
 	}
 	if err != nil {
@@ -70,45 +91,93 @@ func (a *attempt) settle(ctx context.Context) bool {
 	return err == nil || ctx.Err() == nil
 }
 
+// readBackCommand settles an action or a raw command. Only one that writes known parameters can be told to have been carried out.
+func (a *attempt) readBackCommand(ctx context.Context) error {
+	a.end(pb.Outcome_OUTCOME_UNKNOWN, unknownCode, "%s, so the device may or may not have carried it out", interrupted)
+	if len(a.record.GetCommands()) == 0 {
+		return nil
+	}
+	sent := a.record.GetCommands()[0]
+	data, _ := hex.DecodeString(sent.GetRequest()) // the gateway has encoded it
+	request := hart.Request{Command: hart.Command(sent.GetCommand()), Data: data}
+	if request.Command == hart.WritePollAddress {
+		a.followAddress(ctx, data)
+	}
+	err := a.readBackBlocks(ctx, writtenBy(a.Profile, request))
+	if err != nil {
+		return err
+	}
+	held, missed := a.rawWrites(request)
+	a.accountFor(ctx, cause{written: held, affects: actedOnBy(a.Profile, request)})
+	if held != nil && missed == nil {
+		a.end(pb.Outcome_OUTCOME_APPLIED, codes.OK, "%s; reading back shows that the device has taken it", interrupted)
+	}
+	return nil
+}
+
+// fate is what reading back shows of one requested value.
+type fate uint8
+
+const (
+	needless fate = iota // the device held it before
+	taken
+	untouched
+	unclear
+)
+
+// judgeChange fills in what the device holds, unless that is someone else's doing.
+func (a *attempt) judgeChange(p *profile.Parameter, change *pb.Change) fate {
+	held, _ := p.Decode(a.blocks[p.Block.Key()].after, a.Live()) // what cannot be decoded is absent
+	after := parameters.Message(held)
+	number := func(v *structpb.Value) profile.Value { return profile.Number(v.GetNumberValue()) }
+	wasHeld := proto.Equal(change.GetBefore(), change.GetRequested())
+	isRequested := proto.Equal(after, change.GetRequested())
+	result := unclear
+	switch {
+	case wasHeld && !p.Volatile:
+		result = needless
+	case isRequested || isRounded(number(change.GetBefore()), number(change.GetRequested()), held):
+		result = taken
+	case proto.Equal(after, change.GetBefore()) && !p.Volatile:
+		result = untouched
+	}
+	change.After, change.Applied = nil, result == taken || isRequested
+	if change.GetApplied() || result == untouched || p.Volatile {
+		change.After = after
+		setUnitAfter(change, a.unitOf(p, readingAfter))
+	}
+	return result
+}
+
 func (a *attempt) readBack(ctx context.Context) error {
-	var taken, untouched, unclear int
+	var count [unclear + 1]int
+	var written []*profile.Parameter
 	for _, change := range a.record.GetChanges() {
 		p := a.Profile.Parameter(change.GetName())
 		if p == nil {
-			unclear++
+			count[unclear]++
 			continue
 		}
-		if err := a.readBackBlocks(ctx, p); err != nil {
+		if p.Block.Command == hart.ReadLoopConfig && a.blocks[p.Block.Key()] == nil {
+			a.followRecordedAddress(ctx)
+		}
+		err := a.readBackBlocks(ctx, slices.Concat([]*profile.Block{p.Block}, p.Affects))
+		if err != nil {
 			return err
 		}
-		held, _ := p.Decode(a.blocks[p.Block.Key()].after, a.Live()) // it is absent then
-		change.After = parameters.Message(held)
-		setUnitAfter(change, a.unitOf(p, readingAfter))
-		switch change.Applied = proto.Equal(change.GetAfter(), change.GetRequested()); {
-		case proto.Equal(change.GetBefore(), change.GetRequested()) && change.GetApplied():
-		case change.GetApplied():
-			taken++
-		case proto.Equal(change.GetAfter(), change.GetBefore()) && !p.Volatile:
-			untouched++
-		default:
-			unclear++
+		result := a.judgeChange(p, change)
+		count[result]++
+		if result == taken {
+			written = append(written, p)
 		}
 	}
-	if taken+unclear > 0 {
-		a.addEffects()
-	} else { // a write that has not happened has no effects
-		for _, b := range a.blocks {
-			if b.after != nil {
-				a.reconcile(ctx, a.device, a.Target, b.Block, b.after)
-			}
-		}
-	}
+	a.accountFor(ctx, cause{written: written})
 	switch {
-	case unclear > 0:
+	case count[unclear] > 0:
 		a.end(pb.Outcome_OUTCOME_UNKNOWN, unknownCode, "%s, and the device now holds neither the old nor the requested values", interrupted)
-	case untouched == 0:
+	case count[untouched] == 0:
 		a.end(pb.Outcome_OUTCOME_APPLIED, codes.OK, "%s; reading back shows that the device has taken it", interrupted)
-	case taken == 0:
+	case count[taken] == 0:
 		a.end(pb.Outcome_OUTCOME_REJECTED, codes.Aborted, "%s; reading back shows that the device still holds the old values", interrupted)
 	default:
 		a.end(pb.Outcome_OUTCOME_PARTIAL, codes.Aborted, "%s; reading back shows that the device has taken part of it", interrupted)
@@ -116,14 +185,11 @@ func (a *attempt) readBack(ctx context.Context) error {
 	return nil
 }
 
-// readBackBlocks reads a parameter's block and those it affects. The baseline is what they held before.
-func (a *attempt) readBackBlocks(ctx context.Context, p *profile.Parameter) error {
-	for _, block := range slices.Concat([]*profile.Block{p.Block}, p.Affects) {
+// readBackBlocks reads each block once. The baseline is what it held before.
+func (a *attempt) readBackBlocks(ctx context.Context, blocks []*profile.Block) error {
+	for _, block := range blocks {
 		if a.blocks[block.Key()] != nil {
 			continue
-		}
-		if block.Command == hart.ReadLoopConfig {
-			a.followRecordedAddress(ctx)
 		}
 		after, err := a.read(ctx, block.Query)
 		if err != nil && !isLack(err) {

@@ -22,6 +22,8 @@ import (
 const (
 	// sweepMemo holds why a sweep is due, so that a restart does not lose it.
 	sweepMemo = "sweep"
+	// followsMemo holds the record of the last write until its effects have been looked for, also across a restart.
+	followsMemo = "follows"
 	// accountedFor stands in that memo once a record explains the device's report of a change.
 	accountedFor = "-"
 	// ownWriteEcho is how long a device may take to show a write of ours as a change of configuration.
@@ -39,19 +41,18 @@ type watchState struct {
 	arrived bool
 	changed string // why a sweep is due
 
-	writing   bool
-	ownRecord string // of the last write
-	ownAt     time.Time
+	writing bool
+	ownAt   time.Time // of the last write
 	// ownUnechoed says that the device has not reported a change since that write.
 	ownUnechoed bool
 	explainedAt time.Time // of the last observed change, which may be seen just before the device reports it
 	explained   bool      // a write of ours, or an observed change, accounts for the device's news
 }
 
-func (c *Controller) noteOwnWrite(d *device, record string, writing bool) {
+func (c *Controller) noteOwnWrite(d *device, writing bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	d.watch.ownRecord, d.watch.ownAt, d.watch.ownUnechoed, d.watch.writing = record, time.Now(), true, writing
+	d.watch.ownAt, d.watch.ownUnechoed, d.watch.writing = time.Now(), true, writing
 }
 
 func (c *Controller) notice(n plant.Notice) {
@@ -92,6 +93,10 @@ type sweep struct {
 
 // watch works until the device has no more news.
 func (c *Controller) watch(ctx context.Context, d *device) {
+	select {
+	case <-c.ready:
+	case <-ctx.Done():
+	}
 	var current *sweep
 	for swept := false; ctx.Err() == nil; swept = current != nil && c.advance(ctx, d, current) {
 		select {
@@ -156,6 +161,18 @@ func (c *Controller) stopExpecting(ctx context.Context, d *device) {
 	if t, err := c.Plant.Target(d.id); err == nil && t.Device.GetOnline() && unreported && string(c.baseline(ctx, d)[sweepMemo]) == accountedFor {
 		c.setBaseline(ctx, d, sweepMemo, nil)
 	}
+	c.stopFollowing(ctx, d)
+}
+
+// stopFollowing forgets the last write once it is old, and no sweep is due that might find its effects.
+func (c *Controller) stopFollowing(ctx context.Context, d *device) {
+	c.mu.Lock()
+	isOld := time.Since(d.watch.ownAt) >= ownWriteEcho
+	c.mu.Unlock()
+	memos := c.baseline(ctx, d)
+	if isOld && len(memos[sweepMemo]) == 0 && len(memos[followsMemo]) > 0 {
+		c.setBaseline(ctx, d, followsMemo, nil)
+	}
 }
 
 // digest acts on the news, with the device's turn held, and returns the sweep that is now under way.
@@ -170,6 +187,7 @@ func (c *Controller) digest(ctx context.Context, d *device, t plant.Target, news
 		return c.planSweep(ctx, d, t)
 	case swept:
 		c.endSweep(ctx, d, t)
+		c.stopFollowing(ctx, d)
 		return nil
 	}
 	return current
@@ -249,11 +267,7 @@ func (c *Controller) observe(ctx context.Context, d *device, t plant.Target, cha
 	record := c.newRecord(c.life(), pb.AuditKind_AUDIT_KIND_OBSERVATION, access.Caller{}, nil)
 	identify(record, t.Device)
 	record.Outcome, record.Changes, record.Detail = pb.Outcome_OUTCOME_OBSERVED, changes, detail
-	c.mu.Lock()
-	if time.Since(d.watch.ownAt) < ownWriteEcho {
-		record.Follows = d.watch.ownRecord
-	}
-	c.mu.Unlock()
+	record.Follows = string(c.baseline(ctx, d)[followsMemo])
 	c.close(context.WithoutCancel(ctx), record)
 }
 

@@ -1,7 +1,6 @@
 package control
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -10,6 +9,7 @@ import (
 	"strings"
 
 	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices/profile"
@@ -45,8 +45,10 @@ type write struct {
 	// isRestore passes over blocks that the device lacks, as for another sensor, and stops with the gateway.
 	isRestore bool
 
-	fresh *profile.Block // read last, with nothing sent since
-	notes []string
+	fresh   *profile.Block // read last, with nothing sent since
+	notes   []string
+	planned map[*profile.Write]*pb.SentCommand // what the intent shows of the steps still to come
+	written []*profile.Parameter               // by the commands sent
 }
 
 func (w *write) needRoles(edits []*edit) error {
@@ -77,7 +79,7 @@ func (w *write) run(ctx context.Context) error {
 	if err := w.prepare(ctx, total); err != nil || w.dryRun {
 		return err
 	}
-	ctx, err := w.intend(ctx)
+	ctx, err := w.intend(ctx, w.plan())
 	if err != nil {
 		return err
 	}
@@ -99,8 +101,29 @@ func (w *write) run(ctx context.Context) error {
 			_, _ = w.readAfter(ctx, block) // the record then lacks the effect
 		}
 	}
-	w.judge(err)
+	w.judge(ctx, err)
 	return nil
+}
+
+// plan lists the commands that are still to be sent, in their order.
+func (w *write) plan() (commands []*pb.SentCommand) {
+	for _, s := range w.steps {
+		if command := w.planned[s[0].Write]; command != nil {
+			commands = append(commands, command)
+		}
+	}
+	return commands
+}
+
+// announce stores the intent again if a step's bytes are not those that it shows, as after an earlier step's effect on the block.
+func (w *write) announce(ctx context.Context, s step, request hart.Request) error {
+	defer delete(w.planned, s[0].Write)
+	command := describeRequest(request)
+	if proto.Equal(command, w.planned[s[0].Write]) {
+		return nil
+	}
+	w.planned[s[0].Write] = command
+	return w.storeIntent(ctx, w.plan())
 }
 
 // prepare reads the current values, and checks all that can be checked before the intent.
@@ -126,6 +149,7 @@ func (w *write) prepare(ctx context.Context, total int) error {
 	if err := w.checkExpectations(ctx, w.expected, w.counter); err != nil {
 		return err
 	}
+	w.planned = map[*profile.Write]*pb.SentCommand{}
 	for _, s := range w.steps {
 		before := w.blocks[s.block().Key()].before
 		request, err := s.request(before, w.Live())
@@ -137,6 +161,9 @@ func (w *write) prepare(ctx context.Context, total int) error {
 				return err
 			}
 			w.fresh = nil
+		}
+		if !s.isHeld(before, w.Live()) {
+			w.planned[s[0].Write] = describeRequest(request)
 		}
 		for _, e := range s {
 			w.noteBefore(e)
@@ -185,11 +212,15 @@ func (w *write) apply(ctx context.Context, s step) error {
 			return failure(codes.FailedPrecondition, "the backup has it in %s, and the device uses %s", e.unit, unit)
 		}
 	}
-	unchanged, _ := s[0].Write.Request(current) // request has cut the same bytes
-	if bytes.Equal(unchanged.Data, request.Data) && !slices.ContainsFunc(s, func(e *edit) bool { return e.Volatile }) {
+	if s.isHeld(current, w.Live()) {
+		delete(w.planned, s[0].Write)
 		w.blocks[s.block().Key()].after = current
 		s.setApplied(true)
 		return nil
+	}
+	err = w.announce(ctx, s, request)
+	if err != nil {
+		return err
 	}
 
 	w.fresh, w.blocks[s.block().Key()].after = nil, nil
@@ -225,6 +256,7 @@ func (w *write) apply(ctx context.Context, s step) error {
 
 func (w *write) noteReach(s step) {
 	for _, e := range s {
+		w.written = append(w.written, e.Parameter)
 		for _, block := range append([]*profile.Block{e.Block}, e.Affects...) {
 			if b := w.blocks[block.Key()]; b != nil {
 				b.reached = true
@@ -313,7 +345,7 @@ func (w *write) verify(s step, before, after []byte, code hart.ResponseCode, los
 }
 
 // judge completes the record. The error is what has stopped the steps, if anything has.
-func (w *write) judge(err error) {
+func (w *write) judge(ctx context.Context, err error) {
 	var changed []string
 	for _, e := range slices.Concat(w.steps...) {
 		if after := w.blocks[e.Block.Key()].after; after != nil {
@@ -321,14 +353,15 @@ func (w *write) judge(err error) {
 			e.change.After = parameters.Message(held)
 			setUnitAfter(e.change, w.unitOf(e.Parameter, readingAfter))
 		}
-		if e.change.GetApplied() && !e.isHeld(w.blocks[e.Block.Key()].before, w.Live()) {
+		resent := e.Volatile && slices.Contains(w.written, e.Parameter)
+		if e.change.GetApplied() && (resent || !e.isHeld(w.blocks[e.Block.Key()].before, w.Live())) {
 			changed = append(changed, e.Name)
 		}
 	}
 	if w.isRestore { // a restore's record would otherwise list hundreds that were right already
 		w.record.Changes = slices.DeleteFunc(w.record.Changes, func(c *pb.Change) bool { return c.GetApplied() && !slices.Contains(changed, c.GetName()) })
 	}
-	w.addEffects()
+	w.accountFor(ctx, cause{written: w.written})
 	if err == nil && len(w.record.GetCommands()) == 0 {
 		w.notes = append(w.notes, "the device held these values already, so nothing was sent")
 	}

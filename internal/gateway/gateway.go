@@ -43,6 +43,7 @@ type Gateway struct {
 	journal *journal.Journal
 	archive *postgres.Archive // nil without a database
 	plant   *plant.Plant
+	control *control.Controller
 	server  *server.Server
 
 	mu    sync.Mutex // held while the loops change
@@ -105,6 +106,7 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	if err != nil {
 		return err
 	}
+	g.control = controller
 	g.onClose(controller.Close)
 	backend := server.Backend{
 		Plant: g.plant, Reader: reader, Control: controller, Journal: g.journal, History: history, Feed: records,

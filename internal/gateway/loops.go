@@ -18,7 +18,8 @@ type runningLoop struct {
 }
 
 // Reload takes up new loops, tokens, profiles and certificates. Loops whose settings
-// are the same go on undisturbed. It returns the keys whose change needs a restart.
+// are the same go on undisturbed, and the others first finish the changes that have begun.
+// It returns the keys whose change needs a restart.
 func (g *Gateway) Reload(ctx context.Context, next config.Config) (ignored []string, err error) {
 	old := g.config.Load()
 	if (old.Listen.TLS == nil) != (next.Listen.TLS == nil) {
@@ -41,6 +42,11 @@ func (g *Gateway) Reload(ctx context.Context, next config.Config) (ignored []str
 		current.Loops[i].Profiles = current.Profiles
 	}
 	g.config.Store(&current)
+	release, err := g.control.Hold(ctx, g.endingLoops(current.Loops))
+	if err != nil {
+		return nil, err
+	}
+	defer release()
 	g.applyLoops(context.WithoutCancel(ctx), current.Loops, true)
 	return ignored, nil
 }
@@ -50,20 +56,33 @@ func withoutProfiles(c loop.Config) loop.Config {
 	return c
 }
 
-// applyLoops stops the loops that are gone or have changed before it starts any, since a port may pass from one to another.
+// endingLoops names the running loops that are gone from the configurations, or have changed.
+func (g *Gateway) endingLoops(configs []loop.Config) (names []string) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for name, running := range g.loops {
+		if !slices.ContainsFunc(configs, func(c loop.Config) bool { return reflect.DeepEqual(withoutProfiles(c), running.config) }) {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// applyLoops stops the loops that end before it starts any, since a port may pass from one to another.
 func (g *Gateway) applyLoops(ctx context.Context, configs []loop.Config, retire bool) {
+	ending := g.endingLoops(configs)
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	var stopping sync.WaitGroup
-	for name, running := range g.loops {
-		if !slices.ContainsFunc(configs, func(c loop.Config) bool { return reflect.DeepEqual(withoutProfiles(c), running.config) }) {
-			delete(g.loops, name)
-			stopping.Go(func() {
-				if running.stop(); retire {
-					g.plant.RemoveLoop(name)
-				}
-			})
-		}
+	for _, name := range ending {
+		running := g.loops[name]
+		delete(g.loops, name)
+		stopping.Go(func() {
+			running.stop()
+			if retire {
+				g.plant.RemoveLoop(name)
+			}
+		})
 	}
 	stopping.Wait()
 	for _, c := range configs {

@@ -18,8 +18,8 @@ import (
 	"github.com/hartgate/hartgate/internal/tracing"
 )
 
-// QueueLimit is how many callers' requests may wait on one loop. At half the
-// wire's time, the last of them is served in about half a minute.
+// QueueLimit is how many readers' requests may wait on one loop, and how many of changes beside
+// them. At half the wire's time, the last of them is served in about half a minute.
 const QueueLimit = 24
 
 // callPatience is how long a device may answer a caller with "busy".
@@ -39,15 +39,22 @@ var (
 	ErrUnfinished = fmt.Errorf("%w with a result, after it had begun", ErrUnanswered)
 )
 
+type changeKey struct{}
+
+// ForChange marks the requests that are made with a context as part of a change. They have
+// room of their own in the queue and every other turn, so that readers cannot keep them waiting.
+func ForChange(ctx context.Context) context.Context { return context.WithValue(ctx, changeKey{}, true) }
+
 // call is a caller's work on one device. Its step runs on the loop's goroutine
 // and takes one transaction, until it reports that it is done.
 type call struct {
-	gone func() error // the caller's context
-	id   hart.DeviceID
-	step func(context.Context, *call, *device) (done bool, err error)
-	wait wait
-	span trace.Span // of the step in progress
-	done chan error
+	gone     func() error // the caller's context
+	id       hart.DeviceID
+	step     func(context.Context, *call, *device) (done bool, err error)
+	wait     wait
+	span     trace.Span // of the step in progress
+	done     chan error
+	isChange bool
 	// delayed says that the device has begun work on the request, and not yet given the result.
 	delayed bool
 }
@@ -56,15 +63,23 @@ type callQueue struct {
 	mu     sync.Mutex
 	calls  []*call
 	closed error // why calls are refused
+
+	servedChange bool // the last call served was part of a change; only the loop touches this
 }
 
 func (q *callQueue) add(c *call) error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	alike := 0
+	for _, other := range q.calls {
+		if other.isChange == c.isChange {
+			alike++
+		}
+	}
 	switch {
 	case q.closed != nil:
 		return q.closed
-	case len(q.calls) >= QueueLimit:
+	case alike >= QueueLimit:
 		return ErrQueueFull
 	}
 	q.calls = append(q.calls, c)
@@ -117,6 +132,7 @@ func (l *Loop) await(ctx context.Context, id hart.DeviceID, step func(context.Co
 		}
 		return done, err
 	}}
+	c.isChange = ctx.Value(changeKey{}) != nil
 	if err := l.calls.add(c); err != nil {
 		return err
 	}
@@ -124,22 +140,29 @@ func (l *Loop) await(ctx context.Context, id hart.DeviceID, step func(context.Co
 }
 
 func (l *Loop) callJob(now time.Time) job {
-	var next job
+	var next *call
+	hasTurn := func(c *call) bool { return c.isChange != l.calls.servedChange }
 	for _, c := range l.calls.waiting() {
 		switch d := l.device(c.id); {
 		case c.gone() != nil:
 			l.calls.finish(c, c.gone())
 		case d == nil || d.presence != Online:
 			l.calls.finish(c, ErrOffline)
-		case next == nil && c.wait.over(now) && d.delay.allows(c, now):
-			next = func(ctx context.Context) {
-				if done, err := c.step(ctx, c, d); done || err != nil {
-					l.calls.finish(c, err)
-				}
-			}
+		case !c.wait.over(now) || !d.delay.allows(c, now):
+		case next == nil || hasTurn(c) && !hasTurn(next):
+			next = c
 		}
 	}
-	return next
+	if next == nil {
+		return nil
+	}
+	return func(ctx context.Context) {
+		l.calls.servedChange = next.isChange
+		done, err := next.step(ctx, next, l.device(next.id))
+		if done || err != nil {
+			l.calls.finish(next, err)
+		}
+	}
 }
 
 // exchange sends a caller's request. It is not done while the device asks for more time.

@@ -138,6 +138,19 @@ func (w *Write) Request(block []byte) (hart.Request, error) {
 	return hart.Request{Command: w.Command, Data: data}, nil
 }
 
+// Apply is the reverse of Request: it returns a copy of a block as a request would leave it.
+func (w *Write) Apply(block, request []byte) []byte {
+	block = slices.Clone(block)
+	if len(w.Spans) == 0 {
+		copy(block, request)
+	}
+	for _, s := range w.Spans {
+		taken := copy(block[min(s.First, len(block)):min(s.Last+1, len(block))], request)
+		request = request[taken:]
+	}
+	return block
+}
+
 // Restore says when a backup's value is written to a device.
 type Restore uint8
 
