@@ -56,3 +56,17 @@ func TestTracesAndMetricsGoOutByOTLP(t *testing.T) {
 	}
 	Contains(t, spans.String(), " postgres.read")
 }
+
+func TestMistakesInOTELVariablesAreWarnings(t *testing.T) {
+	t.Setenv("OTEL_RESOURCE_ATTRIBUTES", "no-value")
+	t.Setenv("OTEL_METRICS_EXPORTER", "otlp")
+	t.Setenv("OTEL_EXPORTER_OTLP_PROTOCOL", "http/json")
+	t.Setenv("OTEL_TRACES_EXPORTER", "zipkin")
+	_, settings := plug(t, "line1", sim.NewTransmitter(7, 1, 1))
+	p := serving(t, "serve", "--config", configFile(t, "loops: [{%s}]", settings))
+	p.awaitDevices(1)
+	Contains(t, p.output.String(), "an OTEL_ variable is wrong", "OTEL_RESOURCE_ATTRIBUTES", "http/json", "zipkin")
+	_, metrics := p.call(http.MethodGet, "/metrics", "")
+	Contains(t, metrics, "hartgate_device_online", "hartgate_storage_warnings 0")
+	p.terminate()
+}

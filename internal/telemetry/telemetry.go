@@ -59,8 +59,14 @@ func New(ctx context.Context, gateway, version string, log *slog.Logger) (*Telem
 	about, err := resource.New(ctx, resource.WithTelemetrySDK(), resource.WithAttributes(
 		attribute.String("service.name", "hartgate"), attribute.String("service.version", version), attribute.String("service.instance.id", gateway),
 	), resource.WithFromEnv())
+	// A mistake in the environment must not keep the loops from being polled.
+	warn := func(err error) {
+		if err != nil {
+			log.Warn("an OTEL_ variable is wrong, and is passed over", "error", err)
+		}
+	}
 	if err != nil {
-		return nil, fmt.Errorf("OTEL_RESOURCE_ATTRIBUTES: %w", err)
+		warn(fmt.Errorf("OTEL_RESOURCE_ATTRIBUTES takes name=value pairs: %w", err))
 	}
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
@@ -73,15 +79,11 @@ func New(ctx context.Context, gateway, version string, log *slog.Logger) (*Telem
 	metrics, err := exporter(ctx, "METRICS",
 		func(ctx context.Context) (sdkmetric.Exporter, error) { return otlpmetricgrpc.New(ctx) },
 		func(ctx context.Context) (sdkmetric.Exporter, error) { return otlpmetrichttp.New(ctx) })
-	if err != nil {
-		return nil, err
-	}
+	warn(err)
 	spans, err := exporter(ctx, "TRACES",
 		func(ctx context.Context) (sdktrace.SpanExporter, error) { return otlptracegrpc.New(ctx) },
 		func(ctx context.Context) (sdktrace.SpanExporter, error) { return otlptracehttp.New(ctx) })
-	if err != nil {
-		return nil, err
-	}
+	warn(err)
 	if metrics != nil {
 		meterOptions = append(meterOptions, sdkmetric.WithReader(sdkmetric.NewPeriodicReader(metrics)))
 	}
@@ -103,15 +105,24 @@ func exporter[E any](ctx context.Context, signal string, overGRPC, overHTTP func
 	setting := func(name string) string {
 		return cmp.Or(os.Getenv("OTEL_EXPORTER_OTLP_"+signal+"_"+name), os.Getenv("OTEL_EXPORTER_OTLP_"+name))
 	}
-	switch asked := strings.ToLower(os.Getenv("OTEL_" + signal + "_EXPORTER")); {
-	case strings.EqualFold(os.Getenv("OTEL_SDK_DISABLED"), "true"), asked == "" && setting("ENDPOINT") == "", asked != "" && !strings.Contains(asked, "otlp"):
+	variable := "OTEL_" + signal + "_EXPORTER"
+	asked := strings.ToLower(os.Getenv(variable))
+	open := overHTTP
+	switch protocol := strings.ToLower(setting("PROTOCOL")); {
+	case strings.EqualFold(os.Getenv("OTEL_SDK_DISABLED"), "true"), asked == "" && setting("ENDPOINT") == "", asked == "none", asked == "prometheus":
 		return none, nil
-	case setting("PROTOCOL") == "grpc":
-		return overGRPC(ctx)
-	case setting("PROTOCOL") == "" || setting("PROTOCOL") == "http/protobuf":
-		return overHTTP(ctx)
+	case asked != "" && !strings.Contains(asked, "otlp"):
+		return none, fmt.Errorf("%s is %q; use otlp or none", variable, asked)
+	case protocol == "grpc":
+		open = overGRPC
+	case protocol != "" && protocol != "http/protobuf":
+		return none, fmt.Errorf("the OTLP protocol %q is not supported; use grpc or http/protobuf", protocol)
 	}
-	return none, fmt.Errorf("the OTLP protocol %q is not supported; use grpc or http/protobuf", setting("PROTOCOL"))
+	made, err := open(ctx)
+	if err != nil {
+		return none, err
+	}
+	return made, nil
 }
 
 func (t *Telemetry) makeInstruments() error {
