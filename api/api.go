@@ -8,3 +8,8 @@ import _ "embed"
 //
 //go:embed hartgate.swagger.json
 var OpenAPI []byte
+
+// Routes maps the REST routes to the RPCs, as a google.api.Service in YAML.
+//
+//go:embed proto/http.yaml
+var Routes []byte

@@ -52,3 +52,30 @@ func TestWhenTheDiskTakesNothingValuesGoOnAndWritesAreRefused(t *testing.T) {
 	Equal(t, "status afterwards", status, http.StatusOK)
 	p.terminate()
 }
+
+func TestStartedOnAFullVolumeItServesLiveValues(t *testing.T) {
+	t.Parallel()
+	OnVolume(t, 4<<20, func(dir string) {
+		free := FillVolume(t, dir)
+		_, settings := plug(t, "line1", sim.NewTransmitter(7, 1, 1))
+		p := serving(t, "serve", "--config", configFile(t, "%s\ndata_dir: %s/data\nloops: [{%s}]", adminAuth, dir, settings))
+		p.token = adminToken
+		p.awaitDevices(1)
+		write := func() int {
+			status, _ := p.call(http.MethodPatch, "/v1/devices/PT-001/parameters", `{"values": {"message": "M"}, "reason": "test"}`)
+			return status
+		}
+		Contains(t, get(p, "/v1/status", new(pb.GetStatusResponse)).GetJournal().GetError(), "is full")
+		Equal(t, "a write", write(), http.StatusServiceUnavailable)
+		for _, path := range []string{"/v1/events", "/v1/audit", "/v1/readings:stream"} {
+			status, answer := p.call(http.MethodGet, path, "")
+			Equal(t, path+" "+answer, status, http.StatusServiceUnavailable)
+		}
+
+		free()
+		Eventually(t, "a write succeeds", func() bool { return write() == http.StatusOK })
+		_, events := p.call(http.MethodGet, "/v1/events", "")
+		Contains(t, events, "EVENT_KIND_GATEWAY_STARTED", "EVENT_KIND_DEVICE_FOUND")
+		p.terminate()
+	})
+}

@@ -190,7 +190,9 @@ func TestWhatEachReleaseHasStoredOpensWhole(t *testing.T) {
 			Must(t, err)
 			_, answer := p.call(http.MethodPost, "/v1/devices/AT-001/backup:restore", `{"reason": "test", "wait": "120s",`+string(backup[1:]))
 			Contains(t, answer, "OUTCOME_APPLIED")
-			wire.Do(func() { Equal(t, "restored", fmt.Sprint(device.Get("tank.height"), device.Get("message")), "9.5 RELEASED") })
+			wire.Do(func() {
+				Equal(t, "restored", fmt.Sprint(device.Get("tank.height"), device.Get("message")), "9.5 RELEASED")
+			})
 		})
 	}
 }

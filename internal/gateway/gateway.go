@@ -109,7 +109,7 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	g.control = controller
 	g.onClose(controller.Close)
 	backend := server.Backend{
-		Plant: g.plant, Reader: reader, Control: controller, Journal: g.journal, History: history, Feed: records,
+		Gateway: c.Name, Plant: g.plant, Reader: reader, Control: controller, Journal: g.journal, History: history, Feed: records,
 		Status: g.status, Policy: policy, Telemetry: meters, Log: log,
 	}
 	if c.Listen.TLS != nil {

@@ -48,7 +48,7 @@ func TestHistoryQueries(t *testing.T) {
 		Equal(t, "another device's buckets", len(batch[2].GetBuckets()), 1)
 
 		for query, want := range map[string]string{
-			"step=0s": "step must be", "pageToken=xx": "pageToken", "pageSize=-1": "negative", "startTime=yesterday": "start_time",
+			"step=0s": "step must be", "pageToken=xx": "pageToken", "pageSize=-1": "negative", "startTime=yesterday": "startTime",
 			"startTime=2001-01-01T00:00:00Z&endTime=2000-01-01T00:00:00Z": "endTime is before", "atTime=2001-01-01T00:00:00Z&step=1s": "atTime",
 		} {
 			r.fails("/v1/devices/PT-001/history?"+query, "", 400, want)
@@ -92,6 +92,20 @@ func TestTwoSensorsThatExchangeSlotsNeverShareASeries(t *testing.T) {
 			Equal(t, "its number gives its samples under both names", samples("variable_0") > samples("pv")+before/2, true)
 		})
 	}
+}
+
+func TestAnExportHoldsTheStoredSeriesOfADeviceThatHasNotAnsweredSinceTheStart(t *testing.T) {
+	devices := transmitter(7)
+	run(t, devices, func(t *testing.T, r *rig) {
+		r.do(func() { devices[0].Quirks.Silent = true })
+		r.restart()
+		_, text := r.call("/v1/history:export", "")
+		for _, name := range []string{"pv", "sv"} {
+			samples := get(r, "/v1/devices/PT-001/history?variable="+name, new(pb.GetHistoryResponse)).GetSamples()
+			Equal(t, "there are samples", len(samples) > 10, true)
+			Equal(t, "rows of "+name, strings.Count(text, ","+name+","), len(samples))
+		}
+	})
 }
 
 func TestATagStaysTextInCSVAndInURLs(t *testing.T) {

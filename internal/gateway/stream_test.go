@@ -3,7 +3,9 @@ package gateway_test
 import (
 	"bufio"
 	"context"
+	"database/sql"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -15,6 +17,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/sim"
+	"github.com/hartgate/hartgate/internal/store/journal"
 	. "github.com/hartgate/hartgate/internal/testkit"
 	"github.com/hartgate/hartgate/internal/testkit/virtual"
 )
@@ -101,6 +104,21 @@ func TestAStreamResumesAcrossRestartsWithNothingLostOrDoubled(t *testing.T) {
 		events := r.lines(filter+"&cursor=ignored.0", time.Second, "Accept", "text/event-stream", "Last-Event-ID", resumed[4].GetCursor())
 		Equal(t, "server-sent events", events[0]+" "+events[2]+events[3], "id: "+resumed[4].GetCursor()+" id: "+resumed[5].GetCursor())
 		Contains(t, events[4], `data: {"cursor":`)
+	})
+}
+
+func TestAStreamGoesOnPastRecordsThatAreDestroyedAndTellsOfThem(t *testing.T) {
+	run(t, counting(), func(t *testing.T, r *rig) {
+		cursor := lastCursor(r.listen("", 5*time.Second))
+		time.Sleep(time.Minute)
+		r.stop()
+		db, err := sql.Open("sqlite", filepath.Join(r.load().DataDir, journal.FileName))
+		Must(t, err)
+		_, err = db.ExecContext(t.Context(), `UPDATE records SET body = x'FF' WHERE sequence = (SELECT max(sequence) - 10 FROM records)`)
+		Must(t, errors.Join(err, db.Close()))
+		r.start()
+		all := strings.Join(r.lines("cursor="+cursor, 5*time.Second), "\n")
+		Contains(t, all, "EVENT_KIND_GATEWAY_STARTED", "EVENT_KIND_HISTORY_GAP", "up to 1 records")
 	})
 }
 

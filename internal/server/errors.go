@@ -14,6 +14,7 @@ import (
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/store/journal"
 )
 
 var errorCodes = []struct {
@@ -31,6 +32,7 @@ var errorCodes = []struct {
 	{feed.ErrExpired, codes.OutOfRange},
 	{loop.ErrUnknownVariable, codes.InvalidArgument},
 	{loop.ErrQueueFull, codes.ResourceExhausted},
+	{journal.ErrUnavailable, codes.Unavailable},
 	{loop.ErrOffline, codes.Unavailable},
 	{loop.ErrPortDown, codes.Unavailable},
 	{loop.ErrStopped, codes.Unavailable},

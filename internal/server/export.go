@@ -2,6 +2,7 @@ package server
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/csv"
 	"slices"
@@ -18,7 +19,7 @@ import (
 )
 
 // exportPage is how many samples an export holds in memory.
-const exportPage = 5000
+const exportPage = 2000
 
 // export writes CSV to a stream, a page at a time.
 type export struct {
@@ -54,8 +55,13 @@ func (s historyService) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.Se
 		return err
 	}
 	for _, d := range selected.devices {
-		for _, name := range selected.namesFor(d) {
-			if err := e.series(ctx, d, store.SampleQuery{DeviceID: d.GetId(), Variable: name, Span: span, Page: store.Page{Limit: exportPage}}); err != nil {
+		queries, err := e.queriesFor(ctx, selected, d, span)
+		if err != nil {
+			return err
+		}
+		for _, q := range queries {
+			err := e.series(ctx, d, q)
+			if err != nil {
 				return err
 			}
 		}
@@ -66,8 +72,15 @@ func (s historyService) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.Se
 // checkExport refuses what would give an empty file that looks like a quiet period.
 func (b *Backend) checkExport(ctx context.Context, s selection) (err error) {
 	for _, d := range s.devices {
-		if d.GetLoop() == "" && len(s.variables) == 0 {
-			return invalid("this gateway does not know device %s; name the variables to export", d.GetId())
+		if d.GetLoop() != "" || len(s.variables) > 0 {
+			continue
+		}
+		stored, partial, err := b.History.Variables(ctx, d.GetId(), store.Always)
+		if err != nil {
+			return err
+		}
+		if len(stored) == 0 && !partial {
+			return invalid("this gateway does not know device %s, and nothing of it is stored; check the ID, or name the variables to export", d.GetId())
 		}
 	}
 	for _, asked := range s.variables {
@@ -86,31 +99,46 @@ func (b *Backend) checkExport(ctx context.Context, s selection) (err error) {
 	return nil
 }
 
-func (s selection) namesFor(d *pb.Device) (names []string) {
-	switch {
-	case !s.hasLoop(d.GetLoop()):
-		return nil
-	case len(s.variables) == 0:
-		return variableNames(d)
+// queriesFor lists the variables that were asked for, or else all that are stored, those of the moment first.
+func (e *export) queriesFor(ctx context.Context, s selection, d *pb.Device, span store.Span) (queries []store.SampleQuery, err error) {
+	if !s.hasLoop(d.GetLoop()) {
+		return nil, nil
 	}
-	for _, asked := range s.variables {
-		if name := variableName(d, asked); !slices.Contains(names, name) {
-			names = append(names, name)
+	add := func(name string, also []store.Series) {
+		if !slices.ContainsFunc(queries, func(q store.SampleQuery) bool { return q.Variable == name }) {
+			queries = append(queries, store.SampleQuery{DeviceID: d.GetId(), Variable: name, Also: also, Span: span, Page: store.Page{Limit: exportPage}})
 		}
 	}
-	return names
+	for _, asked := range s.variables {
+		name := variableName(d, asked)
+		add(name, formerSeries(d, name))
+	}
+	if len(s.variables) > 0 {
+		return queries, nil
+	}
+	stored, partial, err := e.History.Variables(ctx, d.GetId(), span)
+	for _, name := range slices.Concat(variableNames(d), stored) {
+		add(name, nil)
+	}
+	return queries, cmp.Or(err, e.notePartial(partial))
+}
+
+// notePartial fails an export that has gone out as whole so far.
+func (e *export) notePartial(partial bool) error {
+	if partial && !e.partial && e.started {
+		return status.Error(codes.Unavailable, "PostgreSQL has gone away during the export")
+	}
+	e.partial = e.partial || partial
+	return nil
 }
 
 func (e *export) series(ctx context.Context, d *pb.Device, q store.SampleQuery) error {
 	for {
 		samples, partial, err := e.History.Samples(ctx, q)
-		switch {
-		case err != nil:
+		err = cmp.Or(err, e.notePartial(partial))
+		if err != nil {
 			return err
-		case partial && !e.partial && e.started:
-			return status.Error(codes.Unavailable, "PostgreSQL has gone away during the export")
 		}
-		e.partial = e.partial || partial
 		table := csv.NewWriter(&e.unsent)
 		table.UseCRLF = true
 		for _, s := range samples {

@@ -201,7 +201,11 @@ func (s historyService) BatchGetHistory(ctx context.Context, r *pb.BatchGetHisto
 
 func (s historyService) ListEvents(ctx context.Context, r *pb.ListEventsRequest) (response *pb.ListEventsResponse, err error) {
 	q := store.EventQuery{Kinds: r.GetKinds(), NewestFirst: r.GetNewestFirst()}
-	if caller := access.From(ctx); r.GetLoop() != "" {
+	caller := access.From(ctx)
+	if len(caller.Loops) > 0 {
+		q.Gateway = s.Gateway // another's loops may have the same names
+	}
+	if r.GetLoop() != "" {
 		if err := caller.NeedLoop(r.GetLoop()); err != nil {
 			return nil, err
 		}

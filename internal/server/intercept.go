@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"reflect"
 	"runtime/debug"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc"
@@ -15,6 +16,7 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/hartgate/hartgate/internal/access"
 )
@@ -67,18 +69,56 @@ func (s *Server) admit(method string, origin access.Origin) (access.Caller, erro
 	return caller, caller.Need(role)
 }
 
+// A denied request is decoded for its audit record only if it is this small.
+const glimpseBytes, glimpseValues = 4 << 10, 200
+
+// checkCaller turns a caller away before the request is read. A denied change is recorded with what glimpse gives of it.
+func (s *Server) checkCaller(ctx context.Context, method string, glimpse func() proto.Message) (err error) {
+	a := s.arrivalOf(ctx)
+	caller, err := s.admit(method, a.Origin)
+	if err == nil {
+		return nil
+	}
+	ctx, end := s.Telemetry.Call(ctx, method, a.traceParent)
+	defer s.conclude(method, end, &err)
+	if roles[method] >= writer {
+		s.Control.Deny(ctx, caller, glimpse(), err)
+	}
+	return err
+}
+
+// interceptCall checks the caller again, since the request may have taken a while to arrive.
 func (s *Server) interceptCall(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
 	a := s.arrivalOf(ctx)
 	ctx, end := s.Telemetry.Call(ctx, info.FullMethod, a.traceParent)
 	defer s.conclude(info.FullMethod, end, &err)
 	caller, err := s.admit(info.FullMethod, a.Origin)
 	if err == nil {
-		response, err = handler(access.With(ctx, caller), request)
+		t, _ := ctx.Value(ticketKey{}).(*ticket) // both ways in have put it there
+		response, err = t.answer(ctx, request, func() (any, error) { return handler(access.With(ctx, caller), request) })
 	}
 	if errors.Is(err, access.ErrDenied) || errors.Is(err, access.ErrUnauthenticated) {
 		s.Control.Deny(ctx, caller, request, err)
 	}
 	return response, err
+}
+
+// streamKinds are counted apart, so that no kind can keep subscribers out.
+var streamKinds = [...]struct {
+	prefix, name string
+	limit        int32
+}{
+	{"/hartgate.v1.StreamService/", "streams", maxStreams},
+	{"/hartgate.v1.HistoryService/", "exports", 16},
+	{"/grpc.reflection.", "reflection calls", 16},
+	{"", "health watches", 512},
+}
+
+func streamKindOf(method string) (kind int) {
+	for !strings.HasPrefix(method, streamKinds[kind].prefix) {
+		kind++
+	}
+	return kind
 }
 
 var errStopping = status.Error(codes.Unavailable, "the gateway is stopping")
@@ -91,14 +131,10 @@ func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *gr
 	if err != nil {
 		return err
 	}
-	// Those that need no token get only part of the room, so that they cannot keep subscribers out.
-	limit := int32(maxStreams)
-	if roles[info.FullMethod] == anyone {
-		limit /= 8
-	}
-	defer s.streams.Add(-1)
-	if s.streams.Add(1) > limit {
-		return status.Errorf(codes.ResourceExhausted, "%d streams are open already", limit)
+	kind := streamKindOf(info.FullMethod)
+	defer s.streams[kind].Add(-1)
+	if limit := streamKinds[kind].limit; s.streams[kind].Add(1) > limit {
+		return exhausted("%d %s are open already", limit, streamKinds[kind].name)
 	}
 	ctx, cancel := context.WithCancelCause(access.With(ctx, caller))
 	watched := make(chan struct{})

@@ -1,12 +1,10 @@
 package server
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"strings"
 	"time"
@@ -27,7 +25,13 @@ import (
 var jsonFormat = &runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{EmitDefaultValues: true}}
 
 func (s *Server) routes(conn *localConn) (http.Handler, error) {
+	var err error
+	s.restRoutes, err = readRoutes()
+	if err != nil {
+		return nil, err
+	}
 	rest := runtime.NewServeMux(
+		runtime.WithMiddlewares(s.guard),
 		runtime.WithMarshalerOption(runtime.MIMEWildcard, jsonFormat),
 		runtime.WithUnescapingMode(runtime.UnescapingModeAllExceptReserved), // a tag may hold a slash
 		runtime.WithDisablePathLengthFallback(),
@@ -36,7 +40,7 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 		}),
 	)
 	ctx := context.Background() // registration keeps nothing of it
-	err := errors.Join(
+	err = errors.Join(
 		pb.RegisterGatewayServiceHandlerClient(ctx, rest, pb.NewGatewayServiceClient(conn)),
 		pb.RegisterLoopServiceHandlerClient(ctx, rest, pb.NewLoopServiceClient(conn)),
 		pb.RegisterDeviceServiceHandlerClient(ctx, rest, pb.NewDeviceServiceClient(conn)),
@@ -47,9 +51,10 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 		pb.RegisterAuditServiceHandlerClient(ctx, rest, pb.NewAuditServiceClient(conn)),
 	)
 	mux := http.NewServeMux()
-	mux.Handle("/v1/", withBody(rest))
-	mux.HandleFunc("GET /v1/readings:stream", conn.serveReadings)
-	mux.HandleFunc("GET /v1/history:export", conn.serveExport)
+	mux.Handle("/v1/", rest)
+	for pattern, serve := range map[string]http.HandlerFunc{"GET /v1/readings:stream": conn.serveReadings, "GET /v1/history:export": conn.serveExport} {
+		mux.HandleFunc(pattern, s.guardStream(pattern, serve))
+	}
 	mux.HandleFunc("GET /metrics", s.serveMetrics)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
@@ -83,39 +88,6 @@ func (w patientWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 func (w patientWriter) Write(p []byte) (int, error) {
 	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(sendTimeout)) // the write reports a connection that has failed
 	return w.ResponseWriter.Write(p)
-}
-
-// withBody takes a request's body in whole, within the limits of size and time.
-func withBody(next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.ContentLength == 0 {
-			next.ServeHTTP(w, r)
-			return
-		}
-		connection := http.NewResponseController(w)
-		_ = connection.SetReadDeadline(time.Now().Add(bodyTimeout)) // the read reports a connection that has failed
-		var body []byte
-		var err error
-		if r.ContentLength <= maxRequestBytes {
-			body, err = io.ReadAll(io.LimitReader(r.Body, maxRequestBytes+1))
-		}
-		switch {
-		case max(r.ContentLength, int64(len(body))) > maxRequestBytes:
-			w.Header().Set("Connection", "close")
-			writeError(w, &runtime.HTTPStatusError{
-				HTTPStatus: http.StatusRequestEntityTooLarge, Err: status.Errorf(codes.ResourceExhausted, "a request may have at most %d bytes", maxRequestBytes),
-			})
-		case err != nil:
-			writeError(w, invalid("the request's body did not arrive within %s", bodyTimeout))
-		case r.URL.RawQuery != "" && r.Method != http.MethodGet:
-			// They would be ignored, and ?validateOnly=true would then write.
-			writeError(w, invalid("this request takes its fields in the body, and none in the URL"))
-		default:
-			_ = connection.SetReadDeadline(time.Time{})
-			r.Body = io.NopCloser(bytes.NewReader(bytes.TrimPrefix(body, []byte("\xEF\xBB\xBF")))) // PowerShell adds a byte-order mark
-			next.ServeHTTP(w, r)
-		}
-	})
 }
 
 func writeError(w http.ResponseWriter, err error) {

@@ -12,7 +12,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/net/netutil"
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
@@ -36,11 +35,15 @@ import (
 const (
 	maxRequestBytes = 1 << 20
 	maxHeaderBytes  = 32 << 10
-	maxConnections  = 8192 // on each listener; more wait to be accepted
+	maxConnections  = 8192 // on both listeners together
 	maxCallsPerConn = 2048
 	maxStreams      = 4096
-	headerTimeout   = 10 * time.Second
-	bodyTimeout     = 30 * time.Second
+	// window is how much of a request a client may send before it is asked for.
+	window = 64 << 10
+	// connectionBuffer is small, since there may be thousands.
+	connectionBuffer = 4 << 10
+	headerTimeout    = 10 * time.Second
+	bodyTimeout      = 30 * time.Second
 	// sendTimeout is how long an HTTP client may leave what it is sent unread.
 	sendTimeout = time.Minute
 	idleTimeout = 2 * time.Minute
@@ -50,6 +53,7 @@ const (
 
 // Backend is what the services answer from.
 type Backend struct {
+	Gateway   string // its name
 	Plant     *plant.Plant
 	Reader    *parameters.Reader
 	Control   *control.Controller
@@ -66,20 +70,23 @@ type Backend struct {
 // Server is the API.
 type Server struct {
 	*Backend
-	grpc     *grpc.Server
-	health   *health.Server
-	http     *http.Server
-	streams  atomic.Int32
-	stopping chan struct{} // closed when streams are to end
+	grpc       *grpc.Server
+	health     *health.Server
+	http       *http.Server
+	room       *room
+	restRoutes map[string]route
+	streams    [len(streamKinds)]atomic.Int32
+	stopping   chan struct{} // closed when streams are to end
 
 	httpOnLoopback, grpcOnLoopback bool
 }
 
 // New builds the services.
 func New(backend Backend) (*Server, error) {
-	s := &Server{Backend: &backend, health: health.NewServer(), stopping: make(chan struct{})}
+	s := &Server{Backend: &backend, health: health.NewServer(), room: newRoom(), stopping: make(chan struct{})}
 	options := []grpc.ServerOption{
-		grpc.UnaryInterceptor(s.interceptCall), grpc.StreamInterceptor(s.interceptStream),
+		grpc.StaticStreamWindowSize(window), grpc.StaticConnWindowSize(window),
+		grpc.ReadBufferSize(0), grpc.WriteBufferSize(connectionBuffer),
 		grpc.MaxRecvMsgSize(maxRequestBytes), grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.MaxConcurrentStreams(maxCallsPerConn), grpc.ConnectionTimeout(headerTimeout),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute}),
@@ -89,8 +96,9 @@ func New(backend Backend) (*Server, error) {
 		options = append(options, grpc.Creds(credentials.NewTLS(s.tlsConfig("h2"))))
 	}
 	s.grpc = grpc.NewServer(options...)
+	remote := guardedServer{s.grpc, s}
 	local := newLocalConn(s.interceptCall, s.interceptStream)
-	for _, registrar := range []grpc.ServiceRegistrar{s.grpc, local} {
+	for _, registrar := range []grpc.ServiceRegistrar{remote, local} {
 		pb.RegisterGatewayServiceServer(registrar, gatewayService{Backend: s.Backend})
 		pb.RegisterLoopServiceServer(registrar, loopService{Backend: s.Backend})
 		pb.RegisterDeviceServiceServer(registrar, deviceService{Backend: s.Backend})
@@ -104,12 +112,13 @@ func New(backend Backend) (*Server, error) {
 	for name := range s.grpc.GetServiceInfo() {
 		s.health.SetServingStatus(name, grpc_health_v1.HealthCheckResponse_SERVING)
 	}
-	grpc_health_v1.RegisterHealthServer(s.grpc, s.health)
-	reflection.Register(s.grpc)
+	grpc_health_v1.RegisterHealthServer(remote, s.health)
+	reflection.Register(remote)
 
 	handler, err := s.routes(local)
 	s.http = &http.Server{
 		Handler: handler, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
+		HTTP2:    &http.HTTP2Config{MaxReceiveBufferPerConnection: window, MaxReceiveBufferPerStream: window},
 		ErrorLog: slog.NewLogLogger(backend.Log.Handler(), slog.LevelDebug),
 	}
 	return s, err
@@ -128,12 +137,14 @@ func (s *Server) tlsConfig(protocols ...string) *tls.Config {
 // Serve runs until the context ends or a listener fails, and then gives calls in progress a moment to finish.
 func (s *Server) Serve(ctx context.Context, httpListener, grpcListener net.Listener) error {
 	s.httpOnLoopback, s.grpcOnLoopback = access.IsLoopback(httpListener.Addr().String()), access.IsLoopback(grpcListener.Addr().String())
-	if httpListener = netutil.LimitListener(httpListener, maxConnections); s.TLS != nil {
+	open := new(atomic.Int32)
+	httpListener, grpcListener = limitedListener{httpListener, open}, limitedListener{grpcListener, open}
+	if s.TLS != nil {
 		httpListener = tls.NewListener(httpListener, s.tlsConfig("h2", "http/1.1"))
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		return unless(s.grpc.Serve(netutil.LimitListener(grpcListener, maxConnections)), grpc.ErrServerStopped)
+		return unless(s.grpc.Serve(grpcListener), grpc.ErrServerStopped)
 	})
 	group.Go(func() error { return unless(s.http.Serve(httpListener), http.ErrServerClosed) })
 	<-ctx.Done()

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -13,6 +14,7 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/feed"
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/journal"
 )
 
 const (
@@ -33,6 +35,9 @@ func (s streamService) StreamReadings(r *pb.StreamReadingsRequest, stream readin
 	selected, err := s.selectionOf(ctx, r)
 	if err != nil {
 		return err
+	}
+	if !s.Feed.Ready() {
+		return fmt.Errorf("%w, so there is nothing to follow yet; ListDevices has the live values", journal.ErrUnavailable)
 	}
 	position, _ := s.Journal.Head()
 	cursor, wasInSnapshot := strings.CutSuffix(r.GetCursor(), inSnapshot)
