@@ -5,6 +5,7 @@ package store
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -128,3 +129,6 @@ type Run struct {
 	ID          string
 	First, Last int64 // Last is First-1 while the run is empty
 }
+
+// ErrNewerSchema means that a later release has written to a store.
+var ErrNewerSchema = errors.New("a newer release of hartgate has upgraded it; run that release")

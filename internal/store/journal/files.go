@@ -6,6 +6,7 @@ import (
 	"embed"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -103,7 +104,23 @@ func migrate(ctx context.Context, db *sql.DB) error {
 	if isDamage(err) {
 		return err
 	}
-	return store.Migrate(ctx, goose.DialectSQLite3, db, migrations, "migrations")
+	dir, err := fs.Sub(migrations, "migrations")
+	if err != nil {
+		return err
+	}
+	provider, err := goose.NewProvider(goose.DialectSQLite3, db, dir, goose.WithTableName("migrations"), goose.WithDisableGlobalRegistry(true))
+	if err != nil {
+		return err
+	}
+	current, known, err := provider.GetVersions(ctx)
+	if err != nil {
+		return err
+	}
+	if current > known {
+		return fmt.Errorf("its schema has version %d and this program knows %d: %w", current, known, store.ErrNewerSchema)
+	}
+	_, err = provider.Up(ctx)
+	return err
 }
 
 // pageSize is SQLite's default, which every journal has.
