@@ -9,12 +9,14 @@ import (
 	"net"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"sync"
 	"syscall"
 
 	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/gateway"
 	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/server"
 	"github.com/hartgate/hartgate/internal/telemetry"
 )
 
@@ -79,6 +81,7 @@ func (f gatewayFlags) runGateway(ctx context.Context, c console, cfg config.Conf
 		return err
 	}
 	defer func() { err = errors.Join(err, g.Close()) }()
+	limitMemory(cfg)
 
 	ctx, stop := context.WithCancel(ctx)
 	var reloading sync.WaitGroup
@@ -103,6 +106,9 @@ func reload(ctx context.Context, g *gateway.Gateway, load func() (config.Config,
 	if err == nil {
 		ignored, err = g.Reload(ctx, next)
 	}
+	if err == nil {
+		limitMemory(next)
+	}
 	switch {
 	case err != nil:
 		log.Error("the configuration is not reloaded; the old one stays", "error", err)
@@ -110,6 +116,13 @@ func reload(ctx context.Context, g *gateway.Gateway, load func() (config.Config,
 		log.Warn("the configuration is reloaded, except for changes that need a restart", "keys", ignored)
 	default:
 		log.Info("the configuration is reloaded")
+	}
+}
+
+// limitMemory leaves the limit to an operator who has set one.
+func limitMemory(cfg config.Config) {
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(server.MemoryLimit(len(cfg.Loops)))
 	}
 }
 

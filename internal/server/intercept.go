@@ -133,8 +133,12 @@ func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *gr
 	}
 	kind := streamKindOf(info.FullMethod)
 	defer s.streams[kind].Add(-1)
-	if limit := streamKinds[kind].limit; s.streams[kind].Add(1) > limit {
+	open := s.streams[kind].Add(1)
+	switch limit := streamKinds[kind].limit; {
+	case open > limit:
 		return exhausted("%d %s are open already", limit, streamKinds[kind].name)
+	case !s.room.memory.hasRoom(forStreams, s.room.memory.reserve()):
+		return errMemory
 	}
 	ctx, cancel := context.WithCancelCause(access.With(ctx, caller))
 	watched := make(chan struct{})

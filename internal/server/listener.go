@@ -9,7 +9,7 @@ import (
 // limitedListener closes a connection at once while there are too many, so that its client does not hang.
 type limitedListener struct {
 	net.Listener
-	open *atomic.Int32 // shared by all listeners
+	memory *memory
 }
 
 func (l limitedListener) Accept() (net.Conn, error) {
@@ -18,17 +18,36 @@ func (l limitedListener) Accept() (net.Conn, error) {
 		if err != nil {
 			return nil, err
 		}
-		if l.open.Add(1) <= maxConnections {
-			return &countedConn{conn, sync.OnceFunc(func() { l.open.Add(-1) })}, nil
+		open := l.memory.connections.Add(1)
+		counted := &countedConn{Conn: conn, memory: l.memory, leave: sync.OnceFunc(func() { l.memory.connections.Add(-1) })}
+		if open <= maxConnections && l.memory.hasRoom(forConnections, l.memory.reserve()) {
+			return counted, nil
 		}
-		l.open.Add(-1)
-		_ = conn.Close()
+		_ = counted.Close()
 	}
 }
 
 type countedConn struct {
 	net.Conn
-	leave func()
+	memory     *memory
+	leave      func()
+	unanswered atomic.Int64 // bytes read since the last write
+}
+
+// Read ends a connection that sends much while memory is short. Headers pile up before any handler can refuse them.
+func (c *countedConn) Read(p []byte) (int, error) {
+	const alwaysTaken = 8 << 10
+	if c.unanswered.Load() > alwaysTaken && !c.memory.hasRoom(forConnections, 0) {
+		_ = c.Close()
+	}
+	n, err := c.Conn.Read(p)
+	c.unanswered.Add(int64(n))
+	return n, err
+}
+
+func (c *countedConn) Write(p []byte) (int, error) {
+	c.unanswered.Store(0)
+	return c.Conn.Write(p)
 }
 
 func (c *countedConn) Close() error {

@@ -18,7 +18,7 @@ import (
 const (
 	maxCalls = 1024 // in progress, in each lane
 	// laneBytes is for the requests in progress. Decoding takes about so much for each byte and each value.
-	laneBytes, costOfByte, costOfValue = 32 << 20, 4, 400
+	laneBytes, costOfByte, costOfValue = 16 << 20, 4, 400
 	// maxReceiving is how many gRPC messages a lane takes in at a time. Their size is known only afterwards.
 	maxReceiving = 8
 
@@ -41,11 +41,12 @@ func newLane(bytes int64) *lane {
 type room struct {
 	open, reads, changes *lane
 	history, answers     *semaphore.Weighted
+	memory               memory
 }
 
 func newRoom() *room {
 	return &room{
-		open: newLane(laneBytes / 32), reads: newLane(laneBytes), changes: newLane(laneBytes),
+		open: newLane(laneBytes / 16), reads: newLane(laneBytes), changes: newLane(laneBytes),
 		history: semaphore.NewWeighted(historyBytes), answers: semaphore.NewWeighted(answerBytes),
 	}
 }
@@ -79,8 +80,12 @@ func exhausted(format string, args ...any) error {
 func (r *room) enter(method string) (*ticket, error) {
 	t := &ticket{room: r, lane: r.laneOf(method)}
 	t.releases = append(t.releases, func() { t.lane.calls.Add(-1) })
-	if t.lane.calls.Add(1) > maxCalls {
+	calls := t.lane.calls.Add(1)
+	switch {
+	case calls > maxCalls:
 		return t, exhausted("%d calls are in progress already; try again", maxCalls)
+	case t.lane == r.reads && !r.memory.hasRoom(forReads, 0):
+		return t, errMemory
 	}
 	return t, nil
 }
@@ -112,6 +117,9 @@ func (t *ticket) await(ctx context.Context, pool *semaphore.Weighted, cost int64
 		return exhausted("too many large answers are in progress; try again, or ask for smaller pages")
 	}
 	t.releases = append(t.releases, func() { pool.Release(cost) })
+	if !t.room.memory.hasRoom(forReads, cost) {
+		return errMemory
+	}
 	return nil
 }
 

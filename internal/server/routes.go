@@ -99,6 +99,10 @@ func writeError(w http.ResponseWriter, err error) {
 	switch s.Code() {
 	case codes.Unauthenticated:
 		w.Header().Set("WWW-Authenticate", "Bearer")
+	case codes.ResourceExhausted:
+		if s.Message() == status.Convert(errMemory).Message() {
+			w.Header().Set("Connection", "close") // which frees some
+		}
 	case codes.OutOfRange:
 		httpStatus = http.StatusGone
 	default:
@@ -116,6 +120,9 @@ func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request) {
 	if err == nil && len(caller.Loops) > 0 {
 		err = fmt.Errorf("%w: the metrics cover all loops", access.ErrDenied)
 	}
+	t, noRoom := s.room.enter(metricsMethod)
+	defer t.release()
+	err = cmp.Or(err, noRoom)
 	if err != nil {
 		writeError(w, withStatus(err))
 		return

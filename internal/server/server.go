@@ -40,6 +40,8 @@ const (
 	maxStreams      = 4096
 	// window is how much of a request a client may send before it is asked for.
 	window = 64 << 10
+	// leastFrameSize is the smallest limit that HTTP/2 allows for a frame, each of which is read whole.
+	leastFrameSize = 16 << 10
 	// connectionBuffer is small, since there may be thousands.
 	connectionBuffer = 4 << 10
 	headerTimeout    = 10 * time.Second
@@ -118,7 +120,7 @@ func New(backend Backend) (*Server, error) {
 	handler, err := s.routes(local)
 	s.http = &http.Server{
 		Handler: handler, ReadHeaderTimeout: headerTimeout, IdleTimeout: idleTimeout, MaxHeaderBytes: maxHeaderBytes,
-		HTTP2:    &http.HTTP2Config{MaxReceiveBufferPerConnection: window, MaxReceiveBufferPerStream: window},
+		HTTP2:    &http.HTTP2Config{MaxReceiveBufferPerConnection: window, MaxReceiveBufferPerStream: window, MaxReadFrameSize: leastFrameSize},
 		ErrorLog: slog.NewLogLogger(backend.Log.Handler(), slog.LevelDebug),
 	}
 	return s, err
@@ -137,8 +139,8 @@ func (s *Server) tlsConfig(protocols ...string) *tls.Config {
 // Serve runs until the context ends or a listener fails, and then gives calls in progress a moment to finish.
 func (s *Server) Serve(ctx context.Context, httpListener, grpcListener net.Listener) error {
 	s.httpOnLoopback, s.grpcOnLoopback = access.IsLoopback(httpListener.Addr().String()), access.IsLoopback(grpcListener.Addr().String())
-	open := new(atomic.Int32)
-	httpListener, grpcListener = limitedListener{httpListener, open}, limitedListener{grpcListener, open}
+	httpListener = limitedListener{httpListener, &s.room.memory}
+	grpcListener = limitedListener{grpcListener, &s.room.memory}
 	if s.TLS != nil {
 		httpListener = tls.NewListener(httpListener, s.tlsConfig("h2", "http/1.1"))
 	}
