@@ -22,7 +22,8 @@ func (c *Controller) Hold(ctx context.Context, loops []string) (release func(), 
 		return begun
 	}
 	release = func() { setHeld(nil) }
-	for _, ended := range setHeld(loops) {
+	begun := setHeld(loops)
+	for _, ended := range begun {
 		c.Log.Info("the reload waits for a change that has begun")
 		select {
 		case <-ended:

@@ -45,7 +45,8 @@ func (c *Controller) settleOpenIntents(ctx context.Context) error {
 		c.tasks.Go(func() {
 			defer func() { <-attempts[0].device.turn }()
 			for _, a := range attempts {
-				if a.settle(loop.ForChange(c.life())) {
+				settled := a.settle(loop.ForChange(c.life()))
+				if settled {
 					a.conclude(context.WithoutCancel(ctx))
 				}
 				a.release()

@@ -192,7 +192,8 @@ func (f *Feed) join(s *subscriber, position int64) (through int64, joined bool) 
 
 func (f *Feed) catchUp(ctx context.Context, position, through int64, h Handler) (int64, error) {
 	limit := smallStep
-	if f.lagging.TryAcquire(1) {
+	hasRoom := f.lagging.TryAcquire(1)
+	if hasRoom {
 		defer f.lagging.Release(1)
 		limit = backlog
 	}

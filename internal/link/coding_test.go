@@ -113,10 +113,12 @@ func FuzzTelnet(f *testing.F) {
 		if fmt.Sprint(whole) != fmt.Sprint(batched) {
 			t.Fatalf("in batches %v, whole %v", batched, whole)
 		}
-		if back := feed(opened(), opened().encode(stream), int(batch)+1); !bytes.Equal(back.data, stream) {
+		back := feed(opened(), opened().encode(stream), int(batch)+1)
+		if !bytes.Equal(back.data, stream) {
 			t.Fatalf("%X comes back as %X", stream, back.data)
 		}
-		if sniffed := feed(new(telnet), stream, int(batch)+1); len(sniffed.data) > len(stream) {
+		sniffed := feed(new(telnet), stream, int(batch)+1)
+		if len(sniffed.data) > len(stream) {
 			t.Fatalf("%X has grown to %X", stream, sniffed.data)
 		}
 	})

@@ -92,7 +92,8 @@ func (o *oracle) Append(record *pb.Record) {
 		if v.Value == nil {
 			continue
 		}
-		if lie := o.judge(reading, v); lie != "" {
+		lie := o.judge(reading, v)
+		if lie != "" {
 			o.t.Errorf("at %s, %s gave %v: %s", time.Since(o.began), reading.GetDeviceId(), v, lie)
 		}
 	}

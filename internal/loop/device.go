@@ -139,7 +139,8 @@ func (l *Loop) goOffline(d *device) {
 // absorb hands a reply to the instrument and reports the outcome.
 func (l *Loop) absorb(d *device, request hart.Request, reply hart.Reply) []devices.Variable {
 	now := time.Now()
-	if spoiled := d.settleIgnored(request.Command, now); len(spoiled) > 0 {
+	spoiled := d.settleIgnored(request.Command, now)
+	if len(spoiled) > 0 {
 		l.report(d, spoiled)
 	}
 	d.passOnStaleFlag()

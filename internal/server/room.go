@@ -100,7 +100,8 @@ func (t *ticket) release() {
 // takeRequest makes room for so many bytes and values of the request, or refuses at once.
 func (t *ticket) takeRequest(bytes, values int) error {
 	cost := int64(costOfByte*bytes + costOfValue*values)
-	if !t.lane.bytes.TryAcquire(cost) {
+	taken := t.lane.bytes.TryAcquire(cost)
+	if !taken {
 		return exhausted("too many large requests are in progress; try again")
 	}
 	t.releases = append(t.releases, func() { t.lane.bytes.Release(cost) })
@@ -113,7 +114,8 @@ func (t *ticket) await(ctx context.Context, pool *semaphore.Weighted, cost int64
 	}
 	waiting, cancel := context.WithTimeout(ctx, answerWait)
 	defer cancel()
-	if pool.Acquire(waiting, cost) != nil {
+	err := pool.Acquire(waiting, cost)
+	if err != nil {
 		return exhausted("too many large answers are in progress; try again, or ask for smaller pages")
 	}
 	t.releases = append(t.releases, func() { pool.Release(cost) })

@@ -70,7 +70,8 @@ func (s *Server) glimpseRPC(stream grpc.ServerStream, name protoreflect.FullName
 	rpc, _ := found.(protoreflect.MethodDescriptor)
 	kind, _ := protoregistry.GlobalTypes.FindMessageByName(rpc.Input().FullName())
 	request := kind.New().Interface()
-	if !s.room.open.receiving.TryAcquire(1) {
+	hasTurn := s.room.open.receiving.TryAcquire(1)
+	if !hasTurn {
 		return request
 	}
 	defer s.room.open.receiving.Release(1)
@@ -98,7 +99,8 @@ func receiveRaw(stream grpc.ServerStream, timeout time.Duration) ([]byte, error)
 func (t *ticket) receive(stream grpc.ServerStream, into any, timeout time.Duration) error {
 	ctx, cancel := context.WithTimeout(stream.Context(), timeout)
 	defer cancel()
-	if t.lane.receiving.Acquire(ctx, 1) != nil {
+	err := t.lane.receiving.Acquire(ctx, 1)
+	if err != nil {
 		return exhausted("too many requests are arriving slowly; try again")
 	}
 	defer t.lane.receiving.Release(1)

@@ -198,7 +198,8 @@ func scanEntry(rows *sql.Rows, further ...any) (store.Entry, error) {
 	var body sql.RawBytes
 	entry := store.Entry{Record: new(pb.Record)}
 	err := rows.Scan(append([]any{&entry.Sequence, &body}, further...)...)
-	if err != nil || proto.Unmarshal(body, entry.Record) != nil {
+	undecodable := proto.Unmarshal(body, entry.Record)
+	if err != nil || undecodable != nil {
 		entry.Reset() // one damaged record must not cost those behind it
 	}
 	return entry, err

@@ -76,7 +76,8 @@ func Open(ctx context.Context, o Options) (*Journal, error) {
 	}
 	j.queue.wake = make(chan struct{}, 1)
 	err := j.start(ctx)
-	if j.lacksRoom(err) && releaseReserve(o.Dir) {
+	if j.lacksRoom(err) {
+		releaseReserve(o.Dir)
 		err = j.start(ctx)
 	}
 	switch {

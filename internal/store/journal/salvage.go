@@ -121,7 +121,8 @@ func (t *table) copier(s *salvager) func(context.Context) error {
 			return err
 		}
 		query := fmt.Sprintf(`SELECT %[2]s, %[3]s FROM %[1]s WHERE %[2]s > ? AND %[2]s <= ? ORDER BY %[2]s`, t.name, t.key, t.columns)
-		if each(ctx, s.old, query, []any{0, 0}, nil) != nil && !s.hasTable(ctx, t.name) {
+		unreadable := each(ctx, s.old, query, []any{0, 0}, nil)
+		if unreadable != nil && !s.hasTable(ctx, t.name) {
 			t.skipped = []stretch{allKeys}
 			return nil
 		}

@@ -101,13 +101,14 @@ func (j *Journal) keepReserve() {
 		return // it is tried again
 	}
 	_, err = io.CopyN(file, rand.Reader, j.budget.reserve) // zeros would take no space on a volume that compresses
-	if errors.Join(err, file.Close()) != nil {
+	err = errors.Join(err, file.Close())
+	if err != nil {
 		releaseReserve(j.options.Dir)
 	}
 }
 
-func releaseReserve(dir string) (released bool) {
-	return os.Remove(filepath.Join(dir, reserveFile)) == nil
+func releaseReserve(dir string) {
+	_ = os.Remove(filepath.Join(dir, reserveFile)) // it may be gone already
 }
 
 // lacksRoom reports whether an error comes from a full disk. SQLite has several codes for that.
@@ -145,7 +146,11 @@ var errLogHeld = errors.New("another program has been reading " + FileName + " f
 // boundLog keeps the write-ahead log from growing without end under readers that overlap or never leave.
 func (j *Journal) boundLog(ctx context.Context, db *sql.DB) error {
 	size := sizeOf(j.path() + "-wal")
-	j.budget.logIsHeld = size > j.budget.log && !restartLog(ctx, db)
+	j.budget.logIsHeld = false
+	if size > j.budget.log {
+		restarted := restartLog(ctx, db)
+		j.budget.logIsHeld = !restarted
+	}
 	if j.budget.logIsHeld && size > j.budget.longestLog {
 		return errLogHeld
 	}

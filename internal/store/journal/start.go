@@ -88,10 +88,14 @@ func (j *Journal) openRun(ctx context.Context) error {
 	}
 	begin := func(db *sql.DB) error { return j.beginRun(ctx, db) }
 	err = j.files.write(begin)
-	if isDamage(err) && j.rebuild(ctx) == nil {
-		err = j.files.write(begin)
+	if !isDamage(err) {
+		return err
 	}
-	return err
+	failure := j.rebuild(ctx)
+	if failure != nil {
+		return fmt.Errorf("%w, and it cannot be rebuilt here: %w", err, failure)
+	}
+	return j.files.write(begin)
 }
 
 func (j *Journal) beginRun(ctx context.Context, db *sql.DB) error {
@@ -148,15 +152,18 @@ func (j *Journal) checkTrail(emptied bool) {
 	_ = os.WriteFile(filepath.Join(j.options.Dir, trailFile), []byte(trail+"\n"), 0o640) // the next start tries again
 }
 
-// awaitRoom keeps trying to open the journal, and reports false if it is closed first.
-func (j *Journal) awaitRoom() bool {
-	for !j.isOpen() && j.pause(retryEvery) {
+// awaitRoom keeps trying to open the journal, until that succeeds or it is closed.
+func (j *Journal) awaitRoom() {
+	for !j.isOpen() {
+		goOn := j.pause(retryEvery)
+		if !goOn {
+			return
+		}
 		err := j.start(context.Background())
 		if err != nil && !j.lacksRoom(err) {
 			j.noteFailure(err)
 		}
 	}
-	return j.isOpen()
 }
 
 func removeDatabase(path string) {

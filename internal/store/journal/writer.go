@@ -17,15 +17,19 @@ const (
 func (j *Journal) write() {
 	defer close(j.stopped)
 	ctx := context.Background()
-	if !j.awaitRoom() {
+	j.awaitRoom()
+	if !j.isOpen() {
 		return
 	}
 	var prunedAt time.Time
 	for running := true; running; {
 		j.repair(ctx)
-		if time.Since(prunedAt) >= pruneEvery && !j.prune(ctx) {
-			j.keepReserve()
-			prunedAt = time.Now()
+		if time.Since(prunedAt) >= pruneEvery {
+			more := j.prune(ctx)
+			if !more {
+				j.keepReserve()
+				prunedAt = time.Now()
+			}
 		}
 		wait := time.Until(prunedAt.Add(pruneEvery))
 		if j.Err() != nil {
@@ -46,7 +50,8 @@ func (j *Journal) write() {
 		}
 		running = j.pause(spacing)
 	}
-	if j.drain(ctx) == nil {
+	err := j.drain(ctx)
+	if err == nil {
 		_ = j.change(ctx, func(tx *sql.Tx) error { return j.saveForwarded(ctx, tx) }) // at worst, a later loss is overstated
 	}
 }
