@@ -205,6 +205,7 @@ func TestAJumpIsCheckedAgainstTheMappingWhileTheFlagIsStuck(t *testing.T) {
 	b := found(5, 0)
 	b.hears(hart.Request{Command: 50}, "0040 00 FA FA FA")
 	b.hears(b.poll(), "0040 40800000 20 41200000")
+	b.hears(hart.Request{Command: 50}, "0040 00 FA FA FA") // which confirms the first value
 	Equal(t, "a small step", b.hears(b.poll(), "0040 40800000 20 41240000"), "pv=10.25 °C good")
 	Equal(t, "a jump", b.hears(b.poll(), "0040 40800000 20 42B40000"), "")
 	Equal(t, "which was another sensor", b.hears(hart.Request{Command: 50}, "0040 02 FA FA FA"), "pv=none °C bad")
@@ -242,12 +243,14 @@ func TestLookAlikeSlotsAreConfirmedWhileTheFlagIsStuck(t *testing.T) {
 	mapping := hart.Request{Command: 50}
 	b := found(5, 0)
 	b.hears(mapping, "0040 00 01 FA FA")
-	b.hears(b.poll(), oneTwo)
+	Equal(t, "the first values, which have nothing to be compared with", b.hears(b.poll(), oneTwo), "")
+	b.hears(mapping, "0040 00 01 FA FA")
 	Equal(t, "before command 50", b.hears(b.poll(), oneTwo), "")
 	Equal(t, "with the same mapping", b.hears(mapping, "0040 00 01 FA FA"), "pv=1 °C good, sv=2 °C good")
 	b.hears(b.poll(), twoOne)
 	Equal(t, "with another", b.hears(mapping, "0040 01 00 FA FA"), "pv=none °C bad, sv=none °C bad")
-	Equal(t, "afterwards", b.hears(b.poll(), twoOne), "pv=2 °C good, sv=1 °C good")
+	b.hears(b.poll(), twoOne)
+	Equal(t, "afterwards", b.hears(mapping, "0040 01 00 FA FA"), "pv=2 °C good, sv=1 °C good")
 	b.hears(b.poll(), twoOne)
 	Equal(t, "when it is refused", b.hears(mapping, "1040"), "pv=none °C bad, sv=none °C bad")
 }

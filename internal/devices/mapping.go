@@ -204,9 +204,10 @@ func (e evidence) hasJumped() bool {
 }
 
 // mayBeAnother reports whether an entry that names only its slot may be another variable than the last one there.
+// The first may always be, since there is nothing to compare it with.
 func (in *Instrument) mayBeAnother(e evidence) bool {
 	knowsAllVariables := in.slotsSuffice && in.identity.HasCounter
-	return in.slotsLookAlike() || e.hasJumped() && !knowsAllVariables
+	return !e.point.wasRead() || in.slotsLookAlike() || e.hasJumped() && !knowsAllVariables
 }
 
 // checksFor lists what must be read before an entry can be given its name and unit.
