@@ -100,7 +100,7 @@ func writtenBy(p *profile.Profile, request hart.Request) (blocks []*profile.Bloc
 			add(parameter.Affects...)
 		}
 	}
-	add(actedOnBy(p, request)...)
+	add(actedOnBy(p, request).Affects...)
 	return blocks
 }
 
@@ -108,14 +108,15 @@ func isWrittenBy(p *profile.Parameter, request hart.Request) bool {
 	return p.Write != nil && p.Write.Command == request.Command && bytes.HasPrefix(request.Data, p.Block.Data[:p.Block.Echo])
 }
 
-// actedOnBy lists the blocks that the actions with a request's command are known to change.
-func actedOnBy(p *profile.Profile, request hart.Request) (blocks []*profile.Block) {
+// actedOnBy is what the actions with a request's command are known to change.
+func actedOnBy(p *profile.Profile, request hart.Request) (all profile.Effects) {
 	for _, action := range p.Actions {
 		if action.Command == request.Command {
-			blocks = append(blocks, action.Affects...)
+			all.Changes = append(all.Changes, action.Changes...)
+			all.Affects = append(all.Affects, action.Affects...)
 		}
 	}
-	return blocks
+	return all
 }
 
 func (c command) run(ctx context.Context) error {
@@ -164,6 +165,6 @@ func (c command) run(ctx context.Context) error {
 		_, _ = c.readAfter(ctx, block) // the record then lacks the effect
 	}
 	held, missed := c.rawWrites(c.request)
-	c.accountFor(ctx, cause{written: append(held, missed...), affects: actedOnBy(c.Profile, c.request)})
+	c.accountFor(ctx, cause{written: append(held, missed...), acted: actedOnBy(c.Profile, c.request)})
 	return nil
 }

@@ -15,26 +15,42 @@ import (
 // cause is what a request has done to a device.
 type cause struct {
 	written []*profile.Parameter // that it has given another value
-	affects []*profile.Block     // where an action may change anything
+	acted   profile.Effects      // of an action
+	// isLate says that the device was read back only after a crash, when others have had all the time to change it.
+	isLate bool
 }
 
 // explains reports whether a difference in a parameter can be the request's doing.
 func (c cause) explains(p *profile.Parameter, change *pb.Change) bool {
-	return slices.Contains(c.affects, p.Block) || slices.ContainsFunc(c.written, func(written *profile.Parameter) bool {
-		reaches := written.Block == p.Block || slices.Contains(written.Affects, p.Block)
+	return c.reaches(c.acted, p, change) || slices.ContainsFunc(c.written, func(written *profile.Parameter) bool {
+		isNear := written.Block == p.Block || slices.Contains(written.Affects, p.Block)
 		switch {
 		case written == p, written == p.UnitFrom:
 			return true
-		case !reaches:
-			return false
-		case p.Write == nil:
-			return true // nobody can have set it directly
-		case written.Kind == profile.UnitCode:
-			return p.Kind == profile.UnitCode || change.GetUnitBefore() != ""
+		case isNear && p.Write == nil && !c.isLate:
+			return true // no other host can have set it
+		case isNear && written.Kind == profile.UnitCode:
+			return followsUnit(p, change)
 		}
 		// The other fields of its command went out as they were.
-		return written.Block != p.Block
+		return written.Block != p.Block && c.reaches(written.Effects, p, change)
 	})
+}
+
+// reaches takes a profile's word for a whole block only at once. Later it goes by the parameters that are named.
+func (c cause) reaches(e profile.Effects, p *profile.Parameter, change *pb.Change) bool {
+	switch {
+	case !slices.Contains(e.Affects, p.Block):
+		return false
+	case !c.isLate, slices.Contains(e.Changes, p):
+		return true
+	}
+	changesUnit := slices.ContainsFunc(e.Changes, func(named *profile.Parameter) bool { return named.Kind == profile.UnitCode })
+	return changesUnit && followsUnit(p, change)
+}
+
+func followsUnit(p *profile.Parameter, change *pb.Change) bool {
+	return p.Kind == profile.UnitCode || change.GetUnitBefore() != ""
 }
 
 // accountFor goes through what has changed in the blocks read, beyond what the record shows already.
@@ -68,12 +84,14 @@ func (a *attempt) rawWrites(request hart.Request) (held, missed []*profile.Param
 		if b == nil || !isWrittenBy(p, request) {
 			continue
 		}
+		written := p.Write.Apply(b.before, request.Data)
 		old, _ := p.Decode(b.before, a.Live()) // what cannot be decoded is absent
-		sent, _ := p.Decode(p.Write.Apply(b.before, request.Data), a.Live())
+		sent, _ := p.Decode(written, a.Live())
 		now, _ := p.Decode(b.after, a.Live())
+		unit := p.UnitIn(written, a.Live())
 		switch {
-		case sent == old:
-		case now == sent || isRounded(old, sent, now):
+		case sent == old && unit == p.UnitIn(b.before, a.Live()):
+		case unit == p.UnitIn(b.after, a.Live()) && (now == sent || isRounded(p, old, sent, now)):
 			held = append(held, p)
 		default:
 			missed = append(missed, p)
@@ -83,9 +101,9 @@ func (a *attempt) rawWrites(request hart.Request) (held, missed []*profile.Param
 }
 
 // isRounded reports whether a number is what a device may have made of the one that was sent.
-func isRounded(old, sent, now profile.Value) bool {
+func isRounded(p *profile.Parameter, old, sent, now profile.Value) bool {
 	const precision = 0.01
 	wanted, isNumber := sent.Number()
 	got, alsoNumber := now.Number()
-	return isNumber && alsoNumber && now != old && max(got-wanted, wanted-got) <= precision*max(wanted, -wanted)
+	return p.Kind == profile.Float && isNumber && alsoNumber && now != old && max(got-wanted, wanted-got) <= precision*max(wanted, -wanted)
 }

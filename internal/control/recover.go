@@ -109,7 +109,7 @@ func (a *attempt) readBackCommand(ctx context.Context) error {
 		return err
 	}
 	held, missed := a.rawWrites(request)
-	a.accountFor(ctx, cause{written: held, affects: actedOnBy(a.Profile, request)})
+	a.accountFor(ctx, cause{written: held, acted: actedOnBy(a.Profile, request), isLate: true})
 	if held != nil && missed == nil {
 		a.end(pb.Outcome_OUTCOME_APPLIED, codes.OK, "%s; reading back shows that the device has taken it", interrupted)
 	}
@@ -131,16 +131,21 @@ func (a *attempt) judgeChange(p *profile.Parameter, change *pb.Change) fate {
 	held, _ := p.Decode(a.blocks[p.Block.Key()].after, a.Live()) // what cannot be decoded is absent
 	after := parameters.Message(held)
 	number := func(v *structpb.Value) profile.Value { return profile.Number(v.GetNumberValue()) }
-	wasHeld := proto.Equal(change.GetBefore(), change.GetRequested())
-	isRequested := proto.Equal(after, change.GetRequested())
+	// The same number in another unit is another value.
+	changesUnit := change.GetUnitBefore() != ""
+	isInNewUnit := !changesUnit || a.unitOf(p, readingAfter) == change.GetUnit()
+	wasHeld := !changesUnit && proto.Equal(change.GetBefore(), change.GetRequested())
+	isRequested := isInNewUnit && proto.Equal(after, change.GetRequested())
 	result := unclear
 	switch {
 	case wasHeld && !p.Volatile:
 		result = needless
-	case isRequested || isRounded(number(change.GetBefore()), number(change.GetRequested()), held):
+	case isRequested || isInNewUnit && isRounded(p, number(change.GetBefore()), number(change.GetRequested()), held):
 		result = taken
 	case proto.Equal(after, change.GetBefore()) && !p.Volatile:
 		result = untouched
+	case changesUnit && isInNewUnit:
+		result = untouched // the device has converted it
 	}
 	change.After, change.Applied = nil, result == taken || isRequested
 	if change.GetApplied() || result == untouched || p.Volatile {
@@ -172,7 +177,7 @@ func (a *attempt) readBack(ctx context.Context) error {
 			written = append(written, p)
 		}
 	}
-	a.accountFor(ctx, cause{written: written})
+	a.accountFor(ctx, cause{written: written, isLate: true})
 	switch {
 	case count[unclear] > 0:
 		a.end(pb.Outcome_OUTCOME_UNKNOWN, unknownCode, "%s, and the device now holds neither the old nor the requested values", interrupted)

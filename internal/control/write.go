@@ -150,6 +150,7 @@ func (w *write) prepare(ctx context.Context, total int) error {
 		return err
 	}
 	w.planned = map[*profile.Write]*pb.SentCommand{}
+	var unsettled []*profile.Block // by earlier steps, so that the bytes for them are known only later
 	for _, s := range w.steps {
 		before := w.blocks[s.block().Key()].before
 		request, err := s.request(before, w.Live())
@@ -162,10 +163,14 @@ func (w *write) prepare(ctx context.Context, total int) error {
 			}
 			w.fresh = nil
 		}
-		if !s.isHeld(before, w.Live()) {
+		isNeeded := !s.isHeld(before, w.Live())
+		if isNeeded && !slices.Contains(unsettled, s.block()) {
 			w.planned[s[0].Write] = describeRequest(request)
 		}
 		for _, e := range s {
+			if isNeeded {
+				unsettled = append(unsettled, e.Affects...)
+			}
 			w.noteBefore(e)
 			w.record.Changes = append(w.record.Changes, e.change)
 		}
@@ -353,7 +358,7 @@ func (w *write) judge(ctx context.Context, err error) {
 			e.change.After = parameters.Message(held)
 			setUnitAfter(e.change, w.unitOf(e.Parameter, readingAfter))
 		}
-		resent := e.Volatile && slices.Contains(w.written, e.Parameter)
+		resent := (e.Volatile || e.change.GetUnitBefore() != "") && slices.Contains(w.written, e.Parameter)
 		if e.change.GetApplied() && (resent || !e.isHeld(w.blocks[e.Block.Key()].before, w.Live())) {
 			changed = append(changed, e.Name)
 		}

@@ -148,3 +148,56 @@ func TestAReloadWaitsForAChangeThatHasBegun(t *testing.T) {
 		})
 	}
 }
+
+func TestAfterACrashTheSameNumberInAnotherUnitIsAnotherValue(t *testing.T) {
+	run(t, transmitter(7), func(t *testing.T, r *rig) {
+		intent := r.write(patch, `{"validateOnly": true, "values": {"pv_unit": "mbar", "pv_upper_range": 10}}`)
+		r.write(patch, values(`"pv_unit": "mbar"`))
+		r.leaveOpen(intent)
+		r.start()
+		Equal(t, "record", summary(get(r, "/v1/audit/open", new(pb.AuditRecord))), "PARTIAL pv_unit:bar>mbar>mbar pv_upper_range:10>10>10000")
+	})
+}
+
+func TestARawRangeWithTheSameNumbersInAnotherUnitIsTheCallers(t *testing.T) {
+	const writeRange, millibar = hart.Command(35), hart.UnitCode(8)
+	devices := transmitter(7)
+	run(t, devices, func(t *testing.T, r *rig) {
+		// The simulated transmitter keeps its range in the PV's unit, and others take the one that is sent.
+		r.onExchange(func(e *sim.Exchange) {
+			if e.Request.Command == writeRange {
+				devices[0].Variables[0].Unit = millibar
+				Must(t, devices[0].Set("pv_upper_range", profile.Number(10)))
+			}
+		})
+		record := r.write("POST /v1/devices/PT-001/commands", `{"reason": "x", "command": 35, "hex": "08 41200000 00000000"}`)
+		Contains(t, summary(record), "APPLIED", "pv_upper_range:10>>10")
+	})
+}
+
+func TestAfterACrashOnlyWhatTheProfileNamesIsAnEffect(t *testing.T) {
+	for name, c := range map[string]struct {
+		intent *pb.AuditRecord
+		want   string
+	}{
+		"an action that sets the range": {
+			&pb.AuditRecord{Kind: pb.AuditKind_AUDIT_KIND_ACTION, Commands: []*pb.SentCommand{{Command: 36}}},
+			"UNKNOWN pv_upper_range:10>>8; OBSERVED pv_damping:0.5>>7; OBSERVED final_assembly_number:0>>503999",
+		},
+		"a whole number, which no device rounds": {
+			&pb.AuditRecord{Kind: pb.AuditKind_AUDIT_KIND_COMMAND, Commands: []*pb.SentCommand{{Command: 19, Request: "07a184"}}},
+			"UNKNOWN; OBSERVED final_assembly_number:0>>503999; OBSERVED pv_upper_range:10>>8 pv_damping:0.5>>7",
+		},
+	} {
+		devices := transmitter(7)
+		run(t, devices, func(t *testing.T, r *rig) {
+			c.intent.DeviceId, c.intent.Loop, c.intent.Time = "fb07000001", "a", timestamppb.Now()
+			r.leaveOpen(c.intent)
+			r.keypad(devices[0], "pv_upper_range", profile.Number(8))
+			r.keypad(devices[0], "pv_damping", profile.Number(7))
+			r.keypad(devices[0], "final_assembly_number", profile.Number(503999))
+			r.start()
+			Equal(t, name, r.trail(""), c.want)
+		})
+	}
+}

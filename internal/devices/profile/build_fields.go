@@ -204,7 +204,7 @@ func (b *builder) readParameter(group file, n node) {
 		"role":      func(n node) { p.Role = readRole(n) },
 		"hart":      func(n node) { p.Since = readRevision(n) },
 		"unit_from": func(n node) { b.later = append(b.later, func() { p.UnitFrom = b.referTo(n) }) },
-		"affects":   func(n node) { b.readAffects(n, group.isStandard, &p.Affects) },
+		"affects":   func(n node) { b.readAffects(n, group.isStandard, &p.Effects) },
 		"restore": func(n node) {
 			p.Restore = yamlfile.Choose(n, map[string]Restore{"always": RestoreAlways, "identity": RestoreIdentity, "never": RestoreNever})
 		},
@@ -291,14 +291,19 @@ func (b *builder) referTo(n node) *Parameter {
 }
 
 // readAffects passes over what the standard profile names and the model has dropped.
-func (b *builder) readAffects(list node, isStandard bool, into *[]*Block) {
+func (b *builder) readAffects(list node, isStandard bool, into *Effects) {
 	b.later = append(b.later, func() {
 		for _, n := range list.Items() {
 			if isStandard && b.Parameter(n.Text()) == nil {
 				continue
 			}
-			if p := b.referTo(n); p != nil {
-				*into = append(*into, p.Block)
+			p := b.referTo(n)
+			if p == nil {
+				continue
+			}
+			into.Changes = append(into.Changes, p)
+			if !slices.Contains(into.Affects, p.Block) {
+				into.Affects = append(into.Affects, p.Block)
 			}
 		}
 	})

@@ -99,7 +99,7 @@ func (b *builder) readAction(f file) {
 		"repeatable": func(n node) { a.Repeatable = n.Bool() },
 		"role":       func(n node) { a.Role = readRole(n) },
 		"hart":       func(n node) { a.Since = readRevision(n) },
-		"affects":    func(n node) { b.readAffects(n, f.isStandard, &a.Affects) },
+		"affects":    func(n node) { b.readAffects(n, f.isStandard, &a.Effects) },
 		"results":    func(n node) { a.Results = b.readFields(n, noMoreKeys) },
 		"arguments": func(list node) {
 			a.Arguments = b.readFields(list, func(argument *Field) yamlfile.Fields {

@@ -178,8 +178,7 @@ type Parameter struct {
 	Write *Write
 	// UnitFrom is the parameter whose value is this one's unit.
 	UnitFrom *Parameter
-	// Affects lists other blocks that writing it is known to change.
-	Affects  []*Block
+	Effects
 	Volatile bool
 	Watched  bool // it is read from every device, so that a change made elsewhere can be recorded
 	Restore  Restore
@@ -187,15 +186,21 @@ type Parameter struct {
 	Since    uint8 // the first HART revision that has it
 }
 
+// Effects are what else a write or an action is known to change.
+type Effects struct {
+	Changes []*Parameter
+	Affects []*Block // which hold those
+}
+
 // Action is a command that does something, as opposed to storing a setting.
 type Action struct {
-	Name       string
-	Text       string
-	Command    hart.Command
-	Template   []byte // the request before the arguments are put in
-	Arguments  []*Field
-	Results    []*Field
-	Affects    []*Block // that it is known to change
+	Name      string
+	Text      string
+	Command   hart.Command
+	Template  []byte // the request before the arguments are put in
+	Arguments []*Field
+	Results   []*Field
+	Effects
 	Repeatable bool
 	Role       Role
 	Since      uint8

@@ -37,7 +37,7 @@ parameters:
         name: $slot
         at: $at
         type: u8
-        affects: [pv_unit, pv_upper_range]
+        affects: [pv_unit, pv_upper_range, pv_lower_range]
         text: Code of the device variable in slot $slot; 250 is none
 
   - read: { command: 1, size: 5 }
@@ -151,7 +151,7 @@ actions:
       - { name: measured, at: 0, type: float, unit: mA }
   - { name: trim_pv_zero, command: 43, text: Take the applied value as the PV's zero }
   - { name: set_upper_range, command: 36, role: writer, affects: pv_upper_range, text: Take the applied value as the upper range value }
-  - { name: set_lower_range, command: 37, role: writer, affects: pv_lower_range, text: Take the applied value as the lower range value }
+  - { name: set_lower_range, command: 37, role: writer, affects: [pv_lower_range, pv_upper_range], text: Take the applied value as the lower range value }
   - { name: reset_configuration_changed, command: 38, role: writer, repeatable: true, text: Clear this master's configuration-changed flag }
 
 responses:

@@ -42,7 +42,7 @@ parameters:
     each: { out: out1, channel: 0, slot: pv }
     group: analog.$out
     read: { command: 63, request: [$channel] }
-    defaults: { restore: never, affects: pv_upper_range }
+    defaults: { restore: never, affects: [pv_upper_range, pv_lower_range, pv_damping] }
     fields:
       - { name: alarm_selection, at: 1, type: u8, choices: { 250: not_used }, affects: [], text: Not used by the device }
       - { name: transfer_function, at: 2, type: u8, choices: transfer_function, write: { command: 69, bytes: [0, 2] }, text: How the current follows the value }
