@@ -74,3 +74,15 @@ loops: [{name: line1, port: /dev/no-such-port}]`, name, url, sha256.Sum256([]byt
 		}
 	}
 }
+
+func TestTheTrailIsComparedOverAReadOnlyConnection(t *testing.T) {
+	t.Parallel()
+	url := pgtest.Start(t).Database(t)
+	file := configFile(t, "postgres: {url: %q}\nloops: [{name: line1, port: /dev/no-such-port}]", url)
+	p := serving(t, "serve", "--config", file)
+	p.awaitOutput("PostgreSQL is taking history")
+	p.terminate()
+	pgtest.Exec(t, url, "ALTER DATABASE "+pgtest.Column[string](t, url, "SELECT current_database()")[0]+" SET default_transaction_read_only = on")
+	_, err := command(t, "audit", "verify", "--config", file)
+	Must(t, err)
+}

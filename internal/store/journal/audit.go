@@ -1,13 +1,17 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
+	"time"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
@@ -26,26 +30,47 @@ func (j *Journal) AppendAudit(ctx context.Context, record *pb.AuditRecord) error
 	ctx, span := tracing.Start(ctx, "journal.audit")
 	defer span.End()
 	body, err := proto.MarshalOptions{Deterministic: true}.Marshal(record)
+	err = cmp.Or(err, j.checkPresent())
 	if err != nil {
 		return err
 	}
+	var entry store.AuditEntry
 	err = j.change(ctx, func(tx *sql.Tx) error {
 		var last store.AuditEntry
 		err := tx.QueryRowContext(ctx, `SELECT number, hash FROM audit ORDER BY number DESC LIMIT 1`).Scan(&last.Number, &last.Hash)
 		if err != nil && !errors.Is(err, sql.ErrNoRows) {
 			return err
 		}
-		entry := last.Next(body)
+		last.Number = max(last.Number, j.lastEntryNumber())
+		entry = last.Next(body)
 		_, err = tx.ExecContext(ctx, `INSERT INTO audit (number, body, hash, `+auditColumns+`) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`,
 			append([]any{entry.Number, entry.Body, entry.Hash}, auditValues(record)...)...)
 		return err
 	})
-	if err == nil {
-		j.mu.Lock()
-		defer j.mu.Unlock()
-		j.announce()
+	if err != nil {
+		return err
 	}
-	return err
+	j.noteEntry(entry.Number)
+	j.saveMark()
+	// One damaged block of the log would take all that follows it there. The entry is safe even if this fails.
+	_ = j.files.write(func(db *sql.DB) error {
+		checkpoint(ctx, db, "TRUNCATE")
+		return nil
+	})
+	return nil
+}
+
+func (j *Journal) lastEntryNumber() int64 {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.lastEntry
+}
+
+func (j *Journal) noteEntry(number int64) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.lastEntry = max(j.lastEntry, number)
+	j.announce()
 }
 
 // AuditRecords returns records in their latest state, in the order in which they began.
@@ -86,23 +111,39 @@ func only(records []store.AuditRecord, err error) (*pb.AuditRecord, error) {
 // latestAudit joins each record's first entry, which orders it, with its last, which describes it.
 func (j *Journal) latestAudit(ctx context.Context, where string, args ...any) (records []store.AuditRecord, err error) {
 	query := `
-		SELECT first.number, last.body FROM audit first
+		SELECT first.number, last.body, last.record, last.time, last.device, last.loop, last.actor, last.outcome, last.request_id FROM audit first
 		CROSS JOIN audit last ON last.number = (SELECT max(number) FROM audit WHERE record = first.record)
 		WHERE first.number = (SELECT min(number) FROM audit WHERE record = first.record) AND ` + where
 	err = j.read(ctx, func(db *sql.DB) error {
 		records = nil
 		return each(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
-			var entry store.AuditEntry
-			err := rows.Scan(&entry.Number, &entry.Body)
-			if err != nil {
-				return false, err
-			}
-			record, err := entry.Record()
-			records = append(records, store.AuditRecord{Number: entry.Number, AuditRecord: record})
+			record, err := j.scanAuditRecord(rows)
+			records = append(records, record)
 			return true, err
 		})
 	})
 	return records, err
+}
+
+// scanAuditRecord makes do with the columns where the body is damaged, so that the requestId stays used.
+func (j *Journal) scanAuditRecord(rows *sql.Rows) (store.AuditRecord, error) {
+	var entry store.AuditEntry
+	var micros int64
+	remains := new(pb.AuditRecord)
+	err := rows.Scan(&entry.Number, &entry.Body, &remains.Id, &micros, &remains.DeviceId, &remains.Loop, &remains.Actor, &remains.Outcome, &remains.RequestId)
+	if err != nil {
+		return store.AuditRecord{}, err
+	}
+	record, damage := entry.Record()
+	if damage != nil {
+		remains.Time, remains.Detail = timestamppb.New(time.UnixMicro(micros)), "this record is damaged in the journal, and its details are lost"
+		for _, text := range []*string{&remains.Id, &remains.DeviceId, &remains.Loop, &remains.Actor, &remains.RequestId} {
+			*text = strings.ToValidUTF8(*text, "?")
+		}
+		record = remains
+		j.warn(aboutTrail, `an audit record is damaged; check the disk, and run "hartgate audit verify"`)
+	}
+	return store.AuditRecord{Number: entry.Number, AuditRecord: record}, nil
 }
 
 // TrailID tells this journal's trail from any other.
@@ -136,6 +177,7 @@ type Verification struct {
 
 // VerifyTrail checks the chain in a data directory. It changes nothing, and works while a gateway runs there.
 func VerifyTrail(ctx context.Context, dir string) (v Verification, err error) {
+	known := readMark(dir) // first, since a running gateway moves it on
 	db, err := openReadOnly(dir)
 	if err != nil {
 		return v, err
@@ -166,5 +208,8 @@ func VerifyTrail(ctx context.Context, dir string) (v Verification, err error) {
 		previous, v.Hashes = e, append(v.Hashes, e.Hash)
 		return true, nil
 	})
+	if err == nil && known.trail == v.TrailID && known.audit > previous.Number {
+		v.Problems = append(v.Problems, fmt.Errorf("entries %d to %d have been lost or cut off", previous.Number+1, known.audit))
+	}
 	return v, err
 }

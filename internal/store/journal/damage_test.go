@@ -60,8 +60,8 @@ func newOriginal(t *testing.T) original {
 	return o
 }
 
-func (o original) pagesOf(table, kind string) []page {
-	return slices.DeleteFunc(slices.Clone(o.pages), func(p page) bool { return p.table != table || p.kind != kind })
+func (o original) leavesOf(table string) []page {
+	return slices.DeleteFunc(slices.Clone(o.pages), func(p page) bool { return p.table != table || p.kind != "leaf" })
 }
 
 // damaged returns the directory of a copy whose file has been changed.
@@ -151,7 +151,7 @@ func TestAnyOneDamagedPageCostsOnlyTheRecordsInIt(t *testing.T) {
 func TestDamageThatSQLiteOverlooksIsFoundAndReportedOnce(t *testing.T) {
 	t.Parallel()
 	o := newOriginal(t)
-	leaves := o.pagesOf("records", "leaf")
+	leaves := o.leavesOf("records")
 	dir := o.damaged(t, func(file []byte) []byte {
 		const rowCountAt = 4
 		file[(leaves[2].number-1)*pageSize+rowCountAt] -= 3
@@ -173,7 +173,7 @@ func TestDamageThatSQLiteOverlooksIsFoundAndReportedOnce(t *testing.T) {
 func TestRetentionGoesOnPastADamagedPage(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		o := newOriginal(t)
-		dir := o.damaged(t, garble(o.pagesOf("records", "leaf")[3]))
+		dir := o.damaged(t, garble(o.leavesOf("records")[3]))
 		j := openWith(t, journal.Options{Dir: dir, Limits: journal.Limits{MaxAge: time.Minute}})
 		time.Sleep(3 * time.Minute)
 		Equal(t, "all has expired", j.Oldest() > soundRecords, true)
@@ -184,7 +184,7 @@ func TestRetentionGoesOnPastADamagedPage(t *testing.T) {
 func TestLostAuditEntriesAreReportedAndTheDamagedFileKept(t *testing.T) {
 	t.Parallel()
 	o := newOriginal(t)
-	p := o.pagesOf("audit", "leaf")[1]
+	p := o.leavesOf("audit")[1]
 	dir := o.damaged(t, garble(p))
 	synctest.Test(t, func(t *testing.T) {
 		j := open(t, dir)
@@ -270,4 +270,81 @@ func TestALostFileIsNeverSilentlyANewTrail(t *testing.T) {
 		Contains(t, name+": "+gaps(t, j), "another audit trail")
 		Must(t, j.Close())
 	}
+}
+
+func TestAJournalThatHasLostItsEndSaysSoAndItsChainShowsIt(t *testing.T) {
+	dir, older := t.TempDir(), t.TempDir()
+	write := func(id string) {
+		j := open(t, dir, numbered(1, 0))
+		Must(t, j.AppendAudit(t.Context(), &pb.AuditRecord{Id: id}))
+		Must(t, j.Close())
+	}
+	problems := func() error {
+		v, err := journal.VerifyTrail(t.Context(), dir)
+		Must(t, err)
+		return errors.Join(v.Problems...)
+	}
+	write("first")
+	Must(t, os.CopyFS(older, os.DirFS(dir)))
+	write("lost")
+	Must(t, os.Rename(filepath.Join(older, journal.FileName), filepath.Join(dir, journal.FileName)))
+	Fails(t, problems(), "entries 2 to 2")
+	j := open(t, dir)
+	Contains(t, gaps(t, j), "lacks its newest 1 audit entries", "at least 1 records")
+	Must(t, j.Close())
+	write("next")
+	Fails(t, problems(), "entries 2 to 2")
+}
+
+func TestAnAuditEntryThatDoesNotDecodeKeepsItsRequestIDAndHidesNoOther(t *testing.T) {
+	dir := newOriginal(t).dir
+	tamper(t, dir, `DROP TRIGGER audit_no_update; UPDATE audit SET body = x'FF' WHERE request_id = '7'`)
+	j := open(t, dir)
+	defer func() { Must(t, j.Close()) }()
+	all, err := j.AuditRecords(t.Context(), store.AuditQuery{Span: store.Always, Limit: 100})
+	Must(t, err)
+	Equal(t, "records", len(all), soundAudits)
+	record, err := j.AuditRequest(t.Context(), "mes", "7")
+	Must(t, err)
+	Contains(t, record.GetId()+record.GetDetail(), "id7", "damaged")
+	Contains(t, warnings(t, j), "audit verify")
+}
+
+func TestAFileThatIsRemovedInUseTakesNoAuditEntry(t *testing.T) {
+	dir := t.TempDir()
+	j := open(t, dir)
+	defer func() { Must(t, j.Close()) }()
+	Must(t, os.Remove(filepath.Join(dir, journal.FileName)))
+	Fails(t, j.AppendAudit(t.Context(), &pb.AuditRecord{Id: "refused"}), "has been removed while in use")
+}
+
+func TestDamageAndAWrongClockTogetherExpireNothing(t *testing.T) {
+	for _, table := range []string{"records", "jumps"} {
+		options := journal.Options{Limits: journal.Limits{MaxAge: 30 * day}}
+		synctest.Test(t, func(t *testing.T) {
+			o := newOriginal(t)
+			time.Sleep(40 * day)
+			if table == "jumps" {
+				Must(t, open(t, o.dir, numbered(soundRecords+1, 0)).Close())
+			}
+			leaves := o.leavesOf(table)
+			options.Dir = o.damaged(t, garble(leaves[len(leaves)/2]))
+			report, _, err := journal.Salvage(t.Context(), options.Dir, options.Dir, "test")
+			Must(t, err)
+			j := openWith(t, options)
+			time.Sleep(time.Minute)
+			Equal(t, "records with damaged "+table, len(values(t, j)), int(report.Records))
+			Must(t, j.Close())
+		})
+	}
+}
+
+func TestAnAuditEntryDoesNotDependOnTheWriteAheadLog(t *testing.T) {
+	dir, withoutLog := t.TempDir(), t.TempDir()
+	j := open(t, dir)
+	defer func() { Must(t, j.Close()) }()
+	Must(t, j.AppendAudit(t.Context(), &pb.AuditRecord{Id: "kept"}))
+	Must(t, os.CopyFS(withoutLog, os.DirFS(dir)))
+	Must(t, os.Remove(filepath.Join(withoutLog, journal.FileName+"-wal")))
+	checkTrailIsWhole(t, withoutLog, j.TrailID(), 1)
 }

@@ -56,6 +56,8 @@ type Journal struct {
 
 	mu        sync.Mutex
 	trail     string
+	lastEntry int64         // the number last given to an audit entry
+	marked    mark          // as last saved
 	runs      []store.Run   // the last is the current one, and its Last is the journal's head
 	grown     chan struct{} // closed and replaced at each commit, also of the audit trail
 	forwarded int64         // as last told
@@ -82,7 +84,7 @@ func Open(ctx context.Context, o Options) (*Journal, error) {
 	}
 	switch {
 	case j.lacksRoom(err):
-		j.noteFailure(fmt.Errorf("the disk of %s is full; free some space, and the journal opens by itself: %w", o.Dir, err))
+		j.noteFailure(fmt.Errorf("the disk of %s is full; free some space or enlarge the volume, and the journal opens by itself: %w", o.Dir, err))
 	case err != nil:
 		return nil, errors.Join(err, j.lock.Unlock())
 	}

@@ -69,16 +69,17 @@ func (s *salvager) findEnds(ctx context.Context) {
 	err := s.old.QueryRowContext(ctx, `
 		SELECT count(*) FROM audit INDEXED BY audit_by_record HAVING count(*) = coalesce(max(+number), 0)`).Scan(&s.audit.last)
 	s.isTrailMeasured = err == nil
+	s.audit.last = max(s.audit.last, readMark(s.from).audit)
 }
 
 // conclude counts the losses, records them, and makes sure that no sequence number is given out twice.
 func (s *salvager) conclude(ctx context.Context) (r Salvaged, err error) {
-	var lastEntry, beforeRuns int64
+	var lastEntry, beforeRuns, newest int64
 	err = s.tx.QueryRowContext(ctx, `
 		SELECT (SELECT count(*) FROM audit), (SELECT coalesce(max(number), 0) FROM audit), (SELECT count(*) FROM records),
-			(SELECT coalesce(min(first) - 1, 0) FROM runs),
+			(SELECT coalesce(min(first) - 1, 0) FROM runs), coalesce((SELECT time FROM records ORDER BY sequence DESC LIMIT 1), ?),
 			max(?, (SELECT coalesce(max(sequence), 0) FROM records), (SELECT coalesce(max(first) - 1, 0) FROM runs))`,
-		s.records.last).Scan(&r.AuditEntries, &lastEntry, &r.Records, &beforeRuns, &r.head)
+		time.Now().UnixMicro(), s.records.last).Scan(&r.AuditEntries, &lastEntry, &r.Records, &beforeRuns, &newest, &r.head)
 	if err != nil {
 		return r, err
 	}
@@ -90,7 +91,8 @@ func (s *salvager) conclude(ctx context.Context) (r Salvaged, err error) {
 	}
 	if r.RecordsLost+r.AuditLost > 0 || r.AuditMayBeCut {
 		r.head++
-		gap := gapRow(s.gateway, "the journal was damaged: "+r.String())
+		// With the time of now, it would hide a jump of the clock from the next start.
+		gap := gapRow(s.gateway, time.UnixMicro(newest), "the journal was damaged: "+r.String())
 		_, err = s.records.insert.ExecContext(ctx, r.head, int64(gap.kind), gap.time.UnixMicro(), gap.device, gap.body)
 	}
 	_, errSequence := s.tx.ExecContext(ctx, `DELETE FROM sqlite_sequence WHERE name = 'records'; INSERT INTO sqlite_sequence VALUES ('records', ?)`, r.head)

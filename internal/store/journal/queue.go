@@ -122,7 +122,7 @@ func (q *queue) pop(count int) {
 // gap logs a loss of history and makes the event that records it.
 func (j *Journal) gap(text string) row {
 	j.options.Log.Error("history has a gap", "detail", text)
-	return gapRow(j.options.Gateway, text)
+	return gapRow(j.options.Gateway, time.Now(), text)
 }
 
 func (j *Journal) queueGap(text string) {
@@ -133,9 +133,9 @@ func (j *Journal) queueGap(text string) {
 	j.queue.nudge()
 }
 
-func gapRow(gateway, text string) row {
+func gapRow(gateway string, at time.Time, text string) row {
 	r, _ := rowOf(&pb.Record{Entry: &pb.Record_Event{Event: &pb.Event{ // only text that is not UTF-8 can fail
-		Time: timestamppb.New(time.Now().Truncate(time.Millisecond)), Kind: pb.EventKind_EVENT_KIND_HISTORY_GAP, Text: text, Gateway: gateway,
+		Time: timestamppb.New(at.Truncate(time.Millisecond)), Kind: pb.EventKind_EVENT_KIND_HISTORY_GAP, Text: text, Gateway: gateway,
 	}}})
 	return r
 }

@@ -89,7 +89,7 @@ func (s *salvager) run(ctx context.Context) (report Salvaged, err error) {
 	}
 	err = errors.Join(err, fresh.Close())
 	if err != nil {
-		return report, fmt.Errorf("cannot write the new journal in %s: %w", s.to, err)
+		return report, fmt.Errorf("cannot write the new journal in %s (--to names another disk): %w", s.to, err)
 	}
 	inheritOwner(path, filepath.Join(s.from, FileName))
 	return report, os.Rename(path, filepath.Join(s.to, salvagedName))
@@ -216,7 +216,8 @@ func isRecord(column any) bool {
 
 // copySmallTables takes each as far as it can be read.
 func (s *salvager) copySmallTables(ctx context.Context) error {
-	_, err := s.tx.ExecContext(ctx, `UPDATE state SET trail = coalesce(nullif(?, ''), trail)`, knownTrail(s.from))
+	_, err := s.tx.ExecContext(ctx, `UPDATE state SET trail = coalesce(nullif(?, ''), trail)`, readMark(s.from).trail)
+	var unread error
 	for _, t := range []struct {
 		query, store string
 		form         []any
@@ -226,13 +227,20 @@ func (s *salvager) copySmallTables(ctx context.Context) error {
 		{`SELECT device, key, value FROM memos`, `INSERT OR IGNORE INTO memos VALUES (?, ?, ?)`, []any{"", "", []byte{}}},
 		{`SELECT sequence, micros FROM jumps`, `INSERT INTO jumps VALUES (?, ?)`, []any{int64(0), int64(0)}},
 	} {
-		_ = each(ctx, s.old, t.query, nil, func(rows *sql.Rows) (bool, error) {
+		unread = each(ctx, s.old, t.query, nil, func(rows *sql.Rows) (bool, error) {
 			values, unreadable := scanAll(rows, len(t.form))
 			if err == nil && unreadable == nil && (&table{form: t.form}).fits(values) {
 				_, err = s.tx.ExecContext(ctx, t.store, values...)
 			}
 			return true, nil
 		})
+	}
+	// The jumps came last. Without them a wrong clock would age the records, so they are worked out again.
+	if err == nil && unread != nil {
+		_, err = s.tx.ExecContext(ctx, `
+			DELETE FROM jumps;
+			INSERT INTO jumps SELECT * FROM (SELECT sequence, lead(time) OVER (ORDER BY sequence) - time AS step FROM records) WHERE abs(step) > ?`,
+			leastJump.Microseconds())
 	}
 	if err != nil {
 		return err

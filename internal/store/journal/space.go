@@ -127,17 +127,17 @@ func (j *Journal) withRoom(ctx context.Context, db *sql.DB, work func() error) e
 		return err
 	}
 	releaseReserve(j.options.Dir)
-	restartLog(ctx, db)
+	checkpoint(ctx, db, "RESTART")
 	return work()
 }
 
-// restartLog moves the log's pages into the file, so that the log starts over, and reports whether it could.
-func restartLog(ctx context.Context, db *sql.DB) bool {
+// checkpoint moves the log's pages into the file, so that the log starts over, and reports whether it could.
+func checkpoint(ctx context.Context, db *sql.DB, mode string) bool {
 	setPatience := func(millis int64) { _, _ = db.ExecContext(ctx, fmt.Sprint("PRAGMA busy_timeout = ", millis)) } // it touches no file
 	setPatience(checkpointPatience.Milliseconds())
 	defer setPatience(busyMillis)
 	var busy, pages, moved int
-	err := db.QueryRowContext(ctx, `PRAGMA wal_checkpoint(RESTART)`).Scan(&busy, &pages, &moved)
+	err := db.QueryRowContext(ctx, `PRAGMA wal_checkpoint(`+mode+`)`).Scan(&busy, &pages, &moved)
 	return err == nil && busy == 0
 }
 
@@ -148,7 +148,7 @@ func (j *Journal) boundLog(ctx context.Context, db *sql.DB) error {
 	size := sizeOf(j.path() + "-wal")
 	j.budget.logIsHeld = false
 	if size > j.budget.log {
-		restarted := restartLog(ctx, db)
+		restarted := checkpoint(ctx, db, "RESTART")
 		j.budget.logIsHeld = !restarted
 	}
 	if j.budget.logIsHeld && size > j.budget.longestLog {

@@ -16,9 +16,6 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// trailFile holds the audit trail's ID beside the journal, so that it is known when the journal's file is lost.
-const trailFile = "trail"
-
 func lockOf(dir string) *flock.Flock { return flock.New(filepath.Join(dir, "lock")) }
 
 func takeLock(lock *flock.Flock, dir string) error {
@@ -30,11 +27,6 @@ func takeLock(lock *flock.Flock, dir string) error {
 		return fmt.Errorf("another hartgate is using the data directory %s; stop it, or give this one a data_dir of its own", dir)
 	}
 	return nil
-}
-
-func knownTrail(dir string) string {
-	id, _ := os.ReadFile(filepath.Join(dir, trailFile)) // a new directory has none
-	return strings.TrimSpace(string(id))
 }
 
 // start opens the files and begins a run. After a failure it may be called again.
@@ -66,7 +58,7 @@ func (j *Journal) start(ctx context.Context) error {
 		}
 		return j.explainStart(err)
 	}
-	j.checkTrail(emptied)
+	j.checkMark(emptied)
 	j.noteSuccess()
 	close(j.opened)
 	return nil
@@ -128,28 +120,14 @@ func (j *Journal) beginRun(ctx context.Context, db *sql.DB) error {
 		return err
 	}
 	var trail string
-	var forwarded, oldest int64
-	err = db.QueryRowContext(ctx, `SELECT trail, forwarded, coalesce((SELECT min(sequence) FROM records), ?) FROM state`,
-		runs[len(runs)-1].First).Scan(&trail, &forwarded, &oldest)
+	var forwarded, oldest, lastEntry int64
+	err = db.QueryRowContext(ctx, `
+		SELECT trail, forwarded, coalesce((SELECT min(sequence) FROM records), ?), coalesce((SELECT max(number) FROM audit), 0) FROM state`,
+		runs[len(runs)-1].First).Scan(&trail, &forwarded, &oldest, &lastEntry)
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.runs, j.trail, j.forwarded, j.oldest = runs, trail, forwarded, oldest
+	j.runs, j.trail, j.forwarded, j.oldest, j.lastEntry = runs, trail, forwarded, oldest, lastEntry
 	return err
-}
-
-// checkTrail says so when the directory has held another audit trail than this one.
-func (j *Journal) checkTrail(emptied bool) {
-	known, trail := knownTrail(j.options.Dir), j.TrailID()
-	if known == trail {
-		return
-	}
-	if known != "" || emptied {
-		text := fmt.Sprintf("%s has been emptied, removed or exchanged, so this is a new journal and another audit trail; "+
-			"earlier records, cursors and requestIds are gone from it, unless you stop the gateway and restore a backup", FileName)
-		j.warn(aboutTrail, text)
-		j.queueGap(text)
-	}
-	_ = os.WriteFile(filepath.Join(j.options.Dir, trailFile), []byte(trail+"\n"), 0o640) // the next start tries again
 }
 
 // awaitRoom keeps trying to open the journal, until that succeeds or it is closed.

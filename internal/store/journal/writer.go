@@ -28,6 +28,8 @@ func (j *Journal) write() {
 			more := j.prune(ctx)
 			if !more {
 				j.keepReserve()
+				j.saveMark()
+				_ = j.checkPresent() // it warns
 				prunedAt = time.Now()
 			}
 		}
@@ -54,6 +56,7 @@ func (j *Journal) write() {
 	if err == nil {
 		_ = j.change(ctx, func(tx *sql.Tx) error { return j.saveForwarded(ctx, tx) }) // at worst, a later loss is overstated
 	}
+	j.saveMark()
 }
 
 func (j *Journal) pause(d time.Duration) (goOn bool) {

@@ -74,10 +74,6 @@ func ParseURL(url string) (*pgxpool.Config, error) {
 	}
 	// A transaction pooler gives each transaction any of its sessions, where no named statement is sure to be.
 	conn.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-	if conn.ValidateConnect == nil {
-		// Of several hosts, a standby may be named first.
-		conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
-	}
 	dialer := net.Dialer{Timeout: conn.ConnectTimeout, KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 30 * time.Second, Interval: 10 * time.Second, Count: 3}}
 	conn.DialFunc = dialer.DialContext
 	return config, nil
@@ -88,6 +84,10 @@ func New(o Options, journal Journal) (*Archive, error) {
 	config, err := ParseURL(o.URL)
 	if err != nil {
 		return nil, err
+	}
+	if config.ConnConfig.ValidateConnect == nil {
+		// Of several hosts, a standby may be named first.
+		config.ConnConfig.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	}
 	pool, err := pgxpool.NewWithConfig(context.Background(), config)
 	if err != nil {

@@ -1,0 +1,81 @@
+package journal
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+)
+
+// SQLite takes a damaged write-ahead log for one that ends there, and a lost file for a new one.
+// So a small file beside the journal says how far it had come. It may be behind, but is never ahead.
+const markFile = "trail"
+
+// mark is that file's content.
+type mark struct {
+	trail         string
+	audit, record int64 // the last of each
+}
+
+func readMark(dir string) (m mark) {
+	text, _ := os.ReadFile(filepath.Join(dir, markFile)) // a new directory has none
+	_, _ = fmt.Sscan(string(text), &m.trail, &m.audit, &m.record)
+	return m
+}
+
+// saveMark writes in place and at a fixed length, which works on a full disk. A failure leaves the mark behind.
+func (j *Journal) saveMark() {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	now := mark{j.trail, j.lastEntry, j.runs[len(j.runs)-1].Last}
+	if now == j.marked {
+		return
+	}
+	file, err := os.OpenFile(filepath.Join(j.options.Dir, markFile), os.O_WRONLY|os.O_CREATE, 0o640)
+	if err != nil {
+		return
+	}
+	_, _ = fmt.Fprintf(file, "%s %19d %19d\n", now.trail, now.audit, now.record)
+	_ = file.Close()
+	j.marked = now
+}
+
+// checkMark says so when the directory has held more than the journal has now.
+func (j *Journal) checkMark(emptied bool) {
+	known := readMark(j.options.Dir)
+	head, _ := j.Head()
+	j.mu.Lock()
+	isSame, lastEntry := known.trail == j.trail, j.lastEntry
+	if isSame {
+		// Lost entries keep their numbers, so that the chain shows the break for good.
+		j.lastEntry = max(lastEntry, known.audit)
+	}
+	j.mu.Unlock()
+	var text string
+	switch {
+	case !isSame && (known.trail != "" || emptied):
+		text = fmt.Sprintf("%s has been emptied, removed or exchanged, so this is a new journal and another audit trail; "+
+			"earlier records, cursors and requestIds are gone from it, unless you stop the gateway and restore a backup", FileName)
+	case isSame && (known.audit > lastEntry || known.record > head):
+		text = fmt.Sprintf("%s has been damaged or set back to an older copy: it lacks its newest %d audit entries with their requestIds, and at least %d records",
+			FileName, max(known.audit-lastEntry, 0), max(known.record-head, 0))
+	}
+	if text != "" {
+		j.warn(aboutTrail, text)
+		j.queueGap(text)
+	}
+	j.saveMark()
+}
+
+var errRemoved = fmt.Errorf("%w: %s has been removed while in use, so all that it holds is lost when the gateway stops", ErrUnavailable, FileName)
+
+// checkPresent notices a file that the system keeps only for as long as it is open.
+func (j *Journal) checkPresent() error {
+	j.files.using.RLock() // a repair exchanges the file
+	defer j.files.using.RUnlock()
+	_, err := os.Stat(j.path())
+	if !j.isOpen() || !os.IsNotExist(err) {
+		return nil
+	}
+	j.warn(aboutTrail, errRemoved.Error())
+	return errRemoved
+}
