@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
@@ -148,5 +149,19 @@ func TestEveryRouteRefusesAQueryFieldThatItLacks(t *testing.T) {
 		answer := get(r, history+"_=1&_cache=2&variable=sv&page_size=1", new(pb.GetHistoryResponse))
 		Equal(t, "variable", answer.GetVariable(), "sv")
 		Equal(t, "samples", len(answer.GetSamples()), 1)
+	})
+}
+
+func TestCallsThatSendNoRequestHoldUpNoOther(t *testing.T) {
+	run(t, transmitter(7), func(t *testing.T, r *rig) {
+		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
+		defer cancel()
+		for range 50 {
+			_, err := r.conn.NewStream(ctx, &grpc.StreamDesc{ClientStreams: true}, pb.DeviceService_ListDevices_FullMethodName)
+			Must(t, err)
+		}
+		time.Sleep(time.Millisecond)
+		_, err := pb.NewDeviceServiceClient(r.conn).ListDevices(ctx, new(pb.ListDevicesRequest))
+		Must(t, err)
 	})
 }

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -21,6 +22,8 @@ const (
 	laneBytes, costOfByte, costOfValue = 16 << 20, 4, 400
 	// maxReceiving is how many gRPC messages a lane takes in at a time. Their size is known only afterwards.
 	maxReceiving = 8
+	// longestTurn ends the turn of a sender that is slow, which then holds up no other.
+	longestTurn = 25 * time.Millisecond
 
 	// historyBytes is for the answers being gathered from the stores, and answerBytes for other large ones being sent.
 	historyBytes, answerBytes = 64 << 20, 16 << 20
@@ -36,6 +39,22 @@ type lane struct {
 
 func newLane(bytes int64) *lane {
 	return &lane{bytes: semaphore.NewWeighted(bytes), receiving: semaphore.NewWeighted(maxReceiving)}
+}
+
+// takeTurn waits until the lane may take in another gRPC message.
+func (l *lane) takeTurn(ctx context.Context) (end func(), err error) {
+	ctx, cancel := context.WithTimeout(ctx, bodyTimeout)
+	defer cancel()
+	err = l.receiving.Acquire(ctx, 1)
+	if err != nil {
+		return nil, exhausted("too many requests are arriving at once; try again")
+	}
+	release := sync.OnceFunc(func() { l.receiving.Release(1) })
+	timer := time.AfterFunc(longestTurn, release)
+	return func() {
+		timer.Stop()
+		release()
+	}, nil
 }
 
 type room struct {

@@ -70,11 +70,11 @@ func (s *Server) glimpseRPC(stream grpc.ServerStream, name protoreflect.FullName
 	rpc, _ := found.(protoreflect.MethodDescriptor)
 	kind, _ := protoregistry.GlobalTypes.FindMessageByName(rpc.Input().FullName())
 	request := kind.New().Interface()
-	hasTurn := s.room.open.receiving.TryAcquire(1)
-	if !hasTurn {
+	endTurn, err := s.room.open.takeTurn(stream.Context())
+	if err != nil {
 		return request
 	}
-	defer s.room.open.receiving.Release(1)
+	defer endTurn()
 	raw, _ := receiveRaw(stream, time.Second) // the record then says less
 	if values, err := measureProto(raw, rpc.Input()); err == nil && values <= glimpseValues && len(raw) <= glimpseBytes {
 		_ = proto.Unmarshal(raw, request)
@@ -97,13 +97,11 @@ func receiveRaw(stream grpc.ServerStream, timeout time.Duration) ([]byte, error)
 
 // receive decodes a call's one request, if its shape is within the limits and there is room.
 func (t *ticket) receive(stream grpc.ServerStream, into any, timeout time.Duration) error {
-	ctx, cancel := context.WithTimeout(stream.Context(), timeout)
-	defer cancel()
-	err := t.lane.receiving.Acquire(ctx, 1)
+	endTurn, err := t.lane.takeTurn(stream.Context())
 	if err != nil {
-		return exhausted("too many requests are arriving slowly; try again")
+		return err
 	}
-	defer t.lane.receiving.Release(1)
+	defer endTurn()
 	raw, err := receiveRaw(stream, timeout)
 	if err != nil {
 		return err
