@@ -86,32 +86,49 @@ func (f gatewayFlags) runGateway(ctx context.Context, c console, cfg config.Conf
 	ctx, stop := context.WithCancel(ctx)
 	var reloading sync.WaitGroup
 	defer func() { stop(); reloading.Wait() }()
-	reloading.Go(func() {
-		for {
-			select {
-			case <-hangups:
-				reload(ctx, g, h.reload, log)
-			case <-ctx.Done():
-				return
-			}
-		}
-	})
+	reloading.Go(func() { reloadOnSignal(ctx, hangups, g, h.reload, log) })
 	h.listening(either(cfg.Listen.TLS == nil, "http://", "https://")+httpListener.Addr().String(), grpcListener.Addr().String())
 	return g.Serve(ctx, httpListener, grpcListener)
 }
 
-func reload(ctx context.Context, g *gateway.Gateway, load func() (config.Config, error), log *slog.Logger) {
-	next, err := load()
-	var ignored []string
-	if err == nil {
-		ignored, err = g.Reload(ctx, next)
+const notReloaded = "the configuration is not reloaded; the old one stays"
+
+// reloadOnSignal lets a good file take over from a reload that is waiting for a change, so that a token is withdrawn at once.
+func reloadOnSignal(ctx context.Context, signals <-chan os.Signal, g *gateway.Gateway, load func() (config.Config, error), log *slog.Logger) {
+	endLast := func() {}
+	defer func() { endLast() }()
+	for {
+		select {
+		case <-signals:
+		case <-ctx.Done():
+			return
+		}
+		next, err := load()
+		if err == nil {
+			err = g.CheckReload(next)
+		}
+		if err != nil {
+			log.Error(notReloaded, "error", err)
+			continue
+		}
+		endLast()
+		waiting, cancel := context.WithCancel(ctx)
+		var current sync.WaitGroup
+		current.Go(func() { reload(waiting, g, next, log) })
+		endLast = func() {
+			cancel()
+			current.Wait()
+		}
 	}
-	if err == nil {
-		limitMemory(next)
-	}
+}
+
+func reload(ctx context.Context, g *gateway.Gateway, next config.Config, log *slog.Logger) {
+	limitMemory(next)
+	ignored, err := g.Reload(ctx, next)
 	switch {
+	case errors.Is(err, context.Canceled):
 	case err != nil:
-		log.Error("the configuration is not reloaded; the old one stays", "error", err)
+		log.Error(notReloaded, "error", err)
 	case ignored != nil:
 		log.Warn("the configuration is reloaded, except for changes that need a restart", "keys", ignored)
 	default:

@@ -17,14 +17,23 @@ type runningLoop struct {
 	stop   func()
 }
 
+// CheckReload refuses a configuration that a running gateway cannot take up.
+func (g *Gateway) CheckReload(next config.Config) error {
+	if (g.config.Load().Listen.TLS == nil) != (next.Listen.TLS == nil) {
+		return errors.New("switching TLS on or off needs a restart")
+	}
+	return nil
+}
+
 // Reload takes up new loops, tokens, profiles and certificates. Loops whose settings
 // are the same go on undisturbed, and the others first finish the changes that have begun.
 // It returns the keys whose change needs a restart.
 func (g *Gateway) Reload(ctx context.Context, next config.Config) (ignored []string, err error) {
-	old := g.config.Load()
-	if (old.Listen.TLS == nil) != (next.Listen.TLS == nil) {
-		return nil, errors.New("switching TLS on or off needs a restart")
+	err = g.CheckReload(next)
+	if err != nil {
+		return nil, err
 	}
+	old := g.config.Load()
 	for key, same := range map[string]bool{
 		"name": next.Name == old.Name, "data_dir": next.DataDir == old.DataDir, "journal": next.Journal == old.Journal,
 		"listen.http": next.Listen.HTTP == old.Listen.HTTP, "listen.grpc": next.Listen.GRPC == old.Listen.GRPC,
