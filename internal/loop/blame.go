@@ -14,22 +14,22 @@ import (
 const jammedText = "the wire is never quiet; check for a modem stuck in transmit, a second master of the same kind, or noise"
 
 // explainMiss is for a request that every working device answers.
-func (l *Loop) explainMiss(d *device, command hart.Command, err error) string {
+func explainMiss(l *line, d *device, command hart.Command, err error) string {
 	now := time.Now()
 	lately := func(at time.Time) bool { return now.Sub(at) < sightingLasts }
 	silent := errors.Is(err, link.ErrNoReply)
 	switch {
 	case d.parent != nil:
 		return fmt.Sprintf("its I/O system gets no good reply to command %d; check the device and its connection there", command)
-	case !l.config.Endpoint.Medium.IsWire():
+	case !l.config.isWire():
 		return fmt.Sprintf("the server gives no good reply to command %d; check the device, and its state in the server", command)
 	case lately(d.lateAt):
 		return fmt.Sprintf("the replies to command %d come too late; check the adapter or network, or raise latency", command)
-	case lately(l.meter.rivalBefore):
+	case lately(l.heard.rivalBefore):
 		return fmt.Sprintf("command %d fails while a second %s master is on the loop", command, l.config.Link.Master)
 	case silent:
 		return fmt.Sprintf("no reply to command %d; check the device's power and wiring", command)
-	case lately(l.meter.otherAt) && l.link.Behaviour().Delivery > link.Prompt:
+	case lately(l.heard.otherMaster) && l.behaviour().Delivery > link.Prompt:
 		return fmt.Sprintf("command %d may be colliding with the other master, which the port shows late; have it deliver smaller batches", command)
 	case errors.Is(err, errRequestDamaged):
 		return fmt.Sprintf("command %d reaches the device damaged; check the shield, the loop resistance and the modem", command)
@@ -42,10 +42,10 @@ func ignoredText(command hart.Command) string {
 }
 
 // noDevicesText goes by what has been heard since the last device was online.
-func (l *Loop) noDevicesText(now time.Time) string {
+func noDevicesText(l *line, lastOnline time.Time) string {
 	const evidenceLasts = 5 * time.Minute
-	m, port := &l.meter, l.config.Endpoint
-	heard := func(at time.Time) bool { return at.After(m.onlineAt) && now.Sub(at) < evidenceLasts }
+	port := l.config.Endpoint
+	heard := func(at time.Time) bool { return at.After(lastOnline) && time.Since(at) < evidenceLasts }
 	settings := ""
 	if port.Medium != link.Serial {
 		settings = fmt.Sprintf("that the server is set to %d bit/s 8O1, ", l.config.Link.Baud)
@@ -53,13 +53,13 @@ func (l *Loop) noDevicesText(now time.Time) string {
 	switch {
 	case !port.Medium.IsWire():
 		return fmt.Sprintf("no device answers at %s; check the addresses", port)
-	case heard(m.lateAt):
+	case heard(l.heard.late):
 		return fmt.Sprintf("devices answer on %s, but too late; check the adapter or network, or raise latency", port)
-	case heard(m.burstAt) && port.Medium != link.Serial:
+	case heard(l.heard.burst) && port.Medium != link.Serial:
 		return fmt.Sprintf("HART traffic is heard on %s, but no request gets through; a bursting device leaves gaps too short for a network with over 25 ms of delay", port)
-	case heard(m.heardAt), heard(m.otherAt), heard(m.rivalAt):
+	case heard(l.heard.device), heard(l.heard.otherMaster), heard(l.heard.rival):
 		return fmt.Sprintf("HART traffic is heard on %s, but no device there can be read; check the addresses, and rts for an RS-232 modem", port)
-	case heard(m.garbledAt):
+	case heard(l.heard.garbled):
 		return fmt.Sprintf("only damaged bytes arrive on %s; check %sthe bit rate, for two devices at one address, and for noise", port, settings)
 	}
 	return fmt.Sprintf("nothing answers on %s; check %sthe loop's power, the 250 Ω resistor, the modem and the addresses", port, settings)

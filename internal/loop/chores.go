@@ -6,6 +6,8 @@ import (
 
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop/schedule"
+	"github.com/hartgate/hartgate/internal/pace"
 )
 
 const (
@@ -19,84 +21,86 @@ const (
 
 // choreJob picks what keeps the gateway's knowledge current: what a device has
 // given cause for, and probes and routine checks, each within its budget.
-func (l *Loop) choreJob(now time.Time) job {
+func (l *Loop) choreJob(now time.Time) pace.Job {
 	var next *device
 	var request hart.Request
-	for _, d := range l.devices {
-		if !d.canDoChores(now) {
+	for _, d := range l.roster.all() {
+		if !d.mayDoChore(now) {
 			continue
 		}
 		if d.needsListing() {
-			return d.rationed(choreWork, func(ctx context.Context) { l.listSubDevices(ctx, d) })
+			return d.rationed(schedule.Chores, func(ctx context.Context) { l.finder.listSubDevices(ctx, d) })
 		}
 		// The longest wait goes first, so that one restless device cannot keep the others waiting.
-		if chore, ok := d.instrument.Chore(now); ok && (next == nil || d.choreWait.until.Before(next.choreWait.until)) {
-			next, request = d, chore
+		chore, hasChore := d.instrument.Chore(now)
+		if hasChore && (next == nil || d.pacing.ChoreGoesBefore(&next.pacing)) {
+			next = d
+			request = chore
 		}
 	}
-	if probe := l.probeJob(now); probe != nil {
+	probe := l.search.ProbeJob(now, l.finder)
+	switch {
+	case probe != nil:
 		return probe
-	}
-	if next != nil {
-		return next.rationed(choreWork, func(ctx context.Context) { l.doChore(ctx, next, request) })
+	case next != nil:
+		return next.rationed(schedule.Chores, func(ctx context.Context) { l.doChore(ctx, next, request) })
 	}
 	return l.routineJob(now)
 }
 
-func (d *device) canDoChores(now time.Time) bool {
-	return d.presence == Online && d.misses == 0 && !d.doubted && d.choreWait.over(now) && d.delay.allows(choreWork, now) && d.hasRationForChores(now)
-}
-
-func (l *Loop) routineJob(now time.Time) job {
-	if !l.routine.allows(now) {
+// routineJob picks the routine check that is the most overdue.
+func (l *Loop) routineJob(now time.Time) pace.Job {
+	if !l.routine.Allows(now) {
 		return nil
 	}
-	var next job
+	var next pace.Job
 	earliest := now
-	offer := func(d *device, due time.Time, j job) {
+	offer := func(d *device, due time.Time, job pace.Job) {
 		if due.Before(earliest) {
-			next, earliest = d.rationed(choreWork, j), due
+			next = d.rationed(schedule.Chores, job)
+			earliest = due
 		}
 	}
-	for _, d := range l.devices {
-		if !d.canDoChores(now) {
+	for _, d := range l.roster.all() {
+		if !d.mayDoChore(now) {
 			continue
 		}
 		if request, due, ok := d.instrument.Routine(); ok {
 			offer(d, due, func(ctx context.Context) { l.doChore(ctx, d, request) })
 		}
-		if !d.hasLiveVariable() {
-			offer(d, d.lastSeen.Add(heartbeatEvery), func(ctx context.Context) { l.checkAlive(ctx, d) })
+		if !d.plan.HasLiveVariable() {
+			offer(d, d.life.LastSeen().Add(heartbeatEvery), func(ctx context.Context) { l.courier.checkAlive(ctx, d) })
 		}
 		if d.instrument.Identity().IsIOSystem() {
-			offer(d, d.list.due(), func(ctx context.Context) { l.listSubDevices(ctx, d) })
+			offer(d, d.listing.Due(), func(ctx context.Context) { l.finder.listSubDevices(ctx, d) })
 		}
 	}
 	if next == nil {
 		return nil
 	}
-	return l.routine.charge(routineShare, next)
+	return l.routine.Charge(routineShare, next)
 }
 
 // doChore returns the values that have been waiting for the chore.
 func (l *Loop) doChore(ctx context.Context, d *device, request hart.Request) (read []devices.Variable) {
-	reply, err := l.askOptional(ctx, d, request, ownWork)
+	reply, err := l.courier.askOptional(ctx, d, request, ownWork)
 	now := time.Now()
 	if err == nil {
-		read = l.absorb(d, request, reply)
-		d.delay.note(choreWork, reply.Code)
+		read = l.roster.absorb(d, request, reply)
+		d.pacing.NoteReply(schedule.Chores, reply.Code, now)
 	}
 	if reply.Code.IsPending() {
-		waited := d.choreWait.extend(now)
 		patience := chorePatience
 		if !d.instrument.Ready() {
-			patience = staleWhileBusy // no value is read until this chore is over
+			patience = schedule.StaleWhileBusy // no value is read until this chore is over
 		}
-		if waited < patience {
+		waits := d.pacing.ChoreBusy(now, patience)
+		if waits {
 			return read
 		}
-		l.report(d, d.instrument.Unanswered(request, now))
+		spoiled := d.instrument.Unanswered(request, now)
+		l.roster.report(d, spoiled)
 	}
-	d.choreWait = wait{until: now}
+	d.pacing.ChoreDone(now)
 	return read
 }

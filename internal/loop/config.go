@@ -1,14 +1,13 @@
 package loop
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
-	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop/schedule"
 )
 
 // Config describes one loop.
@@ -43,21 +42,36 @@ func NewConfig(name string, endpoint link.Endpoint) Config {
 // Covers reports whether the loop looks for devices at an address.
 func (c *Config) Covers(address hart.PollAddress) bool { return slices.Contains(c.Addresses, address) }
 
-// Interval is how often a variable is read: a duration, or one of the constants.
-type Interval time.Duration
+func (c *Config) isWire() bool { return c.Endpoint.Medium.IsWire() }
+
+// wireTime is the least time for a transaction of so many bytes, with the reply's preambles and the link grant.
+func (c *Config) wireTime(bytes int) time.Duration {
+	return time.Duration(bytes+hart.MinPreambles+1+hart.LinkGrant) * hart.CharTime(c.Link.Baud)
+}
+
+// preambles is how many to send to a device. One that is nil, or not online, gets the most.
+func (c *Config) preambles(d *device) int {
+	asked := hart.MaxPreambles
+	if d != nil && d.life.IsOnline() && !d.life.NeedsAllPreambles() {
+		asked = min(int(d.instrument.Identity().RequestPreambles), hart.MaxPreambles)
+	}
+	return max(asked, c.Preambles, hart.MinPreambles)
+}
+
+// The schedule's settings, as a loop's configuration gives them.
+type (
+	// Interval is how often a variable is read: a duration, or one of the constants.
+	Interval = schedule.Interval
+	// Rates gives the intervals of a loop or of one device.
+	Rates = schedule.Rates
+)
 
 // The intervals that are no duration.
 const (
-	Inherit Interval = 0  // as the next wider scope says
-	Fast    Interval = -1 // as often as the wire allows
-	Off     Interval = -2
+	Inherit = schedule.Inherit
+	Fast    = schedule.Fast
+	Off     = schedule.Off
 )
-
-// Rates gives the intervals of a loop or of one device.
-type Rates struct {
-	Interval  Interval
-	Variables map[string]Interval // by name or slot
-}
 
 // DeviceRates gives the intervals of the device that matches its one selector.
 type DeviceRates struct {
@@ -70,40 +84,19 @@ type DeviceRates struct {
 func (r DeviceRates) matches(d *device) bool {
 	switch {
 	case r.Address != nil:
-		return d.isAt(*r.Address)
+		return d.place.IsAt(*r.Address)
 	case r.ID != nil:
 		return *r.ID == d.id
 	}
 	return d.instrument.HasTag(r.Tag)
 }
 
-// spareInterval is the least time between readings of a variable that is in no slot and has no interval of its own.
-const spareInterval = Interval(time.Minute)
-
-// interval takes the narrowest setting: the device's for the variable, the
-// device's, the loop's for the variable, the loop's. A spare variable is one in no
-// slot that is read only because there is room, so it holds nothing else up.
-func (c *Config) interval(d *device, p devices.Point) (interval Interval, spare bool) {
-	var scopes []Rates
+// ratesOf lists the rates that apply to a device: its own, and then the loop's.
+func (c *Config) ratesOf(d *device) (narrowestFirst []Rates) {
 	for _, rates := range c.Devices {
 		if rates.matches(d) {
-			scopes = append(scopes, rates.Rates)
+			narrowestFirst = append(narrowestFirst, rates.Rates)
 		}
 	}
-	general := Inherit
-	for _, rates := range append(scopes, c.Rates) {
-		if own := cmp.Or(rates.Variables[p.Name], rates.Variables[p.Slot], rates.Variables[p.Alias]); own != Inherit {
-			return own, false
-		}
-		if general = cmp.Or(general, rates.Interval); general == Off || general != Inherit && p.Slot != "" {
-			return general, false
-		}
-	}
-	switch {
-	case p.Slot != "":
-		return Fast, false
-	case p.Optional:
-		return Off, false
-	}
-	return max(general, spareInterval), true
+	return append(narrowestFirst, c.Rates)
 }

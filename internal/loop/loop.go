@@ -2,6 +2,9 @@
 // notices when they fall silent, and decides what to send next. Left alone, it
 // sends only commands that read.
 //
+// The rules are in the packages below it, which send nothing: discovery, liveness,
+// schedule and calls. This package puts them to work on the wire.
+//
 // All state belongs to the goroutine that calls Run. Other goroutines queue
 // requests with Send and Read.
 package loop
@@ -9,14 +12,16 @@ package loop
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
-	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop/calls"
+	"github.com/hartgate/hartgate/internal/loop/discovery"
+	"github.com/hartgate/hartgate/internal/loop/schedule"
+	"github.com/hartgate/hartgate/internal/pace"
 )
 
 const (
@@ -36,178 +41,179 @@ type Opener func(context.Context, link.Endpoint, link.Settings, link.Tap) (link.
 
 // Loop is the master of one loop.
 type Loop struct {
-	config   Config
+	config   *Config
 	open     Opener
-	observer Observer
-	calls    callQueue
-	frames   frameLog
 	profiles atomic.Pointer[profile.Catalog] // waiting to be taken up
+	frames   frameLog
 
-	link      link.Link
-	broken    error // why the link cannot be used
-	devices   []*device
-	discovery discovery
-	turns     shares // among callers, polls, chores and scanning
-	pollTurns shares // between timed and fast polls
-	routine   budget
-	meter     meter
+	line    *line    // sends one frame
+	courier *courier // gets one request to a device, and judges its silence
+	roster  *roster  // keeps the devices, and reports them
+	finder  *finder  // sends the probes that the search asks for
+	gauge   *gauge   // reports the loop's status
+	search  *discovery.Search
+	calls   *calls.Queue
+
+	turns     pace.Shares // among callers, polls, chores and scanning
+	pollTurns pace.Shares // between timed and fast polls
+	routine   pace.Budget
 }
 
 // New prepares a loop. Known devices are polled before the search for others begins.
 func New(config Config, known []Known, open Opener, observer Observer) *Loop {
-	l := &Loop{config: config, open: open, observer: observer}
-	for _, k := range known {
-		l.devices = append(l.devices, &device{id: k.ID, address: k.Address})
-	}
-	for i, k := range known {
-		if k.Via != nil {
-			l.devices[i].parent = l.device(*k.Via)
-		}
-	}
+	l := &Loop{config: &config, open: open, search: discovery.NewSearch(config.Addresses), calls: new(calls.Queue)}
+	l.roster = newRoster(l.config, known, observer, l.search.ProbeSoon)
+	l.line = &line{config: l.config, onJam: l.roster.loseUnheard}
+	l.courier = &courier{config: l.config, line: l.line, roster: l.roster, probeSoon: l.search.ProbeSoon}
+	l.finder = &finder{config: l.config, line: l.line, courier: l.courier, roster: l.roster, search: l.search}
+	l.gauge = &gauge{config: l.config, observer: observer, line: l.line, roster: l.roster, search: l.search, calls: l.calls}
 	return l
 }
 
 // Run works the loop until the context ends, and then returns once the
 // transaction in flight is over. A port that fails is opened again, for ever.
 func (l *Loop) Run(ctx context.Context) {
-	defer l.calls.shut(ErrStopped)
-	l.publish()
-	for backoff := minBackoff; ; backoff = min(2*backoff, maxBackoff) {
+	defer l.calls.Shut(ErrStopped)
+	l.gauge.publish()
+	backoff := pace.Backoff{Min: minBackoff, Max: maxBackoff}
+	for {
 		began := time.Now()
 		err := l.connectAndServe(ctx)
 		if ctx.Err() != nil {
 			return
 		}
 		if time.Since(began) > 2*maxBackoff {
-			backoff = minBackoff
+			backoff.Reset()
 		}
+		pause := backoff.Next()
 		if errors.Is(err, errStale) {
 			continue
 		}
 		l.linkDown(err)
-		select {
-		case <-ctx.Done():
+		slept := pace.Sleep(ctx, pause)
+		if !slept {
 			return
-		case <-time.After(backoff/2 + rand.N(backoff/2)):
 		}
 	}
 }
 
+// connectAndServe opens the link, and takes steps until it breaks.
 func (l *Loop) connectAndServe(ctx context.Context) error {
 	conn, err := l.open(ctx, l.config.Endpoint, l.config.Link, l.overhear)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = conn.Close() }()
-	l.link, l.broken = conn, nil
-	l.meter.connected(time.Now())
-	l.calls.reopen()
-	l.recheckAbsent()
-	l.startScan()
-	for ctx.Err() == nil && l.broken == nil {
+	l.line.connect(conn)
+	l.gauge.restart()
+	l.calls.Reopen()
+	l.roster.recheckAbsent()
+	l.search.StartScan(time.Now())
+	for ctx.Err() == nil && l.line.err() == nil {
 		l.step(ctx)
 	}
-	return l.broken
+	return l.line.err()
+}
+
+// step does one job or listens for a moment, and then takes stock.
+func (l *Loop) step(ctx context.Context) {
+	now := time.Now()
+	l.takeUpProfiles()
+	job := l.nextJob(now)
+	if job != nil {
+		job(ctx)
+	} else {
+		l.line.listen(l.idleTime(now))
+	}
+	if l.line.err() != nil {
+		return
+	}
+	l.finder.settleAddresses()
+	if l.line.silentFor() > staleAfter && l.roster.onlineCount() == 0 {
+		l.line.fail(errStale)
+	} else if l.gauge.isDue() {
+		l.finder.markSharers()
+		l.gauge.publish()
+	}
+}
+
+// nextJob gives callers, polls, chores and a scan equal time on the wire while
+// each has work, so that none can starve another.
+func (l *Loop) nextJob(now time.Time) pace.Job {
+	first := l.firstContact(now)
+	if first != nil {
+		return first
+	}
+	return l.turns.Pick(
+		pace.Bid{Job: l.callJob(now), Weight: 1},
+		pace.Bid{Job: l.pollJob(now), Weight: 1},
+		pace.Bid{Job: l.choreJob(now), Weight: 1},
+		pace.Bid{Job: l.search.ScanJob(l.finder), Weight: 1},
+	)
+}
+
+// firstContact gets a first value from a device that has just turned up, and
+// otherwise asks for a device that should be there.
+func (l *Loop) firstContact(now time.Time) pace.Job {
+	const silencesAllowed = 2
+	for _, d := range l.roster.all() {
+		if d.plan.WantsGreeting() && !d.life.IsDoubted() && d.mayPoll(now) {
+			return d.rationed(schedule.Polls, func(ctx context.Context) {
+				d.plan.Greeted()
+				l.poll(ctx, d, "")
+			})
+		}
+	}
+	for _, d := range l.roster.all() {
+		if d.absence.IsDue(now) {
+			return func(ctx context.Context) { l.finder.probeDevice(ctx, d, silencesAllowed) }
+		}
+	}
+	return nil
+}
+
+// idleTime is how long the loop can listen without being late for a poll.
+func (l *Loop) idleTime(now time.Time) time.Duration {
+	idle := idleSlice
+	for _, d := range l.roster.all() {
+		idle = d.plan.UntilDue(now, idle)
+	}
+	return idle
+}
+
+// overhear is the link's tap.
+func (l *Loop) overhear(source link.Source, f hart.Frame) {
+	now := time.Now()
+	l.line.overhear(source, now)
+	l.frames.add(Heard{now, source, f})
+	switch source {
+	case link.Burst:
+		l.absorbBurst(f, now)
+	case link.LateReply:
+		l.search.NoteLate(f)
+		if d := l.roster.sender(f.Address); d != nil {
+			d.lateAt = now
+		}
+	default:
+	}
 }
 
 func (l *Loop) linkDown(err error) {
-	l.broken = err
-	l.discovery.searched = false
-	l.calls.shut(ErrPortDown)
 	problem := Problem{Text: err.Error(), Time: time.Now()}
-	l.meter.lastError = problem
-	for _, d := range slices.Clone(l.devices) {
-		if d.presence != Offline {
-			d.lastError = problem
-			l.goOffline(d)
-		}
-	}
-	l.publish()
+	l.line.fail(err)
+	l.line.noteProblem(problem)
+	l.search.NotePortDown()
+	l.calls.Shut(ErrPortDown)
+	l.roster.loseAll(problem)
+	l.gauge.publish()
 }
-
-// job is one transaction with its retries, and what follows from it.
-type job func(context.Context)
 
 // UseProfiles replaces the profiles. Only the devices whose profile is another are read afresh.
 func (l *Loop) UseProfiles(catalog *profile.Catalog) { l.profiles.Store(catalog) }
 
 func (l *Loop) takeUpProfiles() {
 	catalog := l.profiles.Swap(nil)
-	if catalog == nil {
-		return
-	}
-	l.config.Profiles = catalog
-	for _, d := range l.devices {
-		if d.instrument != nil && d.instrument.UseCatalog(catalog) && d.presence == Online {
-			d.heldPoll = nil
-			l.report(d, nil)
-		}
-	}
-}
-
-func (l *Loop) step(ctx context.Context) {
-	now := time.Now()
-	l.takeUpProfiles()
-	if next := l.nextJob(now); next != nil {
-		next(ctx)
-	} else if err := l.link.Listen(l.idleTime(now)); err != nil {
-		l.broken = err
-	}
-	if l.broken != nil {
-		return
-	}
-	l.settleAddresses()
-	now = time.Now()
-	if heard := l.meter.heardAt; !heard.IsZero() && now.Sub(heard) > staleAfter && l.onlineCount() == 0 {
-		l.broken = errStale
-	} else if now.Sub(l.meter.publishedAt) >= publishEvery {
-		l.publish()
-	}
-}
-
-// nextJob gives callers, polls, chores and a scan equal time on the wire while
-// each has work, so that none can starve another.
-func (l *Loop) nextJob(now time.Time) job {
-	if first := l.firstContact(now); first != nil {
-		return first
-	}
-	return l.turns.pick([]bid{
-		{l.callJob(now), 1},
-		{l.pollJob(now), 1},
-		{l.choreJob(now), 1},
-		{l.scanJob(), 1},
-	})
-}
-
-// firstContact gets a first value from a device that has just turned up, and
-// otherwise asks for a device that should be there.
-func (l *Loop) firstContact(now time.Time) job {
-	for _, d := range l.devices {
-		if d.greetings > 0 && !d.doubted && d.canPoll(now) {
-			return d.rationed(pollWork, func(ctx context.Context) { d.greetings--; l.poll(ctx, d, nil) })
-		}
-	}
-	for _, d := range l.devices {
-		if d.recheck && d.pollWait.over(now) {
-			return func(ctx context.Context) { l.probeDevice(ctx, d, 2) }
-		}
-	}
-	return nil
-}
-
-// overhear is the link's tap.
-func (l *Loop) overhear(source link.Source, f hart.Frame) {
-	now := time.Now()
-	l.meter.overhear(source, now)
-	l.frames.add(Heard{now, source, f})
-	switch source {
-	case link.Burst:
-		l.absorbBurst(f, now)
-	case link.LateReply:
-		l.discovery.noteLate(f)
-		if d := l.sender(f.Address); d != nil {
-			d.lateAt = now
-		}
-	default:
+	if catalog != nil {
+		l.roster.useProfiles(catalog)
 	}
 }

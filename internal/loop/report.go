@@ -6,6 +6,7 @@ import (
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop/liveness"
 )
 
 // Observer is told what a loop learns. Its methods run on the loop's goroutine
@@ -16,14 +17,14 @@ type Observer interface {
 }
 
 // Presence says whether a device is there.
-type Presence uint8
+type Presence = liveness.Presence
 
-// The presences.
+// The presences. Expected is never reported, and Replaced only in a device's last report.
 const (
-	Expected Presence = iota // remembered or listed, and not yet asked; never reported
-	Online
-	Offline
-	Replaced // gone, with another device at its address; the last report of it
+	Expected = liveness.Expected
+	Online   = liveness.Online
+	Offline  = liveness.Offline
+	Replaced = liveness.Replaced
 )
 
 // DeviceReport is a device's state, and the values just read from it.

@@ -4,13 +4,39 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/codes"
+	"go.opentelemetry.io/otel/trace"
 
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop/calls"
+	"github.com/hartgate/hartgate/internal/loop/schedule"
+	"github.com/hartgate/hartgate/internal/pace"
 )
+
+// QueueLimit is how many readers' requests may wait on one loop, and how many of changes beside them.
+const QueueLimit = calls.Limit
+
+// Errors of Send and Read.
+var (
+	ErrQueueFull       = calls.ErrFull
+	ErrPortDown        = errors.New("the loop's port is not available")
+	ErrStopped         = errors.New("the loop has stopped")
+	ErrOffline         = errors.New("the device is offline")
+	ErrUnknownVariable = errors.New("the device has no such variable")
+	ErrNotReached      = errors.New("the request did not get through")
+	// ErrUnanswered marks a request that may have reached the device. Without it, the device has not acted.
+	ErrUnanswered = calls.ErrUnanswered
+	// ErrUnfinished marks a request that the device has begun, and may yet complete. It is an ErrUnanswered.
+	ErrUnfinished = fmt.Errorf("%w with a result, after it had begun", ErrUnanswered)
+)
+
+// ForChange marks the requests that are made with a context as part of a change, so that readers cannot keep them waiting.
+func ForChange(ctx context.Context) context.Context { return calls.ForChange(ctx) }
 
 // Repeat says whether a request may be sent again when its reply is lost.
 type Repeat bool
@@ -24,94 +50,38 @@ const (
 // Send queues one command for a device and returns its reply, which may hold an
 // error code. It returns soon after the context ends, but never in mid-transaction.
 func (l *Loop) Send(ctx context.Context, id hart.DeviceID, request hart.Request, repeat Repeat) (hart.Reply, error) {
-	var reply hart.Reply
-	var begun bool
 	p := callerRetry
 	if repeat == Once {
 		p = callerOnce
 	}
-	err := l.await(ctx, id, func(ctx context.Context, c *call, d *device) (done bool, err error) {
-		reply, _, done, err = l.exchange(ctx, c, d, request, p)
-		begun = begun || c.delayed
-		return done, err
+	var last answer
+	var hasBegun bool
+	err := l.await(ctx, id, func(ctx context.Context, t turn) (done bool, err error) {
+		last, err = l.exchange(ctx, t, request, p)
+		hasBegun = hasBegun || t.call.IsDelayed()
+		return last.isFinal, err
 	})
-	if begun && (err != nil || reply.Code.IsPending() || reply.Code == hart.DelayDead) {
+	if hasBegun && (err != nil || last.reply.Code.IsPending() || last.reply.Code == hart.DelayDead) {
 		err = ErrUnfinished
 	}
-	return reply, err
+	return last.reply, err
 }
 
 // Read fetches variables from a device now, by name or slot. With no names it
 // fetches all. The values also go to the observer, as any reading does.
 func (l *Loop) Read(ctx context.Context, id hart.DeviceID, names []string) ([]devices.Variable, error) {
-	f := &fetch{loop: l, names: names}
+	f := &fetch{names: names, exchange: l.exchange}
 	err := l.await(ctx, id, f.step)
 	return f.values, err
 }
 
-// fetch is the progress of a Read.
-type fetch struct {
-	loop      *Loop
-	names     []string
-	values    []devices.Variable
-	begun     bool
-	left      int // variables that were missing at the last step
-	fruitless int // requests since that number changed
-}
-
-func (f *fetch) step(ctx context.Context, c *call, d *device) (done bool, err error) {
-	const spareRequests = 12 // for a device that must first be asked in other ways
-	if !f.begun {
-		f.begun = true
-		d.instrument.Reopen(time.Now())
-		d.instrument.Insist(f.names)
-	}
-	request, isChore := d.instrument.Chore(time.Now())
-	isChore = isChore && !d.instrument.Ready()
-	missing, err := f.missing(d)
-	if !isChore {
-		if err != nil || len(missing) == 0 {
-			return true, err
-		}
-		d.instrument.Insist(missing)
-		request = d.instrument.Poll(missing).Request
-	}
-	reply, read, answered, err := f.loop.exchange(ctx, c, d, request, callerRetry)
-	if err != nil || !answered {
-		return false, err
-	}
-	before := len(f.values)
-	for _, v := range read {
-		if slices.Contains(missing, v.Name) {
-			f.values = append(f.values, v)
-		}
-	}
-	if len(missing) != f.left {
-		f.fruitless, f.left = 0, len(missing)
-	}
-	f.fruitless++
-	if reply.Code.IsPending() || f.fruitless > spareRequests {
-		return true, fmt.Errorf("%w with a value: command %d gets %s", ErrUnanswered, request.Command, reply.Code.Meaning(request.Command))
-	}
-	return len(missing) > 0 && len(f.values)-before == len(missing), nil
-}
-
-func (f *fetch) missing(d *device) ([]string, error) {
-	wanted, err := d.instrument.Resolve(f.names)
-	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrUnknownVariable, err)
-	}
-	return slices.DeleteFunc(wanted, func(name string) bool {
-		return slices.ContainsFunc(f.values, func(v devices.Variable) bool { return v.Name == name })
-	}), nil
-}
-
 // Check has the loop make sure soon that a device is still there. It does not wait.
 func (l *Loop) Check(id hart.DeviceID) {
-	_ = l.calls.add(&call{ // a loop that is down or busy finds out by itself
-		gone: context.Background().Err, id: id, done: make(chan error, 1),
-		step: func(_ context.Context, _ *call, d *device) (bool, error) { d.doubted = true; return true, nil },
-	})
+	doubt := func(context.Context, *calls.Call) (done bool, err error) {
+		l.roster.find(id).life.Doubt()
+		return true, nil
+	}
+	_, _ = l.calls.Add(context.Background(), id, doubt) // a loop that is down or busy finds out by itself
 }
 
 // Occupant says what answers at a poll address.
@@ -121,24 +91,80 @@ type Occupant struct {
 }
 
 // Probe asks at a poll address, searched or not, on behalf of a device that is to go there or may have.
-func (l *Loop) Probe(ctx context.Context, id hart.DeviceID, address hart.PollAddress) (occupant Occupant, err error) {
-	f := hart.Frame{Kind: hart.STX, Address: hart.ShortAddress(address), Master: l.config.Link.Master}
-	err = l.await(ctx, id, func(ctx context.Context, _ *call, d *device) (bool, error) {
-		for range 3 {
-			reply, err := l.transact(ctx, f, l.preambles(nil))
-			if err != nil && !isMiss(err) {
-				return true, fmt.Errorf("%w: %w", ErrNotReached, err)
-			}
-			l.meter.probes++
-			occupant.Taken = occupant.Taken || err == nil || !errors.Is(err, link.ErrNoReply) && l.config.Endpoint.Medium.IsWire()
-			if identity, err := hart.DecodeIdentity(reply.Data); err == nil {
-				if occupant.ID = &identity.ID; identity.ID == id {
-					l.move(d, &address)
-				}
-				break
-			}
-		}
-		return true, nil
+func (l *Loop) Probe(ctx context.Context, id hart.DeviceID, address hart.PollAddress) (Occupant, error) {
+	var occupant Occupant
+	err := l.await(ctx, id, func(ctx context.Context, t turn) (done bool, err error) {
+		occupant, err = l.finder.findOccupant(ctx, t.device, address)
+		return true, err
 	})
 	return occupant, err
+}
+
+// turn is one step of a call, on the loop's goroutine.
+type turn struct {
+	call   *calls.Call
+	device *device // which is online
+	span   trace.Span
+}
+
+// await queues a call and waits for its end. The wait and each step show in the caller's trace.
+func (l *Loop) await(ctx context.Context, id hart.DeviceID, step func(context.Context, turn) (done bool, err error)) error {
+	tracer := trace.SpanFromContext(ctx).TracerProvider().Tracer("hartgate")
+	_, queued := tracer.Start(ctx, "loop.queue", trace.WithAttributes(attribute.String("loop", l.config.Name)))
+	defer queued.End()
+	call, err := l.calls.Add(ctx, id, func(running context.Context, call *calls.Call) (bool, error) {
+		queued.End()
+		_, span := tracer.Start(ctx, "hart.transaction", trace.WithAttributes(attribute.String("device", id.String())))
+		defer span.End()
+		done, err := step(running, turn{call: call, device: l.roster.find(id), span: span})
+		if err != nil {
+			span.SetStatus(codes.Error, err.Error())
+		}
+		return done, err
+	})
+	if err != nil {
+		return err
+	}
+	return call.Wait()
+}
+
+func (l *Loop) callJob(now time.Time) pace.Job {
+	return l.calls.Next(now, func(call *calls.Call) (isReady bool, err error) {
+		d := l.roster.find(call.Device())
+		if d == nil || !d.life.IsOnline() {
+			return false, ErrOffline
+		}
+		return d.pacing.Allows(schedule.CallerWork(call.Number()), now), nil
+	})
+}
+
+// answer is what a caller's request has brought.
+type answer struct {
+	isFinal bool // false while the device asks for more time
+	reply   hart.Reply
+	read    []devices.Variable
+}
+
+// exchange sends a caller's request.
+func (l *Loop) exchange(ctx context.Context, t turn, request hart.Request, p persistence) (answer, error) {
+	d := t.device
+	before := d.counters.Requests
+	reply, err := l.courier.askOptional(ctx, d, request, p)
+	t.span.SetAttributes(attribute.Int("command", int(request.Command)), attribute.Int64("attempts", int64(d.counters.Requests-before)))
+	switch {
+	case errors.Is(err, link.ErrNoReply), errors.Is(err, link.ErrGarbled), l.line.err() != nil:
+		t.call.NoteSilence()
+		return answer{}, fmt.Errorf("%w: %w", ErrUnanswered, err)
+	case err != nil:
+		return answer{}, fmt.Errorf("%w: %w", ErrNotReached, err)
+	}
+	t.span.SetAttributes(attribute.Int("response_code", int(reply.Code)))
+	read := l.roster.absorb(d, request, reply)
+	now := time.Now()
+	d.pacing.NoteReply(schedule.CallerWork(t.call.Number()), reply.Code, now)
+	asksAgain := t.call.NoteReply(reply.Code, now)
+	if asksAgain {
+		return answer{}, nil
+	}
+	return answer{isFinal: true, reply: reply, read: read}, nil
 }

@@ -1,0 +1,144 @@
+package loop
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop/schedule"
+	"github.com/hartgate/hartgate/internal/pace"
+)
+
+// timedWeight is how much more of the wire variables with an interval get
+// than those read as fast as possible, when both want all of it.
+const timedWeight = 4
+
+// candidate is the device with the best claim so far on the next poll.
+type candidate struct {
+	device *device
+	claim  schedule.Claim
+}
+
+func (c *candidate) consider(d *device, claim schedule.Claim) {
+	if claim.Beats(c.claim) {
+		*c = candidate{d, claim}
+	}
+}
+
+// pollJob checks a device that is in doubt, and otherwise polls the one whose variable is latest.
+func (l *Loop) pollJob(now time.Time) pace.Job {
+	var timed, fast candidate
+	for _, d := range l.roster.all() {
+		if !d.mayPoll(now) {
+			continue
+		}
+		// One whose values are bad already takes its turn, so that others that are silent turn bad first.
+		takesItsTurn := d.life.IsSpoiled() && d.plan.HasDue(now)
+		if d.life.IsDoubted() && !takesItsTurn {
+			return d.rationed(schedule.Polls, func(ctx context.Context) { l.courier.checkAlive(ctx, d) })
+		}
+		timedClaim, fastClaim := d.plan.Claims(now)
+		timed.consider(d, timedClaim)
+		fast.consider(d, fastClaim)
+	}
+	jobOf := func(c candidate) pace.Job {
+		if c.device == nil {
+			return nil
+		}
+		return c.device.rationed(schedule.Polls, func(ctx context.Context) { l.poll(ctx, c.device, c.claim.Variable) })
+	}
+	return l.pollTurns.Pick(pace.Bid{Job: jobOf(timed), Weight: timedWeight}, pace.Bid{Job: jobOf(fast), Weight: 1})
+}
+
+// poll reads a variable and as many others as fit, unless the device needs a check or a chore first.
+func (l *Loop) poll(ctx context.Context, d *device, first string) {
+	began := time.Now()
+	if d.life.IsDoubted() {
+		l.courier.checkAlive(ctx, d)
+		return
+	}
+	chore, hasChore := d.instrument.Chore(began)
+	if hasChore && !d.instrument.Ready() {
+		l.doChore(ctx, d, chore)
+		d.pacing.PollAfterChore()
+		return
+	}
+	poll := d.plan.TakeHeld()
+	if poll == nil {
+		d.instrument.Reopen(began)
+		wanted := d.plan.Wanted(began, first)
+		poll = new(d.instrument.Poll(wanted))
+	}
+	if len(poll.Names) == 0 {
+		l.roster.replan(d, began)
+		return
+	}
+	reply, err := l.askPoll(ctx, d, poll)
+	if err != nil {
+		return
+	}
+	d.life.PollAnswered(poll.Request)
+	read := l.roster.absorb(d, poll.Request, reply)
+	d.pacing.NoteReply(schedule.Polls, reply.Code, time.Now())
+	if reply.Code.IsPending() {
+		l.holdPoll(d, poll)
+		return
+	}
+	d.pacing.PollAtOnce()
+	chore, hasChore = d.instrument.Chore(began)
+	if hasChore && d.instrument.HoldsValues() {
+		released := l.doChore(ctx, d, chore)
+		read = append(read, released...)
+	}
+	markServed(d, poll.Names, read, began)
+}
+
+func (l *Loop) askPoll(ctx context.Context, d *device, poll *devices.Poll) (hart.Reply, error) {
+	if poll.Optional {
+		return l.courier.askOptional(ctx, d, poll.Request, ownWork)
+	}
+	return l.courier.askVital(ctx, d, poll.Request)
+}
+
+// holdPoll lets the other devices go on while this one is not ready.
+func (l *Loop) holdPoll(d *device, poll *devices.Poll) {
+	now := time.Now()
+	d.plan.Hold(poll)
+	isStale := d.pacing.PollBusy(now)
+	if isStale {
+		d.setError("the device answers, but has been too busy to give its values")
+		l.roster.spoil(d, d.instrument.TooBusy(now))
+	}
+}
+
+// markServed leaves due what has not been read and can be asked for in another way.
+func markServed(d *device, asked []string, read []devices.Variable, began time.Time) {
+	now := time.Now()
+	for _, name := range asked {
+		wasRead := slices.ContainsFunc(read, func(v devices.Variable) bool { return v.Name == name })
+		if wasRead || !d.instrument.CanAsk(name) {
+			d.plan.Served(name, began, now)
+		}
+	}
+}
+
+// absorbBurst takes the values that a device sends unasked.
+func (l *Loop) absorbBurst(f hart.Frame, now time.Time) {
+	d := l.roster.sender(f.Address)
+	if d == nil {
+		return // a probe will find it, and tell its identity
+	}
+	if !d.life.IsOnline() {
+		d.absence.NoteOverheard(now)
+		return
+	}
+	d.counters.Bursts++
+	l.line.traffic.counters.Bursts++
+	d.life.Overheard(now)
+	d.inheritStaleFlag()
+	values := d.instrument.AbsorbBurst(f.Reply(), now)
+	kept := d.plan.TakeBurst(values, now)
+	l.roster.report(d, kept)
+}

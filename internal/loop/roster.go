@@ -1,0 +1,274 @@
+package loop
+
+import (
+	"slices"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop/discovery"
+)
+
+// roster keeps a loop's devices. It brings them online and offline, hands them their replies, and tells the observer.
+type roster struct {
+	config    *Config
+	profiles  *profile.Catalog
+	observer  Observer
+	probeSoon func(hart.PollAddress)
+	devices   []*device
+}
+
+func newRoster(config *Config, known []Known, observer Observer, probeSoon func(hart.PollAddress)) *roster {
+	r := &roster{config: config, profiles: config.Profiles, observer: observer, probeSoon: probeSoon}
+	for _, k := range known {
+		d := r.add(k.ID)
+		d.place.Settle(k.Address)
+	}
+	for i, k := range known {
+		if k.Via != nil {
+			r.devices[i].parent = r.find(*k.Via)
+		}
+	}
+	return r
+}
+
+func (r *roster) all() []*device { return r.devices }
+
+func (r *roster) add(id hart.DeviceID) *device {
+	d := &device{id: id}
+	r.devices = append(r.devices, d)
+	return d
+}
+
+// find returns nil for a device that is not on the roster.
+func (r *roster) find(id hart.DeviceID) *device {
+	i := slices.IndexFunc(r.devices, func(d *device) bool { return d.id == id })
+	if i < 0 {
+		return nil
+	}
+	return r.devices[i]
+}
+
+// sender finds the device that a frame comes from. Some HART-IP servers publish with
+// the first byte of the address zeroed, which is accepted where it fits only one device.
+func (r *roster) sender(from hart.Address) *device {
+	var loose []*device
+	for _, d := range r.devices {
+		if hart.LongAddress(d.id) == from {
+			return d
+		}
+		zeroed := d.id
+		zeroed[0] = 0
+		if hart.LongAddress(zeroed) == from && !r.config.isWire() {
+			loose = append(loose, d)
+		}
+	}
+	if len(loose) == 1 {
+		return loose[0]
+	}
+	return nil
+}
+
+func (r *roster) onlineCount() int {
+	count := 0
+	for _, d := range r.devices {
+		if d.life.IsOnline() {
+			count++
+		}
+	}
+	return count
+}
+
+// settledAt lists the devices that are online at an address beyond question.
+func (r *roster) settledAt(address hart.PollAddress) (found []*device) {
+	for _, d := range r.devices {
+		if d.life.IsOnline() && d.place.IsSettledAt(address) {
+			found = append(found, d)
+		}
+	}
+	return found
+}
+
+// welcome brings a device online with its reply to command 0.
+func (r *roster) welcome(d *device, identity hart.Identity, reply hart.Reply) {
+	now := time.Now()
+	var read []devices.Variable
+	if d.instrument == nil {
+		d.instrument = devices.NewInstrument(r.profiles, identity, reply.Status, now)
+	} else {
+		read = d.settleIgnored(hart.ReadIdentity, now)
+		read = append(read, d.instrument.Absorb(hart.Request{Command: hart.ReadIdentity}, reply, now)...)
+	}
+	d.absence.Calm()
+	was := d.life.Identified(now)
+	if was != Online {
+		d.plan.Start()
+		d.pacing.PollAtOnce()
+		d.listing = discovery.Listing{}
+	}
+	if was == Offline {
+		d.instrument.Returned()
+		// The first to return after a power cut is a sign of the rest.
+		if r.onlineCount() == 1 {
+			r.recheckAbsent()
+		}
+	}
+	r.report(d, read)
+}
+
+// recheckAbsent has each absent device asked for at once. Sub-devices wait for their I/O system's list.
+func (r *roster) recheckAbsent() {
+	for _, d := range r.devices {
+		if !d.life.IsOnline() && d.parent == nil {
+			d.absence.Hurry()
+		} else {
+			d.absence.Calm()
+		}
+	}
+}
+
+// goOffline gives up a device, and the devices behind it.
+func (r *roster) goOffline(d *device) {
+	now := time.Now()
+	d.life.GoOffline(now)
+	d.absence.Begin(now)
+	d.place.DropInquiry()
+	d.plan.Stop()
+	d.pacing.RenewRation()
+	var spoiled []devices.Variable
+	if d.instrument != nil {
+		spoiled = d.instrument.Spoil(now)
+	}
+	r.report(d, spoiled)
+	for _, sub := range r.devices {
+		if sub.parent == d {
+			r.lose(sub, Problem{Text: "its I/O system does not answer", Time: now})
+		}
+	}
+}
+
+// lose takes a device offline for a problem that is not its own.
+func (r *roster) lose(d *device, problem Problem) {
+	if d.life.Presence() != Offline {
+		d.lastError = problem
+		r.goOffline(d)
+	}
+}
+
+func (r *roster) loseAll(problem Problem) {
+	for _, d := range r.devices {
+		r.lose(d, problem)
+	}
+}
+
+// loseUnheard gives up every device that can be heard only by asking it.
+func (r *roster) loseUnheard(problem Problem) {
+	for _, d := range r.devices {
+		if !d.plan.IsBursting(problem.Time) {
+			r.lose(d, problem)
+		}
+		d.absence.Calm()
+	}
+}
+
+// replace makes the last report of a device that will not return. It stays on the roster until dropReplaced.
+func (r *roster) replace(d *device) {
+	d.life.Replace()
+	r.report(d, nil)
+}
+
+func (r *roster) dropReplaced() {
+	r.devices = slices.DeleteFunc(r.devices, func(d *device) bool { return d.life.Presence() == Replaced })
+}
+
+func (r *roster) useProfiles(catalog *profile.Catalog) {
+	r.profiles = catalog
+	for _, d := range r.devices {
+		if d.instrument == nil {
+			continue
+		}
+		hasAnother := d.instrument.UseCatalog(catalog)
+		if hasAnother && d.life.IsOnline() {
+			d.plan.Hold(nil)
+			r.report(d, nil)
+		}
+	}
+}
+
+// absorb hands a reply to the instrument, reports the outcome, and returns the values that were read.
+func (r *roster) absorb(d *device, request hart.Request, reply hart.Reply) []devices.Variable {
+	now := time.Now()
+	spoiled := d.settleIgnored(request.Command, now)
+	if len(spoiled) > 0 {
+		r.report(d, spoiled)
+	}
+	d.inheritStaleFlag()
+	read := d.instrument.Absorb(request, reply, now)
+	if request.Command == hart.WritePollAddress && d.parent == nil {
+		config, err := hart.DecodeLoopConfig(reply.Data)
+		if err == nil {
+			d.place.Settle(new(config.PollAddress & hart.MaxPollAddress))
+		}
+	}
+	report := r.takeStock(d, read)
+	report.Request = &request
+	report.Reply = &reply
+	r.observer.DeviceChanged(report)
+	return read
+}
+
+// spoil reports values that have turned bad, and has them read again as soon as that can be done.
+func (r *roster) spoil(d *device, spoiled []devices.Variable) {
+	now := time.Now()
+	r.report(d, spoiled)
+	d.plan.MakeDue(now)
+}
+
+func (r *roster) report(d *device, read []devices.Variable) {
+	r.observer.DeviceChanged(r.takeStock(d, read))
+}
+
+// takeStock brings the device's other parts in step with what its instrument now knows, and describes it.
+func (r *roster) takeStock(d *device, read []devices.Variable) DeviceReport {
+	now := time.Now()
+	address := d.place.Address()
+	report := DeviceReport{
+		Loop: r.config.Name, ID: d.id, Time: now, Presence: d.life.Presence(),
+		Address: address, Followed: address != nil && !r.config.Covers(*address),
+		Read: read, Bursting: d.plan.IsBursting(now),
+		LastSeen: d.life.LastSeen(), Counters: d.counters, LastError: d.lastError,
+	}
+	if d.parent != nil {
+		report.Via = &d.parent.id
+	}
+	if d.instrument != nil {
+		description := d.instrument.Describe(d.place.IsAt(0))
+		report.Description = &description
+		r.noteChanges(d, description.Changes+description.Restarts)
+		d.plan.UseLayout(description.Layouts)
+		r.replan(d, now)
+	}
+	if len(read) > 0 && d.life.IsOnline() {
+		d.plan.NoteRead(now)
+	}
+	return report
+}
+
+// noteChanges gives a fresh start to a device that has been configured or has restarted, and checks its address.
+func (r *roster) noteChanges(d *device, changes uint64) {
+	if changes == d.changes {
+		return
+	}
+	d.changes = changes
+	d.pacing.RenewRation()
+	address := d.place.Address()
+	if address != nil && d.life.IsOnline() {
+		d.place.SetShared(false)
+		r.probeSoon(*address)
+	}
+}
+
+func (r *roster) replan(d *device, now time.Time) {
+	d.plan.Update(d.instrument.Points(), r.config.ratesOf(d), now)
+}

@@ -1,0 +1,138 @@
+package schedule
+
+import (
+	"context"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/pace"
+)
+
+const (
+	// StaleWhileBusy is how long a device may answer "busy" before its values count as bad.
+	StaleWhileBusy = 7 * time.Second
+	// pauseAfterMiss lets the other devices go first.
+	pauseAfterMiss = time.Second
+	// delayLasts is how long a delayed response keeps other work away, unless it is asked for again.
+	delayLasts = 3 * pace.MaxWait
+	// fruitlessShare bounds the wire's time for a device that gives no value.
+	fruitlessShare = 0.035
+	// fruitlessCredit lets such a device use three seconds of that share in advance, to be identified and labelled.
+	fruitlessCredit = 85 * time.Second
+)
+
+// Work tells the pieces of work on a device apart: its polls, its chores, and each caller's request.
+type Work uint64
+
+// The loop's own work. A caller's request has a number from CallerWork.
+const (
+	Polls Work = iota + 1
+	Chores
+)
+
+// CallerWork is the work of the caller's request with a given number.
+func CallerWork(number uint64) Work { return Chores + 1 + Work(number) }
+
+// Yield tells whether a device gives no value at all.
+type Yield interface{ IsFruitless() bool }
+
+// Pacing says when one device may be given work. It waits for a device that is
+// busy, keeps to one delayed response at a time, and rations a device that gives no value.
+type Pacing struct {
+	poll, chore pace.Wait
+
+	// Most devices run one delayed response at a time, and polls would otherwise always hold it.
+	delayed      Work
+	delayedUntil time.Time
+
+	ration       pace.Budget
+	lastRationed Work
+}
+
+// Allows reports whether no other work has a delayed response running.
+func (p *Pacing) Allows(work Work, now time.Time) bool {
+	return p.delayed == work || now.After(p.delayedUntil)
+}
+
+// NoteReply keeps track of delayed responses.
+func (p *Pacing) NoteReply(work Work, code hart.ResponseCode, now time.Time) {
+	switch {
+	case code == hart.DelayStarted || code == hart.DelayRunning:
+		p.delayed = work
+		p.delayedUntil = now.Add(delayLasts)
+	case p.delayed == work:
+		p.delayed = 0
+		p.delayedUntil = time.Time{}
+	}
+}
+
+// MayPoll reports whether the device may be polled now.
+func (p *Pacing) MayPoll(now time.Time, device Yield) bool {
+	return p.poll.IsOver(now) && p.Allows(Polls, now) && p.HasRation(now, device)
+}
+
+// PollAtOnce ends any wait for the next poll.
+func (p *Pacing) PollAtOnce() { p.poll = pace.Wait{} }
+
+// PollAfterMiss holds the next poll back for a moment.
+func (p *Pacing) PollAfterMiss(now time.Time) { p.poll = pace.WaitUntil(now.Add(pauseAfterMiss)) }
+
+// PollAfterChore has the next poll wait as long as the next chore.
+func (p *Pacing) PollAfterChore() { p.poll = p.chore }
+
+// PollBusy puts the poll off, and reports true once for each StaleWhileBusy that this has gone on.
+func (p *Pacing) PollBusy(now time.Time) (isStale bool) {
+	waited := p.poll.Extend(now)
+	if waited < StaleWhileBusy {
+		return false
+	}
+	p.poll.CountFrom(now)
+	return true
+}
+
+// MayDoChore reports whether the device may be given a chore now. On a ration, every
+// other turn is left to a poll that is due, since that is what notices that values are back.
+func (p *Pacing) MayDoChore(now time.Time, device Yield, plan *Plan) bool {
+	if !p.chore.IsOver(now) || !p.Allows(Chores, now) {
+		return false
+	}
+	pollIsNext := p.lastRationed == Chores && plan.HasDue(now) && device.IsFruitless()
+	return !pollIsNext && p.HasRation(now, device)
+}
+
+// ChoreBusy puts the chore off, and reports whether it is still worth waiting for.
+func (p *Pacing) ChoreBusy(now time.Time, patience time.Duration) (waits bool) {
+	waited := p.chore.Extend(now)
+	return waited < patience
+}
+
+// ChoreDone puts the device's next chore behind those of the others.
+func (p *Pacing) ChoreDone(now time.Time) { p.chore = pace.WaitUntil(now) }
+
+// ChoreAtOnce puts the device's next chore ahead of those of the others.
+func (p *Pacing) ChoreAtOnce() { p.chore = pace.Wait{} }
+
+// ChoreGoesBefore reports whether this device has waited longer for a chore than another.
+func (p *Pacing) ChoreGoesBefore(other *Pacing) bool { return p.chore.End().Before(other.chore.End()) }
+
+// HasRation is false while a device that gives no value has used up its share of the wire.
+func (p *Pacing) HasRation(now time.Time, device Yield) bool {
+	return p.ration.Allows(now.Add(fruitlessCredit)) || !device.IsFruitless()
+}
+
+// Rationed has a device that gives no value pay for a job's time.
+func (p *Pacing) Rationed(work Work, device Yield, job pace.Job) pace.Job {
+	if !device.IsFruitless() {
+		return job
+	}
+	return p.ration.Charge(fruitlessShare, func(ctx context.Context) {
+		p.lastRationed = work
+		job(ctx)
+	})
+}
+
+// RenewRation is for a device that may behave differently from now on.
+func (p *Pacing) RenewRation() {
+	p.ration = pace.Budget{}
+	p.lastRationed = 0
+}

@@ -1,0 +1,75 @@
+package pace
+
+import (
+	"context"
+	"time"
+)
+
+// Job is a piece of work that has been chosen to go next. Nil is no work.
+type Job func(context.Context)
+
+// Bid is the next job of one kind of work, and that kind's claim on the time.
+type Bid struct {
+	Job    Job
+	Weight int
+}
+
+// Shares divides time among up to four kinds of work by their weights. A kind
+// saves up nothing while it is idle, but goes next when it wakes.
+type Shares struct {
+	used [4]time.Duration
+}
+
+// Pick returns the job of the kind that is furthest behind, the first of equals. Each kind always bids in the same place.
+func (s *Shares) Pick(bids ...Bid) Job {
+	best := -1
+	for i, b := range bids {
+		if b.Job != nil && (best < 0 || s.used[i] < s.used[best]) {
+			best = i
+		}
+	}
+	if best < 0 {
+		return nil
+	}
+	winner := bids[best]
+	return func(ctx context.Context) {
+		floor := s.used[best]
+		for i := range s.used {
+			s.used[i] = max(s.used[i]-floor, 0)
+		}
+		began := time.Now()
+		winner.Job(ctx)
+		s.used[best] += max(time.Since(began), time.Millisecond) / time.Duration(winner.Weight)
+	}
+}
+
+// minJobTime keeps budgets meaningful on links where a transaction takes almost no time.
+const minJobTime = 50 * time.Millisecond
+
+// Budget holds a kind of work to a share of the time, whether or not there is other work.
+type Budget struct {
+	paidAt time.Time // when the work done so far will have been paid for
+}
+
+// Allows reports whether the work done so far has been paid for by a given time.
+func (b *Budget) Allows(by time.Time) bool { return !by.Before(b.paidAt) }
+
+// Forgive writes off what would not have been paid for by a given time.
+func (b *Budget) Forgive(by time.Time) {
+	if b.paidAt.After(by) {
+		b.paidAt = by
+	}
+}
+
+// Charge wraps a job so that its time is paid for.
+func (b *Budget) Charge(share float64, job Job) Job {
+	return func(ctx context.Context) {
+		began := time.Now()
+		job(ctx)
+		if b.paidAt.Before(began) {
+			b.paidAt = began
+		}
+		spent := max(time.Since(began), minJobTime)
+		b.paidAt = b.paidAt.Add(time.Duration(float64(spent) / share))
+	}
+}
