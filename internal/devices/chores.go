@@ -39,6 +39,10 @@ type chore struct {
 
 func (c *chore) putAside() bool { return c.unsupported || c.pause > 0 }
 
+func (c *chore) wasDoneSince(t time.Time) bool {
+	return c.answered && c.failures == 0 && c.triedAt.After(t)
+}
+
 func (c *chore) isRetryDue(now time.Time) bool {
 	return !c.unsupported && c.pause > 0 && !now.Before(c.triedAt.Add(c.pause))
 }

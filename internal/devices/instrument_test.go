@@ -255,6 +255,21 @@ func TestLookAlikeSlotsAreConfirmedWhileTheFlagIsStuck(t *testing.T) {
 	Equal(t, "when it is refused", b.hears(mapping, "1040"), "pv=none °C bad, sv=none °C bad")
 }
 
+func TestASlotIsConfirmedWhenRoutineChecksFallBehind(t *testing.T) {
+	const byOwnCodes = "0040 00 00 40 20 3F800000 C0 01 40 20 40000000 C0"
+	mapping := hart.Request{Command: 50}
+	b := found(6, 1)
+	b.hears(mapping, "0040 00 01 FA FA")
+	b.wait(80 * time.Second)
+	Equal(t, "while the last check holds", b.hears(b.poll(), byOwnCodes), "pv=1 °C good, sv=2 °C good")
+	b.wait(20 * time.Second)
+	Equal(t, "afterwards", b.hears(b.poll(), byOwnCodes), "")
+	Equal(t, "with the same mapping", b.hears(mapping, "0040 00 01 FA FA"), "pv=1 °C good, sv=2 °C good")
+	b.wait(100 * time.Second)
+	b.hears(b.poll(), byOwnCodes)
+	Equal(t, "with another", b.hears(mapping, "0040 01 00 FA FA"), "pv=none °C bad, sv=none °C bad")
+}
+
 func TestOtherDeviceVariablesGoByTheirNumber(t *testing.T) {
 	b := mapped(7, 3, "02 00 FA FA")
 	all, err := b.Resolve(nil)

@@ -210,11 +210,26 @@ func (in *Instrument) mayBeAnother(e evidence) bool {
 	return !e.point.wasRead() || in.slotsLookAlike() || e.hasJumped() && !knowsAllVariables
 }
 
-// checksFor lists what must be read before an entry can be given its name and unit.
+// mappingVouches is how long a check of the mapping holds while the change flag is set. Routine checks
+// renew it in time, unless the loop is so crowded that their share of the wire is not enough.
+const mappingVouches = 90 * time.Second
+
+// mappingIsOverdue reports whether the device may have had another mapping for long, with nothing to announce it.
+func (in *Instrument) mappingIsOverdue(now time.Time) bool {
+	since := now.Add(-mappingVouches)
+	byCounter := in.identity.HasCounter && in.chores.of(hart.ReadIdentity).wasDoneSince(since)
+	isChecked := byCounter || in.chores.of(hart.ReadAssignments).wasDoneSince(since)
+	return in.mapping != nil && in.status&hart.ConfigChanged != 0 && !isChecked
+}
+
+// checksFor lists what must be read before an entry can be given its name, slot and unit.
 func (in *Instrument) checksFor(e evidence) (checks []hart.Command) {
 	p := e.point
+	if p.slot != noSlot && in.mappingIsOverdue(e.at) {
+		checks = append(checks, hart.ReadAssignments)
+	}
 	if !e.isBySlot() {
-		return nil
+		return checks
 	}
 	changed := e.hasChangedKind()
 	// While the flag is set, it cannot announce a further change.

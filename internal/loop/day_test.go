@@ -104,8 +104,8 @@ func (o *oracle) judge(reading *pb.Reading, v *pb.Variable) string {
 		transit = 5 * time.Second
 		// A stopped time stamp shows after two of its steps.
 		cacheNoticed = 70 * time.Second
-		// With the flag stuck on, a variable that is read by its own code keeps its old slot until a routine check.
-		remapNoticed = 2 * time.Minute
+		// With the flag stuck on, a variable that is read by its own code keeps its old slot until the next check.
+		remapNoticed = 90 * time.Second
 	)
 	known, at, bits := o.truths[reading.GetDeviceId()], reading.GetTime().AsTime(), int(v.GetValue())
 	code, age := bits>>secondBits&(1<<codeBits-1), at.Sub(o.began)-time.Duration(bits&(1<<secondBits-1))*time.Second
