@@ -1,0 +1,68 @@
+package schedule_test
+
+import (
+	"context"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop/schedule"
+	. "github.com/hartgate/hartgate/internal/testkit"
+)
+
+type fruitless bool
+
+func (f fruitless) IsFruitless() bool { return bool(f) }
+
+func TestADelayedResponseKeepsOtherWorkAway(t *testing.T) {
+	var p schedule.Pacing
+	caller := schedule.CallerWork(0)
+	p.NoteReply(caller, hart.DelayStarted, start)
+	Equal(t, "the caller", p.Allows(caller, after(1)), true)
+	Equal(t, "another caller", p.Allows(schedule.CallerWork(1), after(1)), false)
+	Equal(t, "a poll", p.MayPoll(after(1), fruitless(false)), false)
+	Equal(t, "a chore", p.MayDoChore(after(1), fruitless(false), new(schedule.Plan)), false)
+	Equal(t, "a poll, if the caller has given up", p.MayPoll(after(7), fruitless(false)), true)
+	p.NoteReply(caller, hart.Success, after(1))
+	Equal(t, "a poll, after the result", p.MayPoll(after(1), fruitless(false)), true)
+}
+
+func TestABusyDeviceIsStaleOnceEverySevenSeconds(t *testing.T) {
+	var p schedule.Pacing
+	for second := range 16 {
+		Equal(t, "stale", p.PollBusy(after(float64(second))), second == 7 || second == 14)
+	}
+	Equal(t, "polled at once", p.MayPoll(after(15), fruitless(false)), false)
+	p.PollAtOnce()
+	Equal(t, "polled once it has answered", p.MayPoll(after(15), fruitless(false)), true)
+}
+
+func TestADeviceWithoutValuesIsRationed(t *testing.T) {
+	for device, want := range map[fruitless]int{false: 1000, true: 38} {
+		synctest.Test(t, func(t *testing.T) {
+			var p schedule.Pacing
+			polls := 0
+			for end := time.Now().Add(1000 * time.Second); time.Now().Before(end); {
+				wait := func(context.Context) { time.Sleep(time.Second) }
+				if p.MayPoll(time.Now(), device) {
+					polls++
+					wait = p.Rationed(schedule.Polls, device, wait)
+				}
+				wait(t.Context())
+			}
+			Equal(t, "seconds of polling in 1,000: 3.5 %, and three in advance", polls, want)
+		})
+	}
+}
+
+func TestOnARationChoresLeaveEveryOtherTurnToAPoll(t *testing.T) {
+	var p schedule.Pacing
+	plan := served(nil, level)
+	now := time.Now()
+	for _, work := range []schedule.Work{schedule.Chores, schedule.Polls} {
+		p.Rationed(work, fruitless(true), func(context.Context) {})(t.Context())
+		plan.MakeDue(now)
+		Equal(t, "a chore may follow", p.MayDoChore(now, fruitless(true), plan), work == schedule.Polls)
+	}
+}
