@@ -1,7 +1,6 @@
 package control
 
 import (
-	"bytes"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -9,162 +8,192 @@ import (
 	"slices"
 	"strings"
 
-	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/types/known/structpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/parameters"
+	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/suggest"
 )
 
-// command is an action or a raw command.
+// Act runs an action of the device's profile. With an error it may also return the record.
+func (c *Controller) Act(ctx context.Context, r *pb.RunActionRequest) (*pb.AuditRecord, error) {
+	return c.perform(ctx, pb.AuditKind_AUDIT_KIND_ACTION, r, func(ch *change) (procedure, error) { return validateAction(ch, r) })
+}
+
+// SendRaw sends any command, once. With an error it may also return the record.
+func (c *Controller) SendRaw(ctx context.Context, r *pb.SendCommandRequest) (*pb.AuditRecord, error) {
+	return c.perform(ctx, pb.AuditKind_AUDIT_KIND_COMMAND, r, func(ch *change) (procedure, error) { return validateRaw(ch, r) })
+}
+
+// command is the procedure for an action or a raw command.
 type command struct {
-	*attempt
+	change  *change
+	session *session
+
 	request      hart.Request
 	repeat       loop.Repeat
 	affects      []*profile.Block
 	results      []*profile.Field
 	allowCurrent bool
+
+	reply hart.Reply
+	err   error // of sending it
 }
 
-// Act runs an action of the device's profile. With an error it may also return the record.
-func (c *Controller) Act(ctx context.Context, r *pb.RunActionRequest) (*pb.AuditRecord, error) {
-	return c.perform(ctx, pb.AuditKind_AUDIT_KIND_ACTION, r, func(a *attempt) (work, error) {
-		action := a.Profile.Action(strings.ToLower(r.GetName()))
-		if action == nil || action.Since > a.Identity.Revision {
-			var known []string
-			for _, offered := range parameters.Actions(a.Target) {
-				known = append(known, offered.GetName())
-			}
-			return nil, failure(codes.NotFound, "this device has no action %.100q%s", r.GetName(), suggest.Among(r.GetName(), known))
+func validateAction(ch *change, r *pb.RunActionRequest) (*command, error) {
+	action, err := findAction(ch.session.target, r.GetName())
+	if err != nil {
+		return nil, err
+	}
+	err = ch.caller.Need(parameters.RoleOf(action.Role))
+	if err != nil {
+		return nil, err
+	}
+	arguments, err := readArguments(action, r.GetArguments())
+	if err != nil {
+		return nil, err
+	}
+	request, sent, err := action.Request(arguments)
+	if err != nil {
+		return nil, failure.Invalid.Errorf("%.400v", err)
+	}
+	ch.record.Action = action.Name
+	ch.record.Arguments = parameters.Messages(sent)
+	return &command{
+		change: ch, session: ch.session, request: request, repeat: loop.Repeat(action.Repeatable),
+		affects: action.Affects, results: action.Results,
+	}, nil
+}
+
+func findAction(t plant.Target, name string) (*profile.Action, error) {
+	action := t.Profile.Action(strings.ToLower(name))
+	if action != nil && action.Since <= t.Identity.Revision {
+		return action, nil
+	}
+	var known []string
+	for _, offered := range parameters.Actions(t) {
+		known = append(known, offered.GetName())
+	}
+	return nil, failure.Missing.Errorf("this device has no action %.100q%s", name, suggest.Among(name, known))
+}
+
+// readArguments lets an unknown name through, since the action refuses it with the names that it has.
+func readArguments(action *profile.Action, given map[string]*structpb.Value) (map[string]profile.Value, error) {
+	arguments := map[string]profile.Value{}
+	for name, message := range given {
+		field := new(profile.Field)
+		i := slices.IndexFunc(action.Arguments, func(f *profile.Field) bool { return f.Name == name })
+		if i >= 0 {
+			field = action.Arguments[i]
 		}
-		if err := a.caller.Need(parameters.RoleOf(action.Role)); err != nil {
-			return nil, err
-		}
-		arguments := map[string]profile.Value{}
-		for name, given := range r.GetArguments() {
-			field := new(profile.Field) // an unknown name is refused below
-			if i := slices.IndexFunc(action.Arguments, func(f *profile.Field) bool { return f.Name == name }); i >= 0 {
-				field = action.Arguments[i]
-			}
-			var err error
-			if arguments[name], err = parameters.ValueOf(field, given); err != nil {
-				return nil, invalid("%.100s: %v", name, err)
-			}
-		}
-		request, sent, err := action.Request(arguments)
+		value, err := parameters.ValueOf(field, message)
 		if err != nil {
-			return nil, invalid("%.400v", err)
+			return nil, failure.Invalid.Errorf("%.100s: %v", name, err)
 		}
-		a.record.Action, a.record.Arguments = action.Name, parameters.Messages(sent)
-		return command{attempt: a, request: request, repeat: loop.Repeat(action.Repeatable), affects: action.Affects, results: action.Results}.run, nil
-	})
+		arguments[name] = value
+	}
+	return arguments, nil
 }
 
-// SendRaw sends any command, once. With an error it may also return the record.
-func (c *Controller) SendRaw(ctx context.Context, r *pb.SendCommandRequest) (*pb.AuditRecord, error) {
-	return c.perform(ctx, pb.AuditKind_AUDIT_KIND_COMMAND, r, func(a *attempt) (work, error) {
-		data, err := hex.DecodeString(strings.Join(strings.Fields(r.GetHex()), ""))
-		switch {
-		case r.Command == nil || r.GetCommand() > math.MaxUint16:
-			return nil, invalid("command: give a number from 0 to %d", math.MaxUint16)
-		case r.GetCommand() == uint32(hart.ExtendedCommand):
-			return nil, invalid("command: give the 16-bit number itself, which the gateway wraps in command 31")
-		case err != nil:
-			return nil, invalid("hex: it is not pairs of hexadecimal digits")
-		case len(data) > 0 && len(r.GetData()) > 0:
-			return nil, invalid("give either data or hex")
-		}
-		request := hart.Request{Command: hart.Command(r.GetCommand()), Data: append(data, r.GetData()...)}
-		if _, err := request.Frame(hart.Broadcast, hart.Primary); err != nil {
-			return nil, invalid("data: %v", err)
-		}
-		return command{attempt: a, request: request, repeat: loop.Once, affects: writtenBy(a.Profile, request), allowCurrent: r.GetAllowLoopCurrent()}.run, nil
-	})
+func validateRaw(ch *change, r *pb.SendCommandRequest) (*command, error) {
+	request, err := readRawRequest(r)
+	if err != nil {
+		return nil, err
+	}
+	return &command{
+		change: ch, session: ch.session, request: request, repeat: loop.Once,
+		affects: blocksChangedBy(ch.session.profile(), request), allowCurrent: r.GetAllowLoopCurrent(),
+	}, nil
 }
 
-// writtenBy lists the blocks that a raw command is known to change, so that its record can show how.
-func writtenBy(p *profile.Profile, request hart.Request) (blocks []*profile.Block) {
-	add := func(more ...*profile.Block) {
-		for _, block := range more {
-			if !slices.Contains(blocks, block) {
-				blocks = append(blocks, block)
-			}
-		}
+func readRawRequest(r *pb.SendCommandRequest) (hart.Request, error) {
+	data, err := hex.DecodeString(strings.Join(strings.Fields(r.GetHex()), ""))
+	switch {
+	case r.Command == nil || r.GetCommand() > math.MaxUint16:
+		return hart.Request{}, failure.Invalid.Errorf("command: give a number from 0 to %d", math.MaxUint16)
+	case r.GetCommand() == uint32(hart.ExtendedCommand):
+		return hart.Request{}, failure.Invalid.Errorf("command: give the 16-bit number itself, which the gateway wraps in command 31")
+	case err != nil:
+		return hart.Request{}, failure.Invalid.Errorf("hex: it is not pairs of hexadecimal digits")
+	case len(data) > 0 && len(r.GetData()) > 0:
+		return hart.Request{}, failure.Invalid.Errorf("give either data or hex")
 	}
-	for _, parameter := range p.Parameters {
-		if isWrittenBy(parameter, request) {
-			add(parameter.Block)
-			add(parameter.Affects...)
-		}
+	request := hart.Request{Command: hart.Command(r.GetCommand()), Data: append(data, r.GetData()...)}
+	_, err = request.Frame(hart.Broadcast, hart.Primary)
+	if err != nil {
+		return hart.Request{}, failure.Invalid.Errorf("data: %v", err)
 	}
-	add(actedOnBy(p, request).Affects...)
-	return blocks
+	return request, nil
 }
 
-func isWrittenBy(p *profile.Parameter, request hart.Request) bool {
-	return p.Write != nil && p.Write.Command == request.Command && bytes.HasPrefix(request.Data, p.Block.Data[:p.Block.Echo])
-}
-
-// actedOnBy is what the actions with a request's command are known to change.
-func actedOnBy(p *profile.Profile, request hart.Request) (all profile.Effects) {
-	for _, action := range p.Actions {
-		if action.Command == request.Command {
-			all.Changes = append(all.Changes, action.Changes...)
-			all.Affects = append(all.Affects, action.Affects...)
-		}
+func (c *command) read(ctx context.Context) ([]*pb.SentCommand, error) {
+	if !c.session.target.Device.GetOnline() {
+		return nil, loop.ErrOffline
 	}
-	return all
-}
-
-func (c command) run(ctx context.Context) error {
-	if !c.Device.GetOnline() {
-		return loop.ErrOffline
+	err := c.session.readAffected(ctx, c.affects)
+	if err != nil {
+		return nil, err
 	}
-	if err := c.readAffected(ctx, c.affects); err != nil {
-		return err
-	}
-	if c.request.Command == hart.WritePollAddress {
-		var before []byte
-		if b := c.blocks[profile.Query{Command: hart.ReadLoopConfig}.Key()]; b != nil {
-			before = b.before
-		}
-		if err := c.guardAddress(ctx, before, c.request.Data, c.allowCurrent); err != nil {
-			return err
-		}
+	err = c.change.guardCommand(ctx, c.request, c.writtenBlock(), c.allowCurrent)
+	if err != nil {
+		return nil, err
 	}
 	commands := []*pb.SentCommand{describeRequest(c.request)}
-	if c.dryRun {
-		c.record.Commands = commands
-		return nil
+	if c.change.isDryRun {
+		c.change.record.Commands = commands
 	}
-	ctx, err := c.intend(ctx, commands)
-	if err != nil {
-		return err
+	return commands, nil
+}
+
+// writtenBlock is what the device holds in the block that the command writes, or nil if none is known or has been read.
+func (c *command) writtenBlock() []byte {
+	for _, p := range c.session.profile().Parameters {
+		if isWrittenBy(p, c.request) {
+			return c.session.before(p.Block)
+		}
 	}
-	reply, err := c.send(ctx, c.request, c.repeat)
+	return nil
+}
+
+func (c *command) send(ctx context.Context) {
+	c.reply, c.err = c.session.send(ctx, c.request, c.repeat)
+}
+
+// isRejected reports whether the device has certainly not acted.
+func (c *command) isRejected() bool { return c.err != nil && !errors.Is(c.err, loop.ErrUnanswered) }
+
+func (c *command) readBack(ctx context.Context) {
+	if c.isRejected() {
+		return
+	}
+	for _, block := range c.affects {
+		_, _ = c.session.readAfter(ctx, block) // without this reading, the record lacks the effect
+	}
+}
+
+func (c *command) judge(ctx context.Context) {
+	number := c.request.Command
 	switch {
-	case errors.Is(err, loop.ErrUnanswered):
-		c.end(pb.Outcome_OUTCOME_UNKNOWN, unknownCode, "no final reply came to command %d, so the device may or may not have carried it out", c.request.Command)
-	case err != nil:
-		c.end(pb.Outcome_OUTCOME_REJECTED, codeOf(err), "%v", err)
-		return nil
-	case reply.Code != hart.Success:
-		c.end(pb.Outcome_OUTCOME_APPLIED, codes.OK, "the device warns: %s", c.Profile.Meaning(c.request.Command, reply.Code))
+	case c.isRejected():
+		c.change.setOutcome(pb.Outcome_OUTCOME_REJECTED, failure.KindOf(c.err), "%v", c.err)
+		return
+	case c.err != nil:
+		c.change.setOutcome(pb.Outcome_OUTCOME_UNKNOWN, failure.Uncertain, "no final reply came to command %d, so the device may or may not have carried it out", number)
+	case c.reply.Code != hart.Success:
+		c.change.setOutcome(pb.Outcome_OUTCOME_APPLIED, failure.None, "the device warns: %s", c.session.profile().Meaning(number, c.reply.Code))
 	default:
-		c.end(pb.Outcome_OUTCOME_APPLIED, codes.OK, "")
+		c.change.setOutcome(pb.Outcome_OUTCOME_APPLIED, failure.None, "")
 	}
 	results := map[string]profile.Value{}
 	for _, f := range c.results {
-		results[f.Name], _ = f.Decode(reply.Data, c.Live()) // what the reply lacks is left out
+		results[f.Name], _ = f.Decode(c.reply.Data, c.session.live()) // a result that the reply lacks is left out
 	}
-	c.record.Results = parameters.Messages(results)
-	for _, block := range c.affects {
-		_, _ = c.readAfter(ctx, block) // the record then lacks the effect
-	}
-	held, missed := c.rawWrites(c.request)
-	c.accountFor(ctx, cause{written: append(held, missed...), acted: actedOnBy(c.Profile, c.request)})
-	return nil
+	c.change.record.Results = parameters.Messages(results)
+	held, missed := c.session.rawWrites(c.request)
+	c.session.accountFor(ctx, cause{written: append(held, missed...), acted: effectsOfActions(c.session.profile(), c.request)})
 }

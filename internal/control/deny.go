@@ -12,10 +12,11 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
-	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/types/known/structpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/control/failure"
 )
 
 // Denied attempts are recorded at a limited rate, so that nobody can fill the
@@ -28,87 +29,112 @@ const (
 	deniedText, deniedChanges = 200, 10
 )
 
-type denials struct {
-	mu      sync.Mutex
-	byActor map[string]*allowance
-}
-
-type allowance struct {
-	*rate.Limiter
-	passedOver int
-}
-
-// allow also returns how many attempts were passed over since the last that it allowed.
-func (d *denials) allow(actor string) (passedOver int, ok bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	a := d.byActor[actor]
-	if a == nil {
-		every := actorDenialEvery
-		if actor == "" {
-			every = strangerDenialEvery
-		}
-		if a = (&allowance{Limiter: rate.NewLimiter(rate.Every(every), denialBurst)}); d.byActor == nil {
-			d.byActor = map[string]*allowance{}
-		}
-		d.byActor[actor] = a
-	}
-	if !a.Allow() {
-		a.passedOver++
-		return 0, false
-	}
-	passedOver, a.passedOver = a.passedOver, 0
-	return passedOver, true
-}
-
-func shorten(text string) string {
-	return strings.ToValidUTF8(fmt.Sprintf("%.*s", deniedText, text), "?")
-}
-
 // Deny records that a caller was refused a request for a change. It ignores other requests.
 func (c *Controller) Deny(ctx context.Context, caller access.Caller, message any, cause error) {
 	r, isChange := message.(request)
 	if !isChange {
 		return
 	}
-	passedOver, ok := c.denials.allow(caller.Name)
-	if !ok {
+	passedOver, isAllowed := c.denials.allow(caller.Name)
+	if !isAllowed {
 		return
 	}
-	record := c.newRecord(ctx, pb.AuditKind_AUDIT_KIND_RESTORE, caller, nil)
-	record.Outcome, record.StatusCode, record.Detail = pb.Outcome_OUTCOME_DENIED, uint32(codes.PermissionDenied), shorten(cause.Error())
-	record.Reason, record.RequestId = shorten(r.GetReason()), shorten(r.GetRequestId())
+	kind := failure.Denied
 	if errors.Is(cause, access.ErrUnauthenticated) {
-		record.StatusCode = uint32(codes.Unauthenticated)
+		kind = failure.Unauthenticated
 	}
+	detail := shorten(cause.Error())
 	if passedOver > 0 {
-		record.Detail += fmt.Sprintf(". %d earlier attempts were not recorded, as there were too many", passedOver)
+		detail += fmt.Sprintf(". %d earlier attempts were not recorded, as there were too many", passedOver)
 	}
-	if d, err := c.Plant.Device(r.GetId(), caller.Sees); err == nil {
+	record := c.trail.newRecord(ctx, pb.AuditKind_AUDIT_KIND_UNSPECIFIED, caller)
+	describeDenied(record, r)
+	c.trail.setOutcome(record, pb.Outcome_OUTCOME_DENIED, kind, detail)
+	d, err := c.plant.Device(r.GetId(), caller.Sees)
+	if err == nil {
 		identify(record, d)
 	}
+	c.trail.closeDenied(ctx, record)
+}
+
+// describeDenied puts into a record what a request has asked for.
+func describeDenied(record *pb.AuditRecord, r request) {
+	record.Reason = shorten(r.GetReason())
+	record.RequestId = shorten(r.GetRequestId())
 	switch r := r.(type) {
 	case *pb.UpdateParametersRequest:
 		record.Kind = pb.AuditKind_AUDIT_KIND_WRITE
-		names := slices.Sorted(maps.Keys(r.GetValues()))
-		for _, name := range names[:min(len(names), deniedChanges)] {
-			change := &pb.Change{Name: shorten(name)}
-			if v := r.GetValues()[name]; v.GetStructValue() == nil && v.GetListValue() == nil && len(v.GetStringValue()) <= deniedText && isFinite(v.GetNumberValue()) && v.GetKind() != nil {
-				change.Requested = v
-			}
-			record.Changes = append(record.Changes, change)
-		}
+		record.Changes = deniedValues(r.GetValues())
 	case *pb.RunActionRequest:
-		record.Kind, record.Action = pb.AuditKind_AUDIT_KIND_ACTION, shorten(r.GetName())
+		record.Kind = pb.AuditKind_AUDIT_KIND_ACTION
+		record.Action = shorten(r.GetName())
 	case *pb.SendCommandRequest:
-		record.Kind, record.Action = pb.AuditKind_AUDIT_KIND_COMMAND, fmt.Sprint("command ", r.GetCommand())
-	}
-	record.EndTime = record.GetTime()
-	c.Ended(record)
-	if err := c.Journal.AppendAudit(context.WithoutCancel(ctx), record); err != nil {
-		c.Log.Error("a denied attempt cannot be recorded", "error", err)
+		record.Kind = pb.AuditKind_AUDIT_KIND_COMMAND
+		record.Action = fmt.Sprint("command ", r.GetCommand())
+	case *pb.RestoreBackupRequest:
+		record.Kind = pb.AuditKind_AUDIT_KIND_RESTORE
 	}
 }
 
-// isFinite keeps out of the trail what JSON could never show.
-func isFinite(n float64) bool { return !math.IsNaN(n) && !math.IsInf(n, 0) }
+func deniedValues(values map[string]*structpb.Value) (changes []*pb.Change) {
+	names := slices.Sorted(maps.Keys(values))
+	for _, name := range names[:min(len(names), deniedChanges)] {
+		line := &pb.Change{Name: shorten(name)}
+		if isPlain(values[name]) {
+			line.Requested = values[name]
+		}
+		changes = append(changes, line)
+	}
+	return changes
+}
+
+// isPlain reports whether a value is a single short one that JSON can show.
+func isPlain(v *structpb.Value) bool {
+	isSingle := v.GetKind() != nil && v.GetStructValue() == nil && v.GetListValue() == nil
+	isFinite := !math.IsNaN(v.GetNumberValue()) && !math.IsInf(v.GetNumberValue(), 0)
+	return isSingle && isFinite && len(v.GetStringValue()) <= deniedText
+}
+
+func shorten(text string) string {
+	return strings.ToValidUTF8(fmt.Sprintf("%.*s", deniedText, text), "?")
+}
+
+// denials keeps each actor's allowance of recorded attempts.
+type denials struct {
+	mu      sync.Mutex
+	byActor map[string]*allowance
+}
+
+type allowance struct {
+	limiter    *rate.Limiter
+	passedOver int
+}
+
+// allow also returns how many attempts were passed over since the last that it allowed.
+func (d *denials) allow(actor string) (passedOver int, isAllowed bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	a := d.allowanceOf(actor)
+	isAllowed = a.limiter.Allow()
+	if !isAllowed {
+		a.passedOver++
+		return 0, false
+	}
+	passedOver = a.passedOver
+	a.passedOver = 0
+	return passedOver, true
+}
+
+func (d *denials) allowanceOf(actor string) *allowance {
+	if d.byActor == nil {
+		d.byActor = map[string]*allowance{}
+	}
+	if d.byActor[actor] == nil {
+		every := actorDenialEvery
+		if actor == "" {
+			every = strangerDenialEvery
+		}
+		d.byActor[actor] = &allowance{limiter: rate.NewLimiter(rate.Every(every), denialBurst)}
+	}
+	return d.byActor[actor]
+}

@@ -1,10 +1,12 @@
 package control
 
 import (
+	"bytes"
 	"context"
 	"slices"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 )
@@ -28,7 +30,7 @@ func (c cause) explains(p *profile.Parameter, change *pb.Change) bool {
 		case written == p, written == p.UnitFrom:
 			return true
 		case isNear && p.Write == nil && !c.isLate:
-			return true // no other host can have set it
+			return true // it is read-only, so no other host can have set it
 		case isNear && written.Kind == profile.UnitCode:
 			return followsUnit(p, change)
 		}
@@ -54,50 +56,76 @@ func followsUnit(p *profile.Parameter, change *pb.Change) bool {
 }
 
 // accountFor goes through what has changed in the blocks read, beyond what the record shows already.
-func (a *attempt) accountFor(ctx context.Context, c cause) {
+func (s *session) accountFor(ctx context.Context, c cause) {
 	var others []*pb.Change
-	for _, block := range a.Profile.Blocks {
-		b := a.blocks[block.Key()]
-		if b == nil || b.after == nil {
+	for _, block := range s.profile().Blocks {
+		if s.after(block) == nil {
 			continue
 		}
-		for _, change := range differences(block, b.before, b.after, a.Identity.Revision, a.Live()) {
-			shown := slices.ContainsFunc(a.record.GetChanges(), func(own *pb.Change) bool { return own.GetName() == change.GetName() && own.GetAfter() != nil })
+		for _, found := range edit.Differences(s.target.Description, block, s.before(block), s.after(block)) {
+			isShown := slices.ContainsFunc(s.record.GetChanges(), func(own *pb.Change) bool { return own.GetName() == found.GetName() && own.GetAfter() != nil })
 			switch {
-			case shown:
-			case c.explains(a.Profile.Parameter(change.GetName()), change):
-				a.record.Changes = append(a.record.Changes, change)
+			case isShown:
+			case c.explains(s.profile().Parameter(found.GetName()), found):
+				s.record.Changes = append(s.record.Changes, found)
 			default:
-				others = append(others, change)
+				others = append(others, found)
 			}
 		}
 	}
 	if others != nil {
-		a.observe(ctx, a.device, a.Target, others, "found on reading back the change that it follows, whose request does not account for it")
+		s.watch.Observe(ctx, s.target, others, "found on reading back the change that it follows, whose request does not account for it")
 	}
 }
 
 // rawWrites sorts the parameters to which a raw command gives another value, by whether the device holds that now.
-func (a *attempt) rawWrites(request hart.Request) (held, missed []*profile.Parameter) {
-	for _, p := range a.Profile.Parameters {
-		b := a.blocks[p.Block.Key()]
+func (s *session) rawWrites(request hart.Request) (held, missed []*profile.Parameter) {
+	live := s.live()
+	for _, p := range s.profile().Parameters {
+		b := s.touched(p.Block)
 		if b == nil || !isWrittenBy(p, request) {
 			continue
 		}
 		written := p.Write.Apply(b.before, request.Data)
-		old, _ := p.Decode(b.before, a.Live()) // what cannot be decoded is absent
-		sent, _ := p.Decode(written, a.Live())
-		now, _ := p.Decode(b.after, a.Live())
-		unit := p.UnitIn(written, a.Live())
+		old := edit.ValueIn(p, b.before, live)
+		sent := edit.ValueIn(p, written, live)
+		now := edit.ValueIn(p, b.after, live)
+		unit := p.UnitIn(written, live)
 		switch {
-		case sent == old && unit == p.UnitIn(b.before, a.Live()):
-		case unit == p.UnitIn(b.after, a.Live()) && (now == sent || isRounded(p, old, sent, now)):
+		case sent == old && unit == p.UnitIn(b.before, live):
+		case unit == p.UnitIn(b.after, live) && (now == sent || isRounded(p, old, sent, now)):
 			held = append(held, p)
 		default:
 			missed = append(missed, p)
 		}
 	}
 	return held, missed
+}
+
+// blocksChangedBy lists the blocks that a raw command is known to change, so that its record can show how.
+func blocksChangedBy(p *profile.Profile, request hart.Request) (blocks []*profile.Block) {
+	for _, parameter := range p.Parameters {
+		if isWrittenBy(parameter, request) {
+			blocks = addBlocks(blocks, parameter.Block)
+			blocks = addBlocks(blocks, parameter.Affects...)
+		}
+	}
+	return addBlocks(blocks, effectsOfActions(p, request).Affects...)
+}
+
+func isWrittenBy(p *profile.Parameter, request hart.Request) bool {
+	return p.Write != nil && p.Write.Command == request.Command && bytes.HasPrefix(request.Data, p.Block.Data[:p.Block.Echo])
+}
+
+// effectsOfActions is what the actions with a request's command are known to change.
+func effectsOfActions(p *profile.Profile, request hart.Request) (all profile.Effects) {
+	for _, action := range p.Actions {
+		if action.Command == request.Command {
+			all.Changes = append(all.Changes, action.Changes...)
+			all.Affects = append(all.Affects, action.Affects...)
+		}
+	}
+	return all
 }
 
 // isRounded reports whether a number is what a device may have made of the one that was sent.

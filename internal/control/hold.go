@@ -3,28 +3,17 @@ package control
 import (
 	"context"
 	"slices"
+	"sync"
 
-	"google.golang.org/grpc/codes"
+	"github.com/hartgate/hartgate/internal/control/failure"
 )
 
 // Hold waits until no change that has begun is left on some loops, and lets none begin there until it is released.
 // Only one caller may hold at a time.
 func (c *Controller) Hold(ctx context.Context, loops []string) (release func(), err error) {
-	setHeld := func(held []string) (begun []chan struct{}) {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.held = held
-		for a, ended := range c.begun {
-			if slices.Contains(held, a.record.GetLoop()) {
-				begun = append(begun, ended)
-			}
-		}
-		return begun
-	}
-	release = func() { setHeld(nil) }
-	begun := setHeld(loops)
-	for _, ended := range begun {
-		c.Log.Info("the reload waits for a change that has begun")
+	release = func() { c.holds.set(nil) }
+	for _, ended := range c.holds.set(loops) {
+		c.log.Info("the reload waits for a change that has begun")
 		select {
 		case <-ended:
 		case <-ctx.Done():
@@ -35,22 +24,51 @@ func (c *Controller) Hold(ctx context.Context, loops []string) (release func(), 
 	return release, nil
 }
 
-// markBegun makes a reload wait for the attempt, unless one is waiting already.
-func (a *attempt) markBegun() error {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if slices.Contains(a.held, a.record.GetLoop()) {
-		return failure(codes.Unavailable, "nothing was sent, because the loop is about to restart with new settings; try again")
+// holds keeps a reload and the changes on its loops apart.
+type holds struct {
+	mu    sync.Mutex
+	held  []string               // the loops that a reload is waiting for
+	begun map[string]begunChange // those with an intent, by record
+}
+
+type begunChange struct {
+	loop  string
+	ended chan struct{}
+}
+
+// set replaces the loops that are held, and returns the ends of the changes that have begun on them.
+func (h *holds) set(loops []string) (ends []<-chan struct{}) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.held = loops
+	for _, change := range h.begun {
+		if slices.Contains(loops, change.loop) {
+			ends = append(ends, change.ended)
+		}
 	}
-	a.begun[a] = make(chan struct{})
+	return ends
+}
+
+// begin makes a reload wait for a change, unless one is waiting already.
+func (h *holds) begin(record, loop string) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if slices.Contains(h.held, loop) {
+		return failure.Unavailable.Errorf("nothing was sent, because the loop is about to restart with new settings; try again")
+	}
+	if h.begun == nil {
+		h.begun = map[string]begunChange{}
+	}
+	h.begun[record] = begunChange{loop, make(chan struct{})}
 	return nil
 }
 
-func (a *attempt) markEnded() {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if ended := a.begun[a]; ended != nil {
-		close(ended)
-		delete(a.begun, a)
+// end does nothing for a change that has not begun.
+func (h *holds) end(record string) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if change, hasBegun := h.begun[record]; hasBegun {
+		close(change.ended)
+		delete(h.begun, record)
 	}
 }

@@ -6,138 +6,104 @@ import (
 	"context"
 	"time"
 
-	"google.golang.org/grpc/codes"
-
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/control/backup"
+	"github.com/hartgate/hartgate/internal/control/failure"
 )
 
-// operationsKept is how long a restore that has ended stays in memory. After that only its record tells of it.
-const operationsKept = time.Hour
-
-// operation is a restore. All but done is guarded by the controller's lock.
-type operation struct {
-	id, loop string
-	request  requestKey
-	digest   []byte
-	done     chan struct{}
-	progress [2]int
-	record   *pb.AuditRecord
-	err      error
-	endedAt  time.Time
-}
-
-// Restore validates a backup, and begins to write it in the background.
+// Restore authorises and validates a backup, and takes the other steps of its write in the background.
 func (c *Controller) Restore(ctx context.Context, r *pb.RestoreBackupRequest) (*pb.Operation, error) {
 	const kind = pb.AuditKind_AUDIT_KIND_RESTORE
-	key := requestKey{access.From(ctx).Name, r.GetRequestId()}
-	if running := c.runningRestore(key); running != nil {
+	wait := r.GetWait().AsDuration()
+	running := c.operations.running(requestKey{access.From(ctx).Name, r.GetRequestId()})
+	if running != nil {
 		if !bytes.Equal(running.digest, digest(kind, r)) {
 			return nil, errOtherRequest
 		}
-		return c.Operation(ctx, running.id, r.GetWait().AsDuration())
+		return c.Operation(ctx, running.id, wait)
 	}
-	a, earlier, err := c.begin(ctx, kind, r)
-	if a == nil {
-		return ended(earlier), err
+	ch, earlier, err := c.authorise(ctx, kind, r)
+	if ch == nil {
+		return operationOf(earlier), err
 	}
-	edits, err := backupEdits(a.Target, r.GetBackup(), r.GetIncludeIdentity())
-	w := &write{attempt: a, steps: planSteps(a.Profile, edits), allowCurrent: r.GetAllowLoopCurrent(), isRestore: true}
-	if err == nil {
-		err = w.needRoles(edits)
-	}
-	var op *operation
-	if err == nil {
-		op, err = c.register(a, key, 2*len(w.steps))
-	}
+	op, err := c.startRestore(ch, r)
 	if err != nil {
-		a.release()
+		ch.release()
 		return nil, err
 	}
-	go func() { // the attempt is a task until it is released
-		defer a.release()
-		record, err := a.carryOut(c.life(), w.run)
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		op.record, op.err, op.endedAt = record, err, time.Now()
-		close(op.done)
+	return c.Operation(ctx, op.id, wait)
+}
+
+// startRestore releases the change when the restore has ended, unless it fails to start.
+func (c *Controller) startRestore(ch *change, r *pb.RestoreBackupRequest) (*operation, error) {
+	w, err := validateRestore(ch, r)
+	if err != nil {
+		return nil, err
+	}
+	op, err := c.operations.add(ch.record, w.total)
+	if err != nil {
+		return nil, err
+	}
+	w.progress = op.advance
+	go func() {
+		defer ch.release() // which is what Close waits for
+		record, err := ch.carryOut(c.life(), w)
+		op.end(record, err)
 	}()
-	return c.Operation(ctx, op.id, r.GetWait().AsDuration())
-}
-
-func (c *Controller) runningRestore(key requestKey) *operation {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, op := range c.operations {
-		if key.id != "" && op.request == key && op.endedAt.IsZero() {
-			return op
-		}
-	}
-	return nil
-}
-
-func (c *Controller) register(a *attempt, key requestKey, total int) (*operation, error) {
-	const mostKept = 1000
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for id, op := range c.operations {
-		if !op.endedAt.IsZero() && (time.Since(op.endedAt) > operationsKept || len(c.operations) >= mostKept) {
-			delete(c.operations, id)
-		}
-	}
-	if len(c.operations) >= mostKept {
-		return nil, failure(codes.ResourceExhausted, "%d restores are under way; try again later", mostKept)
-	}
-	op := &operation{
-		id: a.record.GetId(), loop: a.record.GetLoop(), request: key, digest: a.record.GetRequestDigest(),
-		done: make(chan struct{}), progress: [2]int{0, total},
-	}
-	c.operations[op.id] = op
-	a.progress = func(done, total int) {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		op.progress = [2]int{done, total}
-	}
 	return op, nil
+}
+
+func validateRestore(ch *change, r *pb.RestoreBackupRequest) (*write, error) {
+	edits, err := backup.Edits(ch.session.target.Description, r.GetBackup(), r.GetIncludeIdentity())
+	if err != nil {
+		return nil, err
+	}
+	w := newWrite(ch, edits, r.GetAllowLoopCurrent())
+	w.isRestore = true
+	ch.session.waitsForRoom = true // in the background, no caller is there to try again
+	return w, needRoles(ch.caller, edits)
 }
 
 // Operation returns the state of a restore, after waiting up to the given time for its end.
 func (c *Controller) Operation(ctx context.Context, id string, wait time.Duration) (*pb.Operation, error) {
-	c.mu.Lock()
-	op := c.operations[id]
-	c.mu.Unlock()
+	op := c.operations.find(id)
 	if op == nil {
-		record, err := c.Journal.AuditRecord(ctx, id)
-		if err == nil && record.GetKind() != pb.AuditKind_AUDIT_KIND_RESTORE {
-			err = failure(codes.NotFound, "there is no operation %.100q", id)
-		}
-		return ended(record), cmp.Or(err, access.From(ctx).NeedLoop(record.GetLoop()))
+		return c.recordedOperation(ctx, id)
 	}
-	if err := access.From(ctx).NeedLoop(op.loop); err != nil {
+	err := access.From(ctx).NeedLoop(op.loop)
+	if err != nil {
 		return nil, err
 	}
 	select {
-	case <-op.done:
+	case <-op.ended:
 	case <-time.After(wait):
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	m := &pb.Operation{Id: id, Done: !op.endedAt.IsZero(), Record: op.record, Progress: &pb.Progress{Done: uint32(op.progress[0]), Total: uint32(op.progress[1])}}
-	if op.err != nil {
-		m.Error = op.err.Error()
-	}
-	return m, nil
+	return op.describe(), nil
 }
 
-// ended describes a restore by its record.
-func ended(record *pb.AuditRecord) *pb.Operation {
-	m := &pb.Operation{Id: record.GetId(), Done: record.GetOutcome() != pb.Outcome_OUTCOME_PENDING}
-	if err := verdict(record); m.GetDone() {
-		if m.Record = record; err != nil {
-			m.Error = err.Error()
-		}
+// recordedOperation is for a restore that is no longer in memory.
+func (c *Controller) recordedOperation(ctx context.Context, id string) (*pb.Operation, error) {
+	record, err := c.journal.AuditRecord(ctx, id)
+	if err == nil && record.GetKind() != pb.AuditKind_AUDIT_KIND_RESTORE {
+		err = failure.Missing.Errorf("there is no operation %.100q", id)
 	}
-	return m
+	return operationOf(record), cmp.Or(err, access.From(ctx).NeedLoop(record.GetLoop()))
+}
+
+// operationOf describes a restore by its record.
+func operationOf(record *pb.AuditRecord) *pb.Operation {
+	if record.GetOutcome() == pb.Outcome_OUTCOME_PENDING {
+		return &pb.Operation{Id: record.GetId()}
+	}
+	return &pb.Operation{Id: record.GetId(), Done: true, Record: record, Error: errorText(verdict(record))}
+}
+
+func errorText(err error) string {
+	if err == nil {
+		return ""
+	}
+	return err.Error()
 }

@@ -101,7 +101,8 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	g.onClose(reader.Close)
 	policy := func() *access.Policy { return &g.config.Load().Access }
 	controller, err := control.New(ctx, control.Parts{
-		Gateway: c.Name, Plant: g.plant, Reader: reader, Journal: g.journal, Policy: policy, Log: log, Ended: meters.Audited,
+		Gateway: c.Name, Plant: g.plant, Reader: reader, Journal: g.journal, Policy: policy, Log: log,
+		StatusCode: server.StatusCode, Ended: meters.Audited,
 	})
 	if err != nil {
 		return err
@@ -115,7 +116,8 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	if c.Listen.TLS != nil {
 		backend.TLS = func() *tls.Config { return g.config.Load().Listen.TLS }
 	}
-	if g.server, err = server.New(backend); err == nil {
+	g.server, err = server.New(backend)
+	if err == nil {
 		g.applyLoops(ctx, c.Loops, true)
 	}
 	return err
@@ -142,7 +144,8 @@ func (g *Gateway) openStores(ctx context.Context, c config.Config) (history stor
 	if err != nil {
 		return history, err
 	}
-	g.stops, history.Journal = append(g.stops, g.journal.Close), g.journal
+	g.stops = append(g.stops, g.journal.Close)
+	history.Journal = g.journal
 	if c.Postgres.URL == "" {
 		return history, nil
 	}

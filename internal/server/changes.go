@@ -9,6 +9,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/control/backup"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -42,7 +43,7 @@ func (s backupService) GetBackup(ctx context.Context, r *pb.GetBackupRequest) (*
 	if err != nil {
 		return nil, err
 	}
-	return s.Control.Backup(ctx, t, fetchOptions(r))
+	return backup.Take(ctx, s.Reader, t, fetchOptions(r))
 }
 
 func (s backupService) CompareBackup(ctx context.Context, r *pb.CompareBackupRequest) (*pb.CompareBackupResponse, error) {
@@ -50,7 +51,7 @@ func (s backupService) CompareBackup(ctx context.Context, r *pb.CompareBackupReq
 	if err != nil {
 		return nil, err
 	}
-	return s.Control.Compare(ctx, t, r, fetchOptions(r))
+	return backup.Compare(ctx, s.Reader, t, r, fetchOptions(r))
 }
 
 func (s backupService) RestoreBackup(ctx context.Context, r *pb.RestoreBackupRequest) (*pb.RestoreBackupResponse, error) {
@@ -74,13 +75,16 @@ func (s auditService) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecor
 	if err != nil {
 		return nil, err
 	}
-	if q.After, err = strconv.ParseInt(after, 10, 64); err != nil && after != "" {
+	q.After, err = strconv.ParseInt(after, 10, 64)
+	if err != nil && after != "" {
 		return nil, errPageToken
 	}
-	if q.Span, err = spanOf(r); err != nil {
+	q.Span, err = spanOf(r)
+	if err != nil {
 		return nil, err
 	}
-	if q.DeviceID, err = s.optionalSubject(ctx, r.GetDeviceId()); err != nil {
+	q.DeviceID, err = s.optionalSubject(ctx, r.GetDeviceId())
+	if err != nil {
 		return nil, err
 	}
 	q.Limit = size + 1
@@ -94,12 +98,12 @@ func (s auditService) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecor
 }
 
 func (s auditService) GetAuditRecord(ctx context.Context, r *pb.GetAuditRecordRequest) (*pb.GetAuditRecordResponse, error) {
-	switch record, err := s.Journal.AuditRecord(ctx, r.GetId()); {
+	record, err := s.Journal.AuditRecord(ctx, r.GetId())
+	switch {
 	case err != nil:
 		return nil, err
 	case record == nil:
 		return nil, status.Errorf(codes.NotFound, "there is no audit record %q", r.GetId())
-	default:
-		return &pb.GetAuditRecordResponse{Record: record}, access.From(ctx).NeedLoop(record.GetLoop())
 	}
+	return &pb.GetAuditRecordResponse{Record: record}, access.From(ctx).NeedLoop(record.GetLoop())
 }

@@ -10,12 +10,31 @@ import (
 
 	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/control"
+	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/feed"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/store/journal"
 )
+
+var failureCodes = [...]codes.Code{
+	failure.None:            codes.OK,
+	failure.Invalid:         codes.InvalidArgument,
+	failure.Missing:         codes.NotFound,
+	failure.Reused:          codes.AlreadyExists,
+	failure.WrongState:      codes.FailedPrecondition,
+	failure.Unsupported:     codes.Unimplemented,
+	failure.Interrupted:     codes.Aborted,
+	failure.Crowded:         codes.ResourceExhausted,
+	failure.Unavailable:     codes.Unavailable,
+	failure.Uncertain:       codes.DeadlineExceeded, // not Unavailable, on which clients repeat a call by themselves
+	failure.Denied:          codes.PermissionDenied,
+	failure.Unauthenticated: codes.Unauthenticated,
+}
+
+// StatusCode is the gRPC status of a kind of failure, as audit records keep it.
+func StatusCode(kind failure.Kind) uint32 { return uint32(failureCodes[kind]) }
 
 var errorCodes = []struct {
 	err  error
@@ -43,34 +62,42 @@ var errorCodes = []struct {
 // maxMessage keeps an error that quotes its request within what clients take in a trailer.
 const maxMessage = 2000
 
+// withStatus gives an error its status. That of a change which has a record carries the record.
 func withStatus(err error) error {
 	if err == nil {
 		return nil
 	}
-	s, has := status.FromError(err)
+	s, hasStatus := status.FromError(err)
 	text := s.Message()
 	if len(text) > maxMessage {
 		text = text[:maxMessage] + "…"
 	}
 	code := s.Code()
-	if !has {
+	if !hasStatus {
 		code = codeOf(err)
 	}
 	s = status.New(code, strings.ToValidUTF8(text, "?"))
-	if failure, ok := errors.AsType[*control.Failure](err); ok && failure.Record != nil {
-		if detailed, err := s.WithDetails(failure.Record); err == nil {
-			s = detailed
-		}
+	notApplied, hasRecord := errors.AsType[*control.NotApplied](err)
+	if !hasRecord {
+		return s.Err()
 	}
-	return s.Err()
+	detailed, err := s.WithDetails(notApplied.Record)
+	if err != nil {
+		return s.Err()
+	}
+	return detailed.Err()
 }
 
 func codeOf(err error) codes.Code {
-	if failure, ok := errors.AsType[*control.Failure](err); ok {
-		return failure.Code
-	}
-	if refusal, ok := errors.AsType[parameters.Refusal](err); ok {
-		return control.RefusalCode(refusal)
+	notApplied, hasRecord := errors.AsType[*control.NotApplied](err)
+	_, hasKind := errors.AsType[*failure.Error](err)
+	switch {
+	case hasRecord && notApplied.IsOpen():
+		return failureCodes[failure.Uncertain]
+	case hasRecord:
+		return codes.Code(notApplied.Record.GetStatusCode())
+	case hasKind || failure.IsRefusal(err):
+		return failureCodes[failure.KindOf(err)]
 	}
 	for _, known := range errorCodes {
 		if errors.Is(err, known.err) {

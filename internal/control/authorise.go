@@ -1,0 +1,129 @@
+package control
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"strings"
+	"unicode/utf8"
+
+	"google.golang.org/protobuf/proto"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/control/failure"
+)
+
+// Limits of a request, in characters.
+const (
+	maxReason    = 1000
+	maxRequestID = 128
+)
+
+var errOtherRequest = failure.Reused.Errorf("requestId: it has been used for a different request; choose a new one")
+
+// request is what all requests for a change have.
+type request interface {
+	proto.Message
+	GetId() string
+	GetReason() string
+	GetRequestId() string
+}
+
+func isDryRun(r request) bool {
+	dry, can := r.(interface{ GetValidateOnly() bool })
+	return can && dry.GetValidateOnly()
+}
+
+// authorise checks all that does not depend on the kind of change. If the request is a repeat,
+// it returns the earlier record instead. Otherwise the caller must release the change.
+func (c *Controller) authorise(ctx context.Context, kind pb.AuditKind, r request) (ch *change, earlier *pb.AuditRecord, err error) {
+	if !c.isReady.Load() {
+		return nil, nil, failure.Unavailable.Errorf("nothing was sent, because the audit record cannot be stored: the journal is not open yet")
+	}
+	err = checkTexts(r)
+	if err != nil {
+		return nil, nil, err
+	}
+	caller := access.From(ctx)
+	ch = &change{controller: c, caller: caller, record: c.trail.newRecord(ctx, kind, caller), isDryRun: isDryRun(r)}
+	ch.record.Reason = r.GetReason()
+	ch.record.RequestId = r.GetRequestId()
+	ch.record.RequestDigest = digest(kind, r)
+	ch.release, err = c.admission.admit(ctx, ch.key())
+	if err != nil {
+		return nil, nil, err
+	}
+	// A repeat is looked for first, since the change itself may have taken the device's tag away.
+	earlier, err = ch.findEarlier(ctx)
+	if earlier == nil && err == nil {
+		err = ch.findDevice(r.GetId())
+	}
+	if earlier != nil || err != nil {
+		ch.release()
+		return nil, earlier, err
+	}
+	return ch, nil, nil
+}
+
+func checkTexts(r request) error {
+	switch {
+	case strings.TrimSpace(r.GetReason()) == "" && !isDryRun(r):
+		return failure.Invalid.Errorf("reason: say why the change is made")
+	case utf8.RuneCountInString(r.GetReason()) > maxReason:
+		return failure.Invalid.Errorf("reason: it has more than %d characters", maxReason)
+	case utf8.RuneCountInString(r.GetRequestId()) > maxRequestID:
+		return failure.Invalid.Errorf("requestId: it has more than %d characters", maxRequestID)
+	}
+	return nil
+}
+
+// digest tells a repeat of a request from another request with the same ID.
+func digest(kind pb.AuditKind, r request) []byte {
+	if restore, ok := r.(*pb.RestoreBackupRequest); ok {
+		// How long the caller waits is no part of the change.
+		restore = proto.CloneOf(restore)
+		restore.Wait = nil
+		r = restore
+	}
+	encoded, _ := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte{byte(kind)}, r) // a request that has been decoded can be encoded
+	sum := sha256.Sum256(encoded)
+	return sum[:]
+}
+
+// key has no ID for a dry run, which neither is a repeat nor has any.
+func (ch *change) key() requestKey {
+	if ch.isDryRun {
+		return requestKey{}
+	}
+	return requestKey{ch.record.GetActor(), ch.record.GetRequestId()}
+}
+
+func (ch *change) findEarlier(ctx context.Context) (*pb.AuditRecord, error) {
+	key := ch.key()
+	if key.id == "" {
+		return nil, nil
+	}
+	earlier, err := ch.controller.journal.AuditRequest(ctx, key.actor, key.id)
+	if earlier != nil && !bytes.Equal(earlier.GetRequestDigest(), ch.record.GetRequestDigest()) {
+		return nil, errOtherRequest
+	}
+	return earlier, err
+}
+
+// findDevice opens the session with a device that the caller may change.
+func (ch *change) findDevice(name string) error {
+	c := ch.controller
+	d, err := c.plant.Device(name, ch.caller.Sees)
+	if err != nil {
+		return err
+	}
+	err = c.policy().MayChange(ch.caller, d.GetLoop())
+	if err != nil {
+		return err
+	}
+	identify(ch.record, d)
+	ch.session = newSession(c.reader, c.watcher.Device(d.GetId()), ch.record)
+	ch.session.target, err = c.plant.Target(d.GetId())
+	return err
+}

@@ -1,0 +1,59 @@
+package watch
+
+import (
+	"context"
+	"log/slog"
+	"maps"
+)
+
+// A baseline holds each block under its key, and these two notes, so that a restart loses neither.
+const (
+	// sweepMemo holds why a sweep is due.
+	sweepMemo = "sweep"
+	// followsMemo holds the record of our last change until its effects have been looked for.
+	followsMemo = "follows"
+)
+
+// accountedFor stands in the sweep memo once a record explains the device's report of a change.
+const accountedFor = "-"
+
+// baseline is what is last known of one device's settings. It is read from disk once, and written through.
+type baseline struct {
+	device string
+	disk   Memos
+	log    *slog.Logger
+	memos  map[string][]byte // nil until loaded
+}
+
+func (b *baseline) get(ctx context.Context, key string) (value []byte, isKnown bool) {
+	b.load(ctx)
+	value, isKnown = b.memos[key]
+	return value, isKnown
+}
+
+func (b *baseline) set(ctx context.Context, key string, value []byte) {
+	b.load(ctx)
+	b.memos[key] = value
+	// If the disk refuses, the journal reports that. The cost is a change recorded again after a restart.
+	_ = b.disk.SetMemo(context.WithoutCancel(ctx), b.device, key, value)
+}
+
+// note is empty where there is none.
+func (b *baseline) note(ctx context.Context, memo string) string {
+	value, _ := b.get(ctx, memo)
+	return string(value)
+}
+
+func (b *baseline) setNote(ctx context.Context, memo, text string) { b.set(ctx, memo, []byte(text)) }
+
+func (b *baseline) load(ctx context.Context) {
+	if b.memos != nil {
+		return
+	}
+	stored, err := b.disk.Memos(context.WithoutCancel(ctx), b.device)
+	if err != nil {
+		b.log.Error("what was known of a device's settings cannot be read", "device", b.device, "error", err)
+	}
+	b.memos = map[string][]byte{}
+	maps.Copy(b.memos, stored)
+}

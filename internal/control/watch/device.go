@@ -1,0 +1,126 @@
+package watch
+
+import (
+	"context"
+	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/control/edit"
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/plant"
+)
+
+// Device is the watch over one device. Whoever changes the device or its baseline must
+// hold its turn: every exported method but TakeTurn needs that.
+type Device struct {
+	id       string
+	watcher  *Watcher
+	turn     chan struct{}
+	inbox    inbox
+	baseline baseline
+}
+
+func newDevice(id string, w *Watcher) *Device {
+	return &Device{id: id, watcher: w, turn: make(chan struct{}, 1), baseline: baseline{device: id, disk: w.parts.Memos, log: w.parts.Log}}
+}
+
+// TakeTurn waits until nobody else has the device, or the context ends.
+func (d *Device) TakeTurn(ctx context.Context) error {
+	select {
+	case d.turn <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// EndTurn lets the next one have the device.
+func (d *Device) EndTurn() { <-d.turn }
+
+// Known is the last known reading of a block, or nil.
+func (d *Device) Known(ctx context.Context, block *profile.Block) []byte {
+	data, _ := d.baseline.get(ctx, block.Key())
+	return data
+}
+
+// Compare observes how a reading differs from the baseline, and makes it the baseline.
+func (d *Device) Compare(ctx context.Context, t plant.Target, block *profile.Block, data []byte) {
+	old, isKnown := d.baseline.get(ctx, block.Key())
+	changes := edit.Differences(t.Description, block, old, data)
+	if changes != nil {
+		d.Observe(ctx, t, changes, "changed at the device, or by another host")
+		d.inbox.noteObserved(time.Now())
+		if d.baseline.note(ctx, sweepMemo) != "" {
+			d.baseline.setNote(ctx, sweepMemo, accountedFor)
+		}
+	}
+	if changes != nil || !isKnown || len(data) > len(old) {
+		d.baseline.set(ctx, block.Key(), data)
+	}
+}
+
+// Observe has changes recorded as someone else's.
+func (d *Device) Observe(ctx context.Context, t plant.Target, changes []*pb.Change, detail string) {
+	follows := d.baseline.note(ctx, followsMemo)
+	d.watcher.parts.Observed(Observation{Device: t.Device, Changes: changes, Detail: detail, Follows: follows})
+}
+
+// ExpectChange says that the device's reports of a change are our doing, until EndChange and a little longer.
+func (d *Device) ExpectChange() { d.inbox.noteOwnWrite(true, time.Now()) }
+
+// BeginChange notes on disk that the device is about to report a change of ours, and which record that is.
+func (d *Device) BeginChange(ctx context.Context, record string) {
+	d.expectReport(ctx)
+	d.baseline.setNote(ctx, followsMemo, record)
+}
+
+// EndChange takes the blocks as our change has left them, by key.
+func (d *Device) EndChange(ctx context.Context, blocks map[string][]byte) {
+	d.inbox.noteOwnWrite(false, time.Now())
+	for key, data := range blocks {
+		d.baseline.set(ctx, key, data)
+	}
+	d.watcher.spawn(d.stopExpecting)
+}
+
+func (d *Device) expectReport(ctx context.Context) {
+	if d.baseline.note(ctx, sweepMemo) == "" {
+		d.baseline.setNote(ctx, sweepMemo, accountedFor)
+	}
+}
+
+// stopExpecting takes the note of an expected report back when none has come, as after a squawk.
+// It would otherwise explain away a change made while the gateway is stopped.
+func (d *Device) stopExpecting(ctx context.Context) {
+	slept := pace.Sleep(ctx, ownWriteEcho)
+	if !slept {
+		return
+	}
+	err := d.TakeTurn(ctx)
+	if err != nil {
+		return
+	}
+	defer d.EndTurn()
+	own := d.inbox.lastOwnWrite(time.Now())
+	isUnreported := own.isUnechoed && own.isQuiet && !own.isRecent
+	// A device that is offline has had no chance to report, and its return brings a sweep.
+	_, isOnline := d.target()
+	if isOnline && isUnreported && d.baseline.note(ctx, sweepMemo) == accountedFor {
+		d.baseline.setNote(ctx, sweepMemo, "")
+	}
+	d.stopFollowing(ctx)
+}
+
+// stopFollowing forgets our last change once it is old, and no sweep is due that might find its effects.
+func (d *Device) stopFollowing(ctx context.Context) {
+	isOld := !d.inbox.lastOwnWrite(time.Now()).isRecent
+	if isOld && d.baseline.note(ctx, sweepMemo) == "" && d.baseline.note(ctx, followsMemo) != "" {
+		d.baseline.setNote(ctx, followsMemo, "")
+	}
+}
+
+func (d *Device) target() (t plant.Target, isOnline bool) {
+	t, err := d.watcher.parts.Plant.Target(d.id)
+	return t, err == nil && t.Device.GetOnline()
+}

@@ -1,0 +1,175 @@
+// Package watch notices the changes that others make to devices, at the keypad or from another host.
+//
+// A device's baseline is the last known reading of each block that has ever been read
+// from it, and is kept on disk. Every new reading is compared with it, and a difference
+// that no change of ours accounts for is observed. A sweep reads the baseline's blocks
+// again when the device says that something has changed.
+package watch
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/parameters"
+	"github.com/hartgate/hartgate/internal/plant"
+)
+
+// Without a change counter, a flag that is stuck on hides further changes. Each
+// loop then has one block read per stuckSpacing, of those older than stuckAge.
+const stuckSpacing, stuckAge = 5 * time.Second, 30 * time.Second
+
+// Plant knows the devices.
+type Plant interface {
+	Devices() []*pb.Device
+	Target(id string) (plant.Target, error)
+}
+
+// Reader reads blocks from devices, and keeps the latest.
+type Reader interface {
+	Fetch(context.Context, plant.Target, []profile.Query, parameters.Options) (parameters.Answer, error)
+	Latest(id string, q profile.Query) parameters.Block
+}
+
+// Memos keeps notes of each device on disk.
+type Memos interface {
+	Memos(ctx context.Context, device string) (map[string][]byte, error)
+	SetMemo(ctx context.Context, device, key string, value []byte) error
+}
+
+// Observation is a change that no request to this gateway accounts for.
+type Observation struct {
+	Device  *pb.Device
+	Changes []*pb.Change // none, if the device has only said that something has changed
+	Detail  string
+	Follows string // the ID of the record of our own last change, while its effects are being looked for
+}
+
+// Parts are what a Watcher works with.
+type Parts struct {
+	Plant    Plant
+	Reader   Reader
+	Memos    Memos
+	Log      *slog.Logger
+	Observed func(Observation)
+}
+
+// Watcher watches all devices. Its methods are safe for concurrent use.
+type Watcher struct {
+	parts Parts
+	stop  context.CancelFunc
+	life  func() context.Context
+	begun chan struct{}
+	tasks sync.WaitGroup
+
+	mu      sync.Mutex
+	devices map[string]*Device
+}
+
+// New prepares a watcher that works from Begin until the context ends. The caller must Close it.
+func New(ctx context.Context, parts Parts) *Watcher {
+	life, stop := context.WithCancel(ctx)
+	w := &Watcher{parts: parts, stop: stop, life: func() context.Context { return life }, begun: make(chan struct{}), devices: map[string]*Device{}}
+	w.spawn(w.readPastStuckFlags)
+	return w
+}
+
+// Begin lets the watcher act on the news that it has collected, and on all that follows.
+func (w *Watcher) Begin() { close(w.begun) }
+
+// Close ends all work, and waits for that.
+func (w *Watcher) Close() {
+	w.mu.Lock()
+	w.stop()
+	w.mu.Unlock()
+	w.tasks.Wait()
+}
+
+// spawn starts a task, unless the watcher is stopping.
+func (w *Watcher) spawn(task func(context.Context)) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.life().Err() == nil {
+		w.tasks.Go(func() { task(w.life()) })
+	}
+}
+
+// Device returns the watch over one device.
+func (w *Watcher) Device(id string) *Device {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	d := w.devices[id]
+	if d == nil {
+		d = newDevice(id, w)
+		w.devices[id] = d
+	}
+	return d
+}
+
+// Notice takes the plant's news of a device. It does not wait.
+func (w *Watcher) Notice(n plant.Notice) {
+	if n.Changed == "" && !n.Arrived {
+		return
+	}
+	d := w.Device(n.Device.GetId())
+	d.inbox.noteReport(n.Changed, n.Arrived, time.Now())
+	d.wake()
+}
+
+// NoticeBlock is told that a block has been read anew. It does not wait.
+func (w *Watcher) NoticeBlock(id string, block *profile.Block) {
+	holdsSettings := slices.ContainsFunc(block.Parameters, func(p *profile.Parameter) bool { return !p.Volatile })
+	if !holdsSettings {
+		return
+	}
+	d := w.Device(id)
+	d.inbox.noteReading(block)
+	d.wake()
+}
+
+// readPastStuckFlags has old readings renewed. The replies come back through NoticeBlock.
+func (w *Watcher) readPastStuckFlags(ctx context.Context) {
+	inBackground := parameters.Options{Refresh: true, Wait: new(time.Duration), Background: true}
+	for pace.Sleep(ctx, stuckSpacing) {
+		for _, next := range w.oldestUnderStuckFlags() {
+			_, _ = w.parts.Reader.Fetch(ctx, next.target, []profile.Query{next.query}, inBackground) // a failure is tried again in its turn
+		}
+	}
+}
+
+// reading is when a block was last read from a device.
+type reading struct {
+	target plant.Target
+	query  profile.Query
+	at     time.Time
+}
+
+// oldestUnderStuckFlags finds, by loop, the oldest reading that a change could have made untrue unannounced.
+func (w *Watcher) oldestUnderStuckFlags() map[string]reading {
+	oldest := map[string]reading{}
+	for _, d := range w.parts.Plant.Devices() {
+		isFlagged := hart.DeviceStatus(d.GetStatus().GetDeviceStatus())&hart.ConfigChanged != 0
+		if !d.GetOnline() || !isFlagged || d.GetIdentity().ChangeCounter != nil {
+			continue
+		}
+		t, err := w.parts.Plant.Target(d.GetId())
+		if err != nil {
+			continue
+		}
+		for _, block := range t.Profile.Blocks {
+			latest := w.parts.Reader.Latest(d.GetId(), block.Query)
+			isOld := latest.Data != nil && !block.Volatile() && time.Since(latest.ReadAt) > stuckAge
+			best, hasBest := oldest[d.GetLoop()]
+			if isOld && (!hasBest || latest.ReadAt.Before(best.at)) {
+				oldest[d.GetLoop()] = reading{t, block.Query, latest.ReadAt}
+			}
+		}
+	}
+	return oldest
+}
