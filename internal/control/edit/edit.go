@@ -37,7 +37,9 @@ func (e *Edit) HeldIn(block []byte, live []profile.Live) profile.Value {
 }
 
 // IsHeld reports whether a reading of the block has the value already.
-func (e *Edit) IsHeld(block []byte, live []profile.Live) bool { return e.HeldIn(block, live) == e.Value }
+func (e *Edit) IsHeld(block []byte, live []profile.Live) bool {
+	return e.HeldIn(block, live) == e.Value
+}
 
 // FindParameter looks a parameter up by name, in any letter case.
 func FindParameter(d *devices.Description, name string) (*profile.Parameter, error) {
