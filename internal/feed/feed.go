@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/follow"
 )
 
 const (
@@ -38,7 +39,7 @@ type Journal interface {
 	Runs() []store.Run
 	Oldest() int64
 	Head() (sequence int64, grown <-chan struct{})
-	Read(ctx context.Context, after, through int64, limit int) ([]store.Entry, error)
+	follow.Records
 }
 
 // Feed follows one journal.
@@ -87,7 +88,8 @@ func (f *Feed) Run(ctx context.Context) {
 	case <-ctx.Done():
 		return
 	}
-	for position := f.position; ; {
+	position := f.position
+	for {
 		head, grown := f.journal.Head()
 		if position < head {
 			position = f.advance(ctx, position, head)
@@ -109,18 +111,18 @@ func (f *Feed) advance(ctx context.Context, from, head int64) int64 {
 		return head
 	}
 	f.mu.Unlock()
-	entries, reached, err := f.read(ctx, from, head, backlog)
+	batch, err := f.read(ctx, from, head, backlog)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if err != nil {
-		// Each then meets the error by itself.
+		// Each subscriber then reads the journal, and meets the error, by itself.
 		for s := range f.live {
 			f.drop(s)
 		}
 		f.position = head
 		return head
 	}
-	for _, e := range entries {
+	for _, e := range batch.Entries {
 		for s := range f.live {
 			if !s.wants(e) {
 				continue
@@ -132,8 +134,8 @@ func (f *Feed) advance(ctx context.Context, from, head int64) int64 {
 			}
 		}
 	}
-	f.position = reached
-	return reached
+	f.position = batch.Through
+	return batch.Through
 }
 
 func (f *Feed) drop(s *subscriber) {
@@ -141,20 +143,15 @@ func (f *Feed) drop(s *subscriber) {
 	close(s.queue)
 }
 
-// read returns the next records, and how far they reach. It passes over those that
-// damage has destroyed, of which an event tells, but not over those that have expired.
-func (f *Feed) read(ctx context.Context, after, through int64, limit int) (entries []store.Entry, reached int64, err error) {
-	entries, err = f.journal.Read(ctx, after, through, limit)
-	isNext := len(entries) > 0 && entries[0].Sequence == after+1
-	switch {
-	case err != nil:
-		return nil, after, err
-	case !isNext && after+1 < f.journal.Oldest():
-		return nil, after, ErrExpired
-	case len(entries) == limit:
-		return entries, entries[limit-1].Sequence, nil
+// read returns the next batch. It passes over the records that damage has
+// destroyed, of which an event tells, but not over those that have expired.
+func (f *Feed) read(ctx context.Context, after, through int64, limit int) (follow.Batch, error) {
+	batch, err := follow.Read(ctx, f.journal, after, through, limit)
+	isNext := len(batch.Entries) > 0 && batch.Entries[0].Sequence == after+1
+	if err == nil && !isNext && after+1 < f.journal.Oldest() {
+		return follow.Batch{Through: after}, ErrExpired
 	}
-	return entries, through, nil
+	return batch, err
 }
 
 // Handler takes what a subscription brings.
@@ -171,7 +168,8 @@ type Handler struct {
 func (f *Feed) Follow(ctx context.Context, position int64, h Handler) (err error) {
 	for err == nil {
 		s := &subscriber{wants: h.Wants}
-		if through, joined := f.join(s, position); joined {
+		through, joined := f.join(s, position)
+		if joined {
 			position, err = f.keepUp(ctx, s, position, h)
 		} else {
 			position, err = f.catchUp(ctx, position, through, h)
@@ -183,7 +181,8 @@ func (f *Feed) Follow(ctx context.Context, position int64, h Handler) (err error
 func (f *Feed) join(s *subscriber, position int64) (through int64, joined bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if joined = position >= f.position; joined {
+	joined = position >= f.position
+	if joined {
 		s.queue = make(chan store.Entry, backlog)
 		f.live[s] = struct{}{}
 	}
@@ -197,13 +196,13 @@ func (f *Feed) catchUp(ctx context.Context, position, through int64, h Handler) 
 		defer f.lagging.Release(1)
 		limit = backlog
 	}
-	entries, reached, err := f.read(ctx, position, through, limit)
-	for i := 0; i < len(entries) && err == nil; i++ {
-		if h.Wants(entries[i]) {
-			err = h.Take(entries[i])
+	batch, err := f.read(ctx, position, through, limit)
+	for _, e := range batch.Entries {
+		if err == nil && h.Wants(e) {
+			err = h.Take(e)
 		}
 	}
-	return reached, err
+	return batch.Through, err
 }
 
 // keepUp returns without an error when the subscriber has fallen behind.
@@ -213,14 +212,17 @@ func (f *Feed) keepUp(ctx context.Context, s *subscriber, position int64, h Hand
 		defer f.mu.Unlock()
 		delete(f.live, s)
 	}()
-	for idle := time.NewTimer(h.IdleAfter); err == nil; idle.Reset(h.IdleAfter) {
+	idle := time.NewTimer(h.IdleAfter)
+	for err == nil {
+		idle.Reset(h.IdleAfter)
 		select {
 		case e, open := <-s.queue:
 			if !open {
 				return position, nil
 			}
-			if e.Sequence > position { // it may have joined ahead of the feed
-				position, err = e.Sequence, h.Take(e)
+			if e.Sequence > position { // a subscriber that has joined ahead of the feed has the earlier ones already
+				position = e.Sequence
+				err = h.Take(e)
 			}
 		case <-idle.C:
 			f.mu.Lock()

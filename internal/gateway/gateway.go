@@ -140,7 +140,11 @@ func (g *Gateway) abruptEnd(ctx context.Context) string {
 }
 
 func (g *Gateway) openStores(ctx context.Context, c config.Config) (history store.Combined, err error) {
-	g.journal, err = journal.Open(ctx, journal.Options{Dir: c.DataDir, Gateway: c.Name, Limits: c.Journal, Followed: c.Postgres.URL != "", Log: g.options.Log})
+	var followers []string
+	if c.Postgres.URL != "" {
+		followers = append(followers, postgres.Follower)
+	}
+	g.journal, err = journal.Open(ctx, journal.Options{Dir: c.DataDir, Gateway: c.Name, Limits: c.Journal, Followers: followers, Log: g.options.Log})
 	if err != nil {
 		return history, err
 	}

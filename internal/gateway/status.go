@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"strings"
-	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -27,14 +26,12 @@ func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
 	if g.archive == nil {
 		return s
 	}
-	var lag time.Duration
-	if !j.BacklogFrom.IsZero() {
-		lag = max(time.Since(j.BacklogFrom), 0).Round(time.Millisecond)
-	}
+	backlog, lag, unmeasured := g.archive.Behind(ctx)
+	s.Journal.Error = cmp.Or(s.GetJournal().GetError(), errorText(unmeasured))
 	progress := g.archive.Progress()
 	s.Postgres = &pb.PostgresStatus{
 		Connected: progress.Err == nil, Error: errorText(progress.Err),
-		Backlog: uint64(j.Backlog), Lag: durationpb.New(lag), RejectedRecords: progress.Rejected, Warnings: validText(progress.Warnings),
+		Backlog: uint64(backlog), Lag: durationpb.New(lag), RejectedRecords: progress.Rejected, Warnings: validText(progress.Warnings),
 	}
 	return s
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/pace"
 	"github.com/hartgate/hartgate/internal/plant"
 )
 
@@ -215,7 +216,7 @@ func (r *Reader) work(ctx context.Context, id string, d *device) {
 		err = r.readInTurn(traced, t, q)
 		switch _, refused := errors.AsType[Refusal](err); {
 		case errors.Is(err, loop.ErrQueueFull):
-			pause(ctx, time.Second)
+			pace.Sleep(ctx, time.Second)
 		case errors.Is(err, loop.ErrOffline), errors.Is(err, loop.ErrPortDown), errors.Is(err, loop.ErrStopped):
 			r.abandon(d, err)
 		case refused:
@@ -279,12 +280,5 @@ func (r *Reader) skipLogbook(t plant.Target, q profile.Query, refusal error) {
 	}
 	for page := int(q.Data[0]) + 1; page < l.Pages; page++ {
 		r.keep(t, l.Page(page), Block{Err: refusal})
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/pace"
 )
 
 // FaultKind is a fault or oddity that can be injected.
@@ -233,10 +234,18 @@ func (l *Loop) Schedule(fault Fault) (play func(context.Context) error, err erro
 		end, err = l.Inject(fault)
 	}
 	return func(ctx context.Context) (err error) {
-		if end == nil && sleep(ctx, fault.After) {
+		if end == nil {
+			slept := pace.Sleep(ctx, fault.After)
+			if !slept {
+				return nil
+			}
 			end, err = l.Inject(fault)
 		}
-		if end != nil && fault.For > 0 && sleep(ctx, fault.For) {
+		if end == nil || fault.For <= 0 {
+			return err
+		}
+		slept := pace.Sleep(ctx, fault.For)
+		if slept {
 			end()
 		}
 		return err

@@ -6,6 +6,8 @@ import (
 	"net"
 	"slices"
 	"sync"
+
+	"github.com/hartgate/hartgate/internal/pace"
 )
 
 // ErrNoTerminal means that the system cannot make a pseudo-terminal.
@@ -13,7 +15,7 @@ var ErrNoTerminal = errors.New("this system has no pseudo-terminals")
 
 // awaitPlug waits while the loop is unplugged, and reports false if the context ends first.
 func (l *Loop) awaitPlug(ctx context.Context) bool {
-	for sleep(ctx, idlePoll) {
+	for pace.Sleep(ctx, idlePoll) {
 		if !l.line().Unplugged {
 			return true
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/pace"
 )
 
 // Conn is the loop's end of the connection to a master.
@@ -176,7 +177,8 @@ func (w *wire) serveRequest(ctx context.Context, first chunk) {
 	late := quirks.Late
 	if late > 0 {
 		w.tasks.Go(func() {
-			if sleep(ctx, late) {
+			slept := pace.Sleep(ctx, late)
+			if slept {
 				w.write(w.coding.toMaster(characters(reply)))
 			}
 		})
@@ -184,7 +186,7 @@ func (w *wire) serveRequest(ctx context.Context, first chunk) {
 	if reply == nil || late > 0 {
 		w.freeAt = ended.Add(w.chars(request.Master.QuietTime()))
 		if w.bursting {
-			sleep(ctx, w.chars(hart.QuietPrimary))
+			pace.Sleep(ctx, w.chars(hart.QuietPrimary))
 		}
 		return
 	}
@@ -252,15 +254,5 @@ func (w *wire) occupy(data []character, start time.Time, heard bool) {
 	}
 	if collided {
 		w.loop.Do(func() { w.loop.score.Collisions++ })
-	}
-}
-
-// sleep reports false if the context ended first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }

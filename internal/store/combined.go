@@ -3,8 +3,6 @@ package store
 import (
 	"context"
 	"slices"
-
-	"github.com/hartgate/hartgate/internal/tracing"
 )
 
 // Archive is a long-term store that follows the journal.
@@ -70,7 +68,7 @@ func gather[T any](ctx context.Context, c Combined, ask func(History) ([]T, erro
 			found, archived, partial = nil, 0, true
 		}
 	}
-	_, span := tracing.Start(ctx, "journal.read")
+	_, span := StartSpan(ctx, "journal.read")
 	defer span.End()
 	recent, err := ask(c.Journal.Since(archived))
 	return append(found, recent...), partial, err

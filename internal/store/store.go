@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"go.opentelemetry.io/otel/trace"
+
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 )
 
@@ -118,7 +120,6 @@ type Event struct {
 // Entry is a record of the journal with its sequence number.
 type Entry struct {
 	Sequence int64
-	// Record is empty if the journal's bytes are damaged.
 	*pb.Record
 }
 
@@ -128,6 +129,17 @@ type Entry struct {
 type Run struct {
 	ID          string
 	First, Last int64 // Last is First-1 while the run is empty
+}
+
+// Backlog is what the journal holds and one of its followers lacks.
+type Backlog struct {
+	Count int64
+	From  time.Time // of the first such record; zero if there is none
+}
+
+// StartSpan begins a span of a store's work below the context's, and costs nothing where there is no trace.
+func StartSpan(ctx context.Context, name string) (context.Context, trace.Span) {
+	return trace.SpanFromContext(ctx).TracerProvider().Tracer("hartgate").Start(ctx, name)
 }
 
 // ErrNewerSchema means that a later release has written to a store.

@@ -15,7 +15,6 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
-	"github.com/hartgate/hartgate/internal/tracing"
 )
 
 // auditColumns are the columns that repeat the body.
@@ -27,7 +26,7 @@ func auditValues(r *pb.AuditRecord) []any {
 
 // AppendAudit adds a state of a record to the trail, and returns once it is on disk.
 func (j *Journal) AppendAudit(ctx context.Context, record *pb.AuditRecord) error {
-	ctx, span := tracing.Start(ctx, "journal.audit")
+	ctx, span := store.StartSpan(ctx, "journal.audit")
 	defer span.End()
 	body, err := proto.MarshalOptions{Deterministic: true}.Marshal(record)
 	err = cmp.Or(err, j.checkPresent())

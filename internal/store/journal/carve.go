@@ -2,7 +2,9 @@ package journal
 
 import (
 	"encoding/binary"
+	"errors"
 	"io"
+	"iter"
 )
 
 // SQLite finds a table's rows through the pages above them, so the loss of one of
@@ -17,27 +19,69 @@ type carvedRow struct {
 
 // carve passes on every row of every table that the file still holds, deleted ones included.
 func carve(file io.ReaderAt, size int64, take func(carvedRow) error) error {
-	const tableLeaf, headerSize = 0x0D, 8
-	page := make([]byte, pageSize)
-	for at := int64(pageSize); at+pageSize <= size; at += pageSize {
-		_, err := file.ReadAt(page, at)
-		if err != nil || page[0] != tableLeaf {
-			continue // a bad sector costs only its page
+	for _, cell := range leafCells(file, size) {
+		row, ok := readCell(file, cell)
+		if !ok {
+			continue
 		}
-		cells := min(int(binary.BigEndian.Uint16(page[3:])), (pageSize-headerSize)/2)
-		for i := range cells {
-			offset := min(int(binary.BigEndian.Uint16(page[headerSize+2*i:])), pageSize)
-			row, ok := readCell(file, page[offset:])
-			if !ok {
-				continue
-			}
-			err := take(row)
-			if err != nil {
-				return err
-			}
+		err := take(row)
+		if err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// tornRows finds the rows that a file cut in the middle of a page holds only in part.
+// SQLite reads zeros for what is missing, and returns such a row as if it were sound.
+func tornRows(file io.ReaderAt, size int64) (torn []carvedRow) {
+	if size%pageSize == 0 {
+		return nil
+	}
+	filled := zeroFilled{file}
+	for at, cell := range leafCells(filled, size+pageSize) {
+		there := cell[:min(int64(len(cell)), max(size-at, 0))]
+		row, seemsSound := readCell(filled, cell)
+		_, isSound := readCell(file, there)
+		if seemsSound && !isSound {
+			torn = append(torn, row)
+		}
+	}
+	return torn
+}
+
+// zeroFilled is a file that goes on in zeros after its end.
+type zeroFilled struct{ file io.ReaderAt }
+
+func (z zeroFilled) ReadAt(p []byte, at int64) (int, error) {
+	n, err := z.file.ReadAt(p, at)
+	if !errors.Is(err, io.EOF) {
+		return n, err
+	}
+	clear(p[n:])
+	return len(p), nil
+}
+
+// leafCells yields the place in the file of each cell of each whole leaf page, and the page from there on.
+func leafCells(file io.ReaderAt, size int64) iter.Seq2[int64, []byte] {
+	const tableLeaf, headerSize = 0x0D, 8
+	return func(yield func(int64, []byte) bool) {
+		page := make([]byte, pageSize)
+		for at := int64(pageSize); at+pageSize <= size; at += pageSize {
+			_, err := file.ReadAt(page, at)
+			if err != nil || page[0] != tableLeaf {
+				continue // a bad sector costs only its page
+			}
+			cells := min(int(binary.BigEndian.Uint16(page[3:])), (pageSize-headerSize)/2)
+			for i := range cells {
+				offset := min(int(binary.BigEndian.Uint16(page[headerSize+2*i:])), pageSize)
+				wantsMore := yield(at+int64(offset), page[offset:])
+				if !wantsMore {
+					return
+				}
+			}
+		}
+	}
 }
 
 func readCell(file io.ReaderAt, cell []byte) (row carvedRow, ok bool) {

@@ -229,6 +229,22 @@ func TestACutFileIsSalvagedIntoAnotherDirectory(t *testing.T) {
 	})
 }
 
+func TestARowThatACutHasTornIsNotSalvaged(t *testing.T) {
+	t.Parallel()
+	o := newOriginal(t)
+	// The first row of a page lies at its end.
+	for _, p := range o.leavesOf("audit")[1:4] {
+		dir := o.damaged(t, func(file []byte) []byte { return file[:p.number*pageSize-40] })
+		_, _, err := journal.Salvage(t.Context(), dir, dir, "test")
+		Must(t, err)
+		v, err := journal.VerifyTrail(t.Context(), dir)
+		Must(t, err)
+		for _, problem := range v.Problems {
+			Fails(t, problem, "have been lost or cut off")
+		}
+	}
+}
+
 func TestScatteredDamageNeverDefeatsSalvage(t *testing.T) {
 	t.Parallel()
 	o := newOriginal(t)

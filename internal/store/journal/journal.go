@@ -32,9 +32,9 @@ type Options struct {
 	Dir     string
 	Gateway string
 	Limits  Limits
-	// Followed says that PostgreSQL follows it, so that only what has been forwarded may expire.
-	Followed bool
-	Log      *slog.Logger
+	// Followers names the cursors that retention respects: a record expires only once all of them have passed it.
+	Followers []string
+	Log       *slog.Logger
 }
 
 // Journal is an open journal. Its methods are safe for concurrent use.
@@ -45,7 +45,8 @@ type Journal struct {
 	asking  *semaphore.Weighted
 	queue   queue
 	opened  chan struct{}
-	stop    chan struct{}
+	stop    context.CancelFunc
+	life    func() context.Context // ends with Close
 	stopped chan struct{}
 
 	// Once the journal is open, only the writing goroutine touches these.
@@ -56,12 +57,12 @@ type Journal struct {
 
 	mu        sync.Mutex
 	trail     string
-	lastEntry int64         // the number last given to an audit entry
-	marked    mark          // as last saved
-	runs      []store.Run   // the last is the current one, and its Last is the journal's head
-	grown     chan struct{} // closed and replaced at each commit, also of the audit trail
-	forwarded int64         // as last told
-	oldest    int64         // the first sequence number that has not been deleted
+	lastEntry int64            // the number last given to an audit entry
+	marked    mark             // as last saved
+	runs      []store.Run      // the last is the current one, and its Last is the journal's head
+	grown     chan struct{}    // closed and replaced at each commit, also of the audit trail
+	cursors   map[string]int64 // by follower
+	oldest    int64            // the first sequence number that has not been deleted
 	lost      uint64
 	failure   error // of the last attempt to write
 	damage    damage
@@ -71,9 +72,11 @@ type Journal struct {
 // Open opens or creates the journal in a directory, and starts a run. The caller must Close it.
 // On a full disk it succeeds all the same: records wait in memory, and Opened says when there was room.
 func Open(ctx context.Context, o Options) (*Journal, error) {
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	j := &Journal{
+		stop: stop, life: func() context.Context { return life }, cursors: map[string]int64{},
 		options: o, lock: lockOf(o.Dir), asking: semaphore.NewWeighted(maxQuestions),
-		opened: make(chan struct{}), stop: make(chan struct{}), stopped: make(chan struct{}), grown: make(chan struct{}),
+		opened: make(chan struct{}), stopped: make(chan struct{}), grown: make(chan struct{}),
 		runs: []store.Run{{First: 1}}, oldest: 1, damage: damage{handled: make(chan struct{})}, warnings: map[topic]string{},
 	}
 	j.queue.wake = make(chan struct{}, 1)
@@ -86,6 +89,7 @@ func Open(ctx context.Context, o Options) (*Journal, error) {
 	case j.lacksRoom(err):
 		j.noteFailure(fmt.Errorf("the disk of %s is full; free some space or enlarge the volume, and the journal opens by itself: %w", o.Dir, err))
 	case err != nil:
+		stop()
 		return nil, errors.Join(err, j.lock.Unlock())
 	}
 	go j.write()
@@ -108,7 +112,7 @@ func (j *Journal) isOpen() bool {
 
 // Close writes what is still queued and closes the files. It fails if records could not be written.
 func (j *Journal) Close() error {
-	close(j.stop)
+	j.stop()
 	<-j.stopped
 	var unwritten error
 	if err := j.Err(); err != nil {

@@ -71,7 +71,7 @@ func TestANewerJournalIsRefused(t *testing.T) {
 
 func TestOldRecordsExpireOnlyOnceForwarded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		j, err := journal.Open(t.Context(), journal.Options{Dir: t.TempDir(), Limits: journal.Limits{MaxAge: time.Minute}, Followed: true, Log: Log(t)})
+		j, err := journal.Open(t.Context(), journal.Options{Dir: t.TempDir(), Limits: journal.Limits{MaxAge: time.Minute}, Followers: []string{"archive"}, Log: Log(t)})
 		Must(t, err)
 		defer func() { Must(t, j.Close()) }()
 		Must(t, j.AppendAudit(t.Context(), &pb.AuditRecord{Id: "kept"}))
@@ -81,7 +81,7 @@ func TestOldRecordsExpireOnlyOnceForwarded(t *testing.T) {
 		time.Sleep(2 * time.Minute)
 		Equal(t, "oldest before forwarding", j.Oldest(), 1)
 		for forwarded, want := range []int64{1, 2, 2, 4, 5, 5} {
-			j.Forwarded(int64(forwarded))
+			j.SetCursor("archive", int64(forwarded))
 			time.Sleep(10 * time.Second)
 			Equal(t, fmt.Sprint("oldest with ", forwarded, " forwarded"), j.Oldest(), want)
 		}

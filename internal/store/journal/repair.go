@@ -78,7 +78,7 @@ func (j *Journal) patiently(ctx context.Context, try func() error) error {
 		select {
 		case <-handled:
 			err = try()
-		case <-j.stop:
+		case <-j.life().Done():
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -120,7 +120,8 @@ func (j *Journal) rebuild(ctx context.Context) error {
 	defer j.files.writing.Unlock()
 	s := salvager{from: dir, to: dir, gateway: j.options.Gateway}
 	if j.isOpen() {
-		oldest, _, head := j.bounds()
+		oldest := j.Oldest()
+		head, _ := j.Head()
 		s.known = stretch{oldest - 1, head}
 	}
 	report, err := s.run(ctx)

@@ -27,29 +27,11 @@ const (
 	keptAtLeast = 100
 )
 
-// Forwarded notes how far PostgreSQL has come, which may be less far than before if it was restored.
-func (j *Journal) Forwarded(sequence int64) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	j.forwarded = sequence
-}
-
 // Oldest is the first sequence number that has not been deleted.
 func (j *Journal) Oldest() int64 {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return j.oldest
-}
-
-// bounds returns the oldest sequence number, the last that PostgreSQL does not wait for, and the newest.
-func (j *Journal) bounds() (oldest, safe, head int64) {
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	head = j.runs[len(j.runs)-1].Last
-	if j.options.Followed {
-		return j.oldest, min(j.forwarded, head), head
-	}
-	return j.oldest, head, head
 }
 
 // prune deletes one chunk from the old end, if the limits call for it, and reports whether there may be more to do.
@@ -74,9 +56,10 @@ func (j *Journal) pruneChunk(ctx context.Context, db *sql.DB) (deleted bool, err
 	if j.budget.logIsHeld {
 		return false, nil // deleting would only add to the log
 	}
-	oldest, safe, _ := j.bounds()
+	b := j.bounds()
+	oldest := b.oldest
 	chunk := stretch{oldest - 1, oldest - 1 + min(pruneChunk, j.budget.log/bytesPerDeletion)}
-	through, err := j.expiredThrough(ctx, db, stretch{chunk.after, min(chunk.through, safe)})
+	through, err := j.expiredThrough(ctx, db, stretch{chunk.after, min(chunk.through, b.safe)})
 	if through < oldest {
 		var crowdErr error
 		through, crowdErr = j.crowdedOutThrough(ctx, db, chunk)
@@ -85,7 +68,8 @@ func (j *Journal) pruneChunk(ctx context.Context, db *sql.DB) (deleted bool, err
 	if through < oldest {
 		return false, err
 	}
-	lost := j.lossOf(ctx, db, stretch{max(chunk.after, safe), through})
+	lost := j.lossOf(ctx, db, stretch{max(chunk.after, b.safe), through})
+	lost.follower = b.slowest
 	// A reader that misses these records must already find that they have expired.
 	j.setOldest(through + 1)
 	err = j.withRoom(ctx, db, func() error { return j.delete(ctx, db, stretch{chunk.after, through}) })
@@ -133,8 +117,8 @@ func (j *Journal) crowdedOutThrough(ctx context.Context, db *sql.DB, chunk stret
 	used, err := usedBytes(ctx, db)
 	allowed := j.allowance()
 	j.warnOfSmallVolume(allowed)
-	oldest, safe, head := j.bounds()
-	isForwarded := j.options.Followed && safe >= oldest
+	b := j.bounds()
+	isForwarded := j.isFollowed() && b.safe >= b.oldest
 	if !isForwarded {
 		allowed.byVolume = max(allowed.byVolume, allowed.floor)
 	}
@@ -143,16 +127,16 @@ func (j *Journal) crowdedOutThrough(ctx context.Context, db *sql.DB, chunk stret
 	}
 	j.warnOfEarlyExpiry()
 	// A twentieth at a time, and never more than is forwarded while there is any of that.
-	through := min(oldest+(head-oldest)/20, chunk.through, head-keptAtLeast)
+	through := min(b.oldest+(b.head-b.oldest)/20, chunk.through, b.head-keptAtLeast)
 	if isForwarded {
-		through = min(through, safe)
+		through = min(through, b.safe)
 	}
 	return through, nil
 }
 
 // warnOfEarlyExpiry is for a journal that is the only history. Its oldest end moves, which leaves no gap.
 func (j *Journal) warnOfEarlyExpiry() {
-	if !j.options.Followed {
+	if !j.isFollowed() {
 		j.crowded.Do(func() {
 			j.options.Log.Warn("the journal has reached journal.max_size or filled its volume, and keeps less than journal.max_age from now on; give it more room, or add PostgreSQL")
 		})
@@ -169,25 +153,17 @@ func (j *Journal) delete(ctx context.Context, db *sql.DB, span stretch) error {
 			_, err = tx.ExecContext(ctx, `DELETE FROM holes WHERE through <= ?`, span.through)
 		}
 		if err == nil {
-			err = j.saveForwarded(ctx, tx)
+			err = j.saveCursors(ctx, tx)
 		}
 		return err
 	})
 }
 
-// saveForwarded lets a later run tell loss from expiry before it has reached PostgreSQL.
-func (j *Journal) saveForwarded(ctx context.Context, tx *sql.Tx) error {
-	j.mu.Lock()
-	forwarded := j.forwarded
-	j.mu.Unlock()
-	_, err := tx.ExecContext(ctx, `UPDATE state SET forwarded = ?1 WHERE forwarded != ?1`, forwarded)
-	return err
-}
-
-// loss is what has been deleted before PostgreSQL had it, and is still to be reported.
+// loss is what has been deleted before a follower had it, and is still to be reported.
 type loss struct {
 	count    int64
 	from, to time.Time
+	follower string // the one that was furthest behind
 }
 
 func (l *loss) add(more loss) {
@@ -195,7 +171,9 @@ func (l *loss) add(more loss) {
 		l.from = more.from
 	}
 	if more.count > 0 {
-		l.count, l.to = l.count+more.count, more.to
+		l.count += more.count
+		l.to = more.to
+		l.follower = more.follower
 	}
 }
 
@@ -213,8 +191,8 @@ func (j *Journal) reportLoss() {
 	if j.loss.count == 0 {
 		return
 	}
-	j.queueGap(fmt.Sprintf("%d records from %s to %s were dropped before PostgreSQL had them, because the journal was full",
-		j.loss.count, j.loss.from.UTC().Format(time.RFC3339), j.loss.to.UTC().Format(time.RFC3339)))
+	j.queueGap(fmt.Sprintf("%d records from %s to %s were dropped before %s had them, because the journal was full",
+		j.loss.count, j.loss.from.UTC().Format(time.RFC3339), j.loss.to.UTC().Format(time.RFC3339), j.loss.follower))
 	j.loss = loss{}
 }
 

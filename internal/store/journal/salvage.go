@@ -62,6 +62,7 @@ type salvager struct {
 	old                  *sql.DB
 	tx                   *sql.Tx
 	audit, runs, records table
+	torn                 []carvedRow
 	isTrailMeasured      bool // so that audit.last holds even if it is zero
 }
 
@@ -103,7 +104,7 @@ func (s *salvager) copyAll(ctx context.Context) (Salvaged, error) {
 	s.records = table{name: "records", key: "sequence", columns: "kind, time, device, body", form: []any{number, number, "", blob}}
 	s.findEnds(ctx)
 	for _, step := range []func(context.Context) error{
-		s.audit.copier(s), s.runs.copier(s), s.records.copier(s), s.carveSkipped, s.copySmallTables,
+		s.findTorn, s.audit.copier(s), s.runs.copier(s), s.records.copier(s), s.carveSkipped, s.copySmallTables,
 	} {
 		err := step(ctx)
 		if err != nil {
@@ -111,6 +112,23 @@ func (s *salvager) copyAll(ctx context.Context) (Salvaged, error) {
 		}
 	}
 	return s.conclude(ctx)
+}
+
+func (s *salvager) findTorn(context.Context) error {
+	path := filepath.Join(s.from, FileName)
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	s.torn = tornRows(file, sizeOf(path))
+	return file.Close()
+}
+
+// isTorn compares the values too, since the write-ahead log may have the whole row, and another table the same key.
+func (s *salvager) isTorn(key int64, values []any) bool {
+	return slices.ContainsFunc(s.torn, func(row carvedRow) bool {
+		return row.key == key && len(row.values) > 0 && reflect.DeepEqual(row.values[1:], values)
+	})
 }
 
 func (t *table) copier(s *salvager) func(context.Context) error {
@@ -132,7 +150,7 @@ func (t *table) copier(s *salvager) func(context.Context) error {
 			if err != nil || !t.fits(values[1:]) {
 				return key, false, errBadRow
 			}
-			if t != &s.records || isRecord(values[4]) {
+			if !s.isTorn(key, values[1:]) && (t != &s.records || isRecord(values[4])) {
 				_, err = t.insert.ExecContext(ctx, values...)
 			}
 			return key, true, err
@@ -222,7 +240,10 @@ func (s *salvager) copySmallTables(ctx context.Context) error {
 		query, store string
 		form         []any
 	}{
-		{`SELECT trail, forwarded FROM state`, `UPDATE state SET trail = ?, forwarded = ?`, []any{"", int64(0)}},
+		{`SELECT trail FROM state`, `UPDATE state SET trail = ?`, []any{""}},
+		// A file from before the table of followers has its one cursor in the state.
+		{`SELECT forwarded FROM state`, `INSERT OR REPLACE INTO followers VALUES ('PostgreSQL', ?)`, []any{int64(0)}},
+		{`SELECT name, sequence FROM followers`, `INSERT OR REPLACE INTO followers VALUES (?, ?)`, []any{"", int64(0)}},
 		{`SELECT id, body FROM devices`, `INSERT OR IGNORE INTO devices VALUES (?, ?)`, []any{"", []byte{}}},
 		{`SELECT device, key, value FROM memos`, `INSERT OR IGNORE INTO memos VALUES (?, ?, ?)`, []any{"", "", []byte{}}},
 		{`SELECT sequence, micros FROM jumps`, `INSERT INTO jumps VALUES (?, ?)`, []any{int64(0), int64(0)}},

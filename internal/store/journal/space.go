@@ -65,7 +65,7 @@ func sizeOf(path string) int64 {
 // allowance is how many bytes of the file may be in use.
 type allowance struct {
 	bySize, byVolume int64
-	// floor is spared for lack of space, unless PostgreSQL has it. So few records fare better waiting in memory.
+	// floor is spared for lack of space, unless every follower has it. So few records fare better waiting in memory.
 	floor int64
 }
 

@@ -15,7 +15,7 @@ func TestAVolumeSmallerThanTheLimitIsNeverFilled(t *testing.T) {
 	t.Parallel()
 	OnVolume(t, 3<<20, func(dir string) {
 		synctest.Test(t, func(t *testing.T) {
-			options := journal.Options{Dir: dir, Limits: journal.DefaultLimits, Followed: true}
+			options := journal.Options{Dir: dir, Limits: journal.DefaultLimits, Followers: []string{"PostgreSQL"}}
 			j := openWith(t, options)
 			Must(t, j.AppendAudit(t.Context(), &pb.AuditRecord{Id: "kept"}))
 			for range 60 { // twice the volume

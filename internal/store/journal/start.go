@@ -13,6 +13,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/hartgate/hartgate/internal/pace"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -119,22 +120,30 @@ func (j *Journal) beginRun(ctx context.Context, db *sql.DB) error {
 	if err != nil {
 		return err
 	}
+	cursors, err := readCursors(ctx, db)
+	if err != nil {
+		return err
+	}
 	var trail string
-	var forwarded, oldest, lastEntry int64
+	var oldest, lastEntry int64
 	err = db.QueryRowContext(ctx, `
-		SELECT trail, forwarded, coalesce((SELECT min(sequence) FROM records), ?), coalesce((SELECT max(number) FROM audit), 0) FROM state`,
-		runs[len(runs)-1].First).Scan(&trail, &forwarded, &oldest, &lastEntry)
+		SELECT trail, coalesce((SELECT min(sequence) FROM records), ?), coalesce((SELECT max(number) FROM audit), 0) FROM state`,
+		runs[len(runs)-1].First).Scan(&trail, &oldest, &lastEntry)
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.runs, j.trail, j.forwarded, j.oldest, j.lastEntry = runs, trail, forwarded, oldest, lastEntry
+	j.runs = runs
+	j.cursors = cursors
+	j.trail = trail
+	j.oldest = oldest
+	j.lastEntry = lastEntry
 	return err
 }
 
 // awaitRoom keeps trying to open the journal, until that succeeds or it is closed.
 func (j *Journal) awaitRoom() {
 	for !j.isOpen() {
-		goOn := j.pause(retryEvery)
-		if !goOn {
+		slept := pace.Sleep(j.life(), retryEvery)
+		if !slept {
 			return
 		}
 		err := j.start(context.Background())

@@ -11,34 +11,29 @@ import (
 
 // Status is the state of the journal.
 type Status struct {
-	Bytes  int64     // in use, with the write-ahead log
-	Oldest time.Time // zero if it is empty
-	Lost   uint64
-	Queued int
-	// Backlog counts the records that PostgreSQL lacks, and BacklogFrom is the time of the first.
-	Backlog     int64
-	BacklogFrom time.Time
-	Warnings    []string
+	Bytes    int64     // in use, with the write-ahead log
+	Oldest   time.Time // zero if it is empty
+	Lost     uint64
+	Queued   int
+	Warnings []string
 }
 
 // Status measures the journal. It never waits for a repair.
 func (j *Journal) Status(ctx context.Context) (s Status, err error) {
-	oldest, safe, head := j.bounds()
+	oldest := j.Oldest()
 	j.mu.Lock()
 	j.queue.mu.Lock()
-	s.Lost, s.Queued, s.Backlog = j.lost+j.queue.lost, len(j.queue.rows), head-max(safe, oldest-1)
+	s.Lost = j.lost + j.queue.lost
+	s.Queued = len(j.queue.rows)
 	j.queue.mu.Unlock()
 	for _, about := range slices.Sorted(maps.Keys(j.warnings)) {
 		s.Warnings = append(s.Warnings, j.warnings[about])
 	}
 	j.mu.Unlock()
 	err = j.files.read(func(db *sql.DB) error {
-		var errs [3]error
+		var errs [2]error
 		s.Bytes, errs[0] = usedBytes(ctx, db)
 		s.Oldest, errs[1] = timeFrom(ctx, db, oldest)
-		if s.Backlog > 0 {
-			s.BacklogFrom, errs[2] = timeFrom(ctx, db, max(safe+1, oldest))
-		}
 		return errors.Join(errs[:]...)
 	})
 	s.Bytes += sizeOf(j.path() + "-wal")

@@ -5,6 +5,8 @@ import (
 	"database/sql"
 	"fmt"
 	"time"
+
+	"github.com/hartgate/hartgate/internal/pace"
 )
 
 const (
@@ -40,7 +42,7 @@ func (j *Journal) write() {
 		select {
 		case <-j.queue.wake:
 		case <-time.After(wait):
-		case <-j.stop:
+		case <-j.life().Done():
 		}
 		spacing := commitSpacing
 		err := j.drain(ctx)
@@ -50,22 +52,13 @@ func (j *Journal) write() {
 		if err != nil || j.budget.logIsHeld {
 			spacing = retryEvery
 		}
-		running = j.pause(spacing)
+		running = pace.Sleep(j.life(), spacing)
 	}
 	err := j.drain(ctx)
 	if err == nil {
-		_ = j.change(ctx, func(tx *sql.Tx) error { return j.saveForwarded(ctx, tx) }) // at worst, a later loss is overstated
+		_ = j.change(ctx, func(tx *sql.Tx) error { return j.saveCursors(ctx, tx) }) // at worst, a later loss is overstated
 	}
 	j.saveMark()
-}
-
-func (j *Journal) pause(d time.Duration) (goOn bool) {
-	select {
-	case <-time.After(d):
-		return true
-	case <-j.stop:
-		return false
-	}
 }
 
 // drain commits until it has caught up with the queue as it found it.

@@ -89,9 +89,9 @@ func TestFaults(t *testing.T) {
 			release := pgtest.Hold(t, url, "SELECT pg_advisory_lock(1)")
 			samples, _, err := g.append(pv(2, 3)...).history().Samples(t.Context(), store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Always, Page: store.Page{Limit: 9}})
 			Must(t, err)
-			status, err := g.journal.Status(t.Context())
+			backlog, _, err := g.archive.Behind(t.Context())
 			Must(t, err)
-			Equal(t, "samples and backlog meanwhile", [2]int{len(samples), int(status.Backlog)}, [2]int{3, 2})
+			Equal(t, "samples and backlog meanwhile", [2]int{len(samples), int(backlog)}, [2]int{3, 2})
 			release()
 			g.drain()
 			Equal(t, "values", stored(t, url), "[1 2 3]")
@@ -134,7 +134,7 @@ func TestFaults(t *testing.T) {
 				g.journal.Append(pv(float64(i + 1))[0])
 			}
 			g.stop()
-			j, err := journal.Open(t.Context(), journal.Options{Dir: dir, Limits: limits, Followed: true, Log: Log(t)})
+			j, err := journal.Open(t.Context(), journal.Options{Dir: dir, Limits: limits, Followers: []string{postgres.Follower}, Log: Log(t)})
 			Must(t, err)
 			var status journal.Status
 			Eventually(t, "it has shrunk and said so", func() bool {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"sync"
 	"time"
@@ -13,84 +12,45 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/follow"
 )
 
 const (
 	batchSize = 5000
 	// batchSpacing gathers live records into few transactions.
-	batchSpacing = 500 * time.Millisecond
-	// flushTimeout is how long a gateway that is stopping tries to empty its backlog.
-	flushTimeout   = 3 * time.Second
+	batchSpacing   = 500 * time.Millisecond
 	heartbeatEvery = 10 * time.Second
 	// auditRetry is the pause after the database has refused the audit trail.
 	auditRetry = 10 * time.Second
-
-	minBackoff, maxBackoff = 250 * time.Millisecond, 5 * time.Second
 )
 
 // Forward copies the journal into the database until the context ends, and then
 // tries briefly to copy the rest. It connects, migrates and reconnects by itself.
 func (a *Archive) Forward(ctx context.Context) {
-	select {
-	case <-a.journal.Opened():
-	case <-ctx.Done():
-		return
-	}
 	var housekeeping sync.WaitGroup
 	defer housekeeping.Wait()
 	housekeeping.Go(func() { a.keepHouse(ctx) })
-	flushing, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(flushTimeout, cancel) })()
-	for backoff := minBackoff; ; backoff = min(2*backoff, maxBackoff) {
-		began, lastTry := time.Now(), ctx.Err() != nil
-		err := a.follow(flushing, ctx.Done())
-		if err == nil || lastTry || flushing.Err() != nil {
-			return
-		}
-		a.noteFailure(err)
-		if time.Since(began) > maxBackoff {
-			backoff = minBackoff
-		}
-		select {
-		case <-time.After(backoff/2 + rand.N(backoff/2)):
-		case <-ctx.Done():
-		}
-	}
+	a.follower.Run(ctx, a.connect)
 }
 
-// follow forwards on one connection. It returns nil when it has been stopped and has caught up.
-func (a *Archive) follow(ctx context.Context, stop <-chan struct{}) error {
-	w, err := a.connect(ctx)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = w.conn.Close(ctx) }()
-	for stopping := false; ; {
-		head, grown := a.journal.Head()
-		err := a.catchUp(ctx, w, head)
-		if err == nil && (stopping || time.Since(w.heardAt) >= heartbeatEvery) {
-			err = a.beat(ctx, w, stopping)
-		}
-		if err != nil {
-			return err
-		}
-		a.noteProgress(w)
-		if stopping {
-			return nil
-		}
-		select {
-		case <-grown:
-		case <-time.After(heartbeatEvery):
-		case <-stop:
-		}
-		select {
-		case <-time.After(batchSpacing):
-		case <-stop:
-			stopping = true
-		}
-	}
+// connection is the forwarder's way to the database.
+type connection struct {
+	archive *Archive
+	writer  *writer
 }
+
+func (c connection) Deliver(ctx context.Context, head int64, isLast bool) error {
+	err := c.archive.catchUp(ctx, c.writer, head)
+	if err == nil && (isLast || time.Since(c.writer.heardAt) >= heartbeatEvery) {
+		err = c.archive.beat(ctx, c.writer, isLast)
+	}
+	if err == nil {
+		c.archive.noteProgress(c.writer)
+	}
+	return err
+}
+
+func (c connection) Close(ctx context.Context) { _ = c.writer.conn.Close(ctx) }
 
 func (a *Archive) beat(ctx context.Context, w *writer, stopping bool) error {
 	w.heardAt = time.Now()
@@ -108,7 +68,8 @@ func (a *Archive) beside(ctx context.Context, w *writer, failure string, step fu
 	return nil
 }
 
-func (a *Archive) connect(ctx context.Context) (*writer, error) {
+// connect also sets the schema up, and asks the database how far it has come.
+func (a *Archive) connect(ctx context.Context) (follow.Connection, error) {
 	w := &writer{options: a.options, journal: a.journal}
 	w.within = func(ctx context.Context, step func(context.Context) error) error {
 		return a.within(ctx, "storing history", step)
@@ -137,8 +98,8 @@ func (a *Archive) connect(ctx context.Context) (*writer, error) {
 	default:
 		close(a.setUp)
 	}
-	a.journal.Forwarded(w.cursor)
-	return w, nil
+	a.follower.Resume(w.cursor)
+	return connection{a, w}, nil
 }
 
 // catchUp reads the next batch from the journal while the database takes the last.
@@ -162,8 +123,8 @@ func (a *Archive) catchUp(ctx context.Context, w *writer, head int64) error {
 		if b.err != nil {
 			return fmt.Errorf("%w: %w", errJournal, b.err)
 		}
-		if b.through < head {
-			next = a.readBatch(ctx, b.through)
+		if b.Through < head {
+			next = a.readBatch(ctx, b.Through)
 		}
 		if err := w.store(ctx, b); err != nil {
 			return err
@@ -172,24 +133,28 @@ func (a *Archive) catchUp(ctx context.Context, w *writer, head int64) error {
 	}
 }
 
-// batch is the records of one run that the journal still has, up to a sequence number.
+// batch is a batch of one run, or why it could not be read.
 type batch struct {
-	run     store.Run
-	entries []store.Entry
-	through int64
-	err     error
+	follow.Batch
+	run store.Run
+	err error
 }
 
 func (a *Archive) readBatch(ctx context.Context, after int64) <-chan batch {
 	read := make(chan batch, 1)
 	go func() {
 		runs := a.journal.Runs()
-		run := runs[slices.IndexFunc(runs, func(r store.Run) bool { return r.Last > after })]
-		b := batch{run: run, through: run.Last}
-		if b.entries, b.err = a.journal.Read(ctx, after, run.Last, batchSize); len(b.entries) == batchSize {
-			b.through = b.entries[batchSize-1].Sequence
-		}
+		b := batch{run: runs[slices.IndexFunc(runs, func(r store.Run) bool { return r.Last > after })]}
+		b.Batch, b.err = follow.Read(ctx, a.journal, after, b.run.Last, batchSize)
 		read <- b
 	}()
 	return read
+}
+
+// halves parts a batch of several records.
+func (b batch) halves() (first, second batch) {
+	half := len(b.Entries) / 2
+	first = batch{Batch: follow.Batch{Entries: b.Entries[:half], Through: b.Entries[half-1].Sequence}, run: b.run}
+	second = batch{Batch: follow.Batch{Entries: b.Entries[half:], Through: b.Through}, run: b.run}
+	return first, second
 }

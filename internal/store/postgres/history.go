@@ -9,7 +9,6 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
-	"github.com/hartgate/hartgate/internal/tracing"
 )
 
 // queryTimeout is how long a caller waits for the database before the journal answers alone.
@@ -17,10 +16,10 @@ const queryTimeout = 15 * time.Second
 
 // Read implements store.Archive. It fails at once while the database is known to be away.
 func (a *Archive) Read(ctx context.Context, read func(view store.History, through int64) error) error {
-	if err := a.Progress().Err; err != nil {
+	if err := a.follower.Err(); err != nil {
 		return err
 	}
-	ctx, span := tracing.Start(ctx, "postgres.read")
+	ctx, span := store.StartSpan(ctx, "postgres.read")
 	defer span.End()
 	deadline := time.Now().Add(queryTimeout)
 	ctx, cancel := context.WithDeadline(ctx, deadline)

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/hartgate/hartgate/internal/pace"
 )
 
 // Housekeeping has a connection and a goroutine of its own, so that neither its failures nor its waits hold up history.
@@ -46,10 +48,7 @@ func (a *Archive) keepHouse(ctx context.Context) {
 		if ctx.Err() == nil {
 			a.noteHousekeeping(err)
 		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-		}
+		pace.Sleep(ctx, pause)
 	}
 }
 

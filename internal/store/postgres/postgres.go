@@ -16,19 +16,20 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/follow"
 )
+
+// Follower is the name under which the archive follows the journal.
+const Follower = "PostgreSQL"
 
 const connectTimeout = 5 * time.Second
 
 // Journal is what the archive follows.
 type Journal interface {
-	Opened() <-chan struct{}
+	follow.Journal
+	follow.Records
 	Runs() []store.Run
-	Head() (sequence int64, grown <-chan struct{})
-	Read(ctx context.Context, after, through int64, limit int) ([]store.Entry, error)
 	Devices(context.Context) ([]*pb.Device, error)
-	// Forwarded is told how far the database has come.
-	Forwarded(sequence int64)
 	TrailID() string
 	AuditEntries(ctx context.Context, after int64, limit int) ([]store.AuditEntry, error)
 }
@@ -44,20 +45,19 @@ type Options struct {
 
 // Archive is one gateway's connection to the database.
 type Archive struct {
-	options Options
-	journal Journal
+	options  Options
+	journal  Journal
+	follower *follow.Follower
 	// The forwarder has a connection of its own, so that queries cannot hold it up.
 	queries *pgxpool.Pool
 
 	setUp chan struct{} // closed once the schema has been found in order
 
 	mu           sync.Mutex
-	progress     Progress
+	rejected     uint64
+	housekept    bool
 	failedChores map[string]error
-	loggedAt     time.Time
 }
-
-var errNotConnected = errors.New("not connected yet")
 
 // ParseURL checks a connection string. Its error never repeats the string, which may hold a password.
 func ParseURL(url string) (*pgxpool.Config, error) {
@@ -93,10 +93,8 @@ func New(o Options, journal Journal) (*Archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Archive{
-		options: o, journal: journal, queries: pool, setUp: make(chan struct{}),
-		progress: Progress{Err: errNotConnected}, failedChores: map[string]error{},
-	}, nil
+	follower := follow.New(journal, follow.Options{Name: Follower, Spacing: batchSpacing, Heartbeat: heartbeatEvery, Log: o.Log})
+	return &Archive{options: o, journal: journal, follower: follower, queries: pool, setUp: make(chan struct{}), failedChores: map[string]error{}}, nil
 }
 
 // Close ends the connections of queries.
@@ -126,7 +124,8 @@ func position(ctx context.Context, db querier, runs []store.Run) (int64, error) 
 	}
 	var reached int64
 	for i, run := range runs {
-		if reached = max(cursors[i], run.First-1); reached < run.Last {
+		reached = max(cursors[i], run.First-1)
+		if reached < run.Last {
 			break
 		}
 	}

@@ -35,7 +35,7 @@ func start(tb testing.TB, url, name, dir string) *gateway {
 
 func startWith(tb testing.TB, o postgres.Options, jo journal.Options) *gateway {
 	tb.Helper()
-	o.Log, jo.Log, jo.Gateway, jo.Followed = Log(tb), Log(tb), o.Gateway, true
+	o.Log, jo.Log, jo.Gateway, jo.Followers = Log(tb), Log(tb), o.Gateway, []string{postgres.Follower}
 	j, err := journal.Open(tb.Context(), jo)
 	Must(tb, err)
 	archive, err := postgres.New(o, j)

@@ -17,7 +17,7 @@ const (
 
 // Progress is how the forwarding stands.
 type Progress struct {
-	Forwarded int64 // the database holds the journal up to here; known only once it has been reached
+	Forwarded int64 // the database holds the journal up to here, as far as is known
 	Rejected  uint64
 	Err       error    // why the database cannot be written at present
 	Housekept bool     // a round of housekeeping has ended, well or not
@@ -28,18 +28,24 @@ type Progress struct {
 func (a *Archive) Progress() Progress {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	progress := a.progress
+	progress := Progress{Err: a.follower.Err(), Forwarded: a.follower.Cursor(), Rejected: a.rejected, Housekept: a.housekept}
 	for _, chore := range slices.Sorted(maps.Keys(a.failedChores)) {
 		progress.Warnings = append(progress.Warnings, fmt.Sprintf("%s: %v", chore, a.failedChores[chore]))
 	}
 	return progress
 }
 
+// Behind counts the records that the database lacks. The lag is the age of the first of them.
+func (a *Archive) Behind(ctx context.Context) (backlog int64, lag time.Duration, err error) {
+	return a.follower.Behind(ctx)
+}
+
 // within runs a step of the forwarder, which may be neither endless nor silent.
 func (a *Archive) within(ctx context.Context, doing string, step func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
 	defer cancel()
-	defer a.reportWait(doing)()
+	over := a.reportWait(doing)
+	defer over()
 	return step(ctx)
 }
 
@@ -48,43 +54,29 @@ func (a *Archive) reportWait(doing string) (over func()) {
 	reported := make(chan struct{})
 	timer := time.AfterFunc(waitReported, func() {
 		defer close(reported)
-		a.noteFailure(fmt.Errorf("%s has taken over %s; look for a lock in pg_stat_activity, a full pooler, or a server that hangs", doing, waitReported))
+		a.follower.Fail(fmt.Errorf("%s has taken over %s; look for a lock in pg_stat_activity, a full pooler, or a server that hangs", doing, waitReported))
 	})
 	return func() {
-		if !timer.Stop() {
+		wasInTime := timer.Stop()
+		if !wasInTime {
 			<-reported
 		}
 	}
 }
 
 func (a *Archive) noteProgress(w *writer) {
-	a.journal.Forwarded(w.cursor)
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.progress.Err != nil {
-		a.options.Log.Info("PostgreSQL is taking history")
-	}
-	a.progress.Forwarded, a.progress.Err = w.cursor, nil
-	a.progress.Rejected += w.rejected
+	a.rejected += w.rejected
 	w.rejected = 0
-}
-
-// noteFailure logs a failure only when it differs from the last, and then at most once a minute.
-func (a *Archive) noteFailure(err error) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if last := a.progress.Err; last == nil || last.Error() != err.Error() && time.Since(a.loggedAt) > time.Minute {
-		a.options.Log.Warn("history is not reaching PostgreSQL; it waits in the journal", "error", err)
-		a.loggedAt = time.Now()
-	}
-	a.progress.Err = err
+	a.follower.Advance(w.cursor)
 }
 
 func (a *Archive) noteHousekeeping(err error) {
 	a.noteChore("housekeeping fails, so old history may not expire", err)
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.progress.Housekept = true
+	a.housekept = true
 }
 
 // noteChore keeps the outcome of work that history does not wait for, and logs when it begins to fail.

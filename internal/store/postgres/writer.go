@@ -55,15 +55,17 @@ func isRejection(err error) bool {
 // store writes a batch. Where the database rejects it, it is halved until the records at fault stand alone.
 func (w *writer) store(ctx context.Context, b batch) error {
 	err := w.within(ctx, func(ctx context.Context) error { return w.write(ctx, b, nil) })
-	if !isRejection(err) || len(b.entries) == 0 {
+	if !isRejection(err) || len(b.Entries) == 0 {
 		return err
 	}
 	w.forget()
-	if half := len(b.entries) / 2; half > 0 {
-		if err := w.store(ctx, batch{run: b.run, entries: b.entries[:half], through: b.entries[half-1].Sequence}); err != nil {
+	if len(b.Entries) > 1 {
+		first, second := b.halves()
+		err := w.store(ctx, first)
+		if err != nil {
 			return err
 		}
-		return w.store(ctx, batch{run: b.run, entries: b.entries[half:], through: b.through})
+		return w.store(ctx, second)
 	}
 	return w.within(ctx, func(ctx context.Context) error {
 		// Once more, since the fault may have been a partition that another gateway has dropped.
@@ -87,7 +89,7 @@ func (w *writer) write(ctx context.Context, b batch, cause error) (err error) {
 	if err := w.queueGap(ctx, others, b); err != nil {
 		return err
 	}
-	for _, e := range b.entries {
+	for _, e := range b.Entries {
 		if cause != nil {
 			w.queueRejected(others, e, cause)
 			continue
@@ -114,7 +116,7 @@ func (w *writer) write(ctx context.Context, b batch, cause error) (err error) {
 		return tx.SendBatch(ctx, others).Close()
 	})
 	if err == nil {
-		w.cursor = b.through
+		w.cursor = b.Through
 	}
 	return err
 }
@@ -122,16 +124,18 @@ func (w *writer) write(ctx context.Context, b batch, cause error) (err error) {
 // moveCursor comes first and checks the old value. It thus waits for, and then
 // notices, a transaction of an earlier connection whose outcome was never heard.
 func (w *writer) moveCursor(ctx context.Context, tx pgx.Tx, b batch) error {
-	query, args := `UPDATE hart_data.cursors SET sequence = $2 WHERE run = $1 AND sequence = $3`, []any{b.run.ID, b.through, w.cursor}
+	query, args := `UPDATE hart_data.cursors SET sequence = $2 WHERE run = $1 AND sequence = $3`, []any{b.run.ID, b.Through, w.cursor}
 	if w.cursor < b.run.First {
 		// The runs before are complete, or else the database has been restored under the connection.
-		switch reached, err := position(ctx, tx, w.journal.Runs()); {
+		reached, err := position(ctx, tx, w.journal.Runs())
+		switch {
 		case err != nil:
 			return err
 		case reached != w.cursor:
 			return errCursorMoved
 		}
-		query, args[2] = `INSERT INTO hart_data.cursors (run, sequence, gateway) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`, w.options.Gateway
+		query = `INSERT INTO hart_data.cursors (run, sequence, gateway) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`
+		args[2] = w.options.Gateway
 	}
 	tag, err := tx.Exec(ctx, query, args...)
 	if err == nil && tag.RowsAffected() == 0 {
@@ -142,15 +146,15 @@ func (w *writer) moveCursor(ctx context.Context, tx pgx.Tx, b batch) error {
 
 // queueGap records that the journal no longer has what comes next, and makes up for descriptions of devices lost with it.
 func (w *writer) queueGap(ctx context.Context, others *pgx.Batch, b batch) error {
-	missing := b.through - w.cursor - int64(len(b.entries))
+	missing := b.Through - w.cursor - int64(len(b.Entries))
 	if missing == 0 {
 		return nil
 	}
 	text := fmt.Sprintf("%d records had left the journal before this database got them", missing)
 	w.options.Log.Error("history has a gap", "detail", text)
 	at := timestamppb.Now()
-	if i := slices.IndexFunc(b.entries, func(e store.Entry) bool { return e.GetReading() != nil }); i >= 0 {
-		at = b.entries[i].GetReading().GetTime()
+	if i := slices.IndexFunc(b.Entries, func(e store.Entry) bool { return e.GetReading() != nil }); i >= 0 {
+		at = b.Entries[i].GetReading().GetTime()
 	}
 	queueEvent(others, w.cursor+1, &pb.Event{Time: at, Kind: pb.EventKind_EVENT_KIND_HISTORY_GAP, Text: text, Gateway: w.options.Gateway})
 	devices, err := w.journal.Devices(ctx)
