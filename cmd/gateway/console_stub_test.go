@@ -16,7 +16,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	files "github.com/hartgate/hartgate/internal/server/console"
+	files "github.com/hartgate/hartgate/internal/console"
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 

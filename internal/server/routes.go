@@ -17,7 +17,7 @@ import (
 	"github.com/hartgate/hartgate/api"
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
-	"github.com/hartgate/hartgate/internal/server/console"
+	"github.com/hartgate/hartgate/internal/console"
 )
 
 // With defaults written out, "online": false is there to be seen. An absent value stays absent.
