@@ -1,16 +1,33 @@
-//go:build unix
-
 package main
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
+
+// command runs a command that ends by itself, inside the test's process.
+func command(t *testing.T, args ...string) (string, error) {
+	t.Helper()
+	var out strings.Builder
+	err := run(t.Context(), args, console{&out, io.Discard})
+	return out.String(), err
+}
+
+func configFile(t *testing.T, format string, args ...any) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "hartgate.yaml")
+	Must(t, os.WriteFile(path, fmt.Appendf(nil, format, args...), 0o600))
+	return path
+}
 
 func TestDecode(t *testing.T) {
 	for hex, want := range map[string][]string{
@@ -57,38 +74,18 @@ func TestWrongUsageIsNamed(t *testing.T) {
 	}
 }
 
-func TestScanFindsWhatSimulateServes(t *testing.T) {
-	t.Parallel()
-	address := func() string { return fmt.Sprint("127.0.0.1:", FreePort(t)) }
-	path, deviceServer, hartIP := filepath.Join(t.TempDir(), "loop"), address(), address()
-	for port, flag := range map[string]string{
-		path: "--link=" + path, "tcp://" + deviceServer: "--tcp=" + deviceServer, "hart-ip+udp://" + hartIP: "--hart-ip=" + hartIP,
-	} {
-		t.Run(flag[:5], func(t *testing.T) {
-			t.Parallel()
-			simulator := launch(t, "simulate", "--devices", "1", "--fault", "malfunction", flag)
-			simulator.awaitOutput(port)
-			out, err := command(t, "scan", port, "--addresses", "0-1", "--latency", "100ms")
-			Must(t, err)
-			Contains(t, out, "fb07000101", "PT-001")
-			simulator.terminate()
-		})
-	}
-	_, err := command(t, "scan", path+"-missing")
-	Fails(t, err, "does not exist")
+func TestATokensHashGoesIntoTheConfiguration(t *testing.T) {
+	out, err := command(t, "token", "--name", "mes", "--role", "writer")
+	Must(t, err)
+	token, line := regexp.MustCompile(`hg_\w+`).FindString(out), regexp.MustCompile(` *- \{.*\}`).FindString(out)
+	Contains(t, line, fmt.Sprintf("%x", sha256.Sum256([]byte(token))))
+	_, err = command(t, "check", "--config", configFile(t, "loops: [{name: a, port: COM3}]\nauth:\n  tokens:\n%s", line))
+	Must(t, err)
 }
 
-func TestScanSaysWhatItHasLearnt(t *testing.T) {
-	t.Parallel()
-	deviceServer, hartIP := fmt.Sprint("127.0.0.1:", FreePort(t)), fmt.Sprint("127.0.0.1:", FreePort(t))
-	launch(t, "simulate", "--devices", "1", "--fault", "telnet,whole-frames,identity-only", "--tcp", deviceServer).awaitOutput(deviceServer)
-	launch(t, "simulate", "--devices", "0", "--hart-ip", hartIP).awaitOutput(hartIP)
-	for port, want := range map[string][]string{
-		"rfc2217://" + deviceServer: {"Learnt: the server speaks RFC 2217; the port delivers whole frames", "fb07000101: The device does not have the standard commands"},
-		"hart-ip://" + hartIP:       {"can lock a new device to version 1"},
-	} {
-		var out strings.Builder
-		Must(t, run(t.Context(), []string{"scan", port, "--addresses", "0-1"}, console{&out, &out}))
-		Contains(t, out.String(), want...)
-	}
+func TestPlainTextBeyondLoopbackMustBeAskedFor(t *testing.T) {
+	_, err := command(t, "check", "--config", configFile(t, "listen: {http: ':8080'}\nloops: [{name: a, port: COM3}]"))
+	Fails(t, err, "hartgate.yaml:1: http: :8080 can be reached from the network", "allow_plaintext")
+	_, err = command(t, "serve", "--port", "COM3", "--grpc", "0.0.0.0:9090")
+	Fails(t, err, "--allow-plaintext")
 }

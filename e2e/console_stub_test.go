@@ -1,6 +1,6 @@
 //go:build unix
 
-package main
+package e2e
 
 import (
 	"fmt"
@@ -16,7 +16,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	files "github.com/hartgate/hartgate/internal/console"
+	"github.com/hartgate/hartgate/internal/console"
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
@@ -45,7 +45,7 @@ func stubPlant(t *testing.T, requests *syncBuffer) string {
 	answer := func(path string, with func(*http.Request) proto.Message) {
 		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) { _, _ = fmt.Fprint(w, stubJSON(with(r))) })
 	}
-	mux.Handle("/", files.Handler())
+	mux.Handle("/", console.Handler())
 	answer("/v1/loops", func(*http.Request) proto.Message { return loops })
 	answer("/v1/devices", func(*http.Request) proto.Message { return devices })
 	answer("/v1/devices/0000000000", func(*http.Request) proto.Message { return devices.GetDevices()[0] })

@@ -1,6 +1,6 @@
 //go:build unix
 
-package main
+package e2e
 
 import (
 	"crypto/sha256"
@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"regexp"
 	"testing"
 
 	"github.com/jackc/pgx/v5"
@@ -24,15 +23,6 @@ import (
 const adminToken = "a token for tests"
 
 var adminAuth = fmt.Sprintf(`auth: {tokens: [{name: tester, role: admin, sha256: "%x"}]}`, sha256.Sum256([]byte(adminToken)))
-
-func TestATokensHashGoesIntoTheConfiguration(t *testing.T) {
-	out, err := command(t, "token", "--name", "mes", "--role", "writer")
-	Must(t, err)
-	token, line := regexp.MustCompile(`hg_\w+`).FindString(out), regexp.MustCompile(` *- \{.*\}`).FindString(out)
-	Contains(t, line, fmt.Sprintf("%x", sha256.Sum256([]byte(token))))
-	_, err = command(t, "check", "--config", configFile(t, "loops: [{name: a, port: COM3}]\nauth:\n  tokens:\n%s", line))
-	Must(t, err)
-}
 
 func TestAuditVerifyFindsTampering(t *testing.T) {
 	t.Parallel()

@@ -1,6 +1,6 @@
 //go:build unix
 
-package main
+package e2e
 
 import (
 	"crypto/ecdsa"
@@ -103,11 +103,4 @@ func TestTLSClientCertificatesAndSIGHUP(t *testing.T) {
 	Contains(t, answer, "200 ", "OUTCOME_DENIED", "(CN=mes-1)")
 	p.terminate()
 	Equal(t, "a token in the log", strings.Contains(p.output.String(), adminToken), false)
-}
-
-func TestPlainTextBeyondLoopbackMustBeAskedFor(t *testing.T) {
-	_, err := command(t, "check", "--config", configFile(t, "listen: {http: ':8080'}\nloops: [{name: a, port: COM3}]"))
-	Fails(t, err, "hartgate.yaml:1: http: :8080 can be reached from the network", "allow_plaintext")
-	_, err = command(t, "serve", "--port", "COM3", "--grpc", "0.0.0.0:9090")
-	Fails(t, err, "--allow-plaintext")
 }

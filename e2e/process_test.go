@@ -1,10 +1,11 @@
 //go:build unix
 
-package main
+package e2e
 
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -26,17 +27,6 @@ import (
 	"github.com/hartgate/hartgate/internal/sim"
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
-
-const asProgram = "HARTGATE_TEST_AS_PROGRAM"
-
-// TestMain lets the test binary stand in for the program, so that tests can signal and kill a real process.
-func TestMain(m *testing.M) {
-	if os.Getenv(asProgram) != "" {
-		main()
-		return
-	}
-	os.Exit(m.Run())
-}
 
 type syncBuffer struct {
 	mu  sync.Mutex
@@ -64,10 +54,34 @@ type process struct {
 	token      string
 }
 
+// prepare makes a run of the program that ends with the test, or at the first data race.
+func prepare(tb testing.TB, args ...string) *exec.Cmd {
+	tb.Helper()
+	cmd := exec.CommandContext(tb.Context(), program(tb), args...)
+	cmd.Env = append(os.Environ(), "GORACE=atexit_sleep_ms=0 halt_on_error=1")
+	return cmd
+}
+
+// command runs a command that ends by itself, and returns its standard output. If it exits with 1,
+// the error holds its standard error. Any other failure, such as a panic or a data race, ends the test.
+func command(tb testing.TB, args ...string) (string, error) {
+	tb.Helper()
+	var messages strings.Builder
+	cmd := prepare(tb, args...)
+	cmd.Stderr = &messages
+	out, err := cmd.Output()
+	if err == nil {
+		return string(out), nil
+	}
+	if cmd.ProcessState.ExitCode() != 1 {
+		tb.Fatalf("%v: %v\n%s", args, err, &messages)
+	}
+	return string(out), errors.New(messages.String())
+}
+
 func launch(tb testing.TB, args ...string) *process {
 	tb.Helper()
-	p := &process{tb: tb, cmd: exec.CommandContext(tb.Context(), os.Args[0], args...)}
-	p.cmd.Env = append(os.Environ(), asProgram+"=1", "GORACE=atexit_sleep_ms=0 halt_on_error=1")
+	p := &process{tb: tb, cmd: prepare(tb, args...)}
 	p.cmd.Stdout, p.cmd.Stderr = &p.output, &p.output
 	Must(tb, p.cmd.Start())
 	tb.Cleanup(func() {
@@ -192,12 +206,4 @@ func configFile(tb testing.TB, format string, args ...any) string {
 	path := filepath.Join(tb.TempDir(), "hartgate.yaml")
 	Must(tb, os.WriteFile(path, fmt.Appendf(nil, format, args...), 0o600))
 	return path
-}
-
-// command runs a command that ends by itself, inside the test's process.
-func command(tb testing.TB, args ...string) (string, error) {
-	tb.Helper()
-	var out syncBuffer
-	err := run(tb.Context(), args, console{&out, io.Discard})
-	return out.String(), err
 }

@@ -1,6 +1,6 @@
 //go:build unix
 
-package main
+package e2e
 
 import (
 	"crypto/sha256"
@@ -55,18 +55,25 @@ func (v grafanaView) expand(sql string) (string, error) {
 			return fmt.Sprintf("%s BETWEEN %s AND %s", args[0], from, to)
 		case (name == "__timeGroup" || name == "__timeGroupAlias") && len(args) >= 2:
 			if step, err := time.ParseDuration(strings.Trim(args[1], " '")); err == nil {
-				return fmt.Sprintf("floor(extract(epoch from %s)/%v)*%[2]v", args[0], step.Seconds()) + either(name == "__timeGroup", "", ` AS "time"`)
+				group := fmt.Sprintf("floor(extract(epoch from %s)/%v)*%[2]v", args[0], step.Seconds())
+				if name == "__timeGroupAlias" {
+					group += ` AS "time"`
+				}
+				return group
 			}
 		}
 		return call
 	})
 	sql = grafanaVariable.ReplaceAllStringFunc(sql, func(use string) string {
 		values, known := v.chosen[grafanaVariable.FindStringSubmatch(use)[1]]
+		if !known {
+			return use
+		}
 		var quoted []string
 		for _, value := range values {
 			quoted = append(quoted, quote(value))
 		}
-		return either(known, strings.Join(quoted, ","), use)
+		return strings.Join(quoted, ",")
 	})
 	if _, rest, found := strings.Cut(sql, "$"); found {
 		return "", fmt.Errorf("unknown macro or variable at $%.30s", rest)
@@ -186,12 +193,12 @@ func (g grafana) query(what string, v grafanaView, q grafanaQuery) (rows []grafa
 func (g grafana) open(interval time.Duration) map[string][]grafanaRow {
 	g.t.Helper()
 	results := map[string][]grafanaRow{}
-	paths, err := filepath.Glob("../../deploy/grafana/dashboards/*.json")
+	paths, err := filepath.Glob("../deploy/grafana/dashboards/*.json")
 	Must(g.t, err)
 	Equal(g.t, "dashboards", len(paths), 4)
 	for _, path := range paths {
 		var d grafanaDashboard
-		Must(g.t, json.Unmarshal([]byte(projectFile(g.t, strings.TrimPrefix(path, "../../"))), &d))
+		Must(g.t, json.Unmarshal([]byte(projectFile(g.t, strings.TrimPrefix(path, "../"))), &d))
 		v := grafanaView{time.Now().Add(-time.Hour), time.Now(), interval, map[string][]string{}}
 		ask := func(name string, v grafanaView, q grafanaQuery) []grafanaRow {
 			name = strings.TrimSuffix(filepath.Base(path), ".json") + "/" + name

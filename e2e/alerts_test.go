@@ -1,6 +1,6 @@
 //go:build unix
 
-package main
+package e2e
 
 import (
 	"fmt"
@@ -19,7 +19,7 @@ import (
 
 func projectFile(tb testing.TB, path string) string {
 	tb.Helper()
-	raw, err := os.ReadFile("../../" + path)
+	raw, err := os.ReadFile("../" + path)
 	Must(tb, err)
 	return string(raw)
 }
