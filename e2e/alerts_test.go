@@ -24,7 +24,7 @@ func projectFile(tb testing.TB, path string) string {
 	return string(raw)
 }
 
-// promtool tests the rules on made-up series. This ties them to the real ones.
+// promtool tests the alert rules on made-up series. This test ties the rules to the program's real series.
 func TestAlertRulesNameMetricsAndLabelsThatTheProgramHas(t *testing.T) {
 	t.Parallel()
 	var file struct {
@@ -47,7 +47,9 @@ loops: [{%s}, {name: missing, port: /dev/no-such-port}]`, FreePort(t), settings)
 	// No function or keyword in the rules has an underscore; Prometheus itself supplies "up" and "job".
 	selector := regexp.MustCompile(`\b([a-z]+_\w+)(?:\{(.*?)\})?`)
 	matcher := regexp.MustCompile(`(\w+)[=!]~?=?"(.*?)"`)
-	tests, manual, checked := projectFile(t, "deploy/prometheus/alerts_test.yaml"), projectFile(t, "docs/alerts.md"), 0
+	tests := projectFile(t, "deploy/prometheus/alerts_test.yaml")
+	manual := projectFile(t, "docs/alerts.md")
+	checked := 0
 	for _, group := range file.Groups {
 		for _, rule := range group.Rules {
 			Equal(t, rule.Alert+" has a unit test", strings.Contains(tests, "- alertname: "+rule.Alert+"\n"), true)

@@ -27,7 +27,8 @@ var adminAuth = fmt.Sprintf(`auth: {tokens: [{name: tester, role: admin, sha256:
 func TestAuditVerifyFindsTampering(t *testing.T) {
 	t.Parallel()
 	database := pgtest.Start(t)
-	url, dir := database.Database(t), t.TempDir()
+	url := database.Database(t)
+	dir := t.TempDir()
 	_, settings := plug(t, "line1", sim.NewTransmitter(7, 1, 1))
 	file := configFile(t, "%s\ndata_dir: %s\npostgres: {url: %q}\nloops: [{%s}]", adminAuth, dir, url, settings)
 	database.Kill()
@@ -69,7 +70,11 @@ func TestAuditVerifyFindsTampering(t *testing.T) {
 
 	const forge = `UPDATE hart_data.audit SET record = record || '{"actor": "nobody"}' WHERE number = 2`
 	for _, statement := range []string{forge, "DELETE FROM hart_data.audit", "DELETE FROM hart.audit", "TRUNCATE hart_data.audit"} {
-		Fails(t, pgtest.With(t, url, func(conn *pgx.Conn) error { _, err := conn.Exec(t.Context(), statement); return err }), "append-only")
+		err := pgtest.With(t, url, func(conn *pgx.Conn) error {
+			_, err := conn.Exec(t.Context(), statement)
+			return err
+		})
+		Fails(t, err, "append-only")
 	}
 	_, err = command(t, "audit", "verify", "--data-dir", dir, "--postgres", url)
 	Fails(t, err, "give --config, or the gateway's name")

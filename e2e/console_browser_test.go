@@ -108,13 +108,13 @@ func (b *chromiumTab) visit(address, hash string) {
 	Must(b.t, b.run(chromedp.Navigate("http://"+address+"/"+hash)))
 }
 
-// goTo returns once the console has drawn the page, since its own listener was added first.
+// goTo returns once the console has drawn the page, since the console's listener for hashchange runs before this one.
 func (b *chromiumTab) goTo(hash string) {
 	b.t.Helper()
 	b.eval(`new Promise(done => { addEventListener('hashchange', done, {once: true}); location.hash = ` + jsString(hash) + ` })`)
 }
 
-// text is that of all elements that match, a line each.
+// text returns the text of all elements that match, a line each.
 func (b *chromiumTab) text(selector string) string {
 	b.t.Helper()
 	return b.eval(`[...document.querySelectorAll(` + jsString(selector) + `)].map(e => e.innerText ?? e.textContent).join('\n')`)

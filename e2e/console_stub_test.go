@@ -28,7 +28,8 @@ func stubJSON(m proto.Message) string {
 // stubPlant serves the console with 2,000 devices on 200 loops, of which TT-1500 has failed, and a history made to order.
 func stubPlant(t *testing.T, requests *syncBuffer) string {
 	t.Helper()
-	devices, loops := new(pb.ListDevicesResponse), new(pb.ListLoopsResponse)
+	devices := new(pb.ListDevicesResponse)
+	loops := new(pb.ListLoopsResponse)
 	for i := range 200 {
 		loops.Loops = append(loops.Loops, &pb.Loop{Name: fmt.Sprint("line", i), State: pb.LoopState_LOOP_STATE_POLLING, DeviceCount: 10, OnlineCount: 10})
 	}
@@ -66,7 +67,10 @@ func stubPlant(t *testing.T, requests *syncBuffer) string {
 			_, _ = fmt.Fprintf(w, `{"result":{"cursor":"1.s","snapshot":%s}}`+"\n", stubJSON(d))
 		}
 		_, _ = fmt.Fprintln(w, `{"result":{"cursor":"1","marker":{}}}`)
-		for r.Context().Err() == nil && http.NewResponseController(w).Flush() == nil {
+		for r.Context().Err() == nil {
+			if err := http.NewResponseController(w).Flush(); err != nil {
+				return
+			}
 			time.Sleep(100 * time.Millisecond)
 			_, _ = fmt.Fprintln(w, `{"result":{"cursor":"1"}}`)
 		}
@@ -92,7 +96,11 @@ func stubHistory() *pb.GetHistoryResponse {
 		case 'u':
 			bucket.Quality = pb.Quality_QUALITY_UNCERTAIN
 		case 'b':
-			bucket.Quality, bucket.BadCount, bucket.Min, bucket.Mean, bucket.Max = pb.Quality_QUALITY_BAD, 8, nil, nil, nil
+			bucket.Quality = pb.Quality_QUALITY_BAD
+			bucket.BadCount = 8
+			bucket.Min = nil
+			bucket.Mean = nil
+			bucket.Max = nil
 		case 'f':
 			bucket.Unit = "°F"
 		}

@@ -84,7 +84,8 @@ func (b *chromiumTab) change(name, value string) {
 func (b *chromiumTab) outcome(parts ...string) {
 	b.t.Helper()
 	b.await("dialog footer", "Close")
-	if Contains(b.t, b.text("dialog"), parts...); b.t.Failed() {
+	Contains(b.t, b.text("dialog"), parts...)
+	if b.t.Failed() {
 		b.t.FailNow()
 	}
 }

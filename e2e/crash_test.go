@@ -44,10 +44,11 @@ func TestAKillAtEachStepOfAWrite(t *testing.T) {
 		return p
 	}
 	p := start()
-	// The write sends 18 for the descriptor, and then 519 for the location, which nothing else reads first.
+	// The write sends command 18 for the descriptor, and then 519 for the location. Nothing but the write reads
+	// the location, so a command 518 shows that it is reading the current values, or reading back.
 	for i, c := range []struct {
 		step          string
-		killAt, after hart.Command // the request at which it dies, once the other has been seen
+		killAt, after hart.Command // the gateway dies at the request killAt, once the request after has been seen
 		unheard       bool         // the request does not reach the device
 		action        bool
 		outcome       string
@@ -61,7 +62,10 @@ func TestAKillAtEachStepOfAWrite(t *testing.T) {
 		{step: "reading back", killAt: 518, after: 519, outcome: "OUTCOME_APPLIED", changes: 2},
 		{step: "a reset sent", killAt: 42, action: true, outcome: "OUTCOME_UNKNOWN"},
 	} {
-		value, victim, heard, seen := fmt.Sprint("STEP ", i), p, map[hart.Command]int{}, c.after == 0
+		value := fmt.Sprint("STEP ", i)
+		victim := p
+		heard := map[hart.Command]int{}
+		seen := c.after == 0
 		wire.Do(func() {
 			if c.unheard {
 				device.Quirks.Ignores = []hart.Command{c.killAt}
@@ -70,24 +74,31 @@ func TestAKillAtEachStepOfAWrite(t *testing.T) {
 				heard[e.Request.Command]++
 				if seen && e.Request.Command == c.killAt && victim != nil {
 					_ = victim.cmd.Process.Kill()
-					victim, e.Lost, device.Quirks.Ignores = nil, true, nil
+					victim = nil
+					e.Lost = true
+					device.Quirks.Ignores = nil
 				}
 				seen = seen || e.Request.Command == c.after
 			}
 		})
-		method, path := http.MethodPatch, "/v1/devices/PT-001/parameters"
+		method := http.MethodPatch
+		path := "/v1/devices/PT-001/parameters"
 		body := fmt.Sprintf(`{"values": {"descriptor": %q, "location.description": %[1]q}, "reason": "test", "requestId": %[1]q}`, value)
 		if c.action {
-			method, path, body = http.MethodPost, "/v1/devices/PT-001/actions/reset", fmt.Sprintf(`{"reason": "test", "requestId": %q}`, value)
+			method = http.MethodPost
+			path = "/v1/devices/PT-001/actions/reset"
+			body = fmt.Sprintf(`{"reason": "test", "requestId": %q}`, value)
 		}
-		if response, err := p.send(method, path, body); err == nil {
+		response, err := p.send(method, path, body)
+		if err == nil {
 			_ = response.Body.Close()
 			t.Fatalf("%s: the gateway has lived to answer %s", c.step, response.Status)
 		}
 		p.kill()
 		p = start()
 
-		outcome, applied := "", 0
+		outcome := ""
+		applied := 0
 		for _, record := range get(p, "/v1/audit", new(pb.ListAuditRecordsResponse)).GetRecords() {
 			Equal(t, c.step+": observed as another's", record.GetOutcome() == pb.Outcome_OUTCOME_OBSERVED, false)
 			if record.GetRequestId() == value {
@@ -128,9 +139,12 @@ func (s *subscriber) seen() []float64 {
 func (s *subscriber) follow(ctx context.Context, client pb.StreamServiceClient, joined *atomic.Bool) {
 	for cursor := ""; ctx.Err() == nil; {
 		stream, err := client.StreamReadings(ctx, &pb.StreamReadingsRequest{Variable: []string{"sv"}, Cursor: cursor}, grpc.WaitForReady(true))
-		for err == nil {
-			var m *pb.StreamReadingsResponse
-			if m, err = stream.Recv(); err != nil {
+		if err != nil {
+			continue
+		}
+		for {
+			m, err := stream.Recv()
+			if err != nil {
 				break
 			}
 			cursor = m.GetCursor()
@@ -172,9 +186,12 @@ func journalledCounts(t *testing.T, dir string) (counts []float64) {
 func TestNoReadingIsLostOrDoubledWhileBothAreKilled(t *testing.T) {
 	t.Parallel()
 	database := pgtest.Start(t)
-	url, dir, grpcAddress := database.Database(t), t.TempDir(), fmt.Sprint("127.0.0.1:", FreePort(t))
+	url := database.Database(t)
+	dir := t.TempDir()
+	grpcAddress := fmt.Sprint("127.0.0.1:", FreePort(t))
 	device := sim.NewTransmitter(7, 1, 1)
-	device.Variables[1].Signal, device.Quirks.Silent = sim.Counter(), true
+	device.Variables[1].Signal = sim.Counter()
+	device.Quirks.Silent = true
 	wire, settings := plug(t, "line1", device)
 	file := configFile(t, "data_dir: %s\npostgres: {url: %q}\nloops: [{%s}]", dir, url, settings)
 	start := func() *process {

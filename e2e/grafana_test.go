@@ -42,11 +42,13 @@ var (
 // expand knows only the forms that the dashboards may use. A variable without :sqlstring is not among them.
 func (v grafanaView) expand(sql string) (string, error) {
 	quote := func(text string) string { return "'" + strings.ReplaceAll(text, "'", "''") + "'" }
-	from, to := quote(v.from.UTC().Format(time.RFC3339Nano)), quote(v.to.UTC().Format(time.RFC3339Nano))
+	from := quote(v.from.UTC().Format(time.RFC3339Nano))
+	to := quote(v.to.UTC().Format(time.RFC3339Nano))
 	sql = strings.NewReplacer("$__interval_ms", fmt.Sprint(v.interval.Milliseconds()), "$__interval", v.interval.String()).Replace(sql)
 	sql = grafanaMacro.ReplaceAllStringFunc(sql, func(call string) string {
 		parts := grafanaMacro.FindStringSubmatch(call)
-		name, args := parts[1], strings.Split(parts[2], ",")
+		name := parts[1]
+		args := strings.Split(parts[2], ",")
 		switch {
 		case strings.Contains(parts[2], "("):
 		case name == "__timeTo":
@@ -303,10 +305,12 @@ func TestGrafanaDashboardsShowTheSimulatedPlant(t *testing.T) {
 	pgtest.Exec(t, url, projectFile(t, "deploy/postgres/roles.sql"))
 	Equal(t, "superusers", pgtest.Column[int](t, url, "SELECT count(*) FROM pg_roles WHERE rolname LIKE 'hartgate%' AND rolsuper")[0], 0)
 
-	device, lost := sim.NewTransmitter(7, 1, 1), sim.NewTransmitter(7, 1, 2)
+	device := sim.NewTransmitter(7, 1, 1)
+	lost := sim.NewTransmitter(7, 1, 2)
 	device.SetTag("A'1", "SIMULATED")
 	pv := &device.Variables[0]
-	pv.Signal, device.Variables[1].Signal = sim.Steady(2), sim.Steady(20)
+	pv.Signal = sim.Steady(2)
+	device.Variables[1].Signal = sim.Steady(20)
 	wire, line1 := plug(t, "line1", device)
 	otherWire, line2 := plug(t, "line2", lost)
 	file := configFile(t, `
@@ -332,9 +336,15 @@ loops: [{%s}, {%s}, {name: missing, port: /dev/no-such-port}]`, asRole(url, "har
 		Equal(t, body, status, attempt.status)
 	}
 	const kilopascal = 12
-	wire.Do(func() { pv.Unit, pv.Signal = kilopascal, sim.Steady(200) })
+	wire.Do(func() {
+		pv.Unit = kilopascal
+		pv.Signal = sim.Steady(200)
+	})
 	awaitRow(t, url, "hart.readings WHERE unit = 'kPa'")
-	wire.Do(func() { pv.Status, pv.Signal = 0, sim.Steady(999) })
+	wire.Do(func() {
+		pv.Status = 0
+		pv.Signal = sim.Steady(999)
+	})
 	fault, err := sim.ParseFault("maintenance")
 	Must(t, err)
 	_, err = wire.Inject(fault)
@@ -357,7 +367,8 @@ loops: [{%s}, {%s}, {name: missing, port: /dev/no-such-port}]`, asRole(url, "har
 	p.terminate()
 
 	// With the fine interval each sample has a point of its own; with the coarse one they share.
-	fine, coarse := g.open(time.Millisecond), g.open(5*time.Minute)
+	fine := g.open(time.Millisecond)
+	coarse := g.open(5 * time.Minute)
 	for name, rows := range coarse {
 		Equal(t, name+" has rows", len(rows) > 0 && len(fine[name]) > 0, true)
 	}

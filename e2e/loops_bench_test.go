@@ -55,7 +55,9 @@ func (p *process) peakMB() float64 {
 // readingRates measures each loop's replies per second, slowest first, and the gateway's share of a core.
 func (p *process) readingRates(during func()) (rates []float64, cores float64) {
 	loops := func() []*pb.Loop { return get(p, "/v1/loops", new(pb.ListLoopsResponse)).GetLoops() }
-	before, cpu, began := loops(), p.cpu(), time.Now()
+	before := loops()
+	cpu := p.cpu()
+	began := time.Now()
 	during()
 	elapsed := time.Since(began).Seconds()
 	for i, l := range loops() {

@@ -37,7 +37,7 @@ type crowd struct {
 func (c *crowd) each(count int, client func(ctx context.Context)) {
 	for range count {
 		c.Go(func() { client(c.life()) })
-		time.Sleep(100 * time.Microsecond) // the listener's backlog is short
+		time.Sleep(100 * time.Microsecond) // so that the connections do not overflow the listener's backlog
 	}
 }
 
@@ -170,7 +170,11 @@ func BenchmarkMemory(b *testing.B) {
 			c.Wait()
 			Eventually(b, "it serves again", func() bool {
 				response, err := p.send(http.MethodGet, "/v1/devices/"+device+"/history", "")
-				return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusOK
+				if err != nil {
+					return false
+				}
+				err = response.Body.Close()
+				return err == nil && response.StatusCode == http.StatusOK
 			})
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(p.peakMB(), "peak-MB")

@@ -82,10 +82,12 @@ func command(tb testing.TB, args ...string) (string, error) {
 func launch(tb testing.TB, args ...string) *process {
 	tb.Helper()
 	p := &process{tb: tb, cmd: prepare(tb, args...)}
-	p.cmd.Stdout, p.cmd.Stderr = &p.output, &p.output
+	p.cmd.Stdout = &p.output
+	p.cmd.Stderr = &p.output
 	Must(tb, p.cmd.Start())
 	tb.Cleanup(func() {
-		if p.kill(); tb.Failed() || strings.Contains(p.output.String(), "DATA RACE") {
+		p.kill()
+		if tb.Failed() || strings.Contains(p.output.String(), "DATA RACE") {
 			tb.Errorf("output of %v:\n%s", args, p.output.String())
 		}
 	})
@@ -95,9 +97,11 @@ func launch(tb testing.TB, args ...string) *process {
 // serving starts a command that serves the API, and waits until it does.
 func serving(tb testing.TB, args ...string) *process {
 	tb.Helper()
-	httpAddress, grpcAddress := fmt.Sprint("127.0.0.1:", FreePort(tb)), fmt.Sprint("127.0.0.1:", FreePort(tb))
+	httpAddress := fmt.Sprint("127.0.0.1:", FreePort(tb))
+	grpcAddress := fmt.Sprint("127.0.0.1:", FreePort(tb))
 	p := launch(tb, append(args, "--http", httpAddress, "--grpc", grpcAddress)...)
-	p.http, p.grpc = httpAddress, grpcAddress
+	p.http = httpAddress
+	p.grpc = grpcAddress
 	p.awaitOutput(grpcAddress)
 	return p
 }

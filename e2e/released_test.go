@@ -27,8 +27,8 @@ type release struct {
 	dir string
 
 	Routes  []string
-	Write   string // a request that it has carried out
-	Repeat  any    // its answer to a repeat of that
+	Write   string // the body of a write that the release has carried out
+	Repeat  any    // the release's answer when that write was sent again
 	Cursor  string
 	Stream  []any          // what followed the cursor
 	Answers map[string]any // by path
@@ -63,7 +63,7 @@ func (r *release) start(t *testing.T, port string, args ...string) *process {
 	return p
 }
 
-// difference finds the first thing that a released answer has and another lacks. Added fields are none.
+// difference finds the first thing that a released answer has and another lacks. An added field is no difference.
 func difference(path string, released, now any) string {
 	switch released := released.(type) {
 	case map[string]any:
@@ -84,7 +84,7 @@ func difference(path string, released, now any) string {
 			}
 		}
 	case string:
-		// The last cursor of a run is named after the next run, which is another each time.
+		// The last cursor of a run is named after the next run, whose ID differs at each start.
 		text, _ := now.(string)
 		if text != released && (!strings.HasSuffix(path, ".cursor") || filepath.Ext(text) != filepath.Ext(released)) {
 			return fmt.Sprintf("%s is %v, and was %v", path, now, released)
@@ -121,7 +121,8 @@ func (r *release) checkAnswers(t *testing.T, p *process) {
 	Must(t, err)
 	defer func() { _ = response.Body.Close() }()
 	messages := json.NewDecoder(response.Body)
-	for left := r.Stream; len(left) > 0; {
+	left := r.Stream
+	for len(left) > 0 {
 		var message struct{ Result map[string]any }
 		Must(t, messages.Decode(&message))
 		if message.Result["reading"] != nil || message.Result["event"] != nil {
@@ -131,7 +132,7 @@ func (r *release) checkAnswers(t *testing.T, p *process) {
 	}
 }
 
-// checkRows goes by no order, since the queries have none.
+// checkRows compares the rows in any order, since the queries have no ORDER BY.
 func (r *release) checkRows(t *testing.T, database string) {
 	t.Helper()
 	for query, released := range r.Rows {

@@ -13,7 +13,9 @@ import (
 func TestScanFindsWhatSimulateServes(t *testing.T) {
 	t.Parallel()
 	address := func() string { return fmt.Sprint("127.0.0.1:", FreePort(t)) }
-	path, deviceServer, hartIP := filepath.Join(t.TempDir(), "loop"), address(), address()
+	path := filepath.Join(t.TempDir(), "loop")
+	deviceServer := address()
+	hartIP := address()
 	for port, flag := range map[string]string{
 		path: "--link=" + path, "tcp://" + deviceServer: "--tcp=" + deviceServer, "hart-ip+udp://" + hartIP: "--hart-ip=" + hartIP,
 	} {
@@ -33,7 +35,8 @@ func TestScanFindsWhatSimulateServes(t *testing.T) {
 
 func TestScanSaysWhatItHasLearnt(t *testing.T) {
 	t.Parallel()
-	deviceServer, hartIP := fmt.Sprint("127.0.0.1:", FreePort(t)), fmt.Sprint("127.0.0.1:", FreePort(t))
+	deviceServer := fmt.Sprint("127.0.0.1:", FreePort(t))
+	hartIP := fmt.Sprint("127.0.0.1:", FreePort(t))
 	launch(t, "simulate", "--devices", "1", "--fault", "telnet,whole-frames,identity-only", "--tcp", deviceServer).awaitOutput(deviceServer)
 	launch(t, "simulate", "--devices", "0", "--hart-ip", hartIP).awaitOutput(hartIP)
 	for port, want := range map[string][]string{

@@ -42,8 +42,8 @@ func (w *timedWire) Write(p []byte) (int, error) {
 	return w.Conn.Write(p)
 }
 
-// lastByteBefore finds the end of the reply that the gateway stamped. A late stamp hides nothing:
-// the wire is silent until the gateway asks again.
+// lastByteBefore finds the end of the reply that the gateway stamped. Even a late stamp leads to
+// the right byte, since the wire is silent until the gateway asks again.
 func (w *timedWire) lastByteBefore(stamp time.Time) time.Time {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -59,7 +59,10 @@ func plugTimed(b *testing.B, devices []*sim.Device) (wire *timedWire, port strin
 	Must(b, err)
 	wire = &timedWire{Conn: master}
 	var served sync.WaitGroup
-	b.Cleanup(func() { _ = slave.Close(); served.Wait() })
+	b.Cleanup(func() {
+		_ = slave.Close()
+		served.Wait()
+	})
 	served.Go(func() { sim.NewLoop(devices...).Serve(b.Context(), wire) })
 	return wire, slave.Name()
 }
@@ -102,7 +105,8 @@ func BenchmarkSubscribers(b *testing.B) {
 
 func benchmarkSubscribers(b *testing.B, loops int, subscribe func(context.Context, *process, string) subscription) {
 	const subscribers, devices, window = 1000, 3, 30 * time.Second
-	wires, text := map[string]*timedWire{}, ""
+	wires := map[string]*timedWire{}
+	text := ""
 	for n := range loops {
 		wire, port := plugTimed(b, sim.Transmitters(devices, uint32(n)*100))
 		wires[fmt.Sprint("loop", n)] = wire
@@ -153,7 +157,8 @@ func getUntil(ctx context.Context, address, path string, answered *atomic.Int64)
 		return err
 	}
 	defer func() { _ = conn.Close() }()
-	request, answers := fmt.Appendf(nil, "GET %s HTTP/1.1\r\nHost: %s\r\n\r\n", path, address), bufio.NewReader(conn)
+	request := fmt.Appendf(nil, "GET %s HTTP/1.1\r\nHost: %s\r\n\r\n", path, address)
+	answers := bufio.NewReader(conn)
 	for ctx.Err() == nil {
 		if _, err := conn.Write(request); err != nil {
 			return err
@@ -163,7 +168,8 @@ func getUntil(ctx context.Context, address, path string, answered *atomic.Int64)
 			return err
 		}
 		// Close reads the body to its end.
-		if err := response.Body.Close(); err != nil || response.StatusCode != http.StatusOK {
+		err = response.Body.Close()
+		if err != nil || response.StatusCode != http.StatusOK {
 			return errors.Join(err, errors.New(response.Status))
 		}
 		answered.Add(1)

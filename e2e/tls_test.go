@@ -50,7 +50,8 @@ func TestTLSClientCertificatesAndSIGHUP(t *testing.T) {
 	const settings = "listen: {tls: {cert_file: server.pem, key_file: server.pem, client_ca_file: client.pem}}\nloops: [{name: a, port: /dev/no-such-port}]\n"
 	file := configFile(t, settings)
 	dir := filepath.Dir(file)
-	server, client := selfSigned(t, filepath.Join(dir, "server.pem"), "first"), selfSigned(t, filepath.Join(dir, "client.pem"), "mes-1")
+	server := selfSigned(t, filepath.Join(dir, "server.pem"), "first")
+	client := selfSigned(t, filepath.Join(dir, "client.pem"), "mes-1")
 	stranger := selfSigned(t, filepath.Join(dir, "stranger.pem"), "mes-1")
 	p := serving(t, "serve", "--config", file)
 	trusting := func(server tls.Certificate, own ...tls.Certificate) *tls.Config {

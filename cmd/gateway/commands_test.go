@@ -77,7 +77,8 @@ func TestWrongUsageIsNamed(t *testing.T) {
 func TestATokensHashGoesIntoTheConfiguration(t *testing.T) {
 	out, err := command(t, "token", "--name", "mes", "--role", "writer")
 	Must(t, err)
-	token, line := regexp.MustCompile(`hg_\w+`).FindString(out), regexp.MustCompile(` *- \{.*\}`).FindString(out)
+	token := regexp.MustCompile(`hg_\w+`).FindString(out)
+	line := regexp.MustCompile(` *- \{.*\}`).FindString(out)
 	Contains(t, line, fmt.Sprintf("%x", sha256.Sum256([]byte(token))))
 	_, err = command(t, "check", "--config", configFile(t, "loops: [{name: a, port: COM3}]\nauth:\n  tokens:\n%s", line))
 	Must(t, err)
