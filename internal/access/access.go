@@ -55,14 +55,14 @@ type Policy struct {
 
 // Origin is what is known of a call before it is let in.
 type Origin struct {
-	Authorization string // the header
-	Host          string // that the caller believes it is talking to
+	Authorization string // the Authorization header, whole
+	Host          string // the name by which the caller has addressed the gateway
 	Loopback      bool   // the listener is bound to loopback
-	Address       string // the caller's
-	Certificate   string // the subject of its verified client certificate
+	Address       string // the caller's network address
+	Certificate   string // the subject of the caller's verified client certificate
 }
 
-// Caller is someone whose call has been looked at. One who has been refused has no role.
+// Caller is who has made a call, as Identify has found. One whom Identify has refused has no role.
 type Caller struct {
 	Grant
 	Source string

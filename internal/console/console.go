@@ -12,8 +12,8 @@ import (
 //go:embed static
 var files embed.FS
 
-// policy allows nothing inline and nothing from elsewhere. With trusted types
-// required and none defined, the browser refuses to parse any text as HTML.
+// policy is the content security policy. It allows nothing inline and nothing from elsewhere.
+// With trusted types required and none defined, the browser refuses to parse any text as HTML.
 const policy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
 
@@ -31,7 +31,7 @@ func Handler() http.Handler {
 		}
 		contentType := mime.TypeByExtension(path.Ext(name))
 		if path.Ext(name) == ".js" {
-			contentType = "text/javascript; charset=utf-8" // the Windows registry may say otherwise
+			contentType = "text/javascript; charset=utf-8" // on Windows, mime asks the registry, which may give a type that browsers refuse for modules
 		}
 		w.Header().Set("Content-Type", contentType)
 		w.Header().Set("Content-Security-Policy", policy)

@@ -17,7 +17,8 @@ type gatewayService struct {
 }
 
 func (s gatewayService) GetStatus(ctx context.Context, _ *pb.GetStatusRequest) (*pb.GetStatusResponse, error) {
-	response, caller := s.Status(ctx), access.From(ctx)
+	response := s.Status(ctx)
+	caller := access.From(ctx)
 	response.Caller = &pb.Caller{Name: caller.Name, Role: caller.Role, Loops: caller.Loops}
 	return response, nil
 }
@@ -27,7 +28,7 @@ type loopService struct {
 	*Backend
 }
 
-// loops returns those that the caller may see.
+// loops returns the loops that the caller may see.
 func (b *Backend) loops(ctx context.Context) []*pb.Loop {
 	caller := access.From(ctx)
 	loops := slices.DeleteFunc(b.Plant.Loops(), func(l *pb.Loop) bool { return !caller.Sees(l.GetName()) })
@@ -72,7 +73,7 @@ type deviceService struct {
 	*Backend
 }
 
-// devices returns those that the caller may see, in order of ID.
+// devices returns the devices that the caller may see, in order of ID.
 func (b *Backend) devices(ctx context.Context) []*pb.Device {
 	caller := access.From(ctx)
 	return slices.DeleteFunc(b.Plant.Devices(), func(d *pb.Device) bool { return !caller.Sees(d.GetLoop()) })

@@ -88,7 +88,8 @@ func (b *Backend) checkExport(ctx context.Context, s selection) (err error) {
 			continue
 		}
 		for _, d := range s.devices {
-			if err = b.checkSeries(ctx, d, variableName(d, asked)); status.Code(err) != codes.NotFound {
+			err = b.checkSeries(ctx, d, variableName(d, asked))
+			if status.Code(err) != codes.NotFound {
 				break
 			}
 		}
@@ -99,7 +100,7 @@ func (b *Backend) checkExport(ctx context.Context, s selection) (err error) {
 	return nil
 }
 
-// queriesFor lists the variables that were asked for, or else all that are stored, those of the moment first.
+// queriesFor lists the variables that were asked for, or else those that the device has now and then any others that are stored.
 func (e *export) queriesFor(ctx context.Context, s selection, d *pb.Device, span store.Span) (queries []store.SampleQuery, err error) {
 	if !s.hasLoop(d.GetLoop()) {
 		return nil, nil
@@ -120,10 +121,11 @@ func (e *export) queriesFor(ctx context.Context, s selection, d *pb.Device, span
 	for _, name := range slices.Concat(variableNames(d), stored) {
 		add(name, nil)
 	}
-	return queries, cmp.Or(err, e.notePartial(partial))
+	partialErr := e.notePartial(partial)
+	return queries, cmp.Or(err, partialErr)
 }
 
-// notePartial fails an export that has gone out as whole so far.
+// notePartial notes that PostgreSQL could not be asked. That fails an export whose client has already been told that it is whole.
 func (e *export) notePartial(partial bool) error {
 	if partial && !e.partial && e.started {
 		return status.Error(codes.Unavailable, "PostgreSQL has gone away during the export")
@@ -135,8 +137,8 @@ func (e *export) notePartial(partial bool) error {
 func (e *export) series(ctx context.Context, d *pb.Device, q store.SampleQuery) error {
 	for {
 		samples, partial, err := e.History.Samples(ctx, q)
-		err = cmp.Or(err, e.notePartial(partial))
-		if err != nil {
+		partialErr := e.notePartial(partial)
+		if err := cmp.Or(err, partialErr); err != nil {
 			return err
 		}
 		table := csv.NewWriter(&e.unsent)
@@ -146,16 +148,20 @@ func (e *export) series(ctx context.Context, d *pb.Device, q store.SampleQuery) 
 			if s.Value != nil {
 				value = strconv.FormatFloat(s.GetValue(), 'g', -1, 64)
 			}
-			_ = table.Write([]string{ // a buffer takes all
+			_ = table.Write([]string{ // writing to a bytes.Buffer cannot fail
 				s.GetTime().AsTime().Format("2006-01-02T15:04:05.000Z07:00"), asText(d.GetLoop()), d.GetId(), asText(d.GetTag()),
 				asText(q.Variable), value, asText(s.GetUnit()), s.GetQuality().String(),
 			})
 		}
-		if table.Flush(); len(samples) == 0 {
+		table.Flush()
+		if len(samples) == 0 {
 			return nil
 		}
-		if err := e.send(); err != nil || len(samples) < q.Limit {
+		if err := e.send(); err != nil {
 			return err
+		}
+		if len(samples) < q.Limit {
+			return nil
 		}
 		q.After = &samples[len(samples)-1].Position
 	}

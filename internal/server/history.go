@@ -35,7 +35,7 @@ type historyService struct {
 var deviceID = regexp.MustCompile(`^[0-9a-fA-F]{10}$`)
 
 // subject finds a device for a question about the past. A well-formed ID will do
-// even where this gateway has never seen it, since another may have.
+// even where this gateway has never seen it, since another that shares its database may have.
 func (b *Backend) subject(ctx context.Context, name string) (*pb.Device, error) {
 	d, err := b.device(ctx, name)
 	if errors.Is(err, plant.ErrNoDevice) && deviceID.MatchString(name) && len(access.From(ctx).Loops) == 0 {
@@ -101,19 +101,24 @@ func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest)
 	}
 	q := store.SampleQuery{DeviceID: d.GetId(), Variable: variableName(d, r.GetVariable())}
 	q.Also = formerSeries(d, q.Variable)
-	if q.Span, err = spanOf(r); err != nil {
+	q.Span, err = spanOf(r)
+	if err != nil {
 		return nil, err
 	}
-	var size int
-	if q.Page, size, err = historyPaging(r); err != nil {
+	page, size, err := historyPaging(r)
+	if err != nil {
 		return nil, err
 	}
+	q.Page = page
 	response := &pb.GetHistoryResponse{DeviceId: q.DeviceID, Variable: q.Variable}
-	switch at := r.GetAtTime(); {
+	at := r.GetAtTime()
+	switch {
 	case at != nil && (!at.IsValid() || r.GetStartTime() != nil || r.GetEndTime() != nil || r.GetStep() != nil || q.After != nil):
 		return nil, invalid("atTime must be a valid time, and goes with no other time, step or page")
 	case at != nil:
-		q.End, q.NewestFirst, q.Limit = at.AsTime().Truncate(time.Microsecond).Add(time.Microsecond), true, 1
+		q.End = at.AsTime().Truncate(time.Microsecond).Add(time.Microsecond)
+		q.NewestFirst = true
+		q.Limit = 1
 		err = s.samples(ctx, q, 1, response)
 	case r.GetStep() != nil:
 		err = s.buckets(ctx, r, q, size, response)
@@ -136,7 +141,7 @@ func (s historyService) samples(ctx context.Context, q store.SampleQuery, size i
 	return err
 }
 
-// buckets makes a page of so many steps, from the first that has a sample.
+// buckets makes a page of size steps, from the first step that has a sample.
 func (s historyService) buckets(ctx context.Context, r *pb.GetHistoryRequest, q store.SampleQuery, size int, response *pb.GetHistoryResponse) error {
 	const maxStep = 3660 * 24 * time.Hour
 	bq := store.BucketQuery{DeviceID: q.DeviceID, Variable: q.Variable, Also: q.Also, Origin: r.GetStartTime().AsTime(), Step: r.GetStep().AsDuration(), Span: q.Span}
@@ -149,7 +154,8 @@ func (s historyService) buckets(ctx context.Context, r *pb.GetHistoryRequest, q 
 	firstFrom := func(after *store.Position) (*store.Position, error) {
 		q.Page = store.Page{After: after, Limit: 1}
 		found, partial, err := s.History.Samples(ctx, q)
-		if response.Partial = response.GetPartial() || partial; len(found) == 0 {
+		response.Partial = response.GetPartial() || partial
+		if len(found) == 0 {
 			return nil, err
 		}
 		return &found[0].Position, err
@@ -181,7 +187,7 @@ func (s historyService) buckets(ctx context.Context, r *pb.GetHistoryRequest, q 
 func (s historyService) BatchGetHistory(ctx context.Context, r *pb.BatchGetHistoryRequest) (*pb.BatchGetHistoryResponse, error) {
 	total := 0
 	for _, one := range r.GetRequests() {
-		size, _, _ := readPaging(one, historyPage, maxHistoryPage) // reported below
+		size, _, _ := readPaging(one, historyPage, maxHistoryPage) // GetHistory reports a mistake in the paging
 		total += size
 	}
 	if len(r.GetRequests()) > maxBatchRequests || total > maxBatchSamples {
@@ -203,7 +209,7 @@ func (s historyService) ListEvents(ctx context.Context, r *pb.ListEventsRequest)
 	q := store.EventQuery{Kinds: r.GetKinds(), NewestFirst: r.GetNewestFirst()}
 	caller := access.From(ctx)
 	if len(caller.Loops) > 0 {
-		q.Gateway = s.Gateway // another's loops may have the same names
+		q.Gateway = s.Gateway // another gateway's loops may have the same names
 	}
 	if r.GetLoop() != "" {
 		if err := caller.NeedLoop(r.GetLoop()); err != nil {
@@ -211,18 +217,21 @@ func (s historyService) ListEvents(ctx context.Context, r *pb.ListEventsRequest)
 		}
 		q.Loops = []string{r.GetLoop()}
 	} else if len(caller.Loops) > 0 {
-		q.Loops = append([]string{""}, caller.Loops...) // with the gateway's own
+		q.Loops = append([]string{""}, caller.Loops...) // the gateway's own events have no loop
 	}
-	if q.DeviceID, err = s.optionalSubject(ctx, r.GetDeviceId()); err != nil {
+	q.DeviceID, err = s.optionalSubject(ctx, r.GetDeviceId())
+	if err != nil {
 		return nil, err
 	}
-	if q.Span, err = spanOf(r); err != nil {
+	q.Span, err = spanOf(r)
+	if err != nil {
 		return nil, err
 	}
-	var size int
-	if q.Page, size, err = historyPaging(r); err != nil {
+	page, size, err := historyPaging(r)
+	if err != nil {
 		return nil, err
 	}
+	q.Page = page
 	events, partial, err := s.History.Events(ctx, q)
 	response = &pb.ListEventsResponse{Partial: partial}
 	events, response.NextPageToken = cutPage(events, size, func(e store.Event) string { return positionKey(e.Position) })

@@ -36,7 +36,13 @@ func (s *Server) arrivalOf(ctx context.Context) arrival {
 	if a, isREST := ctx.Value(arrivalKey{}).(arrival); isREST {
 		return a
 	}
-	header := func(name string) string { return append(metadata.ValueFromIncomingContext(ctx, name), "")[0] }
+	header := func(name string) string {
+		values := metadata.ValueFromIncomingContext(ctx, name)
+		if len(values) == 0 {
+			return ""
+		}
+		return values[0]
+	}
 	a := arrival{access.Origin{Authorization: header("authorization"), Host: header(":authority"), Loopback: s.grpcOnLoopback}, header("traceparent")}
 	if p, ok := peer.FromContext(ctx); ok {
 		a.Address = p.Addr.String()
@@ -94,7 +100,7 @@ func (s *Server) interceptCall(ctx context.Context, request any, info *grpc.Unar
 	defer s.conclude(info.FullMethod, end, &err)
 	caller, err := s.admit(info.FullMethod, a.Origin)
 	if err == nil {
-		t, _ := ctx.Value(ticketKey{}).(*ticket) // both ways in have put it there
+		t, _ := ctx.Value(ticketKey{}).(*ticket) // guard puts it there for REST, and serveUnary for gRPC
 		response, err = t.answer(ctx, request, func() (any, error) { return handler(access.With(ctx, caller), request) })
 	}
 	if errors.Is(err, access.ErrDenied) || errors.Is(err, access.ErrUnauthenticated) {
@@ -134,17 +140,25 @@ func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *gr
 	kind := streamKindOf(info.FullMethod)
 	defer s.streams[kind].Add(-1)
 	open := s.streams[kind].Add(1)
-	switch limit := streamKinds[kind].limit; {
-	case open > limit:
+	if limit := streamKinds[kind].limit; open > limit {
 		return exhausted("%d %s are open already", limit, streamKinds[kind].name)
-	case !s.room.memory.hasRoom(forStreams, s.room.memory.reserve()):
+	}
+	if !s.room.memory.hasRoom(forStreams, s.room.memory.reserve()) {
 		return errMemory
 	}
 	ctx, cancel := context.WithCancelCause(access.With(ctx, caller))
 	watched := make(chan struct{})
-	go func() { defer close(watched); cancel(s.watchStream(ctx, info.FullMethod, a.Origin, caller)) }()
-	defer func() { cancel(nil); <-watched }()
-	if err = handler(service, contextStream{stream, ctx}); ctx.Err() != nil {
+	go func() {
+		defer close(watched)
+		cause := s.watchStream(ctx, info.FullMethod, a.Origin, caller)
+		cancel(cause)
+	}()
+	defer func() {
+		cancel(nil)
+		<-watched
+	}()
+	err = handler(service, contextStream{stream, ctx})
+	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
 	return err
@@ -160,9 +174,11 @@ func (s *Server) watchStream(ctx context.Context, method string, origin access.O
 			return errStopping
 		case <-time.After(recheckEvery):
 		}
-		if caller, err := s.admit(method, origin); err != nil {
+		caller, err := s.admit(method, origin)
+		if err != nil {
 			return err
-		} else if !reflect.DeepEqual(caller.Loops, admitted.Loops) {
+		}
+		if !reflect.DeepEqual(caller.Loops, admitted.Loops) {
 			return status.Error(codes.Unavailable, "the token's loops have changed; connect again")
 		}
 	}

@@ -64,7 +64,8 @@ func (m *memory) measure() (used, limit int64) {
 	// A lower GOMEMLIMIT asks for more collections, and not for callers to be turned away.
 	m.limit = max(readMetric("/gc/gomemlimit:bytes"), MemoryLimit(0))
 	m.used = readMetric("/gc/heap/live:bytes") + readMetric("/memory/classes/heap/stacks:bytes")
-	// What is live is known only as of the last collection, and in a rush those fall behind.
+	// The live heap is known only as of the last collection, and collections fall behind in a rush of clients.
+	// Once it is well beyond the limit, all that the process holds counts as used.
 	held := readMetric("/memory/classes/total:bytes") - readMetric("/memory/classes/heap/released:bytes")
 	if held-m.limit > m.limit/10 {
 		m.used = held

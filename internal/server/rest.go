@@ -47,7 +47,7 @@ func readRoutes() (map[string]route, error) {
 			return nil, fmt.Errorf("the route of %s has no RPC", rule.Selector)
 		}
 		r := route{path: cmp.Or(rule.Get, rule.Post, rule.Patch), method: fmt.Sprintf("/%s/%s", rpc.Parent().FullName(), rpc.Name()), hasBody: rule.Body != ""}
-		r.request, _ = protoregistry.GlobalTypes.FindMessageByName(rpc.Input().FullName()) // it comes with its RPC
+		r.request, _ = protoregistry.GlobalTypes.FindMessageByName(rpc.Input().FullName()) // the file that registers an RPC also registers its request
 		for verb, path := range map[string]string{http.MethodGet: rule.Get, http.MethodPost: rule.Post, http.MethodPatch: rule.Patch} {
 			if path != "" {
 				routes[verb+" "+path] = r
@@ -107,7 +107,7 @@ func (s *Server) checkREST(w http.ResponseWriter, r *http.Request, to route, pat
 func glimpse(w http.ResponseWriter, r *http.Request, to route, pathFields map[string]string) proto.Message {
 	request := to.request.New()
 	setBodyDeadline(w)
-	body, _ := io.ReadAll(io.LimitReader(r.Body, glimpseBytes+1)) // what is cut short does not decode
+	body, _ := io.ReadAll(io.LimitReader(r.Body, glimpseBytes+1)) // a body that is cut short fails to decode, and is left out
 	if values, err := measureJSON(body); err == nil && values <= glimpseValues && len(body) <= glimpseBytes {
 		_ = protojson.Unmarshal(withoutMark(body), request.Interface())
 	}
@@ -118,7 +118,7 @@ func glimpse(w http.ResponseWriter, r *http.Request, to route, pathFields map[st
 }
 
 func setBodyDeadline(w http.ResponseWriter) {
-	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTimeout)) // the read reports a connection that has failed
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTimeout)) // if the connection has failed, the next read says so
 }
 
 // withoutMark drops the byte-order mark that PowerShell adds.
@@ -132,7 +132,7 @@ func discardBody(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Connection", "close")
 	default:
 		setBodyDeadline(w)
-		_, _ = io.Copy(io.Discard, io.LimitReader(r.Body, maxRequestBytes)) // the answer is the same whatever comes
+		_, _ = io.Copy(io.Discard, io.LimitReader(r.Body, maxRequestBytes)) // the request is refused already, so a failed read changes nothing
 	}
 }
 

@@ -18,16 +18,21 @@ import (
 // need no token each have a lane, so that none can crowd another out.
 const (
 	maxCalls = 1024 // in progress, in each lane
-	// laneBytes is for the requests in progress. Decoding takes about so much for each byte and each value.
-	laneBytes, costOfByte, costOfValue = 16 << 20, 4, 400
+	// laneBytes is the memory for a lane's requests in progress.
+	laneBytes = 16 << 20
+	// Decoding takes about so many bytes of memory for each byte and each value of a request.
+	costOfByte  = 4
+	costOfValue = 400
 	// maxReceiving is how many gRPC messages a lane takes in at a time. Their size is known only afterwards.
 	maxReceiving = 8
 	// longestTurn ends the turn of a sender that is slow, which then holds up no other.
 	longestTurn = 25 * time.Millisecond
 
-	// historyBytes is for the answers being gathered from the stores, and answerBytes for other large ones being sent.
-	historyBytes, answerBytes = 64 << 20, 16 << 20
-	// answerWait is how long a call waits for that room.
+	// historyBytes is the memory for the answers being gathered from the stores.
+	historyBytes = 64 << 20
+	// answerBytes is the memory for other large answers being sent.
+	answerBytes = 16 << 20
+	// answerWait is how long a call waits for room for its answer.
 	answerWait = 30 * time.Second
 )
 
@@ -146,8 +151,9 @@ func (t *ticket) await(ctx context.Context, pool *semaphore.Weighted, cost int64
 
 // answer runs a handler within the room for answers.
 func (t *ticket) answer(ctx context.Context, request any, handle func() (any, error)) (any, error) {
+	const smallAnswer = 4 << 10
 	// An answer takes about so many times its encoded size while it is turned into JSON.
-	const smallAnswer, costOfAnswerByte = 4 << 10, 16
+	const costOfAnswerByte = 16
 	expected := min(historyCost(request), historyBytes)
 	err := t.await(ctx, t.room.history, expected)
 	if err != nil {
@@ -169,7 +175,7 @@ func (t *ticket) answer(ctx context.Context, request any, handle func() (any, er
 func historyCost(request any) (cost int64) {
 	const costOfSample, costOfEvent, costOfRecord = 600, 1500, 6000
 	items := func(r pagedRequest, usual, most int) int64 {
-		size, _, _ := readPaging(r, usual, most) // the service reports a mistake
+		size, _, _ := readPaging(r, usual, most) // the service reports a mistake in the paging
 		return int64(size)
 	}
 	switch r := request.(type) {

@@ -39,7 +39,7 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 			writeError(w, err)
 		}),
 	)
-	ctx := context.Background() // registration keeps nothing of it
+	ctx := context.Background() // the handlers use each request's context, and not this one
 	err = errors.Join(
 		pb.RegisterGatewayServiceHandlerClient(ctx, rest, pb.NewGatewayServiceClient(conn)),
 		pb.RegisterLoopServiceHandlerClient(ctx, rest, pb.NewLoopServiceClient(conn)),
@@ -76,7 +76,8 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 			Authorization: r.Header.Get("Authorization"), Host: r.Host, Loopback: s.httpOnLoopback,
 			Address: r.RemoteAddr, Certificate: certificateOf(r.TLS),
 		}
-		mux.ServeHTTP(patientWriter{w}, r.WithContext(context.WithValue(r.Context(), arrivalKey{}, arrival{origin, r.Header.Get("Traceparent")})))
+		ctx := context.WithValue(r.Context(), arrivalKey{}, arrival{origin, r.Header.Get("Traceparent")})
+		mux.ServeHTTP(patientWriter{w}, r.WithContext(ctx))
 	}), err
 }
 
@@ -86,14 +87,15 @@ type patientWriter struct{ http.ResponseWriter }
 func (w patientWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
 
 func (w patientWriter) Write(p []byte) (int, error) {
-	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(sendTimeout)) // the write reports a connection that has failed
+	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(sendTimeout)) // if the connection has failed, the write says so
 	return w.ResponseWriter.Write(p)
 }
 
 func writeError(w http.ResponseWriter, err error) {
 	httpStatus := 0
 	if custom, ok := errors.AsType[*runtime.HTTPStatusError](err); ok {
-		httpStatus, err = custom.HTTPStatus, custom.Err
+		httpStatus = custom.HTTPStatus
+		err = custom.Err
 	}
 	s := status.Convert(err)
 	switch s.Code() {
@@ -101,15 +103,15 @@ func writeError(w http.ResponseWriter, err error) {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	case codes.ResourceExhausted:
 		if s.Message() == status.Convert(errMemory).Message() {
-			w.Header().Set("Connection", "close") // which frees some
+			w.Header().Set("Connection", "close") // a closed connection frees memory
 		}
 	case codes.OutOfRange:
 		httpStatus = http.StatusGone
 	default:
 	}
 	message := s.Proto()
-	message.Message = strings.ToValidUTF8(message.GetMessage(), "?") // it may quote the URL
-	body, _ := jsonFormat.Marshal(message)                           // the status code is there all the same
+	message.Message = strings.ToValidUTF8(message.GetMessage(), "?") // the message may quote any bytes of the URL
+	body, _ := jsonFormat.Marshal(message)                           // without a body, the HTTP status still tells of the error
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(cmp.Or(httpStatus, runtime.HTTPStatusFromCode(s.Code())))
 	_, _ = w.Write(body)

@@ -19,49 +19,68 @@ import (
 
 var noPathFields = utilities.NewDoubleArray(nil)
 
-func readQuery(w http.ResponseWriter, r *http.Request, into proto.Message) bool {
+// streamFormat is how a stream of readings is framed over HTTP.
+type streamFormat struct {
+	contentType string
+	message     string // a format for the cursor and the message's JSON
+	failure     string // a format for the JSON of the status that ends the stream
+}
+
+var (
+	// The cursor is in the message already, so %.0s leaves it out.
+	jsonLines        = streamFormat{"application/x-ndjson", `%.0s{"result":%s}` + "\n", `{"error":%s}` + "\n"}
+	serverSentEvents = streamFormat{"text/event-stream", "id: %s\ndata: %s\n\n", "event: error\ndata: %s\n\n"}
+)
+
+func readQuery(r *http.Request, into proto.Message) error {
 	err := runtime.PopulateQueryParameters(into, r.URL.Query(), noPathFields)
 	if err != nil {
-		writeError(w, invalid("%v", err))
+		return invalid("%v", err)
 	}
-	return err == nil
+	return nil
 }
 
 func (c *localConn) serveReadings(w http.ResponseWriter, r *http.Request) {
 	request := new(pb.StreamReadingsRequest)
-	if !readQuery(w, r, request) {
+	if err := readQuery(r, request); err != nil {
+		writeError(w, err)
 		return
 	}
-	// A browser that reconnects repeats the URL, so the header is the newer of the two.
+	// A browser that reconnects repeats the URL, so the header's cursor is newer than the URL's.
 	request.Cursor = cmp.Or(r.Header.Get("Last-Event-ID"), request.GetCursor())
-	contentType, messageLine, errorLine := "application/x-ndjson", `%.0s{"result":%s}`+"\n", `{"error":%s}`+"\n"
+	format := jsonLines
 	if strings.Contains(r.Header.Get("Accept"), "text/event-stream") {
-		contentType, messageLine, errorLine = "text/event-stream", "id: %s\ndata: %s\n\n", "event: error\ndata: %s\n\n"
+		format = serverSentEvents
 	}
 	started := false
 	err := c.stream(r.Context(), pb.StreamService_StreamReadings_FullMethodName, request, func(m any) error {
 		if !started {
 			started = true
-			w.Header().Set("Content-Type", contentType)
-			w.Header().Set("X-Accel-Buffering", "no") // for nginx
+			w.Header().Set("Content-Type", format.contentType)
+			w.Header().Set("X-Accel-Buffering", "no") // or nginx holds messages back until its buffer is full
 		}
 		message, _ := m.(*pb.StreamReadingsResponse)
 		text, err := c.rendered.marshal(message)
 		if err == nil {
-			_, err = fmt.Fprintf(w, messageLine, message.GetCursor(), text)
+			_, err = fmt.Fprintf(w, format.message, message.GetCursor(), text)
 		}
-		return cmp.Or(err, http.NewResponseController(w).Flush())
+		flushErr := http.NewResponseController(w).Flush()
+		return cmp.Or(err, flushErr)
 	})
 	if !started {
 		writeError(w, err)
-	} else if text, marshalErr := jsonFormat.Marshal(status.Convert(err).Proto()); marshalErr == nil {
-		_, _ = fmt.Fprintf(w, errorLine, text)
+		return
+	}
+	text, marshalErr := jsonFormat.Marshal(status.Convert(err).Proto())
+	if marshalErr == nil {
+		_, _ = fmt.Fprintf(w, format.failure, text)
 	}
 }
 
 func (c *localConn) serveExport(w http.ResponseWriter, r *http.Request) {
 	request := new(pb.ExportHistoryRequest)
-	if !readQuery(w, r, request) {
+	if err := readQuery(r, request); err != nil {
+		writeError(w, err)
 		return
 	}
 	started := false
@@ -78,7 +97,7 @@ func (c *localConn) serveExport(w http.ResponseWriter, r *http.Request) {
 	})
 	switch {
 	case err != nil && started:
-		panic(http.ErrAbortHandler) // a cut file must not look whole
+		panic(http.ErrAbortHandler) // breaks the connection, so that a file cut short does not look whole
 	case err != nil:
 		writeError(w, err)
 	}

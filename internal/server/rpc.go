@@ -25,7 +25,8 @@ type guardedServer struct {
 
 func (g guardedServer) RegisterService(desc *grpc.ServiceDesc, service any) {
 	guarded := *desc
-	guarded.Methods, guarded.Streams = nil, slices.Clone(desc.Streams)
+	guarded.Methods = nil
+	guarded.Streams = slices.Clone(desc.Streams)
 	for i, m := range desc.Streams {
 		info := &grpc.StreamServerInfo{FullMethod: "/" + desc.ServiceName + "/" + m.StreamName, IsClientStream: m.ClientStreams, IsServerStream: m.ServerStreams}
 		guarded.Streams[i].Handler = func(service any, stream grpc.ServerStream) error {
@@ -66,7 +67,7 @@ func (s *Server) serveUnary(service any, stream grpc.ServerStream, serviceName p
 
 // glimpseRPC returns as much of a denied request as can be decoded at no risk.
 func (s *Server) glimpseRPC(stream grpc.ServerStream, name protoreflect.FullName) proto.Message {
-	found, _ := protoregistry.GlobalFiles.FindDescriptorByName(name) // a registered method has both
+	found, _ := protoregistry.GlobalFiles.FindDescriptorByName(name) // a registered method has a descriptor, and its request a type
 	rpc, _ := found.(protoreflect.MethodDescriptor)
 	kind, _ := protoregistry.GlobalTypes.FindMessageByName(rpc.Input().FullName())
 	request := kind.New().Interface()
@@ -75,17 +76,18 @@ func (s *Server) glimpseRPC(stream grpc.ServerStream, name protoreflect.FullName
 		return request
 	}
 	defer endTurn()
-	raw, _ := receiveRaw(stream, time.Second) // the record then says less
+	raw, _ := receiveRaw(stream, time.Second) // a request that does not arrive is audited without its fields
 	if values, err := measureProto(raw, rpc.Input()); err == nil && values <= glimpseValues && len(raw) <= glimpseBytes {
 		_ = proto.Unmarshal(raw, request)
 	}
 	return request
 }
 
-// receiveRaw returns a message's bytes, which a message without fields keeps as they are.
+// receiveRaw returns a message's bytes undecoded: an Empty keeps them all as unknown fields.
 // After a timeout, the end of the call ends the goroutine.
 func receiveRaw(stream grpc.ServerStream, timeout time.Duration) ([]byte, error) {
-	message, received := new(emptypb.Empty), make(chan error, 1)
+	message := new(emptypb.Empty)
+	received := make(chan error, 1)
 	go func() { received <- stream.RecvMsg(message) }()
 	select {
 	case err := <-received:
@@ -145,7 +147,7 @@ func (s measuredStream) RecvMsg(into any) error {
 	if !s.info.IsClientStream {
 		return t.receive(s.ServerStream, into, bodyTimeout)
 	}
-	// Such a client may rest between its requests, and there are few of them.
+	// A client that streams may rest between its requests, so it gets no timeout. It needs no turn, since few such calls are admitted.
 	message := new(emptypb.Empty)
 	err := s.ServerStream.RecvMsg(message)
 	if err != nil {

@@ -26,10 +26,12 @@ func (b *Backend) selectionOf(ctx context.Context, r selectingRequest) (s select
 	if err := checkCount(r.GetLoop(), r.GetDevice()); err != nil {
 		return s, err
 	}
-	if s.variables, err = namesIn(r.GetVariable()); err != nil {
+	s.variables, err = namesIn(r.GetVariable())
+	if err != nil {
 		return s, err
 	}
-	if s.loops = r.GetLoop(); len(s.loops) == 0 {
+	s.loops = r.GetLoop()
+	if len(s.loops) == 0 {
 		s.loops = access.From(ctx).Loops
 	}
 	for _, name := range r.GetLoop() {
@@ -37,14 +39,17 @@ func (b *Backend) selectionOf(ctx context.Context, r selectingRequest) (s select
 			return s, err
 		}
 	}
-	s.ids, s.deviceLoops = map[string]bool{}, map[string]bool{}
+	s.ids = map[string]bool{}
+	s.deviceLoops = map[string]bool{}
 	for _, name := range r.GetDevice() {
 		d, err := b.subject(ctx, name)
 		if err != nil {
 			return s, err
 		}
 		if !s.ids[d.GetId()] {
-			s.devices, s.ids[d.GetId()], s.deviceLoops[d.GetLoop()] = append(s.devices, d), true, true
+			s.devices = append(s.devices, d)
+			s.ids[d.GetId()] = true
+			s.deviceLoops[d.GetLoop()] = true
 		}
 	}
 	return s, nil
@@ -62,7 +67,7 @@ func (s selection) hasVariable(v *pb.Variable) bool {
 	return len(s.variables) == 0 || slices.Contains(s.variables, v.GetName()) || slices.Contains(s.variables, v.GetSlot())
 }
 
-// hasEvent includes those of a selected device's loop and of the gateway, which explain its gaps.
+// hasEvent includes the events of a selected device's loop and of the gateway, which explain the device's gaps.
 func (s selection) hasEvent(e *pb.Event) bool {
 	switch {
 	case e.GetDeviceId() != "":

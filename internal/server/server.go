@@ -1,5 +1,5 @@
 // Package server serves the API over gRPC, and over REST through grpc-gateway.
-// Both go through the same services and the same check.
+// Both go through the same services and the same check of the caller.
 package server
 
 import (
@@ -38,11 +38,11 @@ const (
 	maxConnections  = 8192 // on both listeners together
 	maxCallsPerConn = 2048
 	maxStreams      = 4096
-	// window is how much of a request a client may send before it is asked for.
+	// window is how much of a request a client may send before the server reads it.
 	window = 64 << 10
 	// leastFrameSize is the smallest limit that HTTP/2 allows for a frame, each of which is read whole.
 	leastFrameSize = 16 << 10
-	// connectionBuffer is small, since there may be thousands.
+	// connectionBuffer is small, since there may be thousands of connections.
 	connectionBuffer = 4 << 10
 	headerTimeout    = 10 * time.Second
 	bodyTimeout      = 30 * time.Second
@@ -131,14 +131,16 @@ func (s *Server) tlsConfig(protocols ...string) *tls.Config {
 	return &tls.Config{MinVersion: tls.VersionTLS12, NextProtos: protocols, GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
 		current := s.TLS().Clone()
 		// A resumed session would skip the check against client CAs that have been reloaded.
-		current.NextProtos, current.SessionTicketsDisabled = protocols, true
+		current.NextProtos = protocols
+		current.SessionTicketsDisabled = true
 		return current, nil
 	}}
 }
 
 // Serve runs until the context ends or a listener fails, and then gives calls in progress a moment to finish.
 func (s *Server) Serve(ctx context.Context, httpListener, grpcListener net.Listener) error {
-	s.httpOnLoopback, s.grpcOnLoopback = access.IsLoopback(httpListener.Addr().String()), access.IsLoopback(grpcListener.Addr().String())
+	s.httpOnLoopback = access.IsLoopback(httpListener.Addr().String())
+	s.grpcOnLoopback = access.IsLoopback(grpcListener.Addr().String())
 	httpListener = limitedListener{httpListener, &s.room.memory}
 	grpcListener = limitedListener{grpcListener, &s.room.memory}
 	if s.TLS != nil {
@@ -155,10 +157,17 @@ func (s *Server) Serve(ctx context.Context, httpListener, grpcListener net.Liste
 	close(s.stopping)
 	draining, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 	defer cancel()
-	defer context.AfterFunc(draining, func() { _ = s.http.Close(); s.grpc.Stop() })()
-	group.Go(func() error { s.grpc.GracefulStop(); return nil })
+	callOffClose := context.AfterFunc(draining, func() {
+		_ = s.http.Close()
+		s.grpc.Stop()
+	})
+	defer callOffClose()
 	group.Go(func() error {
-		if s.http.Shutdown(draining) != nil {
+		s.grpc.GracefulStop()
+		return nil
+	})
+	group.Go(func() error {
+		if err := s.http.Shutdown(draining); err != nil {
 			return s.http.Close()
 		}
 		return nil

@@ -6,7 +6,7 @@ import (
 )
 
 // A few kilobytes of brackets decode into megabytes. So a request is measured
-// before it is decoded, which takes no memory. What is malformed is left to the decoder.
+// before it is decoded, and measuring takes no memory. What is malformed is left to the decoder.
 const (
 	maxDepth  = 32
 	maxValues = 20_000
@@ -19,7 +19,8 @@ var (
 
 // measureJSON counts the names and values in a body.
 func measureJSON(body []byte) (values int, err error) {
-	depth, inString := 0, false
+	depth := 0
+	inString := false
 	for i := 0; i < len(body); i++ {
 		switch c := body[i]; {
 		case inString && c == '\\':

@@ -42,7 +42,8 @@ func (s streamService) StreamReadings(r *pb.StreamReadingsRequest, stream readin
 	position, _ := s.Journal.Head()
 	cursor, wasInSnapshot := strings.CutSuffix(r.GetCursor(), inSnapshot)
 	if r.GetCursor() != "" {
-		if position, err = s.Feed.Parse(cursor); err != nil {
+		position, err = s.Feed.Parse(cursor)
+		if err != nil {
 			return err
 		}
 	}
@@ -68,7 +69,7 @@ func (s streamService) StreamReadings(r *pb.StreamReadingsRequest, stream readin
 
 func (s streamService) sendSnapshot(ctx context.Context, stream readingStream, selected selection, cursor string) error {
 	devices := s.devices(ctx)
-	// Its values should be on disk like all that is streamed. With a disk that is full, they are sent all the same.
+	// The snapshot's values should be on disk, like all that is streamed. If the disk is full, they are sent all the same.
 	_ = s.Journal.Sync(ctx)
 	for _, d := range devices {
 		if d.GetRetired() || !selected.hasDevice(d.GetLoop(), d.GetId()) {
