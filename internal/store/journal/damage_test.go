@@ -239,9 +239,9 @@ func TestARowThatACutHasTornIsNotSalvaged(t *testing.T) {
 		Must(t, err)
 		v, err := journal.VerifyTrail(t.Context(), dir)
 		Must(t, err)
-		for _, problem := range v.Problems {
-			Fails(t, problem, "have been lost or cut off")
-		}
+		problems := fmt.Sprint(v.Problems)
+		Contains(t, problems, "have been")
+		Equal(t, "an entry passes for edited in "+problems, strings.Contains(problems, "does not fit"), false)
 	}
 }
 
