@@ -42,12 +42,14 @@ type verifyCommand struct {
 func (v verifyCommand) Run(ctx context.Context, c console) (err error) {
 	cfg := config.Default()
 	if v.Config != "" {
-		if cfg, err = config.Load(v.Config); err != nil {
+		cfg, err = config.Load(v.Config)
+		if err != nil {
 			return err
 		}
 	}
 	v.overrideStores(&cfg)
-	if cfg.Name = cmp.Or(v.Name, cfg.Name); cfg.Postgres.URL != "" && v.Config == "" && v.Name == "" {
+	cfg.Name = cmp.Or(v.Name, cfg.Name)
+	if cfg.Postgres.URL != "" && v.Config == "" && v.Name == "" {
 		// With a wrong guess, a trail that has been replaced whole would pass.
 		return errors.New("to compare with PostgreSQL, give --config, or the gateway's name with --name")
 	}

@@ -44,7 +44,8 @@ type gatewayFlags struct {
 func (f gatewayFlags) override(c *config.Config) error {
 	f.overrideStores(c)
 	c.Listen.HTTP, c.Listen.GRPC = cmp.Or(f.HTTP, c.Listen.HTTP), cmp.Or(f.GRPC, c.Listen.GRPC)
-	if c.Listen.AllowPlaintext = c.Listen.AllowPlaintext || f.AllowPlaintext; f.AnonymousRead {
+	c.Listen.AllowPlaintext = c.Listen.AllowPlaintext || f.AllowPlaintext
+	if f.AnonymousRead {
 		c.Access.AnonymousRead = new(true)
 	}
 	return c.Listen.Check()

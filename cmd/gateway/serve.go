@@ -32,14 +32,16 @@ func (s serveCommand) load() (cfg config.Config, err error) {
 	case s.Config != "" && (s.portFlags != portFlags{} || s.Profiles != ""):
 		return cfg, fmt.Errorf("--addresses, --profiles and the port's settings go with --port, and a file has its own; %w", errUsage)
 	case s.Config != "":
-		if cfg, err = config.Load(s.Config); err != nil {
+		cfg, err = config.Load(s.Config)
+		if err != nil {
 			return cfg, err
 		}
 	case len(s.Port) == 0:
 		return cfg, fmt.Errorf("give --config FILE or --port PORT; %w", errUsage)
 	default:
 		cfg = config.Default()
-		if cfg.Profiles, err = profile.Load(s.Profiles); err != nil {
+		cfg.Profiles, err = profile.Load(s.Profiles)
+		if err != nil {
 			return cfg, err
 		}
 	}

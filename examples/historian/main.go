@@ -37,7 +37,8 @@ func main() {
 		ctx = metadata.AppendToOutgoingContext(ctx, "authorization", "Bearer "+token)
 	}
 	err := run(ctx, os.Args[1], os.Args[2])
-	if stop(); err != nil {
+	stop()
+	if err != nil {
 		log.Fatal(err)
 	}
 }
@@ -75,7 +76,8 @@ func follow(ctx context.Context, client pb.StreamServiceClient, file io.Writer, 
 	stream, err := client.StreamReadings(ctx, &pb.StreamReadingsRequest{Cursor: *cursor})
 	for err == nil {
 		var m *pb.StreamReadingsResponse
-		if m, err = stream.Recv(); err == nil {
+		m, err = stream.Recv()
+		if err == nil {
 			err = store(file, m)
 			*cursor = m.GetCursor()
 		}

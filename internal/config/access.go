@@ -99,7 +99,8 @@ func (r *reader) readToken(n yamlfile.Node) (hash access.Hash, grant access.Gran
 		"sha256": func(n yamlfile.Node) {
 			// The error leaves the value out, since it may be the token itself.
 			raw, err := hex.DecodeString(string(r.secret(n)))
-			if copy(hash[:], raw); err != nil || len(raw) != len(hash) {
+			copy(hash[:], raw)
+			if err != nil || len(raw) != len(hash) {
 				n.Errorf("expected the 64 hexadecimal digits that \"hartgate token\" prints, not the token itself")
 			} else if hash == sha256.Sum256(nil) {
 				n.Errorf("this is the hash of an empty token; make one with \"hartgate token\"")

@@ -64,7 +64,8 @@ func Load(path string) (Config, error) {
 	var profileErr error
 	if dir := root.Get("profiles_dir"); dir.Given() {
 		var catalog *profile.Catalog
-		if catalog, profileErr = profile.Load(r.path(dir)); catalog != nil {
+		catalog, profileErr = profile.Load(r.path(dir))
+		if catalog != nil {
 			r.Profiles = catalog
 		} else {
 			dir.Check(profileErr)
@@ -126,13 +127,15 @@ func (r *reader) secret(n yamlfile.Node) Secret {
 	var value string
 	n.Read(yamlfile.Fields{
 		"env": func(n yamlfile.Node) {
-			if value = os.Getenv(n.Text()); value == "" {
+			value = os.Getenv(n.Text())
+			if value == "" {
 				n.Errorf("the environment variable %s is not set", n.Text())
 			}
 		},
 		"file": func(n yamlfile.Node) {
 			raw, err := yamlfile.ReadFile(r.path(n))
-			if value = strings.TrimSpace(string(raw)); n.Check(err) && value == "" {
+			value = strings.TrimSpace(string(raw))
+			if n.Check(err) && value == "" {
 				n.Errorf("%s is empty", r.path(n))
 			}
 		},

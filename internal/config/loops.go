@@ -135,7 +135,8 @@ func (r *reader) readDevice(n yamlfile.Node, c *loop.Config) (d loop.DeviceRates
 	n.Read(yamlfile.Fields{
 		"address": func(n yamlfile.Node) {
 			selectors++
-			if d.Address = new(hart.PollAddress(n.Int(0, int(hart.MaxPollAddress)))); !c.Covers(*d.Address) {
+			d.Address = new(hart.PollAddress(n.Int(0, int(hart.MaxPollAddress))))
+			if !c.Covers(*d.Address) {
 				n.Errorf("%d is not among the loop's addresses; add it there", *d.Address)
 			}
 		},

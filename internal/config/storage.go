@@ -25,7 +25,8 @@ const (
 func (r *reader) readPostgres(n yamlfile.Node) {
 	n.Read(yamlfile.Fields{
 		"url": func(n yamlfile.Node) {
-			if r.Postgres.URL = r.secret(n); r.Postgres.URL != "" {
+			r.Postgres.URL = r.secret(n)
+			if r.Postgres.URL != "" {
 				_, err := postgres.ParseURL(string(r.Postgres.URL))
 				n.Check(err)
 			}
@@ -48,7 +49,8 @@ func (r *reader) readDeadband(n yamlfile.Node) postgres.Deadband {
 		"loop":      func(n yamlfile.Node) { d.Loop = r.readLoopName(n) },
 		"heartbeat": func(n yamlfile.Node) { d.Heartbeat = n.Duration(time.Second, day) },
 		"band": func(n yamlfile.Node) {
-			if d.Band = n.Float(); d.Band < 0 {
+			d.Band = n.Float()
+			if d.Band < 0 {
 				n.Errorf("it cannot be negative")
 			}
 		},

@@ -97,7 +97,8 @@ func (in *Instrument) noteCategories(request hart.Request, reply []byte) bool {
 		return false
 	}
 	block := in.profile.Diagnostics[i].CategoryFrom.Block
-	if in.categories[block] = reply; block.Check(reply) != nil {
+	in.categories[block] = reply
+	if block.Check(reply) != nil {
 		in.categories[block] = nil
 	}
 	return true

@@ -47,9 +47,13 @@ func (r *Reader) Fetch(ctx context.Context, t plant.Target, queries []profile.Qu
 	d, asked := r.device(t.Device.GetId()), r.serial
 	var missing []profile.Query
 	for _, q := range queries {
-		if b := d.blocks[q.Key()]; !o.Refresh && b.isValid(t.Epoch, time.Now()) {
+		b := d.blocks[q.Key()]
+		if !o.Refresh && b.isValid(t.Epoch, time.Now()) {
 			answer.Blocks[q.Key()] = b
-		} else if missing = append(missing, q); o.Refresh && b.serial != 0 {
+			continue
+		}
+		missing = append(missing, q)
+		if o.Refresh && b.serial != 0 {
 			b.brief, b.expires = true, time.Now() // so that asking again shows the progress of this reading
 			d.blocks[q.Key()] = b
 		}

@@ -39,7 +39,8 @@ func (r *Reader) Read(ctx context.Context, t plant.Target, parameters []*profile
 	messages := make([]*pb.Parameter, len(parameters))
 	for i, p := range parameters {
 		m := describe(&p.Field, live)
-		if m.Writable = p.Write != nil; m.GetWritable() {
+		m.Writable = p.Write != nil
+		if m.GetWritable() {
 			m.Role = RoleOf(p.Role)
 		}
 		answer.fill(m, p, live)
@@ -56,14 +57,16 @@ func (a Answer) fill(m *pb.Parameter, p *profile.Parameter, live []profile.Live)
 		unit, _ := p.UnitFrom.Decode(unitBlock.Data, live) // without it the unit is unknown
 		m.Unit = unit.String()
 	}
-	if m.Pending = !known; m.GetPending() {
+	m.Pending = !known
+	if m.GetPending() {
 		return
 	}
 	err := b.Err
 	if err == nil {
 		var v profile.Value
 		v, err = p.Decode(b.Data, live)
-		if m.Value, m.ReadTime = Message(v), timestamppb.New(b.ReadAt.Truncate(time.Millisecond)); p.UnitFrom == nil {
+		m.Value, m.ReadTime = Message(v), timestamppb.New(b.ReadAt.Truncate(time.Millisecond))
+		if p.UnitFrom == nil {
 			m.Unit = p.UnitIn(b.Data, live)
 		}
 	}

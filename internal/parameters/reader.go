@@ -129,7 +129,8 @@ func (r *Reader) keep(t plant.Target, q profile.Query, b Block) {
 	d := r.device(t.Device.GetId())
 	r.serial++
 	b.ReadAt, b.epoch, b.serial = time.Now(), t.Epoch, r.serial
-	if b.brief = b.brief || block == nil || b.Err == nil && block.Volatile(); !d.working {
+	b.brief = b.brief || block == nil || b.Err == nil && block.Volatile()
+	if !d.working {
 		b.expires = b.ReadAt.Add(briefly)
 	}
 	d.blocks[q.Key()] = b

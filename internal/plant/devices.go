@@ -89,7 +89,8 @@ func (p *Plant) DeviceChanged(r loop.DeviceReport) {
 	}
 	wasOnline := e.live.GetOnline()
 	p.update(e, next)
-	if e.arrived = e.arrived && wasOnline; next.GetOnline() {
+	e.arrived = e.arrived && wasOnline
+	if next.GetOnline() {
 		p.notify(e, r, events, !wasOnline)
 	}
 }

@@ -94,7 +94,8 @@ func (p *Plant) Loops() []*pb.Loop {
 	}
 	for _, e := range p.devices {
 		if l := byName[e.live.GetLoop()]; l != nil && !e.live.GetRetired() {
-			if l.DeviceCount++; e.live.GetOnline() {
+			l.DeviceCount++
+			if e.live.GetOnline() {
 				l.OnlineCount++
 			}
 		}

@@ -158,7 +158,8 @@ func (d *Device) hasTag(request hart.Request) bool {
 func (d *Device) reply(f hart.Frame, now time.Time) hart.Frame {
 	request := f.Request()
 	reply := hart.Reply{Command: request.Command}
-	if reply.Code = d.stall(request, now); reply.Code == hart.Success {
+	reply.Code = d.stall(request, now)
+	if reply.Code == hart.Success {
 		reply.Code, reply.Data = d.execute(request, f.Master, now)
 	}
 	reply.Status = d.status(f.Master)

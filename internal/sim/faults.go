@@ -206,7 +206,8 @@ func ParseFault(text string) (Fault, error) {
 	for i, field := range []*time.Duration{&fault.After, &fault.For} {
 		if given := parts[3+i]; given != "" {
 			var err error
-			if *field, err = time.ParseDuration(given); err != nil {
+			*field, err = time.ParseDuration(given)
+			if err != nil {
 				return Fault{}, fmt.Errorf("%q: %q is not a duration such as 30s", text, given)
 			}
 		}

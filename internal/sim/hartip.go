@@ -72,7 +72,8 @@ func (s *Server) serve(ctx context.Context, conn Conn, unread []byte) {
 			if response, ok := s.respond(m, &timer); ok {
 				p.write(response.Encode())
 			}
-			if heardAt = time.Now(); m.ID == hartip.SessionClose {
+			heardAt = time.Now()
+			if m.ID == hartip.SessionClose {
 				return
 			}
 		}

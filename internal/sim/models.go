@@ -47,7 +47,8 @@ func NewModel(p *profile.Profile, address hart.PollAddress, serial uint32) (*Dev
 		case spec.Query != nil:
 			d.queried[spec] = v
 		default:
-			if d.Variables = append(d.Variables, v); spec.Code < hart.CodePercent {
+			d.Variables = append(d.Variables, v)
+			if spec.Code < hart.CodePercent {
 				d.Identity.LastVariable = max(d.Identity.LastVariable, uint8(spec.Code))
 			}
 		}
@@ -113,7 +114,8 @@ func prepare(f *profile.Field, data []byte) {
 		_, _ = f.Encode(data, profile.Text(""))
 	}
 	if f.UnitAt >= 0 && data[f.UnitAt] == 0 {
-		if data[f.UnitAt] = hart.None; f.UnitChoices != nil {
+		data[f.UnitAt] = hart.None
+		if f.UnitChoices != nil {
 			data[f.UnitAt] = byte(f.UnitChoices[0].Code)
 		}
 	}

@@ -33,7 +33,8 @@ func (p *PipeEnd) Read(buf []byte) (int, error) {
 		p.unread = <-p.in
 	}
 	if len(p.unread) == 0 {
-		if p.timer.Stop(); !p.deadline.IsZero() {
+		p.timer.Stop()
+		if !p.deadline.IsZero() {
 			p.timer.Reset(time.Until(p.deadline))
 		}
 		select {

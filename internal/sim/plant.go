@@ -28,7 +28,8 @@ func DemoPlant() ([]Section, error) {
 			d := NewTransmitter(5, address, serial)
 			if p := profile.Builtin().Named(n.Get("profile").Text()); p != nil {
 				var err error
-				if d, err = NewModel(p, address, serial); err != nil {
+				d, err = NewModel(p, address, serial)
+				if err != nil {
 					return nil, err
 				}
 			}

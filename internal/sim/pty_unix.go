@@ -45,7 +45,8 @@ func (t *Terminal) plug() error {
 	err = errors.Join(rawErr, unix.SetNonblock(fd, true))
 	t.master, t.slave = os.NewFile(uintptr(fd), "ptmx"), slave
 	_ = os.Remove(t.link)
-	if err = errors.Join(err, os.Symlink(slave.Name(), t.link)); err != nil {
+	err = errors.Join(err, os.Symlink(slave.Name(), t.link))
+	if err != nil {
 		t.unplug()
 	}
 	return err

@@ -129,7 +129,8 @@ func (d *Device) process(command hart.Command, now time.Time) (hart.ResponseCode
 	default:
 		out = slices.Repeat([]byte{hart.NotUsed}, hart.DynamicCount)
 		for slot, code := range d.Mapping {
-			if out[slot] = byte(code); command == hart.ReadClassifications {
+			out[slot] = byte(code)
+			if command == hart.ReadClassifications {
 				out[slot] = byte(d.Variable(code).Class)
 			}
 		}

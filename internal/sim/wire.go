@@ -138,9 +138,11 @@ func (w *wire) turn(ctx context.Context) {
 	}
 	pause := idlePoll
 	var message answer
-	if message, w.bursting = w.loop.burst(w.burstNames); w.bursting {
+	message, w.bursting = w.loop.burst(w.burstNames)
+	if w.bursting {
 		w.occupy(w.roughen(message.encode()), time.Now(), true)
-		if w.burstNames = w.burstNames.Other(); message.frame.Master == w.line.Master {
+		w.burstNames = w.burstNames.Other()
+		if message.frame.Master == w.line.Master {
 			w.freeAt = w.freeAt.Add(w.chars(w.line.Master.QuietTime()))
 			if w.line.Handheld {
 				w.foreignTurn(w.line.Master.Other())

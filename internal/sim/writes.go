@@ -242,7 +242,8 @@ func (d *Device) act(a *profile.Action, data []byte, from hart.Master, now time.
 		if f := arguments[v]; f != nil {
 			v, _ = f.Decode(data, nil)
 		}
-		if _ = d.Set(p.Name, v); !p.Volatile {
+		_ = d.Set(p.Name, v)
+		if !p.Volatile {
 			d.Changed()
 		}
 	}
@@ -278,7 +279,8 @@ func (d *Device) actStandard(command hart.Command, data []byte, from hart.Master
 			d.Changed()
 		}
 	case lockDevice:
-		if d.lockedBy = nil; len(data) > 0 && data[0] != 0 {
+		d.lockedBy = nil
+		if len(data) > 0 && data[0] != 0 {
 			d.lockedBy = &from
 		}
 		for name, on := range map[string]bool{

@@ -20,7 +20,8 @@ func toUTF8(raw []byte) (text []byte, foreignLine int) {
 	case raw[0] == 0xFE && raw[1] == 0xFF, raw[0] == 0:
 		from = unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
 	case !utf8.Valid(raw):
-		if raw, foreignLine = fromWindows1252(raw); foreignLine > 0 {
+		raw, foreignLine = fromWindows1252(raw)
+		if foreignLine > 0 {
 			return nil, foreignLine
 		}
 	}

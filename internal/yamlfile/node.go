@@ -30,7 +30,8 @@ const maxDepth, maxVisits = 64, 2_000_000
 
 func (n Node) child(node *yaml.Node) Node {
 	n.node, n.depth = node, n.depth+1
-	if n.problems.visits++; n.depth > maxDepth || n.problems.visits > maxVisits {
+	n.problems.visits++
+	if n.depth > maxDepth || n.problems.visits > maxVisits {
 		n.problems.Add(Problem{File: n.file, Text: "its aliases nest too deeply or repeat too often"})
 		n.node = nil
 	} else if node.Kind == yaml.AliasNode {

@@ -112,7 +112,8 @@ func (b *builder) include(name string, isStandard bool, sources map[string]sourc
 
 func (b *builder) section(key string, read func(file)) {
 	for _, f := range b.files {
-		if f.node = f.Get(key); f.Given() {
+		f.node = f.Get(key)
+		if f.Given() {
 			read(f)
 		}
 	}
@@ -319,7 +320,8 @@ func (b *builder) readQuery(n node) Query {
 			"request": func(n node) { q.Data = readBytes(n) },
 		}, "echo", "size"))
 	}
-	if q.Echo = len(q.Data); n.Get("echo").Given() {
+	q.Echo = len(q.Data)
+	if n.Get("echo").Given() {
 		q.Echo = n.Get("echo").Int(0, len(q.Data))
 	}
 	if !IsDeviceSpecific(q.Command) && !isStandardRead(q.Request()) {

@@ -134,7 +134,8 @@ func (b *builder) readChoices(n node) []Choice {
 			choices = append(choices, c)
 		}
 	default:
-		if choices = b.choices[n.Text()]; choices == nil {
+		choices = b.choices[n.Text()]
+		if choices == nil {
 			n.Errorf("there is no set of choices %q%s", n.Text(), suggest.Among(n.Text(), slices.Sorted(maps.Keys(b.choices))))
 		}
 	}
@@ -234,11 +235,13 @@ func (b *builder) readParameter(group file, n node) {
 
 // place puts a parameter in its block. All with the same query share one, wherever they are defined.
 func (b *builder) place(p *Parameter, query Query, read, at node) {
-	if p.Block = b.Block(query.Request()); p.Block == nil {
+	p.Block = b.Block(query.Request())
+	if p.Block == nil {
 		p.Block = &Block{Query: query, Size: query.Echo}
 		b.Blocks = append(b.Blocks, p.Block)
 	}
-	if p.Block.Size = max(p.Block.Size, p.end(), p.UnitAt+1); p.When != nil {
+	p.Block.Size = max(p.Block.Size, p.end(), p.UnitAt+1)
+	if p.When != nil {
 		p.Block.Size = max(p.Block.Size, p.When.At+1)
 	}
 	if size := read.Get("size"); size.Given() {

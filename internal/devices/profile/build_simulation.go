@@ -36,7 +36,8 @@ func (b *builder) readSimulation(f file) {
 		"logbook":   b.readLogEntries,
 		"status": func(n node) {
 			var err error
-			if s.Status, err = hex.DecodeString(strings.ReplaceAll(n.Text(), " ", "")); err != nil || len(s.Status) > hart.MaxStatusBytes {
+			s.Status, err = hex.DecodeString(strings.ReplaceAll(n.Text(), " ", ""))
+			if err != nil || len(s.Status) > hart.MaxStatusBytes {
 				n.Errorf("expected up to %d bytes in hexadecimal", hart.MaxStatusBytes)
 			}
 		},

@@ -286,7 +286,8 @@ func (f *Field) encodeNumber(payload []byte, v Value) error {
 	n, isNumber := v.Number()
 	if !isNumber {
 		var err error
-		if n, err = strconv.ParseFloat(strings.TrimSpace(v.String()), 64); err != nil || strings.ContainsAny(v.String(), "_xX") {
+		n, err = strconv.ParseFloat(strings.TrimSpace(v.String()), 64)
+		if err != nil || strings.ContainsAny(v.String(), "_xX") {
 			return fmt.Errorf("%q is not a number; write decimals with a point, as in 0.5", v)
 		}
 	}
@@ -324,7 +325,8 @@ func (f *Field) encodeText(payload []byte, v Value) error {
 		date, err = hart.ParseDate(given)
 		raw = date[:]
 	default:
-		if raw, err = hex.DecodeString(given); err != nil || len(raw) != f.Size {
+		raw, err = hex.DecodeString(given)
+		if err != nil || len(raw) != f.Size {
 			err = fmt.Errorf("%q is not %d bytes in hexadecimal", given, f.Size)
 		}
 	}

@@ -221,12 +221,14 @@ func (a *Action) Request(arguments map[string]Value) (hart.Request, map[string]V
 	for _, f := range a.Arguments {
 		value, given := arguments[f.Name]
 		if !given {
-			if value = f.Default; value.IsAbsent() {
+			value = f.Default
+			if value.IsAbsent() {
 				return hart.Request{}, nil, fmt.Errorf("%s: this argument is required", f.Name)
 			}
 		}
 		var err error
-		if sent[f.Name], err = f.Encode(data, value); err != nil {
+		sent[f.Name], err = f.Encode(data, value)
+		if err != nil {
 			return hart.Request{}, nil, fmt.Errorf("%s: %w", f.Name, err)
 		}
 	}

@@ -69,7 +69,8 @@ func (j *Journal) Append(record *pb.Record) {
 	defer q.mu.Unlock()
 	if err != nil || q.bytes+r.size() > queueBytes {
 		q.lost++
-		if q.dropped++; q.dropped == 1 {
+		q.dropped++
+		if q.dropped == 1 {
 			q.droppedAt = time.Now()
 		}
 	} else {
@@ -114,7 +115,8 @@ func (q *queue) pop(count int) {
 	for _, r := range q.rows[:count] {
 		q.bytes -= r.size()
 	}
-	if q.rows, q.taken = q.rows[count:], q.taken+int64(count); len(q.rows) == 0 {
+	q.rows, q.taken = q.rows[count:], q.taken+int64(count)
+	if len(q.rows) == 0 {
 		q.rows = nil
 	}
 }

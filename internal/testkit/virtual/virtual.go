@@ -26,7 +26,8 @@ func Opener(tb testing.TB, wire *sim.Loop) loop.Opener {
 	tb.Cleanup(serving.Wait)
 	return func(ctx context.Context, to link.Endpoint, s link.Settings, tap link.Tap) (link.Link, error) {
 		unplugged := false
-		if wire.Do(func() { unplugged = wire.Line.Unplugged }); unplugged {
+		wire.Do(func() { unplugged = wire.Line.Unplugged })
+		if unplugged {
 			return nil, errors.New("the port is gone")
 		}
 		dial := func(ctx context.Context) (link.Port, error) {
