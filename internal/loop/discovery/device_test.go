@@ -21,14 +21,14 @@ func (w witness) AskAddress() bool                      { return w.address != ni
 func (w witness) AddressPending() bool                  { return false }
 func (w witness) PollAddress() (hart.PollAddress, bool) { return *w.address, true }
 
-func at(address hart.PollAddress) *discovery.Whereabouts {
+func atAddressOne() *discovery.Whereabouts {
 	w := new(discovery.Whereabouts)
-	w.Sighted(address, false)
+	w.Sighted(1, false)
 	return w
 }
 
 func TestADeviceThatIsMissedIsAskedWhereItIs(t *testing.T) {
-	w := at(1)
+	w := atAddressOne()
 	device := witness{new(hart.PollAddress(9))}
 	Equal(t, "after a probe elsewhere", w.Missed(2, true, now), discovery.Nothing)
 	Equal(t, "after a probe of its address", w.Missed(1, true, now), discovery.CheckAlive)
@@ -41,7 +41,7 @@ func TestADeviceThatIsMissedIsAskedWhereItIs(t *testing.T) {
 
 func TestADeviceThatCannotTellItsAddressIsScannedFor(t *testing.T) {
 	for name, isVacant := range map[string]bool{"nothing is at its address": true, "another is": false} {
-		w := at(1)
+		w := atAddressOne()
 		w.Missed(1, isVacant, now)
 		Equal(t, name+", first", w.Advance(witness{}, later, false), discovery.Scan)
 		Equal(t, name+", during the scan", w.Advance(witness{}, later, true), discovery.Nothing)
@@ -51,7 +51,7 @@ func TestADeviceThatCannotTellItsAddressIsScannedFor(t *testing.T) {
 }
 
 func TestASecondAddressCountsOnlyOnceTheFirstIsSilent(t *testing.T) {
-	w := at(1)
+	w := atAddressOne()
 	Equal(t, "a reply elsewhere", w.Sighted(2, true), discovery.CheckAddress)
 	w.Sighted(1, true)
 	Equal(t, "while the first answers", w.IsSettledAt(1), true)
@@ -61,7 +61,7 @@ func TestASecondAddressCountsOnlyOnceTheFirstIsSilent(t *testing.T) {
 }
 
 func TestADeviceThatSharesItsAddressIsNotQuestionedForTheOthersReply(t *testing.T) {
-	w := at(1)
+	w := atAddressOne()
 	w.SetShared(true)
 	Equal(t, "the other answers", w.Missed(1, false, now), discovery.Nothing)
 	Equal(t, "nothing answers", w.Missed(1, true, now), discovery.CheckAlive)
