@@ -45,7 +45,7 @@ func (w *write) hasSent() bool { return len(w.change.record.GetCommands()) > 0 }
 
 // apply writes one step, unless the device holds its values already.
 func (w *write) apply(ctx context.Context, s edit.Step) error {
-	if w.isRestore && w.change.controller.life().Err() != nil {
+	if w.isRestore && w.change.controller.errIfStopping() != nil {
 		return loop.ErrStopped
 	}
 	live := w.session.live()

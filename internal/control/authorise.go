@@ -91,7 +91,7 @@ func digest(kind pb.AuditKind, r request) []byte {
 	return sum[:]
 }
 
-// key has no ID for a dry run, which neither is a repeat nor has any.
+// key is empty for a dry run, whose request ID stays free for the real change.
 func (ch *change) key() requestKey {
 	if ch.isDryRun {
 		return requestKey{}

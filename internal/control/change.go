@@ -94,6 +94,10 @@ func (ch *change) carryOut(ctx context.Context, p procedure) (*pb.AuditRecord, e
 func (ch *change) takeTurn(ctx context.Context) error {
 	c := ch.controller
 	id := ch.record.GetDeviceId()
+	err := c.errIfStopping()
+	if err != nil {
+		return err
+	}
 	leave, err := c.admission.queueFor(id)
 	if err != nil {
 		return err
@@ -104,11 +108,8 @@ func (ch *change) takeTurn(ctx context.Context) error {
 	stopListening := context.AfterFunc(c.life(), giveUp)
 	defer stopListening()
 	err = ch.session.watch.TakeTurn(waiting)
-	switch {
-	case err != nil && c.life().Err() != nil:
-		return loop.ErrStopped
-	case err != nil:
-		return ctx.Err()
+	if err != nil {
+		return cmp.Or(c.errIfStopping(), ctx.Err())
 	}
 	// The device is looked up again, since the wait may have been long.
 	ch.session.target, err = c.plant.Target(id)

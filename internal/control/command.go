@@ -139,7 +139,7 @@ func (c *command) read(ctx context.Context) ([]*pb.SentCommand, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = c.change.guardCommand(ctx, c.request, c.writtenBlock(), c.allowCurrent)
+	err = c.change.guardCommand(ctx, c.request, c.allowCurrent)
 	if err != nil {
 		return nil, err
 	}
@@ -148,16 +148,6 @@ func (c *command) read(ctx context.Context) ([]*pb.SentCommand, error) {
 		c.change.record.Commands = commands
 	}
 	return commands, nil
-}
-
-// writtenBlock is what the device holds in the block that the command writes, or nil if none is known or has been read.
-func (c *command) writtenBlock() []byte {
-	for _, p := range c.session.profile().Parameters {
-		if isWrittenBy(p, c.request) {
-			return c.session.before(p.Block)
-		}
-	}
-	return nil
 }
 
 func (c *command) send(ctx context.Context) {

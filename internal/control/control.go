@@ -16,6 +16,7 @@ import (
 	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/control/watch"
+	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/store"
@@ -92,10 +93,17 @@ func New(ctx context.Context, parts Parts) (*Controller, error) {
 	return c, nil
 }
 
+func (c *Controller) errIfStopping() error {
+	if c.life().Err() != nil {
+		return loop.ErrStopped
+	}
+	return nil
+}
+
 // Close refuses new changes, and waits for those that have begun. A restore ends after its current block.
 func (c *Controller) Close() {
-	c.admission.shut()
 	c.stop()
+	c.admission.shut()
 	c.admission.wait()
 	c.settling.Wait()
 	c.watcher.Close()

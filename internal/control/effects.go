@@ -39,7 +39,8 @@ func (c cause) explains(p *profile.Parameter, change *pb.Change) bool {
 	})
 }
 
-// reaches takes a profile's word for a whole block only at once. Later it goes by the parameters that are named.
+// reaches reports whether the effects that a profile declares cover a parameter. All of an affected
+// block counts, unless the reading is late: then only the parameters that the profile names do.
 func (c cause) reaches(e profile.Effects, p *profile.Parameter, change *pb.Change) bool {
 	switch {
 	case !slices.Contains(e.Affects, p.Block):

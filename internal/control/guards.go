@@ -13,13 +13,14 @@ import (
 	"github.com/hartgate/hartgate/internal/hart"
 )
 
-// A guard refuses a change for what the device or its loop holds. Guards run before the intent, so a refusal leaves no record.
+// A guard refuses a change for what the device or its loop holds. Guards run before the intent, so that a refusal
+// leaves no record. Only guardValues runs again later, if someone else changes a block during a write.
 
-// guardCommand checks one command that is about to be sent, whether by a write, a restore, an action or as a raw command.
-// The block is the one that the command writes, as the device holds it, or nil.
-func (ch *change) guardCommand(ctx context.Context, request hart.Request, block []byte, allowCurrent bool) error {
+// guardCommand checks each command that a write, a restore, an action or a raw request plans to send.
+// The session has read the blocks that the command is known to change.
+func (ch *change) guardCommand(ctx context.Context, request hart.Request, allowCurrent bool) error {
 	if request.Command == hart.WritePollAddress {
-		return ch.guardAddress(ctx, request.Data, block, allowCurrent)
+		return ch.guardAddress(ctx, request.Data, ch.session.loopConfigBefore(), allowCurrent)
 	}
 	return nil
 }

@@ -12,7 +12,8 @@ import (
 // Only one caller may hold at a time.
 func (c *Controller) Hold(ctx context.Context, loops []string) (release func(), err error) {
 	release = func() { c.holds.set(nil) }
-	for _, ended := range c.holds.set(loops) {
+	begun := c.holds.set(loops)
+	for _, ended := range begun {
 		c.log.Info("the reload waits for a change that has begun")
 		select {
 		case <-ended:

@@ -76,7 +76,7 @@ func (c *Controller) settleOpenIntents(ctx context.Context) error {
 	return nil
 }
 
-// readmit makes changes of open records again: of all, or of none.
+// readmit admits a change for each open record, so that it can be settled. If one is refused, none stays admitted.
 func (c *Controller) readmit(ctx context.Context, open []store.AuditRecord) (changes []*change, err error) {
 	for _, r := range open {
 		ch := &change{controller: c, record: r.AuditRecord}

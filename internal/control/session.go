@@ -32,7 +32,7 @@ type session struct {
 // touchedBlock is a block that a change has read.
 type touchedBlock struct {
 	before []byte
-	after  []byte // nil unless it has been read since something was sent
+	after  []byte // its latest reading after the intent; nil while a command may have outdated that
 	// isReached says that a command has been sent that writes or affects it.
 	isReached bool
 }
@@ -54,6 +54,11 @@ func (s *session) before(block *profile.Block) []byte {
 		return b.before
 	}
 	return nil
+}
+
+// loopConfigBefore is the reply to command 7 as the change found it, or nil.
+func (s *session) loopConfigBefore() []byte {
+	return s.before(&profile.Block{Query: profile.Query{Command: hart.ReadLoopConfig}})
 }
 
 // after is a block as it has been read back, or nil.

@@ -38,7 +38,7 @@ type write struct {
 	fresh   *profile.Block                     // read last, with nothing sent since
 	planned map[*profile.Write]*pb.SentCommand // what the intent shows of the steps still to come
 	written []*profile.Parameter               // by the commands sent
-	total   int                                // of the progress
+	total   int                                // what progress counts up to
 	notes   []string
 	stopped error // what has kept the last steps from being sent
 }
@@ -150,7 +150,7 @@ func (w *write) planCommands(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		err = w.change.guardCommand(ctx, request, before, w.allowCurrent)
+		err = w.change.guardCommand(ctx, request, w.allowCurrent)
 		if err != nil {
 			return err
 		}

@@ -76,7 +76,8 @@ func (d *device) isUnsettled(now time.Time) bool {
 // settleIgnored tells the instrument what the device has ignored, now that it has answered another command.
 // It returns the values that this has made bad.
 func (d *device) settleIgnored(answered hart.Command, now time.Time) (spoiled []devices.Variable) {
-	for _, request := range d.life.TakeIgnored(answered) {
+	ignored := d.life.TakeIgnored(answered)
+	for _, request := range ignored {
 		spoiled = append(spoiled, d.instrument.Unanswered(request, now)...)
 	}
 	return spoiled

@@ -156,7 +156,8 @@ func (f *finder) meet(need discovery.Need, d *device) {
 
 // settleAddresses takes late replies to probes, moves each inquiry on, and forgets the devices that have been replaced.
 func (f *finder) settleAddresses() {
-	for _, late := range f.search.TakeLate() {
+	lateReplies := f.search.TakeLate()
+	for _, late := range lateReplies {
 		f.addressAnswered(late.Address.Poll(), late.Reply())
 	}
 	for _, d := range f.roster.all() {

@@ -55,7 +55,7 @@ func FindParameter(d *devices.Description, name string) (*profile.Parameter, err
 	return nil, fmt.Errorf("this device has no such parameter%s", suggest.Among(name, known))
 }
 
-// Read validates values without the device, and returns them in the profile's order. Its error names every bad one.
+// Read validates values without the device, and returns them in the profile's order. Its error names the bad ones, up to maxProblems.
 func Read(d *devices.Description, values map[string]*structpb.Value) ([]*Edit, error) {
 	var edits []*Edit
 	var problems []string

@@ -72,7 +72,7 @@ type Watcher struct {
 	devices map[string]*Device
 }
 
-// New prepares a watcher that works from Begin until the context ends. The caller must Close it.
+// New starts a watcher that works until the context ends, and acts on news from Begin on. The caller must Close it.
 func New(ctx context.Context, parts Parts) *Watcher {
 	life, stop := context.WithCancel(ctx)
 	w := &Watcher{parts: parts, stop: stop, life: func() context.Context { return life }, begun: make(chan struct{}), devices: map[string]*Device{}}

@@ -72,7 +72,7 @@ func (c *Call) NoteReply(code hart.ResponseCode, now time.Time) (asksAgain bool)
 	return asksAgain
 }
 
-// NoteSilence is for a step that ends the call with ErrUnanswered itself.
+// NoteSilence keeps the queue from adding ErrUnanswered to the error of a step that has it already.
 func (c *Call) NoteSilence() { c.isDelayed = false }
 
 // IsDelayed reports whether the device has begun work on the request, and not yet given the result.

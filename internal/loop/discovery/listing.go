@@ -33,7 +33,7 @@ type Listed struct {
 	Problem string // why the listing has ended without the list
 }
 
-// HasBeenRead reports whether a listing has ever ended, well or not.
+// HasBeenRead reports whether this listing has been through the list once, well or not.
 func (l *Listing) HasBeenRead() bool { return !l.readAt.IsZero() }
 
 // Due is when the list is to be read again.

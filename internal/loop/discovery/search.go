@@ -55,7 +55,7 @@ type slot struct {
 	probedAt   time.Time
 	answeredAt time.Time
 	garbled    int    // probes in a row with nothing but damaged replies
-	unnamed    int    // replies in a row without an identity
+	unnamed    int    // replies without an identity, since the last with one
 	unreadable string // why what answers there cannot be read
 }
 

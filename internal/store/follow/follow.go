@@ -19,7 +19,7 @@ const (
 	minBackoff, maxBackoff = 250 * time.Millisecond, 5 * time.Second
 	// flushTimeout is how long a follower that is stopping tries to empty its backlog.
 	flushTimeout = 3 * time.Second
-	// logEvery is the least time between two failures in the log, with no success between them.
+	// logEvery is how long after a failure has been logged another reason for the same outage may be.
 	logEvery = time.Minute
 )
 
@@ -95,7 +95,7 @@ func (f *Follower) Run(ctx context.Context, connect func(context.Context) (Conne
 	}
 }
 
-// connectAndDeliver works within the first context. It returns nil once the second has ended and it has caught up.
+// connectAndDeliver works until ctx ends. It returns nil once running has ended and it has caught up.
 func (f *Follower) connectAndDeliver(ctx, running context.Context, connect func(context.Context) (Connection, error)) error {
 	conn, err := connect(ctx)
 	if err != nil {

@@ -126,7 +126,8 @@ func (a *Archive) catchUp(ctx context.Context, w *writer, head int64) error {
 		if b.Through < head {
 			next = a.readBatch(ctx, b.Through)
 		}
-		if err := w.store(ctx, b); err != nil {
+		err = w.store(ctx, b)
+		if err != nil {
 			return err
 		}
 		a.noteProgress(w)
