@@ -35,9 +35,6 @@ func carve(file io.ReaderAt, size int64, take func(carvedRow) error) error {
 // tornRows finds the rows that a file cut in the middle of a page holds only in part.
 // SQLite reads zeros for what is missing, and returns such a row as if it were sound.
 func tornRows(file io.ReaderAt, size int64) (torn []carvedRow) {
-	if size%pageSize == 0 {
-		return nil
-	}
 	filled := zeroFilled{file}
 	for at, cell := range leafCells(filled, size+pageSize) {
 		there := cell[:min(int64(len(cell)), max(size-at, 0))]

@@ -62,8 +62,10 @@ func (j *Journal) bounds() bounds {
 }
 
 func readCursors(ctx context.Context, db querier) (map[string]int64, error) {
+	// The later row wins. The first is where a journal from before the table of followers has its one cursor.
+	const query = `SELECT 'PostgreSQL', forwarded FROM state UNION ALL SELECT name, sequence FROM followers`
 	cursors := map[string]int64{}
-	err := each(ctx, db, `SELECT name, sequence FROM followers`, nil, func(rows *sql.Rows) (bool, error) {
+	err := each(ctx, db, query, nil, func(rows *sql.Rows) (bool, error) {
 		var name string
 		var sequence int64
 		err := rows.Scan(&name, &sequence)

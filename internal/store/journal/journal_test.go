@@ -69,6 +69,20 @@ func TestANewerJournalIsRefused(t *testing.T) {
 	Equal(t, "refused as newer", errors.Is(err, store.ErrNewerSchema), true)
 }
 
+func TestTheCursorOfAnOlderJournalHoldsUntilAnotherIsSaved(t *testing.T) {
+	dir := t.TempDir()
+	Must(t, open(t, dir).Close())
+	db := asOtherProgram(t, dir)
+	_, err := db.ExecContext(t.Context(), `DELETE FROM followers; UPDATE state SET forwarded = 7`)
+	Must(t, errors.Join(err, db.Close()))
+	for _, want := range []int64{7, 3} {
+		j := open(t, dir)
+		Equal(t, "the cursor", j.Cursor("PostgreSQL"), want)
+		j.SetCursor("PostgreSQL", 3)
+		Must(t, j.Close())
+	}
+}
+
 func TestOldRecordsExpireOnlyOnceForwarded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		j, err := journal.Open(t.Context(), journal.Options{Dir: t.TempDir(), Limits: journal.Limits{MaxAge: time.Minute}, Followers: []string{"archive"}, Log: Log(t)})

@@ -114,8 +114,12 @@ func (s *salvager) copyAll(ctx context.Context) (Salvaged, error) {
 	return s.conclude(ctx)
 }
 
+// findTorn opens only a file that needs it, since closing one drops the locks that SQLite holds on it in this process.
 func (s *salvager) findTorn(context.Context) error {
 	path := filepath.Join(s.from, FileName)
+	if sizeOf(path)%pageSize == 0 {
+		return nil
+	}
 	file, err := os.Open(path)
 	if err != nil {
 		return err
@@ -240,9 +244,7 @@ func (s *salvager) copySmallTables(ctx context.Context) error {
 		query, store string
 		form         []any
 	}{
-		{`SELECT trail FROM state`, `UPDATE state SET trail = ?`, []any{""}},
-		// A file from before the table of followers has its one cursor in the state.
-		{`SELECT forwarded FROM state`, `INSERT OR REPLACE INTO followers VALUES ('PostgreSQL', ?)`, []any{int64(0)}},
+		{`SELECT trail, forwarded FROM state`, `UPDATE state SET trail = ?, forwarded = ?`, []any{"", int64(0)}},
 		{`SELECT name, sequence FROM followers`, `INSERT OR REPLACE INTO followers VALUES (?, ?)`, []any{"", int64(0)}},
 		{`SELECT id, body FROM devices`, `INSERT OR IGNORE INTO devices VALUES (?, ?)`, []any{"", []byte{}}},
 		{`SELECT device, key, value FROM memos`, `INSERT OR IGNORE INTO memos VALUES (?, ?, ?)`, []any{"", "", []byte{}}},
