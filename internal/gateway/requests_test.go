@@ -92,6 +92,7 @@ func TestLargeReadsAreRefusedWhenTheirRoomIsFullAndWritesAreNot(t *testing.T) {
 		r.write(patch, values(`"message": "M"`)+strings.Repeat(" ", 600_000))
 		finish()
 		Equal(t, "those that had room succeed", slices.Contains(statuses(), http.StatusOK), true)
+		time.Sleep(time.Second) // a call gives its room back only after its answer has gone
 		ask(r, "POST "+path, large, new(pb.BatchGetHistoryResponse))
 	})
 }
