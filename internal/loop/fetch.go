@@ -24,7 +24,7 @@ type fetch struct {
 	fruitless int // requests since that number changed
 }
 
-// step sends one request: a chore that the device's values wait for, or a poll of those still missing.
+// step sends the next request: a chore that the device's values wait for, or a poll of those still missing.
 func (f *fetch) step(ctx context.Context, t turn) (done bool, err error) {
 	instrument := t.device.instrument
 	if !f.hasBegun {
@@ -42,14 +42,37 @@ func (f *fetch) step(ctx context.Context, t turn) (done bool, err error) {
 		request = instrument.Poll(missing).Request
 	}
 	got, err := f.exchange(ctx, t, request, callerRetry)
+	if err == nil && got.isFinal {
+		got, err = f.release(ctx, t, got)
+	}
 	if err != nil || !got.isFinal {
 		return false, err
 	}
 	taken := f.take(got.read, missing)
 	if got.reply.Code.IsPending() || f.fruitless > spareRequests {
-		return true, fmt.Errorf("%w with a value: command %d gets %s", ErrUnanswered, request.Command, got.reply.Code.Meaning(request.Command))
+		return true, fmt.Errorf("%w with a value: command %d gets %s", ErrUnanswered, got.reply.Command, got.reply.Code.Meaning(got.reply.Command))
 	}
 	return len(missing) > 0 && taken == len(missing), nil
+}
+
+// release does the chores that the values of a poll wait for, and adds those values to its answer.
+// Left to a later turn, the chores would be done by the loop itself, and the values would pass the caller by.
+func (f *fetch) release(ctx context.Context, t turn, got answer) (answer, error) {
+	const mostChores = 3 // the identity, the mapping and the classifications
+	instrument := t.device.instrument
+	for range mostChores {
+		chore, hasChore := instrument.Chore(time.Now())
+		if !hasChore || !instrument.HoldsValues() || got.reply.Code.IsPending() {
+			break
+		}
+		next, err := f.exchange(ctx, t, chore, callerRetry)
+		if err != nil || !next.isFinal {
+			return next, err
+		}
+		next.read = append(got.read, next.read...)
+		got = next
+	}
+	return got, nil
 }
 
 // take keeps the values that were missing, and counts them.

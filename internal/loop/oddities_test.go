@@ -118,6 +118,23 @@ func TestAnotherRevisionIsNoticedWithTheFlagStuck(t *testing.T) {
 	})
 }
 
+func TestAReadOnDemandGetsTheValuesThatWaitForTheMapping(t *testing.T) {
+	d := sim.NewTransmitter(5, 1, 1)
+	d.Variables[1].Unit = d.Variables[0].Unit
+	d.Changed()
+	run(t, sign(d), func(r *rig) {
+		r.start(time.Minute)
+		for try := range 20 {
+			time.Sleep(time.Duration(try) * 70 * time.Millisecond)
+			began := time.Now()
+			values, err := r.master.Read(t.Context(), d.Identity.ID, []string{"pv"})
+			Must(r.t, err)
+			Equal(r.t, "the value", values[0].Value, signature(d.Identity.ID, 0))
+			Equal(r.t, "it takes its first turn", time.Since(began) < 3*time.Second, true)
+		}
+	})
+}
+
 func TestOtherDeviceVariablesAreReadOnDemandOrWhenScheduled(t *testing.T) {
 	plant := sign(sim.NewTransmitter(6, 1, 1), sim.NewTransmitter(7, 2, 2))
 	for _, d := range plant {

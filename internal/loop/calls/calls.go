@@ -34,7 +34,7 @@ type changeKey struct{}
 // room of their own in the queue and every other turn, so that readers cannot keep them waiting.
 func ForChange(ctx context.Context) context.Context { return context.WithValue(ctx, changeKey{}, true) }
 
-// Step runs on the loop's goroutine and takes one transaction. It is run again until it is done or fails.
+// Step runs on the loop's goroutine and takes one turn on the wire. It is run again until it is done or fails.
 type Step func(context.Context, *Call) (done bool, err error)
 
 // Call is a caller's work on one device.
