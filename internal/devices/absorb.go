@@ -187,6 +187,9 @@ func (in *Instrument) conclude(read []Variable) []Variable {
 	read = slices.Concat(in.ended, read)
 	in.ended = nil
 	if in.Ready() {
+		if slices.ContainsFunc(in.held, in.isCheckedAfterwards) {
+			in.chores.want(hart.ReadAssignments)
+		}
 		for _, e := range in.held {
 			read = append(read, in.record(e))
 		}

@@ -211,6 +211,33 @@ func TestAJumpIsCheckedAgainstTheMappingWhileTheFlagIsStuck(t *testing.T) {
 	Equal(t, "which was another sensor", b.hears(hart.Request{Command: 50}, "0040 02 FA FA FA"), "pv=none °C bad")
 }
 
+func TestValuesWithNoPastAndValuesThatKeepTheirPaceAreNotHeld(t *testing.T) {
+	mapping := hart.Request{Command: 50}
+	b := found(5, 0)
+	b.hears(mapping, "0040 00 FA FA FA")
+	for _, c := range []struct {
+		value, want string
+		isChecked   bool
+	}{
+		{"3F800000", "pv=1 °C good", true},
+		{"40000000", "pv=2 °C good", true},
+		{"40400000", "pv=3 °C good", false},
+		{"42B40000", "", true},
+	} {
+		b.wait(time.Second)
+		Equal(t, "the reading", b.hears(b.poll(), "0040 40800000 20"+c.value), c.want)
+		Equal(t, "command 50 follows "+c.value, !b.Ready(), c.isChecked)
+		if c.isChecked {
+			b.hears(mapping, "0040 00 FA FA FA")
+		}
+	}
+
+	b = found(5, 0)
+	b.hears(mapping, "0040 00 FA FA FA")
+	b.wait(2 * time.Second)
+	Equal(t, "a first value long after command 50", b.hears(b.poll(), "0040 40800000 20 3F800000"), "")
+}
+
 func TestAStoppedTimeStampIsNotGood(t *testing.T) {
 	for name, c := range map[string]struct {
 		stamp    func(second int) int

@@ -196,11 +196,17 @@ func (e evidence) hasChangedKind() bool {
 }
 
 // hasJumped reports whether an entry's value is so far from the last that it may be another sensor's.
+// A value that goes on moving as it did has not jumped.
 func (e evidence) hasJumped() bool {
-	const step = 0.05
+	const share, steps = 0.05, 3
 	p := e.point
 	value, hasValue := e.Value.Value()
-	return hasValue && p.wasRead() && (!p.HasValue || math.Abs(value-p.Value) > step*math.Abs(p.Value))
+	if !hasValue || !p.wasRead() {
+		return false
+	}
+	distance := math.Abs(value - p.Value)
+	isUsual := p.hasStep && distance <= steps*p.step
+	return !p.HasValue || distance > share*math.Abs(p.Value) && !isUsual
 }
 
 // mayBeAnother reports whether an entry that names only its slot may be another variable than the last one there.
@@ -208,6 +214,27 @@ func (e evidence) hasJumped() bool {
 func (in *Instrument) mayBeAnother(e evidence) bool {
 	knowsAllVariables := in.slotsSuffice && in.identity.HasCounter
 	return !e.point.wasRead() || in.slotsLookAlike() || e.hasJumped() && !knowsAllVariables
+}
+
+// isUnannounced reports whether an entry may be another variable, while the change flag is set and cannot say so.
+func (in *Instrument) isUnannounced(e evidence) bool {
+	return e.isBySlot() && in.mapping != nil && in.status&hart.ConfigChanged != 0 && in.mayBeAnother(e)
+}
+
+// isCheckedAfterwards reports whether an entry that is in doubt only for want of a past to compare it
+// with is reported at once, and its mapping checked next. Held, it would be lost if the gateway were killed.
+// That is a first value straight after command 50, and a second one that only differs from the first.
+func (in *Instrument) isCheckedAfterwards(e evidence) bool {
+	const straightAfter = 1500 * time.Millisecond
+	p := e.point
+	mapping := in.chores.of(hart.ReadAssignments)
+	switch {
+	case !in.isUnannounced(e) || mapping.failures > 0 || !mapping.triedAt.Before(e.at):
+		return false
+	case !p.wasRead():
+		return mapping.wasDoneSince(e.at.Add(-straightAfter))
+	}
+	return p.HasValue && !p.hasStep && !in.slotsLookAlike()
 }
 
 // mappingVouches is how long a check of the mapping holds while the change flag is set. Routine checks
@@ -232,9 +259,7 @@ func (in *Instrument) checksFor(e evidence) (checks []hart.Command) {
 		return checks
 	}
 	changed := e.hasChangedKind()
-	// While the flag is set, it cannot announce a further change.
-	unannounced := in.status&hart.ConfigChanged != 0 && in.mayBeAnother(e)
-	if in.mapping != nil && (changed || unannounced) {
+	if in.mapping != nil && changed || in.isUnannounced(e) && !in.isCheckedAfterwards(e) {
 		checks = append(checks, hart.ReadAssignments)
 	}
 	classIsKnown := !changed && (in.classes != nil || p.hasStatus)

@@ -35,6 +35,9 @@ type point struct {
 	// owed says that a poll has failed, and the next way is still to be tried. No way reopens until then.
 	owed        bool
 	deliveredAt time.Time
+	// step is how far its last value was from the one before, if hasStep says that it has had two in a row.
+	step    float64
+	hasStep bool
 
 	status    hart.VariableStatus
 	hasStatus bool      // command 9 has given one under the present mapping

@@ -1,6 +1,7 @@
 package devices
 
 import (
+	"math"
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
@@ -53,7 +54,10 @@ func (in *Instrument) record(e evidence) Variable {
 	}
 	p.Time, p.Limit = e.at, p.status.Limit()
 	p.Unit = in.profile.Unit(p.spec, e.Unit, p.Class)
-	p.Value, p.HasValue = e.Value.Value()
+	value, hasValue := e.Value.Value()
+	p.step = math.Abs(value - p.Value)
+	p.hasStep = hasValue && p.HasValue
+	p.Value, p.HasValue = value, hasValue
 	p.Quality = in.quality(e)
 	in.hadValue = in.hadValue || p.HasValue
 	return p.Variable
