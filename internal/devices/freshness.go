@@ -19,20 +19,33 @@ const (
 
 // stamp follows the time stamp that command 9 gives for a variable.
 type stamp struct {
-	seen    bool
-	last    hart.Ticks
-	movedAt time.Time     // zero for one that has never moved, which says nothing
-	step    time.Duration // between its last two moves
+	seen     bool
+	last     hart.Ticks
+	movedAt  time.Time     // zero for one that has never moved, which says nothing
+	step     time.Duration // between its last two moves
+	hasStood bool          // it has been read unmoved since its last move
 }
 
 func (s *stamp) note(ticks hart.Ticks, now time.Time) {
-	if s.seen && ticks != s.last {
-		if s.hasMoved() {
-			s.step = now.Sub(s.movedAt)
-		}
+	moves := s.seen && ticks != s.last
+	if moves && s.hasMoved() {
+		s.step = s.stepTo(ticks, now)
+	}
+	if moves {
 		s.movedAt = now
 	}
-	s.seen, s.last = true, ticks
+	s.hasStood = !moves
+	s.seen = true
+	s.last = ticks
+}
+
+// stepTo is the time since the last move. Where the stamp has not been seen to stand, that may be only a gap in the polling, so its own count bounds it.
+func (s *stamp) stepTo(ticks hart.Ticks, now time.Time) time.Duration {
+	step := now.Sub(s.movedAt)
+	if !s.hasStood && ticks > s.last {
+		return min(step, (ticks - s.last).Duration())
+	}
+	return step
 }
 
 func (s *stamp) hasMoved() bool { return !s.movedAt.IsZero() }

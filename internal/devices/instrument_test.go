@@ -265,6 +265,18 @@ func TestAStoppedTimeStampIsNotGood(t *testing.T) {
 	}
 }
 
+func TestAGapInThePollingDoesNotPassForATimeStampsStep(t *testing.T) {
+	b := mapped(7, 0, "00 FA FA FA")
+	read := func(after, stamp time.Duration) string {
+		b.wait(after)
+		return b.hears(b.poll(), fmt.Sprintf("0000 00 F6 %s %08X", pressure, uint32(hart.TicksOf(stamp))))
+	}
+	read(0, time.Second)
+	read(time.Second, 2*time.Second)
+	read(30*time.Second, 3*time.Second)
+	Equal(t, "16 s after its last move was seen", read(16*time.Second, 3*time.Second), "pv=2.5 bar uncertain")
+}
+
 func TestLookAlikeSlotsAreConfirmedWhileTheFlagIsStuck(t *testing.T) {
 	const oneTwo, twoOne = "0040 40800000 20 3F800000 20 40000000", "0040 40800000 20 40000000 20 3F800000"
 	mapping := hart.Request{Command: 50}
