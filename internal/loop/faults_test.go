@@ -56,6 +56,21 @@ func TestALoopThatLosesPowerTurnsBadInSeconds(t *testing.T) {
 	})
 }
 
+func TestADeviceThatIsAlwaysInDoubtStarvesNobody(t *testing.T) {
+	plant := transmitters(3)
+	run(t, plant, func(r *rig) {
+		r.start(time.Minute)
+		r.watch(0)
+		for range 600 {
+			r.master.Check(plant[0].Identity.ID)
+			time.Sleep(100 * time.Millisecond)
+		}
+		for _, d := range plant[1:] {
+			r.between("readings of another device in a minute", len(r.series(d, "pv")), 15, 45)
+		}
+	})
+}
+
 func TestADeviceAddedLaterIsFound(t *testing.T) {
 	plant := transmitters(4)
 	run(t, plant[:3], func(r *rig) {

@@ -55,7 +55,7 @@ type Loop struct {
 	calls   *calls.Queue
 
 	turns     pace.Shares // among callers, polls, chores and scanning
-	pollTurns pace.Shares // between timed and fast polls
+	pollTurns pace.Shares // among checks, timed polls and fast ones
 	routine   pace.Budget
 }
 

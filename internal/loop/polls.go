@@ -27,8 +27,10 @@ func (c *candidate) consider(d *device, claim schedule.Claim) {
 	}
 }
 
-// pollJob checks a device that is in doubt, and otherwise polls the one whose variable is latest.
+// pollJob checks a device that is in doubt, or polls the one whose variable is latest. A check goes
+// first, but checks have only a share of the time, so that a device that is always in doubt starves no other.
 func (l *Loop) pollJob(now time.Time) pace.Job {
+	var check pace.Job
 	var timed, fast candidate
 	for _, d := range l.roster.all() {
 		if !d.mayPoll(now) {
@@ -37,7 +39,10 @@ func (l *Loop) pollJob(now time.Time) pace.Job {
 		// One whose values are bad already takes its turn, so that others that are silent turn bad first.
 		takesItsTurn := d.life.IsSpoiled() && d.plan.HasDue(now)
 		if d.life.IsDoubted() && !takesItsTurn {
-			return d.rationed(schedule.Polls, func(ctx context.Context) { l.courier.checkAlive(ctx, d) })
+			if check == nil {
+				check = d.rationed(schedule.Polls, func(ctx context.Context) { l.courier.checkAlive(ctx, d) })
+			}
+			continue
 		}
 		timedClaim, fastClaim := d.plan.Claims(now)
 		timed.consider(d, timedClaim)
@@ -49,7 +54,11 @@ func (l *Loop) pollJob(now time.Time) pace.Job {
 		}
 		return c.device.rationed(schedule.Polls, func(ctx context.Context) { l.poll(ctx, c.device, c.claim.Variable) })
 	}
-	return l.pollTurns.Pick(pace.Bid{Job: jobOf(timed), Weight: timedWeight}, pace.Bid{Job: jobOf(fast), Weight: 1})
+	return l.pollTurns.Pick(
+		pace.Bid{Job: check, Weight: 1},
+		pace.Bid{Job: jobOf(timed), Weight: timedWeight},
+		pace.Bid{Job: jobOf(fast), Weight: 1},
+	)
 }
 
 // poll reads a variable and as many others as fit, unless the device needs a check or a chore first.

@@ -103,7 +103,7 @@ func (r *roster) welcome(d *device, identity hart.Identity, reply hart.Reply) {
 	d.absence.Calm()
 	was := d.life.Identified(now)
 	if was != Online {
-		d.plan.Start()
+		d.plan.Start(now)
 		d.pacing.PollAtOnce()
 		d.listing = discovery.Listing{}
 	}

@@ -13,6 +13,8 @@ const (
 	burstCover = 3 * time.Second
 	// greetings bounds the requests that a new device gets ahead of all other work.
 	greetings = 4
+	// greetingPause is how long a device whose greetings have brought no value gets no more.
+	greetingPause = 10 * time.Minute
 )
 
 // Plan says when each variable of one device is due.
@@ -21,17 +23,22 @@ type Plan struct {
 	layout    uint64        // the instrument's count of layouts when the variables were planned
 	held      *devices.Poll // to be repeated as it is, since the device was not ready
 	greetings int           // left until its first value
+	greetedAt time.Time
 	readAt    time.Time
 	cycle     time.Duration
 	burstAt   time.Time
 }
 
 // Start is for a device that has come online: all is due, and its first value goes ahead of other work.
-func (p *Plan) Start() {
+// One that keeps coming and going without a value takes its turn instead, or it would have the wire to itself.
+func (p *Plan) Start(now time.Time) {
+	if p.HasBeenRead() || now.Sub(p.greetedAt) >= greetingPause {
+		p.greetings = greetings
+		p.greetedAt = now
+	}
 	p.variables = nil
 	p.held = nil
 	p.readAt = time.Time{}
-	p.greetings = greetings
 }
 
 // Stop is for a device that has gone offline.

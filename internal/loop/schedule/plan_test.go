@@ -108,6 +108,20 @@ func TestANewLayoutForgetsThePlan(t *testing.T) {
 	}
 }
 
+func TestADeviceIsGreetedAgainOnlyIfItHasGivenAValueOrAfterAPause(t *testing.T) {
+	var p schedule.Plan
+	returns := func(seconds float64) bool {
+		p.Stop()
+		p.Start(after(seconds))
+		return p.WantsGreeting()
+	}
+	Equal(t, "at first", returns(0), true)
+	Equal(t, "without a value", returns(10), false)
+	Equal(t, "ten minutes later", returns(600), true)
+	p.NoteRead(after(601))
+	Equal(t, "after a value", returns(610), true)
+}
+
 func TestVariablesInOneRequestShareItsCost(t *testing.T) {
 	p := served([]schedule.Rates{named("pv", every(1)), named("sv", every(4))}, level, temp, spare)
 	costOf := func(poll devices.Poll) time.Duration {
