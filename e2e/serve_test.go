@@ -7,11 +7,13 @@ import (
 	"net/http"
 	"slices"
 	"testing"
+	"time"
 
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/reflection/grpc_reflection_v1"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/sim"
 	"github.com/hartgate/hartgate/internal/store/pgtest"
 	. "github.com/hartgate/hartgate/internal/testkit"
@@ -50,23 +52,34 @@ func TestEveryReadingReachesPostgreSQLByTheTimeItExits(t *testing.T) {
 	t.Parallel()
 	url := pgtest.Start(t).Database(t)
 	counting := sim.NewTransmitter(7, 1, 1)
-	counting.Variables[0].Signal = sim.Counter()
+	var sampled, lastPolled float64
+	counting.Variables[0].Signal = func(time.Time) float64 {
+		sampled++
+		return sampled
+	}
 	wire, good := plug(t, "line1", counting, sim.NewTransmitter(6, 2, 2), sim.NewTransmitter(5, 3, 3))
+	// Command 1 samples the PV too, but is sent for the unit, and is no reading.
+	wire.Do(func() {
+		wire.OnExchange = func(e *sim.Exchange) {
+			if e.Device == counting && e.Request.Command == hart.ReadVariables {
+				lastPolled = sampled
+			}
+		}
+	})
 	p := serving(t, "serve", "--config", configFile(t, `
 name: plant-a
 postgres: {url: %q}
 loops: [{%s}, {name: missing, port: /dev/no-such-port}]`, url, good))
 	p.awaitDevices(3)
 	Contains(t, get(p, "/v1/loops/missing", new(pb.Loop)).GetLastError(), "/dev/no-such-port does not exist")
-	var history *pb.GetHistoryResponse
 	Eventually(t, "history has five samples", func() bool {
-		history = get(p, "/v1/devices/PT-001/history", new(pb.GetHistoryResponse))
+		history := get(p, "/v1/devices/PT-001/history", new(pb.GetHistoryResponse))
 		return len(history.GetSamples()) >= 5
 	})
 	p.terminate()
 
 	var readings float64
-	wire.Do(func() { readings = counting.Variables[0].Signal(history.GetSamples()[0].GetTime().AsTime()) - 1 })
+	wire.Do(func() { readings = lastPolled })
 	values := pgtest.Column[float64](t, url, `SELECT value FROM hart.readings
 		WHERE (gateway, loop, tag, variable, unit, quality) = ('plant-a', 'line1', 'PT-001', 'pv', 'bar', 'QUALITY_GOOD') ORDER BY time`)
 	Equal(t, "the last value, from the transaction in flight", values[len(values)-1], readings)
