@@ -78,6 +78,10 @@ func (s *Server) admit(method string, origin access.Origin) (access.Caller, erro
 // A denied request is decoded for its audit record only if it is this small.
 const glimpseBytes, glimpseValues = 4 << 10, 200
 
+func isSmallEnoughToGlimpse(bytes, values int) bool {
+	return bytes <= glimpseBytes && values <= glimpseValues
+}
+
 // checkCaller turns a caller away before the request is read. A denied change is recorded with what glimpse gives of it.
 func (s *Server) checkCaller(ctx context.Context, method string, glimpse func() proto.Message) (err error) {
 	a := s.arrivalOf(ctx)

@@ -16,7 +16,6 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
-	"google.golang.org/protobuf/reflect/protoregistry"
 
 	"github.com/hartgate/hartgate/api"
 )
@@ -41,13 +40,11 @@ func readRoutes() (map[string]route, error) {
 	err := yaml.Unmarshal(api.Routes, &service)
 	routes := map[string]route{}
 	for _, rule := range service.HTTP.Rules {
-		found, _ := protoregistry.GlobalFiles.FindDescriptorByName(protoreflect.FullName(rule.Selector))
-		rpc, isRPC := found.(protoreflect.MethodDescriptor)
-		if !isRPC {
+		rpc, request := findRPC(protoreflect.FullName(rule.Selector))
+		if rpc == nil {
 			return nil, fmt.Errorf("the route of %s has no RPC", rule.Selector)
 		}
-		r := route{path: cmp.Or(rule.Get, rule.Post, rule.Patch), method: fmt.Sprintf("/%s/%s", rpc.Parent().FullName(), rpc.Name()), hasBody: rule.Body != ""}
-		r.request, _ = protoregistry.GlobalTypes.FindMessageByName(rpc.Input().FullName()) // the file that registers an RPC also registers its request
+		r := route{path: cmp.Or(rule.Get, rule.Post, rule.Patch), method: fmt.Sprintf("/%s/%s", rpc.Parent().FullName(), rpc.Name()), request: request, hasBody: rule.Body != ""}
 		for verb, path := range map[string]string{http.MethodGet: rule.Get, http.MethodPost: rule.Post, http.MethodPatch: rule.Patch} {
 			if path != "" {
 				routes[verb+" "+path] = r
@@ -108,7 +105,7 @@ func glimpse(w http.ResponseWriter, r *http.Request, to route, pathFields map[st
 	request := to.request.New()
 	setBodyDeadline(w)
 	body, _ := io.ReadAll(io.LimitReader(r.Body, glimpseBytes+1)) // a body that is cut short fails to decode, and is left out
-	if values, err := measureJSON(body); err == nil && values <= glimpseValues && len(body) <= glimpseBytes {
+	if values, err := measureJSON(body); err == nil && isSmallEnoughToGlimpse(len(body), values) {
 		_ = protojson.Unmarshal(withoutMark(body), request.Interface())
 	}
 	for name, value := range pathFields {

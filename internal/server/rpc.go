@@ -65,11 +65,20 @@ func (s *Server) serveUnary(service any, stream grpc.ServerStream, serviceName p
 	return stream.SendMsg(response)
 }
 
+// findRPC returns an RPC and the type of its request, or nil for a name that is no RPC's.
+func findRPC(name protoreflect.FullName) (protoreflect.MethodDescriptor, protoreflect.MessageType) {
+	found, _ := protoregistry.GlobalFiles.FindDescriptorByName(name) // an unknown name gives nil
+	rpc, isRPC := found.(protoreflect.MethodDescriptor)
+	if !isRPC {
+		return nil, nil
+	}
+	request, _ := protoregistry.GlobalTypes.FindMessageByName(rpc.Input().FullName()) // the file that registers an RPC also registers its request
+	return rpc, request
+}
+
 // glimpseRPC returns as much of a denied request as can be decoded at no risk.
 func (s *Server) glimpseRPC(stream grpc.ServerStream, name protoreflect.FullName) proto.Message {
-	found, _ := protoregistry.GlobalFiles.FindDescriptorByName(name) // a registered method has a descriptor, and its request a type
-	rpc, _ := found.(protoreflect.MethodDescriptor)
-	kind, _ := protoregistry.GlobalTypes.FindMessageByName(rpc.Input().FullName())
+	rpc, kind := findRPC(name)
 	request := kind.New().Interface()
 	endTurn, err := s.room.open.takeTurn(stream.Context())
 	if err != nil {
@@ -77,7 +86,7 @@ func (s *Server) glimpseRPC(stream grpc.ServerStream, name protoreflect.FullName
 	}
 	defer endTurn()
 	raw, _ := receiveRaw(stream, time.Second) // a request that does not arrive is audited without its fields
-	if values, err := measureProto(raw, rpc.Input()); err == nil && values <= glimpseValues && len(raw) <= glimpseBytes {
+	if values, err := measureProto(raw, rpc.Input()); err == nil && isSmallEnoughToGlimpse(len(raw), values) {
 		_ = proto.Unmarshal(raw, request)
 	}
 	return request
