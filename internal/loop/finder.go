@@ -181,10 +181,10 @@ func (f *finder) hasSuccessor(d *device) bool {
 
 // markSharers tells each device whether another is at its address.
 func (f *finder) markSharers() {
-	for address := range hart.MaxPollAddress + 1 {
-		occupants := f.roster.settledAt(address)
-		for _, d := range occupants {
-			d.place.SetShared(len(occupants) > 1)
+	for _, d := range f.roster.all() {
+		address := d.place.Address()
+		if address != nil && d.life.IsOnline() && d.place.IsSettledAt(*address) {
+			d.place.SetShared(len(f.roster.settledAt(*address)) > 1)
 		}
 	}
 }

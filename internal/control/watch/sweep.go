@@ -62,8 +62,11 @@ func (d *Device) actOn(ctx context.Context, n news, current *sweep) *sweep {
 		return nil // the sweep memo brings the sweep back when the device returns
 	}
 	for _, block := range t.Profile.Blocks {
+		if !n.read[block] {
+			continue
+		}
 		latest := d.watcher.parts.Reader.Latest(d.id, block.Query)
-		if n.read[block] && latest.Err == nil {
+		if latest.Err == nil {
 			d.Compare(ctx, t, block, latest.Data)
 		}
 	}
