@@ -39,6 +39,14 @@ http:
       response_body: record
     - selector: hartgate.v1.BackupService.GetBackup
       get: /v1/devices/{id}/backup
+    - selector: hartgate.v1.BackupService.ListBackups
+      get: /v1/devices/{id}/backups
+    - selector: hartgate.v1.BackupService.CompareVersions
+      get: /v1/devices/{id}/backups:compare
+    - selector: hartgate.v1.ControlService.SetPredecessor
+      post: /v1/devices/{id}/predecessor
+      body: "*"
+      response_body: record
     - selector: hartgate.v1.BackupService.CompareBackup
       post: /v1/devices/{id}/backup:compare
       body: "*"
@@ -58,6 +66,10 @@ http:
       get: /v1/status
     - selector: hartgate.v1.LoopService.ListFrames
       get: /v1/loops/{name}/frames
+    - selector: hartgate.v1.LoopService.ScanLoop
+      post: /v1/loops/{name}:scan
+      body: "*"
+      response_body: loop
     - selector: hartgate.v1.HistoryService.BatchGetHistory
       post: /v1/history:batchGet
       body: "*"

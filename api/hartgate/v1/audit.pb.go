@@ -29,7 +29,7 @@ type Outcome int32
 const (
 	// Nothing was attempted: this is the answer to validate_only.
 	Outcome_OUTCOME_UNSPECIFIED Outcome = 0
-	// The device has done all of it.
+	// The device has done all of it. After a restore, it holds the whole backup.
 	Outcome_OUTCOME_APPLIED Outcome = 1
 	// The device has done some of it. Each change says whether it was applied.
 	Outcome_OUTCOME_PARTIAL Outcome = 2
@@ -112,6 +112,8 @@ const (
 	AuditKind_AUDIT_KIND_RESTORE AuditKind = 4
 	// A change made elsewhere.
 	AuditKind_AUDIT_KIND_OBSERVATION AuditKind = 5
+	// The naming of a device's predecessor, without a restore.
+	AuditKind_AUDIT_KIND_PREDECESSOR AuditKind = 6
 )
 
 // Enum value maps for AuditKind.
@@ -123,6 +125,7 @@ var (
 		3: "AUDIT_KIND_COMMAND",
 		4: "AUDIT_KIND_RESTORE",
 		5: "AUDIT_KIND_OBSERVATION",
+		6: "AUDIT_KIND_PREDECESSOR",
 	}
 	AuditKind_value = map[string]int32{
 		"AUDIT_KIND_UNSPECIFIED": 0,
@@ -131,6 +134,7 @@ var (
 		"AUDIT_KIND_COMMAND":     3,
 		"AUDIT_KIND_RESTORE":     4,
 		"AUDIT_KIND_OBSERVATION": 5,
+		"AUDIT_KIND_PREDECESSOR": 6,
 	}
 )
 
@@ -177,7 +181,9 @@ type Change struct {
 	// Whether the device has taken the request, perhaps set to the nearest value it can hold.
 	Applied bool `protobuf:"varint,6,opt,name=applied,proto3" json:"applied,omitempty"`
 	// The unit before, where that was another.
-	UnitBefore    string `protobuf:"bytes,7,opt,name=unit_before,json=unitBefore,proto3" json:"unit_before,omitempty"`
+	UnitBefore string `protobuf:"bytes,7,opt,name=unit_before,json=unitBefore,proto3" json:"unit_before,omitempty"`
+	// In a restore or a comparison: the gateway does not write this setting, so it has to be set by hand.
+	ReadOnly      bool `protobuf:"varint,8,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -261,6 +267,104 @@ func (x *Change) GetUnitBefore() string {
 	return ""
 }
 
+func (x *Change) GetReadOnly() bool {
+	if x != nil {
+		return x.ReadOnly
+	}
+	return false
+}
+
+// A setting that a restore has not brought to the backup's value, or cannot vouch for.
+type SettingToDo struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The parameter's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The value to set by hand. Absent if the backup lacks it.
+	Value *structpb.Value `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	// The unit of that value, where it is known.
+	Unit string `protobuf:"bytes,3,opt,name=unit,proto3" json:"unit,omitempty"`
+	// What the device holds. Absent if that is not known.
+	Held *structpb.Value `protobuf:"bytes,4,opt,name=held,proto3" json:"held,omitempty"`
+	// The unit of what it holds, where it is known.
+	HeldUnit string `protobuf:"bytes,5,opt,name=held_unit,json=heldUnit,proto3" json:"held_unit,omitempty"`
+	// Why it is left.
+	Reason        string `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SettingToDo) Reset() {
+	*x = SettingToDo{}
+	mi := &file_hartgate_v1_audit_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SettingToDo) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SettingToDo) ProtoMessage() {}
+
+func (x *SettingToDo) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_audit_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SettingToDo.ProtoReflect.Descriptor instead.
+func (*SettingToDo) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *SettingToDo) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *SettingToDo) GetValue() *structpb.Value {
+	if x != nil {
+		return x.Value
+	}
+	return nil
+}
+
+func (x *SettingToDo) GetUnit() string {
+	if x != nil {
+		return x.Unit
+	}
+	return ""
+}
+
+func (x *SettingToDo) GetHeld() *structpb.Value {
+	if x != nil {
+		return x.Held
+	}
+	return nil
+}
+
+func (x *SettingToDo) GetHeldUnit() string {
+	if x != nil {
+		return x.HeldUnit
+	}
+	return ""
+}
+
+func (x *SettingToDo) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 // One command that was meant to change a device.
 type SentCommand struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -282,7 +386,7 @@ type SentCommand struct {
 
 func (x *SentCommand) Reset() {
 	*x = SentCommand{}
-	mi := &file_hartgate_v1_audit_proto_msgTypes[1]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -294,7 +398,7 @@ func (x *SentCommand) String() string {
 func (*SentCommand) ProtoMessage() {}
 
 func (x *SentCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_audit_proto_msgTypes[1]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -307,7 +411,7 @@ func (x *SentCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SentCommand.ProtoReflect.Descriptor instead.
 func (*SentCommand) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{1}
+	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *SentCommand) GetCommand() uint32 {
@@ -383,6 +487,12 @@ type AuditRecord struct {
 	Loop string `protobuf:"bytes,13,opt,name=loop,proto3" json:"loop,omitempty"`
 	// The device's tag at the time.
 	Tag string `protobuf:"bytes,14,opt,name=tag,proto3" json:"tag,omitempty"`
+	// The ID of the device whose place this one has taken by the change.
+	Predecessor string `protobuf:"bytes,30,opt,name=predecessor,proto3" json:"predecessor,omitempty"`
+	// For a restore, the ID of the device that the backup is of.
+	BackupDevice string `protobuf:"bytes,31,opt,name=backup_device,json=backupDevice,proto3" json:"backup_device,omitempty"`
+	// For a restore of a kept backup, its version.
+	BackupVersion uint32 `protobuf:"varint,32,opt,name=backup_version,json=backupVersion,proto3" json:"backup_version,omitempty"`
 	// The action's name.
 	Action string `protobuf:"bytes,15,opt,name=action,proto3" json:"action,omitempty"`
 	// The action's arguments, as they were sent.
@@ -401,13 +511,15 @@ type AuditRecord struct {
 	StatusCode uint32 `protobuf:"varint,22,opt,name=status_code,json=statusCode,proto3" json:"status_code,omitempty"`
 	// A SHA-256 digest of the request, by which a repeat is told from another with the same request_id.
 	RequestDigest []byte `protobuf:"bytes,23,opt,name=request_digest,json=requestDigest,proto3" json:"request_digest,omitempty"`
+	// Of a restore: every setting that is not known to be as in the backup. Empty if the restore was applied.
+	LeftToDo      []*SettingToDo `protobuf:"bytes,24,rep,name=left_to_do,json=leftToDo,proto3" json:"left_to_do,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AuditRecord) Reset() {
 	*x = AuditRecord{}
-	mi := &file_hartgate_v1_audit_proto_msgTypes[2]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -419,7 +531,7 @@ func (x *AuditRecord) String() string {
 func (*AuditRecord) ProtoMessage() {}
 
 func (x *AuditRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_audit_proto_msgTypes[2]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -432,7 +544,7 @@ func (x *AuditRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AuditRecord.ProtoReflect.Descriptor instead.
 func (*AuditRecord) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{2}
+	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *AuditRecord) GetId() string {
@@ -533,6 +645,27 @@ func (x *AuditRecord) GetTag() string {
 	return ""
 }
 
+func (x *AuditRecord) GetPredecessor() string {
+	if x != nil {
+		return x.Predecessor
+	}
+	return ""
+}
+
+func (x *AuditRecord) GetBackupDevice() string {
+	if x != nil {
+		return x.BackupDevice
+	}
+	return ""
+}
+
+func (x *AuditRecord) GetBackupVersion() uint32 {
+	if x != nil {
+		return x.BackupVersion
+	}
+	return 0
+}
+
 func (x *AuditRecord) GetAction() string {
 	if x != nil {
 		return x.Action
@@ -596,6 +729,13 @@ func (x *AuditRecord) GetRequestDigest() []byte {
 	return nil
 }
 
+func (x *AuditRecord) GetLeftToDo() []*SettingToDo {
+	if x != nil {
+		return x.LeftToDo
+	}
+	return nil
+}
+
 // Selects records.
 type ListAuditRecordsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -621,7 +761,7 @@ type ListAuditRecordsRequest struct {
 
 func (x *ListAuditRecordsRequest) Reset() {
 	*x = ListAuditRecordsRequest{}
-	mi := &file_hartgate_v1_audit_proto_msgTypes[3]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -633,7 +773,7 @@ func (x *ListAuditRecordsRequest) String() string {
 func (*ListAuditRecordsRequest) ProtoMessage() {}
 
 func (x *ListAuditRecordsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_audit_proto_msgTypes[3]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -646,7 +786,7 @@ func (x *ListAuditRecordsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAuditRecordsRequest.ProtoReflect.Descriptor instead.
 func (*ListAuditRecordsRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{3}
+	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ListAuditRecordsRequest) GetDeviceId() string {
@@ -718,7 +858,7 @@ type ListAuditRecordsResponse struct {
 
 func (x *ListAuditRecordsResponse) Reset() {
 	*x = ListAuditRecordsResponse{}
-	mi := &file_hartgate_v1_audit_proto_msgTypes[4]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -730,7 +870,7 @@ func (x *ListAuditRecordsResponse) String() string {
 func (*ListAuditRecordsResponse) ProtoMessage() {}
 
 func (x *ListAuditRecordsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_audit_proto_msgTypes[4]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -743,7 +883,7 @@ func (x *ListAuditRecordsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAuditRecordsResponse.ProtoReflect.Descriptor instead.
 func (*ListAuditRecordsResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{4}
+	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ListAuditRecordsResponse) GetRecords() []*AuditRecord {
@@ -771,7 +911,7 @@ type GetAuditRecordRequest struct {
 
 func (x *GetAuditRecordRequest) Reset() {
 	*x = GetAuditRecordRequest{}
-	mi := &file_hartgate_v1_audit_proto_msgTypes[5]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -783,7 +923,7 @@ func (x *GetAuditRecordRequest) String() string {
 func (*GetAuditRecordRequest) ProtoMessage() {}
 
 func (x *GetAuditRecordRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_audit_proto_msgTypes[5]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -796,7 +936,7 @@ func (x *GetAuditRecordRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAuditRecordRequest.ProtoReflect.Descriptor instead.
 func (*GetAuditRecordRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{5}
+	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *GetAuditRecordRequest) GetId() string {
@@ -817,7 +957,7 @@ type GetAuditRecordResponse struct {
 
 func (x *GetAuditRecordResponse) Reset() {
 	*x = GetAuditRecordResponse{}
-	mi := &file_hartgate_v1_audit_proto_msgTypes[6]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -829,7 +969,7 @@ func (x *GetAuditRecordResponse) String() string {
 func (*GetAuditRecordResponse) ProtoMessage() {}
 
 func (x *GetAuditRecordResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_audit_proto_msgTypes[6]
+	mi := &file_hartgate_v1_audit_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -842,7 +982,7 @@ func (x *GetAuditRecordResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetAuditRecordResponse.ProtoReflect.Descriptor instead.
 func (*GetAuditRecordResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{6}
+	return file_hartgate_v1_audit_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *GetAuditRecordResponse) GetRecord() *AuditRecord {
@@ -856,7 +996,7 @@ var File_hartgate_v1_audit_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\n" +
-	"\x17hartgate/v1/audit.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xff\x01\n" +
+	"\x17hartgate/v1/audit.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9c\x02\n" +
 	"\x06Change\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12.\n" +
 	"\x06before\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x06before\x124\n" +
@@ -865,7 +1005,15 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\x04unit\x18\x05 \x01(\tR\x04unit\x12\x18\n" +
 	"\aapplied\x18\x06 \x01(\bR\aapplied\x12\x1f\n" +
 	"\vunit_before\x18\a \x01(\tR\n" +
-	"unitBefore\"\xe3\x01\n" +
+	"unitBefore\x12\x1b\n" +
+	"\tread_only\x18\b \x01(\bR\breadOnly\"\xc4\x01\n" +
+	"\vSettingToDo\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value\x12\x12\n" +
+	"\x04unit\x18\x03 \x01(\tR\x04unit\x12*\n" +
+	"\x04held\x18\x04 \x01(\v2\x16.google.protobuf.ValueR\x04held\x12\x1b\n" +
+	"\theld_unit\x18\x05 \x01(\tR\bheldUnit\x12\x16\n" +
+	"\x06reason\x18\x06 \x01(\tR\x06reason\"\xe3\x01\n" +
 	"\vSentCommand\x12\x18\n" +
 	"\acommand\x18\x01 \x01(\rR\acommand\x12\x18\n" +
 	"\arequest\x18\x02 \x01(\tR\arequest\x12(\n" +
@@ -873,7 +1021,7 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\rresponse_text\x18\x04 \x01(\tR\fresponseText\x12\x1a\n" +
 	"\bresponse\x18\x05 \x01(\tR\bresponse\x12#\n" +
 	"\rdevice_status\x18\x06 \x01(\rR\fdeviceStatusB\x10\n" +
-	"\x0e_response_code\"\xe6\a\n" +
+	"\x0e_response_code\"\x8c\t\n" +
 	"\vAuditRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x14\n" +
@@ -890,7 +1038,10 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"request_id\x18\v \x01(\tR\trequestId\x12\x18\n" +
 	"\agateway\x18\f \x01(\tR\agateway\x12\x12\n" +
 	"\x04loop\x18\r \x01(\tR\x04loop\x12\x10\n" +
-	"\x03tag\x18\x0e \x01(\tR\x03tag\x12\x16\n" +
+	"\x03tag\x18\x0e \x01(\tR\x03tag\x12 \n" +
+	"\vpredecessor\x18\x1e \x01(\tR\vpredecessor\x12#\n" +
+	"\rbackup_device\x18\x1f \x01(\tR\fbackupDevice\x12%\n" +
+	"\x0ebackup_version\x18  \x01(\rR\rbackupVersion\x12\x16\n" +
 	"\x06action\x18\x0f \x01(\tR\x06action\x12E\n" +
 	"\targuments\x18\x10 \x03(\v2'.hartgate.v1.AuditRecord.ArgumentsEntryR\targuments\x12?\n" +
 	"\aresults\x18\x11 \x03(\v2%.hartgate.v1.AuditRecord.ResultsEntryR\aresults\x124\n" +
@@ -900,7 +1051,9 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\afollows\x18\x15 \x01(\tR\afollows\x12\x1f\n" +
 	"\vstatus_code\x18\x16 \x01(\rR\n" +
 	"statusCode\x12%\n" +
-	"\x0erequest_digest\x18\x17 \x01(\fR\rrequestDigest\x1aT\n" +
+	"\x0erequest_digest\x18\x17 \x01(\fR\rrequestDigest\x126\n" +
+	"\n" +
+	"left_to_do\x18\x18 \x03(\v2\x18.hartgate.v1.SettingToDoR\bleftToDo\x1aT\n" +
 	"\x0eArgumentsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\x1aR\n" +
@@ -933,14 +1086,15 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\x0eOUTCOME_DENIED\x10\x04\x12\x13\n" +
 	"\x0fOUTCOME_UNKNOWN\x10\x05\x12\x14\n" +
 	"\x10OUTCOME_OBSERVED\x10\x06\x12\x13\n" +
-	"\x0fOUTCOME_PENDING\x10\a*\xa0\x01\n" +
+	"\x0fOUTCOME_PENDING\x10\a*\xbc\x01\n" +
 	"\tAuditKind\x12\x1a\n" +
 	"\x16AUDIT_KIND_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10AUDIT_KIND_WRITE\x10\x01\x12\x15\n" +
 	"\x11AUDIT_KIND_ACTION\x10\x02\x12\x16\n" +
 	"\x12AUDIT_KIND_COMMAND\x10\x03\x12\x16\n" +
 	"\x12AUDIT_KIND_RESTORE\x10\x04\x12\x1a\n" +
-	"\x16AUDIT_KIND_OBSERVATION\x10\x052\xca\x01\n" +
+	"\x16AUDIT_KIND_OBSERVATION\x10\x05\x12\x1a\n" +
+	"\x16AUDIT_KIND_PREDECESSOR\x10\x062\xca\x01\n" +
 	"\fAuditService\x12_\n" +
 	"\x10ListAuditRecords\x12$.hartgate.v1.ListAuditRecordsRequest\x1a%.hartgate.v1.ListAuditRecordsResponse\x12Y\n" +
 	"\x0eGetAuditRecord\x12\".hartgate.v1.GetAuditRecordRequest\x1a#.hartgate.v1.GetAuditRecordResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
@@ -958,50 +1112,54 @@ func file_hartgate_v1_audit_proto_rawDescGZIP() []byte {
 }
 
 var file_hartgate_v1_audit_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_hartgate_v1_audit_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_hartgate_v1_audit_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_hartgate_v1_audit_proto_goTypes = []any{
 	(Outcome)(0),                     // 0: hartgate.v1.Outcome
 	(AuditKind)(0),                   // 1: hartgate.v1.AuditKind
 	(*Change)(nil),                   // 2: hartgate.v1.Change
-	(*SentCommand)(nil),              // 3: hartgate.v1.SentCommand
-	(*AuditRecord)(nil),              // 4: hartgate.v1.AuditRecord
-	(*ListAuditRecordsRequest)(nil),  // 5: hartgate.v1.ListAuditRecordsRequest
-	(*ListAuditRecordsResponse)(nil), // 6: hartgate.v1.ListAuditRecordsResponse
-	(*GetAuditRecordRequest)(nil),    // 7: hartgate.v1.GetAuditRecordRequest
-	(*GetAuditRecordResponse)(nil),   // 8: hartgate.v1.GetAuditRecordResponse
-	nil,                              // 9: hartgate.v1.AuditRecord.ArgumentsEntry
-	nil,                              // 10: hartgate.v1.AuditRecord.ResultsEntry
-	(*structpb.Value)(nil),           // 11: google.protobuf.Value
-	(*timestamppb.Timestamp)(nil),    // 12: google.protobuf.Timestamp
+	(*SettingToDo)(nil),              // 3: hartgate.v1.SettingToDo
+	(*SentCommand)(nil),              // 4: hartgate.v1.SentCommand
+	(*AuditRecord)(nil),              // 5: hartgate.v1.AuditRecord
+	(*ListAuditRecordsRequest)(nil),  // 6: hartgate.v1.ListAuditRecordsRequest
+	(*ListAuditRecordsResponse)(nil), // 7: hartgate.v1.ListAuditRecordsResponse
+	(*GetAuditRecordRequest)(nil),    // 8: hartgate.v1.GetAuditRecordRequest
+	(*GetAuditRecordResponse)(nil),   // 9: hartgate.v1.GetAuditRecordResponse
+	nil,                              // 10: hartgate.v1.AuditRecord.ArgumentsEntry
+	nil,                              // 11: hartgate.v1.AuditRecord.ResultsEntry
+	(*structpb.Value)(nil),           // 12: google.protobuf.Value
+	(*timestamppb.Timestamp)(nil),    // 13: google.protobuf.Timestamp
 }
 var file_hartgate_v1_audit_proto_depIdxs = []int32{
-	11, // 0: hartgate.v1.Change.before:type_name -> google.protobuf.Value
-	11, // 1: hartgate.v1.Change.requested:type_name -> google.protobuf.Value
-	11, // 2: hartgate.v1.Change.after:type_name -> google.protobuf.Value
-	12, // 3: hartgate.v1.AuditRecord.time:type_name -> google.protobuf.Timestamp
-	0,  // 4: hartgate.v1.AuditRecord.outcome:type_name -> hartgate.v1.Outcome
-	2,  // 5: hartgate.v1.AuditRecord.changes:type_name -> hartgate.v1.Change
-	1,  // 6: hartgate.v1.AuditRecord.kind:type_name -> hartgate.v1.AuditKind
-	9,  // 7: hartgate.v1.AuditRecord.arguments:type_name -> hartgate.v1.AuditRecord.ArgumentsEntry
-	10, // 8: hartgate.v1.AuditRecord.results:type_name -> hartgate.v1.AuditRecord.ResultsEntry
-	3,  // 9: hartgate.v1.AuditRecord.commands:type_name -> hartgate.v1.SentCommand
-	12, // 10: hartgate.v1.AuditRecord.end_time:type_name -> google.protobuf.Timestamp
-	0,  // 11: hartgate.v1.ListAuditRecordsRequest.outcome:type_name -> hartgate.v1.Outcome
-	12, // 12: hartgate.v1.ListAuditRecordsRequest.start_time:type_name -> google.protobuf.Timestamp
-	12, // 13: hartgate.v1.ListAuditRecordsRequest.end_time:type_name -> google.protobuf.Timestamp
-	4,  // 14: hartgate.v1.ListAuditRecordsResponse.records:type_name -> hartgate.v1.AuditRecord
-	4,  // 15: hartgate.v1.GetAuditRecordResponse.record:type_name -> hartgate.v1.AuditRecord
-	11, // 16: hartgate.v1.AuditRecord.ArgumentsEntry.value:type_name -> google.protobuf.Value
-	11, // 17: hartgate.v1.AuditRecord.ResultsEntry.value:type_name -> google.protobuf.Value
-	5,  // 18: hartgate.v1.AuditService.ListAuditRecords:input_type -> hartgate.v1.ListAuditRecordsRequest
-	7,  // 19: hartgate.v1.AuditService.GetAuditRecord:input_type -> hartgate.v1.GetAuditRecordRequest
-	6,  // 20: hartgate.v1.AuditService.ListAuditRecords:output_type -> hartgate.v1.ListAuditRecordsResponse
-	8,  // 21: hartgate.v1.AuditService.GetAuditRecord:output_type -> hartgate.v1.GetAuditRecordResponse
-	20, // [20:22] is the sub-list for method output_type
-	18, // [18:20] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	12, // 0: hartgate.v1.Change.before:type_name -> google.protobuf.Value
+	12, // 1: hartgate.v1.Change.requested:type_name -> google.protobuf.Value
+	12, // 2: hartgate.v1.Change.after:type_name -> google.protobuf.Value
+	12, // 3: hartgate.v1.SettingToDo.value:type_name -> google.protobuf.Value
+	12, // 4: hartgate.v1.SettingToDo.held:type_name -> google.protobuf.Value
+	13, // 5: hartgate.v1.AuditRecord.time:type_name -> google.protobuf.Timestamp
+	0,  // 6: hartgate.v1.AuditRecord.outcome:type_name -> hartgate.v1.Outcome
+	2,  // 7: hartgate.v1.AuditRecord.changes:type_name -> hartgate.v1.Change
+	1,  // 8: hartgate.v1.AuditRecord.kind:type_name -> hartgate.v1.AuditKind
+	10, // 9: hartgate.v1.AuditRecord.arguments:type_name -> hartgate.v1.AuditRecord.ArgumentsEntry
+	11, // 10: hartgate.v1.AuditRecord.results:type_name -> hartgate.v1.AuditRecord.ResultsEntry
+	4,  // 11: hartgate.v1.AuditRecord.commands:type_name -> hartgate.v1.SentCommand
+	13, // 12: hartgate.v1.AuditRecord.end_time:type_name -> google.protobuf.Timestamp
+	3,  // 13: hartgate.v1.AuditRecord.left_to_do:type_name -> hartgate.v1.SettingToDo
+	0,  // 14: hartgate.v1.ListAuditRecordsRequest.outcome:type_name -> hartgate.v1.Outcome
+	13, // 15: hartgate.v1.ListAuditRecordsRequest.start_time:type_name -> google.protobuf.Timestamp
+	13, // 16: hartgate.v1.ListAuditRecordsRequest.end_time:type_name -> google.protobuf.Timestamp
+	5,  // 17: hartgate.v1.ListAuditRecordsResponse.records:type_name -> hartgate.v1.AuditRecord
+	5,  // 18: hartgate.v1.GetAuditRecordResponse.record:type_name -> hartgate.v1.AuditRecord
+	12, // 19: hartgate.v1.AuditRecord.ArgumentsEntry.value:type_name -> google.protobuf.Value
+	12, // 20: hartgate.v1.AuditRecord.ResultsEntry.value:type_name -> google.protobuf.Value
+	6,  // 21: hartgate.v1.AuditService.ListAuditRecords:input_type -> hartgate.v1.ListAuditRecordsRequest
+	8,  // 22: hartgate.v1.AuditService.GetAuditRecord:input_type -> hartgate.v1.GetAuditRecordRequest
+	7,  // 23: hartgate.v1.AuditService.ListAuditRecords:output_type -> hartgate.v1.ListAuditRecordsResponse
+	9,  // 24: hartgate.v1.AuditService.GetAuditRecord:output_type -> hartgate.v1.GetAuditRecordResponse
+	23, // [23:25] is the sub-list for method output_type
+	21, // [21:23] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_audit_proto_init() }
@@ -1009,14 +1167,14 @@ func file_hartgate_v1_audit_proto_init() {
 	if File_hartgate_v1_audit_proto != nil {
 		return
 	}
-	file_hartgate_v1_audit_proto_msgTypes[1].OneofWrappers = []any{}
+	file_hartgate_v1_audit_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_audit_proto_rawDesc), len(file_hartgate_v1_audit_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

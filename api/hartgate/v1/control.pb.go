@@ -462,7 +462,126 @@ func (x *SendCommandResponse) GetRecord() *AuditRecord {
 	return nil
 }
 
-// A device's writable configuration.
+// A device and the one that it has replaced.
+type SetPredecessorRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The device's ID or tag.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The ID or tag of a device that no longer answers, which is then retired. Empty for none.
+	Predecessor string `protobuf:"bytes,2,opt,name=predecessor,proto3" json:"predecessor,omitempty"`
+	// Why. Required.
+	Reason string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	// As in UpdateParametersRequest.
+	RequestId     string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetPredecessorRequest) Reset() {
+	*x = SetPredecessorRequest{}
+	mi := &file_hartgate_v1_control_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetPredecessorRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetPredecessorRequest) ProtoMessage() {}
+
+func (x *SetPredecessorRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_control_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetPredecessorRequest.ProtoReflect.Descriptor instead.
+func (*SetPredecessorRequest) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *SetPredecessorRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *SetPredecessorRequest) GetPredecessor() string {
+	if x != nil {
+		return x.Predecessor
+	}
+	return ""
+}
+
+func (x *SetPredecessorRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *SetPredecessorRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+// A predecessor that has been set.
+type SetPredecessorResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its audit record.
+	Record        *AuditRecord `protobuf:"bytes,1,opt,name=record,proto3" json:"record,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SetPredecessorResponse) Reset() {
+	*x = SetPredecessorResponse{}
+	mi := &file_hartgate_v1_control_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SetPredecessorResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SetPredecessorResponse) ProtoMessage() {}
+
+func (x *SetPredecessorResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_control_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SetPredecessorResponse.ProtoReflect.Descriptor instead.
+func (*SetPredecessorResponse) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *SetPredecessorResponse) GetRecord() *AuditRecord {
+	if x != nil {
+		return x.Record
+	}
+	return nil
+}
+
+// A device's configuration.
 type Backup struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The device that it was taken from.
@@ -480,14 +599,18 @@ type Backup struct {
 	// The units of those values whose unit the device decides.
 	Units map[string]string `protobuf:"bytes,7,rep,name=units,proto3" json:"units,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// The parameters that it lacks, each with the reason.
-	Omitted       map[string]string `protobuf:"bytes,8,rep,name=omitted,proto3" json:"omitted,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Omitted map[string]string `protobuf:"bytes,8,rep,name=omitted,proto3" json:"omitted,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The names of those values that cannot be written over HART. A restore lists the ones that differ.
+	ReadOnly []string `protobuf:"bytes,9,rep,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
+	// Counts a device's kept backups from 1. Zero for one that was read on request.
+	Version       uint32 `protobuf:"varint,10,opt,name=version,proto3" json:"version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Backup) Reset() {
 	*x = Backup{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[6]
+	mi := &file_hartgate_v1_control_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -499,7 +622,7 @@ func (x *Backup) String() string {
 func (*Backup) ProtoMessage() {}
 
 func (x *Backup) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[6]
+	mi := &file_hartgate_v1_control_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -512,7 +635,7 @@ func (x *Backup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Backup.ProtoReflect.Descriptor instead.
 func (*Backup) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{6}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Backup) GetDeviceId() string {
@@ -571,6 +694,294 @@ func (x *Backup) GetOmitted() map[string]string {
 	return nil
 }
 
+func (x *Backup) GetReadOnly() []string {
+	if x != nil {
+		return x.ReadOnly
+	}
+	return nil
+}
+
+func (x *Backup) GetVersion() uint32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+// Selects kept backups.
+type ListBackupsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The device's ID or tag.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// At most this many versions: 10 by default, and never more than 50.
+	PageSize int32 `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	// The next_page_token of the previous page.
+	PageToken     string `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListBackupsRequest) Reset() {
+	*x = ListBackupsRequest{}
+	mi := &file_hartgate_v1_control_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListBackupsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListBackupsRequest) ProtoMessage() {}
+
+func (x *ListBackupsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_control_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListBackupsRequest.ProtoReflect.Descriptor instead.
+func (*ListBackupsRequest) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ListBackupsRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *ListBackupsRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListBackupsRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+// A page of kept backups.
+type ListBackupsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The versions, newest first.
+	Backups []*Backup `protobuf:"bytes,1,rep,name=backups,proto3" json:"backups,omitempty"`
+	// Empty on the last page.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// Why the newest may not be what the device holds, or why there is none. Empty when it is up to date.
+	Caveat string `protobuf:"bytes,3,opt,name=caveat,proto3" json:"caveat,omitempty"`
+	// How much of the device has been read, while the gateway is reading it.
+	Progress      *Progress `protobuf:"bytes,4,opt,name=progress,proto3" json:"progress,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListBackupsResponse) Reset() {
+	*x = ListBackupsResponse{}
+	mi := &file_hartgate_v1_control_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListBackupsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListBackupsResponse) ProtoMessage() {}
+
+func (x *ListBackupsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_control_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListBackupsResponse.ProtoReflect.Descriptor instead.
+func (*ListBackupsResponse) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *ListBackupsResponse) GetBackups() []*Backup {
+	if x != nil {
+		return x.Backups
+	}
+	return nil
+}
+
+func (x *ListBackupsResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+func (x *ListBackupsResponse) GetCaveat() string {
+	if x != nil {
+		return x.Caveat
+	}
+	return ""
+}
+
+func (x *ListBackupsResponse) GetProgress() *Progress {
+	if x != nil {
+		return x.Progress
+	}
+	return nil
+}
+
+// Two kept backups.
+type CompareVersionsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The device's ID or tag.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Its version. The default is the newest.
+	Version uint32 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	// The device of the version to compare with. The default is the same.
+	BaseDevice string `protobuf:"bytes,3,opt,name=base_device,json=baseDevice,proto3" json:"base_device,omitempty"`
+	// That version. The default is the one before, or another device's newest.
+	BaseVersion   uint32 `protobuf:"varint,4,opt,name=base_version,json=baseVersion,proto3" json:"base_version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CompareVersionsRequest) Reset() {
+	*x = CompareVersionsRequest{}
+	mi := &file_hartgate_v1_control_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CompareVersionsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CompareVersionsRequest) ProtoMessage() {}
+
+func (x *CompareVersionsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_control_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CompareVersionsRequest.ProtoReflect.Descriptor instead.
+func (*CompareVersionsRequest) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *CompareVersionsRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *CompareVersionsRequest) GetVersion() uint32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *CompareVersionsRequest) GetBaseDevice() string {
+	if x != nil {
+		return x.BaseDevice
+	}
+	return ""
+}
+
+func (x *CompareVersionsRequest) GetBaseVersion() uint32 {
+	if x != nil {
+		return x.BaseVersion
+	}
+	return 0
+}
+
+// Where two kept backups differ.
+type CompareVersionsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The base's value is "before", and the other's "after". A value that one of them lacks is absent.
+	Differences []*Change `protobuf:"bytes,1,rep,name=differences,proto3" json:"differences,omitempty"`
+	// The version that was compared.
+	Version uint32 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	// The version that it was compared with.
+	BaseVersion   uint32 `protobuf:"varint,3,opt,name=base_version,json=baseVersion,proto3" json:"base_version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CompareVersionsResponse) Reset() {
+	*x = CompareVersionsResponse{}
+	mi := &file_hartgate_v1_control_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CompareVersionsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CompareVersionsResponse) ProtoMessage() {}
+
+func (x *CompareVersionsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_control_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CompareVersionsResponse.ProtoReflect.Descriptor instead.
+func (*CompareVersionsResponse) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *CompareVersionsResponse) GetDifferences() []*Change {
+	if x != nil {
+		return x.Differences
+	}
+	return nil
+}
+
+func (x *CompareVersionsResponse) GetVersion() uint32 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *CompareVersionsResponse) GetBaseVersion() uint32 {
+	if x != nil {
+		return x.BaseVersion
+	}
+	return 0
+}
+
 // Names a device.
 type GetBackupRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -586,7 +997,7 @@ type GetBackupRequest struct {
 
 func (x *GetBackupRequest) Reset() {
 	*x = GetBackupRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[7]
+	mi := &file_hartgate_v1_control_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -598,7 +1009,7 @@ func (x *GetBackupRequest) String() string {
 func (*GetBackupRequest) ProtoMessage() {}
 
 func (x *GetBackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[7]
+	mi := &file_hartgate_v1_control_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -611,7 +1022,7 @@ func (x *GetBackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetBackupRequest.ProtoReflect.Descriptor instead.
 func (*GetBackupRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{7}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *GetBackupRequest) GetId() string {
@@ -648,7 +1059,7 @@ type GetBackupResponse struct {
 
 func (x *GetBackupResponse) Reset() {
 	*x = GetBackupResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[8]
+	mi := &file_hartgate_v1_control_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -660,7 +1071,7 @@ func (x *GetBackupResponse) String() string {
 func (*GetBackupResponse) ProtoMessage() {}
 
 func (x *GetBackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[8]
+	mi := &file_hartgate_v1_control_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -673,7 +1084,7 @@ func (x *GetBackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetBackupResponse.ProtoReflect.Descriptor instead.
 func (*GetBackupResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{8}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetBackupResponse) GetBackup() *Backup {
@@ -703,13 +1114,17 @@ type CompareBackupRequest struct {
 	Wait *durationpb.Duration `protobuf:"bytes,4,opt,name=wait,proto3" json:"wait,omitempty"`
 	// Compare address and identity too.
 	IncludeIdentity bool `protobuf:"varint,5,opt,name=include_identity,json=includeIdentity,proto3" json:"include_identity,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// In place of backup: the ID or tag of a device whose kept backup is meant.
+	FromDevice string `protobuf:"bytes,6,opt,name=from_device,json=fromDevice,proto3" json:"from_device,omitempty"`
+	// The version of that backup. The default is the newest.
+	FromVersion   uint32 `protobuf:"varint,7,opt,name=from_version,json=fromVersion,proto3" json:"from_version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CompareBackupRequest) Reset() {
 	*x = CompareBackupRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[9]
+	mi := &file_hartgate_v1_control_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -721,7 +1136,7 @@ func (x *CompareBackupRequest) String() string {
 func (*CompareBackupRequest) ProtoMessage() {}
 
 func (x *CompareBackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[9]
+	mi := &file_hartgate_v1_control_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -734,7 +1149,7 @@ func (x *CompareBackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CompareBackupRequest.ProtoReflect.Descriptor instead.
 func (*CompareBackupRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{9}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *CompareBackupRequest) GetId() string {
@@ -772,20 +1187,36 @@ func (x *CompareBackupRequest) GetIncludeIdentity() bool {
 	return false
 }
 
+func (x *CompareBackupRequest) GetFromDevice() string {
+	if x != nil {
+		return x.FromDevice
+	}
+	return ""
+}
+
+func (x *CompareBackupRequest) GetFromVersion() uint32 {
+	if x != nil {
+		return x.FromVersion
+	}
+	return 0
+}
+
 // Where a device differs from a backup.
 type CompareBackupResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The device's value is "before", and the backup's "requested". There are none until all has been read.
 	Differences []*Change `protobuf:"bytes,1,rep,name=differences,proto3" json:"differences,omitempty"`
 	// How much has been read.
-	Progress      *Progress `protobuf:"bytes,2,opt,name=progress,proto3" json:"progress,omitempty"`
+	Progress *Progress `protobuf:"bytes,2,opt,name=progress,proto3" json:"progress,omitempty"`
+	// The settings that could not be compared, each with the reason.
+	Omitted       map[string]string `protobuf:"bytes,3,rep,name=omitted,proto3" json:"omitted,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CompareBackupResponse) Reset() {
 	*x = CompareBackupResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[10]
+	mi := &file_hartgate_v1_control_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -797,7 +1228,7 @@ func (x *CompareBackupResponse) String() string {
 func (*CompareBackupResponse) ProtoMessage() {}
 
 func (x *CompareBackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[10]
+	mi := &file_hartgate_v1_control_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -810,7 +1241,7 @@ func (x *CompareBackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CompareBackupResponse.ProtoReflect.Descriptor instead.
 func (*CompareBackupResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{10}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *CompareBackupResponse) GetDifferences() []*Change {
@@ -827,6 +1258,13 @@ func (x *CompareBackupResponse) GetProgress() *Progress {
 	return nil
 }
 
+func (x *CompareBackupResponse) GetOmitted() map[string]string {
+	if x != nil {
+		return x.Omitted
+	}
+	return nil
+}
+
 // A backup to write.
 type RestoreBackupRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -838,19 +1276,24 @@ type RestoreBackupRequest struct {
 	Reason string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
 	// As in UpdateParametersRequest.
 	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
-	// Write the poll address, loop current mode, tags and assembly number too.
+	// Write the poll address, loop current mode, tags and assembly number too. If the backup's
+	// device no longer answers, this one takes its place, and has it for its predecessor.
 	IncludeIdentity bool `protobuf:"varint,5,opt,name=include_identity,json=includeIdentity,proto3" json:"include_identity,omitempty"`
 	// As in UpdateParametersRequest.
 	AllowLoopCurrent bool `protobuf:"varint,6,opt,name=allow_loop_current,json=allowLoopCurrent,proto3" json:"allow_loop_current,omitempty"`
 	// How long to wait for the end before answering. The default is not at all.
-	Wait          *durationpb.Duration `protobuf:"bytes,7,opt,name=wait,proto3" json:"wait,omitempty"`
+	Wait *durationpb.Duration `protobuf:"bytes,7,opt,name=wait,proto3" json:"wait,omitempty"`
+	// As in CompareBackupRequest.
+	FromDevice string `protobuf:"bytes,8,opt,name=from_device,json=fromDevice,proto3" json:"from_device,omitempty"`
+	// As in CompareBackupRequest.
+	FromVersion   uint32 `protobuf:"varint,9,opt,name=from_version,json=fromVersion,proto3" json:"from_version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RestoreBackupRequest) Reset() {
 	*x = RestoreBackupRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[11]
+	mi := &file_hartgate_v1_control_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -862,7 +1305,7 @@ func (x *RestoreBackupRequest) String() string {
 func (*RestoreBackupRequest) ProtoMessage() {}
 
 func (x *RestoreBackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[11]
+	mi := &file_hartgate_v1_control_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -875,7 +1318,7 @@ func (x *RestoreBackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreBackupRequest.ProtoReflect.Descriptor instead.
 func (*RestoreBackupRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{11}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *RestoreBackupRequest) GetId() string {
@@ -927,6 +1370,20 @@ func (x *RestoreBackupRequest) GetWait() *durationpb.Duration {
 	return nil
 }
 
+func (x *RestoreBackupRequest) GetFromDevice() string {
+	if x != nil {
+		return x.FromDevice
+	}
+	return ""
+}
+
+func (x *RestoreBackupRequest) GetFromVersion() uint32 {
+	if x != nil {
+		return x.FromVersion
+	}
+	return 0
+}
+
 // A restore.
 type Operation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -946,7 +1403,7 @@ type Operation struct {
 
 func (x *Operation) Reset() {
 	*x = Operation{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[12]
+	mi := &file_hartgate_v1_control_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -958,7 +1415,7 @@ func (x *Operation) String() string {
 func (*Operation) ProtoMessage() {}
 
 func (x *Operation) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[12]
+	mi := &file_hartgate_v1_control_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -971,7 +1428,7 @@ func (x *Operation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Operation.ProtoReflect.Descriptor instead.
 func (*Operation) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{12}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Operation) GetId() string {
@@ -1020,7 +1477,7 @@ type RestoreBackupResponse struct {
 
 func (x *RestoreBackupResponse) Reset() {
 	*x = RestoreBackupResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[13]
+	mi := &file_hartgate_v1_control_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1032,7 +1489,7 @@ func (x *RestoreBackupResponse) String() string {
 func (*RestoreBackupResponse) ProtoMessage() {}
 
 func (x *RestoreBackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[13]
+	mi := &file_hartgate_v1_control_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1045,7 +1502,7 @@ func (x *RestoreBackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreBackupResponse.ProtoReflect.Descriptor instead.
 func (*RestoreBackupResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{13}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *RestoreBackupResponse) GetOperation() *Operation {
@@ -1068,7 +1525,7 @@ type GetOperationRequest struct {
 
 func (x *GetOperationRequest) Reset() {
 	*x = GetOperationRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[14]
+	mi := &file_hartgate_v1_control_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1080,7 +1537,7 @@ func (x *GetOperationRequest) String() string {
 func (*GetOperationRequest) ProtoMessage() {}
 
 func (x *GetOperationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[14]
+	mi := &file_hartgate_v1_control_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1093,7 +1550,7 @@ func (x *GetOperationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetOperationRequest.ProtoReflect.Descriptor instead.
 func (*GetOperationRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{14}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *GetOperationRequest) GetId() string {
@@ -1121,7 +1578,7 @@ type GetOperationResponse struct {
 
 func (x *GetOperationResponse) Reset() {
 	*x = GetOperationResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[15]
+	mi := &file_hartgate_v1_control_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1133,7 +1590,7 @@ func (x *GetOperationResponse) String() string {
 func (*GetOperationResponse) ProtoMessage() {}
 
 func (x *GetOperationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[15]
+	mi := &file_hartgate_v1_control_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1146,7 +1603,7 @@ func (x *GetOperationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetOperationResponse.ProtoReflect.Descriptor instead.
 func (*GetOperationResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{15}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *GetOperationResponse) GetOperation() *Operation {
@@ -1205,7 +1662,15 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\n" +
 	"\b_command\"G\n" +
 	"\x13SendCommandResponse\x120\n" +
-	"\x06record\x18\x01 \x01(\v2\x18.hartgate.v1.AuditRecordR\x06record\"\x92\x04\n" +
+	"\x06record\x18\x01 \x01(\v2\x18.hartgate.v1.AuditRecordR\x06record\"\x80\x01\n" +
+	"\x15SetPredecessorRequest\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12 \n" +
+	"\vpredecessor\x18\x02 \x01(\tR\vpredecessor\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x04 \x01(\tR\trequestId\"J\n" +
+	"\x16SetPredecessorResponse\x120\n" +
+	"\x06record\x18\x01 \x01(\v2\x18.hartgate.v1.AuditRecordR\x06record\"\xc9\x04\n" +
 	"\x06Backup\x12\x1b\n" +
 	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x12\x10\n" +
 	"\x03tag\x18\x02 \x01(\tR\x03tag\x12\x14\n" +
@@ -1215,7 +1680,10 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\x04time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x127\n" +
 	"\x06values\x18\x06 \x03(\v2\x1f.hartgate.v1.Backup.ValuesEntryR\x06values\x124\n" +
 	"\x05units\x18\a \x03(\v2\x1e.hartgate.v1.Backup.UnitsEntryR\x05units\x12:\n" +
-	"\aomitted\x18\b \x03(\v2 .hartgate.v1.Backup.OmittedEntryR\aomitted\x1aQ\n" +
+	"\aomitted\x18\b \x03(\v2 .hartgate.v1.Backup.OmittedEntryR\aomitted\x12\x1b\n" +
+	"\tread_only\x18\t \x03(\tR\breadOnly\x12\x18\n" +
+	"\aversion\x18\n" +
+	" \x01(\rR\aversion\x1aQ\n" +
 	"\vValuesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\x1a8\n" +
@@ -1225,23 +1693,50 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a:\n" +
 	"\fOmittedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"k\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"`\n" +
+	"\x12ListBackupsRequest\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1b\n" +
+	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\"\xb7\x01\n" +
+	"\x13ListBackupsResponse\x12-\n" +
+	"\abackups\x18\x01 \x03(\v2\x13.hartgate.v1.BackupR\abackups\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x16\n" +
+	"\x06caveat\x18\x03 \x01(\tR\x06caveat\x121\n" +
+	"\bprogress\x18\x04 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\"\x86\x01\n" +
+	"\x16CompareVersionsRequest\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\rR\aversion\x12\x1f\n" +
+	"\vbase_device\x18\x03 \x01(\tR\n" +
+	"baseDevice\x12!\n" +
+	"\fbase_version\x18\x04 \x01(\rR\vbaseVersion\"\x8d\x01\n" +
+	"\x17CompareVersionsResponse\x125\n" +
+	"\vdifferences\x18\x01 \x03(\v2\x13.hartgate.v1.ChangeR\vdifferences\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\rR\aversion\x12!\n" +
+	"\fbase_version\x18\x03 \x01(\rR\vbaseVersion\"k\n" +
 	"\x10GetBackupRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\arefresh\x18\x02 \x01(\bR\arefresh\x12-\n" +
 	"\x04wait\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x04wait\"s\n" +
 	"\x11GetBackupResponse\x12+\n" +
 	"\x06backup\x18\x01 \x01(\v2\x13.hartgate.v1.BackupR\x06backup\x121\n" +
-	"\bprogress\x18\x02 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\"\xc7\x01\n" +
+	"\bprogress\x18\x02 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\"\x8b\x02\n" +
 	"\x14CompareBackupRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12+\n" +
 	"\x06backup\x18\x02 \x01(\v2\x13.hartgate.v1.BackupR\x06backup\x12\x18\n" +
 	"\arefresh\x18\x03 \x01(\bR\arefresh\x12-\n" +
 	"\x04wait\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x04wait\x12)\n" +
-	"\x10include_identity\x18\x05 \x01(\bR\x0fincludeIdentity\"\x81\x01\n" +
+	"\x10include_identity\x18\x05 \x01(\bR\x0fincludeIdentity\x12\x1f\n" +
+	"\vfrom_device\x18\x06 \x01(\tR\n" +
+	"fromDevice\x12!\n" +
+	"\ffrom_version\x18\a \x01(\rR\vfromVersion\"\x88\x02\n" +
 	"\x15CompareBackupResponse\x125\n" +
 	"\vdifferences\x18\x01 \x03(\v2\x13.hartgate.v1.ChangeR\vdifferences\x121\n" +
-	"\bprogress\x18\x02 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\"\x92\x02\n" +
+	"\bprogress\x18\x02 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\x12I\n" +
+	"\aomitted\x18\x03 \x03(\v2/.hartgate.v1.CompareBackupResponse.OmittedEntryR\aomitted\x1a:\n" +
+	"\fOmittedEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xd6\x02\n" +
 	"\x14RestoreBackupRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12+\n" +
 	"\x06backup\x18\x02 \x01(\v2\x13.hartgate.v1.BackupR\x06backup\x12\x16\n" +
@@ -1250,7 +1745,10 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"request_id\x18\x04 \x01(\tR\trequestId\x12)\n" +
 	"\x10include_identity\x18\x05 \x01(\bR\x0fincludeIdentity\x12,\n" +
 	"\x12allow_loop_current\x18\x06 \x01(\bR\x10allowLoopCurrent\x12-\n" +
-	"\x04wait\x18\a \x01(\v2\x19.google.protobuf.DurationR\x04wait\"\xaa\x01\n" +
+	"\x04wait\x18\a \x01(\v2\x19.google.protobuf.DurationR\x04wait\x12\x1f\n" +
+	"\vfrom_device\x18\b \x01(\tR\n" +
+	"fromDevice\x12!\n" +
+	"\ffrom_version\x18\t \x01(\rR\vfromVersion\"\xaa\x01\n" +
 	"\tOperation\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x121\n" +
@@ -1263,13 +1761,16 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12-\n" +
 	"\x04wait\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x04wait\"L\n" +
 	"\x14GetOperationResponse\x124\n" +
-	"\toperation\x18\x01 \x01(\v2\x16.hartgate.v1.OperationR\toperation2\x8f\x02\n" +
+	"\toperation\x18\x01 \x01(\v2\x16.hartgate.v1.OperationR\toperation2\xea\x02\n" +
 	"\x0eControlService\x12_\n" +
 	"\x10UpdateParameters\x12$.hartgate.v1.UpdateParametersRequest\x1a%.hartgate.v1.UpdateParametersResponse\x12J\n" +
 	"\tRunAction\x12\x1d.hartgate.v1.RunActionRequest\x1a\x1e.hartgate.v1.RunActionResponse\x12P\n" +
-	"\vSendCommand\x12\x1f.hartgate.v1.SendCommandRequest\x1a .hartgate.v1.SendCommandResponse2\xe0\x02\n" +
+	"\vSendCommand\x12\x1f.hartgate.v1.SendCommandRequest\x1a .hartgate.v1.SendCommandResponse\x12Y\n" +
+	"\x0eSetPredecessor\x12\".hartgate.v1.SetPredecessorRequest\x1a#.hartgate.v1.SetPredecessorResponse2\x90\x04\n" +
 	"\rBackupService\x12J\n" +
-	"\tGetBackup\x12\x1d.hartgate.v1.GetBackupRequest\x1a\x1e.hartgate.v1.GetBackupResponse\x12V\n" +
+	"\tGetBackup\x12\x1d.hartgate.v1.GetBackupRequest\x1a\x1e.hartgate.v1.GetBackupResponse\x12P\n" +
+	"\vListBackups\x12\x1f.hartgate.v1.ListBackupsRequest\x1a .hartgate.v1.ListBackupsResponse\x12\\\n" +
+	"\x0fCompareVersions\x12#.hartgate.v1.CompareVersionsRequest\x1a$.hartgate.v1.CompareVersionsResponse\x12V\n" +
 	"\rCompareBackup\x12!.hartgate.v1.CompareBackupRequest\x1a\".hartgate.v1.CompareBackupResponse\x12V\n" +
 	"\rRestoreBackup\x12!.hartgate.v1.RestoreBackupRequest\x1a\".hartgate.v1.RestoreBackupResponse\x12S\n" +
 	"\fGetOperation\x12 .hartgate.v1.GetOperationRequest\x1a!.hartgate.v1.GetOperationResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
@@ -1286,7 +1787,7 @@ func file_hartgate_v1_control_proto_rawDescGZIP() []byte {
 	return file_hartgate_v1_control_proto_rawDescData
 }
 
-var file_hartgate_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_hartgate_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_hartgate_v1_control_proto_goTypes = []any{
 	(*UpdateParametersRequest)(nil),  // 0: hartgate.v1.UpdateParametersRequest
 	(*UpdateParametersResponse)(nil), // 1: hartgate.v1.UpdateParametersResponse
@@ -1294,77 +1795,95 @@ var file_hartgate_v1_control_proto_goTypes = []any{
 	(*RunActionResponse)(nil),        // 3: hartgate.v1.RunActionResponse
 	(*SendCommandRequest)(nil),       // 4: hartgate.v1.SendCommandRequest
 	(*SendCommandResponse)(nil),      // 5: hartgate.v1.SendCommandResponse
-	(*Backup)(nil),                   // 6: hartgate.v1.Backup
-	(*GetBackupRequest)(nil),         // 7: hartgate.v1.GetBackupRequest
-	(*GetBackupResponse)(nil),        // 8: hartgate.v1.GetBackupResponse
-	(*CompareBackupRequest)(nil),     // 9: hartgate.v1.CompareBackupRequest
-	(*CompareBackupResponse)(nil),    // 10: hartgate.v1.CompareBackupResponse
-	(*RestoreBackupRequest)(nil),     // 11: hartgate.v1.RestoreBackupRequest
-	(*Operation)(nil),                // 12: hartgate.v1.Operation
-	(*RestoreBackupResponse)(nil),    // 13: hartgate.v1.RestoreBackupResponse
-	(*GetOperationRequest)(nil),      // 14: hartgate.v1.GetOperationRequest
-	(*GetOperationResponse)(nil),     // 15: hartgate.v1.GetOperationResponse
-	nil,                              // 16: hartgate.v1.UpdateParametersRequest.ValuesEntry
-	nil,                              // 17: hartgate.v1.UpdateParametersRequest.ExpectedEntry
-	nil,                              // 18: hartgate.v1.RunActionRequest.ArgumentsEntry
-	nil,                              // 19: hartgate.v1.Backup.ValuesEntry
-	nil,                              // 20: hartgate.v1.Backup.UnitsEntry
-	nil,                              // 21: hartgate.v1.Backup.OmittedEntry
-	(*AuditRecord)(nil),              // 22: hartgate.v1.AuditRecord
-	(*timestamppb.Timestamp)(nil),    // 23: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),      // 24: google.protobuf.Duration
-	(*Progress)(nil),                 // 25: hartgate.v1.Progress
-	(*Change)(nil),                   // 26: hartgate.v1.Change
-	(*structpb.Value)(nil),           // 27: google.protobuf.Value
+	(*SetPredecessorRequest)(nil),    // 6: hartgate.v1.SetPredecessorRequest
+	(*SetPredecessorResponse)(nil),   // 7: hartgate.v1.SetPredecessorResponse
+	(*Backup)(nil),                   // 8: hartgate.v1.Backup
+	(*ListBackupsRequest)(nil),       // 9: hartgate.v1.ListBackupsRequest
+	(*ListBackupsResponse)(nil),      // 10: hartgate.v1.ListBackupsResponse
+	(*CompareVersionsRequest)(nil),   // 11: hartgate.v1.CompareVersionsRequest
+	(*CompareVersionsResponse)(nil),  // 12: hartgate.v1.CompareVersionsResponse
+	(*GetBackupRequest)(nil),         // 13: hartgate.v1.GetBackupRequest
+	(*GetBackupResponse)(nil),        // 14: hartgate.v1.GetBackupResponse
+	(*CompareBackupRequest)(nil),     // 15: hartgate.v1.CompareBackupRequest
+	(*CompareBackupResponse)(nil),    // 16: hartgate.v1.CompareBackupResponse
+	(*RestoreBackupRequest)(nil),     // 17: hartgate.v1.RestoreBackupRequest
+	(*Operation)(nil),                // 18: hartgate.v1.Operation
+	(*RestoreBackupResponse)(nil),    // 19: hartgate.v1.RestoreBackupResponse
+	(*GetOperationRequest)(nil),      // 20: hartgate.v1.GetOperationRequest
+	(*GetOperationResponse)(nil),     // 21: hartgate.v1.GetOperationResponse
+	nil,                              // 22: hartgate.v1.UpdateParametersRequest.ValuesEntry
+	nil,                              // 23: hartgate.v1.UpdateParametersRequest.ExpectedEntry
+	nil,                              // 24: hartgate.v1.RunActionRequest.ArgumentsEntry
+	nil,                              // 25: hartgate.v1.Backup.ValuesEntry
+	nil,                              // 26: hartgate.v1.Backup.UnitsEntry
+	nil,                              // 27: hartgate.v1.Backup.OmittedEntry
+	nil,                              // 28: hartgate.v1.CompareBackupResponse.OmittedEntry
+	(*AuditRecord)(nil),              // 29: hartgate.v1.AuditRecord
+	(*timestamppb.Timestamp)(nil),    // 30: google.protobuf.Timestamp
+	(*Progress)(nil),                 // 31: hartgate.v1.Progress
+	(*Change)(nil),                   // 32: hartgate.v1.Change
+	(*durationpb.Duration)(nil),      // 33: google.protobuf.Duration
+	(*structpb.Value)(nil),           // 34: google.protobuf.Value
 }
 var file_hartgate_v1_control_proto_depIdxs = []int32{
-	16, // 0: hartgate.v1.UpdateParametersRequest.values:type_name -> hartgate.v1.UpdateParametersRequest.ValuesEntry
-	17, // 1: hartgate.v1.UpdateParametersRequest.expected:type_name -> hartgate.v1.UpdateParametersRequest.ExpectedEntry
-	22, // 2: hartgate.v1.UpdateParametersResponse.record:type_name -> hartgate.v1.AuditRecord
-	18, // 3: hartgate.v1.RunActionRequest.arguments:type_name -> hartgate.v1.RunActionRequest.ArgumentsEntry
-	22, // 4: hartgate.v1.RunActionResponse.record:type_name -> hartgate.v1.AuditRecord
-	22, // 5: hartgate.v1.SendCommandResponse.record:type_name -> hartgate.v1.AuditRecord
-	23, // 6: hartgate.v1.Backup.time:type_name -> google.protobuf.Timestamp
-	19, // 7: hartgate.v1.Backup.values:type_name -> hartgate.v1.Backup.ValuesEntry
-	20, // 8: hartgate.v1.Backup.units:type_name -> hartgate.v1.Backup.UnitsEntry
-	21, // 9: hartgate.v1.Backup.omitted:type_name -> hartgate.v1.Backup.OmittedEntry
-	24, // 10: hartgate.v1.GetBackupRequest.wait:type_name -> google.protobuf.Duration
-	6,  // 11: hartgate.v1.GetBackupResponse.backup:type_name -> hartgate.v1.Backup
-	25, // 12: hartgate.v1.GetBackupResponse.progress:type_name -> hartgate.v1.Progress
-	6,  // 13: hartgate.v1.CompareBackupRequest.backup:type_name -> hartgate.v1.Backup
-	24, // 14: hartgate.v1.CompareBackupRequest.wait:type_name -> google.protobuf.Duration
-	26, // 15: hartgate.v1.CompareBackupResponse.differences:type_name -> hartgate.v1.Change
-	25, // 16: hartgate.v1.CompareBackupResponse.progress:type_name -> hartgate.v1.Progress
-	6,  // 17: hartgate.v1.RestoreBackupRequest.backup:type_name -> hartgate.v1.Backup
-	24, // 18: hartgate.v1.RestoreBackupRequest.wait:type_name -> google.protobuf.Duration
-	25, // 19: hartgate.v1.Operation.progress:type_name -> hartgate.v1.Progress
-	22, // 20: hartgate.v1.Operation.record:type_name -> hartgate.v1.AuditRecord
-	12, // 21: hartgate.v1.RestoreBackupResponse.operation:type_name -> hartgate.v1.Operation
-	24, // 22: hartgate.v1.GetOperationRequest.wait:type_name -> google.protobuf.Duration
-	12, // 23: hartgate.v1.GetOperationResponse.operation:type_name -> hartgate.v1.Operation
-	27, // 24: hartgate.v1.UpdateParametersRequest.ValuesEntry.value:type_name -> google.protobuf.Value
-	27, // 25: hartgate.v1.UpdateParametersRequest.ExpectedEntry.value:type_name -> google.protobuf.Value
-	27, // 26: hartgate.v1.RunActionRequest.ArgumentsEntry.value:type_name -> google.protobuf.Value
-	27, // 27: hartgate.v1.Backup.ValuesEntry.value:type_name -> google.protobuf.Value
-	0,  // 28: hartgate.v1.ControlService.UpdateParameters:input_type -> hartgate.v1.UpdateParametersRequest
-	2,  // 29: hartgate.v1.ControlService.RunAction:input_type -> hartgate.v1.RunActionRequest
-	4,  // 30: hartgate.v1.ControlService.SendCommand:input_type -> hartgate.v1.SendCommandRequest
-	7,  // 31: hartgate.v1.BackupService.GetBackup:input_type -> hartgate.v1.GetBackupRequest
-	9,  // 32: hartgate.v1.BackupService.CompareBackup:input_type -> hartgate.v1.CompareBackupRequest
-	11, // 33: hartgate.v1.BackupService.RestoreBackup:input_type -> hartgate.v1.RestoreBackupRequest
-	14, // 34: hartgate.v1.BackupService.GetOperation:input_type -> hartgate.v1.GetOperationRequest
-	1,  // 35: hartgate.v1.ControlService.UpdateParameters:output_type -> hartgate.v1.UpdateParametersResponse
-	3,  // 36: hartgate.v1.ControlService.RunAction:output_type -> hartgate.v1.RunActionResponse
-	5,  // 37: hartgate.v1.ControlService.SendCommand:output_type -> hartgate.v1.SendCommandResponse
-	8,  // 38: hartgate.v1.BackupService.GetBackup:output_type -> hartgate.v1.GetBackupResponse
-	10, // 39: hartgate.v1.BackupService.CompareBackup:output_type -> hartgate.v1.CompareBackupResponse
-	13, // 40: hartgate.v1.BackupService.RestoreBackup:output_type -> hartgate.v1.RestoreBackupResponse
-	15, // 41: hartgate.v1.BackupService.GetOperation:output_type -> hartgate.v1.GetOperationResponse
-	35, // [35:42] is the sub-list for method output_type
-	28, // [28:35] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	22, // 0: hartgate.v1.UpdateParametersRequest.values:type_name -> hartgate.v1.UpdateParametersRequest.ValuesEntry
+	23, // 1: hartgate.v1.UpdateParametersRequest.expected:type_name -> hartgate.v1.UpdateParametersRequest.ExpectedEntry
+	29, // 2: hartgate.v1.UpdateParametersResponse.record:type_name -> hartgate.v1.AuditRecord
+	24, // 3: hartgate.v1.RunActionRequest.arguments:type_name -> hartgate.v1.RunActionRequest.ArgumentsEntry
+	29, // 4: hartgate.v1.RunActionResponse.record:type_name -> hartgate.v1.AuditRecord
+	29, // 5: hartgate.v1.SendCommandResponse.record:type_name -> hartgate.v1.AuditRecord
+	29, // 6: hartgate.v1.SetPredecessorResponse.record:type_name -> hartgate.v1.AuditRecord
+	30, // 7: hartgate.v1.Backup.time:type_name -> google.protobuf.Timestamp
+	25, // 8: hartgate.v1.Backup.values:type_name -> hartgate.v1.Backup.ValuesEntry
+	26, // 9: hartgate.v1.Backup.units:type_name -> hartgate.v1.Backup.UnitsEntry
+	27, // 10: hartgate.v1.Backup.omitted:type_name -> hartgate.v1.Backup.OmittedEntry
+	8,  // 11: hartgate.v1.ListBackupsResponse.backups:type_name -> hartgate.v1.Backup
+	31, // 12: hartgate.v1.ListBackupsResponse.progress:type_name -> hartgate.v1.Progress
+	32, // 13: hartgate.v1.CompareVersionsResponse.differences:type_name -> hartgate.v1.Change
+	33, // 14: hartgate.v1.GetBackupRequest.wait:type_name -> google.protobuf.Duration
+	8,  // 15: hartgate.v1.GetBackupResponse.backup:type_name -> hartgate.v1.Backup
+	31, // 16: hartgate.v1.GetBackupResponse.progress:type_name -> hartgate.v1.Progress
+	8,  // 17: hartgate.v1.CompareBackupRequest.backup:type_name -> hartgate.v1.Backup
+	33, // 18: hartgate.v1.CompareBackupRequest.wait:type_name -> google.protobuf.Duration
+	32, // 19: hartgate.v1.CompareBackupResponse.differences:type_name -> hartgate.v1.Change
+	31, // 20: hartgate.v1.CompareBackupResponse.progress:type_name -> hartgate.v1.Progress
+	28, // 21: hartgate.v1.CompareBackupResponse.omitted:type_name -> hartgate.v1.CompareBackupResponse.OmittedEntry
+	8,  // 22: hartgate.v1.RestoreBackupRequest.backup:type_name -> hartgate.v1.Backup
+	33, // 23: hartgate.v1.RestoreBackupRequest.wait:type_name -> google.protobuf.Duration
+	31, // 24: hartgate.v1.Operation.progress:type_name -> hartgate.v1.Progress
+	29, // 25: hartgate.v1.Operation.record:type_name -> hartgate.v1.AuditRecord
+	18, // 26: hartgate.v1.RestoreBackupResponse.operation:type_name -> hartgate.v1.Operation
+	33, // 27: hartgate.v1.GetOperationRequest.wait:type_name -> google.protobuf.Duration
+	18, // 28: hartgate.v1.GetOperationResponse.operation:type_name -> hartgate.v1.Operation
+	34, // 29: hartgate.v1.UpdateParametersRequest.ValuesEntry.value:type_name -> google.protobuf.Value
+	34, // 30: hartgate.v1.UpdateParametersRequest.ExpectedEntry.value:type_name -> google.protobuf.Value
+	34, // 31: hartgate.v1.RunActionRequest.ArgumentsEntry.value:type_name -> google.protobuf.Value
+	34, // 32: hartgate.v1.Backup.ValuesEntry.value:type_name -> google.protobuf.Value
+	0,  // 33: hartgate.v1.ControlService.UpdateParameters:input_type -> hartgate.v1.UpdateParametersRequest
+	2,  // 34: hartgate.v1.ControlService.RunAction:input_type -> hartgate.v1.RunActionRequest
+	4,  // 35: hartgate.v1.ControlService.SendCommand:input_type -> hartgate.v1.SendCommandRequest
+	6,  // 36: hartgate.v1.ControlService.SetPredecessor:input_type -> hartgate.v1.SetPredecessorRequest
+	13, // 37: hartgate.v1.BackupService.GetBackup:input_type -> hartgate.v1.GetBackupRequest
+	9,  // 38: hartgate.v1.BackupService.ListBackups:input_type -> hartgate.v1.ListBackupsRequest
+	11, // 39: hartgate.v1.BackupService.CompareVersions:input_type -> hartgate.v1.CompareVersionsRequest
+	15, // 40: hartgate.v1.BackupService.CompareBackup:input_type -> hartgate.v1.CompareBackupRequest
+	17, // 41: hartgate.v1.BackupService.RestoreBackup:input_type -> hartgate.v1.RestoreBackupRequest
+	20, // 42: hartgate.v1.BackupService.GetOperation:input_type -> hartgate.v1.GetOperationRequest
+	1,  // 43: hartgate.v1.ControlService.UpdateParameters:output_type -> hartgate.v1.UpdateParametersResponse
+	3,  // 44: hartgate.v1.ControlService.RunAction:output_type -> hartgate.v1.RunActionResponse
+	5,  // 45: hartgate.v1.ControlService.SendCommand:output_type -> hartgate.v1.SendCommandResponse
+	7,  // 46: hartgate.v1.ControlService.SetPredecessor:output_type -> hartgate.v1.SetPredecessorResponse
+	14, // 47: hartgate.v1.BackupService.GetBackup:output_type -> hartgate.v1.GetBackupResponse
+	10, // 48: hartgate.v1.BackupService.ListBackups:output_type -> hartgate.v1.ListBackupsResponse
+	12, // 49: hartgate.v1.BackupService.CompareVersions:output_type -> hartgate.v1.CompareVersionsResponse
+	16, // 50: hartgate.v1.BackupService.CompareBackup:output_type -> hartgate.v1.CompareBackupResponse
+	19, // 51: hartgate.v1.BackupService.RestoreBackup:output_type -> hartgate.v1.RestoreBackupResponse
+	21, // 52: hartgate.v1.BackupService.GetOperation:output_type -> hartgate.v1.GetOperationResponse
+	43, // [43:53] is the sub-list for method output_type
+	33, // [33:43] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_control_proto_init() }
@@ -1382,7 +1901,7 @@ func file_hartgate_v1_control_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_control_proto_rawDesc), len(file_hartgate_v1_control_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   22,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

@@ -22,6 +22,7 @@ const (
 	ControlService_UpdateParameters_FullMethodName = "/hartgate.v1.ControlService/UpdateParameters"
 	ControlService_RunAction_FullMethodName        = "/hartgate.v1.ControlService/RunAction"
 	ControlService_SendCommand_FullMethodName      = "/hartgate.v1.ControlService/SendCommand"
+	ControlService_SetPredecessor_FullMethodName   = "/hartgate.v1.ControlService/SetPredecessor"
 )
 
 // ControlServiceClient is the client API for ControlService service.
@@ -38,6 +39,8 @@ type ControlServiceClient interface {
 	RunAction(ctx context.Context, in *RunActionRequest, opts ...grpc.CallOption) (*RunActionResponse, error)
 	// Sends any command, once. It takes the admin role.
 	SendCommand(ctx context.Context, in *SendCommandRequest, opts ...grpc.CallOption) (*SendCommandResponse, error)
+	// Says which device this one has replaced, or that it has replaced none. Nothing is sent to either.
+	SetPredecessor(ctx context.Context, in *SetPredecessorRequest, opts ...grpc.CallOption) (*SetPredecessorResponse, error)
 }
 
 type controlServiceClient struct {
@@ -78,6 +81,16 @@ func (c *controlServiceClient) SendCommand(ctx context.Context, in *SendCommandR
 	return out, nil
 }
 
+func (c *controlServiceClient) SetPredecessor(ctx context.Context, in *SetPredecessorRequest, opts ...grpc.CallOption) (*SetPredecessorResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SetPredecessorResponse)
+	err := c.cc.Invoke(ctx, ControlService_SetPredecessor_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // ControlServiceServer is the server API for ControlService service.
 // All implementations must embed UnimplementedControlServiceServer
 // for forward compatibility.
@@ -92,6 +105,8 @@ type ControlServiceServer interface {
 	RunAction(context.Context, *RunActionRequest) (*RunActionResponse, error)
 	// Sends any command, once. It takes the admin role.
 	SendCommand(context.Context, *SendCommandRequest) (*SendCommandResponse, error)
+	// Says which device this one has replaced, or that it has replaced none. Nothing is sent to either.
+	SetPredecessor(context.Context, *SetPredecessorRequest) (*SetPredecessorResponse, error)
 	mustEmbedUnimplementedControlServiceServer()
 }
 
@@ -110,6 +125,9 @@ func (UnimplementedControlServiceServer) RunAction(context.Context, *RunActionRe
 }
 func (UnimplementedControlServiceServer) SendCommand(context.Context, *SendCommandRequest) (*SendCommandResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method SendCommand not implemented")
+}
+func (UnimplementedControlServiceServer) SetPredecessor(context.Context, *SetPredecessorRequest) (*SetPredecessorResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method SetPredecessor not implemented")
 }
 func (UnimplementedControlServiceServer) mustEmbedUnimplementedControlServiceServer() {}
 func (UnimplementedControlServiceServer) testEmbeddedByValue()                        {}
@@ -186,6 +204,24 @@ func _ControlService_SendCommand_Handler(srv interface{}, ctx context.Context, d
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ControlService_SetPredecessor_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SetPredecessorRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).SetPredecessor(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_SetPredecessor_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).SetPredecessor(ctx, req.(*SetPredecessorRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // ControlService_ServiceDesc is the grpc.ServiceDesc for ControlService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -205,16 +241,22 @@ var ControlService_ServiceDesc = grpc.ServiceDesc{
 			MethodName: "SendCommand",
 			Handler:    _ControlService_SendCommand_Handler,
 		},
+		{
+			MethodName: "SetPredecessor",
+			Handler:    _ControlService_SetPredecessor_Handler,
+		},
 	},
 	Streams:  []grpc.StreamDesc{},
 	Metadata: "hartgate/v1/control.proto",
 }
 
 const (
-	BackupService_GetBackup_FullMethodName     = "/hartgate.v1.BackupService/GetBackup"
-	BackupService_CompareBackup_FullMethodName = "/hartgate.v1.BackupService/CompareBackup"
-	BackupService_RestoreBackup_FullMethodName = "/hartgate.v1.BackupService/RestoreBackup"
-	BackupService_GetOperation_FullMethodName  = "/hartgate.v1.BackupService/GetOperation"
+	BackupService_GetBackup_FullMethodName       = "/hartgate.v1.BackupService/GetBackup"
+	BackupService_ListBackups_FullMethodName     = "/hartgate.v1.BackupService/ListBackups"
+	BackupService_CompareVersions_FullMethodName = "/hartgate.v1.BackupService/CompareVersions"
+	BackupService_CompareBackup_FullMethodName   = "/hartgate.v1.BackupService/CompareBackup"
+	BackupService_RestoreBackup_FullMethodName   = "/hartgate.v1.BackupService/RestoreBackup"
+	BackupService_GetOperation_FullMethodName    = "/hartgate.v1.BackupService/GetOperation"
 )
 
 // BackupServiceClient is the client API for BackupService service.
@@ -223,8 +265,12 @@ const (
 //
 // Copies of a device's configuration.
 type BackupServiceClient interface {
-	// Reads the writable configuration.
+	// Reads a device's configuration now.
 	GetBackup(ctx context.Context, in *GetBackupRequest, opts ...grpc.CallOption) (*GetBackupResponse, error)
+	// Lists the versions that the gateway has kept by itself, also of a device that is dead or retired.
+	ListBackups(ctx context.Context, in *ListBackupsRequest, opts ...grpc.CallOption) (*ListBackupsResponse, error)
+	// Says where two kept versions differ, without asking a device.
+	CompareVersions(ctx context.Context, in *CompareVersionsRequest, opts ...grpc.CallOption) (*CompareVersionsResponse, error)
 	// Says where a device differs from a backup.
 	CompareBackup(ctx context.Context, in *CompareBackupRequest, opts ...grpc.CallOption) (*CompareBackupResponse, error)
 	// Begins to write a backup to a device of the same type, as one audited change.
@@ -245,6 +291,26 @@ func (c *backupServiceClient) GetBackup(ctx context.Context, in *GetBackupReques
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(GetBackupResponse)
 	err := c.cc.Invoke(ctx, BackupService_GetBackup_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *backupServiceClient) ListBackups(ctx context.Context, in *ListBackupsRequest, opts ...grpc.CallOption) (*ListBackupsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListBackupsResponse)
+	err := c.cc.Invoke(ctx, BackupService_ListBackups_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *backupServiceClient) CompareVersions(ctx context.Context, in *CompareVersionsRequest, opts ...grpc.CallOption) (*CompareVersionsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CompareVersionsResponse)
+	err := c.cc.Invoke(ctx, BackupService_CompareVersions_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -287,8 +353,12 @@ func (c *backupServiceClient) GetOperation(ctx context.Context, in *GetOperation
 //
 // Copies of a device's configuration.
 type BackupServiceServer interface {
-	// Reads the writable configuration.
+	// Reads a device's configuration now.
 	GetBackup(context.Context, *GetBackupRequest) (*GetBackupResponse, error)
+	// Lists the versions that the gateway has kept by itself, also of a device that is dead or retired.
+	ListBackups(context.Context, *ListBackupsRequest) (*ListBackupsResponse, error)
+	// Says where two kept versions differ, without asking a device.
+	CompareVersions(context.Context, *CompareVersionsRequest) (*CompareVersionsResponse, error)
 	// Says where a device differs from a backup.
 	CompareBackup(context.Context, *CompareBackupRequest) (*CompareBackupResponse, error)
 	// Begins to write a backup to a device of the same type, as one audited change.
@@ -307,6 +377,12 @@ type UnimplementedBackupServiceServer struct{}
 
 func (UnimplementedBackupServiceServer) GetBackup(context.Context, *GetBackupRequest) (*GetBackupResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetBackup not implemented")
+}
+func (UnimplementedBackupServiceServer) ListBackups(context.Context, *ListBackupsRequest) (*ListBackupsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListBackups not implemented")
+}
+func (UnimplementedBackupServiceServer) CompareVersions(context.Context, *CompareVersionsRequest) (*CompareVersionsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method CompareVersions not implemented")
 }
 func (UnimplementedBackupServiceServer) CompareBackup(context.Context, *CompareBackupRequest) (*CompareBackupResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method CompareBackup not implemented")
@@ -352,6 +428,42 @@ func _BackupService_GetBackup_Handler(srv interface{}, ctx context.Context, dec 
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(BackupServiceServer).GetBackup(ctx, req.(*GetBackupRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _BackupService_ListBackups_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListBackupsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(BackupServiceServer).ListBackups(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: BackupService_ListBackups_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(BackupServiceServer).ListBackups(ctx, req.(*ListBackupsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _BackupService_CompareVersions_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CompareVersionsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(BackupServiceServer).CompareVersions(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: BackupService_CompareVersions_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(BackupServiceServer).CompareVersions(ctx, req.(*CompareVersionsRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -420,6 +532,14 @@ var BackupService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetBackup",
 			Handler:    _BackupService_GetBackup_Handler,
+		},
+		{
+			MethodName: "ListBackups",
+			Handler:    _BackupService_ListBackups_Handler,
+		},
+		{
+			MethodName: "CompareVersions",
+			Handler:    _BackupService_CompareVersions_Handler,
 		},
 		{
 			MethodName: "CompareBackup",

@@ -9,6 +9,7 @@ package hartgatev1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	structpb "google.golang.org/protobuf/types/known/structpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
@@ -21,6 +22,63 @@ const (
 	// Verify that runtime/protoimpl is sufficiently up-to-date.
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
+
+// The kinds of next step. More may be added.
+type NextStepKind int32
+
+const (
+	// Never sent.
+	NextStepKind_NEXT_STEP_KIND_UNSPECIFIED NextStepKind = 0
+	// Compare with the backup of from_device, and restore it with include_identity.
+	NextStepKind_NEXT_STEP_KIND_RESTORE NextStepKind = 1
+	// Set from_device as the predecessor. It has no backup that fits.
+	NextStepKind_NEXT_STEP_KIND_SET_PREDECESSOR NextStepKind = 2
+	// Write the values, which move it from address 0 and switch its loop current off.
+	NextStepKind_NEXT_STEP_KIND_JOIN_LOOP NextStepKind = 3
+)
+
+// Enum value maps for NextStepKind.
+var (
+	NextStepKind_name = map[int32]string{
+		0: "NEXT_STEP_KIND_UNSPECIFIED",
+		1: "NEXT_STEP_KIND_RESTORE",
+		2: "NEXT_STEP_KIND_SET_PREDECESSOR",
+		3: "NEXT_STEP_KIND_JOIN_LOOP",
+	}
+	NextStepKind_value = map[string]int32{
+		"NEXT_STEP_KIND_UNSPECIFIED":     0,
+		"NEXT_STEP_KIND_RESTORE":         1,
+		"NEXT_STEP_KIND_SET_PREDECESSOR": 2,
+		"NEXT_STEP_KIND_JOIN_LOOP":       3,
+	}
+)
+
+func (x NextStepKind) Enum() *NextStepKind {
+	p := new(NextStepKind)
+	*p = x
+	return p
+}
+
+func (x NextStepKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (NextStepKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_hartgate_v1_device_proto_enumTypes[0].Descriptor()
+}
+
+func (NextStepKind) Type() protoreflect.EnumType {
+	return &file_hartgate_v1_device_proto_enumTypes[0]
+}
+
+func (x NextStepKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use NextStepKind.Descriptor instead.
+func (NextStepKind) EnumDescriptor() ([]byte, []int) {
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{0}
+}
 
 // A field device.
 type Device struct {
@@ -67,13 +125,29 @@ type Device struct {
 	LastError string `protobuf:"bytes,20,opt,name=last_error,json=lastError,proto3" json:"last_error,omitempty"`
 	// When that was.
 	LastErrorTime *timestamppb.Timestamp `protobuf:"bytes,21,opt,name=last_error_time,json=lastErrorTime,proto3" json:"last_error_time,omitempty"`
-	// It has been moved to an address that its loop does not search, and is polled there all the same.
+	// It has been moved to, or found by a scan at, an address that its loop does not search, and is polled there all the same.
 	Followed bool `protobuf:"varint,22,opt,name=followed,proto3" json:"followed,omitempty"`
 	// The codes of the device variables in pv, sv, tv and qv, as it last gave them. 250 is an unused slot,
 	// and 252 one that it does not tell. Empty for a device that does not tell.
 	Assignments []uint32 `protobuf:"varint,23,rep,packed,name=assignments,proto3" json:"assignments,omitempty"`
 	// Whose values are in the series that are named after a slot.
-	SlotSeries    []*SlotSeries `protobuf:"bytes,24,rep,name=slot_series,json=slotSeries,proto3" json:"slot_series,omitempty"`
+	SlotSeries []*SlotSeries `protobuf:"bytes,24,rep,name=slot_series,json=slotSeries,proto3" json:"slot_series,omitempty"`
+	// The ID of the device that it has replaced.
+	Predecessor string `protobuf:"bytes,25,opt,name=predecessor,proto3" json:"predecessor,omitempty"`
+	// The ID of the device that has replaced it.
+	Successor string `protobuf:"bytes,26,opt,name=successor,proto3" json:"successor,omitempty"`
+	// The devices that have served its measuring point: itself, and then back in time. Empty until its predecessor has been set.
+	Tenures []*Tenure `protobuf:"bytes,27,rep,name=tenures,proto3" json:"tenures,omitempty"`
+	// When it was first found, or last returned from a silence in another place.
+	ArrivalTime *timestamppb.Timestamp `protobuf:"bytes,28,opt,name=arrival_time,json=arrivalTime,proto3" json:"arrival_time,omitempty"`
+	// Whether it drives the loop current. Absent until that has been read.
+	LoopCurrentOn *bool `protobuf:"varint,29,opt,name=loop_current_on,json=loopCurrentOn,proto3,oneof" json:"loop_current_on,omitempty"`
+	// What the gateway suggests for a device that is new on its loop. It does none of it by itself.
+	NextSteps []*NextStep `protobuf:"bytes,30,rep,name=next_steps,json=nextSteps,proto3" json:"next_steps,omitempty"`
+	// When the newest backup of it was kept.
+	BackupTime *timestamppb.Timestamp `protobuf:"bytes,31,opt,name=backup_time,json=backupTime,proto3" json:"backup_time,omitempty"`
+	// Whether it has been asked for its tags, so that an empty one is truly empty.
+	TagRead       bool `protobuf:"varint,32,opt,name=tag_read,json=tagRead,proto3" json:"tag_read,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -276,6 +350,199 @@ func (x *Device) GetSlotSeries() []*SlotSeries {
 	return nil
 }
 
+func (x *Device) GetPredecessor() string {
+	if x != nil {
+		return x.Predecessor
+	}
+	return ""
+}
+
+func (x *Device) GetSuccessor() string {
+	if x != nil {
+		return x.Successor
+	}
+	return ""
+}
+
+func (x *Device) GetTenures() []*Tenure {
+	if x != nil {
+		return x.Tenures
+	}
+	return nil
+}
+
+func (x *Device) GetArrivalTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ArrivalTime
+	}
+	return nil
+}
+
+func (x *Device) GetLoopCurrentOn() bool {
+	if x != nil && x.LoopCurrentOn != nil {
+		return *x.LoopCurrentOn
+	}
+	return false
+}
+
+func (x *Device) GetNextSteps() []*NextStep {
+	if x != nil {
+		return x.NextSteps
+	}
+	return nil
+}
+
+func (x *Device) GetBackupTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.BackupTime
+	}
+	return nil
+}
+
+func (x *Device) GetTagRead() bool {
+	if x != nil {
+		return x.TagRead
+	}
+	return false
+}
+
+// The time for which one device has served a measuring point.
+type Tenure struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The device's ID.
+	DeviceId string `protobuf:"bytes,1,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
+	// Absent for the first device.
+	StartTime *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	// When it was replaced. Absent for the last device.
+	EndTime       *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Tenure) Reset() {
+	*x = Tenure{}
+	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Tenure) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Tenure) ProtoMessage() {}
+
+func (x *Tenure) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Tenure.ProtoReflect.Descriptor instead.
+func (*Tenure) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Tenure) GetDeviceId() string {
+	if x != nil {
+		return x.DeviceId
+	}
+	return ""
+}
+
+func (x *Tenure) GetStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartTime
+	}
+	return nil
+}
+
+func (x *Tenure) GetEndTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.EndTime
+	}
+	return nil
+}
+
+// A suggestion for a new device.
+type NextStep struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What to do.
+	Kind NextStepKind `protobuf:"varint,1,opt,name=kind,proto3,enum=hartgate.v1.NextStepKind" json:"kind,omitempty"`
+	// What has been noticed and what to do, in words.
+	Text string `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
+	// The ID of the silent device that it may replace.
+	FromDevice string `protobuf:"bytes,3,opt,name=from_device,json=fromDevice,proto3" json:"from_device,omitempty"`
+	// The parameters to write as one change.
+	Values        map[string]*structpb.Value `protobuf:"bytes,4,rep,name=values,proto3" json:"values,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NextStep) Reset() {
+	*x = NextStep{}
+	mi := &file_hartgate_v1_device_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NextStep) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NextStep) ProtoMessage() {}
+
+func (x *NextStep) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_device_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NextStep.ProtoReflect.Descriptor instead.
+func (*NextStep) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *NextStep) GetKind() NextStepKind {
+	if x != nil {
+		return x.Kind
+	}
+	return NextStepKind_NEXT_STEP_KIND_UNSPECIFIED
+}
+
+func (x *NextStep) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *NextStep) GetFromDevice() string {
+	if x != nil {
+		return x.FromDevice
+	}
+	return ""
+}
+
+func (x *NextStep) GetValues() map[string]*structpb.Value {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
 // A series of a device without a profile. It belongs to the device variable that was first in that slot with
 // that unit. Another one there is called variable_N, so that two sensors never share a series.
 type SlotSeries struct {
@@ -292,7 +559,7 @@ type SlotSeries struct {
 
 func (x *SlotSeries) Reset() {
 	*x = SlotSeries{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	mi := &file_hartgate_v1_device_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -304,7 +571,7 @@ func (x *SlotSeries) String() string {
 func (*SlotSeries) ProtoMessage() {}
 
 func (x *SlotSeries) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	mi := &file_hartgate_v1_device_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -317,7 +584,7 @@ func (x *SlotSeries) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SlotSeries.ProtoReflect.Descriptor instead.
 func (*SlotSeries) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{1}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *SlotSeries) GetSlot() string {
@@ -364,7 +631,7 @@ type Identity struct {
 
 func (x *Identity) Reset() {
 	*x = Identity{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[2]
+	mi := &file_hartgate_v1_device_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -376,7 +643,7 @@ func (x *Identity) String() string {
 func (*Identity) ProtoMessage() {}
 
 func (x *Identity) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[2]
+	mi := &file_hartgate_v1_device_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -389,7 +656,7 @@ func (x *Identity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Identity.ProtoReflect.Descriptor instead.
 func (*Identity) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{2}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Identity) GetHartRevision() uint32 {
@@ -458,7 +725,7 @@ type DeviceStatus struct {
 
 func (x *DeviceStatus) Reset() {
 	*x = DeviceStatus{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[3]
+	mi := &file_hartgate_v1_device_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -470,7 +737,7 @@ func (x *DeviceStatus) String() string {
 func (*DeviceStatus) ProtoMessage() {}
 
 func (x *DeviceStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[3]
+	mi := &file_hartgate_v1_device_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -483,7 +750,7 @@ func (x *DeviceStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeviceStatus.ProtoReflect.Descriptor instead.
 func (*DeviceStatus) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{3}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *DeviceStatus) GetFlags() []string {
@@ -531,7 +798,7 @@ type ListDevicesRequest struct {
 
 func (x *ListDevicesRequest) Reset() {
 	*x = ListDevicesRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[4]
+	mi := &file_hartgate_v1_device_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -543,7 +810,7 @@ func (x *ListDevicesRequest) String() string {
 func (*ListDevicesRequest) ProtoMessage() {}
 
 func (x *ListDevicesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[4]
+	mi := &file_hartgate_v1_device_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -556,7 +823,7 @@ func (x *ListDevicesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDevicesRequest.ProtoReflect.Descriptor instead.
 func (*ListDevicesRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{4}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ListDevicesRequest) GetPageSize() int32 {
@@ -600,7 +867,7 @@ type ListDevicesResponse struct {
 
 func (x *ListDevicesResponse) Reset() {
 	*x = ListDevicesResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[5]
+	mi := &file_hartgate_v1_device_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -612,7 +879,7 @@ func (x *ListDevicesResponse) String() string {
 func (*ListDevicesResponse) ProtoMessage() {}
 
 func (x *ListDevicesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[5]
+	mi := &file_hartgate_v1_device_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -625,7 +892,7 @@ func (x *ListDevicesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDevicesResponse.ProtoReflect.Descriptor instead.
 func (*ListDevicesResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{5}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ListDevicesResponse) GetDevices() []*Device {
@@ -653,7 +920,7 @@ type GetDeviceRequest struct {
 
 func (x *GetDeviceRequest) Reset() {
 	*x = GetDeviceRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[6]
+	mi := &file_hartgate_v1_device_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -665,7 +932,7 @@ func (x *GetDeviceRequest) String() string {
 func (*GetDeviceRequest) ProtoMessage() {}
 
 func (x *GetDeviceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[6]
+	mi := &file_hartgate_v1_device_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -678,7 +945,7 @@ func (x *GetDeviceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDeviceRequest.ProtoReflect.Descriptor instead.
 func (*GetDeviceRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{6}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *GetDeviceRequest) GetId() string {
@@ -699,7 +966,7 @@ type GetDeviceResponse struct {
 
 func (x *GetDeviceResponse) Reset() {
 	*x = GetDeviceResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[7]
+	mi := &file_hartgate_v1_device_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -711,7 +978,7 @@ func (x *GetDeviceResponse) String() string {
 func (*GetDeviceResponse) ProtoMessage() {}
 
 func (x *GetDeviceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[7]
+	mi := &file_hartgate_v1_device_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -724,7 +991,7 @@ func (x *GetDeviceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDeviceResponse.ProtoReflect.Descriptor instead.
 func (*GetDeviceResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{7}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *GetDeviceResponse) GetDevice() *Device {
@@ -747,7 +1014,7 @@ type ReadVariablesRequest struct {
 
 func (x *ReadVariablesRequest) Reset() {
 	*x = ReadVariablesRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[8]
+	mi := &file_hartgate_v1_device_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -759,7 +1026,7 @@ func (x *ReadVariablesRequest) String() string {
 func (*ReadVariablesRequest) ProtoMessage() {}
 
 func (x *ReadVariablesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[8]
+	mi := &file_hartgate_v1_device_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -772,7 +1039,7 @@ func (x *ReadVariablesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadVariablesRequest.ProtoReflect.Descriptor instead.
 func (*ReadVariablesRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{8}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ReadVariablesRequest) GetId() string {
@@ -800,7 +1067,7 @@ type ReadVariablesResponse struct {
 
 func (x *ReadVariablesResponse) Reset() {
 	*x = ReadVariablesResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[9]
+	mi := &file_hartgate_v1_device_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -812,7 +1079,7 @@ func (x *ReadVariablesResponse) String() string {
 func (*ReadVariablesResponse) ProtoMessage() {}
 
 func (x *ReadVariablesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[9]
+	mi := &file_hartgate_v1_device_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -825,7 +1092,7 @@ func (x *ReadVariablesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadVariablesResponse.ProtoReflect.Descriptor instead.
 func (*ReadVariablesResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{9}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ReadVariablesResponse) GetVariables() []*Variable {
@@ -839,7 +1106,8 @@ var File_hartgate_v1_device_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\n" +
-	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xa1\a\n" +
+	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\x9e\n" +
+	"\n" +
 	"\x06Device\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12&\n" +
@@ -867,8 +1135,33 @@ const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\bfollowed\x18\x16 \x01(\bR\bfollowed\x12 \n" +
 	"\vassignments\x18\x17 \x03(\rR\vassignments\x128\n" +
 	"\vslot_series\x18\x18 \x03(\v2\x17.hartgate.v1.SlotSeriesR\n" +
-	"slotSeriesB\x0f\n" +
-	"\r_poll_address\"]\n" +
+	"slotSeries\x12 \n" +
+	"\vpredecessor\x18\x19 \x01(\tR\vpredecessor\x12\x1c\n" +
+	"\tsuccessor\x18\x1a \x01(\tR\tsuccessor\x12-\n" +
+	"\atenures\x18\x1b \x03(\v2\x13.hartgate.v1.TenureR\atenures\x12=\n" +
+	"\farrival_time\x18\x1c \x01(\v2\x1a.google.protobuf.TimestampR\varrivalTime\x12+\n" +
+	"\x0floop_current_on\x18\x1d \x01(\bH\x01R\rloopCurrentOn\x88\x01\x01\x124\n" +
+	"\n" +
+	"next_steps\x18\x1e \x03(\v2\x15.hartgate.v1.NextStepR\tnextSteps\x12;\n" +
+	"\vbackup_time\x18\x1f \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"backupTime\x12\x19\n" +
+	"\btag_read\x18  \x01(\bR\atagReadB\x0f\n" +
+	"\r_poll_addressB\x12\n" +
+	"\x10_loop_current_on\"\x97\x01\n" +
+	"\x06Tenure\x12\x1b\n" +
+	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x129\n" +
+	"\n" +
+	"start_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x125\n" +
+	"\bend_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\"\xfc\x01\n" +
+	"\bNextStep\x12-\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x19.hartgate.v1.NextStepKindR\x04kind\x12\x12\n" +
+	"\x04text\x18\x02 \x01(\tR\x04text\x12\x1f\n" +
+	"\vfrom_device\x18\x03 \x01(\tR\n" +
+	"fromDevice\x129\n" +
+	"\x06values\x18\x04 \x03(\v2!.hartgate.v1.NextStep.ValuesEntryR\x06values\x1aQ\n" +
+	"\vValuesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\"]\n" +
 	"\n" +
 	"SlotSeries\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\tR\x04slot\x12\x12\n" +
@@ -906,7 +1199,12 @@ const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05names\x18\x02 \x03(\tR\x05names\"L\n" +
 	"\x15ReadVariablesResponse\x123\n" +
-	"\tvariables\x18\x01 \x03(\v2\x15.hartgate.v1.VariableR\tvariables2\x85\x02\n" +
+	"\tvariables\x18\x01 \x03(\v2\x15.hartgate.v1.VariableR\tvariables*\x8c\x01\n" +
+	"\fNextStepKind\x12\x1e\n" +
+	"\x1aNEXT_STEP_KIND_UNSPECIFIED\x10\x00\x12\x1a\n" +
+	"\x16NEXT_STEP_KIND_RESTORE\x10\x01\x12\"\n" +
+	"\x1eNEXT_STEP_KIND_SET_PREDECESSOR\x10\x02\x12\x1c\n" +
+	"\x18NEXT_STEP_KIND_JOIN_LOOP\x10\x032\x85\x02\n" +
 	"\rDeviceService\x12P\n" +
 	"\vListDevices\x12\x1f.hartgate.v1.ListDevicesRequest\x1a .hartgate.v1.ListDevicesResponse\x12J\n" +
 	"\tGetDevice\x12\x1d.hartgate.v1.GetDeviceRequest\x1a\x1e.hartgate.v1.GetDeviceResponse\x12V\n" +
@@ -924,48 +1222,63 @@ func file_hartgate_v1_device_proto_rawDescGZIP() []byte {
 	return file_hartgate_v1_device_proto_rawDescData
 }
 
-var file_hartgate_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_hartgate_v1_device_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_hartgate_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_hartgate_v1_device_proto_goTypes = []any{
-	(*Device)(nil),                // 0: hartgate.v1.Device
-	(*SlotSeries)(nil),            // 1: hartgate.v1.SlotSeries
-	(*Identity)(nil),              // 2: hartgate.v1.Identity
-	(*DeviceStatus)(nil),          // 3: hartgate.v1.DeviceStatus
-	(*ListDevicesRequest)(nil),    // 4: hartgate.v1.ListDevicesRequest
-	(*ListDevicesResponse)(nil),   // 5: hartgate.v1.ListDevicesResponse
-	(*GetDeviceRequest)(nil),      // 6: hartgate.v1.GetDeviceRequest
-	(*GetDeviceResponse)(nil),     // 7: hartgate.v1.GetDeviceResponse
-	(*ReadVariablesRequest)(nil),  // 8: hartgate.v1.ReadVariablesRequest
-	(*ReadVariablesResponse)(nil), // 9: hartgate.v1.ReadVariablesResponse
-	(Health)(0),                   // 10: hartgate.v1.Health
-	(*Diagnostic)(nil),            // 11: hartgate.v1.Diagnostic
-	(*Variable)(nil),              // 12: hartgate.v1.Variable
-	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
-	(*Counters)(nil),              // 14: hartgate.v1.Counters
+	(NextStepKind)(0),             // 0: hartgate.v1.NextStepKind
+	(*Device)(nil),                // 1: hartgate.v1.Device
+	(*Tenure)(nil),                // 2: hartgate.v1.Tenure
+	(*NextStep)(nil),              // 3: hartgate.v1.NextStep
+	(*SlotSeries)(nil),            // 4: hartgate.v1.SlotSeries
+	(*Identity)(nil),              // 5: hartgate.v1.Identity
+	(*DeviceStatus)(nil),          // 6: hartgate.v1.DeviceStatus
+	(*ListDevicesRequest)(nil),    // 7: hartgate.v1.ListDevicesRequest
+	(*ListDevicesResponse)(nil),   // 8: hartgate.v1.ListDevicesResponse
+	(*GetDeviceRequest)(nil),      // 9: hartgate.v1.GetDeviceRequest
+	(*GetDeviceResponse)(nil),     // 10: hartgate.v1.GetDeviceResponse
+	(*ReadVariablesRequest)(nil),  // 11: hartgate.v1.ReadVariablesRequest
+	(*ReadVariablesResponse)(nil), // 12: hartgate.v1.ReadVariablesResponse
+	nil,                           // 13: hartgate.v1.NextStep.ValuesEntry
+	(Health)(0),                   // 14: hartgate.v1.Health
+	(*Diagnostic)(nil),            // 15: hartgate.v1.Diagnostic
+	(*Variable)(nil),              // 16: hartgate.v1.Variable
+	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
+	(*Counters)(nil),              // 18: hartgate.v1.Counters
+	(*structpb.Value)(nil),        // 19: google.protobuf.Value
 }
 var file_hartgate_v1_device_proto_depIdxs = []int32{
-	10, // 0: hartgate.v1.Device.health:type_name -> hartgate.v1.Health
-	11, // 1: hartgate.v1.Device.diagnostics:type_name -> hartgate.v1.Diagnostic
-	12, // 2: hartgate.v1.Device.variables:type_name -> hartgate.v1.Variable
-	2,  // 3: hartgate.v1.Device.identity:type_name -> hartgate.v1.Identity
-	3,  // 4: hartgate.v1.Device.status:type_name -> hartgate.v1.DeviceStatus
-	13, // 5: hartgate.v1.Device.last_seen_time:type_name -> google.protobuf.Timestamp
-	14, // 6: hartgate.v1.Device.counters:type_name -> hartgate.v1.Counters
-	13, // 7: hartgate.v1.Device.last_error_time:type_name -> google.protobuf.Timestamp
-	1,  // 8: hartgate.v1.Device.slot_series:type_name -> hartgate.v1.SlotSeries
-	0,  // 9: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
-	0,  // 10: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
-	12, // 11: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
-	4,  // 12: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
-	6,  // 13: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
-	8,  // 14: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
-	5,  // 15: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
-	7,  // 16: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
-	9,  // 17: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
-	15, // [15:18] is the sub-list for method output_type
-	12, // [12:15] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	14, // 0: hartgate.v1.Device.health:type_name -> hartgate.v1.Health
+	15, // 1: hartgate.v1.Device.diagnostics:type_name -> hartgate.v1.Diagnostic
+	16, // 2: hartgate.v1.Device.variables:type_name -> hartgate.v1.Variable
+	5,  // 3: hartgate.v1.Device.identity:type_name -> hartgate.v1.Identity
+	6,  // 4: hartgate.v1.Device.status:type_name -> hartgate.v1.DeviceStatus
+	17, // 5: hartgate.v1.Device.last_seen_time:type_name -> google.protobuf.Timestamp
+	18, // 6: hartgate.v1.Device.counters:type_name -> hartgate.v1.Counters
+	17, // 7: hartgate.v1.Device.last_error_time:type_name -> google.protobuf.Timestamp
+	4,  // 8: hartgate.v1.Device.slot_series:type_name -> hartgate.v1.SlotSeries
+	2,  // 9: hartgate.v1.Device.tenures:type_name -> hartgate.v1.Tenure
+	17, // 10: hartgate.v1.Device.arrival_time:type_name -> google.protobuf.Timestamp
+	3,  // 11: hartgate.v1.Device.next_steps:type_name -> hartgate.v1.NextStep
+	17, // 12: hartgate.v1.Device.backup_time:type_name -> google.protobuf.Timestamp
+	17, // 13: hartgate.v1.Tenure.start_time:type_name -> google.protobuf.Timestamp
+	17, // 14: hartgate.v1.Tenure.end_time:type_name -> google.protobuf.Timestamp
+	0,  // 15: hartgate.v1.NextStep.kind:type_name -> hartgate.v1.NextStepKind
+	13, // 16: hartgate.v1.NextStep.values:type_name -> hartgate.v1.NextStep.ValuesEntry
+	1,  // 17: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
+	1,  // 18: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
+	16, // 19: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
+	19, // 20: hartgate.v1.NextStep.ValuesEntry.value:type_name -> google.protobuf.Value
+	7,  // 21: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
+	9,  // 22: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
+	11, // 23: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
+	8,  // 24: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
+	10, // 25: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
+	12, // 26: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
+	24, // [24:27] is the sub-list for method output_type
+	21, // [21:24] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_device_proto_init() }
@@ -975,19 +1288,20 @@ func file_hartgate_v1_device_proto_init() {
 	}
 	file_hartgate_v1_types_proto_init()
 	file_hartgate_v1_device_proto_msgTypes[0].OneofWrappers = []any{}
-	file_hartgate_v1_device_proto_msgTypes[2].OneofWrappers = []any{}
+	file_hartgate_v1_device_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_device_proto_rawDesc), len(file_hartgate_v1_device_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   10,
+			NumEnums:      1,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
 		GoTypes:           file_hartgate_v1_device_proto_goTypes,
 		DependencyIndexes: file_hartgate_v1_device_proto_depIdxs,
+		EnumInfos:         file_hartgate_v1_device_proto_enumTypes,
 		MessageInfos:      file_hartgate_v1_device_proto_msgTypes,
 	}.Build()
 	File_hartgate_v1_device_proto = out.File

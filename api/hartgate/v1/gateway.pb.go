@@ -76,7 +76,11 @@ type GetStatusResponse struct {
 	// The embedded store.
 	Journal *JournalStatus `protobuf:"bytes,6,opt,name=journal,proto3" json:"journal,omitempty"`
 	// Absent where no database is configured.
-	Postgres      *PostgresStatus `protobuf:"bytes,7,opt,name=postgres,proto3" json:"postgres,omitempty"`
+	Postgres *PostgresStatus `protobuf:"bytes,7,opt,name=postgres,proto3" json:"postgres,omitempty"`
+	// The MQTT brokers, in the order of the configuration.
+	Mqtt []*BrokerStatus `protobuf:"bytes,8,rep,name=mqtt,proto3" json:"mqtt,omitempty"`
+	// Absent where Modbus is not served.
+	Modbus        *ModbusStatus `protobuf:"bytes,9,opt,name=modbus,proto3" json:"modbus,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -160,6 +164,20 @@ func (x *GetStatusResponse) GetPostgres() *PostgresStatus {
 	return nil
 }
 
+func (x *GetStatusResponse) GetMqtt() []*BrokerStatus {
+	if x != nil {
+		return x.Mqtt
+	}
+	return nil
+}
+
+func (x *GetStatusResponse) GetModbus() *ModbusStatus {
+	if x != nil {
+		return x.Modbus
+	}
+	return nil
+}
+
 // A caller, as the gateway sees it.
 type Caller struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -238,7 +256,9 @@ type JournalStatus struct {
 	// Records that wait in memory for the disk.
 	QueuedRecords uint64 `protobuf:"varint,5,opt,name=queued_records,json=queuedRecords,proto3" json:"queued_records,omitempty"`
 	// What needs attention although it works, such as damage, a small volume or a jump of the clock.
-	Warnings      []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// In records, while it summarises many, as after an upgrade or a repair.
+	Upgrade       *Upgrade `protobuf:"bytes,7,opt,name=upgrade,proto3" json:"upgrade,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -315,6 +335,13 @@ func (x *JournalStatus) GetWarnings() []string {
 	return nil
 }
 
+func (x *JournalStatus) GetUpgrade() *Upgrade {
+	if x != nil {
+		return x.Upgrade
+	}
+	return nil
+}
+
 // The state of the link to PostgreSQL.
 type PostgresStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -329,7 +356,9 @@ type PostgresStatus struct {
 	// Records that it has refused since the gateway started. They are kept in hart.rejected.
 	RejectedRecords uint64 `protobuf:"varint,5,opt,name=rejected_records,json=rejectedRecords,proto3" json:"rejected_records,omitempty"`
 	// What fails although history is stored, such as expiry.
-	Warnings      []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// In samples, while those of an earlier release are being converted.
+	Upgrade       *Upgrade `protobuf:"bytes,7,opt,name=upgrade,proto3" json:"upgrade,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -406,12 +435,274 @@ func (x *PostgresStatus) GetWarnings() []string {
 	return nil
 }
 
+func (x *PostgresStatus) GetUpgrade() *Upgrade {
+	if x != nil {
+		return x.Upgrade
+	}
+	return nil
+}
+
+// Work on stored history that goes on in the background. Answers are whole meanwhile, but slower.
+type Upgrade struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How much has been done.
+	Done uint64 `protobuf:"varint,1,opt,name=done,proto3" json:"done,omitempty"`
+	// How much there is in all. It may be an estimate.
+	Total         uint64 `protobuf:"varint,2,opt,name=total,proto3" json:"total,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Upgrade) Reset() {
+	*x = Upgrade{}
+	mi := &file_hartgate_v1_gateway_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Upgrade) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Upgrade) ProtoMessage() {}
+
+func (x *Upgrade) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_gateway_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Upgrade.ProtoReflect.Descriptor instead.
+func (*Upgrade) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_gateway_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Upgrade) GetDone() uint64 {
+	if x != nil {
+		return x.Done
+	}
+	return 0
+}
+
+func (x *Upgrade) GetTotal() uint64 {
+	if x != nil {
+		return x.Total
+	}
+	return 0
+}
+
+// The state of the link to one MQTT broker, in one format.
+type BrokerStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its name in the configuration, or else its format and address.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Where it is, without a user or a password.
+	Url string `protobuf:"bytes,2,opt,name=url,proto3" json:"url,omitempty"`
+	// "json" or "sparkplug".
+	Format string `protobuf:"bytes,3,opt,name=format,proto3" json:"format,omitempty"`
+	// Whether it is taking records. With Sparkplug, that needs the primary host too.
+	Connected bool `protobuf:"varint,4,opt,name=connected,proto3" json:"connected,omitempty"`
+	// Why not.
+	Error string `protobuf:"bytes,5,opt,name=error,proto3" json:"error,omitempty"`
+	// Records of the journal that are still to be sent to it.
+	Backlog uint64 `protobuf:"varint,6,opt,name=backlog,proto3" json:"backlog,omitempty"`
+	// The age of the oldest of them.
+	Lag           *durationpb.Duration `protobuf:"bytes,7,opt,name=lag,proto3" json:"lag,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BrokerStatus) Reset() {
+	*x = BrokerStatus{}
+	mi := &file_hartgate_v1_gateway_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BrokerStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BrokerStatus) ProtoMessage() {}
+
+func (x *BrokerStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_gateway_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BrokerStatus.ProtoReflect.Descriptor instead.
+func (*BrokerStatus) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_gateway_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *BrokerStatus) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *BrokerStatus) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *BrokerStatus) GetFormat() string {
+	if x != nil {
+		return x.Format
+	}
+	return ""
+}
+
+func (x *BrokerStatus) GetConnected() bool {
+	if x != nil {
+		return x.Connected
+	}
+	return false
+}
+
+func (x *BrokerStatus) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
+func (x *BrokerStatus) GetBacklog() uint64 {
+	if x != nil {
+		return x.Backlog
+	}
+	return 0
+}
+
+func (x *BrokerStatus) GetLag() *durationpb.Duration {
+	if x != nil {
+		return x.Lag
+	}
+	return nil
+}
+
+// The state of the Modbus TCP server. Its counts begin when it starts to listen.
+type ModbusStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its address.
+	Listen string `protobuf:"bytes,1,opt,name=listen,proto3" json:"listen,omitempty"`
+	// How many slots are configured.
+	Slots uint32 `protobuf:"varint,2,opt,name=slots,proto3" json:"slots,omitempty"`
+	// The numbers of those that no device fits, or several do.
+	UnmatchedSlots []uint32 `protobuf:"varint,3,rep,packed,name=unmatched_slots,json=unmatchedSlots,proto3" json:"unmatched_slots,omitempty"`
+	// How many clients are connected.
+	Connections uint32 `protobuf:"varint,4,opt,name=connections,proto3" json:"connections,omitempty"`
+	// Requests answered with registers.
+	Reads uint64 `protobuf:"varint,5,opt,name=reads,proto3" json:"reads,omitempty"`
+	// Requests answered with an exception.
+	Exceptions uint64 `protobuf:"varint,6,opt,name=exceptions,proto3" json:"exceptions,omitempty"`
+	// Connections closed because the client was not allowed, was one too many, or did not speak Modbus TCP.
+	RefusedConnections uint64 `protobuf:"varint,7,opt,name=refused_connections,json=refusedConnections,proto3" json:"refused_connections,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
+}
+
+func (x *ModbusStatus) Reset() {
+	*x = ModbusStatus{}
+	mi := &file_hartgate_v1_gateway_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ModbusStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ModbusStatus) ProtoMessage() {}
+
+func (x *ModbusStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_gateway_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ModbusStatus.ProtoReflect.Descriptor instead.
+func (*ModbusStatus) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_gateway_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ModbusStatus) GetListen() string {
+	if x != nil {
+		return x.Listen
+	}
+	return ""
+}
+
+func (x *ModbusStatus) GetSlots() uint32 {
+	if x != nil {
+		return x.Slots
+	}
+	return 0
+}
+
+func (x *ModbusStatus) GetUnmatchedSlots() []uint32 {
+	if x != nil {
+		return x.UnmatchedSlots
+	}
+	return nil
+}
+
+func (x *ModbusStatus) GetConnections() uint32 {
+	if x != nil {
+		return x.Connections
+	}
+	return 0
+}
+
+func (x *ModbusStatus) GetReads() uint64 {
+	if x != nil {
+		return x.Reads
+	}
+	return 0
+}
+
+func (x *ModbusStatus) GetExceptions() uint64 {
+	if x != nil {
+		return x.Exceptions
+	}
+	return 0
+}
+
+func (x *ModbusStatus) GetRefusedConnections() uint64 {
+	if x != nil {
+		return x.RefusedConnections
+	}
+	return 0
+}
+
 var File_hartgate_v1_gateway_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\n" +
 	"\x19hartgate/v1/gateway.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1bhartgate/v1/parameter.proto\"\x12\n" +
-	"\x10GetStatusRequest\"\xc8\x02\n" +
+	"\x10GetStatusRequest\"\xaa\x03\n" +
 	"\x11GetStatusResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x129\n" +
@@ -420,11 +711,13 @@ const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\x04time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12+\n" +
 	"\x06caller\x18\x05 \x01(\v2\x13.hartgate.v1.CallerR\x06caller\x124\n" +
 	"\ajournal\x18\x06 \x01(\v2\x1a.hartgate.v1.JournalStatusR\ajournal\x127\n" +
-	"\bpostgres\x18\a \x01(\v2\x1b.hartgate.v1.PostgresStatusR\bpostgres\"Y\n" +
+	"\bpostgres\x18\a \x01(\v2\x1b.hartgate.v1.PostgresStatusR\bpostgres\x12-\n" +
+	"\x04mqtt\x18\b \x03(\v2\x19.hartgate.v1.BrokerStatusR\x04mqtt\x121\n" +
+	"\x06modbus\x18\t \x01(\v2\x19.hartgate.v1.ModbusStatusR\x06modbus\"Y\n" +
 	"\x06Caller\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12%\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x11.hartgate.v1.RoleR\x04role\x12\x14\n" +
-	"\x05loops\x18\x03 \x03(\tR\x05loops\"\xe7\x01\n" +
+	"\x05loops\x18\x03 \x03(\tR\x05loops\"\x97\x02\n" +
 	"\rJournalStatus\x12\x14\n" +
 	"\x05error\x18\x01 \x01(\tR\x05error\x12\x1d\n" +
 	"\n" +
@@ -433,14 +726,37 @@ const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"oldestTime\x12!\n" +
 	"\flost_records\x18\x04 \x01(\x04R\vlostRecords\x12%\n" +
 	"\x0equeued_records\x18\x05 \x01(\x04R\rqueuedRecords\x12\x1a\n" +
-	"\bwarnings\x18\x06 \x03(\tR\bwarnings\"\xd2\x01\n" +
+	"\bwarnings\x18\x06 \x03(\tR\bwarnings\x12.\n" +
+	"\aupgrade\x18\a \x01(\v2\x14.hartgate.v1.UpgradeR\aupgrade\"\x82\x02\n" +
 	"\x0ePostgresStatus\x12\x1c\n" +
 	"\tconnected\x18\x01 \x01(\bR\tconnected\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\x12\x18\n" +
 	"\abacklog\x18\x03 \x01(\x04R\abacklog\x12+\n" +
 	"\x03lag\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x03lag\x12)\n" +
 	"\x10rejected_records\x18\x05 \x01(\x04R\x0frejectedRecords\x12\x1a\n" +
-	"\bwarnings\x18\x06 \x03(\tR\bwarnings2\\\n" +
+	"\bwarnings\x18\x06 \x03(\tR\bwarnings\x12.\n" +
+	"\aupgrade\x18\a \x01(\v2\x14.hartgate.v1.UpgradeR\aupgrade\"3\n" +
+	"\aUpgrade\x12\x12\n" +
+	"\x04done\x18\x01 \x01(\x04R\x04done\x12\x14\n" +
+	"\x05total\x18\x02 \x01(\x04R\x05total\"\xc7\x01\n" +
+	"\fBrokerStatus\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
+	"\x03url\x18\x02 \x01(\tR\x03url\x12\x16\n" +
+	"\x06format\x18\x03 \x01(\tR\x06format\x12\x1c\n" +
+	"\tconnected\x18\x04 \x01(\bR\tconnected\x12\x14\n" +
+	"\x05error\x18\x05 \x01(\tR\x05error\x12\x18\n" +
+	"\abacklog\x18\x06 \x01(\x04R\abacklog\x12+\n" +
+	"\x03lag\x18\a \x01(\v2\x19.google.protobuf.DurationR\x03lag\"\xee\x01\n" +
+	"\fModbusStatus\x12\x16\n" +
+	"\x06listen\x18\x01 \x01(\tR\x06listen\x12\x14\n" +
+	"\x05slots\x18\x02 \x01(\rR\x05slots\x12'\n" +
+	"\x0funmatched_slots\x18\x03 \x03(\rR\x0eunmatchedSlots\x12 \n" +
+	"\vconnections\x18\x04 \x01(\rR\vconnections\x12\x14\n" +
+	"\x05reads\x18\x05 \x01(\x04R\x05reads\x12\x1e\n" +
+	"\n" +
+	"exceptions\x18\x06 \x01(\x04R\n" +
+	"exceptions\x12/\n" +
+	"\x13refused_connections\x18\a \x01(\x04R\x12refusedConnections2\\\n" +
 	"\x0eGatewayService\x12J\n" +
 	"\tGetStatus\x12\x1d.hartgate.v1.GetStatusRequest\x1a\x1e.hartgate.v1.GetStatusResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
 
@@ -456,33 +772,41 @@ func file_hartgate_v1_gateway_proto_rawDescGZIP() []byte {
 	return file_hartgate_v1_gateway_proto_rawDescData
 }
 
-var file_hartgate_v1_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_hartgate_v1_gateway_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_hartgate_v1_gateway_proto_goTypes = []any{
 	(*GetStatusRequest)(nil),      // 0: hartgate.v1.GetStatusRequest
 	(*GetStatusResponse)(nil),     // 1: hartgate.v1.GetStatusResponse
 	(*Caller)(nil),                // 2: hartgate.v1.Caller
 	(*JournalStatus)(nil),         // 3: hartgate.v1.JournalStatus
 	(*PostgresStatus)(nil),        // 4: hartgate.v1.PostgresStatus
-	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
-	(Role)(0),                     // 6: hartgate.v1.Role
-	(*durationpb.Duration)(nil),   // 7: google.protobuf.Duration
+	(*Upgrade)(nil),               // 5: hartgate.v1.Upgrade
+	(*BrokerStatus)(nil),          // 6: hartgate.v1.BrokerStatus
+	(*ModbusStatus)(nil),          // 7: hartgate.v1.ModbusStatus
+	(*timestamppb.Timestamp)(nil), // 8: google.protobuf.Timestamp
+	(Role)(0),                     // 9: hartgate.v1.Role
+	(*durationpb.Duration)(nil),   // 10: google.protobuf.Duration
 }
 var file_hartgate_v1_gateway_proto_depIdxs = []int32{
-	5, // 0: hartgate.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
-	5, // 1: hartgate.v1.GetStatusResponse.time:type_name -> google.protobuf.Timestamp
-	2, // 2: hartgate.v1.GetStatusResponse.caller:type_name -> hartgate.v1.Caller
-	3, // 3: hartgate.v1.GetStatusResponse.journal:type_name -> hartgate.v1.JournalStatus
-	4, // 4: hartgate.v1.GetStatusResponse.postgres:type_name -> hartgate.v1.PostgresStatus
-	6, // 5: hartgate.v1.Caller.role:type_name -> hartgate.v1.Role
-	5, // 6: hartgate.v1.JournalStatus.oldest_time:type_name -> google.protobuf.Timestamp
-	7, // 7: hartgate.v1.PostgresStatus.lag:type_name -> google.protobuf.Duration
-	0, // 8: hartgate.v1.GatewayService.GetStatus:input_type -> hartgate.v1.GetStatusRequest
-	1, // 9: hartgate.v1.GatewayService.GetStatus:output_type -> hartgate.v1.GetStatusResponse
-	9, // [9:10] is the sub-list for method output_type
-	8, // [8:9] is the sub-list for method input_type
-	8, // [8:8] is the sub-list for extension type_name
-	8, // [8:8] is the sub-list for extension extendee
-	0, // [0:8] is the sub-list for field type_name
+	8,  // 0: hartgate.v1.GetStatusResponse.start_time:type_name -> google.protobuf.Timestamp
+	8,  // 1: hartgate.v1.GetStatusResponse.time:type_name -> google.protobuf.Timestamp
+	2,  // 2: hartgate.v1.GetStatusResponse.caller:type_name -> hartgate.v1.Caller
+	3,  // 3: hartgate.v1.GetStatusResponse.journal:type_name -> hartgate.v1.JournalStatus
+	4,  // 4: hartgate.v1.GetStatusResponse.postgres:type_name -> hartgate.v1.PostgresStatus
+	6,  // 5: hartgate.v1.GetStatusResponse.mqtt:type_name -> hartgate.v1.BrokerStatus
+	7,  // 6: hartgate.v1.GetStatusResponse.modbus:type_name -> hartgate.v1.ModbusStatus
+	9,  // 7: hartgate.v1.Caller.role:type_name -> hartgate.v1.Role
+	8,  // 8: hartgate.v1.JournalStatus.oldest_time:type_name -> google.protobuf.Timestamp
+	5,  // 9: hartgate.v1.JournalStatus.upgrade:type_name -> hartgate.v1.Upgrade
+	10, // 10: hartgate.v1.PostgresStatus.lag:type_name -> google.protobuf.Duration
+	5,  // 11: hartgate.v1.PostgresStatus.upgrade:type_name -> hartgate.v1.Upgrade
+	10, // 12: hartgate.v1.BrokerStatus.lag:type_name -> google.protobuf.Duration
+	0,  // 13: hartgate.v1.GatewayService.GetStatus:input_type -> hartgate.v1.GetStatusRequest
+	1,  // 14: hartgate.v1.GatewayService.GetStatus:output_type -> hartgate.v1.GetStatusResponse
+	14, // [14:15] is the sub-list for method output_type
+	13, // [13:14] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_gateway_proto_init() }
@@ -497,7 +821,7 @@ func file_hartgate_v1_gateway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_gateway_proto_rawDesc), len(file_hartgate_v1_gateway_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -39,7 +39,9 @@ type Sample struct {
 	// The unit's code as the device sent it.
 	UnitCode uint32 `protobuf:"varint,6,opt,name=unit_code,json=unitCode,proto3" json:"unit_code,omitempty"`
 	// The unit's UCUM code, or empty where UCUM has none.
-	Ucum          string `protobuf:"bytes,7,opt,name=ucum,proto3" json:"ucum,omitempty"`
+	Ucum string `protobuf:"bytes,7,opt,name=ucum,proto3" json:"ucum,omitempty"`
+	// The ID of the device that it is from. Only with with_predecessors.
+	DeviceId      string `protobuf:"bytes,8,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -123,6 +125,13 @@ func (x *Sample) GetUcum() string {
 	return ""
 }
 
+func (x *Sample) GetDeviceId() string {
+	if x != nil {
+		return x.DeviceId
+	}
+	return ""
+}
+
 // Selects samples.
 type GetHistoryRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -141,9 +150,11 @@ type GetHistoryRequest struct {
 	// Return buckets of this length, from 1 ms up, in place of samples. They count from start_time, or else from 1970.
 	Step *durationpb.Duration `protobuf:"bytes,7,opt,name=step,proto3" json:"step,omitempty"`
 	// Return only the last sample at or before this time. It goes with no other time and no step.
-	AtTime        *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=at_time,json=atTime,proto3" json:"at_time,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	AtTime *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=at_time,json=atTime,proto3" json:"at_time,omitempty"`
+	// Answer for the measuring point: from this device and those that it has replaced, each for its tenure.
+	WithPredecessors bool `protobuf:"varint,9,opt,name=with_predecessors,json=withPredecessors,proto3" json:"with_predecessors,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *GetHistoryRequest) Reset() {
@@ -232,6 +243,13 @@ func (x *GetHistoryRequest) GetAtTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *GetHistoryRequest) GetWithPredecessors() bool {
+	if x != nil {
+		return x.WithPredecessors
+	}
+	return false
+}
+
 // The samples of one unit in one step of time. A step without samples has no
 // bucket, and one in which the unit changed has one for each unit.
 type Bucket struct {
@@ -253,7 +271,11 @@ type Bucket struct {
 	// The worst quality among them.
 	Quality Quality `protobuf:"varint,8,opt,name=quality,proto3,enum=hartgate.v1.Quality" json:"quality,omitempty"`
 	// The unit's symbol.
-	Unit          string `protobuf:"bytes,9,opt,name=unit,proto3" json:"unit,omitempty"`
+	Unit string `protobuf:"bytes,9,opt,name=unit,proto3" json:"unit,omitempty"`
+	// As in Sample. A step in which the device changed has a bucket for each.
+	DeviceId string `protobuf:"bytes,10,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
+	// Samples of it have expired, and their summaries have answered. Each of those hours counts whole, in the bucket in which it begins.
+	SummariesOnly bool `protobuf:"varint,11,opt,name=summaries_only,json=summariesOnly,proto3" json:"summaries_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -351,6 +373,20 @@ func (x *Bucket) GetUnit() string {
 	return ""
 }
 
+func (x *Bucket) GetDeviceId() string {
+	if x != nil {
+		return x.DeviceId
+	}
+	return ""
+}
+
+func (x *Bucket) GetSummariesOnly() bool {
+	if x != nil {
+		return x.SummariesOnly
+	}
+	return false
+}
+
 // A page of samples.
 type GetHistoryResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -365,7 +401,9 @@ type GetHistoryResponse struct {
 	// With a step, the buckets, oldest first.
 	Buckets []*Bucket `protobuf:"bytes,5,rep,name=buckets,proto3" json:"buckets,omitempty"`
 	// The device's ID.
-	DeviceId      string `protobuf:"bytes,6,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
+	DeviceId string `protobuf:"bytes,6,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
+	// For some of the time that was asked about, the samples have expired and only summaries of hours are left. Only buckets have those.
+	SummariesOnly bool `protobuf:"varint,7,opt,name=summaries_only,json=summariesOnly,proto3" json:"summaries_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -440,6 +478,13 @@ func (x *GetHistoryResponse) GetDeviceId() string {
 		return x.DeviceId
 	}
 	return ""
+}
+
+func (x *GetHistoryResponse) GetSummariesOnly() bool {
+	if x != nil {
+		return x.SummariesOnly
+	}
+	return false
 }
 
 // Several questions.
@@ -548,9 +593,11 @@ type ExportHistoryRequest struct {
 	// Samples before this time. The default is now.
 	EndTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
 	// Start with a byte-order mark, by which Excel knows UTF-8.
-	Bom           bool `protobuf:"varint,6,opt,name=bom,proto3" json:"bom,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Bom bool `protobuf:"varint,6,opt,name=bom,proto3" json:"bom,omitempty"`
+	// As in GetHistoryRequest. A device's predecessors come before it, in each variable.
+	WithPredecessors bool `protobuf:"varint,7,opt,name=with_predecessors,json=withPredecessors,proto3" json:"with_predecessors,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *ExportHistoryRequest) Reset() {
@@ -625,13 +672,22 @@ func (x *ExportHistoryRequest) GetBom() bool {
 	return false
 }
 
+func (x *ExportHistoryRequest) GetWithPredecessors() bool {
+	if x != nil {
+		return x.WithPredecessors
+	}
+	return false
+}
+
 // Part of an export.
 type ExportHistoryResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Whole lines of: time, loop, device_id, tag, variable, value, unit, quality.
 	Csv []byte `protobuf:"bytes,1,opt,name=csv,proto3" json:"csv,omitempty"`
 	// As in GetHistoryResponse. It is the same in every part: an export fails if PostgreSQL goes away during it.
-	Partial       bool `protobuf:"varint,2,opt,name=partial,proto3" json:"partial,omitempty"`
+	Partial bool `protobuf:"varint,2,opt,name=partial,proto3" json:"partial,omitempty"`
+	// As in GetHistoryResponse, for any of the variables: those samples are not in the export. It is the same in every part.
+	SummariesOnly bool `protobuf:"varint,3,opt,name=summaries_only,json=summariesOnly,proto3" json:"summaries_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -676,6 +732,13 @@ func (x *ExportHistoryResponse) GetCsv() []byte {
 func (x *ExportHistoryResponse) GetPartial() bool {
 	if x != nil {
 		return x.Partial
+	}
+	return false
+}
+
+func (x *ExportHistoryResponse) GetSummariesOnly() bool {
+	if x != nil {
+		return x.SummariesOnly
 	}
 	return false
 }
@@ -857,7 +920,7 @@ var File_hartgate_v1_history_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\n" +
-	"\x19hartgate/v1/history.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18hartgate/v1/record.proto\x1a\x17hartgate/v1/types.proto\"\xfc\x01\n" +
+	"\x19hartgate/v1/history.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18hartgate/v1/record.proto\x1a\x17hartgate/v1/types.proto\"\x99\x02\n" +
 	"\x06Sample\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x19\n" +
 	"\x05value\x18\x02 \x01(\x01H\x00R\x05value\x88\x01\x01\x12\x12\n" +
@@ -865,8 +928,9 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\aquality\x18\x04 \x01(\x0e2\x14.hartgate.v1.QualityR\aquality\x12(\n" +
 	"\x05limit\x18\x05 \x01(\x0e2\x12.hartgate.v1.LimitR\x05limit\x12\x1b\n" +
 	"\tunit_code\x18\x06 \x01(\rR\bunitCode\x12\x12\n" +
-	"\x04ucum\x18\a \x01(\tR\x04ucumB\b\n" +
-	"\x06_value\"\xd1\x02\n" +
+	"\x04ucum\x18\a \x01(\tR\x04ucum\x12\x1b\n" +
+	"\tdevice_id\x18\b \x01(\tR\bdeviceIdB\b\n" +
+	"\x06_value\"\xfe\x02\n" +
 	"\x11GetHistoryRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1a\n" +
 	"\bvariable\x18\x02 \x01(\tR\bvariable\x129\n" +
@@ -877,7 +941,8 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\n" +
 	"page_token\x18\x06 \x01(\tR\tpageToken\x12-\n" +
 	"\x04step\x18\a \x01(\v2\x19.google.protobuf.DurationR\x04step\x123\n" +
-	"\aat_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\x06atTime\"\xb1\x02\n" +
+	"\aat_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\x06atTime\x12+\n" +
+	"\x11with_predecessors\x18\t \x01(\bR\x10withPredecessors\"\xf5\x02\n" +
 	"\x06Bucket\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x15\n" +
 	"\x03min\x18\x02 \x01(\x01H\x00R\x03min\x88\x01\x01\x12\x15\n" +
@@ -887,22 +952,26 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\x05count\x18\x06 \x01(\rR\x05count\x12\x1b\n" +
 	"\tbad_count\x18\a \x01(\rR\bbadCount\x12.\n" +
 	"\aquality\x18\b \x01(\x0e2\x14.hartgate.v1.QualityR\aquality\x12\x12\n" +
-	"\x04unit\x18\t \x01(\tR\x04unitB\x06\n" +
+	"\x04unit\x18\t \x01(\tR\x04unit\x12\x1b\n" +
+	"\tdevice_id\x18\n" +
+	" \x01(\tR\bdeviceId\x12%\n" +
+	"\x0esummaries_only\x18\v \x01(\bR\rsummariesOnlyB\x06\n" +
 	"\x04_minB\x06\n" +
 	"\x04_maxB\a\n" +
 	"\x05_meanB\a\n" +
-	"\x05_last\"\xed\x01\n" +
+	"\x05_last\"\x94\x02\n" +
 	"\x12GetHistoryResponse\x12-\n" +
 	"\asamples\x18\x01 \x03(\v2\x13.hartgate.v1.SampleR\asamples\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1a\n" +
 	"\bvariable\x18\x03 \x01(\tR\bvariable\x12\x18\n" +
 	"\apartial\x18\x04 \x01(\bR\apartial\x12-\n" +
 	"\abuckets\x18\x05 \x03(\v2\x13.hartgate.v1.BucketR\abuckets\x12\x1b\n" +
-	"\tdevice_id\x18\x06 \x01(\tR\bdeviceId\"T\n" +
+	"\tdevice_id\x18\x06 \x01(\tR\bdeviceId\x12%\n" +
+	"\x0esummaries_only\x18\a \x01(\bR\rsummariesOnly\"T\n" +
 	"\x16BatchGetHistoryRequest\x12:\n" +
 	"\brequests\x18\x01 \x03(\v2\x1e.hartgate.v1.GetHistoryRequestR\brequests\"X\n" +
 	"\x17BatchGetHistoryResponse\x12=\n" +
-	"\tresponses\x18\x01 \x03(\v2\x1f.hartgate.v1.GetHistoryResponseR\tresponses\"\xe2\x01\n" +
+	"\tresponses\x18\x01 \x03(\v2\x1f.hartgate.v1.GetHistoryResponseR\tresponses\"\x8f\x02\n" +
 	"\x14ExportHistoryRequest\x12\x16\n" +
 	"\x06device\x18\x01 \x03(\tR\x06device\x12\x1a\n" +
 	"\bvariable\x18\x02 \x03(\tR\bvariable\x12\x12\n" +
@@ -910,10 +979,12 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\n" +
 	"start_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x125\n" +
 	"\bend_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12\x10\n" +
-	"\x03bom\x18\x06 \x01(\bR\x03bom\"C\n" +
+	"\x03bom\x18\x06 \x01(\bR\x03bom\x12+\n" +
+	"\x11with_predecessors\x18\a \x01(\bR\x10withPredecessors\"j\n" +
 	"\x15ExportHistoryResponse\x12\x10\n" +
 	"\x03csv\x18\x01 \x01(\fR\x03csv\x12\x18\n" +
-	"\apartial\x18\x02 \x01(\bR\apartial\"\xc3\x02\n" +
+	"\apartial\x18\x02 \x01(\bR\apartial\x12%\n" +
+	"\x0esummaries_only\x18\x03 \x01(\bR\rsummariesOnly\"\xc3\x02\n" +
 	"\x11ListEventsRequest\x12\x1b\n" +
 	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x12\x12\n" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12,\n" +

@@ -185,6 +185,8 @@ type Loop struct {
 	ReadOnly bool `protobuf:"varint,19,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
 	// What the gateway has learnt of its port. Absent while the port is not open.
 	PortBehaviour *PortBehaviour `protobuf:"bytes,20,opt,name=port_behaviour,json=portBehaviour,proto3" json:"port_behaviour,omitempty"`
+	// The latest scan that a caller has asked for. Absent if there has been none since the loop started.
+	Scan          *Scan `protobuf:"bytes,21,opt,name=scan,proto3" json:"scan,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -359,6 +361,177 @@ func (x *Loop) GetPortBehaviour() *PortBehaviour {
 	return nil
 }
 
+func (x *Loop) GetScan() *Scan {
+	if x != nil {
+		return x.Scan
+	}
+	return nil
+}
+
+// A search for devices that callers have asked for.
+type Scan struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The poll addresses that it covers, as in "0-15,40".
+	Addresses string `protobuf:"bytes,1,opt,name=addresses,proto3" json:"addresses,omitempty"`
+	// How many of them have been asked. It falls when a further request names some of those again.
+	Done uint32 `protobuf:"varint,2,opt,name=done,proto3" json:"done,omitempty"`
+	// How many there are.
+	Total uint32 `protobuf:"varint,3,opt,name=total,proto3" json:"total,omitempty"`
+	// The devices that have answered, in that order.
+	Found []*FoundDevice `protobuf:"bytes,4,rep,name=found,proto3" json:"found,omitempty"`
+	// When it began.
+	StartTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	// When it ended. Absent while it is running.
+	EndTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
+	// Why it has ended early. Empty if it has not.
+	Error         string `protobuf:"bytes,7,opt,name=error,proto3" json:"error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Scan) Reset() {
+	*x = Scan{}
+	mi := &file_hartgate_v1_loop_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Scan) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Scan) ProtoMessage() {}
+
+func (x *Scan) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_loop_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Scan.ProtoReflect.Descriptor instead.
+func (*Scan) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Scan) GetAddresses() string {
+	if x != nil {
+		return x.Addresses
+	}
+	return ""
+}
+
+func (x *Scan) GetDone() uint32 {
+	if x != nil {
+		return x.Done
+	}
+	return 0
+}
+
+func (x *Scan) GetTotal() uint32 {
+	if x != nil {
+		return x.Total
+	}
+	return 0
+}
+
+func (x *Scan) GetFound() []*FoundDevice {
+	if x != nil {
+		return x.Found
+	}
+	return nil
+}
+
+func (x *Scan) GetStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartTime
+	}
+	return nil
+}
+
+func (x *Scan) GetEndTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.EndTime
+	}
+	return nil
+}
+
+func (x *Scan) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
+// A device that has answered during a scan.
+type FoundDevice struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its ID.
+	DeviceId string `protobuf:"bytes,1,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
+	// Its poll address. Absent behind an I/O system.
+	PollAddress *uint32 `protobuf:"varint,2,opt,name=poll_address,json=pollAddress,proto3,oneof" json:"poll_address,omitempty"`
+	// Whether it was unknown or offline until then.
+	NewlyFound    bool `protobuf:"varint,3,opt,name=newly_found,json=newlyFound,proto3" json:"newly_found,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FoundDevice) Reset() {
+	*x = FoundDevice{}
+	mi := &file_hartgate_v1_loop_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FoundDevice) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FoundDevice) ProtoMessage() {}
+
+func (x *FoundDevice) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_loop_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FoundDevice.ProtoReflect.Descriptor instead.
+func (*FoundDevice) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *FoundDevice) GetDeviceId() string {
+	if x != nil {
+		return x.DeviceId
+	}
+	return ""
+}
+
+func (x *FoundDevice) GetPollAddress() uint32 {
+	if x != nil && x.PollAddress != nil {
+		return *x.PollAddress
+	}
+	return 0
+}
+
+func (x *FoundDevice) GetNewlyFound() bool {
+	if x != nil {
+		return x.NewlyFound
+	}
+	return false
+}
+
 // What the gateway has learnt of a port, and times replies and turns by.
 type PortBehaviour struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -380,7 +553,7 @@ type PortBehaviour struct {
 
 func (x *PortBehaviour) Reset() {
 	*x = PortBehaviour{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[1]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -392,7 +565,7 @@ func (x *PortBehaviour) String() string {
 func (*PortBehaviour) ProtoMessage() {}
 
 func (x *PortBehaviour) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[1]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -405,7 +578,7 @@ func (x *PortBehaviour) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PortBehaviour.ProtoReflect.Descriptor instead.
 func (*PortBehaviour) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{1}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *PortBehaviour) GetSummary() string {
@@ -466,7 +639,7 @@ type LoopFault struct {
 
 func (x *LoopFault) Reset() {
 	*x = LoopFault{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[2]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -478,7 +651,7 @@ func (x *LoopFault) String() string {
 func (*LoopFault) ProtoMessage() {}
 
 func (x *LoopFault) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[2]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -491,7 +664,7 @@ func (x *LoopFault) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LoopFault.ProtoReflect.Descriptor instead.
 func (*LoopFault) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{2}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *LoopFault) GetCode() string {
@@ -528,7 +701,7 @@ type ListLoopsRequest struct {
 
 func (x *ListLoopsRequest) Reset() {
 	*x = ListLoopsRequest{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[3]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -540,7 +713,7 @@ func (x *ListLoopsRequest) String() string {
 func (*ListLoopsRequest) ProtoMessage() {}
 
 func (x *ListLoopsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[3]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -553,7 +726,7 @@ func (x *ListLoopsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLoopsRequest.ProtoReflect.Descriptor instead.
 func (*ListLoopsRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{3}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ListLoopsRequest) GetPageSize() int32 {
@@ -583,7 +756,7 @@ type ListLoopsResponse struct {
 
 func (x *ListLoopsResponse) Reset() {
 	*x = ListLoopsResponse{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[4]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -595,7 +768,7 @@ func (x *ListLoopsResponse) String() string {
 func (*ListLoopsResponse) ProtoMessage() {}
 
 func (x *ListLoopsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[4]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -608,7 +781,7 @@ func (x *ListLoopsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLoopsResponse.ProtoReflect.Descriptor instead.
 func (*ListLoopsResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{4}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ListLoopsResponse) GetLoops() []*Loop {
@@ -636,7 +809,7 @@ type GetLoopRequest struct {
 
 func (x *GetLoopRequest) Reset() {
 	*x = GetLoopRequest{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[5]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -648,7 +821,7 @@ func (x *GetLoopRequest) String() string {
 func (*GetLoopRequest) ProtoMessage() {}
 
 func (x *GetLoopRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[5]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -661,7 +834,7 @@ func (x *GetLoopRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLoopRequest.ProtoReflect.Descriptor instead.
 func (*GetLoopRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{5}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *GetLoopRequest) GetName() string {
@@ -682,7 +855,7 @@ type GetLoopResponse struct {
 
 func (x *GetLoopResponse) Reset() {
 	*x = GetLoopResponse{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[6]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -694,7 +867,7 @@ func (x *GetLoopResponse) String() string {
 func (*GetLoopResponse) ProtoMessage() {}
 
 func (x *GetLoopResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[6]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -707,10 +880,112 @@ func (x *GetLoopResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLoopResponse.ProtoReflect.Descriptor instead.
 func (*GetLoopResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{6}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *GetLoopResponse) GetLoop() *Loop {
+	if x != nil {
+		return x.Loop
+	}
+	return nil
+}
+
+// Says where to search.
+type ScanLoopRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The loop's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Poll addresses from 0 to 63: a number, a text such as "0-15,40", or a list of either. By default the loop's own.
+	// A device that is found at any other is polled from then on, and marked as followed.
+	Addresses     *structpb.Value `protobuf:"bytes,2,opt,name=addresses,proto3" json:"addresses,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ScanLoopRequest) Reset() {
+	*x = ScanLoopRequest{}
+	mi := &file_hartgate_v1_loop_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ScanLoopRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ScanLoopRequest) ProtoMessage() {}
+
+func (x *ScanLoopRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_loop_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ScanLoopRequest.ProtoReflect.Descriptor instead.
+func (*ScanLoopRequest) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ScanLoopRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *ScanLoopRequest) GetAddresses() *structpb.Value {
+	if x != nil {
+		return x.Addresses
+	}
+	return nil
+}
+
+// A scan has begun.
+type ScanLoopResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The loop, with its scan.
+	Loop          *Loop `protobuf:"bytes,1,opt,name=loop,proto3" json:"loop,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ScanLoopResponse) Reset() {
+	*x = ScanLoopResponse{}
+	mi := &file_hartgate_v1_loop_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ScanLoopResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ScanLoopResponse) ProtoMessage() {}
+
+func (x *ScanLoopResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_loop_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ScanLoopResponse.ProtoReflect.Descriptor instead.
+func (*ScanLoopResponse) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *ScanLoopResponse) GetLoop() *Loop {
 	if x != nil {
 		return x.Loop
 	}
@@ -734,7 +1009,7 @@ type Frame struct {
 
 func (x *Frame) Reset() {
 	*x = Frame{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[7]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -746,7 +1021,7 @@ func (x *Frame) String() string {
 func (*Frame) ProtoMessage() {}
 
 func (x *Frame) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[7]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -759,7 +1034,7 @@ func (x *Frame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Frame.ProtoReflect.Descriptor instead.
 func (*Frame) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{7}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Frame) GetTime() *timestamppb.Timestamp {
@@ -801,7 +1076,7 @@ type ListFramesRequest struct {
 
 func (x *ListFramesRequest) Reset() {
 	*x = ListFramesRequest{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[8]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -813,7 +1088,7 @@ func (x *ListFramesRequest) String() string {
 func (*ListFramesRequest) ProtoMessage() {}
 
 func (x *ListFramesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[8]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -826,7 +1101,7 @@ func (x *ListFramesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFramesRequest.ProtoReflect.Descriptor instead.
 func (*ListFramesRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{8}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ListFramesRequest) GetName() string {
@@ -847,7 +1122,7 @@ type ListFramesResponse struct {
 
 func (x *ListFramesResponse) Reset() {
 	*x = ListFramesResponse{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[9]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -859,7 +1134,7 @@ func (x *ListFramesResponse) String() string {
 func (*ListFramesResponse) ProtoMessage() {}
 
 func (x *ListFramesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[9]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -872,7 +1147,7 @@ func (x *ListFramesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFramesResponse.ProtoReflect.Descriptor instead.
 func (*ListFramesResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{9}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ListFramesResponse) GetFrames() []*Frame {
@@ -886,7 +1161,7 @@ var File_hartgate_v1_loop_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\n" +
-	"\x16hartgate/v1/loop.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xe3\x05\n" +
+	"\x16hartgate/v1/loop.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\x8a\x06\n" +
 	"\x04Loop\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04port\x18\x02 \x01(\tR\x04port\x12,\n" +
@@ -912,7 +1187,23 @@ const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"reconnects\x18\x12 \x01(\x04R\n" +
 	"reconnects\x12\x1b\n" +
 	"\tread_only\x18\x13 \x01(\bR\breadOnly\x12A\n" +
-	"\x0eport_behaviour\x18\x14 \x01(\v2\x1a.hartgate.v1.PortBehaviourR\rportBehaviour\"\xf7\x01\n" +
+	"\x0eport_behaviour\x18\x14 \x01(\v2\x1a.hartgate.v1.PortBehaviourR\rportBehaviour\x12%\n" +
+	"\x04scan\x18\x15 \x01(\v2\x11.hartgate.v1.ScanR\x04scan\"\x86\x02\n" +
+	"\x04Scan\x12\x1c\n" +
+	"\taddresses\x18\x01 \x01(\tR\taddresses\x12\x12\n" +
+	"\x04done\x18\x02 \x01(\rR\x04done\x12\x14\n" +
+	"\x05total\x18\x03 \x01(\rR\x05total\x12.\n" +
+	"\x05found\x18\x04 \x03(\v2\x18.hartgate.v1.FoundDeviceR\x05found\x129\n" +
+	"\n" +
+	"start_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x125\n" +
+	"\bend_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12\x14\n" +
+	"\x05error\x18\a \x01(\tR\x05error\"\x84\x01\n" +
+	"\vFoundDevice\x12\x1b\n" +
+	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x12&\n" +
+	"\fpoll_address\x18\x02 \x01(\rH\x00R\vpollAddress\x88\x01\x01\x12\x1f\n" +
+	"\vnewly_found\x18\x03 \x01(\bR\n" +
+	"newlyFoundB\x0f\n" +
+	"\r_poll_address\"\xf7\x01\n" +
 	"\rPortBehaviour\x12\x18\n" +
 	"\asummary\x18\x01 \x01(\tR\asummary\x12\x1a\n" +
 	"\bprotocol\x18\x02 \x01(\tR\bprotocol\x121\n" +
@@ -936,6 +1227,11 @@ const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\x0eGetLoopRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"8\n" +
 	"\x0fGetLoopResponse\x12%\n" +
+	"\x04loop\x18\x01 \x01(\v2\x11.hartgate.v1.LoopR\x04loop\"[\n" +
+	"\x0fScanLoopRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x124\n" +
+	"\taddresses\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\taddresses\"9\n" +
+	"\x10ScanLoopResponse\x12%\n" +
 	"\x04loop\x18\x01 \x01(\v2\x11.hartgate.v1.LoopR\x04loop\"\x94\x01\n" +
 	"\x05Frame\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x16\n" +
@@ -956,12 +1252,13 @@ const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\x14DELIVERY_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fDELIVERY_PROMPT\x10\x01\x12\x14\n" +
 	"\x10DELIVERY_BATCHES\x10\x02\x12\x19\n" +
-	"\x15DELIVERY_WHOLE_FRAMES\x10\x032\xee\x01\n" +
+	"\x15DELIVERY_WHOLE_FRAMES\x10\x032\xb7\x02\n" +
 	"\vLoopService\x12J\n" +
 	"\tListLoops\x12\x1d.hartgate.v1.ListLoopsRequest\x1a\x1e.hartgate.v1.ListLoopsResponse\x12D\n" +
 	"\aGetLoop\x12\x1b.hartgate.v1.GetLoopRequest\x1a\x1c.hartgate.v1.GetLoopResponse\x12M\n" +
 	"\n" +
-	"ListFrames\x12\x1e.hartgate.v1.ListFramesRequest\x1a\x1f.hartgate.v1.ListFramesResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
+	"ListFrames\x12\x1e.hartgate.v1.ListFramesRequest\x1a\x1f.hartgate.v1.ListFramesResponse\x12G\n" +
+	"\bScanLoop\x12\x1c.hartgate.v1.ScanLoopRequest\x1a\x1d.hartgate.v1.ScanLoopResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
 
 var (
 	file_hartgate_v1_loop_proto_rawDescOnce sync.Once
@@ -976,50 +1273,63 @@ func file_hartgate_v1_loop_proto_rawDescGZIP() []byte {
 }
 
 var file_hartgate_v1_loop_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_hartgate_v1_loop_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_hartgate_v1_loop_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_hartgate_v1_loop_proto_goTypes = []any{
 	(LoopState)(0),                // 0: hartgate.v1.LoopState
 	(Delivery)(0),                 // 1: hartgate.v1.Delivery
 	(*Loop)(nil),                  // 2: hartgate.v1.Loop
-	(*PortBehaviour)(nil),         // 3: hartgate.v1.PortBehaviour
-	(*LoopFault)(nil),             // 4: hartgate.v1.LoopFault
-	(*ListLoopsRequest)(nil),      // 5: hartgate.v1.ListLoopsRequest
-	(*ListLoopsResponse)(nil),     // 6: hartgate.v1.ListLoopsResponse
-	(*GetLoopRequest)(nil),        // 7: hartgate.v1.GetLoopRequest
-	(*GetLoopResponse)(nil),       // 8: hartgate.v1.GetLoopResponse
-	(*Frame)(nil),                 // 9: hartgate.v1.Frame
-	(*ListFramesRequest)(nil),     // 10: hartgate.v1.ListFramesRequest
-	(*ListFramesResponse)(nil),    // 11: hartgate.v1.ListFramesResponse
-	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
-	(*Counters)(nil),              // 13: hartgate.v1.Counters
-	(*durationpb.Duration)(nil),   // 14: google.protobuf.Duration
-	(*structpb.Struct)(nil),       // 15: google.protobuf.Struct
+	(*Scan)(nil),                  // 3: hartgate.v1.Scan
+	(*FoundDevice)(nil),           // 4: hartgate.v1.FoundDevice
+	(*PortBehaviour)(nil),         // 5: hartgate.v1.PortBehaviour
+	(*LoopFault)(nil),             // 6: hartgate.v1.LoopFault
+	(*ListLoopsRequest)(nil),      // 7: hartgate.v1.ListLoopsRequest
+	(*ListLoopsResponse)(nil),     // 8: hartgate.v1.ListLoopsResponse
+	(*GetLoopRequest)(nil),        // 9: hartgate.v1.GetLoopRequest
+	(*GetLoopResponse)(nil),       // 10: hartgate.v1.GetLoopResponse
+	(*ScanLoopRequest)(nil),       // 11: hartgate.v1.ScanLoopRequest
+	(*ScanLoopResponse)(nil),      // 12: hartgate.v1.ScanLoopResponse
+	(*Frame)(nil),                 // 13: hartgate.v1.Frame
+	(*ListFramesRequest)(nil),     // 14: hartgate.v1.ListFramesRequest
+	(*ListFramesResponse)(nil),    // 15: hartgate.v1.ListFramesResponse
+	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
+	(*Counters)(nil),              // 17: hartgate.v1.Counters
+	(*durationpb.Duration)(nil),   // 18: google.protobuf.Duration
+	(*structpb.Value)(nil),        // 19: google.protobuf.Value
+	(*structpb.Struct)(nil),       // 20: google.protobuf.Struct
 }
 var file_hartgate_v1_loop_proto_depIdxs = []int32{
 	0,  // 0: hartgate.v1.Loop.state:type_name -> hartgate.v1.LoopState
-	4,  // 1: hartgate.v1.Loop.faults:type_name -> hartgate.v1.LoopFault
-	12, // 2: hartgate.v1.Loop.last_error_time:type_name -> google.protobuf.Timestamp
-	13, // 3: hartgate.v1.Loop.counters:type_name -> hartgate.v1.Counters
-	14, // 4: hartgate.v1.Loop.cycle_time:type_name -> google.protobuf.Duration
-	3,  // 5: hartgate.v1.Loop.port_behaviour:type_name -> hartgate.v1.PortBehaviour
-	1,  // 6: hartgate.v1.PortBehaviour.delivery:type_name -> hartgate.v1.Delivery
-	14, // 7: hartgate.v1.PortBehaviour.lateness:type_name -> google.protobuf.Duration
-	2,  // 8: hartgate.v1.ListLoopsResponse.loops:type_name -> hartgate.v1.Loop
-	2,  // 9: hartgate.v1.GetLoopResponse.loop:type_name -> hartgate.v1.Loop
-	12, // 10: hartgate.v1.Frame.time:type_name -> google.protobuf.Timestamp
-	15, // 11: hartgate.v1.Frame.decoded:type_name -> google.protobuf.Struct
-	9,  // 12: hartgate.v1.ListFramesResponse.frames:type_name -> hartgate.v1.Frame
-	5,  // 13: hartgate.v1.LoopService.ListLoops:input_type -> hartgate.v1.ListLoopsRequest
-	7,  // 14: hartgate.v1.LoopService.GetLoop:input_type -> hartgate.v1.GetLoopRequest
-	10, // 15: hartgate.v1.LoopService.ListFrames:input_type -> hartgate.v1.ListFramesRequest
-	6,  // 16: hartgate.v1.LoopService.ListLoops:output_type -> hartgate.v1.ListLoopsResponse
-	8,  // 17: hartgate.v1.LoopService.GetLoop:output_type -> hartgate.v1.GetLoopResponse
-	11, // 18: hartgate.v1.LoopService.ListFrames:output_type -> hartgate.v1.ListFramesResponse
-	16, // [16:19] is the sub-list for method output_type
-	13, // [13:16] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	6,  // 1: hartgate.v1.Loop.faults:type_name -> hartgate.v1.LoopFault
+	16, // 2: hartgate.v1.Loop.last_error_time:type_name -> google.protobuf.Timestamp
+	17, // 3: hartgate.v1.Loop.counters:type_name -> hartgate.v1.Counters
+	18, // 4: hartgate.v1.Loop.cycle_time:type_name -> google.protobuf.Duration
+	5,  // 5: hartgate.v1.Loop.port_behaviour:type_name -> hartgate.v1.PortBehaviour
+	3,  // 6: hartgate.v1.Loop.scan:type_name -> hartgate.v1.Scan
+	4,  // 7: hartgate.v1.Scan.found:type_name -> hartgate.v1.FoundDevice
+	16, // 8: hartgate.v1.Scan.start_time:type_name -> google.protobuf.Timestamp
+	16, // 9: hartgate.v1.Scan.end_time:type_name -> google.protobuf.Timestamp
+	1,  // 10: hartgate.v1.PortBehaviour.delivery:type_name -> hartgate.v1.Delivery
+	18, // 11: hartgate.v1.PortBehaviour.lateness:type_name -> google.protobuf.Duration
+	2,  // 12: hartgate.v1.ListLoopsResponse.loops:type_name -> hartgate.v1.Loop
+	2,  // 13: hartgate.v1.GetLoopResponse.loop:type_name -> hartgate.v1.Loop
+	19, // 14: hartgate.v1.ScanLoopRequest.addresses:type_name -> google.protobuf.Value
+	2,  // 15: hartgate.v1.ScanLoopResponse.loop:type_name -> hartgate.v1.Loop
+	16, // 16: hartgate.v1.Frame.time:type_name -> google.protobuf.Timestamp
+	20, // 17: hartgate.v1.Frame.decoded:type_name -> google.protobuf.Struct
+	13, // 18: hartgate.v1.ListFramesResponse.frames:type_name -> hartgate.v1.Frame
+	7,  // 19: hartgate.v1.LoopService.ListLoops:input_type -> hartgate.v1.ListLoopsRequest
+	9,  // 20: hartgate.v1.LoopService.GetLoop:input_type -> hartgate.v1.GetLoopRequest
+	14, // 21: hartgate.v1.LoopService.ListFrames:input_type -> hartgate.v1.ListFramesRequest
+	11, // 22: hartgate.v1.LoopService.ScanLoop:input_type -> hartgate.v1.ScanLoopRequest
+	8,  // 23: hartgate.v1.LoopService.ListLoops:output_type -> hartgate.v1.ListLoopsResponse
+	10, // 24: hartgate.v1.LoopService.GetLoop:output_type -> hartgate.v1.GetLoopResponse
+	15, // 25: hartgate.v1.LoopService.ListFrames:output_type -> hartgate.v1.ListFramesResponse
+	12, // 26: hartgate.v1.LoopService.ScanLoop:output_type -> hartgate.v1.ScanLoopResponse
+	23, // [23:27] is the sub-list for method output_type
+	19, // [19:23] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_loop_proto_init() }
@@ -1029,13 +1339,14 @@ func file_hartgate_v1_loop_proto_init() {
 	}
 	file_hartgate_v1_types_proto_init()
 	file_hartgate_v1_loop_proto_msgTypes[2].OneofWrappers = []any{}
+	file_hartgate_v1_loop_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_loop_proto_rawDesc), len(file_hartgate_v1_loop_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   10,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -22,6 +22,7 @@ const (
 	LoopService_ListLoops_FullMethodName  = "/hartgate.v1.LoopService/ListLoops"
 	LoopService_GetLoop_FullMethodName    = "/hartgate.v1.LoopService/GetLoop"
 	LoopService_ListFrames_FullMethodName = "/hartgate.v1.LoopService/ListFrames"
+	LoopService_ScanLoop_FullMethodName   = "/hartgate.v1.LoopService/ScanLoop"
 )
 
 // LoopServiceClient is the client API for LoopService service.
@@ -36,6 +37,9 @@ type LoopServiceClient interface {
 	GetLoop(ctx context.Context, in *GetLoopRequest, opts ...grpc.CallOption) (*GetLoopResponse, error)
 	// Returns the last 100 frames on a loop, decoded.
 	ListFrames(ctx context.Context, in *ListFramesRequest, opts ...grpc.CallOption) (*ListFramesResponse, error)
+	// Searches for devices now. It returns as soon as the scan has begun, and the loop's scan shows the progress.
+	// It changes no device, and so is allowed on a read-only loop.
+	ScanLoop(ctx context.Context, in *ScanLoopRequest, opts ...grpc.CallOption) (*ScanLoopResponse, error)
 }
 
 type loopServiceClient struct {
@@ -76,6 +80,16 @@ func (c *loopServiceClient) ListFrames(ctx context.Context, in *ListFramesReques
 	return out, nil
 }
 
+func (c *loopServiceClient) ScanLoop(ctx context.Context, in *ScanLoopRequest, opts ...grpc.CallOption) (*ScanLoopResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ScanLoopResponse)
+	err := c.cc.Invoke(ctx, LoopService_ScanLoop_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // LoopServiceServer is the server API for LoopService service.
 // All implementations must embed UnimplementedLoopServiceServer
 // for forward compatibility.
@@ -88,6 +102,9 @@ type LoopServiceServer interface {
 	GetLoop(context.Context, *GetLoopRequest) (*GetLoopResponse, error)
 	// Returns the last 100 frames on a loop, decoded.
 	ListFrames(context.Context, *ListFramesRequest) (*ListFramesResponse, error)
+	// Searches for devices now. It returns as soon as the scan has begun, and the loop's scan shows the progress.
+	// It changes no device, and so is allowed on a read-only loop.
+	ScanLoop(context.Context, *ScanLoopRequest) (*ScanLoopResponse, error)
 	mustEmbedUnimplementedLoopServiceServer()
 }
 
@@ -106,6 +123,9 @@ func (UnimplementedLoopServiceServer) GetLoop(context.Context, *GetLoopRequest) 
 }
 func (UnimplementedLoopServiceServer) ListFrames(context.Context, *ListFramesRequest) (*ListFramesResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListFrames not implemented")
+}
+func (UnimplementedLoopServiceServer) ScanLoop(context.Context, *ScanLoopRequest) (*ScanLoopResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ScanLoop not implemented")
 }
 func (UnimplementedLoopServiceServer) mustEmbedUnimplementedLoopServiceServer() {}
 func (UnimplementedLoopServiceServer) testEmbeddedByValue()                     {}
@@ -182,6 +202,24 @@ func _LoopService_ListFrames_Handler(srv interface{}, ctx context.Context, dec f
 	return interceptor(ctx, in, info, handler)
 }
 
+func _LoopService_ScanLoop_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ScanLoopRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LoopServiceServer).ScanLoop(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: LoopService_ScanLoop_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LoopServiceServer).ScanLoop(ctx, req.(*ScanLoopRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // LoopService_ServiceDesc is the grpc.ServiceDesc for LoopService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -200,6 +238,10 @@ var LoopService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ListFrames",
 			Handler:    _LoopService_ListFrames_Handler,
+		},
+		{
+			MethodName: "ScanLoop",
+			Handler:    _LoopService_ScanLoop_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -38,7 +38,7 @@ const (
 	EventKind_EVENT_KIND_DEVICE_OFFLINE EventKind = 4
 	// A device answers again.
 	EventKind_EVENT_KIND_DEVICE_ONLINE EventKind = 5
-	// A device is gone, and another is at its address.
+	// A device is gone, and another is at its address or has it for its predecessor.
 	EventKind_EVENT_KIND_DEVICE_REPLACED EventKind = 6
 	// A device is at another address or on another loop.
 	EventKind_EVENT_KIND_DEVICE_MOVED EventKind = 7
@@ -56,6 +56,10 @@ const (
 	EventKind_EVENT_KIND_LOOP_FAULT_CLEARED EventKind = 13
 	// Records have been lost. The text says how many, from when, and why.
 	EventKind_EVENT_KIND_HISTORY_GAP EventKind = 14
+	// A new device has a next step. The code is "restore", "set_predecessor" or "join_loop".
+	EventKind_EVENT_KIND_NEXT_STEP EventKind = 15
+	// A device has been given a predecessor, or has lost it.
+	EventKind_EVENT_KIND_PREDECESSOR_SET EventKind = 16
 )
 
 // Enum value maps for EventKind.
@@ -76,6 +80,8 @@ var (
 		12: "EVENT_KIND_LOOP_FAULT_RAISED",
 		13: "EVENT_KIND_LOOP_FAULT_CLEARED",
 		14: "EVENT_KIND_HISTORY_GAP",
+		15: "EVENT_KIND_NEXT_STEP",
+		16: "EVENT_KIND_PREDECESSOR_SET",
 	}
 	EventKind_value = map[string]int32{
 		"EVENT_KIND_UNSPECIFIED":           0,
@@ -93,6 +99,8 @@ var (
 		"EVENT_KIND_LOOP_FAULT_RAISED":     12,
 		"EVENT_KIND_LOOP_FAULT_CLEARED":    13,
 		"EVENT_KIND_HISTORY_GAP":           14,
+		"EVENT_KIND_NEXT_STEP":             15,
+		"EVENT_KIND_PREDECESSOR_SET":       16,
 	}
 )
 
@@ -133,6 +141,7 @@ type Record struct {
 	//	*Record_Reading
 	//	*Record_Event
 	//	*Record_Device
+	//	*Record_Backup
 	Entry         isRecord_Entry `protobuf_oneof:"entry"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -202,6 +211,15 @@ func (x *Record) GetDevice() *Device {
 	return nil
 }
 
+func (x *Record) GetBackup() *Backup {
+	if x != nil {
+		if x, ok := x.Entry.(*Record_Backup); ok {
+			return x.Backup
+		}
+	}
+	return nil
+}
+
 type isRecord_Entry interface {
 	isRecord_Entry()
 }
@@ -221,11 +239,18 @@ type Record_Device struct {
 	Device *Device `protobuf:"bytes,3,opt,name=device,proto3,oneof"`
 }
 
+type Record_Backup struct {
+	// A version of a device's configuration.
+	Backup *Backup `protobuf:"bytes,4,opt,name=backup,proto3,oneof"`
+}
+
 func (*Record_Reading) isRecord_Entry() {}
 
 func (*Record_Event) isRecord_Entry() {}
 
 func (*Record_Device) isRecord_Entry() {}
+
+func (*Record_Backup) isRecord_Entry() {}
 
 // The values that one reply of a device brought.
 type Reading struct {
@@ -320,7 +345,7 @@ type Event struct {
 	Loop string `protobuf:"bytes,3,opt,name=loop,proto3" json:"loop,omitempty"`
 	// The device's ID, or empty for an event of a loop or the gateway.
 	DeviceId string `protobuf:"bytes,4,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
-	// The code of the diagnostic or fault, if it is about one.
+	// The code of the diagnostic, fault or next step, if it is about one.
 	Code string `protobuf:"bytes,5,opt,name=code,proto3" json:"code,omitempty"`
 	// What happened, in words.
 	Text string `protobuf:"bytes,6,opt,name=text,proto3" json:"text,omitempty"`
@@ -422,11 +447,12 @@ var File_hartgate_v1_record_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_record_proto_rawDesc = "" +
 	"\n" +
-	"\x18hartgate/v1/record.proto\x12\vhartgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18hartgate/v1/device.proto\x1a\x17hartgate/v1/types.proto\"\x9e\x01\n" +
+	"\x18hartgate/v1/record.proto\x12\vhartgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19hartgate/v1/control.proto\x1a\x18hartgate/v1/device.proto\x1a\x17hartgate/v1/types.proto\"\xcd\x01\n" +
 	"\x06Record\x120\n" +
 	"\areading\x18\x01 \x01(\v2\x14.hartgate.v1.ReadingH\x00R\areading\x12*\n" +
 	"\x05event\x18\x02 \x01(\v2\x12.hartgate.v1.EventH\x00R\x05event\x12-\n" +
-	"\x06device\x18\x03 \x01(\v2\x13.hartgate.v1.DeviceH\x00R\x06deviceB\a\n" +
+	"\x06device\x18\x03 \x01(\v2\x13.hartgate.v1.DeviceH\x00R\x06device\x12-\n" +
+	"\x06backup\x18\x04 \x01(\v2\x13.hartgate.v1.BackupH\x00R\x06backupB\a\n" +
 	"\x05entry\"\xb1\x01\n" +
 	"\aReading\x12\x1b\n" +
 	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x12\x12\n" +
@@ -442,7 +468,7 @@ const file_hartgate_v1_record_proto_rawDesc = "" +
 	"\x04code\x18\x05 \x01(\tR\x04code\x12\x12\n" +
 	"\x04text\x18\x06 \x01(\tR\x04text\x12/\n" +
 	"\bcategory\x18\a \x01(\x0e2\x13.hartgate.v1.HealthR\bcategory\x12\x18\n" +
-	"\agateway\x18\b \x01(\tR\agateway*\xeb\x03\n" +
+	"\agateway\x18\b \x01(\tR\agateway*\xa5\x04\n" +
 	"\tEventKind\x12\x1a\n" +
 	"\x16EVENT_KIND_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aEVENT_KIND_GATEWAY_STARTED\x10\x01\x12\x1e\n" +
@@ -459,7 +485,9 @@ const file_hartgate_v1_record_proto_rawDesc = "" +
 	"\x1dEVENT_KIND_DIAGNOSTIC_CLEARED\x10\v\x12 \n" +
 	"\x1cEVENT_KIND_LOOP_FAULT_RAISED\x10\f\x12!\n" +
 	"\x1dEVENT_KIND_LOOP_FAULT_CLEARED\x10\r\x12\x1a\n" +
-	"\x16EVENT_KIND_HISTORY_GAP\x10\x0eB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
+	"\x16EVENT_KIND_HISTORY_GAP\x10\x0e\x12\x18\n" +
+	"\x14EVENT_KIND_NEXT_STEP\x10\x0f\x12\x1e\n" +
+	"\x1aEVENT_KIND_PREDECESSOR_SET\x10\x10B9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
 
 var (
 	file_hartgate_v1_record_proto_rawDescOnce sync.Once
@@ -481,24 +509,26 @@ var file_hartgate_v1_record_proto_goTypes = []any{
 	(*Reading)(nil),               // 2: hartgate.v1.Reading
 	(*Event)(nil),                 // 3: hartgate.v1.Event
 	(*Device)(nil),                // 4: hartgate.v1.Device
-	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
-	(*Variable)(nil),              // 6: hartgate.v1.Variable
-	(Health)(0),                   // 7: hartgate.v1.Health
+	(*Backup)(nil),                // 5: hartgate.v1.Backup
+	(*timestamppb.Timestamp)(nil), // 6: google.protobuf.Timestamp
+	(*Variable)(nil),              // 7: hartgate.v1.Variable
+	(Health)(0),                   // 8: hartgate.v1.Health
 }
 var file_hartgate_v1_record_proto_depIdxs = []int32{
 	2, // 0: hartgate.v1.Record.reading:type_name -> hartgate.v1.Reading
 	3, // 1: hartgate.v1.Record.event:type_name -> hartgate.v1.Event
 	4, // 2: hartgate.v1.Record.device:type_name -> hartgate.v1.Device
-	5, // 3: hartgate.v1.Reading.time:type_name -> google.protobuf.Timestamp
-	6, // 4: hartgate.v1.Reading.variables:type_name -> hartgate.v1.Variable
-	5, // 5: hartgate.v1.Event.time:type_name -> google.protobuf.Timestamp
-	0, // 6: hartgate.v1.Event.kind:type_name -> hartgate.v1.EventKind
-	7, // 7: hartgate.v1.Event.category:type_name -> hartgate.v1.Health
-	8, // [8:8] is the sub-list for method output_type
-	8, // [8:8] is the sub-list for method input_type
-	8, // [8:8] is the sub-list for extension type_name
-	8, // [8:8] is the sub-list for extension extendee
-	0, // [0:8] is the sub-list for field type_name
+	5, // 3: hartgate.v1.Record.backup:type_name -> hartgate.v1.Backup
+	6, // 4: hartgate.v1.Reading.time:type_name -> google.protobuf.Timestamp
+	7, // 5: hartgate.v1.Reading.variables:type_name -> hartgate.v1.Variable
+	6, // 6: hartgate.v1.Event.time:type_name -> google.protobuf.Timestamp
+	0, // 7: hartgate.v1.Event.kind:type_name -> hartgate.v1.EventKind
+	8, // 8: hartgate.v1.Event.category:type_name -> hartgate.v1.Health
+	9, // [9:9] is the sub-list for method output_type
+	9, // [9:9] is the sub-list for method input_type
+	9, // [9:9] is the sub-list for extension type_name
+	9, // [9:9] is the sub-list for extension extendee
+	0, // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_record_proto_init() }
@@ -506,12 +536,14 @@ func file_hartgate_v1_record_proto_init() {
 	if File_hartgate_v1_record_proto != nil {
 		return
 	}
+	file_hartgate_v1_control_proto_init()
 	file_hartgate_v1_device_proto_init()
 	file_hartgate_v1_types_proto_init()
 	file_hartgate_v1_record_proto_msgTypes[0].OneofWrappers = []any{
 		(*Record_Reading)(nil),
 		(*Record_Event)(nil),
 		(*Record_Device)(nil),
+		(*Record_Backup)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
