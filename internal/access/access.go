@@ -51,6 +51,8 @@ type Policy struct {
 	// AnonymousRead, if nil, allows reading without a token only on a loopback listener.
 	AnonymousRead *bool
 	ReadOnlyLoops []string
+	// ReservesCritical has the parameters that profiles mark as critical take the admin role.
+	ReservesCritical bool
 }
 
 // Origin is what is known of a call before it is let in.
@@ -66,12 +68,14 @@ type Origin struct {
 type Caller struct {
 	Grant
 	Source string
-	token  Hash
+	// CriticalIsReserved repeats the policy's ReservesCritical as it was when the caller came in.
+	CriticalIsReserved bool
+	token              Hash
 }
 
 // Identify finds out who is calling. A wrong token is refused even where none is needed.
 func (p *Policy) Identify(o Origin) (Caller, error) {
-	caller := Caller{Source: o.Address}
+	caller := Caller{Source: o.Address, CriticalIsReserved: p.ReservesCritical}
 	if o.Certificate != "" {
 		caller.Source += " (" + o.Certificate + ")"
 	}

@@ -112,6 +112,9 @@ func (in *Instrument) Chore(now time.Time) (hart.Request, bool) {
 	if block := in.unreadCategories(); block != nil {
 		return block.Request(), true
 	}
+	if block := in.modes.unread(in.profile); block != nil && !in.IsDeaf() {
+		return block.Request(), true
+	}
 	return hart.Request{}, false
 }
 

@@ -32,6 +32,9 @@ type Description struct {
 	// Layouts counts how often the variables have been forgotten, because the revision, profile or mapping has changed.
 	Layouts uint64
 
+	// modes holds the values that decide whether other parameters are settings.
+	modes map[*profile.Parameter]profile.Value
+
 	// Changes and Restarts count the configuration changes and cold starts noticed so far.
 	Changes, Restarts uint64
 }
@@ -51,6 +54,8 @@ func (in *Instrument) Describe(atAddressZero bool) Description {
 		Additional:  in.additional, // replaced, never changed in place
 		Diagnostics: in.diagnostics(atAddressZero),
 		Diagnosed:   !in.chores.isWanted(hart.ReadAdditionalStatus) && in.unreadCategories() == nil,
+
+		modes: in.modes.values, // replaced, never changed in place
 
 		Layouts:  in.layouts,
 		Changes:  in.changes,

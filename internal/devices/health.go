@@ -65,12 +65,32 @@ func (in *Instrument) diagnostics(atAddressZero bool) []Diagnostic {
 	// These bits are about the conversation, and say nothing of the device's health.
 	status := in.status &^ (hart.MoreStatus | hart.ColdStart | hart.ConfigChanged)
 	// In multidrop the current is always fixed.
-	if in.loopConfig != nil && !in.loopConfig.CurrentOn || in.loopConfig == nil && (!atAddressZero || in.AddressPending()) {
+	isMultidrop := in.loopConfig != nil && !in.loopConfig.CurrentOn || in.loopConfig == nil && (!atAddressZero || in.AddressPending())
+	if isMultidrop {
 		status &^= hart.LoopCurrentFixed
 	}
-	found := weigh(hart.DeviceFlags.Set(byte(status)))
-	found = append(found, weigh(hart.ExtendedFlags.Set(byte(in.extended)))...)
-	return slices.Concat(found, in.additionalDiagnostics(), in.findings())
+	found := in.weigh(hart.DeviceFlags.Set(byte(status&^hart.Malfunction)), in.modelsCeiling())
+	found = append(found, in.weigh(hart.DeviceFlags.Set(byte(status&hart.Malfunction)), Failure)...)
+	found = append(found, in.weigh(hart.ExtendedFlags.Set(byte(in.extended)), Failure)...)
+	return slices.Concat(found, in.additionalDiagnostics(isMultidrop), in.findings())
+}
+
+// ownCategory is the NE 107 category that a HART 7 device gives itself. Where it gives none, it is Failure, which limits nothing.
+func (in *Instrument) ownCategory() Health {
+	const verdicts = hart.MaintenanceRequired | hart.OutOfSpecification | hart.FunctionCheck | hart.Failure
+	if in.identity.Revision < 7 || in.extended&verdicts == 0 {
+		return Failure
+	}
+	return Worst(in.weigh(hart.ExtendedFlags.Set(byte(in.extended&verdicts)), Failure))
+}
+
+// modelsCeiling is the most that the device status and the profile's diagnostics may weigh. Devices from
+// before NE 107 have the maintenance bit too, so only a profile can say that the flags are a verdict on those.
+func (in *Instrument) modelsCeiling() Health {
+	if in.profile.GivesCategory {
+		return in.ownCategory()
+	}
+	return Failure
 }
 
 var profileCategories = map[profile.Category]Health{'M': MaintenanceRequired, 'S': OutOfSpecification, 'C': FunctionCheck, 'F': Failure}
@@ -104,7 +124,7 @@ func (in *Instrument) noteCategories(request hart.Request, reply []byte) bool {
 	return true
 }
 
-func (in *Instrument) additionalDiagnostics() []Diagnostic {
+func (in *Instrument) additionalDiagnostics(isMultidrop bool) []Diagnostic {
 	var found []Diagnostic
 	for index, bits := range in.additional {
 		flags := hart.AdditionalFlags(in.identity.Revision, index)
@@ -116,14 +136,17 @@ func (in *Instrument) additionalDiagnostics() []Diagnostic {
 			if d.CategoryFrom != nil {
 				d.Category = d.ConfiguredCategory(in.categories[d.CategoryFrom.Block])
 			}
-			found = append(found, Diagnostic{Code: d.Code, Text: d.Text, Category: profileCategories[d.Category]})
+			if d.WithCurrent != 0 && !isMultidrop {
+				d.Category = d.WithCurrent
+			}
+			found = append(found, Diagnostic{Code: d.Code, Text: d.Text, Category: min(profileCategories[d.Category], in.modelsCeiling())})
 		}
 		bits &^= known
 		for bit := range 8 {
 			switch {
 			case bits>>bit&1 == 0:
 			case flags != nil && flags[bit].Code != "":
-				found = append(found, weigh(flags[bit:bit+1])...)
+				found = append(found, in.weigh(flags[bit:bit+1], in.ownCategory())...)
 			default:
 				found = append(found, Diagnostic{
 					Code: fmt.Sprintf("status_byte_%d_bit_%d", index, bit),
@@ -138,13 +161,19 @@ func (in *Instrument) additionalDiagnostics() []Diagnostic {
 // hasAdditionalAlarm reports whether something that only command 48 can withdraw weighs on the
 // device's health. Another host may have acknowledged it, which clears "more status".
 func (in *Instrument) hasAdditionalAlarm() bool {
-	return Worst(in.additionalDiagnostics()) != OK || in.extended != 0 && !in.way(in.points[0]).hasStatus()
+	isMultidrop := in.loopConfig == nil || !in.loopConfig.CurrentOn
+	return Worst(in.additionalDiagnostics(isMultidrop)) != OK || in.extended != 0 && !in.way(in.points[0]).hasStatus()
 }
 
-func weigh(flags []hart.Flag) []Diagnostic {
+// weigh gives standard status bits their categories, up to a ceiling.
+func (in *Instrument) weigh(flags []hart.Flag, ceiling Health) []Diagnostic {
 	var found []Diagnostic
 	for _, f := range flags {
-		found = append(found, Diagnostic{Code: f.Code, Text: f.Text, Category: flagCategories[f.Code]})
+		category := min(flagCategories[f.Code], ceiling)
+		if slices.Contains(in.profile.EchoedFlags, f.Code) {
+			category = OK
+		}
+		found = append(found, Diagnostic{Code: f.Code, Text: f.Text, Category: category})
 	}
 	return found
 }

@@ -22,6 +22,7 @@ type Instrument struct {
 	additional []byte // the last reply to command 48
 	// categories holds the blocks that say how the device's user has weighed its diagnostics. Nil is a refusal.
 	categories map[*profile.Block][]byte
+	modes      modes
 
 	layout
 	layouts uint64     // how often one has been replaced after it had brought values
@@ -96,6 +97,7 @@ func (in *Instrument) Absorb(request hart.Request, reply hart.Reply, now time.Ti
 		return nil
 	}
 	var read []Variable
+	in.modes.note(in.profile, request, reply.Data)
 	asked := in.askedBy(request)
 	switch {
 	case len(asked) > 0 && in.Ready():
@@ -122,6 +124,7 @@ func (in *Instrument) Unanswered(request hart.Request, now time.Time) []Variable
 		read = append(read, in.fail(a, unanswered, true, now)...)
 	}
 	in.noteCategories(request, nil)
+	in.modes.note(in.profile, request, nil)
 	in.choreFailed(request.Command, false, now)
 	return in.conclude(read)
 }
@@ -184,6 +187,7 @@ func (in *Instrument) rereadSettings() {
 		in.useLayout(nil)
 	}
 	in.categories = map[*profile.Block][]byte{}
+	in.modes.doubt()
 	in.classes, in.advice, in.held, in.shape = nil, nil, nil, newRequestShape(in.identity.Revision)
 	in.changeIsCounted = true
 	in.buildPoints()

@@ -8,8 +8,11 @@ import (
 // PollAddress is a device's short address on its loop.
 type PollAddress uint8
 
-// MaxPollAddress is the highest poll address. HART 5 devices stop at 15.
+// MaxPollAddress is the highest poll address.
 const MaxPollAddress PollAddress = 63
+
+// MaxHART5Address is the highest poll address that a HART 5 device takes.
+const MaxHART5Address PollAddress = 15
 
 // DeviceID identifies a device for life: its expanded device type, then its
 // three-byte serial number.

@@ -49,8 +49,10 @@ type Quirks struct {
 	MaxSlots       int // of command 9; more get warning 30
 	Refuses        map[hart.Command]hart.ResponseCode
 	Ignores        []hart.Command
+	ShortBlocks    map[hart.Command]int // the lengths of blocks that end early, as in an older firmware
 	WriteProtected bool
 	Busy           bool
+	BadChecksum    bool
 	Delay          time.Duration       // answers by delayed response, after this long
 	Late           time.Duration       // its replies reach the master this much too late
 	Bursts         hart.Command        // the command that it bursts, if not zero

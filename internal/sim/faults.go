@@ -65,6 +65,12 @@ var FaultKinds = []FaultKind{
 		restore, remove := set(&d.Quirks.Silent, true), l.addTwin(d)
 		return func() { remove(); restore() }
 	}},
+	{"replace", "dies, and a new one of its model is plugged in at address 0, with the factory's settings", true, func(l *Loop, d *Device) func() {
+		revive := set(&d.Quirks.Silent, true)
+		remove := l.plugIn(d.Spare(l.newSerial()))
+		return func() { remove(); revive() }
+	}},
+	{"newcomer", "is joined by a new one of its model at address 0", true, func(l *Loop, d *Device) func() { return l.plugIn(d.Spare(l.newSerial())) }},
 	{"duplicate", "gets a second device at its address", true, (*Loop).addTwin},
 	{"readdress", "moves to the lowest free address", true, func(l *Loop, d *Device) func() {
 		free := hart.PollAddress(1)
@@ -169,10 +175,16 @@ func (l *Loop) at(address hart.PollAddress) *Device {
 
 // addTwin adds a transmitter with the same address and tag, and a serial number of its own.
 func (l *Loop) addTwin(d *Device) (remove func()) {
-	twin := NewTransmitter(d.Identity.Revision, d.Address, 0x800000|l.random.Uint32N(0x800000))
+	twin := NewTransmitter(d.Identity.Revision, d.Address, l.newSerial())
 	twin.SetTag(d.Tag(), "REPLACEMENT")
-	l.Devices = append(l.Devices, twin)
-	return func() { l.Devices = slices.DeleteFunc(l.Devices, func(other *Device) bool { return other == twin }) }
+	return l.plugIn(twin)
+}
+
+func (l *Loop) newSerial() uint32 { return 0x800000 | l.random.Uint32N(0x800000) }
+
+func (l *Loop) plugIn(d *Device) (remove func()) {
+	l.Devices = append(l.Devices, d)
+	return func() { l.Devices = slices.DeleteFunc(l.Devices, func(other *Device) bool { return other == d }) }
 }
 
 // Fault is a fault with its place and time.

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -45,13 +46,15 @@ type Exchange struct {
 	Reply   hart.Reply
 	// Lost keeps the reply from the master, if OnExchange sets it.
 	Lost bool
+	// Damaged spoils the reply's checksum, if OnExchange sets it.
+	Damaged bool
 }
 
 // Loop is a set of devices on one wire. Once it is being served, change it only inside Do.
 type Loop struct {
 	Devices []*Device
 	Line    Line
-	// OnExchange is called with the loop locked, after the device has acted and before it replies.
+	// OnExchange is called with the loop locked, after the device has acted and before it replies. It may change the reply.
 	OnExchange func(*Exchange)
 
 	mu     sync.Mutex
@@ -71,7 +74,7 @@ func Transmitters(count int, firstSerial uint32) []*Device {
 	for i := range devices {
 		address, revision := hart.PollAddress(i+1), uint8(7)
 		switch {
-		case address%5 == 0 && address <= 15:
+		case address%5 == 0 && address <= hart.MaxHART5Address:
 			revision = 5
 		case address%7 == 0:
 			revision = 6
@@ -113,10 +116,11 @@ type answer struct {
 }
 
 func (a answer) encode() []byte {
-	if a.quirks.ReplyPreambles > 0 {
-		return a.frame.Encode(a.quirks.ReplyPreambles)
+	raw := a.frame.Encode(cmp.Or(a.quirks.ReplyPreambles, hart.MinPreambles))
+	if a.quirks.BadChecksum {
+		raw[len(raw)-1]++
 	}
-	return a.frame.Encode(hart.MinPreambles)
+	return raw
 }
 
 // request shows the master's request to every device, and returns the replies.
@@ -137,12 +141,16 @@ func (l *Loop) request(f hart.Frame, preambles int) (answers []answer) {
 		exchange.Device, exchange.Reply = d, reply.Reply()
 		answers = append(answers, answer{reply, d.Quirks})
 	}
-	if l.OnExchange != nil {
-		l.OnExchange(&exchange)
+	if l.OnExchange == nil {
+		return answers
 	}
-	if exchange.Lost {
+	l.OnExchange(&exchange)
+	if exchange.Lost || answers == nil {
 		return nil
 	}
+	last := &answers[len(answers)-1]
+	last.frame.Data = exchange.Reply.Frame(f.Address, f.Master).Data
+	last.quirks.BadChecksum = last.quirks.BadChecksum || exchange.Damaged
 	return answers
 }
 

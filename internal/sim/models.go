@@ -128,6 +128,14 @@ func setBits(b *byte, mask, value byte) {
 	*b = *b&^mask | value*(mask&-mask)&mask
 }
 
+// stored returns the bytes that the device keeps for a block, and not a copy.
+func (d *Device) stored(block *profile.Block) []byte {
+	if block.Command == hart.ReadAdditionalStatus {
+		return d.Additional
+	}
+	return d.blocks[block.Key()]
+}
+
 // plain returns the block that a command without request data reads.
 func (d *Device) plain(command hart.Command) []byte {
 	return d.blocks[profile.Query{Command: command}.Key()]
@@ -149,7 +157,7 @@ func (d *Device) Tag() string { return hart.DecodeLabel(d.plain(hart.ReadLabel))
 // Get returns a parameter that the device keeps as a block, and for any other name an absent value.
 func (d *Device) Get(name string) (v profile.Value) {
 	if p := d.profile.Parameter(name); p != nil {
-		v, _ = p.Decode(d.blocks[p.Block.Key()], nil)
+		v, _ = p.Decode(d.stored(p.Block), nil)
 	}
 	return v
 }
@@ -160,7 +168,7 @@ func (d *Device) Set(name string, v profile.Value) error {
 	if p == nil {
 		return fmt.Errorf("there is no parameter %q", name)
 	}
-	_, err := p.Encode(d.blocks[p.Block.Key()], v)
+	_, err := p.Encode(d.stored(p.Block), v)
 	return err
 }
 

@@ -55,7 +55,7 @@ func (d *Device) contents(block *profile.Block, now time.Time) []byte {
 		_, data := d.execute(block.Request(), hart.Primary, now)
 		return data
 	}
-	data := slices.Clone(d.blocks[block.Key()])
+	data := slices.Clone(d.stored(block))
 	for _, p := range block.Parameters {
 		switch v := d.named(p.Variable); {
 		case v == nil:
@@ -70,6 +70,9 @@ func (d *Device) contents(block *profile.Block, now time.Time) []byte {
 		if v := d.Variable(hart.VariableCode(block.Data[0])); v != nil {
 			data[variableUnitAt] = byte(v.Unit)
 		}
+	}
+	if size, isShort := d.Quirks.ShortBlocks[block.Command]; isShort {
+		return data[:min(size, len(data))]
 	}
 	return data
 }

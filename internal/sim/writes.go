@@ -98,6 +98,9 @@ func judge(f *profile.Field, data []byte) hart.ResponseCode {
 func (d *Device) store(block *profile.Block, w *profile.Write, next []byte, now time.Time) (hart.ResponseCode, []byte) {
 	old := d.contents(block, now)
 	for _, p := range block.Parameters {
+		if s := p.SettingWhile; s != nil && p.Write == w && d.Get(s.Parameter.Name) != s.Is {
+			return hart.AccessRestricted, nil
+		}
 		end := p.At + p.Size
 		switch {
 		case end > len(old) || bytes.Equal(old[p.At:end], next[p.At:end]):
@@ -117,7 +120,7 @@ func (d *Device) store(block *profile.Block, w *profile.Write, next []byte, now 
 	if !code.HasData() {
 		return code, nil
 	}
-	d.blocks[block.Key()] = next
+	copy(d.stored(block), next)
 	d.Changed()
 	echo, _ := w.Request(next) // patched has checked the length
 	return code, echo.Data

@@ -29,6 +29,7 @@ type builder struct {
 type file struct {
 	node
 	isStandard bool
+	isUser     bool
 }
 
 func build(name string, sources map[string]source, used map[string]bool) *Profile {
@@ -69,17 +70,19 @@ func build(name string, sources map[string]source, used map[string]bool) *Profil
 	b.section("responses", b.readResponses)
 	b.items("variables", b.readVariable)
 	b.items("parameters", b.readGroup)
+	b.items("dependencies", b.readDependency)
 	b.items("diagnostics", b.readDiagnostic)
 	b.items("actions", b.readAction)
 	b.section("logbook", b.readLogbook)
 	b.check()
+	b.addImpliedDependencies()
 	b.section("simulation", b.readSimulation)
 	return b.Profile
 }
 
 var topKeys = []string{
 	"model", "match", "include", "define", "standard", "choices", "units", "responses",
-	"variables", "parameters", "diagnostics", "actions", "logbook", "simulation",
+	"variables", "parameters", "dependencies", "diagnostics", "actions", "logbook", "simulation",
 }
 
 // allow accepts keys that are read elsewhere.
@@ -107,7 +110,7 @@ func (b *builder) include(name string, isStandard bool, sources map[string]sourc
 		}
 	}
 	sum := sources[name].sum
-	b.files, b.sums = append(b.files, file{root, isStandard}), b.sums+string(sum[:])
+	b.files, b.sums = append(b.files, file{root, isStandard, sources[name].isUser}), b.sums+string(sum[:])
 }
 
 func (b *builder) section(key string, read func(file)) {
@@ -122,7 +125,7 @@ func (b *builder) section(key string, read func(file)) {
 func (b *builder) items(key string, read func(file)) {
 	b.section(key, func(list file) {
 		for _, item := range list.Repeated() {
-			read(file{item, list.isStandard})
+			read(file{item, list.isStandard, list.isUser})
 		}
 	})
 }
@@ -161,7 +164,32 @@ func (b *builder) readStandard(f file) {
 				b.omitted[item.Text()] = item
 			}
 		},
+		"gives_category": func(n node) { b.GivesCategory = n.Bool() },
+		"echoed_flags": func(n node) {
+			for _, item := range n.Items() {
+				b.EchoedFlags = append(b.EchoedFlags, yamlfile.Choose(item, standardFlags()))
+			}
+		},
 	})
+}
+
+// standardFlags maps the codes of HART 7's status bits to themselves.
+func standardFlags() map[string]string {
+	const revision = 7
+	sets := []*hart.FlagSet{&hart.DeviceFlags}
+	for index := range hart.MaxStatusBytes {
+		sets = append(sets, hart.AdditionalFlags(revision, index))
+	}
+	codes := map[string]string{}
+	for _, set := range sets {
+		if set == nil {
+			continue
+		}
+		for _, flag := range set.Set(math.MaxUint8) {
+			codes[flag.Code] = flag.Code
+		}
+	}
+	return codes
 }
 
 // omits reports whether the profile drops a standard parameter, group or action.

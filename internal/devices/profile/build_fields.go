@@ -198,18 +198,23 @@ func (b *builder) readParameter(group file, n node) {
 	read, write := inherited.Get("read"), inherited.Get("write")
 	p := new(Parameter)
 	b.readField(&p.Field, allow(yamlfile.Fields{
-		"read":      func(n node) { read = n },
-		"write":     func(n node) { write = n },
-		"volatile":  func(n node) { p.Volatile = n.Bool() },
-		"watch":     func(n node) { p.Watched = n.Bool() },
-		"role":      func(n node) { p.Role = readRole(n) },
-		"hart":      func(n node) { p.Since = readRevision(n) },
-		"unit_from": func(n node) { b.later = append(b.later, func() { p.UnitFrom = b.referTo(n) }) },
-		"affects":   func(n node) { b.readAffects(n, group.isStandard, &p.Effects) },
+		"read":          func(n node) { read = n },
+		"write":         func(n node) { write = n },
+		"volatile":      func(n node) { p.Volatile = n.Bool() },
+		"moves":         func(n node) { p.Moves = n.Bool() },
+		"by_hand":       func(n node) { p.ByHand = n.Bool() },
+		"critical":      func(n node) { p.Critical = n.Bool() },
+		"setting_while": func(n node) { b.later = append(b.later, func() { p.SettingWhile = b.readState(n) }) },
+		"watch":         func(n node) { p.Watched = n.Bool() },
+		"role":          func(n node) { p.Role = readRole(n) },
+		"hart":          func(n node) { p.Since = readRevision(n) },
+		"unit_from":     func(n node) { b.later = append(b.later, func() { p.UnitFrom = b.referTo(n) }) },
+		"affects":       func(n node) { b.readAffects(n, group.isStandard, &p.Effects) },
 		"restore": func(n node) {
 			p.Restore = yamlfile.Choose(n, map[string]Restore{"always": RestoreAlways, "identity": RestoreIdentity, "never": RestoreNever})
 		},
 	}, "key"), inherited.Get("defaults"), n)
+	p.Volatile = p.Volatile || p.Moves
 	if prefix := inherited.Get("group"); prefix.Given() {
 		checkName(prefix.Text(), prefix)
 		p.Name = prefix.Text() + "." + p.Name
@@ -225,7 +230,10 @@ func (b *builder) readParameter(group file, n node) {
 	b.claim("parameter", p.Name, n)
 	b.place(p, query, read, n)
 	if write.Given() && (write.IsMap() || !strings.EqualFold(write.Text(), "none")) {
-		if w := b.readWrite(write); !group.isStandard || b.Knows(w.Command) {
+		w := b.readWrite(write)
+		if group.isStandard && !b.Knows(w.Command) {
+			p.ByHand = true // it is a setting all the same, which this model takes only at the device
+		} else {
 			p.Write = shareWrite(p, w, n)
 		}
 	}
@@ -296,14 +304,7 @@ func (b *builder) referTo(n node) *Parameter {
 // readAffects passes over what the standard profile names and the model has dropped.
 func (b *builder) readAffects(list node, isStandard bool, into *Effects) {
 	b.later = append(b.later, func() {
-		for _, n := range list.Items() {
-			if isStandard && b.Parameter(n.Text()) == nil {
-				continue
-			}
-			p := b.referTo(n)
-			if p == nil {
-				continue
-			}
+		for _, p := range b.referToAll(list, isStandard) {
 			into.Changes = append(into.Changes, p)
 			if !slices.Contains(into.Affects, p.Block) {
 				into.Affects = append(into.Affects, p.Block)

@@ -55,15 +55,16 @@ func (b *builder) readDiagnostic(f file) {
 	d := &Diagnostic{Mask: math.MaxUint8, Is: 1, Category: 'N'}
 	f.Need("byte")
 	f.Read(allow(yamlfile.Fields{
-		"byte":          func(n node) { d.Byte = n.Int(0, hart.MaxStatusBytes-1) },
-		"bit":           func(n node) { d.Mask = 1 << n.Int(0, 7) },
-		"mask":          func(n node) { d.Mask = readByteMask(n) },
-		"is":            func(n node) { d.Is = byte(n.Int(0, math.MaxUint8)) },
-		"numbered":      func(n node) { d.Numbered = n.Bool() },
-		"code":          func(n node) { d.Code = n.Text() },
-		"text":          func(n node) { d.Text = n.Text() },
-		"category":      func(n node) { d.Category = yamlfile.Choose(n, Categories) },
-		"category_from": func(n node) { d.CategoryFrom = b.referTo(n) },
+		"byte":                  func(n node) { d.Byte = n.Int(0, hart.MaxStatusBytes-1) },
+		"bit":                   func(n node) { d.Mask = 1 << n.Int(0, 7) },
+		"mask":                  func(n node) { d.Mask = readByteMask(n) },
+		"is":                    func(n node) { d.Is = byte(n.Int(0, math.MaxUint8)) },
+		"numbered":              func(n node) { d.Numbered = n.Bool() },
+		"code":                  func(n node) { d.Code = n.Text() },
+		"text":                  func(n node) { d.Text = n.Text() },
+		"category":              func(n node) { d.Category = yamlfile.Choose(n, Categories) },
+		"category_with_current": func(n node) { d.WithCurrent = yamlfile.Choose(n, Categories) },
+		"category_from":         func(n node) { d.CategoryFrom = b.referTo(n) },
 	}, "each"))
 	switch {
 	case !f.Get("bit").Given() && !f.Get("is").Given() && !d.Numbered:

@@ -2,6 +2,7 @@ package profile_test
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -53,6 +54,9 @@ func TestMistakesNameFileLineAndCause(t *testing.T) {
 		{"write: 131", "write: 130", ":10: read: command 130 reads here, and changes the device at"},
 		{"write: 131", "write: {command: 131, bytes: 0-2}", ":13: fields: the bytes that command 131 writes do not hold"},
 		{"unit: °", "unit_from: nothing", `:13: unit_from: there is no parameter "nothing"`},
+		{"unit: °", "setting_while: {tank.a.shape: maybe}", `:13: tank.a.shape: "maybe" is not a choice`},
+		{"variables:", "dependencies: [{values: tank.a.height, depend_on: tank.c}]\nvariables:", `:3: depend_on: there is no parameter "tank.c"`},
+		{"variables:", "standard: {echoed_flags: electronic_defekt}\nvariables:", `:3: echoed_flags: "electronic_defekt" is not a choice; did you mean`},
 		{"name: level", "name: pv", `:4: variables: "pv" is the name of a slot`},
 		{"bit: 2, ", "", `:6: diagnostics: a diagnostic needs "bit"`},
 		{"0xE1A5", "6105", ":2: type: write the first four digits of the device's ID with 0x in front"},
@@ -62,7 +66,7 @@ func TestMistakesNameFileLineAndCause(t *testing.T) {
 	// Loading is slow for the built-in profiles' sake, so each case is a file of one directory.
 	files := map[string]string{}
 	for i, c := range cases {
-		files[string(rune('a'+i))+".yaml"] = strings.Replace(strings.Replace(sound, c.old, c.new, 1), "E1A5", "E1A"+"0123456789ABCDEF"[i:i+1], 1)
+		files[string(rune('a'+i))+".yaml"] = strings.Replace(strings.Replace(sound, c.old, c.new, 1), "E1A5", fmt.Sprintf("E1%02X", i), 1)
 	}
 	_, err := loadFiles(t, files)
 	for i, c := range cases {
@@ -87,7 +91,10 @@ func TestMatching(t *testing.T) {
 		{hart.DeviceID{0xE1, 0xA5}, 3, "newer"},
 		{hart.DeviceID{0x61, 0xCD}, 1, "own"},
 		{hart.DeviceID{0x61, 0xCE}, 4, "memotrans-mt201"},
-		{hart.DeviceID{0x61, 0xCE}, 5, "standard"},
+		{hart.DeviceID{0x61, 0xCE}, 5, "memotrans-mt201"},
+		{hart.DeviceID{0x61, 0xCE}, 255, "memotrans-mt201"},
+		{hart.DeviceID{0x61, 0xCE}, 3, "memotrans-mt201-rev3"},
+		{hart.DeviceID{0x61, 0xCE}, 2, "standard"},
 		{hart.DeviceID{0x26, 0x01}, 1, "standard"},
 	} {
 		Equal(t, "profile", catalog.Match(hart.Identity{ID: c.id, DeviceRevision: c.revision}).Name, c.want)

@@ -28,7 +28,7 @@ func pinMemoTransTable(p *pins) {
 	for _, name := range []string{
 		"simulation.ph.quantity", "simulation.oxygen.quantity", "simulation.conductivity.quantity", "system.squawk",
 		"sensor.ph.type", "sensor.oxygen.type", "sensor.conductivity.type", "sensor.ph.offset", "sensor.ph.internal_buffer",
-		"sensor.conductivity.cell_constant", "sensor.conductivity.installation_factor",
+		"sensor.conductivity.cell_constant",
 		"calibration.main.record", "calibration.orp_or_zero_point.record", "calibration.orp.reference_impedance",
 	} {
 		Equal(p.t, "role for "+name, p.parameter(name).Role, profile.Admin)

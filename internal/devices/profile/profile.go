@@ -27,9 +27,15 @@ type Profile struct {
 	Diagnostics []*Diagnostic
 	Parameters  []*Parameter
 	Blocks      []*Block
+	Modes       []*Parameter // those that decide whether another is a setting
 	Actions     []*Action
 	Logbook     *Logbook // nil if it has none
 	Simulation  Simulation
+
+	// GivesCategory says that the device's own NE 107 flags are its verdict on all that it reports.
+	GivesCategory bool
+	// EchoedFlags are the codes of standard status bits that only repeat the model's own diagnostics.
+	EchoedFlags []string
 
 	units     map[hart.UnitCode]hart.Unit
 	responses map[hart.Command]map[hart.ResponseCode]string
@@ -76,6 +82,8 @@ type Diagnostic struct {
 	Category Category
 	// CategoryFrom is the setting that holds the category, where users can change it.
 	CategoryFrom *Parameter
+	// WithCurrent takes the place of Category while the loop current is on, unless it is zero.
+	WithCurrent Category
 }
 
 // Query is a request that only reads.
@@ -97,9 +105,16 @@ func (q Query) Key() string { return fmt.Sprintf("%d:%x", q.Command, q.Data) }
 // Check refuses a reply that is about something else than was asked.
 func (q Query) Check(reply []byte) error {
 	if !bytes.HasPrefix(reply, q.Data[:q.Echo]) {
-		return fmt.Errorf("the reply to command %d is not about %x, which was asked for", q.Command, q.Data[:q.Echo])
+		return WrongReply{q}
 	}
 	return nil
+}
+
+// WrongReply is the error for a reply that does not start as its query does.
+type WrongReply struct{ Query Query }
+
+func (e WrongReply) Error() string {
+	return fmt.Sprintf("the reply to command %d is not about %x, which was asked for", e.Query.Command, e.Query.Data[:e.Query.Echo])
 }
 
 // Block is the reply to one query, which holds parameters.
@@ -111,7 +126,7 @@ type Block struct {
 
 // Volatile reports whether something in the block changes without a change of configuration.
 func (b *Block) Volatile() bool {
-	return slices.ContainsFunc(b.Parameters, func(p *Parameter) bool { return p.Volatile })
+	return slices.ContainsFunc(b.Parameters, func(p *Parameter) bool { return p.Volatile || p.SettingWhile != nil })
 }
 
 // Write is a command that stores part or all of a block.
@@ -179,10 +194,17 @@ type Parameter struct {
 	// UnitFrom is the parameter whose value is this one's unit.
 	UnitFrom *Parameter
 	Effects
-	Volatile bool
+	Dependencies []Dependency
+	// SettingWhile is the state outside which the device decides the value by itself. Nil if it never does.
+	SettingWhile *State
+
+	Volatile bool // it can change without a change of configuration, as with the sensor
+	Moves    bool // it has moved on by the time it is read back, so that a write cannot be checked
 	Watched  bool // it is read from every device, so that a change made elsewhere can be recorded
+	ByHand   bool // a backup holds it, and a restore leaves it to a person
 	Restore  Restore
 	Role     Role
+	Critical bool  // a gateway may reserve it for admins
 	Since    uint8 // the first HART revision that has it
 }
 

@@ -171,7 +171,7 @@ func TestStratosMultiDiagnostics(t *testing.T) {
 		4:  "F029_sensor1:F F030_sensor1:F F036_sensor1:F C121_sensor1:F - F029_sensor2:F F030_sensor2:F F036_sensor2:F",
 		5:  "C121_sensor2:F - F029_sensor3:F F030_sensor3:F F036_sensor3:F C121_sensor3:F",
 		10: "sv_current_saturated:S tv_current_saturated:S qv_current_saturated:S",
-		13: "sv_current_fixed:N tv_current_fixed:N qv_current_fixed:N",
+		13: "sv_current_fixed:C tv_current_fixed:C qv_current_fixed:C",
 	}
 	for at, sensor := range map[int]string{14: "_sensor1:", 16: "_sensor2:", 18: "_sensor3:"} {
 		table[at] = strings.ReplaceAll("F008:F F240:C C122:F C123:M C124:M C110:M C111:M D112:M", ":", sensor)

@@ -126,7 +126,7 @@ func (p stratosPro) affects() {
 		return strings.Join(numbers, " ")
 	}
 	want := values{
-		"out1.a.channel": "1 15", "out1.a.end": "1 15", "out1.b.filter_time": "1 15", "parameter_set.mode": "1 15",
+		"out1.a.channel": "1 15", "out1.a.end": "1 15", "out1.b.filter_time": "1 15", "parameter_set.mode": "48 1 15",
 		"sensor.temperature_unit": "1 15", "variable.temperature.unit": "1 15",
 		"pv_unit": "15", "analog.out1.upper_range": "15", "analog.out1.damping": "15", "analog.out1.transfer_function": "15",
 		"out2.a.channel": "", "out2.b.end": "", "analog.out2.damping": "",
@@ -137,7 +137,7 @@ func (p stratosPro) affects() {
 	for name, affected := range want {
 		Equal(p.t, name+" affects", commands(p.parameter(name).Affects), affected)
 	}
-	for name, affected := range (values{"select_parameter_set": "1 15", "set_upper_range": "15", "set_lower_range": "15"}) {
+	for name, affected := range (values{"select_parameter_set": "48 1 15", "set_upper_range": "15", "set_lower_range": "15"}) {
 		Equal(p.t, name+" affects", commands(p.Action(name).Affects), affected)
 	}
 }
@@ -220,6 +220,7 @@ func (p stratosPro) control() {
 	p.block("parameter_set", 181, 182, "", "02", values{"mode": "fixed_a"})
 	p.codes("parameter_set.mode", "0=control_input 1=manual 2=fixed_a")
 	p.reads(48, "", "00 00 00 00 01 08 00 000000 00 0000 00", values{"parameter_set.active": "b"})
+	p.writes("00 00 00 00 00 08 00 000000 00 0000 00", values{"parameter_set.active": "b"}, 180, "01")
 	for i, set := range stratosProSets {
 		p.acts("select_parameter_set", values{"set": set}, 180, p.selector(i))
 		p.block("alarm."+set, 161, 162, p.selector(i), "41200000 00 01 40A00000 41C80000", values{
@@ -279,7 +280,7 @@ func (p stratosPro) status() {
 	p.diagnoses("0D 00 01 01 01 18", "error_13:F", "diagnostics_mode:N", "sensoface_poor:M", "parameter_set_b:N", "alarm:F")
 	p.diagnoses("00 00 02 02 00 09", "calibration_mode:C", "sensoface_bad:M", "hold:C")
 	p.diagnoses("00 00 03 03 00 0A", "configuration_mode:C", "sensoface_unknown:N", "product_calibration_pending:N")
-	p.diagnoses("00 00 04 00 00 08 00 000000 01 0000 02", "service_mode:C", "out1_saturated:S", "out2_fixed:N")
+	p.diagnoses("00 00 04 00 00 08 00 000000 01 0000 02", "service_mode:C", "out1_saturated:S", "out2_fixed:C")
 	p.diagnoses("00 00 00 00 00 08 00 000000 02 0000 01", "out2_saturated:S", "out1_fixed:N")
 
 	// Every entry is from March 2026 at 12:34:56 and fills all three values. Index 1 is the newest, and 2 is empty.

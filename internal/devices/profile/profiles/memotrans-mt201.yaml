@@ -2,7 +2,7 @@
 # docs/devices/memotrans.md says what is left out, and where that document errs.
 
 model: MemoTrans MT201
-match: { type: 0x61CE, revisions: 4 }
+match: { type: 0x61CE, revisions: 4-255 } # HART has a later revision keep all that an earlier one has
 
 # This is also the order of writing: the PV and the units come before the range that depends on them.
 include:

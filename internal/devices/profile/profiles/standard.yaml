@@ -120,6 +120,9 @@ parameters:
     fields:
       - { name: process_unit_tag, at: 0, type: latin1, size: 32, hart: 7, text: The process unit that the device belongs to }
 
+dependencies:
+  - { values: [pv_unit, pv_upper_range, pv_lower_range], depend_on: assignment.pv }
+
 actions:
   - { name: self_test, command: 41, role: writer, text: Run the self-test }
   - { name: reset, command: 42, text: Restart the device }

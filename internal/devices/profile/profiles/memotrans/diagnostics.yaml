@@ -3,6 +3,11 @@
 # "index" is a diagnostic's place in the maps: 8 + 8*byte + bit of command 48. A map holds two
 # entries in a byte, the even index in the low half. The three tables are used again further down.
 
+# The device sets these two bits along with some of its diagnostics, whatever their category.
+standard:
+  gives_category: true
+  echoed_flags: [environment_out_of_range, electronic_defect]
+
 choices:
   status_category: { 0: none, 1: maintenance_required, 3: failure, 4: out_of_specification, 5: function_check }
 
@@ -144,6 +149,7 @@ parameters:
     group: status_map.error_current
     read: { command: 148, request: [$(index - index%2), 2] }
     write: 149
+    defaults: { critical: true }
     fields:
       - name: $name
         at: 2
@@ -156,6 +162,7 @@ parameters:
     group: status_map
     read: { command: 523, request: [$(index - index%2), 2] }
     write: 524
+    defaults: { critical: true }
     fields:
       - name: $name
         at: 2
@@ -192,7 +199,7 @@ parameters:
     read: { command: 151, request: [u16 $number] }
     write: 150
     fields:
-      - { name: $name, at: 3, type: u8, choices: status_category, restore: never, text: The same setting as status_map.$name }
+      - { name: $name, at: 3, type: u8, choices: status_category, critical: true, restore: never, text: The same setting as status_map.$name }
 
 actions:
   - { name: reset_status_map, command: 525, repeatable: true, text: Put the status map back to the factory's settings }

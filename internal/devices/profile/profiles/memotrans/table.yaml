@@ -5,6 +5,8 @@
 #   140   group index  the table's offset plus 1  none: the table lacks the ID that 211 needs
 #   213   ID           3                          211, where the table allows it
 #   215   ID           5, with the unit at 4      none: the table names 211, which carries no unit
+#
+# The settings among the rows of 140 are marked by_hand, so that backups hold them.
 
 include:
   - memotrans/table/simulation

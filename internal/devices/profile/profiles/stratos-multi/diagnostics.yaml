@@ -1,5 +1,9 @@
 # Command 48. The letter of a message number is no NE 107 category, and the specification
 # gives none. The categories here are hartgate's own, chosen by what each message means.
+# They give way to the device's own, in its extended status.
+
+standard:
+  gives_category: true
 
 diagnostics:
   - { byte: 0, bit: 0, code: F009, category: F, text: Firmware error }
@@ -32,11 +36,11 @@ diagnostics:
       - { byte: $(4 + (first+2)/8), bit: $((first+2) % 8), code: F036_sensor$n, category: F, text: "Sensor $n: the sensor is devaluated" }
       - { byte: $(4 + (first+3)/8), bit: $((first+3) % 8), code: C121_sensor$n, category: F, text: "Sensor $n: error in the sensor's factory settings" }
 
-  # A fixed current is normal in multidrop.
+  # Outputs I2 to I4. Multidrop fixes only I1, which has no bit here.
   - each: [{ slot: sv, of: SV, bit: 0 }, { slot: tv, of: TV, bit: 1 }, { slot: qv, of: QV, bit: 2 }]
     items:
       - { byte: 10, bit: $bit, code: $(slot)_current_saturated, category: S, text: The analog channel of the $of is saturated }
-      - { byte: 13, bit: $bit, code: $(slot)_current_fixed, category: N, text: The analog channel of the $of is fixed }
+      - { byte: 13, bit: $bit, code: $(slot)_current_fixed, category: C, text: The analog channel of the $of is fixed }
 
   - each: [{ n: 1, at: 14 }, { n: 2, at: 16 }, { n: 3, at: 18 }]
     items:

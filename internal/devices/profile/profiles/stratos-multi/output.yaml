@@ -13,6 +13,7 @@ parameters:
         at: 0
         type: u8
         choices: { 0: high, 1: low, 239: hold, 240: custom, 251: none }
+        by_hand: true
         text: Where the loop current goes on a failure; high is 22 mA, low is 3.8 mA, and custom is set at the device
       - name: pv_transfer_function
         at: 1

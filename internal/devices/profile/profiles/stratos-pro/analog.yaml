@@ -3,9 +3,19 @@
 # Needs the choices "process_units", "alarm_selection" and "transfer_function".
 
 standard:
-  omit: [pv_unit, pv_alarm_selection, pv_transfer_function, pv_upper_range, pv_lower_range, pv_damping, write_protect]
+  omit: [assignment, pv_unit, pv_alarm_selection, pv_transfer_function, pv_upper_range, pv_lower_range, pv_damping, write_protect]
 
 parameters:
+  # The slots follow the outputs of the active set, so they are no settings of their own.
+  - group: assignment
+    read: 50
+    fields:
+      - each: [{ slot: pv, at: 0 }, { slot: sv, at: 1 }, { slot: tv, at: 2 }, { slot: qv, at: 3 }]
+        name: $slot
+        at: $at
+        type: u8
+        text: Code of the device variable in slot $slot; 250 is none
+
   - read: { command: 1, size: 5 }
     write: { command: 44, bytes: 0 }
     defaults: { watch: true, restore: never }

@@ -39,6 +39,15 @@ parameters:
     each: [{ out: out2.a, selector: 2 }, { out: out2.b, selector: 3 }]
     defaults: {}
 
+dependencies:
+  - each: [{ out: out1.a }, { out: out1.b }, { out: out2.a }, { out: out2.b }]
+    items:
+      - { values: $out.corner_x, depend_on: $out.channel }
+      - { values: $out.corner_x, depend_on: sensor.temperature_unit, while: { $out.channel: temperature } }
+      - values: [$out.unit, $out.begin, $out.end, $out.corner_x, $out.log_begin, $out.log_end]
+        depend_on: [sensor.measuring_mode, sensor.measuring_range]
+        while: { $out.channel: conductivity }
+
 simulation:
   parameters:
     - each: [{ set: a }, { set: b }]

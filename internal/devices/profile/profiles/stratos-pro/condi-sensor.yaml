@@ -28,8 +28,8 @@ parameters:
     write: 138
     fields:
       - { name: rtd_type, at: 1, type: u8, choices: { 0: pt100, 1: pt1000, 5: ntc_30k }, text: Temperature probe of a sensor of type other }
-      - { name: cell_factor, at: 2, type: float, unit: 1/cm, text: Cell factor of a sensor of type other }
-      - { name: transfer_ratio, at: 6, type: float, text: Transfer ratio of a sensor of type other }
+      - { name: cell_factor, at: 2, type: float, unit: 1/cm, critical: true, text: Cell factor of a sensor of type other }
+      - { name: transfer_ratio, at: 6, type: float, critical: true, text: Transfer ratio of a sensor of type other }
 
   - each: [{ set: a, selector: 0 }, { set: b, selector: 1 }]
     group: correction.$set

@@ -11,8 +11,15 @@ parameters:
   - group: parameter_set
     defaults: { type: u8 }
     fields:
-      - { name: mode, read: 181, write: 182, at: 0, choices: { 0: control_input, 1: manual, 2: fixed_a }, affects: [pv_unit, pv_upper_range], text: What selects the parameter set }
-      - { name: active, read: { command: 48, size: 14 }, at: 4, choices: parameter_set, volatile: true, text: The set in use; select_parameter_set changes it }
+      - { name: mode, read: 181, write: 182, at: 0, choices: { 0: control_input, 1: manual, 2: fixed_a }, affects: [parameter_set.active, pv_unit, pv_upper_range], text: What selects the parameter set }
+      - name: active
+        read: { command: 48, size: 14 }
+        write: { command: 180, bytes: 4 }
+        at: 4
+        choices: parameter_set
+        setting_while: { parameter_set.mode: manual }
+        affects: [pv_unit, pv_upper_range]
+        text: The set in use; it can be written while parameter_set.mode is manual
 
   - each: [{ set: a, selector: 0 }, { set: b, selector: 1 }]
     group: alarm.$set
@@ -31,7 +38,7 @@ actions:
     command: 180
     role: writer
     repeatable: true
-    affects: [pv_unit, pv_upper_range]
+    affects: [parameter_set.active, pv_unit, pv_upper_range]
     text: Switch the parameter set; parameter_set.mode must be manual
     arguments:
       - { name: set, at: 0, type: u8, choices: parameter_set, text: The set to use }
@@ -47,5 +54,3 @@ simulation:
       alarm.$set.delay: 10
       alarm.$set.flow_min: 5
       alarm.$set.flow_max: 25
-  actions:
-    select_parameter_set: { status: [{ byte: 4, to: set }] }

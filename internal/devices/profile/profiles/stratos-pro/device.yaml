@@ -59,7 +59,7 @@ parameters:
     write: 174
     defaults: { type: u8, volatile: true }
     fields:
-      - { name: milliseconds, at: 0, type: u16, unit: ms, max: 59999, text: Time within the minute }
+      - { name: milliseconds, at: 0, type: u16, unit: ms, max: 59999, moves: true, text: Time within the minute }
       - { name: minute, at: 2, max: 59, text: Minute of the hour }
       - { name: hour, at: 3, max: 23, text: Hour of the day }
       - { name: day, at: 4, min: 1, max: 31, text: Day of the month }

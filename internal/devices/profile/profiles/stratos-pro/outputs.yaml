@@ -34,6 +34,12 @@ parameters:
         type: u8
         text: Code of the device variable in slot $slot with this parameter set; 250 is none
 
+dependencies:
+  - each: [{ out: out1.a }, { out: out1.b }, { out: out2.a }, { out: out2.b }]
+    items:
+      - { values: [$out.unit, $out.begin, $out.end], depend_on: $out.channel }
+      - { values: [$out.unit, $out.begin, $out.end], depend_on: sensor.temperature_unit, while: { $out.channel: temperature } }
+
 simulation:
   parameters:
     - each: [{ set: a }, { set: b }]

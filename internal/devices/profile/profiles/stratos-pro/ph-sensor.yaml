@@ -87,7 +87,7 @@ parameters:
   - group: sensor
     read: 131
     write: 132
-    defaults: { type: float }
+    defaults: { type: float, critical: true }
     fields:
       - { name: nominal_zero, at: 0, unit: pH, text: Nominal zero of the sensor }
       - { name: nominal_slope, at: 4, unit: mV/pH, text: Nominal slope of the sensor }

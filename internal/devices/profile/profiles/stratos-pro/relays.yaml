@@ -54,6 +54,19 @@ parameters:
       - { name: time, at: 5, type: float, unit: s, text: Length of a wash }
       - { name: contact, at: 9, type: u8, choices: contact, text: The contact at rest }
 
+# No command gives the unit of these values.
+dependencies:
+  - each:
+      - { group: limit1.a, point: level, band: hysteresis }
+      - { group: limit1.b, point: level, band: hysteresis }
+      - { group: limit2.a, point: level, band: hysteresis }
+      - { group: limit2.b, point: level, band: hysteresis }
+      - { group: controller.a, point: setpoint, band: dead_band }
+      - { group: controller.b, point: setpoint, band: dead_band }
+    items:
+      - { values: [$group.$point, $group.$band], depend_on: $group.channel }
+      - { values: [$group.$point, $group.$band], depend_on: sensor.temperature_unit, while: { $group.channel: temperature } }
+
 simulation:
   parameters:
     - each: [{ set: a }, { set: b }]

@@ -26,8 +26,10 @@ diagnostics:
   - each: { n: 1..2 }
     items:
       - { byte: 10, bit: $(n - 1), code: out$(n)_saturated, category: S, text: Output $n is saturated }
-      # This is normal in multidrop.
-      - { byte: 13, bit: $(n - 1), code: out$(n)_fixed, category: N, text: The current of output $n is fixed }
+
+  # Multidrop fixes the first output, and no other.
+  - { byte: 13, bit: 0, code: out1_fixed, category: N, category_with_current: C, text: The current of output 1 is fixed }
+  - { byte: 13, bit: 1, code: out2_fixed, category: C, text: The current of output 2 is fixed }
 
 logbook:
   command: 175

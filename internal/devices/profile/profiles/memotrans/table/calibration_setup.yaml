@@ -3,7 +3,7 @@
 parameters:
   - group: calibration_setup
     read: { command: 140, request: [$key] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - { name: monitoring, key: 40, at: 17, type: u16, choices: { 0: "off", 1: during_operation, 2: when_connecting }, text: When the calibration's validity is checked }
       - { name: validity.warning_limit, key: 29, at: 5, unit: h, text: Warning limit for the calibration's age }
@@ -11,7 +11,7 @@ parameters:
 
   - group: calibration_setup.ph
     read: { command: 140, request: [30] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - { name: stability.delta, at: 1, unit: mV, text: Change of voltage that counts as stable }
       - { name: stability.duration, at: 5, unit: s, text: How long the voltage must be stable }
@@ -34,7 +34,7 @@ parameters:
 
   - group: calibration_setup.oxygen
     read: { command: 140, request: [$key] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - { name: stability.delta, key: 39, at: 9, unit: "%", text: Change of signal that counts as stable }
       - { name: stability.delta_temperature, key: 34, at: 5, unit: K, text: Change of temperature that counts as stable }
@@ -59,6 +59,9 @@ parameters:
         type: u16
         choices: { 0: main_value, 1: concentration_liquid, 2: concentration_gas, 3: saturation, 4: partial_pressure, 5: current_measured_value, 6: raw_us }
         text: Quantity of the reference value
+
+dependencies:
+  - { values: [calibration_setup.ph.buffer_1, calibration_setup.ph.buffer_2], depend_on: calibration_setup.ph.buffer_manufacturer }
 
 simulation:
   parameters:

@@ -4,7 +4,7 @@
 parameters:
   - group: monitoring.glass_impedance
     read: { command: 140, request: [$key] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - { name: upper_enabled, key: 5, at: 31, type: u16, choices: off_on, text: Whether the upper limits of the glass impedance apply }
       - { name: upper_alarm, key: 9, at: 17, unit: MΩ, text: Upper alarm limit of the glass impedance }
@@ -15,7 +15,7 @@ parameters:
 
   - group: monitoring.reference_impedance
     read: { command: 140, request: [5] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - { name: enabled, at: 29, type: u16, choices: off_on, text: Whether the reference impedance is checked }
       - { name: upper_alarm, at: 13, unit: kΩ, text: Upper alarm limit of the reference impedance }
@@ -28,7 +28,7 @@ parameters:
       - { name: enabled, key: 4211, at: 3, type: u16, choices: off_on, text: Whether the measured ORP is checked }
   - group: monitoring.orp
     read: { command: 140, request: [20] }
-    defaults: { type: float, unit: mV }
+    defaults: { type: float, unit: mV, by_hand: true }
     fields:
       - { name: upper_alarm, at: 9, text: Upper alarm limit of the ORP }
       - { name: upper_warning, at: 13, text: Upper warning limit of the ORP }
@@ -50,7 +50,7 @@ parameters:
 
   - group: monitoring
     read: { command: 140, request: [$key] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - { name: slope.ph.warning, key: 9, at: 1, unit: mV/pH, text: Warning limit of the pH slope }
       - each: [{ side: upper, Side: Upper, i: 0 }, { side: lower, Side: Lower, i: 1 }]

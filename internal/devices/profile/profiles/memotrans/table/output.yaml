@@ -3,7 +3,7 @@
 parameters:
   - group: output
     read: { command: 140, request: [$key] }
-    defaults: { at: 17, type: u16 }
+    defaults: { at: 17, type: u16, by_hand: true }
     fields:
       - name: ph.quantity
         key: 42
@@ -23,14 +23,14 @@ parameters:
           - { name: $sensor.upper_range, key: $index, at: 5, type: float, text: The quantity at 20 mA (the reply does not say in which unit) }
 
   - read: { command: 140, request: [37] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - { name: alarm.sensor_change_delay, at: 1, unit: s, text: Delay of the alarm when the sensor is changed }
       - { name: alarm.failure_current, at: 5, unit: mA, text: Loop current on a failure }
       - { name: hold.behavior, at: 9, type: u16, choices: { 1: ignore, 2: freeze, 3: fixed_value }, text: What the loop current does in a hold }
       - { name: hold.release_time, at: 11, unit: s, text: Time until a hold is released }
       - { name: hold.current, at: 15, unit: mA, text: Fixed loop current in a hold }
-      - { name: hold.manual, at: 19, type: u16, choices: off_on, restore: never, text: Whether a manual hold is on }
+      - { name: hold.manual, at: 19, type: u16, choices: off_on, by_hand: false, restore: never, text: Whether a manual hold is on }
 
   - read: { command: 213, request: [u16 $key, 0] }
     write: 211

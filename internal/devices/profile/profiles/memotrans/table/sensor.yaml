@@ -6,18 +6,18 @@ define:
 parameters:
   - group: units
     read: { command: 140, request: [18] }
-    defaults: { type: u16 }
+    defaults: { type: u16, by_hand: true }
     fields:
       - { name: temperature, at: 5, choices: { 20: °C, 22: °F, 21: K }, text: Unit of temperature }
       - { name: conductivity, at: 7, choices: { 102: automatic, 29: µS/cm, 31: mS/cm, 73: S/cm, 28: µS/m, 30: mS/m, 33: S/m }, text: Unit of conductivity }
       - { name: concentration_liquid, at: 13, choices: { 69: mg/l, 100: µg/l, 97: ppm, 98: ppb }, text: Unit of oxygen in a liquid }
       - { name: concentration_gas, at: 11, choices: { 108: vol%, 109: ppmVol }, text: Unit of oxygen in a gas }
 
-  # The specification does not say what else a change of type resets, so a restore leaves these alone.
+  # The specification does not say what else a change of type resets, so a restore leaves these to a person.
   - group: sensor
     read: { command: 213, request: [u16 $key, 0] }
     write: 211
-    defaults: { at: 3, type: u16, role: admin, restore: never }
+    defaults: { at: 3, type: u16, role: admin, restore: never, by_hand: true }
     fields:
       - { name: ph.type, key: 354, choices: { 13: glass, 1: isfet, 11: combined_ph_orp, 14: orp }, text: Type of pH or ORP sensor }
       - { name: oxygen.type, key: 355, choices: { 6: amperometric_12_mm, 3: amperometric_40_mm, 5: optical_12_mm }, text: Type of oxygen sensor }
@@ -25,7 +25,7 @@ parameters:
 
   - group: sensor.damping
     read: { command: 140, request: [$key] }
-    defaults: { type: float, unit: s }
+    defaults: { type: float, unit: s, by_hand: true }
     fields:
       - { name: ph, key: 10, at: 33, text: Damping of pH }
       - { name: orp, key: 10, at: 1, text: Damping of ORP }
@@ -35,6 +35,7 @@ parameters:
 
   - group: sensor.tag_control
     read: { command: 140, request: [40] }
+    defaults: { by_hand: true }
     fields:
       - { name: check, at: 7, type: u16, choices: { 0: "off", 2: tag, 1: group }, text: What a connected sensor is checked by }
   - group: sensor.tag_control
@@ -45,7 +46,7 @@ parameters:
 
   - group: sensor.ph
     read: { command: 140, request: [10] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - { name: temperature_compensation, at: 9, type: u16, choices: table_temperature_compensation, text: Temperature compensation }
       - { name: medium_temperature, at: 5, text: Temperature of the medium $some_temperature_unit }
@@ -60,15 +61,15 @@ parameters:
     write: 211
     defaults: { at: 3, type: float }
     fields:
-      - { name: offset, key: 4214, unit: pH, role: admin, restore: never, text: Offset of the pH }
-      - { name: internal_buffer, key: 4111, unit: pH, role: admin, restore: never, text: pH of the sensor's internal buffer }
+      - { name: offset, key: 4214, unit: pH, role: admin, restore: never, by_hand: true, text: Offset of the pH }
+      - { name: internal_buffer, key: 4111, unit: pH, role: admin, restore: never, by_hand: true, text: pH of the sensor's internal buffer }
       - { name: customer_id, key: 4215, type: latin1, size: 16, restore: identity, text: Customer ID }
       # Here the table has 0 for yes.
       - { name: show_orp_percent, key: 342, type: u16, choices: { 0: "yes", 1: "no" }, text: Whether ORP is shown in percent }
 
   - group: sensor.oxygen
     read: { command: 140, request: [28] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - { name: pressure_source, at: 13, type: u16, choices: { 0: process_pressure, 1: air_pressure, 2: altitude }, text: What gives the medium's pressure }
       - { name: process_pressure, at: 19, unit: hPa, text: Process pressure }
@@ -92,13 +93,14 @@ parameters:
   - group: sensor.conductivity
     read: { command: 213, request: [u16 $key, 0] }
     write: 211
-    defaults: { at: 3, type: float, volatile: true, role: admin, restore: never }
+    defaults: { at: 3, type: float, role: admin }
     fields:
-      - { name: cell_constant, key: 6179, unit: 1/cm, text: Cell constant in use }
+      # The cell constant comes with the sensor, and the installation factor belongs to the pipe.
+      - { name: cell_constant, key: 6179, unit: 1/cm, volatile: true, restore: never, text: Cell constant in use }
       - { name: installation_factor, key: 6181, text: Installation factor in use }
   - group: sensor.conductivity
     read: { command: 140, request: [15] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - name: compensation
         at: 23
@@ -114,12 +116,12 @@ parameters:
     defaults: { at: 3, type: float }
     fields:
       # A number whose unit is unknown could mean something else on the device that it is restored to.
-      - { name: temperature, key: 106, restore: never, text: Temperature threshold of a sterilization $some_temperature_unit }
+      - { name: temperature, key: 106, restore: never, by_hand: true, text: Temperature threshold of a sterilization $some_temperature_unit }
       - { name: duration, key: 151, unit: min, text: Duration of a sterilization }
 
   - group: sensor.cip
     read: { command: 140, request: [26] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - { name: enabled, at: 13, type: u16, choices: off_on, text: Whether the settings for cleaning in place apply }
       - { name: upper_temperature, at: 9, text: Upper temperature threshold of a cleaning $some_temperature_unit }

@@ -7,7 +7,7 @@ parameters:
     defaults: { at: 3 }
     fields:
       - { name: tag, key: 199, type: latin1, size: 32, restore: identity, text: Tag of the transmitter }
-      - { name: squawk, key: 91, type: u16, choices: { 0: "off", 1: once, 2: "on" }, volatile: true, role: admin, restore: never, text: Has the transmitter show itself }
+      - { name: squawk, key: 91, type: u16, choices: { 0: "off", 1: once, 2: "on" }, moves: true, role: admin, restore: never, text: Has the transmitter show itself }
 
   - group: system
     read: { command: 213, request: [u16 $key, 0] }

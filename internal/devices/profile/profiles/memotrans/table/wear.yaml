@@ -4,11 +4,12 @@
 parameters:
   - group: wear.hours
     read: { command: 140, request: [40] }
+    defaults: { by_hand: true }
     fields:
       - { name: enabled, at: 15, type: u16, choices: off_on, text: Whether the limits of the operating hours apply }
   - group: wear.hours
     read: { command: 140, request: [$key] }
-    defaults: { type: float, unit: h }
+    defaults: { type: float, unit: h, by_hand: true }
     fields:
       - { name: total, key: 29, at: 9, text: Limit of the operating time }
       - { name: above_80c, key: 29, at: 17, text: Limit of the time above 80 °C }
@@ -32,7 +33,7 @@ parameters:
 
   - group: wear
     read: { command: 140, request: [$key] }
-    defaults: { type: float }
+    defaults: { type: float, by_hand: true }
     fields:
       - each:
           - { count: cip_cycles.oxygen, index: 24, at: 5, of: an oxygen sensor's cleanings }
