@@ -28,7 +28,7 @@ func (l *Loop) choreJob(now time.Time) pace.Job {
 		if !d.mayDoChore(now) {
 			continue
 		}
-		if d.needsListing() {
+		if d.awaitsListing() && d.listing.MayHurry(now) {
 			return d.rationed(schedule.Chores, func(ctx context.Context) { l.finder.listSubDevices(ctx, d) })
 		}
 		// The longest wait goes first, so that one restless device cannot keep the others waiting.

@@ -49,6 +49,12 @@ func (c *Config) wireTime(bytes int) time.Duration {
 	return time.Duration(bytes+hart.MinPreambles+1+hart.LinkGrant) * hart.CharTime(c.Link.Baud)
 }
 
+// usualTransaction is a guess at how long a request takes, for use until one has been timed.
+func (c *Config) usualTransaction() time.Duration {
+	const usualBytes = 60
+	return c.wireTime(usualBytes)
+}
+
 // preambles is how many to send to a device. One that is nil, or not online, gets the most.
 func (c *Config) preambles(d *device) int {
 	asked := hart.MaxPreambles
@@ -81,20 +87,27 @@ type DeviceRates struct {
 	Rates
 }
 
-func (r DeviceRates) matches(d *device) bool {
-	switch {
-	case r.Address != nil:
-		return d.place.IsAt(*r.Address)
-	case r.ID != nil:
-		return *r.ID == d.id
-	}
-	return d.instrument.HasTag(r.Tag)
+// Names are what the configuration can call a device by.
+type Names struct {
+	ID      hart.DeviceID
+	Address *hart.PollAddress // nil where it is unknown
+	HasTag  func(tag string) bool
 }
 
-// ratesOf lists the rates that apply to a device: its own, and then the loop's.
-func (c *Config) ratesOf(d *device) (narrowestFirst []Rates) {
+func (r DeviceRates) matches(device Names) bool {
+	switch {
+	case r.Address != nil:
+		return device.Address != nil && *device.Address == *r.Address
+	case r.ID != nil:
+		return *r.ID == device.ID
+	}
+	return device.HasTag(r.Tag)
+}
+
+// RatesOf lists the rates that apply to a device: its own, and then the loop's.
+func (c *Config) RatesOf(device Names) (narrowestFirst []Rates) {
 	for _, rates := range c.Devices {
-		if rates.matches(d) {
+		if rates.matches(device) {
 			narrowestFirst = append(narrowestFirst, rates.Rates)
 		}
 	}

@@ -156,7 +156,7 @@ func playFaults(r *rig, devices []*sim.Device, medium link.Medium, lasts time.Du
 	const starvation = 3 * time.Minute
 	// These keep one device, or all, from giving good values.
 	disabling := []string{
-		"silent", "swap", "busy", "late", "malfunction", "jam", "unplug", "restricted", "minimal", "fixed-slots", "stale", "no-pv", "identity-only", "short-frames",
+		"silent", "swap", "replace", "busy", "late", "malfunction", "jam", "unplug", "restricted", "minimal", "fixed-slots", "stale", "no-pv", "identity-only", "short-frames",
 	}
 	if !medium.IsWire() {
 		disabling = append(disabling, "short-identity") // a sub-device has no poll address to be asked at

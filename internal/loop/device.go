@@ -29,6 +29,7 @@ type device struct {
 	route  hart.Route
 	// identifiesShort says that command 0 is next to go to its poll address.
 	identifiesShort bool
+	missedPoll      bool // its last poll got no reply
 
 	counters  Counters
 	lastError Problem
@@ -58,9 +59,9 @@ func (d *device) rationed(work schedule.Work, job pace.Job) pace.Job {
 	return d.pacing.Rationed(work, d.instrument, job)
 }
 
-// needsListing is true of an I/O system until its list has first been read. Later readings are routine.
-func (d *device) needsListing() bool {
-	return d.instrument.Identity().IsIOSystem() && !d.listing.HasBeenRead()
+// awaitsListing is true of an I/O system until its list has first been read, and during a caller's scan. Other readings are routine.
+func (d *device) awaitsListing() bool {
+	return d.instrument.Identity().IsIOSystem() && d.listing.IsAwaited()
 }
 
 // isUnsettled reports whether the loop is still getting to know the device.
@@ -70,7 +71,7 @@ func (d *device) isUnsettled(now time.Time) bool {
 	}
 	_, hasChore := d.instrument.Chore(now)
 	isUnread := !d.plan.HasBeenRead() && d.plan.HasDue(now)
-	return d.pacing.HasRation(now, d.instrument) && (hasChore || isUnread || d.needsListing())
+	return d.pacing.HasRation(now, d.instrument) && (hasChore || isUnread || d.awaitsListing())
 }
 
 // settleIgnored tells the instrument what the device has ignored, now that it has answered another command.

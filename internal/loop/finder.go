@@ -53,8 +53,10 @@ func (f *finder) ProbeAddress(ctx context.Context, address hart.PollAddress) {
 		silencesLeft += f.config.Retries
 	}
 	garblesLeft := garbledAttempts
+	most := f.config.preambles(nil)
+	preambles := f.guessPreambles(address)
 	for silencesLeft > 0 && garblesLeft > 0 {
-		reply, err := f.line.probe(ctx, address)
+		reply, err := f.line.probe(ctx, address, preambles)
 		if isFault(err) {
 			return
 		}
@@ -63,6 +65,8 @@ func (f *finder) ProbeAddress(ctx context.Context, address hart.PollAddress) {
 		case err == nil:
 			f.addressAnswered(address, reply)
 			return
+		case preambles < most:
+			preambles = most
 		case f.isSilence(err):
 			silencesLeft--
 		default:
@@ -75,6 +79,25 @@ func (f *finder) ProbeAddress(ctx context.Context, address hart.PollAddress) {
 	}
 	f.search.NoteVacant(address)
 	f.questionOthers(address, nil)
+}
+
+// guessPreambles is how many to try first at an address. That is the most, unless a scan is
+// finding devices in a row: then the next is likely to be there, and to need no more than the two before it.
+func (f *finder) guessPreambles(address hart.PollAddress) int {
+	const row = 2
+	most := f.config.preambles(nil)
+	if !f.config.isWire() || !f.search.IsOnStreak(time.Now()) || address < row {
+		return most
+	}
+	guess := 0
+	for before := address - row; before < address; before++ {
+		neighbours := f.roster.settledAt(before)
+		if len(neighbours) == 0 {
+			return most
+		}
+		guess = max(guess, f.config.preambles(neighbours[0]))
+	}
+	return guess
 }
 
 // isSilence reports whether a failed probe is no sign of a device. A HART-IP
@@ -94,6 +117,7 @@ func (f *finder) addressAnswered(address hart.PollAddress, reply hart.Reply) {
 	if d == nil {
 		d = f.roster.add(identity.ID)
 	}
+	f.search.NoteFound(&address, discovery.Find{ID: d.id, IsNew: !d.life.IsOnline()})
 	f.retireFormerSelf(d)
 	d.parent = nil
 	need := d.place.Sighted(address, d.life.IsOnline())
@@ -222,6 +246,7 @@ func (f *finder) takeProbeReply(d *device, reply hart.Reply) (isOver bool) {
 	identity, err := hart.DecodeIdentity(reply.Data)
 	switch {
 	case err == nil && identity.ID == d.id:
+		f.search.NoteFound(d.place.Address(), discovery.Find{ID: d.id, IsNew: true})
 		f.roster.welcome(d, identity, reply)
 		if address := d.place.Address(); address != nil {
 			f.search.ProbeSoon(*address)
@@ -237,7 +262,7 @@ func (f *finder) takeProbeReply(d *device, reply hart.Reply) (isOver bool) {
 func (f *finder) findOccupant(ctx context.Context, d *device, address hart.PollAddress) (occupant Occupant, err error) {
 	const tries = 3
 	for range tries {
-		reply, err := f.line.probe(ctx, address)
+		reply, err := f.line.probe(ctx, address, f.config.preambles(nil))
 		if isFault(err) {
 			return occupant, fmt.Errorf("%w: %w", ErrNotReached, err)
 		}
@@ -307,7 +332,9 @@ func (f *finder) addSubDevice(parent *device, entry hart.SubDevice) {
 	d.parent = parent
 	d.route = entry.Route
 	d.place.Settle(nil)
-	if !d.life.IsOnline() {
+	if d.life.IsOnline() {
+		f.search.NoteFound(nil, discovery.Find{ID: d.id})
+	} else {
 		d.absence.Hurry()
 	}
 }

@@ -60,7 +60,7 @@ func (g *gauge) publish() {
 		Counters: traffic.counters, Probes: traffic.probes, LateReplies: traffic.lateReplies, Reconnects: max(traffic.connections, 1) - 1,
 		CycleTime: g.cycleTime(), WireUse: g.wireUse, Demand: demand,
 		OtherMaster: now.Sub(g.line.heard.otherMaster) < sightingLasts,
-		Queued:      g.calls.Len(), ToScan: g.search.ToScan(), Settled: g.isSettled(now),
+		Queued:      g.calls.Len(), ToScan: g.search.ToScan(), Settled: g.isSettled(now), Scan: g.scan(),
 	})
 }
 

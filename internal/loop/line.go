@@ -126,9 +126,9 @@ func (l *line) noteFailure(ctx context.Context, err error) {
 }
 
 // probe sends command 0 to a poll address, once.
-func (l *line) probe(ctx context.Context, address hart.PollAddress) (hart.Reply, error) {
+func (l *line) probe(ctx context.Context, address hart.PollAddress, preambles int) (hart.Reply, error) {
 	f := hart.Frame{Kind: hart.STX, Address: hart.ShortAddress(address), Master: l.config.Link.Master}
-	reply, err := l.transact(ctx, f, l.config.preambles(nil))
+	reply, err := l.transact(ctx, f, preambles)
 	if !isFault(err) {
 		l.traffic.probes++
 	}

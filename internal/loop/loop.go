@@ -6,7 +6,7 @@
 // schedule and calls. This package puts them to work on the wire.
 //
 // All state belongs to the goroutine that calls Run. Other goroutines queue
-// requests with Send and Read.
+// requests with Send, Read and Scan.
 package loop
 
 import (
@@ -54,14 +54,17 @@ type Loop struct {
 	search  *discovery.Search
 	calls   *calls.Queue
 
-	turns     pace.Shares // among callers, polls, chores and scanning
-	pollTurns pace.Shares // among checks, timed polls and fast ones
-	routine   pace.Budget
+	turns      pace.Shares // among callers, polls, chores and scanning
+	pollTurns  pace.Shares // among checks, timed polls and fast ones
+	routine    pace.Budget
+	leisure    schedule.Leisure
+	missedPoll bool // the last poll, of any device, got no reply
 }
 
 // New prepares a loop. Known devices are polled before the search for others begins.
 func New(config Config, known []Known, open Opener, observer Observer) *Loop {
 	l := &Loop{config: &config, open: open, search: discovery.NewSearch(config.Addresses), calls: new(calls.Queue)}
+	l.leisure = schedule.NewLeisure(config.usualTransaction())
 	l.roster = newRoster(l.config, known, observer, l.search.ProbeSoon)
 	l.line = &line{config: l.config, onJam: l.roster.loseUnheard}
 	l.courier = &courier{config: l.config, line: l.line, roster: l.roster, probeSoon: l.search.ProbeSoon}
@@ -119,16 +122,18 @@ func (l *Loop) connectAndServe(ctx context.Context) error {
 func (l *Loop) step(ctx context.Context) {
 	now := time.Now()
 	l.takeUpProfiles()
+	l.calls.RunErrands(ctx)
 	job := l.nextJob(now)
 	if job != nil {
 		job(ctx)
 	} else {
-		l.line.listen(l.idleTime(now))
+		l.line.listen(l.idleTime(now, idleSlice))
 	}
 	if l.line.err() != nil {
 		return
 	}
 	l.finder.settleAddresses()
+	l.finder.settleScan()
 	if l.line.silentFor() > staleAfter && l.roster.onlineCount() == 0 {
 		l.line.fail(errStale)
 	} else if l.gauge.isDue() {
@@ -137,44 +142,9 @@ func (l *Loop) step(ctx context.Context) {
 	}
 }
 
-// nextJob gives callers, polls, chores and a scan equal time on the wire while
-// each has work, so that none can starve another.
-func (l *Loop) nextJob(now time.Time) pace.Job {
-	first := l.firstContact(now)
-	if first != nil {
-		return first
-	}
-	return l.turns.Pick(
-		pace.Bid{Job: l.callJob(now), Weight: 1},
-		pace.Bid{Job: l.pollJob(now), Weight: 1},
-		pace.Bid{Job: l.choreJob(now), Weight: 1},
-		pace.Bid{Job: l.search.ScanJob(l.finder), Weight: 1},
-	)
-}
-
-// firstContact gets a first value from a device that has just turned up, and
-// otherwise asks for a device that should be there.
-func (l *Loop) firstContact(now time.Time) pace.Job {
-	const silencesAllowed = 2
-	for _, d := range l.roster.all() {
-		if d.plan.WantsGreeting() && !d.life.IsDoubted() && d.mayPoll(now) {
-			return d.rationed(schedule.Polls, func(ctx context.Context) {
-				d.plan.Greeted()
-				l.poll(ctx, d, "")
-			})
-		}
-	}
-	for _, d := range l.roster.all() {
-		if d.absence.IsDue(now) {
-			return func(ctx context.Context) { l.finder.probeDevice(ctx, d, silencesAllowed) }
-		}
-	}
-	return nil
-}
-
-// idleTime is how long the loop can listen without being late for a poll.
-func (l *Loop) idleTime(now time.Time) time.Duration {
-	idle := idleSlice
+// idleTime is how long the loop can listen without being late for a poll, up to a limit.
+func (l *Loop) idleTime(now time.Time, limit time.Duration) time.Duration {
+	idle := limit
 	for _, d := range l.roster.all() {
 		idle = d.plan.UntilDue(now, idle)
 	}
@@ -202,7 +172,7 @@ func (l *Loop) linkDown(err error) {
 	problem := Problem{Text: err.Error(), Time: time.Now()}
 	l.line.fail(err)
 	l.line.noteProblem(problem)
-	l.search.NotePortDown()
+	l.search.NotePortDown(problem.Time)
 	l.calls.Shut(ErrPortDown)
 	l.roster.loseAll(problem)
 	l.gauge.publish()

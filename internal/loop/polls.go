@@ -45,6 +45,11 @@ func (l *Loop) pollJob(now time.Time) pace.Job {
 			continue
 		}
 		timedClaim, fastClaim := d.plan.Claims(now)
+		// An unanswered poll stays the latest. Without a turn for the others, it would be repeated for as long as the device answers checks.
+		if d.missedPoll && l.missedPoll {
+			timedClaim = timedClaim.Last()
+			fastClaim = fastClaim.Last()
+		}
 		timed.consider(d, timedClaim)
 		fast.consider(d, fastClaim)
 	}
@@ -85,6 +90,8 @@ func (l *Loop) poll(ctx context.Context, d *device, first string) {
 		return
 	}
 	reply, err := l.askPoll(ctx, d, poll)
+	d.missedPoll = err != nil
+	l.missedPoll = d.missedPoll
 	if err != nil {
 		return
 	}

@@ -129,4 +129,22 @@ type Status struct {
 	ToScan      int // probes left in the current scan
 	// Settled says that the scan is over, and every device found has been identified and labelled.
 	Settled bool
+	Scan    *Scan // the latest that a caller has asked for; nil if none has
+}
+
+// Scan is how far a scan has come that a caller has asked for.
+type Scan struct {
+	Addresses  []hart.PollAddress // ascending
+	Done       int                // how many of them have been asked
+	Found      []Found
+	Began      time.Time
+	Ended      time.Time // zero while it is running
+	IsCutShort bool      // the port has failed, or the wire was never free
+}
+
+// Found is a device that has answered during a scan.
+type Found struct {
+	ID      hart.DeviceID
+	Address *hart.PollAddress // nil where it is unknown
+	IsNew   bool              // it was not online before
 }

@@ -15,7 +15,6 @@ import (
 	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop/calls"
 	"github.com/hartgate/hartgate/internal/loop/schedule"
-	"github.com/hartgate/hartgate/internal/pace"
 )
 
 // QueueLimit is how many readers' requests may wait on one loop, and how many of changes beside them.
@@ -36,7 +35,13 @@ var (
 )
 
 // ForChange marks the requests that are made with a context as part of a change, so that readers cannot keep them waiting.
+// Each change takes a context of its own, whose requests go in a row for the first few seconds.
 func ForChange(ctx context.Context) context.Context { return calls.ForChange(ctx) }
+
+// AtLeisure marks the requests that are made with a context as background work. They are served when the loop
+// has nothing else to do, and otherwise within 3 % of the wire, so that one may wait for half a minute or more.
+// They wait for first values, callers and a scan, and are not counted among the callers.
+func AtLeisure(ctx context.Context) context.Context { return calls.AtLeisure(ctx) }
 
 // Repeat says whether a request may be sent again when its reply is lost.
 type Repeat bool
@@ -128,14 +133,15 @@ func (l *Loop) await(ctx context.Context, id hart.DeviceID, step func(context.Co
 	return call.Wait()
 }
 
-func (l *Loop) callJob(now time.Time) pace.Job {
-	return l.calls.Next(now, func(call *calls.Call) (isReady bool, err error) {
+// checkCalls says which calls their devices can take at a given time.
+func (l *Loop) checkCalls(now time.Time) calls.Check {
+	return func(call *calls.Call) (isReady bool, err error) {
 		d := l.roster.find(call.Device())
 		if d == nil || !d.life.IsOnline() {
 			return false, ErrOffline
 		}
 		return d.pacing.Allows(schedule.CallerWork(call.Number()), now), nil
-	})
+	}
 }
 
 // answer is what a caller's request has brought.

@@ -270,5 +270,6 @@ func (r *roster) noteChanges(d *device, changes uint64) {
 }
 
 func (r *roster) replan(d *device, now time.Time) {
-	d.plan.Update(d.instrument.Points(), r.config.ratesOf(d), now)
+	rates := r.config.RatesOf(Names{ID: d.id, Address: d.place.Address(), HasTag: d.instrument.HasTag})
+	d.plan.Update(d.instrument.Points(), rates, now)
 }

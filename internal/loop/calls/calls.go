@@ -28,23 +28,47 @@ var (
 	ErrUnanswered = errors.New("the device did not answer")
 )
 
-type changeKey struct{}
+// class says whose a call is. Each class has room of its own in the queue.
+type class uint8
+
+const (
+	reader class = iota
+	changer
+	leisure
+	errand // work for the loop's goroutine that needs no device and no time on the wire
+)
+
+// origin is what a context says of the calls that are made with it.
+type origin struct {
+	class  class
+	change *change // nil but for the class changer
+}
+
+type originKey struct{}
 
 // ForChange marks the calls that are made with a context as part of a change. They have
 // room of their own in the queue and every other turn, so that readers cannot keep them waiting.
-func ForChange(ctx context.Context) context.Context { return context.WithValue(ctx, changeKey{}, true) }
+func ForChange(ctx context.Context) context.Context {
+	return context.WithValue(ctx, originKey{}, origin{class: changer, change: &change{gone: ctx.Err}})
+}
+
+// AtLeisure marks the calls that are made with a context as work that nobody waits for. Only NextAtLeisure offers them.
+func AtLeisure(ctx context.Context) context.Context {
+	return context.WithValue(ctx, originKey{}, origin{class: leisure})
+}
 
 // Step runs on the loop's goroutine and takes one turn on the wire. It is run again until it is done or fails.
 type Step func(context.Context, *Call) (done bool, err error)
 
 // Call is a caller's work on one device.
 type Call struct {
-	device   hart.DeviceID
-	number   uint64
-	step     Step
-	gone     func() error // the error of the caller's context
-	isChange bool
-	verdict  chan error
+	device  hart.DeviceID
+	number  uint64
+	step    Step
+	gone    func() error // the error of the caller's context
+	class   class
+	change  *change
+	verdict chan error
 
 	busy      pace.Wait
 	isDelayed bool
@@ -85,17 +109,43 @@ type Queue struct {
 	added  uint64
 	closed error // why calls are refused
 
-	servedChange bool // the last call served was part of a change; only the loop touches this
+	served class // of the last caller that was served; only the loop touches this
+	rush   rush
 }
 
 // Add queues a call, or refuses it at once.
 func (q *Queue) Add(ctx context.Context, device hart.DeviceID, step Step) (*Call, error) {
-	isChange := ctx.Value(changeKey{}) != nil
+	from, _ := ctx.Value(originKey{}).(origin)
+	return q.add(ctx, from, device, step)
+}
+
+// Do has the loop's goroutine do something between two jobs, and waits for that.
+func (q *Queue) Do(ctx context.Context, work func()) error {
+	call, err := q.add(ctx, origin{class: errand}, hart.DeviceID{}, func(context.Context, *Call) (done bool, err error) {
+		work()
+		return true, nil
+	})
+	if err != nil {
+		return err
+	}
+	return call.Wait()
+}
+
+// RunErrands does all that Do has been given.
+func (q *Queue) RunErrands(ctx context.Context) {
+	for _, c := range q.waiting() {
+		if c.class == errand {
+			q.serve(ctx, c)
+		}
+	}
+}
+
+func (q *Queue) add(ctx context.Context, from origin, device hart.DeviceID, step Step) (*Call, error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	alike := 0
 	for _, other := range q.calls {
-		if other.isChange == isChange {
+		if other.class == from.class {
 			alike++
 		}
 	}
@@ -106,24 +156,60 @@ func (q *Queue) Add(ctx context.Context, device hart.DeviceID, step Step) (*Call
 		return nil, ErrFull
 	}
 	q.added++
-	c := &Call{device: device, number: q.added, step: step, gone: ctx.Err, isChange: isChange, verdict: make(chan error, 1)}
+	c := &Call{device: device, number: q.added, step: step, gone: ctx.Err, class: from.class, change: from.change, verdict: make(chan error, 1)}
 	q.calls = append(q.calls, c)
 	return c, nil
 }
 
-// Len counts the calls that wait.
-func (q *Queue) Len() int {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	return len(q.calls)
+// Len counts the calls of readers and changes that wait.
+func (q *Queue) Len() int { return len(callers(q.waiting())) }
+
+func callers(all []*Call) []*Call {
+	return slices.DeleteFunc(all, func(c *Call) bool { return c.class != reader && c.class != changer })
 }
+
+// Check says whether a call's device can take it now, or why it never will.
+type Check func(*Call) (isReady bool, err error)
 
 // Next returns the next step to take: of the oldest call that is ready, with readers and changes by turns.
 // It first ends the calls whose caller has gone, and those for which the check returns an error.
-func (q *Queue) Next(now time.Time, check func(*Call) (isReady bool, err error)) pace.Job {
-	var next *Call
-	hasTurn := func(c *Call) bool { return c.isChange != q.servedChange }
+func (q *Queue) Next(now time.Time, check Check) pace.Job {
+	ready := q.sift(now, check)
+	ready = callers(ready)
+	if len(ready) == 0 {
+		return nil
+	}
+	hasTurn := func(c *Call) bool { return c.class != q.served }
+	next := ready[max(slices.IndexFunc(ready, hasTurn), 0)]
+	return func(ctx context.Context) { q.serveCaller(ctx, next) }
+}
+
+// NextReader is Next for readers alone.
+func (q *Queue) NextReader(now time.Time, check Check) pace.Job {
+	ready := q.sift(now, check)
+	i := slices.IndexFunc(ready, func(c *Call) bool { return c.class == reader })
+	if i < 0 {
+		return nil
+	}
+	return func(ctx context.Context) { q.serveCaller(ctx, ready[i]) }
+}
+
+// NextAtLeisure is Next for the calls at leisure. It also tells whether the device is at work on that call, and so kept from any other.
+func (q *Queue) NextAtLeisure(now time.Time, check Check) (step pace.Job, isDelayed bool) {
+	ready := q.sift(now, check)
+	i := slices.IndexFunc(ready, func(c *Call) bool { return c.class == leisure })
+	if i < 0 {
+		return nil, false
+	}
+	return func(ctx context.Context) { q.serve(ctx, ready[i]) }, ready[i].isDelayed
+}
+
+// sift ends the calls that cannot be served, and returns those that can be now, the oldest first.
+func (q *Queue) sift(now time.Time, check Check) (ready []*Call) {
 	for _, c := range q.waiting() {
+		if c.class == errand {
+			continue
+		}
 		isReady, err := check(c)
 		if c.gone() != nil {
 			err = c.gone()
@@ -131,20 +217,26 @@ func (q *Queue) Next(now time.Time, check func(*Call) (isReady bool, err error))
 		switch {
 		case err != nil:
 			q.finish(c, err)
-		case !isReady || !c.busy.IsOver(now):
-		case next == nil || hasTurn(c) && !hasTurn(next):
-			next = c
+		case isReady && c.busy.IsOver(now):
+			ready = append(ready, c)
 		}
 	}
-	if next == nil {
-		return nil
+	return ready
+}
+
+func (q *Queue) serveCaller(ctx context.Context, c *Call) {
+	q.served = c.class
+	if c.class == changer {
+		q.rush.charge(ctx, func(ctx context.Context) { q.serve(ctx, c) })
+	} else {
+		q.serve(ctx, c)
 	}
-	return func(ctx context.Context) {
-		q.servedChange = next.isChange
-		done, err := next.step(ctx, next)
-		if done || err != nil {
-			q.finish(next, err)
-		}
+}
+
+func (q *Queue) serve(ctx context.Context, c *Call) {
+	done, err := c.step(ctx, c)
+	if done || err != nil {
+		q.finish(c, err)
 	}
 }
 

@@ -9,6 +9,8 @@ import (
 
 const (
 	relistEvery = time.Minute
+	// hurriedPause is the least time between two listings, however often callers ask for one.
+	hurriedPause = 5 * time.Second
 	// slowestRelisting is how far the pause between listings stretches while the list cannot be read.
 	slowestRelisting = 10 * time.Minute
 	// maxSubDevices bounds what a faulty count can make the loop ask for and keep.
@@ -24,6 +26,7 @@ type Listing struct {
 	next, count int           // next is zero while the count is still to be read
 	found       int
 	failures    int // in a row
+	isHurried   bool
 }
 
 // Listed is what one step of a listing has brought.
@@ -35,6 +38,19 @@ type Listed struct {
 
 // HasBeenRead reports whether this listing has been through the list once, well or not.
 func (l *Listing) HasBeenRead() bool { return !l.readAt.IsZero() }
+
+// Hurry has the list read from its beginning, and not as a matter of routine.
+func (l *Listing) Hurry() {
+	if !l.IsAwaited() {
+		*l = Listing{readAt: l.readAt, pause: l.pause, isHurried: true}
+	}
+}
+
+// IsAwaited reports whether the list has never been read, or has been asked for since.
+func (l *Listing) IsAwaited() bool { return l.isHurried || !l.HasBeenRead() }
+
+// MayHurry reports whether the last reading is long enough ago for one that is awaited.
+func (l *Listing) MayHurry(now time.Time) bool { return now.Sub(l.readAt) >= hurriedPause }
 
 // Due is when the list is to be read again.
 func (l *Listing) Due() time.Time { return l.readAt.Add(l.pause) }

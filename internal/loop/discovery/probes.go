@@ -2,6 +2,7 @@ package discovery
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
@@ -11,6 +12,8 @@ import (
 const (
 	// probeShare bounds the time spent on vacant addresses and silent devices after a scan.
 	probeShare = 0.06
+	// likelyShare is the part of probeShare that goes first to the addresses where a new device is likely.
+	likelyShare = probeShare / 2
 	// idleProbeShare applies while no device is online, and there is no polling to protect.
 	idleProbeShare = 0.5
 	// A device that has just fallen silent is probed ahead of the budget, which is paid back afterwards.
@@ -21,6 +24,7 @@ const (
 const (
 	offlineProbeEvery    = 5 * time.Second
 	classicProbeEvery    = 10 * time.Second
+	likelyProbeEvery     = 30 * time.Second
 	highProbeEvery       = 40 * time.Second
 	unreadableProbeEvery = time.Minute
 	// Only a short frame shows a second device at an address that is taken. Such probes are also spaced among themselves.
@@ -36,12 +40,16 @@ type Absentee struct {
 	Ask pace.Job
 }
 
-// ProbeJob shares the budget in turn among silent devices, vacant addresses and taken ones.
+// ProbeJob shares the budget in turn among silent devices, vacant addresses and taken ones. The likely addresses go before all three.
 func (s *Search) ProbeJob(now time.Time, p Prober) pace.Job {
 	share := probeShare
 	if !p.HasOnline() {
 		share = idleProbeShare
 		s.budget.Forgive(now.Add(time.Second))
+	}
+	likely := s.likelyProbe(now, p)
+	if likely != nil && s.budget.Allows(now.Add(probeCredit)) {
+		return s.budget.Charge(share, likely)
 	}
 	silent, isRecent := silentProbe(now, p)
 	if isRecent && s.budget.Allows(now.Add(probeCredit)) {
@@ -63,6 +71,47 @@ func (s *Search) ProbeJob(now time.Time, p Prober) pace.Job {
 		})
 	}
 	return nil
+}
+
+// likelyProbe asks where a replacement turns up: at address 0, which devices come with, and at the address of one that is offline.
+func (s *Search) likelyProbe(now time.Time, p Prober) pace.Job {
+	if len(s.scan) > 0 || !s.likelyBudget.Allows(now) {
+		return nil
+	}
+	var likely []hart.PollAddress
+	if slices.Contains(s.addresses, 0) {
+		likely = append(likely, 0)
+	}
+	for _, a := range p.Absentees() {
+		isSoughtAlready := now.Sub(a.Since) < recentlyOffline
+		if a.Address != nil && !isSoughtAlready {
+			likely = append(likely, *a.Address)
+		}
+	}
+	address, found := s.mostOverdue(likely, now, func(a hart.PollAddress) time.Duration {
+		if p.IsTaken(a) || s.slots[a].unreadable != "" {
+			return 0
+		}
+		return likelyProbeEvery
+	})
+	if !found {
+		return nil
+	}
+	return s.likelyBudget.Charge(likelyShare, s.vacancyJob(p, address))
+}
+
+// vacancyJob probes an address at which no device is known. The first device
+// of a loop is a sign that it has just been wired or powered, and begins a scan.
+func (s *Search) vacancyJob(p Prober, address hart.PollAddress) pace.Job {
+	return func(ctx context.Context) {
+		began := time.Now()
+		wasEmpty := !p.HasOnline() && len(p.Absentees()) == 0
+		p.ProbeAddress(ctx, address)
+		if wasEmpty && p.HasOnline() {
+			s.StartScan(began)
+			s.streak = streakProbes
+		}
+	}
 }
 
 // silentProbe takes the absentee that has waited longest, and asks by turns for whatever is now at its address and for the device.
@@ -93,7 +142,7 @@ func (s *Search) vacantProbe(now time.Time, p Prober) pace.Job {
 	if len(s.scan) > 0 {
 		return nil
 	}
-	address, found := s.mostOverdue(now, func(a hart.PollAddress) time.Duration {
+	address, found := s.mostOverdue(s.watched(), now, func(a hart.PollAddress) time.Duration {
 		switch {
 		case s.slots[a].garbled > 0:
 			return offlineProbeEvery
@@ -109,14 +158,26 @@ func (s *Search) vacantProbe(now time.Time, p Prober) pace.Job {
 	if !found {
 		return nil
 	}
-	return func(ctx context.Context) { p.ProbeAddress(ctx, address) }
+	return s.vacancyJob(p, address)
+}
+
+// watched lists the loop's addresses, and any other at which a probe has met a fault, so that its end is seen.
+func (s *Search) watched() []hart.PollAddress {
+	watched := slices.Clip(s.addresses)
+	for a := range hart.MaxPollAddress + 1 {
+		isFaulty := s.slots[a].garbled > 0 || s.slots[a].unreadable != ""
+		if isFaulty && !slices.Contains(s.addresses, a) {
+			watched = append(watched, a)
+		}
+	}
+	return watched
 }
 
 func (s *Search) takenProbe(now time.Time, p Prober) pace.Job {
 	if now.Sub(s.takenAt) < takenProbeSpacing {
 		return nil
 	}
-	address, found := s.mostOverdue(now, func(a hart.PollAddress) time.Duration {
+	address, found := s.mostOverdue(s.addresses, now, func(a hart.PollAddress) time.Duration {
 		if p.IsTaken(a) {
 			return takenProbeEvery
 		}
@@ -132,9 +193,9 @@ func (s *Search) takenProbe(now time.Time, p Prober) pace.Job {
 }
 
 // mostOverdue returns the address that has waited the most periods, if any has waited one. A period of zero leaves an address out.
-func (s *Search) mostOverdue(now time.Time, period func(hart.PollAddress) time.Duration) (address hart.PollAddress, found bool) {
+func (s *Search) mostOverdue(among []hart.PollAddress, now time.Time, period func(hart.PollAddress) time.Duration) (address hart.PollAddress, found bool) {
 	most := 1.0
-	for _, a := range s.addresses {
+	for _, a := range among {
 		every := period(a)
 		if every == 0 {
 			continue

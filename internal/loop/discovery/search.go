@@ -20,6 +20,10 @@ const (
 	garbledRounds = 2
 	// busyTries is how often a scan asks at an address that answers with "busy".
 	busyTries = 5
+	// streakProbes is for how many probes a scan expects more devices after it has found one.
+	streakProbes = 3
+	// streakLasts is how long after its beginning a scan can be on a streak. That is enough for 15 devices.
+	streakLasts = 35 * time.Second
 )
 
 // Prober is the loop that a search works for.
@@ -35,6 +39,7 @@ type Prober interface {
 }
 
 // Search is the search of one loop's poll addresses: a scan at full speed, and then probes within a budget.
+// Callers can ask for a sweep beside them.
 type Search struct {
 	addresses []hart.PollAddress
 	slots     [hart.MaxPollAddress + 1]slot
@@ -44,10 +49,16 @@ type Search struct {
 	scanBegan time.Time
 	scanned   bool // a scan has been completed
 	searched  bool // a scan has been completed since the port was last down
+	streak    int  // what is left of streakProbes
 
-	budget  pace.Budget
-	group   int       // which kind of probe goes next
-	takenAt time.Time // when an address that is taken was last probed
+	sweep       sweep
+	sweepBudget pace.Budget
+	sweptLast   bool // the last probe was the sweep's, and not the scan's
+
+	likelyBudget pace.Budget
+	budget       pace.Budget
+	group        int       // which kind of probe goes next
+	takenAt      time.Time // when an address that is taken was last probed
 }
 
 // slot is what probing has shown of one poll address.
@@ -77,8 +88,32 @@ func (s *Search) ProbeSoon(address hart.PollAddress) {
 	}
 }
 
-// ScanJob is the scan's next probe. It passes over the addresses that have answered since the scan began.
+// ScanJob is the next probe of the scan or of a sweep, by turns while both are running.
 func (s *Search) ScanJob(p Prober) pace.Job {
+	own := s.ownScanJob(p)
+	swept := s.sweepJob(p, time.Now())
+	if swept == nil || own != nil && s.sweptLast {
+		return own
+	}
+	return swept
+}
+
+// IsOnStreak reports whether a scan that has lately begun has just found a device. Devices tend to have
+// addresses in a row, and the first value of the next is worth more than a second value of those before it.
+func (s *Search) IsOnStreak(now time.Time) bool {
+	return s.streak > 0 && now.Sub(s.scanBegan) < streakLasts
+}
+
+// ScanWeight is ScanJob's claim on the wire, where polling has 1.
+func (s *Search) ScanWeight(now time.Time) int {
+	if s.isSweepBrisk(now) {
+		return sweepWeight
+	}
+	return 1
+}
+
+// ownScanJob passes over the addresses that have answered since the scan began.
+func (s *Search) ownScanJob(p Prober) pace.Job {
 	for len(s.scan) > 0 && s.HasAnswered(s.scan[0], s.scanBegan) {
 		s.scan = s.scan[1:]
 	}
@@ -90,8 +125,21 @@ func (s *Search) ScanJob(p Prober) pace.Job {
 	return func(ctx context.Context) {
 		address := s.scan[0]
 		s.scan = s.scan[1:]
-		p.ProbeAddress(ctx, address)
+		s.sweptLast = false
+		s.probeFor(ctx, p, address)
 	}
+}
+
+// probeFor sends one probe, which serves both the scan and a sweep.
+func (s *Search) probeFor(ctx context.Context, p Prober, address hart.PollAddress) {
+	began := time.Now()
+	wasTaken := p.IsTaken(address)
+	p.ProbeAddress(ctx, address)
+	s.streak = max(s.streak-1, 0)
+	if !wasTaken && p.IsTaken(address) {
+		s.streak = streakProbes
+	}
+	s.noteSwept(address, began)
 }
 
 // ToScan counts the probes that are left in the scan.
@@ -103,8 +151,11 @@ func (s *Search) HasScanned() bool { return s.scanned }
 // IsCurrent reports whether a scan has been completed since the port was last down.
 func (s *Search) IsCurrent() bool { return s.searched }
 
-// NotePortDown makes the last scan out of date.
-func (s *Search) NotePortDown() { s.searched = false }
+// NotePortDown makes the last scan out of date, and ends a sweep.
+func (s *Search) NotePortDown(now time.Time) {
+	s.searched = false
+	s.sweep.cutShort(now)
+}
 
 // NoteProbed notes that a request has gone out to an address.
 func (s *Search) NoteProbed(address hart.PollAddress, now time.Time) { s.slots[address].probedAt = now }
@@ -158,9 +209,11 @@ func (s *Search) NoteLate(f hart.Frame) {
 	}
 }
 
-// TakeLate returns, once, the late replies from the addresses that are searched.
+// TakeLate returns, once, the late replies from the addresses that are searched or have been swept.
 func (s *Search) TakeLate() []hart.Frame {
-	late := slices.DeleteFunc(s.late, func(f hart.Frame) bool { return !slices.Contains(s.addresses, f.Address.Poll()) })
+	late := slices.DeleteFunc(s.late, func(f hart.Frame) bool {
+		return !slices.Contains(s.addresses, f.Address.Poll()) && !s.sweep.covers(f.Address.Poll())
+	})
 	s.late = nil
 	return late
 }

@@ -79,7 +79,7 @@ func TestAScanTriesTheVacantClassicAddressesTwice(t *testing.T) {
 		Equal(t, "scanned before", p.HasScanned(), false)
 		Equal(t, "the scan", p.scan(t.Context()), "[1 2 15 16 1 15]")
 		Equal(t, "scanned and current", p.HasScanned() && p.IsCurrent(), true)
-		p.NotePortDown()
+		p.NotePortDown(time.Now())
 		Equal(t, "current after the port was down", p.IsCurrent(), false)
 		p.ProbeSoon(2)
 		p.ProbeSoon(2)

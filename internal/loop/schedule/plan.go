@@ -61,7 +61,7 @@ func (p *Plan) UseLayout(layout uint64) {
 func (p *Plan) Update(points []devices.Point, narrowestFirst []Rates, now time.Time) {
 	var variables []*variable
 	for _, point := range points {
-		interval, isSpare := intervalOf(point, narrowestFirst)
+		interval, isSpare := IntervalOf(point, narrowestFirst)
 		if interval == Off {
 			continue
 		}
@@ -103,6 +103,16 @@ func (p *Plan) UntilDue(now time.Time, limit time.Duration) time.Duration {
 	return limit
 }
 
+// UntilTimed is the time until the next variable with an interval must be polled, or the limit if that is less. It is zero if one is due.
+func (p *Plan) UntilTimed(now time.Time, limit time.Duration) time.Duration {
+	for _, v := range p.variables {
+		if v.isTimed() {
+			limit = min(limit, max(v.due.Sub(now), v.coveredUntil.Sub(now), v.restsUntil.Sub(now), 0))
+		}
+	}
+	return limit
+}
+
 // MakeDue has every variable read as soon as that can be done.
 func (p *Plan) MakeDue(now time.Time) {
 	for _, v := range p.variables {
@@ -120,6 +130,9 @@ type Claim struct {
 func (c Claim) Beats(other Claim) bool {
 	return c.Variable != "" && (other.Variable == "" || c.lateness > other.lateness)
 }
+
+// Last is the same claim, put behind that of every variable that is due.
+func (c Claim) Last() Claim { return Claim{c.Variable, -1 / (1 + c.lateness)} }
 
 // Claims returns the latest of the due variables that have an interval to keep, and the latest of the others.
 func (p *Plan) Claims(now time.Time) (timed, fast Claim) {

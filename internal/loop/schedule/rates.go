@@ -27,10 +27,10 @@ type Rates struct {
 	Variables map[string]Interval // by name or slot
 }
 
-// intervalOf takes the narrowest setting: the device's for the variable, the
+// IntervalOf takes the narrowest setting: the device's for the variable, the
 // device's, the loop's for the variable, the loop's. A spare variable is one in no
 // slot that is read only because there is room, so it holds nothing else up.
-func intervalOf(p devices.Point, narrowestFirst []Rates) (interval Interval, isSpare bool) {
+func IntervalOf(p devices.Point, narrowestFirst []Rates) (interval Interval, isSpare bool) {
 	general := Inherit
 	for _, rates := range narrowestFirst {
 		own := cmp.Or(rates.Variables[p.Name], rates.Variables[p.Slot], rates.Variables[p.Alias])
