@@ -244,7 +244,7 @@ func (f *Feed) Cursor(position int64) string {
 	if position < run.First-1 {
 		run = f.runs[slices.IndexFunc(f.runs, func(r store.Run) bool { return r.Last >= position })]
 	}
-	return run.ID + "." + strconv.FormatInt(position, 10)
+	return run.Cursor(position)
 }
 
 // Parse reads a cursor, and checks that all that follows it is still there.

@@ -21,69 +21,110 @@ type BucketQuery struct {
 	Span
 }
 
+// OfSamples asks for the same variable and span.
+func (q BucketQuery) OfSamples() SampleQuery {
+	return SampleQuery{DeviceID: q.DeviceID, Variable: q.Variable, Also: q.Also, Span: q.Span}
+}
+
 // StartOf returns when the step that holds a time begins.
 func (q BucketQuery) StartOf(t time.Time) time.Time {
-	step := q.Step.Microseconds()
-	into := ((t.UnixMicro()-q.Origin.UnixMicro())%step + step) % step
-	return time.UnixMicro(t.UnixMicro() - into)
+	origin := q.Origin.UnixMicro()
+	return time.UnixMicro(origin + Floor(t.UnixMicro()-origin, q.Step))
 }
 
 // Bucket sums up samples of one unit in one step.
 type Bucket struct {
 	Start time.Time
 	Unit  string
-	Count int
-	Worst pb.Quality
-	// Values counts the samples that are not bad. The rest is about those alone.
-	Values              int
-	Min, Max, Sum, Last float64
-	LastAt              Position
-}
-
-// BucketOf makes the bucket of a single sample.
-func (q BucketQuery) BucketOf(s Sample) Bucket {
-	b := Bucket{Start: q.StartOf(s.Position.Time), Unit: s.GetUnit(), Count: 1, Worst: s.GetQuality()}
-	if v := s.GetValue(); s.Value != nil && s.GetQuality() != pb.Quality_QUALITY_BAD {
-		b.Values, b.Min, b.Max, b.Sum, b.Last, b.LastAt = 1, v, v, v, v, s.Position
-	}
-	return b
-}
-
-// Absorb adds another bucket, and reports false if that is of another step or unit.
-func (b *Bucket) Absorb(other Bucket) bool {
-	if !b.Start.Equal(other.Start) || b.Unit != other.Unit {
-		return false
-	}
-	if b.Values == 0 {
-		*b, other = other, *b
-	}
-	b.Count, b.Worst = b.Count+other.Count, max(b.Worst, other.Worst)
-	if other.Values > 0 {
-		b.Values, b.Min, b.Max, b.Sum = b.Values+other.Values, min(b.Min, other.Min), max(b.Max, other.Max), b.Sum+other.Sum
-		if other.LastAt.Compare(b.LastAt) > 0 {
-			b.Last, b.LastAt = other.Last, other.LastAt
-		}
-	}
-	return true
+	Tally
+	// HasExpired says that some of its samples are gone, and were counted by their summaries.
+	HasExpired bool
 }
 
 // Merge sorts buckets, and joins those of the same step and unit.
 func Merge(buckets []Bucket) (merged []Bucket) {
-	slices.SortFunc(buckets, func(a, b Bucket) int { return cmp.Or(a.Start.Compare(b.Start), strings.Compare(a.Unit, b.Unit)) })
+	order := func(a, b Bucket) int { return cmp.Or(a.Start.Compare(b.Start), strings.Compare(a.Unit, b.Unit)) }
+	slices.SortStableFunc(buckets, order)
 	for _, b := range buckets {
-		if len(merged) == 0 || !merged[len(merged)-1].Absorb(b) {
+		if len(merged) == 0 || order(merged[len(merged)-1], b) != 0 {
 			merged = append(merged, b)
+			continue
 		}
+		last := &merged[len(merged)-1]
+		last.Absorb(&b.Tally)
+		last.HasExpired = last.HasExpired || b.HasExpired
 	}
 	return merged
 }
 
 // Message converts the bucket.
 func (b *Bucket) Message() *pb.Bucket {
-	m := &pb.Bucket{Time: timestamppb.New(b.Start), Unit: b.Unit, Count: uint32(b.Count), BadCount: uint32(b.Count - b.Values), Quality: b.Worst}
-	if b.Values > 0 {
+	m := &pb.Bucket{Time: timestamppb.New(b.Start), Unit: b.Unit, Count: uint32(b.Count), BadCount: uint32(b.Bad), Quality: b.Worst(), SummariesOnly: b.HasExpired}
+	if b.Values() > 0 {
+		m.Min = new(b.Min)
+		m.Max = new(b.Max)
+		m.Last = new(b.Last)
 		// Rounding in the sum must not put the mean of equal values beside them.
-		m.Min, m.Max, m.Last, m.Mean = new(b.Min), new(b.Max), new(b.Last), new(min(max(b.Sum/float64(b.Values), b.Min), b.Max))
+		m.Mean = new(min(max(b.Sum/float64(b.Values()), b.Min), b.Max))
 	}
 	return m
+}
+
+// Binner sorts the samples and summaries of one series into the buckets of a query.
+type Binner struct {
+	unit           string
+	step           time.Duration
+	origin         int64
+	span           Range
+	buckets        map[int64]*Bucket // by start
+	latest         *Bucket
+	latestInMicros Range
+}
+
+// Binner starts with no buckets.
+func (q BucketQuery) Binner(unit string) *Binner {
+	return &Binner{unit: unit, step: q.Step, origin: q.Origin.UnixMicro(), span: q.Range(), buckets: map[int64]*Bucket{}}
+}
+
+func (b *Binner) stepAt(micros int64) Range {
+	start := b.origin + Floor(micros-b.origin, b.step)
+	return Range{start, start + b.step.Microseconds()}
+}
+
+func (b *Binner) bucketAt(micros int64) *Bucket {
+	if b.latestInMicros.Has(micros) {
+		return b.latest
+	}
+	b.latestInMicros = b.stepAt(micros)
+	start := b.latestInMicros.From
+	if b.buckets[start] == nil {
+		b.buckets[start] = &Bucket{Start: time.UnixMicro(start), Unit: b.unit}
+	}
+	b.latest = b.buckets[start]
+	return b.latest
+}
+
+// Add passes over a point that lies outside the query's span.
+func (b *Binner) Add(p Point, hasExpired bool) {
+	if b.span.Has(p.Micros) {
+		bucket := b.bucketAt(p.Micros)
+		bucket.Add(p)
+		bucket.HasExpired = bucket.HasExpired || hasExpired
+	}
+}
+
+// Absorb counts samples in the bucket that holds a time.
+func (b *Binner) Absorb(micros int64, t *Tally, hasExpired bool) {
+	bucket := b.bucketAt(micros)
+	bucket.Absorb(t)
+	bucket.HasExpired = bucket.HasExpired || hasExpired
+}
+
+// Buckets returns them in any order.
+func (b *Binner) Buckets() []Bucket {
+	buckets := make([]Bucket, 0, len(b.buckets))
+	for _, bucket := range b.buckets {
+		buckets = append(buckets, *bucket)
+	}
+	return buckets
 }

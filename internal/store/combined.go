@@ -2,20 +2,65 @@ package store
 
 import (
 	"context"
+	"fmt"
 	"slices"
+	"time"
+)
+
+// questionTimeout bounds one question to both stores. Only one that must do without summaries, during an upgrade, comes near it.
+const questionTimeout = time.Minute
+
+var errTooSlow = fmt.Errorf("the history has taken over %s; ask for a shorter time: %w", questionTimeout, context.DeadlineExceeded)
+
+// InTime runs a question under the deadline that every one has.
+func InTime(ctx context.Context, ask func(context.Context) error) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, questionTimeout, errTooSlow)
+	defer cancel()
+	err := ask(ctx)
+	if err != nil && ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return err
+}
+
+// Weight says whether a question can take long. Those that can must leave room for the others.
+type Weight uint8
+
+// The weights.
+const (
+	Light Weight = iota
+	Heavy
 )
 
 // Archive is a long-term store that follows the journal.
 type Archive interface {
+	BackupShelf
 	// Read calls read with an unchanging view of the archive, and the sequence
 	// number up to which that view holds this gateway's journal.
-	Read(ctx context.Context, read func(view History, through int64) error) error
+	Read(ctx context.Context, weight Weight, read func(view ArchiveView, through int64) error) error
+}
+
+// ArchiveView is an archive at one moment.
+type ArchiveView interface {
+	History
+	// FirstHour is the start of the first hour in which it has anything of a variable, whatever the query's span. Without any, it is Always.End.
+	FirstHour(context.Context, SampleQuery) (time.Time, error)
+}
+
+// Archived says what the archive has answered for.
+type Archived struct {
+	Through int64 // the last record that it has been given
+	// From is when it begins for the variable in question, or zero where that makes no difference.
+	From time.Time
 }
 
 // Recent is the journal, as history.
 type Recent interface {
-	// Since is the history of the records after a sequence number.
-	Since(sequence int64) History
+	BackupShelf
+	// KeepsSummaries reports whether its summaries outlive their records.
+	KeepsSummaries() bool
+	// Beyond is the history that an archive lacks: the records after its last, and the hours that have outlived their records before its first.
+	Beyond(Archived) History
 }
 
 // Combined answers from the archive, and from the journal for what the archive
@@ -28,26 +73,33 @@ type Combined struct {
 
 // Samples is History.Samples over both stores.
 func (c Combined) Samples(ctx context.Context, q SampleQuery) (samples []Sample, partial bool, err error) {
-	samples, partial, err = gather(ctx, c, func(h History) ([]Sample, error) { return h.Samples(ctx, q) })
+	samples, partial, err = gather(ctx, c, Heavy, nil, func(ctx context.Context, h History) ([]Sample, error) { return h.Samples(ctx, q) })
 	return q.Cut(samples), partial, err
 }
 
 // Buckets returns one bucket for each step and unit, oldest first.
 func (c Combined) Buckets(ctx context.Context, q BucketQuery) (buckets []Bucket, partial bool, err error) {
-	buckets, partial, err = gather(ctx, c, func(h History) ([]Bucket, error) { return h.Buckets(ctx, q) })
+	buckets, partial, err = gather(ctx, c, Heavy, new(q.OfSamples()), func(ctx context.Context, h History) ([]Bucket, error) { return h.Buckets(ctx, q) })
 	return Merge(buckets), partial, err
+}
+
+// ExpiredHours is History.ExpiredHours over both stores, in order.
+func (c Combined) ExpiredHours(ctx context.Context, q SampleQuery) (hours []time.Time, partial bool, err error) {
+	hours, partial, err = gather(ctx, c, Light, &q, func(ctx context.Context, h History) ([]time.Time, error) { return h.ExpiredHours(ctx, q) })
+	slices.SortFunc(hours, time.Time.Compare)
+	return slices.CompactFunc(hours, time.Time.Equal), partial, err
 }
 
 // Variables is History.Variables over both stores, in order of name.
 func (c Combined) Variables(ctx context.Context, deviceID string, span Span) (names []string, partial bool, err error) {
-	names, partial, err = gather(ctx, c, func(h History) ([]string, error) { return h.Variables(ctx, deviceID, span) })
+	names, partial, err = gather(ctx, c, Light, nil, func(ctx context.Context, h History) ([]string, error) { return h.Variables(ctx, deviceID, span) })
 	slices.Sort(names)
 	return slices.Compact(names), partial, err
 }
 
 // Events is History.Events over both stores.
 func (c Combined) Events(ctx context.Context, q EventQuery) (events []Event, partial bool, err error) {
-	events, partial, err = gather(ctx, c, func(h History) ([]Event, error) { return h.Events(ctx, q) })
+	events, partial, err = gather(ctx, c, Light, nil, func(ctx context.Context, h History) ([]Event, error) { return h.Events(ctx, q) })
 	slices.SortFunc(events, func(a, b Event) int { return a.Position.Compare(b.Position) })
 	if q.NewestFirst {
 		slices.Reverse(events)
@@ -55,21 +107,40 @@ func (c Combined) Events(ctx context.Context, q EventQuery) (events []Event, par
 	return events[:min(len(events), q.Limit)], partial, err
 }
 
-// gather puts a question to both stores, so that each record counts once.
-func gather[T any](ctx context.Context, c Combined, ask func(History) ([]T, error)) (found []T, partial bool, err error) {
-	var archived int64
-	if c.Archive != nil {
-		err := c.Archive.Read(ctx, func(view History, through int64) (err error) {
-			found, err = ask(view)
-			archived = through
-			return err
-		})
-		if err != nil {
-			found, archived, partial = nil, 0, true
-		}
+// question is put to each store.
+type question[T any] func(context.Context, History) ([]T, error)
+
+// gather puts a question to both stores, so that each record counts once. One that summaries can answer names its variable in summed.
+func gather[T any](ctx context.Context, c Combined, weight Weight, summed *SampleQuery, ask question[T]) (found []T, partial bool, err error) {
+	if !c.Journal.KeepsSummaries() {
+		summed = nil
 	}
-	_, span := StartSpan(ctx, "journal.read")
-	defer span.End()
-	recent, err := ask(c.Journal.Since(archived))
-	return append(found, recent...), partial, err
+	err = InTime(ctx, func(ctx context.Context) error {
+		var archived Archived
+		found, archived, partial = askArchive(ctx, c.Archive, weight, summed, ask)
+		_, span := StartSpan(ctx, "journal.read")
+		defer span.End()
+		recent, err := ask(ctx, c.Journal.Beyond(archived))
+		found = append(found, recent...)
+		return err
+	})
+	return found, partial, err
+}
+
+func askArchive[T any](ctx context.Context, a Archive, weight Weight, summed *SampleQuery, ask question[T]) (found []T, archived Archived, hasFailed bool) {
+	if a == nil {
+		return nil, Archived{}, false
+	}
+	err := a.Read(ctx, weight, func(view ArchiveView, through int64) (err error) {
+		archived.Through = through
+		found, err = ask(ctx, view)
+		if err == nil && summed != nil {
+			archived.From, err = view.FirstHour(ctx, *summed)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, Archived{}, true
+	}
+	return found, archived, false
 }

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strconv"
 	"time"
 
 	"go.opentelemetry.io/otel/trace"
@@ -20,6 +21,9 @@ type History interface {
 	Samples(context.Context, SampleQuery) ([]Sample, error)
 	// Buckets sums up a variable's samples, in any order. Several may share a step and unit.
 	Buckets(context.Context, BucketQuery) ([]Bucket, error)
+	// ExpiredHours lists the hours that begin in the query's span, and for which summaries have outlived samples of
+	// the variable. They come in any order, and the first of them up to the query's limit are among them.
+	ExpiredHours(context.Context, SampleQuery) ([]time.Time, error)
 	// Variables lists the names under which a device has samples in a span, in any order. It may list more.
 	Variables(ctx context.Context, deviceID string, span Span) ([]string, error)
 	// Events returns events in order of position, or in reverse.
@@ -39,6 +43,20 @@ func (p Position) Compare(other Position) int {
 
 // Span is the time from Start up to, but not including, End.
 type Span struct{ Start, End time.Time }
+
+// Within is the part of the span that lies in another. It may be empty.
+func (s Span) Within(other Span) Span {
+	if other.Start.After(s.Start) {
+		s.Start = other.Start
+	}
+	if other.End.Before(s.End) {
+		s.End = other.End
+	}
+	return s
+}
+
+// IsEmpty reports whether the span holds no time.
+func (s Span) IsEmpty() bool { return !s.Start.Before(s.End) }
 
 // Always is the widest span.
 var Always = Span{time.Date(1, 1, 1, 0, 0, 0, 0, time.UTC), time.Date(10000, 1, 1, 0, 0, 0, 0, time.UTC)}
@@ -82,6 +100,14 @@ type SampleQuery struct {
 	NewestFirst bool
 	Span
 	Page
+}
+
+// UpTo is the span of all that comes no later than a time in the query's order.
+func (q SampleQuery) UpTo(t time.Time) Span {
+	if q.NewestFirst {
+		return Span{t, Always.End}
+	}
+	return Span{Always.Start, t.Add(time.Microsecond)}
 }
 
 // Cut puts samples from several sources in the query's order, and keeps a page of them.
@@ -131,10 +157,21 @@ type Run struct {
 	First, Last int64 // Last is First-1 while the run is empty
 }
 
+// Cursor writes a sequence number for clients.
+func (r Run) Cursor(sequence int64) string { return r.ID + "." + strconv.FormatInt(sequence, 10) }
+
 // Backlog is what the journal holds and one of its followers lacks.
 type Backlog struct {
 	Count int64
 	From  time.Time // of the first such record; zero if there is none
+}
+
+// Lag is the age of the backlog's first record.
+func (b Backlog) Lag() time.Duration {
+	if b.From.IsZero() {
+		return 0
+	}
+	return max(time.Since(b.From), 0).Round(time.Millisecond)
 }
 
 // StartSpan begins a span of a store's work below the context's, and costs nothing where there is no trace.

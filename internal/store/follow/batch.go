@@ -18,6 +18,9 @@ type Batch struct {
 	Through int64
 }
 
+// Missing counts the records of the stretch that the journal no longer has, given the cursor that the batch follows.
+func (b Batch) Missing(after int64) int64 { return b.Through - after - int64(len(b.Entries)) }
+
 // Read returns the next batch after a cursor, which ends at through or with the limit's last entry.
 func Read(ctx context.Context, j Records, after, through int64, limit int) (Batch, error) {
 	entries, err := j.Read(ctx, after, through, limit)

@@ -1,7 +1,7 @@
 // Package follow is how records leave the journal for good: by a named cursor, which
 // retention respects, to a destination that may be down or slow and delays nothing.
 //
-// A new follower needs a name, which goes into journal.Options.Followers, and a Connection.
+// A new follower needs a name, which goes into journal.Options.Followers or Outlets, and a Connection.
 package follow
 
 import (
@@ -23,7 +23,8 @@ const (
 	logEvery = time.Minute
 )
 
-var errNotConnected = errors.New("not connected yet")
+// ErrNotConnected is the failure of a follower whose first try has not ended.
+var ErrNotConnected = errors.New("not connected yet")
 
 // Journal is what a follower follows, and where its cursor is kept.
 type Journal interface {
@@ -65,7 +66,7 @@ type Follower struct {
 
 // New prepares a follower. The caller runs it.
 func New(j Journal, o Options) *Follower {
-	return &Follower{options: o, journal: j, failure: errNotConnected}
+	return &Follower{options: o, journal: j, failure: ErrNotConnected}
 }
 
 // Run connects and delivers until the context ends, and then tries briefly to deliver the rest. It reconnects with backoff.
@@ -158,8 +159,5 @@ func (f *Follower) Err() error {
 // Behind counts the records that the destination lacks. The lag is the age of the first of them.
 func (f *Follower) Behind(ctx context.Context) (backlog int64, lag time.Duration, err error) {
 	b, err := f.journal.Backlog(ctx, f.options.Name)
-	if !b.From.IsZero() {
-		lag = max(time.Since(b.From), 0).Round(time.Millisecond)
-	}
-	return b.Count, lag, err
+	return b.Count, b.Lag(), err
 }

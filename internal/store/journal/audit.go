@@ -73,7 +73,7 @@ func (j *Journal) noteEntry(number int64) {
 }
 
 // AuditRecords returns records in their latest state, in the order in which they began.
-func (j *Journal) AuditRecords(ctx context.Context, q store.AuditQuery) ([]store.AuditRecord, error) {
+func (j *Journal) AuditRecords(ctx context.Context, q store.AuditQuery) (records []store.AuditRecord, err error) {
 	beyond, order := ">", "ASC"
 	if q.NewestFirst {
 		beyond, order = "<", "DESC"
@@ -82,11 +82,17 @@ func (j *Journal) AuditRecords(ctx context.Context, q store.AuditQuery) ([]store
 	if err != nil {
 		return nil, err
 	}
-	return j.latestAudit(ctx, `
-		?1 IN ('', last.device) AND ?2 IN ('', last.actor) AND ?3 IN (0, last.outcome)
+	where := `?1 IN ('', last.device) AND ?2 IN ('', last.actor) AND ?3 IN (0, last.outcome)
 		AND (?4 = 0 OR last.loop IN (SELECT value FROM json_each(?5))) AND last.time >= ?6 AND last.time < ?7
-		AND (?8 = 0 OR first.number `+beyond+` ?8) ORDER BY first.number `+order+` LIMIT ?9`,
-		q.DeviceID, q.Actor, int64(q.Outcome), len(q.Loops), string(loops), q.Start.UnixMicro(), q.End.UnixMicro(), q.After, q.Limit)
+		AND (?8 = 0 OR first.number ` + beyond + ` ?8) ORDER BY first.number ` + order + ` LIMIT ?9`
+	args := []any{q.DeviceID, q.Actor, int64(q.Outcome), len(q.Loops), string(loops), q.Start.UnixMicro(), q.End.UnixMicro(), q.After, q.Limit}
+	err = store.InTime(ctx, func(ctx context.Context) error {
+		return j.inTurn(ctx, store.Light, func() (err error) {
+			records, err = j.latestAudit(ctx, where, args...)
+			return err
+		})
+	})
+	return records, err
 }
 
 // AuditRecord returns the record with an ID, or nil.

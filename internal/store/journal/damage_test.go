@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -95,7 +96,7 @@ func checkTrailIsWhole(t *testing.T, dir, id string, entries int) {
 func use(t *testing.T, j *journal.Journal) []int64 {
 	t.Helper()
 	found := values(t, j)
-	samples, err := j.Since(0).Samples(t.Context(), store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Always, Page: store.Page{Limit: 1000}})
+	samples, err := j.Beyond(store.Archived{}).Samples(t.Context(), store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Always, Page: store.Page{Limit: 1000}})
 	Must(t, err)
 	Equal(t, "samples", len(samples), len(found))
 	_, err = j.Devices(t.Context())
@@ -120,6 +121,8 @@ func TestAnyOneDamagedPageCostsOnlyTheRecordsInIt(t *testing.T) {
 		if holdsAudit || !isEnd && i%8 != 0 {
 			continue
 		}
+		// Without the first of the schema's pages, the trail's length is unknown.
+		hidesTrail := p.table == "sqlite_schema" && (p.kind == "internal" || p == o.leavesOf(p.table)[0])
 		t.Run(fmt.Sprint(p.table, " ", p.kind, " ", p.number), func(t *testing.T) {
 			dir := o.damaged(t, garble(p))
 			synctest.Test(t, func(t *testing.T) {
@@ -139,7 +142,7 @@ func TestAnyOneDamagedPageCostsOnlyTheRecordsInIt(t *testing.T) {
 					Contains(t, warnings(t, j), "check its disk")
 				} else {
 					Equal(t, "lost", lost, 0)
-					Equal(t, "a gap is reported", gaps(t, j) != "", p.table == "sqlite_schema") // which leaves the trail's length unknown
+					Equal(t, "a gap is reported", gaps(t, j) != "", hidesTrail)
 				}
 				Must(t, j.Close())
 			})
@@ -331,6 +334,19 @@ func TestAFileThatIsRemovedInUseTakesNoAuditEntry(t *testing.T) {
 	j := open(t, dir)
 	defer func() { Must(t, j.Close()) }()
 	Must(t, os.Remove(filepath.Join(dir, journal.FileName)))
+	Fails(t, j.AppendAudit(t.Context(), &pb.AuditRecord{Id: "refused"}), "has been removed while in use")
+}
+
+func TestReadersDoNotHideARemovalByMakingANewFile(t *testing.T) {
+	dir := t.TempDir()
+	j := open(t, dir)
+	defer func() { Must(t, j.Close()) }()
+	Must(t, os.Remove(filepath.Join(dir, journal.FileName)))
+	var readers sync.WaitGroup
+	for range 50 {
+		readers.Go(func() { _, _ = j.Devices(t.Context()) }) // only a reader that was connected before can succeed
+	}
+	readers.Wait()
 	Fails(t, j.AppendAudit(t.Context(), &pb.AuditRecord{Id: "refused"}), "has been removed while in use")
 }
 

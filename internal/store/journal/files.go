@@ -26,11 +26,18 @@ var migrations embed.FS
 
 // files are the connections to the journal's file, which a repair replaces.
 type files struct {
-	writing sync.Mutex   // held for each write, and throughout a repair
+	writing turn         // held for each write, and throughout a repair
 	using   sync.RWMutex // held exclusively while the connections are replaced
 	writer  *sql.DB      // nil while they are closed
 	readers *sql.DB
 }
+
+// turn is a mutex whose waiters let virtual time go on, which SQLite's waits under it need in tests.
+type turn chan struct{}
+
+func newTurn() turn    { return make(turn, 1) }
+func (t turn) Lock()   { t <- struct{}{} }
+func (t turn) Unlock() { <-t }
 
 var errClosed = fmt.Errorf("%w: it could not be opened yet; see the gateway's status", ErrUnavailable)
 
@@ -66,7 +73,8 @@ func (f *files) connect(ctx context.Context, path string, logSize int64) error {
 	if err != nil {
 		return errors.Join(err, writer.Close())
 	}
-	readers, err := openDatabase(path, "_pragma=query_only(1)")
+	// Readers connect as they are needed. They may not create the file, since an empty one would hide its removal.
+	readers, err := openDatabase(path, "mode=rw&_pragma=query_only(1)")
 	if err != nil {
 		return errors.Join(err, writer.Close())
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"maps"
+	"slices"
 
 	"github.com/hartgate/hartgate/internal/store"
 )
@@ -24,8 +25,13 @@ func (j *Journal) SetCursor(follower string, sequence int64) {
 
 // Backlog measures what the journal holds and a follower lacks. It never waits for a repair.
 func (j *Journal) Backlog(ctx context.Context, follower string) (store.Backlog, error) {
+	return j.BacklogAfter(ctx, j.Cursor(follower))
+}
+
+// BacklogAfter is Backlog for any sequence number.
+func (j *Journal) BacklogAfter(ctx context.Context, sequence int64) (store.Backlog, error) {
 	head, _ := j.Head()
-	first := max(j.Cursor(follower)+1, j.Oldest())
+	first := max(sequence+1, j.Oldest())
 	if first > head {
 		return store.Backlog{}, nil
 	}
@@ -38,12 +44,74 @@ func (j *Journal) Backlog(ctx context.Context, follower string) (store.Backlog, 
 	return backlog, err
 }
 
-func (j *Journal) isFollowed() bool { return len(j.options.Followers) > 0 }
+// Start is where an outlet begins that the journal has never known.
+type Start uint8
+
+// The starts.
+const (
+	FromNow Start = iota
+	FromOldest
+)
+
+// SetOutlets replaces Options.Outlets. One that leaves keeps its cursor, in case it returns, but holds up no expiry.
+func (j *Journal) SetOutlets(ctx context.Context, outlets map[string]Start) error {
+	j.mu.Lock()
+	newcomers := maps.Clone(outlets)
+	maps.DeleteFunc(newcomers, func(name string, _ Start) bool {
+		_, isKnown := j.outlets[name]
+		return isKnown
+	})
+	j.mu.Unlock()
+	cursors, err := j.admit(ctx, newcomers)
+	if err != nil {
+		return err
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	maps.Copy(cursors, j.cursors)
+	j.cursors = cursors
+	j.outlets = outlets
+	return nil
+}
+
+// admit puts the cursors of new outlets on disk, so that a kill cannot move their start, and returns all that are there.
+func (j *Journal) admit(ctx context.Context, newcomers map[string]Start) (map[string]int64, error) {
+	cursors := map[string]int64{}
+	if len(newcomers) == 0 {
+		return cursors, nil
+	}
+	err := j.change(ctx, func(tx *sql.Tx) error {
+		err := addCursors(ctx, tx, newcomers)
+		if err != nil {
+			return err
+		}
+		cursors, err = readCursors(ctx, tx)
+		return err
+	})
+	return cursors, err
+}
+
+func addCursors(ctx context.Context, tx *sql.Tx, outlets map[string]Start) error {
+	for name, start := range outlets {
+		_, err := tx.ExecContext(ctx, `
+			INSERT OR IGNORE INTO followers
+			VALUES (?, coalesce((SELECT min(sequence) - 1 FROM records WHERE ?), (SELECT seq FROM sqlite_sequence WHERE name = 'records'), 0))`,
+			name, start == FromOldest)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// isArchived reports whether the journal is not the only history.
+func (j *Journal) isArchived() bool { return len(j.options.Followers) > 0 }
 
 // bounds are the ends of the journal, and how much of it all followers have.
 type bounds struct {
 	oldest, head int64
-	safe         int64  // the last record that no follower waits for
+	safe         int64 // the last record that no follower waits for
+	isFollowed   bool
 	slowest      string // the follower that waits for the next one, if any does
 }
 
@@ -51,8 +119,9 @@ func (j *Journal) bounds() bounds {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	head := j.runs[len(j.runs)-1].Last
-	b := bounds{oldest: j.oldest, head: head, safe: head}
-	for _, name := range j.options.Followers {
+	followers := slices.AppendSeq(slices.Clone(j.options.Followers), maps.Keys(j.outlets))
+	b := bounds{oldest: j.oldest, head: head, safe: head, isFollowed: len(followers) > 0}
+	for _, name := range followers {
 		if j.cursors[name] < b.safe {
 			b.safe = j.cursors[name]
 			b.slowest = name
@@ -73,6 +142,11 @@ func readCursors(ctx context.Context, db querier) (map[string]int64, error) {
 		return true, err
 	})
 	return cursors, err
+}
+
+// SaveCursors puts the cursors on disk, for a follower whose destination does not keep its own.
+func (j *Journal) SaveCursors(ctx context.Context) error {
+	return j.change(ctx, func(tx *sql.Tx) error { return j.saveCursors(ctx, tx) })
 }
 
 // saveCursors lets a later run tell loss from expiry before its followers have connected.

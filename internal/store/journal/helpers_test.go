@@ -33,7 +33,7 @@ func open(t *testing.T, dir string, records ...*pb.Record) *journal.Journal {
 }
 
 // asOtherProgram opens the journal's file as a tool of the operator's would.
-func asOtherProgram(t *testing.T, dir string) *sql.DB {
+func asOtherProgram(t testing.TB, dir string) *sql.DB {
 	t.Helper()
 	db, err := sql.Open("sqlite", filepath.Join(dir, journal.FileName)+"?_pragma=busy_timeout(60000)")
 	Must(t, err)
@@ -85,7 +85,7 @@ func values(t *testing.T, j *journal.Journal) (all []int64) {
 func gaps(t *testing.T, j *journal.Journal) string {
 	t.Helper()
 	Must(t, j.Sync(t.Context()))
-	events, err := j.Since(0).Events(t.Context(), store.EventQuery{
+	events, err := j.Beyond(store.Archived{}).Events(t.Context(), store.EventQuery{
 		Span: store.Always, Kinds: []pb.EventKind{pb.EventKind_EVENT_KIND_HISTORY_GAP}, Page: store.Page{Limit: 100},
 	})
 	Must(t, err)

@@ -7,19 +7,22 @@ import (
 	"slices"
 	"time"
 
-	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
 // shortTail is the most records that are quicker to go through in sequence than to find by index.
 const shortTail = 5000
 
-// Since is the history of the records after a sequence number.
-func (j *Journal) Since(sequence int64) store.History { return history{j, sequence} }
+// Beyond implements store.Recent.
+func (j *Journal) Beyond(a store.Archived) store.History {
+	return history{journal: j, after: a.Through, archivedFrom: a.From}
+}
 
 type history struct {
 	journal *Journal
 	after   int64
+	// archivedFrom is zero unless the remnants before that time are asked for.
+	archivedFrom time.Time
 }
 
 // table names the records, and keeps SQLite off the indexes when only a short tail is wanted.
@@ -43,15 +46,28 @@ type scanning struct {
 	store.Page
 }
 
-// scan passes on the records, for as long as take wants more.
-func (h history) scan(ctx context.Context, q scanning, take func(store.Entry) (more bool)) error {
-	err := h.journal.asking.Acquire(ctx, 1)
+// inTurn runs one statement or snapshot of a question, so that a long question holds up no other for longer than that.
+func (j *Journal) inTurn(ctx context.Context, weight store.Weight, work func() error) error {
+	err := j.asking[weight].Acquire(ctx, 1)
 	if err != nil {
 		return err
 	}
-	defer h.journal.asking.Release(1)
-	for done := false; !done && err == nil; {
-		err = h.journal.read(ctx, func(db *sql.DB) (err error) {
+	defer j.asking[weight].Release(1)
+	return work()
+}
+
+func (h history) ask(ctx context.Context, weight store.Weight, work func(*sql.DB) error) error {
+	return h.journal.inTurn(ctx, weight, func() error { return h.journal.read(ctx, work) })
+}
+
+// scan passes on the records, for as long as take wants more.
+func (h history) scan(ctx context.Context, q scanning, take func(store.Entry) (more bool)) (err error) {
+	weight := store.Heavy
+	if q.kind == kindEvent {
+		weight = store.Light
+	}
+	for done := q.IsEmpty(); !done && err == nil; {
+		err = h.ask(ctx, weight, func(db *sql.DB) (err error) {
 			done, err = h.scanPiece(ctx, db, &q, take)
 			return err
 		})
@@ -89,64 +105,6 @@ func (h history) scanPiece(ctx context.Context, db *sql.DB, q *scanning, take fu
 	return done || count < piece, err
 }
 
-// samples passes on a variable's samples, for as long as take wants more.
-func (h history) samples(ctx context.Context, q store.SampleQuery, take func(store.Sample) bool) error {
-	return h.scan(ctx, scanning{kindReading, q.DeviceID, q.NewestFirst, q.Span, q.Page}, func(e store.Entry) bool {
-		sample, has := sampleOf(e, q)
-		return !has || take(sample)
-	})
-}
-
-func (h history) Variables(ctx context.Context, deviceID string, span store.Span) (names []string, err error) {
-	err = h.scan(ctx, scanning{kind: kindReading, device: deviceID, Span: span}, func(e store.Entry) bool {
-		for _, v := range e.GetReading().GetVariables() {
-			if !slices.Contains(names, v.GetName()) {
-				names = append(names, v.GetName())
-			}
-		}
-		return true
-	})
-	return names, err
-}
-
-func (h history) Samples(ctx context.Context, q store.SampleQuery) (samples []store.Sample, err error) {
-	err = h.samples(ctx, q, func(s store.Sample) bool {
-		samples = append(samples, s)
-		return len(samples) < q.Limit
-	})
-	return samples, err
-}
-
-func (h history) Buckets(ctx context.Context, q store.BucketQuery) (buckets []store.Bucket, err error) {
-	err = h.samples(ctx, store.SampleQuery{DeviceID: q.DeviceID, Variable: q.Variable, Also: q.Also, Span: q.Span}, func(s store.Sample) bool {
-		b := q.BucketOf(s)
-		for i := len(buckets) - 1; i >= 0 && buckets[i].Start.Equal(b.Start); i-- {
-			if buckets[i].Absorb(b) {
-				return true
-			}
-		}
-		buckets = append(buckets, b)
-		return true
-	})
-	return buckets, err
-}
-
-func sampleOf(e store.Entry, q store.SampleQuery) (store.Sample, bool) {
-	reading := e.GetReading()
-	for _, v := range reading.GetVariables() {
-		if v.GetName() == q.Variable || slices.Contains(q.Also, store.Series{Variable: v.GetName(), Unit: v.GetUnit()}) {
-			return store.Sample{
-				Position: store.Position{Time: reading.GetTime().AsTime(), Sequence: e.Sequence},
-				Sample: &pb.Sample{
-					Time: reading.GetTime(), Value: v.Value, Quality: v.GetQuality(), Limit: v.GetLimit(),
-					Unit: v.GetUnit(), UnitCode: v.GetUnitCode(), Ucum: v.GetUcum(),
-				},
-			}, true
-		}
-	}
-	return store.Sample{}, false
-}
-
 func (h history) Events(ctx context.Context, q store.EventQuery) (events []store.Event, err error) {
 	err = h.scan(ctx, scanning{kindEvent, q.DeviceID, q.NewestFirst, q.Span, q.Page}, func(e store.Entry) bool {
 		event := e.GetEvent()
@@ -156,4 +114,16 @@ func (h history) Events(ctx context.Context, q store.EventQuery) (events []store
 		return len(events) < q.Limit
 	})
 	return events, err
+}
+
+// LastReadingTime is when a device's latest reading in the journal was made, or the zero time.
+func (j *Journal) LastReadingTime(ctx context.Context, device string) (time.Time, error) {
+	var micros sql.NullInt64
+	err := j.files.read(func(db *sql.DB) error {
+		return db.QueryRowContext(ctx, fmt.Sprintf(`SELECT max(time) FROM records WHERE kind = %d AND device = ?`, kindReading), device).Scan(&micros)
+	})
+	if err != nil || !micros.Valid {
+		return time.Time{}, err
+	}
+	return time.UnixMicro(micros.Int64), nil
 }

@@ -24,8 +24,8 @@ const FileName = "journal.db"
 // ErrUnavailable marks the errors of a journal that cannot be used at present.
 var ErrUnavailable = errors.New("the journal is not available")
 
-// Questions about history can be slow, and leave some readers to streams and forwarding.
-const maxReaders, maxQuestions = 8, 4
+// Questions of each weight have readers of their own. The rest are left to streams, forwarding and changes.
+const maxReaders, maxHeavy, maxLight = 10, 4, 2
 
 // Options say where a journal is, and how much it keeps.
 type Options struct {
@@ -34,7 +34,9 @@ type Options struct {
 	Limits  Limits
 	// Followers names the cursors that retention respects: a record expires only once all of them have passed it.
 	Followers []string
-	Log       *slog.Logger
+	// Outlets are followers that keep no history, and may come and go.
+	Outlets map[string]Start
+	Log     *slog.Logger
 }
 
 // Journal is an open journal. Its methods are safe for concurrent use.
@@ -42,12 +44,16 @@ type Journal struct {
 	options Options
 	lock    *flock.Flock
 	files   files
-	asking  *semaphore.Weighted
+	asking  map[store.Weight]*semaphore.Weighted
 	queue   queue
 	opened  chan struct{}
 	stop    context.CancelFunc
 	life    func() context.Context // ends with Close
-	stopped chan struct{}
+	workers sync.WaitGroup
+
+	summariesDue chan struct{}
+	summarising  turn
+	expiredTo    int64 // the oldest record when summaries last expired; guarded by summarising
 
 	// Once the journal is open, only the writing goroutine touches these.
 	clock   clock
@@ -62,7 +68,9 @@ type Journal struct {
 	runs      []store.Run      // the last is the current one, and its Last is the journal's head
 	grown     chan struct{}    // closed and replaced at each commit, also of the audit trail
 	cursors   map[string]int64 // by follower
-	oldest    int64            // the first sequence number that has not been deleted
+	outlets   map[string]Start
+	oldest    int64 // the first sequence number that has not been deleted
+	tail      tail
 	lost      uint64
 	failure   error // of the last attempt to write
 	damage    damage
@@ -74,9 +82,11 @@ type Journal struct {
 func Open(ctx context.Context, o Options) (*Journal, error) {
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	j := &Journal{
-		stop: stop, life: func() context.Context { return life }, cursors: map[string]int64{},
-		options: o, lock: lockOf(o.Dir), asking: semaphore.NewWeighted(maxQuestions),
-		opened: make(chan struct{}), stopped: make(chan struct{}), grown: make(chan struct{}),
+		stop: stop, life: func() context.Context { return life }, cursors: map[string]int64{}, outlets: o.Outlets,
+		files: files{writing: newTurn()}, summarising: newTurn(),
+		options: o, lock: lockOf(o.Dir),
+		asking: map[store.Weight]*semaphore.Weighted{store.Heavy: semaphore.NewWeighted(maxHeavy), store.Light: semaphore.NewWeighted(maxLight)},
+		opened: make(chan struct{}), grown: make(chan struct{}), summariesDue: make(chan struct{}, 1), tail: unknownTail(),
 		runs: []store.Run{{First: 1}}, oldest: 1, damage: damage{handled: make(chan struct{})}, warnings: map[topic]string{},
 	}
 	j.queue.wake = make(chan struct{}, 1)
@@ -92,7 +102,8 @@ func Open(ctx context.Context, o Options) (*Journal, error) {
 		stop()
 		return nil, errors.Join(err, j.lock.Unlock())
 	}
-	go j.write()
+	j.workers.Go(j.write)
+	j.workers.Go(j.keepSummarising)
 	return j, nil
 }
 
@@ -113,7 +124,7 @@ func (j *Journal) isOpen() bool {
 // Close writes what is still queued and closes the files. It fails if records could not be written.
 func (j *Journal) Close() error {
 	j.stop()
-	<-j.stopped
+	j.workers.Wait()
 	var unwritten error
 	if err := j.Err(); err != nil {
 		unwritten = fmt.Errorf("the last records are lost: %w", err)

@@ -19,6 +19,8 @@ type Salvaged struct {
 	Records, RecordsLost int64
 	// LostFrom and LostTo are the times of the records around the losses. Either is zero at an end of the journal.
 	LostFrom, LostTo time.Time
+	// SummariesLost says that some summaries could not be read, which may have been all that was left of their samples.
+	SummariesLost bool
 
 	oldest, head int64
 }
@@ -39,6 +41,9 @@ func (s Salvaged) String() string {
 			return t.UTC().Format(time.RFC3339)
 		}
 		parts = append(parts, fmt.Sprintf("up to %d records between %s and %s are lost", s.RecordsLost, at(s.LostFrom, "its start"), at(s.LostTo, "its end")))
+	}
+	if s.SummariesLost {
+		parts = append(parts, "summaries of expired readings may be lost")
 	}
 	return strings.Join(parts, "; ")
 }

@@ -5,7 +5,7 @@ import (
 	"database/sql"
 )
 
-// Memos returns all that has been noted of a device, by key.
+// Memos returns all that has been noted of a device, by key. An outlet keeps its own under its name.
 func (j *Journal) Memos(ctx context.Context, device string) (map[string][]byte, error) {
 	memos := map[string][]byte{}
 	err := j.read(ctx, func(db *sql.DB) error {

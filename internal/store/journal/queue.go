@@ -22,6 +22,7 @@ const (
 	kindReading kind = 1
 	kindEvent   kind = 2
 	kindDevice  kind = 3
+	kindBackup  kind = 4
 )
 
 // row is a record ready for the table.
@@ -42,6 +43,8 @@ func rowOf(record *pb.Record) (r row, err error) {
 		r = row{kind: kindEvent, time: entry.Event.GetTime().AsTime(), device: entry.Event.GetDeviceId()}
 	case *pb.Record_Device:
 		r = row{kind: kindDevice, time: time.Now(), device: entry.Device.GetId()}
+	case *pb.Record_Backup:
+		r = row{kind: kindBackup, time: entry.Backup.GetTime().AsTime(), device: entry.Backup.GetDeviceId()}
 	}
 	r.body, err = proto.Marshal(record)
 	return r, err

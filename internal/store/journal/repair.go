@@ -130,6 +130,10 @@ func (j *Journal) rebuild(ctx context.Context) error {
 	}
 	j.files.using.Lock()
 	defer j.files.using.Unlock()
+	j.mu.Lock()
+	j.tail = unknownTail()
+	j.mu.Unlock()
+	defer j.summariseSoon()
 	_ = j.files.disconnect() // what closing a damaged file says is of no use
 	err = errors.Join(adoptSalvaged(dir), j.files.connect(ctx, j.path(), j.budget.log))
 	if err != nil {

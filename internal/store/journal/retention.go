@@ -12,9 +12,11 @@ import (
 type Limits struct {
 	MaxAge   time.Duration
 	MaxBytes int64
+	// SummaryAge is how long the summaries of hours and days are kept, which may be store.Forever. With zero they go with their records.
+	SummaryAge time.Duration
 }
 
-// DefaultLimits hold a month of two busy loops.
+// DefaultLimits hold four weeks of two busy loops.
 var DefaultLimits = Limits{MaxAge: 30 * 24 * time.Hour, MaxBytes: 2 << 30}
 
 const (
@@ -59,7 +61,11 @@ func (j *Journal) pruneChunk(ctx context.Context, db *sql.DB) (deleted bool, err
 	b := j.bounds()
 	oldest := b.oldest
 	chunk := stretch{oldest - 1, oldest - 1 + min(pruneChunk, j.budget.log/bytesPerDeletion)}
-	through, err := j.expiredThrough(ctx, db, stretch{chunk.after, min(chunk.through, b.safe)})
+	expirable := stretch{chunk.after, min(chunk.through, b.safe)}
+	if j.KeepsSummaries() {
+		expirable.through = min(expirable.through, j.tailNow().after)
+	}
+	through, err := j.expiredThrough(ctx, db, expirable)
 	if through < oldest {
 		var crowdErr error
 		through, crowdErr = j.crowdedOutThrough(ctx, db, chunk)
@@ -118,7 +124,7 @@ func (j *Journal) crowdedOutThrough(ctx context.Context, db *sql.DB, chunk stret
 	allowed := j.allowance()
 	j.warnOfSmallVolume(allowed)
 	b := j.bounds()
-	isForwarded := j.isFollowed() && b.safe >= b.oldest
+	isForwarded := b.isFollowed && b.safe >= b.oldest
 	if !isForwarded {
 		allowed.byVolume = max(allowed.byVolume, allowed.floor)
 	}
@@ -126,6 +132,10 @@ func (j *Journal) crowdedOutThrough(ctx context.Context, db *sql.DB, chunk stret
 		return 0, err
 	}
 	j.warnOfEarlyExpiry()
+	// In a journal so small that it turns over in minutes, records must be summarised before they go, and their strips must go with them.
+	if j.tailNow().after < b.head-(b.head-b.oldest)/4 {
+		j.summariseSoon()
+	}
 	// A twentieth at a time, and never more than is forwarded while there is any of that.
 	through := min(b.oldest+(b.head-b.oldest)/20, chunk.through, b.head-keptAtLeast)
 	if isForwarded {
@@ -136,7 +146,7 @@ func (j *Journal) crowdedOutThrough(ctx context.Context, db *sql.DB, chunk stret
 
 // warnOfEarlyExpiry is for a journal that is the only history. Its oldest end moves, which leaves no gap.
 func (j *Journal) warnOfEarlyExpiry() {
-	if !j.isFollowed() {
+	if !j.isArchived() {
 		j.crowded.Do(func() {
 			j.options.Log.Warn("the journal has reached journal.max_size or filled its volume, and keeps less than journal.max_age from now on; give it more room, or add PostgreSQL")
 		})

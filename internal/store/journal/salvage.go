@@ -111,7 +111,13 @@ func (s *salvager) copyAll(ctx context.Context) (Salvaged, error) {
 			return Salvaged{}, err
 		}
 	}
-	return s.conclude(ctx)
+	hasAllSummaries, err := s.copySummaries(ctx)
+	if err != nil {
+		return Salvaged{}, err
+	}
+	report, err := s.conclude(ctx)
+	report.SummariesLost = !hasAllSummaries
+	return report, err
 }
 
 // findTorn opens only a file that needs it, since closing one drops the locks that SQLite holds on it in this process.
@@ -248,6 +254,7 @@ func (s *salvager) copySmallTables(ctx context.Context) error {
 		{`SELECT name, sequence FROM followers`, `INSERT OR REPLACE INTO followers VALUES (?, ?)`, []any{"", int64(0)}},
 		{`SELECT id, body FROM devices`, `INSERT OR IGNORE INTO devices VALUES (?, ?)`, []any{"", []byte{}}},
 		{`SELECT device, key, value FROM memos`, `INSERT OR IGNORE INTO memos VALUES (?, ?, ?)`, []any{"", "", []byte{}}},
+		{`SELECT sequence, device, body FROM backups`, `INSERT OR IGNORE INTO backups VALUES (?, ?, ?)`, []any{int64(0), "", []byte{}}},
 		{`SELECT sequence, micros FROM jumps`, `INSERT INTO jumps VALUES (?, ?)`, []any{int64(0), int64(0)}},
 	} {
 		unread = each(ctx, s.old, t.query, nil, func(rows *sql.Rows) (bool, error) {
@@ -268,6 +275,8 @@ func (s *salvager) copySmallTables(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	_, err = s.tx.ExecContext(ctx, `INSERT OR IGNORE INTO devices SELECT device, body FROM records WHERE kind = ? ORDER BY sequence DESC`, int64(kindDevice))
+	_, err = s.tx.ExecContext(ctx, `
+		INSERT OR IGNORE INTO devices SELECT device, body FROM records WHERE kind = ?1 ORDER BY sequence DESC;
+		INSERT OR IGNORE INTO backups SELECT sequence, device, body FROM records WHERE kind = ?2`, int64(kindDevice), int64(kindBackup))
 	return err
 }

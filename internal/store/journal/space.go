@@ -69,14 +69,16 @@ type allowance struct {
 	floor int64
 }
 
-func (j *Journal) allowance() allowance {
+func (j *Journal) allowance() allowance { return j.allowanceWith(j.budget) }
+
+func (j *Journal) allowanceWith(b budget) allowance {
 	v, file := volumeOf(j.options.Dir), sizeOf(j.path())
 	own := file + sizeOf(j.path()+"-wal") + sizeOf(filepath.Join(j.options.Dir, reserveFile))
 	a := allowance{bySize: math.MaxInt64, floor: min(queueBytes, v.total/4)}
 	// The file never shrinks, so deleting more than it takes to reuse its pages would help nobody.
-	a.byVolume = max(own+v.free-min(v.total/5*3, mostHeadroom), file-2*j.budget.log)
+	a.byVolume = max(own+v.free-min(v.total/5*3, mostHeadroom), file-2*b.log)
 	if most := j.options.Limits.MaxBytes; most > 0 {
-		a.bySize = max(most-j.budget.log-j.budget.reserve, most/2)
+		a.bySize = max(most-b.log-b.reserve, most/2)
 	}
 	return a
 }

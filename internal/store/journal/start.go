@@ -103,6 +103,9 @@ func (j *Journal) beginRun(ctx context.Context, db *sql.DB) error {
 		if err == nil {
 			jump, err = j.startClock(ctx, tx)
 		}
+		if err == nil {
+			err = addCursors(ctx, tx, j.options.Outlets)
+		}
 		return err
 	})
 	if err != nil {

@@ -7,6 +7,8 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/hartgate/hartgate/internal/store"
 )
 
 // Status is the state of the journal.
@@ -16,6 +18,7 @@ type Status struct {
 	Lost     uint64
 	Queued   int
 	Warnings []string
+	Upgrade  store.Upgrade // in records
 }
 
 // Status measures the journal. It never waits for a repair.
@@ -26,6 +29,8 @@ func (j *Journal) Status(ctx context.Context) (s Status, err error) {
 	s.Lost = j.lost + j.queue.lost
 	s.Queued = len(j.queue.rows)
 	j.queue.mu.Unlock()
+	whole := j.tail.catchingUp
+	s.Upgrade = store.Upgrade{Done: min(max(j.tail.after-whole.after, 0), whole.size()), Total: whole.size()}
 	for _, about := range slices.Sorted(maps.Keys(j.warnings)) {
 		s.Warnings = append(s.Warnings, j.warnings[about])
 	}
@@ -50,6 +55,8 @@ const (
 	aboutRetention
 	aboutVolume
 	aboutClock
+	aboutSummaries
+	aboutSummaryRoom
 )
 
 // warn puts a condition into the status, and logs it when it begins.

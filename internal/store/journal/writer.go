@@ -17,7 +17,6 @@ const (
 
 // write commits the queue and keeps the file in order, until the journal is closed.
 func (j *Journal) write() {
-	defer close(j.stopped)
 	ctx := context.Background()
 	j.awaitRoom()
 	if !j.isOpen() {
@@ -56,7 +55,7 @@ func (j *Journal) write() {
 	}
 	err := j.drain(ctx)
 	if err == nil {
-		_ = j.change(ctx, func(tx *sql.Tx) error { return j.saveCursors(ctx, tx) }) // at worst, a later loss is overstated
+		_ = j.SaveCursors(ctx) // at worst, a later loss is overstated, or an outlet repeats itself
 	}
 	j.saveMark()
 }
@@ -84,7 +83,7 @@ func (j *Journal) drain(ctx context.Context) error {
 			j.noteFailure(err)
 			return err
 		}
-		j.noteCommit(head, len(rows))
+		j.noteCommit(head, rows)
 		if !more {
 			return nil
 		}
@@ -110,6 +109,9 @@ func (j *Journal) commit(ctx context.Context, db *sql.DB, rows []row) (head int6
 			if err == nil && r.kind == kindDevice {
 				_, err = tx.ExecContext(ctx, `INSERT OR REPLACE INTO devices (id, body) VALUES (?, ?)`, r.device, r.body)
 			}
+			if err == nil && r.kind == kindBackup {
+				err = keepBackup(ctx, tx, head, r)
+			}
 			if err != nil {
 				return err
 			}
@@ -119,12 +121,13 @@ func (j *Journal) commit(ctx context.Context, db *sql.DB, rows []row) (head int6
 	return head, err
 }
 
-func (j *Journal) noteCommit(head int64, count int) {
+func (j *Journal) noteCommit(head int64, rows []row) {
 	j.noteSuccess()
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.runs[len(j.runs)-1].Last = head
-	j.queue.pop(count)
+	j.tail.note(rows)
+	j.queue.pop(len(rows))
 	j.announce()
 }
 

@@ -125,6 +125,15 @@ func (s *Server) Copy(tb testing.TB, url string) string {
 	return s.url(name)
 }
 
+// Replace drops a database under its clients, and gives its name to another that nobody is connected to.
+func (s *Server) Replace(tb testing.TB, url, with string) {
+	tb.Helper()
+	const name = "SELECT current_database()"
+	dropped, renamed := Column[string](tb, url, name)[0], Column[string](tb, with, name)[0]
+	Exec(tb, s.url("postgres"), "DROP DATABASE "+dropped+" WITH (FORCE)")
+	Exec(tb, s.url("postgres"), "ALTER DATABASE "+renamed+" RENAME TO "+dropped)
+}
+
 // Standby starts a server that follows this one, and returns its address.
 func (s *Server) Standby() string {
 	s.tb.Helper()

@@ -14,6 +14,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
@@ -143,7 +144,7 @@ func asciiJSON(record *pb.AuditRecord) []byte {
 var jsonEscape = regexp.MustCompile(`\\(u0000|.)`)
 
 // recordJSON replaces the one character that jsonb cannot store.
-func recordJSON(record *pb.AuditRecord) []byte {
+func recordJSON[M proto.Message](record M) []byte {
 	encoded, err := protojson.Marshal(record)
 	if err != nil {
 		return []byte("{}")

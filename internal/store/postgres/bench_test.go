@@ -2,6 +2,7 @@ package postgres_test
 
 import (
 	"bytes"
+	"flag"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -10,49 +11,49 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/store/pgtest"
+	"github.com/hartgate/hartgate/internal/store/postgres"
 	"github.com/hartgate/hartgate/internal/store/storetest"
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
-// The benchmarks' plant is one loop of 15 devices with four variables, each read every 10 s.
-const (
-	benchDevices = 15
-	benchPeriod  = 10 * time.Second
-)
+var yearDevices = flag.Int("year.devices", 2, "how many devices share the year of BenchmarkBuckets; each takes 400 MB")
 
-var benchStart = time.Date(2026, 6, 10, 0, 0, 0, 0, time.UTC)
+// plantOf has devices with four variables, each read every 10 s. Fifteen of them fill a loop.
+func plantOf(loops, devices int, span time.Duration) *storetest.Plant {
+	start := time.Date(2025, 6, 10, 0, 0, 0, 0, time.UTC)
+	return &storetest.Plant{Loops: loops, DevicesPerLoop: devices, Period: 10 * time.Second, Span: store.Span{Start: start, End: start.Add(span)}}
+}
 
-func benchDevice(i int) string { return fmt.Sprintf("fb070001%02x", i) }
+func samplesOf(p *storetest.Plant) float64 { return float64(p.Readings() * len(storetest.Variables)) }
 
-// fillJournal writes readings as they would come, and leaves them as a backlog.
-func fillJournal(b *testing.B, dir string, span time.Duration) (samples int) {
+// backlog returns a journal that holds a plant's readings, and has summarised them as it would have while they came.
+func backlog(b *testing.B, p *storetest.Plant) *journal.Journal {
 	b.Helper()
-	j, err := journal.Open(b.Context(), journal.Options{Dir: dir, Log: Log(b)})
+	j, err := journal.Open(b.Context(), journal.Options{Dir: b.TempDir(), Log: Log(b)})
 	Must(b, err)
-	for n := range int(span/benchPeriod) * benchDevices {
-		var variables []*pb.Variable
-		for _, name := range []string{"pv", "sv", "tv", "qv"} {
-			variables = append(variables, storetest.Celsius(name, float64(n%1000)/10))
-		}
-		j.Append(storetest.Reading(benchDevice(n%benchDevices), benchStart.Add(time.Duration(n)*(benchPeriod/benchDevices).Truncate(time.Millisecond)), variables...))
-		if samples += len(variables); n%50000 == 0 {
+	b.Cleanup(func() { Must(b, j.Close()) })
+	for n := range p.Readings() {
+		j.Append(p.Reading(n))
+		if n%50000 == 0 {
 			Must(b, j.Sync(b.Context()))
 		}
 	}
-	Must(b, j.Close())
-	return samples
+	Must(b, j.Sync(b.Context()))
+	Must(b, j.Summarise(b.Context()))
+	return j
 }
 
-// bareCopy loads the same samples into a plain table with one index, and returns the time and the size.
+// bareCopy loads the same samples, a row for each, into a plain table with one index.
 func bareCopy(b *testing.B, url string) (took time.Duration, size float64) {
 	b.Helper()
 	Must(b, pgtest.With(b, url, func(conn *pgx.Conn) error {
 		var data bytes.Buffer
-		_, err := conn.PgConn().CopyTo(b.Context(), &data, "COPY (SELECT time, value, series, quality FROM hart_data.samples ORDER BY time) TO STDOUT BINARY")
+		_, err := conn.PgConn().CopyTo(b.Context(), &data, `COPY (
+			SELECT time, (ARRAY[value0, value1, value2, value3])[place + 1], series, 1::smallint
+			FROM hart_data.readings JOIN hart_data.places USING (layout) ORDER BY sequence, place) TO STDOUT BINARY`)
 		Must(b, err)
 		_, err = conn.Exec(b.Context(), "CREATE TABLE bare (time timestamptz, value float8, series int, quality smallint); CREATE INDEX ON bare (series, time)")
 		Must(b, err)
@@ -65,55 +66,103 @@ func bareCopy(b *testing.B, url string) (took time.Duration, size float64) {
 	return took, pgtest.Column[float64](b, url, "SELECT pg_total_relation_size('bare')::float8")[0]
 }
 
-// BenchmarkDrain forwards three days' backlog, and compares rate and size with a bare COPY.
-func BenchmarkDrain(b *testing.B) {
-	url, dir := pgtest.Start(b, "fsync=on").Database(b), b.TempDir()
-	samples := float64(fillJournal(b, dir, 72*time.Hour))
-	start(b, url, "other", b.TempDir()).drain().stop() // migrates
-	began := time.Now()
-	start(b, url, "test", dir).drain()
-	took := time.Since(began)
-	bareTook, bareSize := bareCopy(b, url)
-	size := pgtest.Column[float64](b, url, "SELECT sum(pg_total_relation_size(relid))::float8 FROM pg_partition_tree('hart_data.samples')")[0]
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(samples/took.Seconds(), "samples/s")
-	b.ReportMetric(samples/bareTook.Seconds(), "bare-samples/s")
-	b.ReportMetric(bareTook.Seconds()/took.Seconds(), "of-bare")
-	b.ReportMetric(size/samples, "B/sample")
-	b.ReportMetric(bareSize/samples, "bare-B/sample")
+// storedBytes is the size of all that the gateway has in the database, with its indexes.
+const storedBytes = "SELECT sum(pg_total_relation_size(oid))::float8 FROM pg_class WHERE relnamespace = 'hart_data'::regnamespace AND relkind = 'r'"
+
+// prepared returns a database with its schema, and with the partitions that its housekeeping makes.
+func prepared(b *testing.B, server *pgtest.Server) string {
+	b.Helper()
+	url := server.Database(b)
+	start(b, url, "other", b.TempDir()).keptHouse().stop()
+	pgtest.Exec(b, url, "CHECKPOINT")
+	return url
 }
 
-// BenchmarkBuckets asks for one variable among 15.6 million samples, and among a tenth of that.
+// BenchmarkDrain forwards a backlog of 3.1 million samples, and compares rate and size with a bare COPY.
+func BenchmarkDrain(b *testing.B) {
+	server := pgtest.Start(b, "fsync=on")
+	for _, loops := range []int{1, 16} {
+		b.Run(fmt.Sprint(loops, "-loops"), func(b *testing.B) {
+			p := plantOf(loops, 15, 6*store.Day/time.Duration(loops))
+			j := backlog(b, p)
+			url := prepared(b, server)
+			began := time.Now()
+			pgtest.Forward(b, postgres.Options{URL: url, Gateway: "test"}, j)
+			took := time.Since(began)
+			bareTook, bareSize := bareCopy(b, url)
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(samplesOf(p)/took.Seconds(), "samples/s")
+			b.ReportMetric(samplesOf(p)/bareTook.Seconds(), "bare-samples/s")
+			b.ReportMetric(bareTook.Seconds()/took.Seconds(), "of-bare")
+			b.ReportMetric(pgtest.Column[float64](b, url, storedBytes)[0]/samplesOf(p), "B/sample")
+			b.ReportMetric(bareSize/samplesOf(p), "bare-B/sample")
+		})
+	}
+}
+
+// BenchmarkLiveGrowth stores one round of a loop's devices in each transaction, so that every summary is updated as often as
+// it is in service. It measures the growth on the second day, when every partition has its first pages.
+func BenchmarkLiveGrowth(b *testing.B) {
+	url := prepared(b, pgtest.Start(b))
+	measures := map[string]string{
+		"B/sample":      storedBytes,
+		"kept-B/sample": "SELECT sum(pg_total_relation_size(relid))::float8 FROM pg_partition_tree('hart_data.summaries')",
+		"WAL-B/sample":  "SELECT (pg_current_wal_lsn() - '0/0')::float8",
+	}
+	growth := map[string]float64{}
+	p := plantOf(1, 15, store.Day)
+	for range 2 {
+		pgtest.Forward(b, postgres.Options{URL: url, Gateway: "test", Batch: p.DeviceCount()}, p)
+		pgtest.Settle(b, url)
+		for name, query := range measures {
+			growth[name] = pgtest.Column[float64](b, url, query)[0] - growth[name]
+		}
+		p = &storetest.Plant{Loops: p.Loops, DevicesPerLoop: p.DevicesPerLoop, Period: p.Period, Span: store.Span{Start: p.End, End: p.End.Add(store.Day)}}
+	}
+	b.ReportMetric(0, "ns/op")
+	for name, bytes := range growth {
+		b.ReportMetric(bytes/samplesOf(p), name)
+	}
+}
+
+// BenchmarkBuckets asks for one variable in 1,000 steps that fit no summary, in a year of history and in a tenth of that.
 func BenchmarkBuckets(b *testing.B) {
 	server := pgtest.Start(b)
-	for _, days := range []int{3, 30} {
-		url, dir, span := server.Database(b), b.TempDir(), time.Duration(days)*24*time.Hour
-		fillJournal(b, dir, span)
-		g := start(b, url, "test", dir).drain()
-		pgtest.Exec(b, url, "VACUUM ANALYZE") // as autovacuum would have over the month
-		measure := func(name string, window time.Duration) {
-			b.Run(fmt.Sprintf("%s/of-%d-days", name, days), func(b *testing.B) {
-				random := rand.New(rand.NewPCG(1, 1))
-				var times []time.Duration
-				for range 100 {
-					from := benchStart.Add(time.Duration(random.Int64N(int64((span-window)/time.Hour)+1)) * time.Hour)
-					began := time.Now()
-					buckets, partial, err := g.history().Buckets(b.Context(), store.BucketQuery{
-						DeviceID: benchDevice(random.IntN(benchDevices)), Variable: []string{"pv", "sv", "tv", "qv"}[random.IntN(4)],
-						Origin: from, Step: window / 1000, Span: store.Span{Start: from, End: from.Add(window)},
-					})
-					if times = append(times, time.Since(began)); err != nil || partial || len(buckets) < 300 {
-						b.Fatal(len(buckets), partial, err)
-					}
-				}
-				slices.Sort(times)
-				b.ReportMetric(0, "ns/op")
-				b.ReportMetric(times[49].Seconds()*1000, "p50-ms")
-				b.ReportMetric(times[94].Seconds()*1000, "p95-ms")
-			})
+	for _, span := range []time.Duration{876 * time.Hour, 8760 * time.Hour} {
+		url := server.Database(b)
+		p := plantOf(1, *yearDevices, span+store.Day)
+		// Each transaction has five minutes, so that the summaries lie on their pages as they do in service.
+		archive := pgtest.Forward(b, postgres.Options{URL: url, Gateway: "test", Batch: 30 * max(p.DeviceCount(), 15)}, p)
+		pgtest.Settle(b, url)
+		for _, window := range slices.Compact([]time.Duration{time.Hour, 876 * time.Hour, span}) {
+			b.Run(fmt.Sprintf("%.0fh-of-%.0fh", window.Hours(), span.Hours()), func(b *testing.B) { askForBuckets(b, archive, p, window) })
 		}
-		measure("hour", time.Hour)
-		measure("all", span)
-		g.stop()
 	}
+}
+
+func askForBuckets(b *testing.B, archive *postgres.Archive, p *storetest.Plant, window time.Duration) {
+	random := rand.New(rand.NewPCG(1, 1))
+	var times []time.Duration
+	for range 100 {
+		from := p.Start.Add(time.Duration(random.Int64N(int64(p.End.Sub(p.Start) - window)))).Truncate(time.Millisecond)
+		q := store.BucketQuery{
+			DeviceID: p.Device(random.IntN(p.DeviceCount())).GetId(), Variable: storetest.Variables[random.IntN(4)],
+			Origin: from, Step: window / 1000, Span: store.Span{Start: from, End: from.Add(window)},
+		}
+		var samples int64
+		began := time.Now()
+		Must(b, archive.Read(b.Context(), store.Heavy, func(view store.ArchiveView, _ int64) error {
+			buckets, err := view.Buckets(b.Context(), q)
+			for _, bucket := range store.Merge(buckets) {
+				samples += bucket.Count
+			}
+			return err
+		}))
+		times = append(times, time.Since(began))
+		Equal(b, "samples in the buckets", samples, int64(window/p.Period))
+	}
+	slices.Sort(times)
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(times[49].Seconds()*1000, "p50-ms")
+	b.ReportMetric(times[94].Seconds()*1000, "p95-ms")
 }

@@ -181,7 +181,7 @@ func TestFaults(t *testing.T) {
 			keeping("long", 200*day)
 			Eventually(t, "the oldest has expired", func() bool { return stored(t, url) == "[9 100]" })
 			Equal(t, "next month's partition", pgtest.Column[bool](t, url,
-				"SELECT to_regclass('hart_data.samples_' || to_char(now() AT TIME ZONE 'UTC' + interval '1 month', 'YYYYMM')) IS NOT NULL")[0], true)
+				"SELECT to_regclass('hart_data.readings_' || to_char(now() AT TIME ZONE 'UTC' + interval '1 month', 'YYYYMM')) IS NOT NULL")[0], true)
 		},
 		"a deadband": func(t *testing.T, url string) {
 			g := startWith(t, postgres.Options{URL: url, Gateway: "test", Deadbands: []postgres.Deadband{{Variable: "pv", Band: 1, Heartbeat: time.Minute}}}, journal.Options{Dir: t.TempDir()})

@@ -3,20 +3,16 @@ package postgres
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/follow"
 )
 
 const (
-	batchSize = 5000
 	// batchSpacing gathers live records into few transactions.
 	batchSpacing   = 500 * time.Millisecond
 	heartbeatEvery = 10 * time.Second
@@ -30,6 +26,7 @@ func (a *Archive) Forward(ctx context.Context) {
 	var housekeeping sync.WaitGroup
 	defer housekeeping.Wait()
 	housekeeping.Go(func() { a.keepHouse(ctx) })
+	housekeeping.Go(func() { a.keepConverting(ctx) })
 	a.follower.Run(ctx, a.connect)
 }
 
@@ -41,6 +38,9 @@ type connection struct {
 
 func (c connection) Deliver(ctx context.Context, head int64, isLast bool) error {
 	err := c.archive.catchUp(ctx, c.writer, head)
+	if err == nil {
+		err = c.archive.makeUpBackups(ctx, c.writer)
+	}
 	if err == nil && (isLast || time.Since(c.writer.heardAt) >= heartbeatEvery) {
 		err = c.archive.beat(ctx, c.writer, isLast)
 	}
@@ -74,7 +74,6 @@ func (a *Archive) connect(ctx context.Context) (follow.Connection, error) {
 	w.within = func(ctx context.Context, step func(context.Context) error) error {
 		return a.within(ctx, "storing history", step)
 	}
-	w.forget()
 	err := a.within(ctx, "connecting", func(ctx context.Context) (err error) {
 		w.conn, err = pgx.ConnectConfig(ctx, a.queries.Config().ConnConfig)
 		return err
@@ -82,12 +81,16 @@ func (a *Archive) connect(ctx context.Context) (follow.Connection, error) {
 	if err != nil {
 		return nil, err
 	}
+	w.forget()
 	err = a.ensureSchema(ctx, w.conn)
 	if err == nil {
 		err = w.within(ctx, func(ctx context.Context) (err error) {
 			w.cursor, err = position(ctx, w.conn, a.journal.Runs())
 			return err
 		})
+	}
+	if err == nil {
+		err = a.beside(ctx, w, "older backups are not being copied", w.findBackupsDue)
 	}
 	if err != nil {
 		_ = w.conn.Close(ctx)
@@ -98,64 +101,10 @@ func (a *Archive) connect(ctx context.Context) (follow.Connection, error) {
 	default:
 		close(a.setUp)
 	}
+	select {
+	case a.connected <- struct{}{}:
+	default:
+	}
 	a.follower.Resume(w.cursor)
 	return connection{a, w}, nil
-}
-
-// catchUp reads the next batch from the journal while the database takes the last.
-func (a *Archive) catchUp(ctx context.Context, w *writer, head int64) error {
-	var next <-chan batch
-	defer func() {
-		if next != nil {
-			<-next
-		}
-	}()
-	for {
-		err := a.beside(ctx, w, "the audit trail is not being copied", func(ctx context.Context) error { return a.forwardAudit(ctx, w) })
-		if err != nil || w.cursor >= head {
-			return err
-		}
-		if next == nil {
-			next = a.readBatch(ctx, w.cursor)
-		}
-		b := <-next
-		next = nil
-		if b.err != nil {
-			return fmt.Errorf("%w: %w", errJournal, b.err)
-		}
-		if b.Through < head {
-			next = a.readBatch(ctx, b.Through)
-		}
-		err = w.store(ctx, b)
-		if err != nil {
-			return err
-		}
-		a.noteProgress(w)
-	}
-}
-
-// batch is a batch of one run, or why it could not be read.
-type batch struct {
-	follow.Batch
-	run store.Run
-	err error
-}
-
-func (a *Archive) readBatch(ctx context.Context, after int64) <-chan batch {
-	read := make(chan batch, 1)
-	go func() {
-		runs := a.journal.Runs()
-		b := batch{run: runs[slices.IndexFunc(runs, func(r store.Run) bool { return r.Last > after })]}
-		b.Batch, b.err = follow.Read(ctx, a.journal, after, b.run.Last, batchSize)
-		read <- b
-	}()
-	return read
-}
-
-// halves parts a batch of several records.
-func (b batch) halves() (first, second batch) {
-	half := len(b.Entries) / 2
-	first = batch{Batch: follow.Batch{Entries: b.Entries[:half], Through: b.Entries[half-1].Sequence}, run: b.run}
-	second = batch{Batch: follow.Batch{Entries: b.Entries[half:], Through: b.Through}, run: b.run}
-	return first, second
 }

@@ -2,47 +2,90 @@ package postgres
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/pace"
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/follow"
 )
 
 // queryTimeout is how long a caller waits for the database before the journal answers alone.
 const queryTimeout = 15 * time.Second
 
-// Read implements store.Archive. It fails at once while the database is known to be away.
-func (a *Archive) Read(ctx context.Context, read func(view store.History, through int64) error) error {
-	if err := a.follower.Err(); err != nil {
+// startPatience is how long after its start the archive is waited for, so that the first answers are not partial for nothing.
+const startPatience = 3 * time.Second
+
+// awaitStart fails at once while the database is known to be away.
+func (a *Archive) awaitStart(ctx context.Context) error {
+	const pause = 20 * time.Millisecond
+	for errors.Is(a.follower.Err(), follow.ErrNotConnected) && time.Since(a.startedAt) < startPatience && ctx.Err() == nil {
+		pace.Sleep(ctx, pause)
+	}
+	return a.follower.Err()
+}
+
+// beginReading takes its lock before its snapshot, so that no table that the snapshot counts on is dropped under it.
+// Compiling these queries takes longer than running them. A series lies in order of time, so a
+// plain index scan reads its pages in order, which the planner cannot see.
+var beginReading = fmt.Sprintf(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
+	SET LOCAL statement_timeout = %d; SET LOCAL jit = off; SET LOCAL work_mem = '32MB';
+	SET LOCAL enable_bitmapscan = off; SET LOCAL enable_seqscan = off; SET LOCAL max_parallel_workers_per_gather = 0;
+	LOCK ONLY hart_data.readings IN ACCESS SHARE MODE`, queryTimeout.Milliseconds())
+
+// Read implements store.Archive.
+func (a *Archive) Read(ctx context.Context, weight store.Weight, read func(view store.ArchiveView, through int64) error) error {
+	err := a.awaitStart(ctx)
+	if err != nil {
 		return err
 	}
 	ctx, span := store.StartSpan(ctx, "postgres.read")
 	defer span.End()
-	deadline := time.Now().Add(queryTimeout)
-	ctx, cancel := context.WithDeadline(ctx, deadline)
-	defer cancel()
-	return pgx.BeginTxFunc(ctx, a.queries, pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}, func(tx pgx.Tx) error {
-		// Compiling these queries takes longer than running them. A series lies in order
-		// of time, so a plain index scan reads its pages in order, which the planner cannot see.
-		const settings = `SET LOCAL jit = off; SET LOCAL work_mem = '32MB'; SET LOCAL enable_bitmapscan = off; SET LOCAL enable_seqscan = off`
-		if _, err := tx.Exec(ctx, settings); err != nil {
+	if weight == store.Heavy {
+		err = a.trends.Acquire(ctx, 1)
+		if err != nil {
 			return err
 		}
+		defer a.trends.Release(1)
+	}
+	v := view{deadline: time.Now().Add(queryTimeout)}
+	ctx, cancel := context.WithDeadline(ctx, v.deadline)
+	defer cancel()
+	return pgx.BeginTxFunc(ctx, a.queries, pgx.TxOptions{BeginQuery: beginReading}, func(tx pgx.Tx) error {
+		v.tx = tx
 		through, err := position(ctx, tx, a.journal.Runs())
 		if err != nil {
 			return err
 		}
-		return read(view{tx, deadline}, through)
+		err = v.loadState(ctx)
+		if err != nil {
+			return err
+		}
+		return read(v, through)
 	})
 }
 
 // view is the database at one moment.
 type view struct {
-	tx       pgx.Tx
-	deadline time.Time
+	tx           pgx.Tx
+	deadline     time.Time
+	isConverting bool
+	expired      []store.Range // the runs of months for which only summaries are left
+}
+
+func (v *view) loadState(ctx context.Context) error {
+	var months []time.Time
+	err := v.tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM hart_data.conversion), ARRAY(SELECT month FROM hart_data.expired_months)`).Scan(&v.isConverting, &months)
+	for _, month := range months {
+		v.expired = append(v.expired, wholeMonth(month).Range())
+	}
+	v.expired = store.Join(v.expired)
+	return err
 }
 
 func collect[T any](ctx context.Context, v view, scan func(pgx.CollectableRow) (T, error), sql string, args ...any) ([]T, error) {
@@ -53,73 +96,6 @@ func collect[T any](ctx context.Context, v view, scan func(pgx.CollectableRow) (
 		return nil, err
 	}
 	return pgx.CollectRows(rows, scan)
-}
-
-// series is one of the rows that make up a variable's history: one for each unit, gateway and loop that it has had.
-type series struct {
-	ID       int32
-	Unit     string
-	UnitCode uint32
-	UCUM     string
-}
-
-// perSeries asks about each series in turn. With the ID as a constant, the planner goes straight to its partitions.
-func perSeries[T any](ctx context.Context, v view, device, variable string, also []store.Series, ask func(series) ([]T, error)) (all []T, err error) {
-	names, units := make([]string, len(also)), make([]string, len(also))
-	for i, s := range also {
-		names[i], units[i] = text(s.Variable), text(s.Unit)
-	}
-	list, err := collect(ctx, v, pgx.RowToStructByPos[series], `
-		SELECT id, unit, unit_code, ucum FROM hart_data.series
-		WHERE device_id = $1 AND (variable = $2 OR (variable, unit) IN (SELECT * FROM unnest($3::text[], $4::text[])))`,
-		text(device), text(variable), names, units)
-	for i := 0; i < len(list) && err == nil; i++ {
-		var found []T
-		found, err = ask(list[i])
-		all = append(all, found...)
-	}
-	return all, err
-}
-
-func (v view) Samples(ctx context.Context, q store.SampleQuery) ([]store.Sample, error) {
-	beyond, order := store.Direction(q.NewestFirst)
-	from, span := q.Narrow(q.Span, q.NewestFirst)
-	samples, err := perSeries(ctx, v, q.DeviceID, q.Variable, q.Also, func(se series) ([]store.Sample, error) {
-		return collect(ctx, v, func(row pgx.CollectableRow) (store.Sample, error) {
-			s := store.Sample{Sample: &pb.Sample{Unit: se.Unit, UnitCode: se.UnitCode, Ucum: se.UCUM}}
-			var quality, limit int16
-			err := row.Scan(&s.Position.Time, &s.Position.Sequence, &s.Value, &quality, &limit)
-			s.Time, s.Quality, s.Limit = timestamppb.New(s.Position.Time), pb.Quality(quality), pb.Limit(limit)
-			return s, err
-		}, `
-			SELECT time, sequence, value, quality, limit_state FROM hart_data.samples
-			WHERE series = $1 AND time >= $2 AND time < $3 AND (time != $4 OR sequence `+beyond+` $5)
-			ORDER BY `+order+` LIMIT $6`,
-			se.ID, span.Start, span.End, from.Time, from.Sequence, q.Limit)
-	})
-	return q.Cut(samples), err
-}
-
-func (v view) Buckets(ctx context.Context, q store.BucketQuery) ([]store.Bucket, error) {
-	return perSeries(ctx, v, q.DeviceID, q.Variable, q.Also, func(se series) ([]store.Bucket, error) {
-		return collect(ctx, v, func(row pgx.CollectableRow) (store.Bucket, error) {
-			b := store.Bucket{Unit: se.Unit}
-			var worst int16
-			err := row.Scan(&b.Start, &b.Count, &worst, &b.Values, &b.Min, &b.Max, &b.Sum, &b.LastAt.Time, &b.LastAt.Sequence, &b.Last)
-			b.Worst = pb.Quality(worst)
-			return b, err
-		}, `
-			SELECT b.start, b.count, b.quality, CASE WHEN b.quality < 3 THEN b.count ELSE 0 END,
-				coalesce(b.min, 0), coalesce(b.max, 0), coalesce(b.sum, 0), b.latest, coalesce(last.sequence, 0), coalesce(last.value, 0)
-			FROM (
-				SELECT date_bin($4, time, $5) AS start, quality, count(*), min(value), max(value), sum(value), max(time) AS latest
-				FROM hart_data.samples WHERE series = $1 AND time >= $2 AND time < $3 GROUP BY 1, 2
-			) b LEFT JOIN LATERAL (
-				SELECT sequence, value FROM hart_data.samples
-				WHERE series = $1 AND time >= $2 AND time < $3 AND time = b.latest AND quality = b.quality ORDER BY sequence DESC LIMIT 1
-			) last ON true`,
-			se.ID, q.Start, q.End, q.Step, q.Origin)
-	})
 }
 
 // Variables goes by the series alone, whatever the span.

@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/store"
 )
 
 // Housekeeping has a connection and a goroutine of its own, so that neither its failures nor its waits hold up history.
@@ -60,48 +61,16 @@ func (h *housekeeper) run(ctx context.Context, config *pgx.ConnConfig) error {
 		return err
 	}
 	defer func() { _ = conn.Close(ctx) }()
-	// A statement that waits for a lock makes inserts queue behind it, so it gives up soon.
-	exec := func(statement string, args ...any) error {
-		return transactOnSchema(ctx, conn, func(tx pgx.Tx) error {
-			_, err := tx.Exec(ctx, `SET LOCAL lock_timeout = '500ms'`)
-			if err == nil {
-				_, err = tx.Exec(ctx, statement, args...)
-			}
+	var expired expiry
+	err = transactOnSchema(ctx, conn, func(tx pgx.Tx) error {
+		steady, err := h.advanceClock(ctx, tx)
+		if err != nil {
 			return err
-		})
-	}
-	var cutoff *time.Time
-	var expired []string
-	err = transactOnSchema(ctx, conn, func(tx pgx.Tx) (err error) {
-		cutoff, expired, err = h.findExpired(ctx, tx)
+		}
+		expired, err = findExpired(ctx, tx, steady)
 		return err
 	})
-	errs := []error{err, exec(`SELECT hart_data.add_partition(now() + interval '1 month')`)}
-	if cutoff != nil {
-		errs = append(errs, exec(`DELETE FROM hart_data.events WHERE time < $1`, *cutoff))
-	}
-	for _, name := range expired {
-		errs = append(errs, exec(`DROP TABLE IF EXISTS `+pgx.Identifier{"hart_data", name}.Sanitize()))
-	}
-	return errors.Join(errs...)
-}
-
-// findExpired goes by the longest retention of the gateways seen within 90 days, and by whole months.
-func (h *housekeeper) findExpired(ctx context.Context, tx pgx.Tx) (cutoff *time.Time, partitions []string, err error) {
-	steady, err := h.advanceClock(ctx, tx)
-	if err != nil {
-		return nil, nil, err
-	}
-	err = tx.QueryRow(ctx, `
-		WITH cutoff (at) AS (
-			SELECT CASE WHEN count(retention) = count(*) THEN date_trunc('month', $1::timestamptz - max(retention), 'UTC') END
-			FROM hart_data.gateways WHERE seen > $1::timestamptz - interval '90 days'
-		)
-		SELECT at, ARRAY(
-			SELECT relname::text FROM pg_class
-			WHERE relnamespace = 'hart_data'::regnamespace AND relname ~ '^samples_\d{6}$' AND relname < 'samples_' || to_char(at AT TIME ZONE 'UTC', 'YYYYMM')
-		) FROM cutoff`, steady).Scan(&cutoff, &partitions)
-	return cutoff, partitions, err
+	return errors.Join(err, execBriefly(ctx, conn, `SELECT hart_data.add_partition(now() + interval '1 month')`), expired.carryOut(ctx, conn))
 }
 
 func (h *housekeeper) advanceClock(ctx context.Context, tx pgx.Tx) (steady time.Time, err error) {
@@ -129,10 +98,15 @@ func (h *housekeeper) advanceClock(ctx context.Context, tx pgx.Tx) (steady time.
 
 // register notes the gateway's retention. A new gateway starts from the others' steady time.
 func register(ctx context.Context, tx pgx.Tx, o Options) error {
+	summaries := max(o.SummaryRetention, o.Retention)
+	if summaries == store.Forever || o.Retention == 0 {
+		summaries = 0
+	}
 	_, err := tx.Exec(ctx, `
-		INSERT INTO hart_data.gateways (name, retention, seen, steady)
-		VALUES ($1, nullif($2::interval, '0'), now(), least(now(), (SELECT max(steady) FROM hart_data.gateways)))
-		ON CONFLICT (name) DO UPDATE SET retention = excluded.retention, seen = excluded.seen`, o.Gateway, o.Retention)
+		INSERT INTO hart_data.gateways (name, retention, summary_retention, seen, steady)
+		VALUES ($1, nullif($2::interval, '0'), nullif($3::interval, '0'), now(), least(now(), (SELECT max(steady) FROM hart_data.gateways)))
+		ON CONFLICT (name) DO UPDATE SET retention = excluded.retention, summary_retention = excluded.summary_retention, seen = excluded.seen`,
+		o.Gateway, o.Retention, summaries)
 	return err
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
+	"golang.org/x/sync/semaphore"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
@@ -28,6 +29,7 @@ const connectTimeout = 5 * time.Second
 type Journal interface {
 	follow.Journal
 	follow.Records
+	store.BackupShelf
 	Runs() []store.Run
 	Devices(context.Context) ([]*pb.Device, error)
 	TrailID() string
@@ -39,8 +41,12 @@ type Options struct {
 	URL       string
 	Gateway   string
 	Retention time.Duration // zero is for ever
-	Deadbands []Deadband
-	Log       *slog.Logger
+	// SummaryRetention is for the summaries of hours and days, where it is longer. It may be store.Forever.
+	SummaryRetention time.Duration
+	Deadbands        []Deadband
+	// Batch is the most records in one transaction. Zero is the usual number.
+	Batch int
+	Log   *slog.Logger
 }
 
 // Archive is one gateway's connection to the database.
@@ -50,13 +56,19 @@ type Archive struct {
 	follower *follow.Follower
 	// The forwarder has a connection of its own, so that queries cannot hold it up.
 	queries *pgxpool.Pool
+	// trends admits questions about variables to all but one of those connections, which is left to events and backups.
+	trends *semaphore.Weighted
 
-	setUp chan struct{} // closed once the schema has been found in order
+	startedAt time.Time
+	setUp     chan struct{} // closed once the schema has been found in order
+	connected chan struct{} // tells the conversion that the forwarder has a new connection
 
-	mu           sync.Mutex
-	rejected     uint64
-	housekept    bool
-	failedChores map[string]error
+	mu              sync.Mutex
+	rejected        uint64
+	housekept       bool
+	failedChores    map[string]error
+	upgrade         store.Upgrade
+	upgradeLoggedAt time.Time
 }
 
 // ParseURL checks a connection string. Its error never repeats the string, which may hold a password.
@@ -94,7 +106,10 @@ func New(o Options, journal Journal) (*Archive, error) {
 		return nil, err
 	}
 	follower := follow.New(journal, follow.Options{Name: Follower, Spacing: batchSpacing, Heartbeat: heartbeatEvery, Log: o.Log})
-	return &Archive{options: o, journal: journal, follower: follower, queries: pool, setUp: make(chan struct{}), failedChores: map[string]error{}}, nil
+	return &Archive{
+		options: o, journal: journal, follower: follower, queries: pool, trends: semaphore.NewWeighted(max(int64(config.MaxConns)-1, 1)),
+		startedAt: time.Now(), setUp: make(chan struct{}), connected: make(chan struct{}, 1), failedChores: map[string]error{},
+	}, nil
 }
 
 // Close ends the connections of queries.

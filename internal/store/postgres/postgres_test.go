@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -85,6 +86,10 @@ func (c combined) Buckets(ctx context.Context, q store.BucketQuery) ([]store.Buc
 	return whole(c.Combined.Buckets(ctx, q))
 }
 
+func (c combined) ExpiredHours(ctx context.Context, q store.SampleQuery) ([]time.Time, error) {
+	return whole(c.Combined.ExpiredHours(ctx, q))
+}
+
 func (c combined) Variables(ctx context.Context, deviceID string, span store.Span) ([]string, error) {
 	return whole(c.Combined.Variables(ctx, deviceID, span))
 }
@@ -114,7 +119,7 @@ func TestConformance(t *testing.T) {
 	server := pgtest.Start(t)
 	t.Run("alone", func(t *testing.T) {
 		g := start(t, server.Database(t), "test", t.TempDir()).append(storetest.Records()...).drain()
-		Must(t, g.archive.Read(t.Context(), func(view store.History, _ int64) error {
+		Must(t, g.archive.Read(t.Context(), store.Light, func(view store.ArchiveView, _ int64) error {
 			storetest.Run(t, view)
 			return nil
 		}))

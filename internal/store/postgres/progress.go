@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/hartgate/hartgate/internal/store"
 )
 
 const (
@@ -19,16 +21,17 @@ const (
 type Progress struct {
 	Forwarded int64 // the database holds the journal up to here, as far as is known
 	Rejected  uint64
-	Err       error    // why the database cannot be written at present
-	Housekept bool     // a round of housekeeping has ended, well or not
-	Warnings  []string // what fails beside the history
+	Err       error         // why the database cannot be written at present
+	Housekept bool          // a round of housekeeping has ended, well or not
+	Warnings  []string      // what fails beside the history
+	Upgrade   store.Upgrade // in samples
 }
 
 // Progress says how the forwarding stands.
 func (a *Archive) Progress() Progress {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	progress := Progress{Err: a.follower.Err(), Forwarded: a.follower.Cursor(), Rejected: a.rejected, Housekept: a.housekept}
+	progress := Progress{Err: a.follower.Err(), Forwarded: a.follower.Cursor(), Rejected: a.rejected, Housekept: a.housekept, Upgrade: a.upgrade}
 	for _, chore := range slices.Sorted(maps.Keys(a.failedChores)) {
 		progress.Warnings = append(progress.Warnings, fmt.Sprintf("%s: %v", chore, a.failedChores[chore]))
 	}

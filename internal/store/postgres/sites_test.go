@@ -75,6 +75,15 @@ func TestPostgreSQLAsSitesRunIt(t *testing.T) {
 			pgtest.Exec(t, url, "CREATE ROLE app LOGIN; CREATE SCHEMA hart AUTHORIZATION app; CREATE SCHEMA hart_data AUTHORIZATION app")
 			works(t, as("app", url), url)
 		},
+		"upgraded by a superuser in the owner's place": func(t *testing.T, url string) {
+			database := pgtest.Column[string](t, url, "SELECT current_database()")[0]
+			pgtest.Exec(t, url, "CREATE ROLE keeper LOGIN; GRANT CREATE ON DATABASE "+database+" TO keeper")
+			fillAsReleased(t, as("keeper", url), pv(1))
+			start(t, url, "first", t.TempDir()).drain().stop()
+			Equal(t, "values after the migration", stored(t, as("keeper", url)), "[1]")
+			start(t, as("keeper", url), "second", t.TempDir()).append(pv(2)...).drain()
+			Equal(t, "values with the owner's own", stored(t, url), "[1 2]")
+		},
 		"set up by roles.sql without a superuser": func(t *testing.T, url string) {
 			roles, err := os.ReadFile("../../../deploy/postgres/roles.sql")
 			Must(t, err)

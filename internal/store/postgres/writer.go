@@ -1,10 +1,10 @@
 package postgres
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"strconv"
 	"time"
@@ -25,24 +25,28 @@ var (
 
 // writer writes batches on one connection. It is thrown away when that fails.
 type writer struct {
-	conn     *pgx.Conn
-	options  Options
-	journal  Journal
-	within   func(context.Context, func(context.Context) error) error
-	cursor   int64
-	audit    auditCursor
-	rejected uint64
-	heardAt  time.Time // of the last heartbeat
-	warnedAt time.Time
+	conn    *pgx.Conn
+	options Options
+	journal Journal
+	within  func(context.Context, func(context.Context) error) error
+	cursor  int64
+	// singlyUntil is the end of the last haul that the database has rejected.
+	singlyUntil int64
+	audit       auditCursor
+	rejected    uint64
+	heardAt     time.Time // of the last heartbeat
+	warnedAt    time.Time
+	// backupsDue are the devices whose backups may not all have come with the records.
+	backupsDue []string
 
-	series     map[seriesKey]int32
-	months     map[int]bool // partitions known to exist
+	catalog    *catalog
 	lastStored map[variableKey]storedSample
 }
 
 // forget drops what a failed batch may have made untrue.
 func (w *writer) forget() {
-	w.series, w.months, w.lastStored = map[seriesKey]int32{}, map[int]bool{}, map[variableKey]storedSample{}
+	w.catalog = newCatalog(w.conn, w.options.Gateway)
+	w.lastStored = map[variableKey]storedSample{}
 }
 
 // isRejection reports whether an error is about the data, so that trying again cannot help.
@@ -84,9 +88,43 @@ func (w *writer) store(ctx context.Context, b batch) error {
 }
 
 // write stores a batch and moves its run's cursor, all or nothing. With a cause, it stores the records as rejected.
-func (w *writer) write(ctx context.Context, b batch, cause error) (err error) {
-	samples, others := newCopyData(), new(pgx.Batch)
-	if err := w.queueGap(ctx, others, b); err != nil {
+func (w *writer) write(ctx context.Context, b batch, cause error) error {
+	return w.writeAll(ctx, slices.Values([]batch{b}), cause)
+}
+
+// writeAll is write for batches that follow each other. It holds only one of them at a time.
+func (w *writer) writeAll(ctx context.Context, batches iter.Seq[batch], cause error) error {
+	committed := w.cursor
+	readings := newLoad(w.catalog)
+	others := new(pgx.Batch)
+	err := transactOnSchema(ctx, w.conn, func(tx pgx.Tx) error {
+		for b := range batches {
+			err := w.stage(ctx, tx, b, readings, others, cause)
+			if err != nil {
+				return err
+			}
+			w.cursor = b.Through
+		}
+		err := readings.store(ctx, tx)
+		if err != nil {
+			return err
+		}
+		return tx.SendBatch(ctx, others).Close()
+	})
+	if err != nil {
+		w.cursor = committed
+	}
+	return err
+}
+
+// stage moves the cursor over a batch and copies its readings. Their summaries and the other records are left for the transaction's end.
+func (w *writer) stage(ctx context.Context, tx pgx.Tx, b batch, readings *load, others *pgx.Batch, cause error) error {
+	err := w.moveCursor(ctx, tx, b)
+	if err != nil {
+		return err
+	}
+	err = w.queueGap(ctx, others, b)
+	if err != nil {
 		return err
 	}
 	for _, e := range b.Entries {
@@ -96,29 +134,19 @@ func (w *writer) write(ctx context.Context, b batch, cause error) (err error) {
 		}
 		switch entry := e.GetEntry().(type) {
 		case *pb.Record_Reading:
-			samples, err = w.addSamples(ctx, samples, e.Sequence, entry.Reading)
+			err = w.addReading(ctx, readings, e.Sequence, entry.Reading)
 		case *pb.Record_Event:
 			queueEvent(others, e.Sequence, entry.Event)
 		case *pb.Record_Device:
 			w.queueDevice(others, entry.Device)
+		case *pb.Record_Backup:
+			w.queueBackup(others, entry.Backup)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	err = transactOnSchema(ctx, w.conn, func(tx pgx.Tx) error {
-		if err := w.moveCursor(ctx, tx, b); err != nil {
-			return err
-		}
-		if _, err := w.conn.PgConn().CopyFrom(ctx, bytes.NewReader(samples.ended()), copySamples); err != nil {
-			return err
-		}
-		return tx.SendBatch(ctx, others).Close()
-	})
-	if err == nil {
-		w.cursor = b.Through
-	}
-	return err
+	return readings.copyRows(ctx, tx)
 }
 
 // moveCursor comes first and checks the old value. It thus waits for, and then
@@ -144,9 +172,9 @@ func (w *writer) moveCursor(ctx context.Context, tx pgx.Tx, b batch) error {
 	return err
 }
 
-// queueGap records that the journal no longer has what comes next, and makes up for descriptions of devices lost with it.
+// queueGap records that the journal no longer has what comes next, and makes up for descriptions of devices and backups lost with it.
 func (w *writer) queueGap(ctx context.Context, others *pgx.Batch, b batch) error {
-	missing := b.Through - w.cursor - int64(len(b.Entries))
+	missing := b.Missing(w.cursor)
 	if missing == 0 {
 		return nil
 	}
@@ -161,6 +189,7 @@ func (w *writer) queueGap(ctx context.Context, others *pgx.Batch, b batch) error
 	for _, d := range devices {
 		w.queueDevice(others, d)
 	}
+	w.noteBackupsDue(devices)
 	return err
 }
 

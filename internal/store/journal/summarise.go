@@ -1,0 +1,209 @@
+package journal
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"math"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+// The summaries follow the records by a cursor that commits with them, and queries add the records behind it, the tail.
+// So they are exact after any crash, and the same work brings an older journal up to date. Summarising in
+// each record's own commit would write a page for each series and step, and five times as much to the disk.
+
+const (
+	// summaryLag is how long after the end of each finest step its readings are summarised.
+	summaryLag = 2 * time.Second
+	// A pass holds this many samples in memory, or samplesPerSeries of each series if that is more.
+	passSamples, samplesPerSeries = 200_000, 32
+	// longTail is the number of records from which catching up shows in the status and the log.
+	longTail     = 100_000
+	progressPace = 30 * time.Second
+)
+
+var errRepaired = errors.New("the journal has been rebuilt meanwhile")
+
+// tail is what the summaries lack. It is guarded by the journal's lock.
+type tail struct {
+	after int64 // the summaries' cursor
+	// from is a time that none of its readings is before, for the summaries of one epoch. nextFrom is the same for those after the pass under way.
+	from, nextFrom, epoch int64
+	catchingUp            stretch // the records that a long pass began with
+}
+
+func unknownTail() tail { return tail{from: math.MinInt64, nextFrom: math.MinInt64} }
+
+func (t *tail) note(rows []row) {
+	for _, r := range rows {
+		t.from = min(t.from, r.time.UnixMicro())
+		t.nextFrom = min(t.nextFrom, r.time.UnixMicro())
+	}
+}
+
+func (j *Journal) tailNow() tail {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.tail
+}
+
+// summariseSoon does not wait.
+func (j *Journal) summariseSoon() {
+	select {
+	case j.summariesDue <- struct{}{}:
+	default:
+	}
+}
+
+// keepSummarising works until the journal is closed.
+func (j *Journal) keepSummarising() {
+	ctx := j.life()
+	select {
+	case <-j.opened:
+	case <-ctx.Done():
+	}
+	period := store.Finest
+	if maxAge := j.options.Limits.MaxAge; maxAge > 0 {
+		period = min(period, maxAge/4)
+	}
+	for ctx.Err() == nil {
+		err := j.Summarise(ctx)
+		switch {
+		case err == nil:
+			j.withdraw(aboutSummaries)
+		case ctx.Err() == nil && j.Err() == nil && !errors.Is(err, errRepaired):
+			j.warn(aboutSummaries, "readings cannot be summarised, so history gets slower: "+err.Error())
+		}
+		pace.Sleep(ctx, retryEvery)
+		select {
+		case <-j.summariesDue:
+		case <-time.After(time.Until(time.Now().Truncate(period).Add(period + summaryLag))):
+		case <-ctx.Done():
+		}
+	}
+}
+
+// Summarise brings the summaries up to the present head, and deletes those that have expired. The journal does so by itself every few minutes.
+func (j *Journal) Summarise(ctx context.Context) error {
+	j.summarising.Lock()
+	defer j.summarising.Unlock()
+	var at cursor
+	err := j.read(ctx, func(db *sql.DB) error { return at.load(ctx, db) })
+	if err != nil {
+		return err
+	}
+	whole := j.beginCatchingUp(at.sequence)
+	report := j.reporter(whole)
+	for err == nil {
+		err = j.expireSummaries(ctx)
+		if err != nil || at.sequence >= whole.through {
+			break
+		}
+		err = j.pass(ctx, &at, whole.through)
+		report(at.sequence)
+	}
+	if err == nil {
+		j.endCatchingUp(at)
+	}
+	return err
+}
+
+// cursor is the row of the table summarised.
+type cursor struct{ sequence, epoch int64 }
+
+type rowQuerier interface {
+	QueryRowContext(ctx context.Context, query string, args ...any) *sql.Row
+}
+
+func (c *cursor) load(ctx context.Context, db rowQuerier) error {
+	err := db.QueryRowContext(ctx, `SELECT sequence, epoch FROM summarised`).Scan(&c.sequence, &c.epoch)
+	if errors.Is(err, sql.ErrNoRows) {
+		return errBadRow
+	}
+	return err
+}
+
+func (j *Journal) beginCatchingUp(after int64) stretch {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	whole := stretch{max(after, j.oldest-1), j.runs[len(j.runs)-1].Last}
+	j.tail.after = after
+	j.tail.nextFrom = math.MaxInt64
+	if whole.size() >= longTail {
+		j.tail.catchingUp = whole
+	}
+	return whole
+}
+
+func (j *Journal) endCatchingUp(at cursor) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.tail.from = j.tail.nextFrom
+	j.tail.epoch = at.epoch
+	j.tail.catchingUp = stretch{}
+}
+
+// reporter logs the progress of a long catching up.
+func (j *Journal) reporter(whole stretch) (report func(through int64)) {
+	if whole.size() < longTail {
+		return func(int64) {}
+	}
+	log := j.options.Log
+	log.Info("summarising the journal's readings; history is whole but slower meanwhile", "records", whole.size())
+	reportedAt := time.Now()
+	return func(through int64) {
+		switch {
+		case through >= whole.through:
+			log.Info("the journal's readings are summarised")
+		case time.Since(reportedAt) >= progressPace:
+			reportedAt = time.Now()
+			log.Info("summarising the journal's readings", "done", through-whole.after, "total", whole.size())
+		}
+	}
+}
+
+// seriesKey names a series.
+type seriesKey struct {
+	device, variable string
+	unit             store.Unit
+}
+
+// pass summarises as many records as fit in memory, and moves the cursor.
+func (j *Journal) pass(ctx context.Context, at *cursor, head int64) error {
+	budget := newBudget(j.options)
+	pending := map[seriesKey][]store.Point{}
+	through := max(at.sequence, j.Oldest()-1)
+	for held := 0; through < head && held < max(min(passSamples, int(budget.log/8)), samplesPerSeries*len(pending)); {
+		end := min(through+min(piece, budget.log/256), head)
+		entries, err := j.Read(ctx, through, end, piece)
+		if err != nil {
+			return err
+		}
+		for _, e := range entries {
+			held += gatherPoints(pending, e)
+		}
+		through = end
+	}
+	err := j.storePass(ctx, *at, through, pending)
+	if err != nil {
+		return err
+	}
+	at.sequence = through
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.tail.after = through
+	return nil
+}
+
+func gatherPoints(pending map[seriesKey][]store.Point, e store.Entry) (count int) {
+	reading := e.GetReading()
+	micros := reading.GetTime().AsTime().UnixMicro()
+	for _, v := range reading.GetVariables() {
+		key := seriesKey{reading.GetDeviceId(), v.GetName(), store.UnitOf(v)}
+		pending[key] = append(pending[key], store.PointOf(micros, e.Sequence, v))
+	}
+	return len(reading.GetVariables())
+}

@@ -1,0 +1,97 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+)
+
+// Range is a span in microseconds since 1970.
+type Range struct{ From, To int64 }
+
+// Range converts the span.
+func (s Span) Range() Range { return Range{s.Start.UnixMicro(), s.End.UnixMicro()} }
+
+// Has reports whether a time lies in the range.
+func (r Range) Has(micros int64) bool { return micros >= r.From && micros < r.To }
+
+func (r Range) holds(other Range) bool { return other.From >= r.From && other.To <= r.To }
+
+// Summary is a cell as a query finds it.
+type Summary struct {
+	Start int64
+	Tally
+	// HasOthers says that it also counts samples that are not asked for, so that only its parts will do.
+	HasOthers bool
+	// HasExpired says that some of its samples are gone, and IsWhole that it can no longer be taken apart.
+	HasExpired, IsWhole bool
+}
+
+// Ladder is one series in a store: its summaries at each of Steps, and below them its samples.
+type Ladder interface {
+	// Summaries passes on, in any order, those of a step that begin in the ranges.
+	Summaries(ctx context.Context, step time.Duration, ranges []Range, take func(*Summary)) error
+	// Points passes on the samples in the ranges, in any order. It may pass on others that share one of the finest steps with them.
+	Points(ctx context.Context, ranges []Range, take func(p Point, hasExpired bool)) error
+}
+
+// Descend takes each summary that lies within one bucket, and goes down to the parts of the others. Its cost
+// thus depends on the number of buckets, and hardly on their length.
+//
+// A summary whose parts are gone counts in the bucket in which it begins.
+func (b *Binner) Descend(ctx context.Context, ladder Ladder) error {
+	open := []Range{b.span}
+	for _, step := range slices.Backward(Steps[:]) {
+		// The hours are always looked at, since they are what may be left without parts.
+		if step > b.step && step != time.Hour {
+			continue
+		}
+		var cut []Range
+		err := ladder.Summaries(ctx, step, b.clip(open, Floor(b.span.From, step)), func(s *Summary) {
+			cell := Range{s.Start, s.Start + step.Microseconds()}
+			fits := b.span.holds(cell) && b.stepAt(s.Start).holds(cell) && !s.HasOthers
+			switch {
+			case fits, s.IsWhole && b.span.Has(s.Start):
+				b.Absorb(s.Start, &s.Tally, s.HasExpired)
+			case !s.IsWhole:
+				cut = append(cut, cell)
+			}
+		})
+		if err != nil || len(cut) == 0 {
+			return err
+		}
+		open = Join(cut)
+	}
+	return ladder.Points(ctx, b.clip(open, b.span.From), b.Add)
+}
+
+// clip cuts ranges down to the time from a start to the end of the span.
+func (b *Binner) clip(ranges []Range, from int64) (clipped []Range) {
+	for _, r := range ranges {
+		if r.From <= b.span.From {
+			r.From = from
+		}
+		r.To = min(r.To, b.span.To)
+		if r.From < r.To {
+			clipped = append(clipped, r)
+		}
+	}
+	return clipped
+}
+
+// Join sorts ranges, and makes one of those that touch.
+func Join(ranges []Range) (joined []Range) {
+	slices.SortFunc(ranges, func(a, b Range) int { return cmp.Compare(a.From, b.From) })
+	for _, r := range ranges {
+		if len(joined) > 0 && joined[len(joined)-1].To == r.From {
+			joined[len(joined)-1].To = r.To
+		} else {
+			joined = append(joined, r)
+		}
+	}
+	return joined
+}
+
+// Upgrade is how far a store has come with the work on what an earlier release has stored. Total is zero when there is none.
+type Upgrade struct{ Done, Total int64 }

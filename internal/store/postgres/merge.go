@@ -1,0 +1,162 @@
+package postgres
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+// This file has the statements that merge a load into the summaries and the latest values. Each takes its rows as arrays.
+
+const (
+	summaryColumns = "start, min, max, sum, last, last_time, last_sequence, series, count, bad, uncertain"
+	summaryArrays  = ` FROM unnest($1::timestamptz[], $2::float8[], $3::float8[], $4::float8[], $5::float8[], $6::timestamptz[], $7::bigint[],
+		$8::integer[], $9::integer[], $10::integer[], $11::integer[], $12::integer[]) AS new (` + summaryColumns + `, step) `
+	isLater      = `(excluded.last_time, excluded.last_sequence) >= (old.last_time, old.last_sequence)`
+	mergeSummary = ` DO UPDATE SET
+		count = old.count + excluded.count, bad = old.bad + excluded.bad, uncertain = old.uncertain + excluded.uncertain,
+		min = least(old.min, excluded.min), max = greatest(old.max, excluded.max), sum = old.sum + excluded.sum,
+		last = CASE WHEN ` + isLater + ` THEN excluded.last ELSE old.last END,
+		last_sequence = CASE WHEN ` + isLater + ` THEN excluded.last_sequence ELSE old.last_sequence END,
+		last_time = greatest(old.last_time, excluded.last_time)`
+
+	mergeFine   = `INSERT INTO hart_data.fine_summaries AS old SELECT ` + summaryColumns + summaryArrays + `ON CONFLICT (series, start)` + mergeSummary
+	mergeCoarse = `INSERT INTO hart_data.summaries AS old SELECT *` + summaryArrays + `ON CONFLICT (series, step, start)` + mergeSummary
+)
+
+func seconds(step time.Duration) int32 { return int32(step / time.Second) }
+
+type summaryRows struct {
+	start, lastTime                     []time.Time
+	min, max, sum, last                 []float64
+	lastSequence                        []int64
+	series, count, bad, uncertain, step []int32
+}
+
+func (r *summaryRows) add(series int32, step time.Duration, cells []store.Cell) {
+	for _, cell := range cells {
+		c := cell.ForMerging()
+		r.start = append(r.start, time.UnixMicro(c.Start))
+		r.min = append(r.min, c.Min)
+		r.max = append(r.max, c.Max)
+		r.sum = append(r.sum, c.Sum)
+		r.last = append(r.last, c.Last)
+		r.lastTime = append(r.lastTime, time.UnixMicro(c.LastMicros))
+		r.lastSequence = append(r.lastSequence, c.LastSequence)
+		r.series = append(r.series, series)
+		r.count = append(r.count, int32(c.Count))
+		r.bad = append(r.bad, int32(c.Bad))
+		r.uncertain = append(r.uncertain, int32(c.Uncertain))
+		r.step = append(r.step, seconds(step))
+	}
+}
+
+func (r *summaryRows) queue(batch *pgx.Batch, statement string) {
+	batch.Queue(statement, r.start, r.min, r.max, r.sum, r.last, r.lastTime, r.lastSequence, r.series, r.count, r.bad, r.uncertain, r.step)
+}
+
+type latestRows struct {
+	time          []time.Time
+	sequence      []int64
+	value         []*float64
+	series, state []int32
+}
+
+func (r *latestRows) add(series int32, p store.Point) {
+	var value *float64
+	if p.HasValue {
+		value = new(p.Value)
+	}
+	r.time = append(r.time, time.UnixMicro(p.Micros))
+	r.sequence = append(r.sequence, p.Sequence)
+	r.value = append(r.value, value)
+	r.series = append(r.series, series)
+	r.state = append(r.state, int32(p.State()))
+}
+
+// queue goes by the order of arrival, so that a sample from a clock that was ahead does not stay the latest for years.
+func (r *latestRows) queue(batch *pgx.Batch, areOld bool) {
+	conflict := `UPDATE SET (time, sequence, value, state) = (excluded.time, excluded.sequence, excluded.value, excluded.state)`
+	if areOld {
+		conflict = `NOTHING`
+	}
+	batch.Queue(`
+		INSERT INTO hart_data.latest (time, sequence, value, series, state)
+		SELECT * FROM unnest($1::timestamptz[], $2::bigint[], $3::float8[], $4::integer[], $5::integer[])
+		ON CONFLICT (series) DO `+conflict, r.time, r.sequence, r.value, r.series, r.state)
+}
+
+// loopSteps are those of store.Steps and a minute, which is cheap for a whole loop.
+var loopSteps = append([]time.Duration{time.Minute}, store.Steps[:]...)
+
+type loopStep struct {
+	step          time.Duration
+	start         int64
+	gateway, loop string
+}
+
+type loopTally struct{ readings, samples, bad int32 }
+
+// loopTallies holds minutes.
+type loopTallies map[loopStep]*loopTally
+
+func (l loopTallies) at(key loopStep) *loopTally {
+	t := l[key]
+	if t == nil {
+		t = new(loopTally)
+		l[key] = t
+	}
+	return t
+}
+
+func (l loopTallies) add(from origin, reading []sample) {
+	t := l.at(loopStep{time.Minute, store.Floor(reading[0].Micros, time.Minute), from.gateway, from.loop})
+	if slices.ContainsFunc(reading, func(s sample) bool { return s.HasValue }) {
+		t.readings++
+	}
+	for _, s := range reading {
+		t.samples++
+		if s.IsBad() {
+			t.bad++
+		}
+	}
+}
+
+func (l loopTallies) queue(batch *pgx.Batch) {
+	all := loopTallies{}
+	for minute, part := range l {
+		for _, step := range loopSteps {
+			t := all.at(loopStep{step, store.Floor(minute.start, step), text(minute.gateway), text(minute.loop)})
+			t.readings += part.readings
+			t.samples += part.samples
+			t.bad += part.bad
+		}
+	}
+	var start []time.Time
+	var step, readings, samples, bad []int32
+	var gateway, loop []string
+	for _, key := range slices.SortedFunc(maps.Keys(all), compareLoopSteps) {
+		start = append(start, time.UnixMicro(key.start))
+		step = append(step, seconds(key.step))
+		readings = append(readings, all[key].readings)
+		samples = append(samples, all[key].samples)
+		bad = append(bad, all[key].bad)
+		gateway = append(gateway, key.gateway)
+		loop = append(loop, key.loop)
+	}
+	batch.Queue(`
+		INSERT INTO hart_data.loop_summaries AS old (start, step, readings, samples, bad, gateway, loop)
+		SELECT * FROM unnest($1::timestamptz[], $2::integer[], $3::integer[], $4::integer[], $5::integer[], $6::text[], $7::text[])
+		ON CONFLICT (step, start, gateway, loop) DO UPDATE
+		SET readings = old.readings + excluded.readings, samples = old.samples + excluded.samples, bad = old.bad + excluded.bad`,
+		start, step, readings, samples, bad, gateway, loop)
+}
+
+func compareLoopSteps(a, b loopStep) int {
+	return cmp.Or(cmp.Compare(a.step, b.step), cmp.Compare(a.start, b.start), cmp.Compare(a.gateway, b.gateway), cmp.Compare(a.loop, b.loop))
+}
