@@ -4,9 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-
-	"google.golang.org/protobuf/proto"
 
 	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/control/failure"
@@ -19,13 +16,12 @@ var errUnknown = failure.Uncertain.Errorf("no final reply came, and reading back
 
 // send applies the steps in order. It stops at the first that fails, since what follows may depend on it, as a range does on its unit.
 func (w *write) send(ctx context.Context) {
-	for i, s := range w.steps {
+	for _, s := range w.steps {
 		err := w.apply(ctx, s)
 		if err != nil {
 			w.stopped = fmt.Errorf("%s: %w", s.Names(), err)
 			return
 		}
-		w.progress(w.total - len(w.steps) + i + 1)
 	}
 }
 
@@ -45,9 +41,6 @@ func (w *write) hasSent() bool { return len(w.change.record.GetCommands()) > 0 }
 
 // apply writes one step, unless the device holds its values already.
 func (w *write) apply(ctx context.Context, s edit.Step) error {
-	if w.isRestore && w.change.controller.errIfStopping() != nil {
-		return loop.ErrStopped
-	}
 	live := w.session.live()
 	current, err := w.current(ctx, s.Block())
 	if err != nil {
@@ -57,19 +50,13 @@ func (w *write) apply(ctx context.Context, s edit.Step) error {
 	if err != nil {
 		return err
 	}
-	for _, e := range s {
-		unit := e.Parameter.UnitIn(current, live)
-		if e.Unit != "" && e.Unit != unit {
-			return failure.WrongState.Errorf("the backup has it in %s, and the device uses %s", e.Unit, unit)
-		}
-	}
 	if s.IsHeld(current, live) {
-		delete(w.planned, s.Write())
+		w.planned.drop(s)
 		w.session.touched(s.Block()).after = current
 		s.MarkApplied()
 		return nil
 	}
-	err = w.announce(ctx, s, request)
+	err = w.planned.announce(ctx, s, request)
 	if err != nil {
 		return err
 	}
@@ -84,8 +71,6 @@ func (w *write) current(ctx context.Context, block *profile.Block) ([]byte, erro
 		return b.after, nil
 	case block == w.fresh:
 		return b.before, nil
-	case w.isRestore && !w.hasSent() && w.holdsAll(block):
-		return b.before, nil // nothing will be sent for this block, so its first reading will do
 	}
 	w.fresh = nil
 	data, err := w.session.readAfter(ctx, block)
@@ -96,10 +81,6 @@ func (w *write) current(ctx context.Context, block *profile.Block) ([]byte, erro
 		err = w.yieldTo(ctx, block, data)
 	}
 	return data, err
-}
-
-func (w *write) holdsAll(block *profile.Block) bool {
-	return !slices.ContainsFunc(w.edits(), func(e *edit.Edit) bool { return e.Parameter.Block == block && w.heldBefore(e) != e.Value })
 }
 
 // yieldTo has what someone else has changed in a block since the write began recorded, and checks the caller's guards again.
@@ -115,17 +96,6 @@ func (w *write) yieldTo(ctx context.Context, block *profile.Block, data []byte) 
 		return failure.Interrupted.Errorf("expectedChangeCounter: someone else has changed the device during this write")
 	}
 	return guardValues(ctx, w.session, w.expected)
-}
-
-// announce stores the intent again if a step's bytes are not those that it shows, as after an earlier step's effect on the block.
-func (w *write) announce(ctx context.Context, s edit.Step, request hart.Request) error {
-	defer delete(w.planned, s.Write())
-	command := describeRequest(request)
-	if proto.Equal(command, w.planned[s.Write()]) {
-		return nil
-	}
-	w.planned[s.Write()] = command
-	return w.change.storeIntent(ctx, w.plannedCommands())
 }
 
 // sendOnce sends a step's command and reads its block back. The command is never repeated,
@@ -147,7 +117,7 @@ func (w *write) sendOnce(ctx context.Context, s edit.Step, request hart.Request,
 	switch {
 	case failure.IsRefusal(err):
 		return err
-	case isLost && (unread != nil || s.HasVolatile()):
+	case isLost && (unread != nil || s.IsInDoubt(before, after, w.session.live())):
 		return errUnknown
 	case unread != nil:
 		w.note("%s: accepted, but not read back, since %v", s.Names(), unread)
@@ -168,10 +138,10 @@ func (w *write) noteReach(s edit.Step) {
 	w.session.touched(s.Block()).after = nil
 	for _, e := range s {
 		w.written = append(w.written, e.Parameter)
-		for _, block := range append([]*profile.Block{e.Parameter.Block}, e.Parameter.Affects...) {
-			if b := w.session.touched(block); b != nil {
-				b.isReached = true
-			}
+	}
+	for _, block := range addBlocks(reachOf(w.session.profile(), s), s.Block()) {
+		if b := w.session.touched(block); b != nil {
+			b.isReached = true
 		}
 	}
 }

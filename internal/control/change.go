@@ -176,6 +176,7 @@ func (ch *change) setOutcome(outcome pb.Outcome, kind failure.Kind, format strin
 // between, the open intent is settled, and the change is not also recorded as observed.
 func (ch *change) recordOutcome(ctx context.Context) {
 	ch.session.watch.EndChange(ctx, ch.session.readingsAfter())
+	ch.settleSuccession(ctx)
 	ch.controller.trail.close(ctx, ch.record)
 }
 

@@ -14,6 +14,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/control/backup"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/control/watch"
 	"github.com/hartgate/hartgate/internal/loop"
@@ -25,6 +26,7 @@ import (
 // Journal keeps the audit trail, and what was last known of devices' settings.
 type Journal interface {
 	watch.Memos
+	backup.Journal
 	Opened() <-chan struct{}
 	AppendAudit(context.Context, *pb.AuditRecord) error
 	AuditRecord(ctx context.Context, id string) (*pb.AuditRecord, error)
@@ -38,8 +40,11 @@ type Parts struct {
 	Plant   *plant.Plant
 	Reader  *parameters.Reader
 	Journal Journal
+	Backups backup.Shelf
 	Policy  func() *access.Policy
-	Log     *slog.Logger
+	// KeepsBackups reports whether the gateway is to keep backups of a loop's devices.
+	KeepsBackups func(loop string) bool
+	Log          *slog.Logger
 	// StatusCode gives the number that a record keeps of its failure, so that a repeat of the request is answered alike.
 	StatusCode func(failure.Kind) uint32
 	// Ended is told of each record that has its outcome.
@@ -51,6 +56,8 @@ type Controller struct {
 	plant   *plant.Plant
 	reader  *parameters.Reader
 	journal Journal
+	backups backup.Shelf
+	keeper  backup.Keeper
 	policy  func() *access.Policy
 	log     *slog.Logger
 
@@ -61,6 +68,7 @@ type Controller struct {
 	claims     addressClaims
 	operations operations
 	denials    denials
+	succession sync.Mutex // held from the check that a device's place is vacant until it is taken
 
 	stop     context.CancelFunc
 	life     func() context.Context // ends with Close
@@ -73,11 +81,14 @@ type Controller struct {
 func New(ctx context.Context, parts Parts) (*Controller, error) {
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	c := &Controller{
-		plant: parts.Plant, reader: parts.Reader, journal: parts.Journal, policy: parts.Policy, log: parts.Log,
+		plant: parts.Plant, reader: parts.Reader, journal: parts.Journal, backups: parts.Backups, policy: parts.Policy, log: parts.Log,
 		stop: stop, life: func() context.Context { return life },
 	}
 	c.trail = &trail{gateway: parts.Gateway, journal: parts.Journal, log: parts.Log, statusCode: parts.StatusCode, ended: parts.Ended, life: c.life}
-	c.watcher = watch.New(life, watch.Parts{Plant: parts.Plant, Reader: parts.Reader, Memos: parts.Journal, Log: parts.Log, Observed: c.trail.observe})
+	c.keeper = backup.Keeper{Journal: parts.Journal, Record: parts.Plant.KeepBackup, IsOn: parts.KeepsBackups}
+	c.watcher = watch.New(life, watch.Parts{
+		Plant: parts.Plant, Reader: parts.Reader, Memos: parts.Journal, Keeper: c.keeper, Log: parts.Log, Observed: c.trail.observe,
+	})
 	select {
 	case <-c.journal.Opened():
 		err := c.settleOpenIntents(ctx)

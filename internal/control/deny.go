@@ -29,10 +29,16 @@ const (
 	deniedText, deniedChanges = 200, 10
 )
 
+// recordedDenial is a refusal that has its record already.
+type recordedDenial struct{ error }
+
+func (d recordedDenial) Unwrap() error { return d.error }
+
 // Deny records that a caller was refused a request for a change. It ignores other requests.
 func (c *Controller) Deny(ctx context.Context, caller access.Caller, message any, cause error) {
 	r, isChange := message.(request)
-	if !isChange {
+	_, isRecorded := errors.AsType[recordedDenial](cause)
+	if !isChange || isRecorded {
 		return
 	}
 	passedOver, isAllowed := c.denials.allow(caller.Name)
@@ -73,6 +79,8 @@ func describeDenied(record *pb.AuditRecord, r request) {
 		record.Action = fmt.Sprint("command ", r.GetCommand())
 	case *pb.RestoreBackupRequest:
 		record.Kind = pb.AuditKind_AUDIT_KIND_RESTORE
+	case *pb.SetPredecessorRequest:
+		record.Kind = pb.AuditKind_AUDIT_KIND_PREDECESSOR
 	}
 }
 

@@ -27,7 +27,7 @@ func (c cause) explains(p *profile.Parameter, change *pb.Change) bool {
 	return c.reaches(c.acted, p, change) || slices.ContainsFunc(c.written, func(written *profile.Parameter) bool {
 		isNear := written.Block == p.Block || slices.Contains(written.Affects, p.Block)
 		switch {
-		case written == p, written == p.UnitFrom:
+		case written == p, p.DependsOn(written):
 			return true
 		case isNear && p.Write == nil && !c.isLate:
 			return true // it is read-only, so no other host can have set it
@@ -54,6 +54,21 @@ func (c cause) reaches(e profile.Effects, p *profile.Parameter, change *pb.Chang
 
 func followsUnit(p *profile.Parameter, change *pb.Change) bool {
 	return p.Kind == profile.UnitCode || change.GetUnitBefore() != ""
+}
+
+// reachOf lists the blocks that writing some values is known to change: those that they affect, and those with a value that depends on them.
+func reachOf(of *profile.Profile, edits []*edit.Edit) (blocks []*profile.Block) {
+	isWritten := map[*profile.Parameter]bool{}
+	for _, e := range edits {
+		isWritten[e.Parameter] = true
+		blocks = addBlocks(blocks, e.Parameter.Affects...)
+	}
+	for _, p := range of.Parameters {
+		if slices.ContainsFunc(p.Dependencies, func(d profile.Dependency) bool { return isWritten[d.On] && d.On.Block != p.Block }) {
+			blocks = addBlocks(blocks, p.Block)
+		}
+	}
+	return blocks
 }
 
 // accountFor goes through what has changed in the blocks read, beyond what the record shows already.

@@ -72,7 +72,8 @@ func (ch *change) guardAddress(ctx context.Context, request, before []byte, allo
 	old, err := hart.DecodeLoopConfig(before)
 	moves := err != nil || old.PollAddress != next.PollAddress
 	others := neighbours(ch.controller.plant.Devices(), target.Device)
-	// One that is offline keeps its address, since it may only be switched off.
+	// One that is offline keeps its address, since it may only be switched off, unless this change takes its place.
+	others = slices.DeleteFunc(others, func(d *pb.Device) bool { return d.GetId() == ch.record.GetPredecessor() && !d.GetOnline() })
 	holder := slices.IndexFunc(others, func(d *pb.Device) bool { return d.PollAddress != nil && d.GetPollAddress() == uint32(next.PollAddress) })
 	switch {
 	case moves && holder >= 0:

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/parameters"
 )
@@ -29,9 +31,9 @@ func verify(d *devices.Description, s edit.Step, x exchanged) (notes []string, e
 	for _, e := range s {
 		old := e.HeldIn(x.before, d.Live())
 		held := e.HeldIn(x.after, d.Live())
-		isExact := held == e.Value || e.Parameter.Volatile
+		isExact := held == e.Value || e.Parameter.Moves
 		// With a warning, the nearest value that the device can hold may be the old one.
-		isAdjusted := !isExact && (held != old || hasWarned)
+		isAdjusted := !isExact && (hasFollowed(e, old, held) || hasWarned)
 		e.Change.Applied = isExact || isAdjusted
 		if isAdjusted {
 			notes = append(notes, fmt.Sprintf("%s: the device has set %s in place of %s", e.Parameter.Name, held, e.Value))
@@ -53,13 +55,18 @@ func verify(d *devices.Description, s edit.Step, x exchanged) (notes []string, e
 	return notes, err
 }
 
+// hasFollowed reports whether a value has changed for the command's sake. A volatile
+// number may have drifted by itself, so it must have come at least half the way.
+func hasFollowed(e *edit.Edit, old, held profile.Value) bool {
+	from, wasNumber := old.Number()
+	to, _ := e.Value.Number()
+	now, isNumber := held.Number()
+	hasOnlyDrifted := e.Parameter.Volatile && wasNumber && isNumber && math.Abs(now-from) < math.Abs(now-to)
+	return held != old && !hasOnlyDrifted
+}
+
 func (w *write) judge(ctx context.Context) {
-	record := w.change.record
 	changed := w.noteAfter()
-	if w.isRestore {
-		// A restore's record would otherwise list hundreds of values that were right already.
-		record.Changes = slices.DeleteFunc(record.Changes, func(c *pb.Change) bool { return c.GetApplied() && !slices.Contains(changed, c.GetName()) })
-	}
 	w.session.accountFor(ctx, cause{written: w.written})
 	switch {
 	case w.stopped == nil && !w.hasSent():
@@ -83,7 +90,7 @@ func (w *write) noteAfter() (changed []string) {
 			edit.SetUnitAfter(e.Change, w.session.unitOf(p, w.session.after))
 		}
 		// The same number is a change too, if it is in another unit or would have moved on by itself.
-		isResent := (p.Volatile || e.Change.GetUnitBefore() != "") && slices.Contains(w.written, p)
+		isResent := (p.Moves || e.Change.GetUnitBefore() != "") && slices.Contains(w.written, p)
 		if e.Change.GetApplied() && (isResent || w.heldBefore(e) != e.Value) {
 			changed = append(changed, p.Name)
 		}

@@ -52,6 +52,27 @@ func TestAStepIsJudgedByWhatTheDeviceHolds(t *testing.T) {
 	}
 }
 
+func TestOnlyAValueThatMovesOnSkipsTheCheck(t *testing.T) {
+	identity := hart.Identity{ID: hart.DeviceID{0x61, 0xE7}, Revision: 6}
+	stratos := &devices.Description{Identity: identity, Profile: profile.Builtin().Match(identity)}
+	// Replies to command 173 start with the milliseconds and the minute. It is 10 before, and 30 is written.
+	for _, c := range []struct {
+		name, after string
+		isApplied   bool
+	}{
+		{"clock.minute", "0000 1E", true},
+		{"clock.minute", "0000 1F", true},
+		{"clock.minute", "0000 0A", false},
+		{"clock.minute", "0000 0B", false},
+		{"clock.milliseconds", "03E8 0A", true},
+	} {
+		edits, err := edit.Read(stratos, map[string]*structpb.Value{c.name: structpb.NewNumberValue(30)})
+		Must(t, err)
+		_, err = verify(stratos, edits, exchanged{before: Hex("03E8 0A"), after: Hex(c.after)})
+		Equal(t, c.name+" read back as "+c.after, err == nil, c.isApplied)
+	}
+}
+
 func TestTheOutcomeOfAWrite(t *testing.T) {
 	protected := parameters.Refusal{Command: 34, Code: hart.WriteProtected}
 	for _, c := range []struct {

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"errors"
 	"sync"
 	"time"
 
@@ -49,6 +50,16 @@ func (op *operation) endTime() time.Time {
 	op.mu.Lock()
 	defer op.mu.Unlock()
 	return op.endedAt
+}
+
+// denial is the error of a restore that has been refused for its caller's role, or nil.
+func (op *operation) denial() error {
+	op.mu.Lock()
+	defer op.mu.Unlock()
+	if _, isDenied := errors.AsType[recordedDenial](op.err); isDenied {
+		return op.err
+	}
+	return nil
 }
 
 func (op *operation) describe() *pb.Operation {

@@ -104,15 +104,20 @@ func (ch *change) settle(ctx context.Context) {
 	}
 	if err != nil {
 		ch.setOutcome(pb.Outcome_OUTCOME_UNKNOWN, failure.Uncertain, "%s, and it cannot be read back: %v", interrupted, err)
+		ch.summariseLeftToDo()
 	}
 	ch.recordOutcome(context.WithoutCancel(ctx))
 }
 
 func (ch *change) readBackWhenOnline(ctx context.Context) error {
-	readBack := ch.readBackCommand
-	kind := ch.record.GetKind()
-	if kind == pb.AuditKind_AUDIT_KIND_WRITE || kind == pb.AuditKind_AUDIT_KIND_RESTORE {
+	var readBack func(context.Context) error
+	switch ch.record.GetKind() {
+	case pb.AuditKind_AUDIT_KIND_WRITE:
 		readBack = ch.readBackWrite
+	case pb.AuditKind_AUDIT_KIND_RESTORE:
+		readBack = ch.readBackRestore
+	default:
+		readBack = ch.readBackCommand
 	}
 	err := errors.New("it has not come online")
 	limit := time.Now().Add(settleWait)
@@ -155,7 +160,7 @@ func (ch *change) readBackCommand(ctx context.Context) error {
 	return nil
 }
 
-// readBackWrite settles a write or a restore by the fate of each of its values.
+// readBackWrite settles a write by the fate of each of its values.
 func (ch *change) readBackWrite(ctx context.Context) error {
 	s := ch.session
 	var fates []fate
@@ -169,7 +174,7 @@ func (ch *change) readBackWrite(ctx context.Context) error {
 		if p.Block.Command == hart.ReadLoopConfig && s.touched(p.Block) == nil {
 			ch.followRecordedAddress(ctx)
 		}
-		err := s.readAfterCrash(ctx, slices.Concat([]*profile.Block{p.Block}, p.Affects))
+		err := s.readAfterCrash(ctx, addBlocks([]*profile.Block{p.Block}, reachOf(s.profile(), []*edit.Edit{{Parameter: p}})...))
 		if err != nil {
 			return err
 		}
@@ -226,11 +231,11 @@ func settleValue(p *profile.Parameter, line *pb.Change, held profile.Value, unit
 	isRequested := isInNewUnit && proto.Equal(after, line.GetRequested())
 	result := unclear
 	switch {
-	case wasHeld && !p.Volatile:
+	case wasHeld && !p.Moves:
 		result = needless
 	case isRequested || isInNewUnit && isRounded(p, number(line.GetBefore()), number(line.GetRequested()), held):
 		result = taken
-	case proto.Equal(after, line.GetBefore()) && !p.Volatile:
+	case proto.Equal(after, line.GetBefore()) && !p.Moves:
 		result = untouched
 	case changesUnit && isInNewUnit:
 		result = untouched // the device has converted the old value to the new unit

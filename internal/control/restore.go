@@ -6,9 +6,10 @@ import (
 	"context"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
-	"github.com/hartgate/hartgate/internal/control/backup"
 	"github.com/hartgate/hartgate/internal/control/failure"
 )
 
@@ -27,17 +28,36 @@ func (c *Controller) Restore(ctx context.Context, r *pb.RestoreBackupRequest) (*
 	if ch == nil {
 		return operationOf(earlier), err
 	}
-	op, err := c.startRestore(ch, r)
+	op, err := c.startRestore(ctx, ch, r)
 	if err != nil {
 		ch.release()
 		return nil, err
 	}
-	return c.Operation(ctx, op.id, wait)
+	described, err := c.Operation(ctx, op.id, wait)
+	return described, cmp.Or(err, op.denial())
 }
 
 // startRestore releases the change when the restore has ended, unless it fails to start.
-func (c *Controller) startRestore(ch *change, r *pb.RestoreBackupRequest) (*operation, error) {
+func (c *Controller) startRestore(ctx context.Context, ch *change, r *pb.RestoreBackupRequest) (*operation, error) {
+	saved, err := c.BackupOf(ctx, ch.session.target.Device, r)
+	if err != nil {
+		return nil, err
+	}
+	r = proto.CloneOf(r)
+	r.Backup = saved
 	w, err := validateRestore(ch, r)
+	if err != nil {
+		return nil, err
+	}
+	w.notes, err = c.doubtsAbout(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	ch.record.BackupDevice = shorten(saved.GetDeviceId())
+	if r.GetFromDevice() != "" {
+		ch.record.BackupVersion = saved.GetVersion()
+	}
+	ch.record.Predecessor, err = ch.predecessorByRestore(r)
 	if err != nil {
 		return nil, err
 	}
@@ -52,17 +72,6 @@ func (c *Controller) startRestore(ch *change, r *pb.RestoreBackupRequest) (*oper
 		op.end(record, err)
 	}()
 	return op, nil
-}
-
-func validateRestore(ch *change, r *pb.RestoreBackupRequest) (*write, error) {
-	edits, err := backup.Edits(ch.session.target.Description, r.GetBackup(), r.GetIncludeIdentity())
-	if err != nil {
-		return nil, err
-	}
-	w := newWrite(ch, edits, r.GetAllowLoopCurrent())
-	w.isRestore = true
-	ch.session.waitsForRoom = true // in the background, no caller is there to try again
-	return w, needRoles(ch.caller, edits)
 }
 
 // Operation returns the state of a restore, after waiting up to the given time for its end.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/control/backup"
 	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/control/watch"
@@ -119,11 +120,11 @@ func (s *session) readBefore(ctx context.Context, block *profile.Block) ([]byte,
 	return data, nil
 }
 
-// readAffected reads the blocks that show a change's effects. One that the device refuses is done without.
+// readAffected reads the blocks that show a change's effects. One that the device refuses or damages is done without.
 func (s *session) readAffected(ctx context.Context, blocks []*profile.Block) error {
 	for _, block := range blocks {
 		_, err := s.readBefore(ctx, block)
-		if err != nil && !failure.IsRefusal(err) {
+		if err != nil && !failure.IsRefusal(err) && !backup.IsGap(err) {
 			return err
 		}
 	}

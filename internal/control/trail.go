@@ -66,8 +66,7 @@ func (t *trail) observe(o watch.Observation) {
 // close stores an outcome. If the disk refuses it, it is tried again for as long as the gateway runs.
 func (t *trail) close(ctx context.Context, record *pb.AuditRecord) {
 	record.EndTime = now()
-	t.ended(record)
-	t.log.Info("audit", "record", record.GetId(), "kind", record.GetKind(), "outcome", record.GetOutcome(), "actor", record.GetActor(), "device", record.GetDeviceId())
+	t.announce(record)
 	err := t.journal.AppendAudit(ctx, record)
 	if err == nil {
 		return
@@ -81,6 +80,21 @@ func (t *trail) close(ctx context.Context, record *pb.AuditRecord) {
 			}
 		}
 	})
+}
+
+// closeOrFail stores the outcome of a change that is not to be made without it.
+func (t *trail) closeOrFail(ctx context.Context, record *pb.AuditRecord) error {
+	record.EndTime = now()
+	err := t.journal.AppendAudit(ctx, record)
+	if err == nil {
+		t.announce(record)
+	}
+	return err
+}
+
+func (t *trail) announce(record *pb.AuditRecord) {
+	t.ended(record)
+	t.log.Info("audit", "record", record.GetId(), "kind", record.GetKind(), "outcome", record.GetOutcome(), "actor", record.GetActor(), "device", record.GetDeviceId())
 }
 
 // closeDenied stores a denied attempt, which is not worth a second try.

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/devices/profile"
@@ -20,7 +19,7 @@ func (c *Controller) Write(ctx context.Context, r *pb.UpdateParametersRequest) (
 	return c.perform(ctx, pb.AuditKind_AUDIT_KIND_WRITE, r, func(ch *change) (procedure, error) { return validateWrite(ch, r) })
 }
 
-// write is the procedure for a change of parameters: a plain one, or a restore.
+// write is the procedure for a change of parameters that a caller names.
 // This file has its steps before the intent, apply.go the sending, and judge.go the outcome.
 type write struct {
 	change  *change
@@ -30,25 +29,17 @@ type write struct {
 	expected     []edit.Expectation
 	counter      *uint32 // the change counter that the caller expects
 	allowCurrent bool
-	// isRestore passes over blocks that the device lacks, as for another sensor, and stops with the gateway.
-	isRestore bool
-	// progress is told how many steps have been read and sent. Each step counts twice.
-	progress func(done int)
 
-	fresh   *profile.Block                     // read last, with nothing sent since
-	planned map[*profile.Write]*pb.SentCommand // what the intent shows of the steps still to come
-	written []*profile.Parameter               // by the commands sent
-	total   int                                // what progress counts up to
+	fresh   *profile.Block // read last, with nothing sent since
+	planned plan
+	written []*profile.Parameter // by the commands sent
 	notes   []string
 	stopped error // what has kept the last steps from being sent
 }
 
 func newWrite(ch *change, edits []*edit.Edit, allowCurrent bool) *write {
 	steps := edit.Steps(ch.session.profile(), edits)
-	return &write{
-		change: ch, session: ch.session, steps: steps, allowCurrent: allowCurrent,
-		progress: func(int) {}, total: 2 * len(steps), planned: map[*profile.Write]*pb.SentCommand{},
-	}
+	return &write{change: ch, session: ch.session, steps: steps, allowCurrent: allowCurrent, planned: newPlan(ch, steps)}
 }
 
 func validateWrite(ch *change, r *pb.UpdateParametersRequest) (*write, error) {
@@ -63,12 +54,14 @@ func validateWrite(ch *change, r *pb.UpdateParametersRequest) (*write, error) {
 	w := newWrite(ch, edits, r.GetAllowLoopCurrent())
 	w.counter = r.ExpectedChangeCounter
 	w.expected, err = edit.ReadExpectations(device, r.GetExpected())
-	return w, cmp.Or(needRoles(ch.caller, edits), err)
+	return w, cmp.Or(ch.needRoles(edits), err)
 }
 
-func needRoles(caller access.Caller, edits []*edit.Edit) error {
+// needRoles refuses a caller who may not write one of the values.
+func (ch *change) needRoles(edits []*edit.Edit) error {
+	criticalIsReserved := ch.controller.policy().ReservesCritical
 	for _, e := range edits {
-		err := caller.Need(parameters.RoleOf(e.Parameter.Role))
+		err := ch.caller.Need(parameters.RoleToWrite(e.Parameter, criticalIsReserved))
 		if err != nil {
 			return fmt.Errorf("%s: %w", e.Parameter.Name, err)
 		}
@@ -79,10 +72,10 @@ func needRoles(caller access.Caller, edits []*edit.Edit) error {
 func (w *write) edits() []*edit.Edit { return slices.Concat(w.steps...) }
 
 // affected lists the other blocks that show what the write does.
-func (w *write) affected() (blocks []*profile.Block) {
+func (w *write) affected() []*profile.Block {
+	blocks := reachOf(w.session.profile(), w.edits())
 	for _, e := range w.edits() {
-		blocks = addBlocks(blocks, e.Parameter.Affects...)
-		if e.Parameter.UnitFrom != nil && !w.isRestore {
+		if e.Parameter.UnitFrom != nil {
 			blocks = addBlocks(blocks, e.Parameter.UnitFrom.Block)
 		}
 	}
@@ -117,25 +110,20 @@ func (w *write) read(ctx context.Context) ([]*pb.SentCommand, error) {
 		return nil, err
 	}
 	err = w.planCommands(ctx)
-	return w.plannedCommands(), err
+	return w.planned.commands(), err
 }
 
 // readOwnBlocks goes backwards, so that the first block to be written is the last one read.
 func (w *write) readOwnBlocks(ctx context.Context) error {
-	for i, s := range slices.Backward(w.steps) {
+	for _, s := range slices.Backward(w.steps) {
 		wasRead := w.session.touched(s.Block()) != nil
 		_, err := w.session.readBefore(ctx, s.Block())
-		switch {
-		case err == nil && !wasRead:
-			w.fresh = s.Block()
-		case err == nil:
-		case w.isRestore && failure.IsLack(err):
-			w.note("%s: left out, since %v", s.Names(), err)
-			w.steps = slices.Delete(w.steps, i, i+1)
-		default:
+		if err != nil {
 			return fmt.Errorf("cannot read %s: %w", s.Names(), err)
 		}
-		w.progress(w.total/2 - i)
+		if !wasRead {
+			w.fresh = s.Block()
+		}
 	}
 	return nil
 }
@@ -159,27 +147,17 @@ func (w *write) planCommands(ctx context.Context) error {
 		}
 		isNeeded := !s.IsHeld(before, live)
 		if isNeeded && !slices.Contains(unsettled, s.Block()) {
-			w.planned[s.Write()] = describeRequest(request)
+			w.planned.add(s, request)
+		}
+		if isNeeded {
+			unsettled = append(unsettled, reachOf(w.session.profile(), s)...)
 		}
 		for _, e := range s {
-			if isNeeded {
-				unsettled = append(unsettled, e.Parameter.Affects...)
-			}
 			w.noteBefore(e)
 			w.change.record.Changes = append(w.change.record.Changes, e.Change)
 		}
 	}
 	return nil
-}
-
-// plannedCommands lists the commands that are still to be sent, in their order.
-func (w *write) plannedCommands() (commands []*pb.SentCommand) {
-	for _, s := range w.steps {
-		if command := w.planned[s.Write()]; command != nil {
-			commands = append(commands, command)
-		}
-	}
-	return commands
 }
 
 // noteBefore fills in what the device holds, and the unit that the new value will be in.

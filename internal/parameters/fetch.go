@@ -20,6 +20,8 @@ type Options struct {
 	Wait *time.Duration
 	// Background lets all other reading of the device go first.
 	Background bool
+	// IsOwn marks the gateway's own reading, which says nothing of what callers care for.
+	IsOwn bool
 }
 
 // fewBlocks is the most that go ahead of a long reading that is under way.
@@ -30,6 +32,9 @@ type Answer struct {
 	Blocks map[string]Block
 	total  int
 }
+
+// AnswerOf is the complete answer that some blocks make.
+func AnswerOf(blocks map[string]Block) Answer { return Answer{Blocks: blocks, total: len(blocks)} }
 
 // Complete reports whether every query has an answer or has failed.
 func (a Answer) Complete() bool { return len(a.Blocks) == a.total }
@@ -47,6 +52,9 @@ func (r *Reader) Fetch(ctx context.Context, t plant.Target, queries []profile.Qu
 	d, asked := r.device(t.Device.GetId()), r.serial
 	var missing []profile.Query
 	for _, q := range queries {
+		if !o.IsOwn && !o.CachedOnly {
+			d.askedAt[q.Key()] = time.Now()
+		}
 		b := d.blocks[q.Key()]
 		if !o.Refresh && b.isValid(t.Epoch, time.Now()) {
 			answer.Blocks[q.Key()] = b

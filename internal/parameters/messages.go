@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/plant"
@@ -41,7 +42,7 @@ func (r *Reader) Read(ctx context.Context, t plant.Target, parameters []*profile
 		m := describe(&p.Field, live)
 		m.Writable = p.Write != nil
 		if m.GetWritable() {
-			m.Role = RoleOf(p.Role)
+			m.Role = RoleToWrite(p, access.From(ctx).CriticalIsReserved)
 		}
 		answer.fill(m, p, live)
 		messages[i] = m
@@ -101,6 +102,14 @@ func RoleOf(role profile.Role) pb.Role {
 		return pb.Role_ROLE_ADMIN
 	}
 	return pb.Role_ROLE_WRITER
+}
+
+// RoleToWrite is the role that writing a parameter takes.
+func RoleToWrite(p *profile.Parameter, criticalIsReserved bool) pb.Role {
+	if p.Critical && criticalIsReserved {
+		return pb.Role_ROLE_ADMIN
+	}
+	return RoleOf(p.Role)
 }
 
 // Actions describes what a device can be told to do.

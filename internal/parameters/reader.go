@@ -26,6 +26,9 @@ import (
 // that it was part of has ended. It lets a caller who polls see a whole answer.
 const briefly = 30 * time.Second
 
+// ErrNoAddress stands for the reply to command 7 where the gateway has not found the device at a poll address.
+var ErrNoAddress = errors.New("a HART 5 device cannot be asked for its address, and this one's is not known")
+
 // Block is the last answer to a query.
 type Block struct {
 	Data   []byte
@@ -66,7 +69,8 @@ type Reader struct {
 
 type device struct {
 	blocks  map[string]Block
-	queue   []profile.Query // the first is being read
+	askedAt map[string]time.Time // by a caller, by key
+	queue   []profile.Query      // the first is being read
 	working bool
 	asker   trace.Span    // of the last call that has added to the queue
 	grown   chan struct{} // closed and replaced at each new block
@@ -97,7 +101,7 @@ func (r *Reader) Close() {
 func (r *Reader) device(id string) *device {
 	d := r.devices[id]
 	if d == nil {
-		d = &device{blocks: map[string]Block{}, grown: make(chan struct{})}
+		d = &device{blocks: map[string]Block{}, askedAt: map[string]time.Time{}, grown: make(chan struct{})}
 		r.devices[id] = d
 	}
 	return d
@@ -147,6 +151,13 @@ func (r *Reader) keep(t plant.Target, q profile.Query, b Block) {
 
 // ReadNow reads a block from the device, ahead of the reading in the background.
 func (r *Reader) ReadNow(ctx context.Context, t plant.Target, q profile.Query) ([]byte, error) {
+	r.mu.Lock()
+	r.device(t.Device.GetId()).askedAt[q.Key()] = time.Now()
+	r.mu.Unlock()
+	return r.read(ctx, t, q)
+}
+
+func (r *Reader) read(ctx context.Context, t plant.Target, q profile.Query) ([]byte, error) {
 	if q.Command == hart.ReadLoopConfig && t.Identity.Revision < 6 {
 		return r.foundAddress(t, q)
 	}
@@ -169,7 +180,7 @@ func (r *Reader) foundAddress(t plant.Target, q profile.Query) ([]byte, error) {
 	}
 	b := Block{Data: []byte{byte(t.Device.GetPollAddress())}}
 	if t.Device.PollAddress == nil {
-		b = Block{Err: errors.New("a HART 5 device cannot be asked for its address, and this one's is not known"), brief: true}
+		b = Block{Err: ErrNoAddress, brief: true}
 	}
 	r.keep(t, q, b)
 	return b.Data, b.Err
@@ -256,7 +267,7 @@ func (r *Reader) readInTurn(ctx context.Context, t plant.Target, q profile.Query
 	r.mu.Unlock()
 	turn <- struct{}{}
 	defer func() { <-turn }()
-	_, err := r.ReadNow(ctx, t, q)
+	_, err := r.read(ctx, t, q)
 	return err
 }
 

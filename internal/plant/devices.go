@@ -45,10 +45,12 @@ func rememberedEntry(stored *pb.Device) *deviceEntry {
 func outline(d *pb.Device) *pb.Device {
 	return &pb.Device{
 		Id: d.GetId(), Loop: d.GetLoop(), PollAddress: d.PollAddress, Via: d.GetVia(), Followed: d.GetFollowed(),
-		Tag: d.GetTag(), LongTag: d.GetLongTag(), Description: d.GetDescription(),
+		Tag: d.GetTag(), LongTag: d.GetLongTag(), TagRead: d.GetTagRead(), Description: d.GetDescription(),
 		Model: d.GetModel(), Manufacturer: d.GetManufacturer(), Identity: d.GetIdentity(),
 		Online: d.GetOnline(), Retired: d.GetRetired(), Health: d.GetHealth(), Diagnostics: d.GetDiagnostics(),
 		Variables: spoiled(d.GetVariables(), nil), Assignments: d.GetAssignments(), SlotSeries: d.GetSlotSeries(),
+		Predecessor: d.GetPredecessor(), Successor: d.GetSuccessor(), Tenures: d.GetTenures(), NextSteps: d.GetNextSteps(),
+		ArrivalTime: d.GetArrivalTime(), BackupTime: d.GetBackupTime(), LoopCurrentOn: d.LoopCurrentOn,
 	}
 }
 
@@ -68,6 +70,7 @@ func (p *Plant) DeviceChanged(r loop.DeviceReport) {
 		return
 	}
 	next := normalise(r, e.live)
+	p.noteArrival(next, e.live, timestamp(r.Time))
 	var read []*pb.Variable
 	for _, v := range named(next, r.Read) {
 		read = append(read, bareVariable(v))
@@ -146,13 +149,30 @@ func (p *Plant) recordReading(d *pb.Device, at time.Time, read []*pb.Variable) {
 }
 
 func (p *Plant) update(e *deviceEntry, next *pb.Device) {
+	formerLoop := e.live.GetLoop()
+	// After a restart the journal has a device as it was, and its followers must learn that it is so again.
+	hasReturned := next.GetOnline() && !e.live.GetOnline()
 	e.live = next
-	if described := outline(next); !proto.Equal(described, e.stored) {
-		e.stored = described
-		record := outline(next)
-		record.LastSeenTime = next.GetLastSeenTime()
-		p.journal.Append(&pb.Record{Entry: &pb.Record_Device{Device: record}})
+	described := outline(next)
+	if proto.Equal(described, e.stored) && !hasReturned {
+		return
 	}
+	p.store(e, described)
+	if formerLoop != next.GetLoop() {
+		p.members[formerLoop] = slices.DeleteFunc(p.members[formerLoop], func(member *deviceEntry) bool { return member == e })
+		p.members[next.GetLoop()] = append(p.members[next.GetLoop()], e)
+		p.reviewSteps(formerLoop)
+	}
+	p.reviewSteps(next.GetLoop())
+}
+
+// store journals a device's outline.
+func (p *Plant) store(e *deviceEntry, described *pb.Device) {
+	e.stored = described
+	p.revision++
+	record := outline(described)
+	record.LastSeenTime = e.live.GetLastSeenTime()
+	p.journal.Append(&pb.Record{Entry: &pb.Record_Device{Device: record}})
 }
 
 // retire ends a device's series with a bad sample, since it is no longer polled.

@@ -36,6 +36,20 @@ func (p *Plant) Devices() []*pb.Device {
 	return all
 }
 
+// Snapshot returns devices by ID at one moment, with nil for an unknown one. The revision changes whenever any device's description does.
+func (p *Plant) Snapshot(ids []string) (devices []*pb.Device, revision uint64) {
+	devices = make([]*pb.Device, len(ids))
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	for i, id := range ids {
+		e := p.devices[id]
+		if e != nil {
+			devices[i] = e.live
+		}
+	}
+	return devices, p.revision
+}
+
 // Device finds a device by its ID, tag or long tag, in either letter case. A
 // tag counts on a retired device, or on a loop that the caller does not see, only where no other device has it.
 func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, error) {
@@ -46,7 +60,7 @@ func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, er
 	}
 	var matches []*pb.Device
 	for _, e := range p.devices {
-		if name != "" && (strings.EqualFold(name, e.live.GetTag()) || strings.EqualFold(name, e.live.GetLongTag())) {
+		if HasTag(e.live, name) {
 			matches = append(matches, e.live)
 		}
 	}
@@ -70,6 +84,21 @@ func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, er
 	}
 	slices.Sort(ids)
 	return nil, fmt.Errorf("%q: %w; use one of the IDs %s", name, ErrAmbiguousTag, strings.Join(ids, ", "))
+}
+
+// HasTag reports whether a name is a device's tag or long tag, in either letter case.
+func HasTag(d *pb.Device, name string) bool {
+	return name != "" && (strings.EqualFold(name, d.GetTag()) || strings.EqualFold(name, d.GetLongTag()))
+}
+
+// IsSelected reports whether a variable has one of some names or slots. No names select all.
+func IsSelected(v *pb.Variable, names []string) bool {
+	return len(names) == 0 || slices.Contains(names, v.GetName()) || slices.Contains(names, v.GetSlot())
+}
+
+// Narrow returns the selected variables in a list of their own.
+func Narrow(variables []*pb.Variable, names []string) []*pb.Variable {
+	return slices.DeleteFunc(slices.Clone(variables), func(v *pb.Variable) bool { return !IsSelected(v, names) })
 }
 
 // Target is a device at one moment, with the way to reach it.

@@ -1,6 +1,7 @@
 package plant
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -9,15 +10,17 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop"
 )
 
 type loopEntry struct {
-	master *loop.Loop
-	status loop.Status
-	faults []*pb.LoopFault
-	claims map[string]claim // devices that answer here while another loop has them, by ID
+	master    *loop.Loop
+	addresses []hart.PollAddress // that it searches
+	status    loop.Status
+	faults    []*pb.LoopFault
+	claims    map[string]claim // devices that answer here while another loop has them, by ID
 }
 
 type claim struct {
@@ -103,6 +106,18 @@ func (p *Plant) Loops() []*pb.Loop {
 	return loops
 }
 
+// CountLoops counts them all, and those whose port does not work.
+func (p *Plant) CountLoops() (all, down int) {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	for _, e := range p.loops {
+		if e.status.State == loop.Down {
+			down++
+		}
+	}
+	return len(p.loops), down
+}
+
 func (e *loopEntry) message() *pb.Loop {
 	s := e.status
 	l := &pb.Loop{
@@ -110,13 +125,41 @@ func (e *loopEntry) message() *pb.Loop {
 		LastError: s.LastError.Text, LastErrorTime: timestamp(s.LastError.Time), Counters: counters(s.Counters),
 		CycleTime: durationpb.New(s.CycleTime.Round(time.Millisecond)), WireUse: thousandths(s.WireUse), Demand: thousandths(s.Demand),
 		OtherMaster: s.OtherMaster, Queued: uint32(s.Queued), Probes: s.Probes, LateReplies: s.LateReplies, Reconnects: s.Reconnects,
-		PortBehaviour: portBehaviour(s.Behaviour),
+		PortBehaviour: portBehaviour(s.Behaviour), Scan: scanMessage(s.Scan),
 	}
 	// A fault that lasts is the latest thing wrong.
 	if len(e.faults) > 0 {
 		l.LastError, l.LastErrorTime = e.faults[0].GetText(), timestamp(s.Time)
 	}
 	return l
+}
+
+// Scan has a loop search some poll addresses now, or with none its own.
+func (p *Plant) Scan(ctx context.Context, name string, addresses []hart.PollAddress) error {
+	p.mu.RLock()
+	e := p.loops[name]
+	p.mu.RUnlock()
+	if e == nil {
+		return loop.ErrStopped
+	}
+	return e.master.Scan(ctx, addresses)
+}
+
+func scanMessage(s *loop.Scan) *pb.Scan {
+	if s == nil {
+		return nil
+	}
+	scan := &pb.Scan{
+		Addresses: hart.FormatAddresses(s.Addresses), Done: uint32(s.Done), Total: uint32(len(s.Addresses)),
+		StartTime: timestamp(s.Began), EndTime: timestamp(s.Ended),
+	}
+	if s.IsCutShort {
+		scan.Error = "the port failed, or the wire was never free; see the loop's last error, and scan again"
+	}
+	for _, f := range s.Found {
+		scan.Found = append(scan.Found, &pb.FoundDevice{DeviceId: f.ID.String(), PollAddress: optionalAddress(f.Address), NewlyFound: f.IsNew})
+	}
+	return scan
 }
 
 var deliveries = [...]pb.Delivery{

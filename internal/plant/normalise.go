@@ -97,10 +97,15 @@ func normalise(r loop.DeviceReport, old *pb.Device) *pb.Device {
 		Online: r.Presence == loop.Online, Retired: r.Presence == loop.Replaced, Bursting: r.Bursting, Followed: r.Followed,
 		Counters: counters(r.Counters), LastError: r.LastError.Text, LastErrorTime: timestamp(r.LastError.Time),
 
-		Tag: old.GetTag(), LongTag: old.GetLongTag(), Description: old.GetDescription(),
+		Tag: old.GetTag(), LongTag: old.GetLongTag(), TagRead: old.GetTagRead(), Description: old.GetDescription(),
 		Model: old.GetModel(), Manufacturer: old.GetManufacturer(), Identity: old.GetIdentity(),
 		Variables: old.GetVariables(), LastSeenTime: old.GetLastSeenTime(),
 		Assignments: old.GetAssignments(), SlotSeries: old.GetSlotSeries(),
+		Predecessor: old.GetPredecessor(), Successor: old.GetSuccessor(), Tenures: old.GetTenures(), NextSteps: old.GetNextSteps(),
+		ArrivalTime: old.GetArrivalTime(), BackupTime: old.GetBackupTime(),
+	}
+	if old != nil {
+		d.LoopCurrentOn = old.LoopCurrentOn
 	}
 	if r.Via != nil {
 		d.Via = r.Via.String()
@@ -111,7 +116,9 @@ func normalise(r loop.DeviceReport, old *pb.Device) *pb.Device {
 	}
 	if !d.GetOnline() {
 		d.Health, d.Diagnostics = pb.Health_HEALTH_FAILURE, noResponse
+		d.Retired = d.GetRetired() || d.GetSuccessor() != ""
 	}
+	noteLoopCurrent(d, r)
 	return d
 }
 
@@ -125,6 +132,7 @@ func describe(d *pb.Device, from *devices.Description) {
 	if id.HasCounter {
 		d.Identity.ChangeCounter = new(uint32(id.ChangeCounter))
 	}
+	d.TagRead = d.GetTagRead() || from.Labelled
 	if from.Labelled || from.Label.Tag != "" {
 		d.Tag, d.Description = from.Label.Tag, from.Label.Descriptor
 	}

@@ -29,14 +29,21 @@ type Plant struct {
 	mu        sync.RWMutex
 	listeners []Listener
 	devices   map[string]*deviceEntry
+	members   map[string][]*deviceEntry // by the name of the loop, which may no longer be configured
 	loops     map[string]*loopEntry
+	revision  uint64 // counts the changes of devices' descriptions
 }
 
 // New starts from the devices that the journal remembers. They count as offline until they answer.
 func New(gateway string, remembered []*pb.Device, journal Journal, log *slog.Logger) *Plant {
-	p := &Plant{gateway: gateway, journal: journal, log: log, devices: map[string]*deviceEntry{}, loops: map[string]*loopEntry{}}
+	p := &Plant{
+		gateway: gateway, journal: journal, log: log,
+		devices: map[string]*deviceEntry{}, members: map[string][]*deviceEntry{}, loops: map[string]*loopEntry{},
+	}
 	for _, stored := range remembered {
-		p.devices[stored.GetId()] = rememberedEntry(stored)
+		e := rememberedEntry(stored)
+		p.devices[stored.GetId()] = e
+		p.members[stored.GetLoop()] = append(p.members[stored.GetLoop()], e)
 	}
 	return p
 }
@@ -69,7 +76,7 @@ func (p *Plant) AddLoop(config loop.Config, open loop.Opener) *loop.Loop {
 	defer p.mu.Unlock()
 	entry := &loopEntry{
 		status: loop.Status{Name: config.Name, Port: config.Endpoint.String(), Master: config.Link.Master},
-		claims: map[string]claim{},
+		claims: map[string]claim{}, addresses: config.Addresses,
 	}
 	entry.master = loop.New(config, p.known(config), open, p)
 	p.loops[config.Name] = entry
@@ -84,6 +91,7 @@ func (p *Plant) RemoveLoop(name string) {
 	gone := p.loops[name]
 	p.faultEvents(loop.Status{Name: name, Time: time.Now()}, pb.EventKind_EVENT_KIND_LOOP_FAULT_CLEARED, gone.faults, nil)
 	delete(p.loops, name)
+	p.revision++
 	for _, e := range p.devices {
 		if e.live.GetLoop() == name {
 			e.live, e.changes, e.restarts = unasked(e.live), 0, 0

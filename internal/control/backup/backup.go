@@ -2,10 +2,9 @@
 package backup
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -13,10 +12,10 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
 )
@@ -26,14 +25,44 @@ type Reader interface {
 	Fetch(context.Context, plant.Target, []profile.Query, parameters.Options) (parameters.Answer, error)
 }
 
-// Take reads a device's writable configuration. It fails if the device stops
-// answering, since a backup with holes would pass for a whole one.
+// settings lists the parameters that a backup of a device holds.
+func settings(d *devices.Description) []*profile.Parameter {
+	all, _ := d.Profile.Select(d.Identity.Revision, nil) // it fails only on a name, and none is given
+	return slices.DeleteFunc(all, func(p *profile.Parameter) bool { return !p.IsSetting() })
+}
+
+// Blocks lists the blocks that a backup of a device needs, in the profile's order.
+func Blocks(d *devices.Description) []*profile.Block { return blocksOf(d.Profile, settings(d)) }
+
+// blocksOf lists the blocks that hold some parameters, and what gives those their meaning.
+func blocksOf(of *profile.Profile, wanted []*profile.Parameter) []*profile.Block {
+	isNeeded := map[*profile.Block]bool{}
+	for _, p := range wanted {
+		isNeeded[p.Block] = true
+		for _, d := range p.Dependencies {
+			isNeeded[d.On.Block] = true
+			if d.While != nil {
+				isNeeded[d.While.Parameter.Block] = true
+			}
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(of.Blocks), func(b *profile.Block) bool { return !isNeeded[b] })
+}
+
+// IsGap reports whether a block's error concerns that block alone, so that a backup or a restore goes on without it:
+// the device cannot give it, has refused it, or has answered with something damaged. Silence and "busy" are no gaps.
+func IsGap(err error) bool {
+	_, isWrongReply := errors.AsType[profile.WrongReply](err)
+	isFinalRefusal := failure.IsRefusal(err) && failure.KindOf(err) != failure.Unavailable
+	return isFinalRefusal || isWrongReply || errors.Is(err, link.ErrGarbled) || errors.Is(err, parameters.ErrNoAddress) || errors.Is(err, parameters.ErrUnreadable)
+}
+
+// Take reads a device's settings, and names those that it has to leave out. It fails if the device
+// stops answering. But for its time, the backup follows from the blocks alone.
 func Take(ctx context.Context, reader Reader, t plant.Target, o parameters.Options) (*pb.GetBackupResponse, error) {
-	all, _ := t.Profile.Select(t.Identity.Revision, nil) // it fails only on a name, and none is given
-	wanted := slices.DeleteFunc(all, func(p *profile.Parameter) bool { return p.Write == nil || !isRestorable(p) })
-	answer, err := fetch(ctx, reader, t, wanted, o)
-	response := &pb.GetBackupResponse{Progress: answer.Progress()}
-	if err != nil || !answer.Complete() {
+	state, progress, err := fetch(ctx, reader, t, Blocks(t.Description), o)
+	response := &pb.GetBackupResponse{Progress: progress}
+	if state == nil {
 		return response, err
 	}
 	backup := &pb.Backup{
@@ -41,106 +70,109 @@ func Take(ctx context.Context, reader Reader, t plant.Target, o parameters.Optio
 		Time:   timestamppb.New(time.Now().Truncate(time.Millisecond)),
 		Values: map[string]*structpb.Value{}, Units: map[string]string{}, Omitted: map[string]string{},
 	}
-	for _, p := range wanted {
-		block := answer.Blocks[p.Block.Key()]
-		v, err := writableValue(p, block, t.Live())
-		if err != nil {
-			backup.Omitted[p.Name] = err.Error()
-			continue
-		}
-		backup.Values[p.Name] = parameters.Message(v)
-		if p.UnitAt >= 0 {
-			backup.Units[p.Name] = p.UnitIn(block.Data, t.Live())
-		}
+	for _, p := range settings(t.Description) {
+		add(backup, p, state)
+	}
+	if len(backup.GetValues()) == 0 {
+		return response, failure.WrongState.Errorf("the device gives none of its settings: %s", backup.GetOmitted()[settings(t.Description)[0].Name])
 	}
 	response.Backup = backup
 	return response, nil
 }
 
-func isRestorable(p *profile.Parameter) bool { return !p.Volatile && p.Restore != profile.RestoreNever }
-
-// writableValue fails on a value that a restore would be refused for.
-func writableValue(p *profile.Parameter, block parameters.Block, live []profile.Live) (profile.Value, error) {
-	if block.Err != nil {
-		return profile.Value{}, block.Err
-	}
-	v, err := p.Decode(block.Data, live)
+// add puts a setting into a backup, or the reason why it is left out.
+func add(backup *pb.Backup, p *profile.Parameter, state *State) {
+	v, err := settingIn(state, p)
 	if err != nil {
-		return v, err
+		backup.Omitted[p.Name] = err.Error()
+		return
 	}
-	_, unwritable := p.Check(v, live...)
-	if unwritable != nil {
-		return v, fmt.Errorf("the device holds %q, which could not be written back", v)
+	backup.Values[p.Name] = parameters.Message(v)
+	if unit := state.Unit(p); unit != p.Unit {
+		backup.Units[p.Name] = unit
 	}
-	return v, nil
+	_, unwritable := p.Check(v, state.Live()...)
+	if p.ByHand || unwritable != nil {
+		backup.ReadOnly = append(backup.ReadOnly, p.Name)
+	}
 }
 
-// fetch reads the parameters' own blocks, and fails on any that the device has but did not give.
-func fetch(ctx context.Context, reader Reader, t plant.Target, wanted []*profile.Parameter, o parameters.Options) (parameters.Answer, error) {
-	var queries []profile.Query
-	for _, block := range t.Profile.Blocks {
-		if slices.ContainsFunc(wanted, func(p *profile.Parameter) bool { return p.Block == block }) {
-			queries = append(queries, block.Query)
-		}
+// unread begins the reason for leaving out a setting that the device may well have, as opposed to one that it lacks.
+const unread = "it could not be read: "
+
+// settingIn fails unless a parameter is a setting at present, and has a value.
+func settingIn(state *State, p *profile.Parameter) (profile.Value, error) {
+	v, err := state.Value(p)
+	switch {
+	case isWithheld(err):
+		return v, fmt.Errorf("%s%w", unread, err)
+	case err != nil:
+		return v, err
+	case v.IsAbsent():
+		return v, errors.New("the device holds no valid value")
+	}
+	s := p.SettingWhile
+	if s == nil || state.isIn(s) {
+		return v, nil
+	}
+	_, err = state.Value(s.Parameter)
+	if isWithheld(err) {
+		return v, fmt.Errorf("%sit depends on %s: %w", unread, s.Parameter.Name, err)
+	}
+	return v, fmt.Errorf("it is a setting only while %s is %s", s.Parameter.Name, s.Is)
+}
+
+// isWithheld reports whether an error leaves open if the device has the value.
+func isWithheld(err error) bool { return IsGap(err) && !failure.IsLack(err) }
+
+// fetch reads blocks, and fails on silence. There is no state until all have been read.
+func fetch(ctx context.Context, reader Reader, t plant.Target, blocks []*profile.Block, o parameters.Options) (*State, *pb.Progress, error) {
+	queries := make([]profile.Query, len(blocks))
+	for i, block := range blocks {
+		queries[i] = block.Query
 	}
 	answer, err := reader.Fetch(ctx, t, queries, o)
 	if err != nil {
-		return answer, err
+		return nil, answer.Progress(), err
 	}
-	for _, p := range wanted {
-		unread := answer.Blocks[p.Block.Key()].Err
-		if unread != nil && !failure.IsLack(unread) {
-			return answer, failure.KindOf(unread).Errorf("cannot read %s: %v", p.Name, unread)
+	state := NewState(t.Description)
+	for _, block := range blocks {
+		reading := answer.Blocks[block.Key()]
+		if reading.Err != nil && !IsGap(reading.Err) {
+			return nil, answer.Progress(), failure.KindOf(reading.Err).Errorf("cannot read %s: %v", block.Parameters[0].Name, reading.Err)
 		}
+		state.Note(block, reading.Data, reading.Err)
 	}
-	return answer, nil
+	if !answer.Complete() {
+		return nil, answer.Progress(), nil
+	}
+	return state, answer.Progress(), nil
 }
 
-// Edits validates a backup for a device, and returns what a restore is to write.
-func Edits(d *devices.Description, backup *pb.Backup, withIdentity bool) ([]*edit.Edit, error) {
-	switch {
-	case len(backup.GetValues()) == 0:
-		return nil, failure.Invalid.Errorf("backup: give the backup, with its values")
-	case backup.GetDeviceType() != uint32(d.Identity.ID.Type()):
-		return nil, failure.WrongState.Errorf("backup: it is of type %04x (%.100s), and this device is of type %04x (%s)",
-			backup.GetDeviceType(), backup.GetModel(), d.Identity.ID.Type(), d.Model)
-	}
-	values := maps.Clone(backup.GetValues())
-	maps.DeleteFunc(values, func(name string, _ *structpb.Value) bool {
-		p, err := edit.FindParameter(d, name)
-		return err == nil && (!isRestorable(p) || p.Restore == profile.RestoreIdentity && !withIdentity)
-	})
-	edits, err := edit.Read(d, values)
-	for _, e := range edits {
-		e.Unit = backup.GetUnits()[e.Parameter.Name]
-	}
-	return edits, err
-}
-
-// Compare says where a device differs from a backup.
+// Compare says where a device differs from a backup, and what could not be compared.
 func Compare(ctx context.Context, reader Reader, t plant.Target, r *pb.CompareBackupRequest, o parameters.Options) (*pb.CompareBackupResponse, error) {
-	edits, err := Edits(t.Description, r.GetBackup(), r.GetIncludeIdentity())
+	goal, err := NewGoal(t.Description, r.GetBackup(), r.GetIncludeIdentity())
 	if err != nil {
 		return nil, err
 	}
-	wanted := make([]*profile.Parameter, len(edits))
-	for i, e := range edits {
-		wanted[i] = e.Parameter
-	}
-	answer, err := fetch(ctx, reader, t, wanted, o)
-	response := &pb.CompareBackupResponse{Progress: answer.Progress()}
-	if err != nil || !answer.Complete() {
+	state, progress, err := fetch(ctx, reader, t, goal.Blocks(), o)
+	response := &pb.CompareBackupResponse{Progress: progress}
+	if state == nil {
 		return response, err
 	}
-	for _, e := range edits {
-		data := answer.Blocks[e.Parameter.Block.Key()].Data
-		held := e.HeldIn(data, t.Live())
-		unit := e.Parameter.UnitIn(data, t.Live())
-		e.Change.Before = parameters.Message(held)
-		edit.SetUnits(e.Change, unit, cmp.Or(e.Unit, unit))
-		if held != e.Value || e.Change.GetUnitBefore() != "" {
+	response.Omitted = map[string]string{}
+	for _, e := range goal.Settings {
+		_, err = state.Value(e.Parameter)
+		switch {
+		case err != nil:
+			response.Omitted[e.Parameter.Name] = err.Error()
+		case !state.Holds(e):
+			state.NoteBefore(e)
 			response.Differences = append(response.Differences, e.Change)
 		}
+	}
+	for _, left := range goal.Unknown(state) {
+		response.Omitted[left.GetName()] = left.GetReason()
 	}
 	return response, nil
 }

@@ -2,6 +2,7 @@ package edit
 
 import (
 	"cmp"
+	"errors"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices"
@@ -15,13 +16,15 @@ func ValueIn(p *profile.Parameter, block []byte, live []profile.Live) profile.Va
 	return value
 }
 
-// Differences lists the parameters that differ between two readings of a block, leaving out the volatile ones.
+// Differences lists the parameters that differ between two readings of a block, leaving out those that change by themselves.
+// A setting that has gained a value, as when its sensor is connected, is a difference. One that has lost it is none.
 func Differences(d *devices.Description, block *profile.Block, before, after []byte) (changes []*pb.Change) {
 	live := d.Live()
 	for _, p := range block.Parameters {
 		old, errOld := p.Decode(before, live)
 		next, errNext := p.Decode(after, live)
-		if errOld != nil || errNext != nil || p.Volatile || p.Since > d.Identity.Revision {
+		isComparable := errOld == nil || p.IsSetting() && !errors.Is(errOld, profile.ErrAbsent)
+		if !isComparable || errNext != nil || d.ChangesByItself(p) || p.Since > d.Identity.Revision {
 			continue
 		}
 		change := &pb.Change{Name: p.Name, Before: parameters.Message(old), After: parameters.Message(next)}

@@ -31,6 +31,11 @@ type Edit struct {
 	Change    *pb.Change    // its line in the audit record
 }
 
+// New makes an edit of a value as it is, without checking it.
+func New(p *profile.Parameter, v profile.Value) *Edit {
+	return &Edit{Parameter: p, Value: v, Change: &pb.Change{Name: p.Name, Requested: parameters.Message(v)}}
+}
+
 // HeldIn is the parameter's value in a reading of its block. A value that cannot be decoded is absent.
 func (e *Edit) HeldIn(block []byte, live []profile.Live) profile.Value {
 	return ValueIn(e.Parameter, block, live)
@@ -41,10 +46,19 @@ func (e *Edit) IsHeld(block []byte, live []profile.Live) bool {
 	return e.HeldIn(block, live) == e.Value
 }
 
-// FindParameter looks a parameter up by name, in any letter case.
-func FindParameter(d *devices.Description, name string) (*profile.Parameter, error) {
+// Offered returns the device's parameter of a name, in any letter case, or nil.
+func Offered(d *devices.Description, name string) *profile.Parameter {
 	p := d.Profile.Parameter(strings.ToLower(name))
-	if p != nil && p.Since <= d.Identity.Revision {
+	if p == nil || p.Since > d.Identity.Revision {
+		return nil
+	}
+	return p
+}
+
+// FindParameter is Offered with an error that suggests another name.
+func FindParameter(d *devices.Description, name string) (*profile.Parameter, error) {
+	p := Offered(d, name)
+	if p != nil {
 		return p, nil
 	}
 	var known []string
@@ -82,7 +96,6 @@ func Read(d *devices.Description, values map[string]*structpb.Value) ([]*Edit, e
 }
 
 func readOne(d *devices.Description, name string, given *structpb.Value) (*Edit, error) {
-	const lastHART5Address = 15
 	p, err := FindParameter(d, name)
 	if err != nil {
 		return nil, err
@@ -95,10 +108,10 @@ func readOne(d *devices.Description, name string, given *structpb.Value) (*Edit,
 		v, err = p.Check(v, d.Live()...)
 	}
 	number, _ := v.Number()
-	if p.Write.Command == hart.WritePollAddress && d.Identity.Revision < 6 && number > lastHART5Address {
-		err = fmt.Errorf("%v is above the maximum of %d for a HART 5 device", number, lastHART5Address)
+	if p.Write.Command == hart.WritePollAddress && d.Identity.Revision < 6 && number > float64(hart.MaxHART5Address) {
+		err = fmt.Errorf("%v is above the maximum of %d for a HART 5 device", number, hart.MaxHART5Address)
 	}
-	return &Edit{Parameter: p, Value: v, Change: &pb.Change{Name: p.Name, Requested: parameters.Message(v)}}, err
+	return New(p, v), err
 }
 
 // Expectation is a value that the device must hold for a write to go ahead.

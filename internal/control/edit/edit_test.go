@@ -88,3 +88,12 @@ func TestAValueThatCouldNotBeWrittenMayBeExpected(t *testing.T) {
 	_, err = edit.ReadExpectations(device(7), values(t, map[string]any{"damping_": 1}))
 	Fails(t, err, "expected damping_: this device has no such parameter")
 }
+
+func TestASettingThatGainsAValueIsADifference(t *testing.T) {
+	identity := hart.Identity{ID: hart.DeviceID{0x61, 0xCE}, Revision: 7, DeviceRevision: 4}
+	d := &devices.Description{Identity: identity, Profile: profile.Builtin().Match(identity)}
+	block := d.Profile.Parameter("variable.conductivity.unit").Block
+	withoutSensor, withSensor := Hex("09 000000 FA"), Hex("09 000000 42")
+	Equal(t, "gained", edit.Differences(d, block, withoutSensor, withSensor)[0].GetAfter().GetStringValue(), "mS/cm")
+	Equal(t, "lost", len(edit.Differences(d, block, withSensor, withoutSensor)), 0)
+}

@@ -42,20 +42,33 @@ func (s Step) Names() string {
 	return strings.Join(names, ", ")
 }
 
-// HasVolatile reports whether any of the step's values changes by itself, so that reading it back proves nothing.
-func (s Step) HasVolatile() bool {
-	return slices.ContainsFunc(s, func(e *Edit) bool { return e.Parameter.Volatile })
+// Moves reports whether any of the step's values moves on by itself, so that reading it back proves nothing.
+func (s Step) Moves() bool {
+	return slices.ContainsFunc(s, func(e *Edit) bool { return e.Parameter.Moves })
+}
+
+// IsInDoubt reports whether a volatile value has become something that was not asked for, which it may have done by itself.
+func (s Step) IsInDoubt(before, after []byte, live []profile.Live) bool {
+	return s.Moves() || slices.ContainsFunc(s, func(e *Edit) bool {
+		return e.Parameter.Volatile && !e.IsHeld(after, live) && e.HeldIn(after, live) != e.HeldIn(before, live)
+	})
 }
 
 // IsHeld reports whether the block has all the step's values, so that nothing need be sent.
-// A value that changes by itself never counts as held.
+// A value that moves on by itself never counts as held.
 func (s Step) IsHeld(block []byte, live []profile.Live) bool {
-	return !s.HasVolatile() && !slices.ContainsFunc(s, func(e *Edit) bool { return !e.IsHeld(block, live) })
+	return !s.Moves() && !slices.ContainsFunc(s, func(e *Edit) bool { return !e.IsHeld(block, live) })
 }
 
-// Request puts the edits into a copy of the block, and cuts the command from it. A value
-// that is held already keeps its bytes, since the same text may be padded in another way.
+// Request is the command that puts the edits into a block.
 func (s Step) Request(block []byte, live []profile.Live) (hart.Request, error) {
+	_, request, err := s.Patch(block, live)
+	return request, err
+}
+
+// Patch puts the edits into a copy of the block, and cuts the command from it. A value
+// that is held already keeps its bytes, since the same text may be padded in another way.
+func (s Step) Patch(block []byte, live []profile.Live) ([]byte, hart.Request, error) {
 	block = slices.Clone(block)
 	for _, e := range s {
 		if e.IsHeld(block, live) {
@@ -63,14 +76,14 @@ func (s Step) Request(block []byte, live []profile.Live) (hart.Request, error) {
 		}
 		_, err := e.Parameter.Encode(block, e.Value, live...)
 		if err != nil {
-			return hart.Request{}, failure.WrongState.Errorf("%s: %v", e.Parameter.Name, err)
+			return nil, hart.Request{}, failure.WrongState.Errorf("%s: %v", e.Parameter.Name, err)
 		}
 	}
 	request, err := s.Write().Request(block)
 	if err != nil {
-		return hart.Request{}, failure.WrongState.Errorf("%s: %v", s.Names(), err)
+		return nil, hart.Request{}, failure.WrongState.Errorf("%s: %v", s.Names(), err)
 	}
-	return request, nil
+	return block, request, nil
 }
 
 // MarkApplied notes in the record that the device holds all the step's values.

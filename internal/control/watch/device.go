@@ -2,6 +2,7 @@ package watch
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -14,11 +15,17 @@ import (
 // Device is the watch over one device. Whoever changes the device or its baseline must
 // hold its turn: every exported method but TakeTurn needs that.
 type Device struct {
-	id       string
-	watcher  *Watcher
-	turn     chan struct{}
-	inbox    inbox
+	id      string
+	watcher *Watcher
+	turn    chan struct{}
+	inbox   inbox
+	backlog backlog
+
 	baseline baseline
+	sweep    *sweep // nil while there is none
+	// unmatched are the blocks that go with a changed one, and have not been read since.
+	unmatched map[*profile.Block]bool
+	keeping   keeping
 }
 
 func newDevice(id string, w *Watcher) *Device {
@@ -55,9 +62,24 @@ func (d *Device) Compare(ctx context.Context, t plant.Target, block *profile.Blo
 			d.baseline.setNote(ctx, sweepMemo, accountedFor)
 		}
 	}
-	if changes != nil || !isKnown || len(data) > len(old) {
-		d.baseline.set(ctx, block.Key(), data)
+	delete(d.unmatched, block)
+	d.setLack(ctx, block, "")
+	if changes != nil {
+		d.noteLinks(t.Profile, block)
 	}
+	if changes != nil || !isKnown || len(data) > len(old) || isNewlyReadable(t, block, old, data) {
+		d.baseline.set(ctx, block.Key(), data)
+		d.noteUnkept(keepSpacing)
+	}
+}
+
+// isNewlyReadable reports whether a setting can be decoded that could not be before, which counts as no difference.
+func isNewlyReadable(t plant.Target, block *profile.Block, old, data []byte) bool {
+	return slices.ContainsFunc(block.Parameters, func(p *profile.Parameter) bool {
+		_, errOld := p.Decode(old, t.Live())
+		_, errNew := p.Decode(data, t.Live())
+		return !p.Volatile && errOld != nil && errNew == nil
+	})
 }
 
 // Observe has changes recorded as someone else's.
@@ -81,6 +103,7 @@ func (d *Device) EndChange(ctx context.Context, blocks map[string][]byte) {
 	for key, data := range blocks {
 		d.baseline.set(ctx, key, data)
 	}
+	d.noteUnkept(0)
 	d.watcher.spawn(d.stopExpecting)
 }
 
@@ -103,10 +126,11 @@ func (d *Device) stopExpecting(ctx context.Context) {
 	}
 	defer d.EndTurn()
 	own := d.inbox.lastOwnWrite(time.Now())
-	isUnreported := own.isUnechoed && own.isQuiet && !own.isRecent
-	// A device that is offline has had no chance to report, and its return brings a sweep.
+	isUnreported := own.isUnechoed && !own.isRecent
+	// A sweep takes the note back when it ends. A device that is offline has had no chance to report, and its return brings one.
 	_, isOnline := d.target()
-	if isOnline && isUnreported && d.baseline.note(ctx, sweepMemo) == accountedFor {
+	isLeftToSweep := d.sweep != nil || d.inbox.isSweepDue() || !isOnline
+	if isUnreported && !isLeftToSweep && d.baseline.note(ctx, sweepMemo) == accountedFor {
 		d.baseline.setNote(ctx, sweepMemo, "")
 	}
 	d.stopFollowing(ctx)

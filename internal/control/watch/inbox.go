@@ -16,14 +16,21 @@ const (
 
 // news is what has happened to a device, and has not been acted on.
 type news struct {
-	read    map[*profile.Block]bool // with a reading that has not been compared yet
-	arrived bool
-	changed string // what the device has reported, if it has reported a change
+	read      map[*profile.Block]bool // with a reading that has not been compared yet
+	lacks     map[*profile.Block]lack // that have been given up for now
+	hasErrand bool                    // an errand has been run
+	isAlarm   bool                    // a time has come that something waits for
+	arrived   bool
+	changed   string // what the device has reported, if it has reported a change
 	// isExplained says that a write of ours, or an observed change, accounts for that report.
 	isExplained bool
 }
 
-func (n news) isEmpty() bool { return len(n.read) == 0 && !n.arrived && n.changed == "" }
+func (n news) isEmpty() bool {
+	return len(n.read)+len(n.lacks) == 0 && !n.hasErrand && !n.isAlarm && !n.startsSweep()
+}
+
+func (n news) startsSweep() bool { return n.arrived || n.changed != "" }
 
 // inbox collects a device's news, and tells its reports of our own writes from those of others' changes.
 // Its methods are safe for concurrent use.
@@ -60,6 +67,27 @@ func (in *inbox) noteReading(block *profile.Block) {
 	in.news.read[block] = true
 }
 
+func (in *inbox) noteLack(block *profile.Block, why lack) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.news.lacks == nil {
+		in.news.lacks = map[*profile.Block]lack{}
+	}
+	in.news.lacks[block] = why
+}
+
+func (in *inbox) noteErrand() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.news.hasErrand = true
+}
+
+func (in *inbox) noteAlarm() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.news.isAlarm = true
+}
+
 func (in *inbox) noteOwnWrite(isWriting bool, now time.Time) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -94,16 +122,22 @@ func (in *inbox) take(hasOtherWork bool) (taken news, isDismissed bool) {
 	return taken, !in.hasWorker
 }
 
+// isSweepDue reports whether the news that waits will start a sweep.
+func (in *inbox) isSweepDue() bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.news.startsSweep()
+}
+
 // ownWrite is what the inbox knows of our last write to its device.
 type ownWrite struct {
-	exists   bool // there has been one since the gateway started
-	isRecent bool // the device may still report it
-	// isUnechoed says that the device has not reported a change since, and isQuiet that no news is being acted on.
-	isUnechoed, isQuiet bool
+	exists     bool // there has been one since the gateway started
+	isRecent   bool // the device may still report it
+	isUnechoed bool // the device has not reported a change since
 }
 
 func (in *inbox) lastOwnWrite(now time.Time) ownWrite {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return ownWrite{exists: !in.ownAt.IsZero(), isRecent: now.Sub(in.ownAt) < ownWriteEcho, isUnechoed: in.isUnechoed, isQuiet: !in.hasWorker}
+	return ownWrite{exists: !in.ownAt.IsZero(), isRecent: now.Sub(in.ownAt) < ownWriteEcho, isUnechoed: in.isUnechoed}
 }

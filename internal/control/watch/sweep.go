@@ -6,19 +6,28 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/pace"
 	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
 )
 
-// sweepWait is how long a worker waits for a sweep's blocks before it looks for news again.
-const sweepWait = 2 * time.Second
+const (
+	// sweepWait is how long a worker waits for a sweep's blocks before it looks for news again.
+	sweepWait = 2 * time.Second
+	// favourites is how many of the blocks that callers have asked for last are read again at once.
+	favourites = 8
+	// reportPatience is how long after the prompt blocks a report of a change waits for a block that explains it.
+	reportPatience = 30 * time.Second
+)
 
 // sweep is a reading of a device's blocks that is under way.
 type sweep struct {
-	watched []profile.Query // read first
-	others  []profile.Query // read in the background
-	isRead  bool
+	prompt    []profile.Query // the watched blocks, and the callers' favourites
+	errands   []*errand       // go to the backlog once those have been tried
+	slowSince time.Time       // when that happened
 }
+
+func (s *sweep) isSlow() bool { return !s.slowSince.IsZero() }
 
 // wake has the device's news acted on.
 func (d *Device) wake() {
@@ -28,40 +37,103 @@ func (d *Device) wake() {
 	}
 }
 
-// work acts on news and reads sweeps by turns, until there is neither.
+func (d *Device) wakeIn(pause time.Duration) {
+	d.watcher.spawn(func(ctx context.Context) {
+		slept := pace.Sleep(ctx, pause)
+		if slept {
+			d.inbox.noteAlarm()
+			d.wake()
+		}
+	})
+}
+
+// work acts on news and reads a sweep's prompt blocks by turns, until there is neither.
 func (d *Device) work(ctx context.Context) {
 	select {
 	case <-d.watcher.begun:
 	case <-ctx.Done():
 	}
-	var current *sweep
+	var prompt *parameters.Answer
+	isPrompting := false
 	for ctx.Err() == nil {
 		err := d.TakeTurn(ctx)
 		if err != nil {
 			return
 		}
-		n, isDismissed := d.inbox.take(current != nil)
-		current = d.actOn(ctx, n, current)
+		if prompt != nil {
+			d.startErrands(*prompt)
+		}
+		// The backlog is looked at first, since an errand's outcome is in the inbox before it leaves there.
+		left := remainder{toCheck: d.backlog.count(toMatch, toCheck), toLearn: d.backlog.count(toLearn)}
+		n, isDismissed := d.inbox.take(isPrompting)
+		d.actOn(ctx, n, left)
+		current := d.sweep
+		isPrompting = current != nil && !current.isSlow()
 		d.EndTurn()
 		if isDismissed {
 			return
 		}
-		if current != nil {
-			current.isRead = d.readSweep(ctx, current)
+		prompt = nil
+		if isPrompting {
+			prompt = d.readPrompt(ctx, current.prompt)
 		}
 	}
 }
 
-// actOn compares new readings, and returns the sweep that is now under way, if one is.
-func (d *Device) actOn(ctx context.Context, n news, current *sweep) *sweep {
+// remainder counts the errands that are left.
+type remainder struct{ toCheck, toLearn int }
+
+// actOn compares new readings, begins or ends a sweep, and has a backup kept when its time has come.
+func (d *Device) actOn(ctx context.Context, n news, left remainder) {
 	if n.changed != "" {
 		d.noteSweepDue(ctx, n)
 	}
 	t, isOnline := d.target()
 	if !isOnline {
-		return nil // the sweep memo brings the sweep back when the device returns
+		d.letGo(ctx)
+		return
+	}
+	d.keeping.target = t
+	d.takeReadings(ctx, t, n)
+	isAtRest := n.hasErrand && d.sweep == nil && left.toLearn == 0
+	switch {
+	case n.startsSweep():
+		d.planSweep(ctx, t)
+		isAtRest = false
+	case d.sweep != nil && d.sweep.isSlow() && left.toCheck == 0:
+		d.sweep = nil
+		d.unmatched = nil
+		d.endSweep(ctx, t)
+		d.stopFollowing(ctx)
+		isAtRest = left.toLearn == 0
+	case d.sweep != nil && d.sweep.isSlow() && time.Since(d.sweep.slowSince) >= reportPatience:
+		d.observeReport(ctx, t, "none of the parameters that have been read again so far differs")
+	}
+	if n.arrived {
+		d.handOverIn(keepRetry)
+	}
+	d.handOver(ctx, isAtRest)
+}
+
+// letGo ends the work on a device that has gone offline, and keeps what is known of it. The sweep memo brings the sweep back when it returns.
+func (d *Device) letGo(ctx context.Context) {
+	if d.isTorn() {
+		d.keeping.due = time.Time{}
+	}
+	d.sweep = nil
+	d.backlog.replace("", nil)
+	d.handOver(ctx, false)
+}
+
+func (d *Device) takeReadings(ctx context.Context, t plant.Target, n news) {
+	if len(n.read)+len(n.lacks) == 0 {
+		return
 	}
 	for _, block := range t.Profile.Blocks {
+		if why := n.lacks[block]; why != "" {
+			d.setLack(ctx, block, why)
+			delete(d.unmatched, block)
+		}
 		if !n.read[block] {
 			continue
 		}
@@ -70,15 +142,6 @@ func (d *Device) actOn(ctx context.Context, n news, current *sweep) *sweep {
 			d.Compare(ctx, t, block, latest.Data)
 		}
 	}
-	switch {
-	case n.changed != "" || n.arrived:
-		return d.planSweep(ctx, t)
-	case current != nil && current.isRead:
-		d.endSweep(ctx, t)
-		d.stopFollowing(ctx)
-		return nil
-	}
-	return current
 }
 
 // noteSweepDue keeps a report of a change on disk until a sweep has dealt with it.
@@ -94,48 +157,97 @@ func (d *Device) noteSweepDue(ctx context.Context, n news) {
 	}
 }
 
-// planSweep takes the watched blocks that are not known yet, and all known ones if the device may have been changed.
-func (d *Device) planSweep(ctx context.Context, t plant.Target) *sweep {
-	s := new(sweep)
+// planSweep takes the watched blocks and those of a backup that are not known yet, and all known ones if the device may have been changed.
+func (d *Device) planSweep(ctx context.Context, t plant.Target) {
+	reader := d.watcher.parts.Reader
 	mayDiffer := d.baseline.note(ctx, sweepMemo) != "" || !t.Identity.HasCounter
+	forBackup := d.watcher.parts.Keeper.Blocks(t)
+	favoured := reader.AskedLast(d.id, favourites)
+	d.sweep = new(sweep)
+	var errands []*errand
 	for _, block := range t.Profile.Blocks {
 		_, isKnown := d.baseline.get(ctx, block.Key())
-		isWatched := slices.ContainsFunc(block.Parameters, func(p *profile.Parameter) bool { return p.Watched && p.Since <= t.Identity.Revision })
-		switch {
-		case isWatched && (mayDiffer || !isKnown):
-			s.watched = append(s.watched, block.Query)
-		case isKnown && mayDiffer:
-			s.others = append(s.others, block.Query)
+		why := d.lackOf(ctx, block)
+		isDue := mayDiffer || !isKnown
+		isPrompt := isWatched(t, block) || isKnown && slices.Contains(favoured, block.Key())
+		if isDue && isPrompt {
+			d.sweep.prompt = append(d.sweep.prompt, block.Query)
 		}
+		e := &errand{block: block, wasRead: isKnown}
+		isNeeded := slices.Contains(forBackup, block)
+		switch {
+		case why != "" && (!isNeeded || why.isForGood()):
+			continue
+		case mayDiffer && (isKnown || why != ""):
+			e.purpose = toCheck
+		case why != "":
+			e.purpose = toRecover
+			e.due = time.Now().Add(lackRetry)
+		case isNeeded && !isKnown:
+			e.purpose = toLearn
+		default:
+			continue
+		}
+		errands = append(errands, e)
 	}
-	return s
+	// A device that is changed again before a sweep has ended goes on where that one was.
+	readAt := map[*errand]time.Time{}
+	for _, e := range errands {
+		readAt[e] = reader.Latest(d.id, e.block.Query).ReadAt
+	}
+	slices.SortStableFunc(errands, func(a, b *errand) int { return readAt[a].Compare(readAt[b]) })
+	d.sweep.errands = errands
+	d.backlog.replace("", nil)
 }
 
-// readSweep waits a moment for the sweep's blocks, and reports whether all have been tried.
-func (d *Device) readSweep(ctx context.Context, s *sweep) bool {
+// startErrands leaves to the crawler what the prompt reading has not brought.
+func (d *Device) startErrands(prompt parameters.Answer) {
+	d.sweep.slowSince = time.Now()
+	errands := slices.DeleteFunc(d.sweep.errands, func(e *errand) bool {
+		answer, wasAsked := prompt.Blocks[e.block.Key()]
+		return wasAsked && answer.Err == nil
+	})
+	loop := d.keeping.target.Device.GetLoop()
+	d.backlog.replace(loop, errands)
+	d.unmatched = d.backlog.hurry(d.unmatched)
+	if len(errands) > 0 {
+		d.watcher.enrol(d, loop)
+		d.wakeIn(reportPatience)
+	}
+}
+
+func isWatched(t plant.Target, block *profile.Block) bool {
+	return slices.ContainsFunc(block.Parameters, func(p *profile.Parameter) bool { return p.Watched && p.Since <= t.Identity.Revision })
+}
+
+// readPrompt waits a moment for a sweep's prompt blocks, and returns them once all have been tried.
+func (d *Device) readPrompt(ctx context.Context, queries []profile.Query) *parameters.Answer {
 	t, err := d.watcher.parts.Plant.Target(d.id)
 	if err != nil {
-		return false
+		return nil
 	}
-	reader := d.watcher.parts.Reader
-	answer, err := reader.Fetch(ctx, t, s.watched, parameters.Options{Wait: new(sweepWait)})
+	answer, err := d.watcher.parts.Reader.Fetch(ctx, t, queries, parameters.Options{Wait: new(sweepWait), IsOwn: true})
 	if err != nil || !answer.Complete() {
-		return false
+		return nil
 	}
-	answer, err = reader.Fetch(ctx, t, s.others, parameters.Options{Wait: new(sweepWait), Background: true})
-	return err == nil && answer.Complete()
+	return &answer
 }
 
-// endSweep observes a change that the device has reported and that no block shows.
+// observeReport records a change that the device has reported, unless something accounts for it.
+func (d *Device) observeReport(ctx context.Context, t plant.Target, finding string) {
+	report := d.baseline.note(ctx, sweepMemo)
+	if report != "" && report != accountedFor {
+		d.Observe(ctx, t, nil, report+", and "+finding)
+		d.baseline.setNote(ctx, sweepMemo, accountedFor)
+	}
+}
+
 func (d *Device) endSweep(ctx context.Context, t plant.Target) {
 	own := d.inbox.lastOwnWrite(time.Now())
-	report := d.baseline.note(ctx, sweepMemo)
-	if report == "" {
+	if d.baseline.note(ctx, sweepMemo) == "" {
 		return
 	}
-	if report != accountedFor {
-		d.Observe(ctx, t, nil, report+", and none of the parameters that had been read differs")
-	}
+	d.observeReport(ctx, t, "none of the parameters that had been read differs")
 	d.baseline.setNote(ctx, sweepMemo, "")
 	if own.isUnechoed && own.isRecent {
 		d.expectReport(ctx)

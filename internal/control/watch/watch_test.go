@@ -19,7 +19,10 @@ import (
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
-const flagged = "its change counter has moved"
+const (
+	flagged        = "its change counter has moved"
+	nothingDiffers = "[" + flagged + ", and none of the parameters that had been read differs]"
+)
 
 // bench stands in for the plant, the reader and the disk of a watcher. Its one device has only an assembly number.
 type bench struct {
@@ -50,7 +53,7 @@ func run(t *testing.T, test func(*bench)) {
 
 // start has the device arrive, perhaps with news of a change.
 func (b *bench) start(changed string) {
-	b.watcher = watch.New(b.t.Context(), watch.Parts{Plant: b, Reader: b, Memos: b, Log: Log(b.t), Observed: b.observe})
+	b.watcher = watch.New(b.t.Context(), watch.Parts{Plant: b, Reader: b, Memos: b, Keeper: b, Log: Log(b.t), Observed: b.observe})
 	b.watcher.Begin()
 	b.watcher.Notice(plant.Notice{Target: b.target, Arrived: true, Changed: changed})
 	synctest.Wait()
@@ -67,6 +70,11 @@ func (b *bench) Fetch(_ context.Context, _ plant.Target, queries []profile.Query
 	}
 	return parameters.Answer{}, nil
 }
+
+func (*bench) ReadAtLeisure(context.Context, plant.Target, profile.Query) error      { return nil }
+func (*bench) AskedLast(string, int) []string                                        { return nil }
+func (*bench) Blocks(plant.Target) []*profile.Block                                  { return nil }
+func (*bench) Keep(context.Context, plant.Target, map[string]parameters.Block) error { return nil }
 
 func (b *bench) isUpToDate() bool {
 	b.mu.Lock()
@@ -128,13 +136,12 @@ func (b *bench) report() {
 	synctest.Wait()
 }
 
-func (b *bench) restart(changed string) {
+func (b *bench) restartAndReport() {
 	b.watcher.Close()
-	b.start(changed)
+	b.start(flagged)
 }
 
 func TestWhatIsObserved(t *testing.T) {
-	const nothingDiffers = "[" + flagged + ", and none of the parameters that had been read differs]"
 	for name, c := range map[string]struct {
 		story func(*bench)
 		want  string
@@ -143,12 +150,12 @@ func TestWhatIsObserved(t *testing.T) {
 		"a change at the keypad":             {func(b *bench) { b.set(5); b.report() }, "[0 to 5]"},
 		"a report that no block bears out":   {func(b *bench) { b.report() }, nothingDiffers},
 		"our own write":                      {func(b *bench) { b.write(5); b.report() }, "[]"},
-		"ours, reported after a restart":     {func(b *bench) { b.write(5); b.restart(flagged) }, "[]"},
+		"ours, reported after a restart":     {func(b *bench) { b.write(5); b.restartAndReport() }, "[]"},
 		"another's soon after ours":          {func(b *bench) { b.write(5); b.set(6); b.report() }, "[5 to 6 after our-record]"},
 		"another's long after ours":          {func(b *bench) { b.write(5); time.Sleep(time.Hour); b.set(6); b.report() }, "[5 to 6]"},
 		"a second report after ours":         {func(b *bench) { b.write(5); b.report(); time.Sleep(time.Hour); b.report() }, nothingDiffers},
-		"a report long after a silent write": {func(b *bench) { b.write(0); time.Sleep(time.Hour); b.restart(flagged) }, nothingDiffers},
-		"a change across a restart":          {func(b *bench) { b.set(5); b.restart(flagged) }, "[0 to 5]"},
+		"a report long after a silent write": {func(b *bench) { b.write(0); time.Sleep(time.Hour); b.restartAndReport() }, nothingDiffers},
+		"a change across a restart":          {func(b *bench) { b.set(5); b.restartAndReport() }, "[0 to 5]"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			run(t, func(b *bench) {
@@ -169,5 +176,19 @@ func TestNewsWaitsWhileAChangeHasTheDevice(t *testing.T) {
 		d.EndTurn()
 		synctest.Wait()
 		Equal(t, "observed after it", fmt.Sprint(b.observed), "[0 to 5]")
+	})
+}
+
+func TestOtherNewsDoesNotProlongTheWaitForAReport(t *testing.T) {
+	run(t, func(b *bench) {
+		b.write(0)
+		d := b.watcher.Device("a")
+		Must(t, d.TakeTurn(b.t.Context()))
+		time.Sleep(time.Hour)
+		b.watcher.NoticeBlock("a", b.block)
+		d.EndTurn()
+		synctest.Wait()
+		b.restartAndReport()
+		Equal(t, "observed", fmt.Sprint(b.observed), nothingDiffers)
 	})
 }

@@ -3,12 +3,14 @@
 // A device's baseline is the last known reading of each block that has ever been read
 // from it, and is kept on disk. Every new reading is compared with it, and a difference
 // that no change of ours accounts for is observed. A sweep reads the baseline's blocks
-// again when the device says that something has changed.
+// again when the device says that something has changed: the standard ones at once, and
+// the rest at leisure. It also reads what a backup needs, and a whole baseline goes to the Keeper.
 package watch
 
 import (
 	"context"
 	"log/slog"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -34,7 +36,9 @@ type Plant interface {
 // Reader reads blocks from devices, and keeps the latest.
 type Reader interface {
 	Fetch(context.Context, plant.Target, []profile.Query, parameters.Options) (parameters.Answer, error)
+	ReadAtLeisure(context.Context, plant.Target, profile.Query) error
 	Latest(id string, q profile.Query) parameters.Block
+	AskedLast(id string, limit int) (keys []string)
 }
 
 // Memos keeps notes of each device on disk.
@@ -56,6 +60,7 @@ type Parts struct {
 	Plant    Plant
 	Reader   Reader
 	Memos    Memos
+	Keeper   Keeper
 	Log      *slog.Logger
 	Observed func(Observation)
 }
@@ -68,14 +73,18 @@ type Watcher struct {
 	begun chan struct{}
 	tasks sync.WaitGroup
 
-	mu      sync.Mutex
-	devices map[string]*Device
+	mu       sync.Mutex
+	devices  map[string]*Device
+	crawlers map[string]*crawler // by loop
 }
 
 // New starts a watcher that works until the context ends, and acts on news from Begin on. The caller must Close it.
 func New(ctx context.Context, parts Parts) *Watcher {
 	life, stop := context.WithCancel(ctx)
-	w := &Watcher{parts: parts, stop: stop, life: func() context.Context { return life }, begun: make(chan struct{}), devices: map[string]*Device{}}
+	w := &Watcher{
+		parts: parts, stop: stop, life: func() context.Context { return life }, begun: make(chan struct{}),
+		devices: map[string]*Device{}, crawlers: map[string]*crawler{},
+	}
 	w.spawn(w.readPastStuckFlags)
 	return w
 }
@@ -122,6 +131,15 @@ func (w *Watcher) Notice(n plant.Notice) {
 	d.wake()
 }
 
+// Review plans the reading of a loop's devices anew, as when its backups have been switched on or off.
+func (w *Watcher) Review(loop string) {
+	for _, d := range w.parts.Plant.Devices() {
+		if d.GetLoop() == loop && d.GetOnline() {
+			w.Notice(plant.Notice{Target: plant.Target{Device: d}, Arrived: true})
+		}
+	}
+}
+
 // NoticeBlock is told that a block has been read anew. It does not wait.
 func (w *Watcher) NoticeBlock(id string, block *profile.Block) {
 	holdsSettings := slices.ContainsFunc(block.Parameters, func(p *profile.Parameter) bool { return !p.Volatile })
@@ -135,7 +153,7 @@ func (w *Watcher) NoticeBlock(id string, block *profile.Block) {
 
 // readPastStuckFlags has old readings renewed. The replies come back through NoticeBlock.
 func (w *Watcher) readPastStuckFlags(ctx context.Context) {
-	inBackground := parameters.Options{Refresh: true, Wait: new(time.Duration), Background: true}
+	inBackground := parameters.Options{Refresh: true, Wait: new(time.Duration), Background: true, IsOwn: true}
 	for pace.Sleep(ctx, stuckSpacing) {
 		for _, next := range w.oldestUnderStuckFlags() {
 			_, _ = w.parts.Reader.Fetch(ctx, next.target, []profile.Query{next.query}, inBackground) // a failure is tried again in its turn
@@ -162,7 +180,11 @@ func (w *Watcher) oldestUnderStuckFlags() map[string]reading {
 		if err != nil {
 			continue
 		}
+		asked := w.parts.Reader.AskedLast(d.GetId(), math.MaxInt)
 		for _, block := range t.Profile.Blocks {
+			if !isWatched(t, block) && !slices.Contains(asked, block.Key()) {
+				continue // what only a backup needs would make the others wait for hours
+			}
 			latest := w.parts.Reader.Latest(d.GetId(), block.Query)
 			isOld := latest.Data != nil && !block.Volatile() && time.Since(latest.ReadAt) > stuckAge
 			best, hasBest := oldest[d.GetLoop()]

@@ -1,0 +1,74 @@
+package backup
+
+import (
+	"context"
+	"maps"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/parameters"
+	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+// Journal holds the versions that have been kept.
+type Journal interface {
+	store.BackupShelf
+	Sync(context.Context) error
+}
+
+// Keeper keeps each version of a device's configuration that differs from the last. It is a watch.Keeper.
+type Keeper struct {
+	Journal Journal
+	Record  func(*pb.Backup)
+	IsOn    func(loop string) bool
+}
+
+// Blocks lists what a backup of the device needs, unless its loop has none.
+func (k Keeper) Blocks(t plant.Target) []*profile.Block {
+	if !k.IsOn(t.Device.GetLoop()) {
+		return nil
+	}
+	return Blocks(t.Description)
+}
+
+// Keep makes a backup of blocks that have been read. Only one call at a time may be about one device.
+func (k Keeper) Keep(ctx context.Context, t plant.Target, blocks map[string]parameters.Block) error {
+	taken, err := Take(ctx, readBlocks(blocks), t, parameters.Options{})
+	if err != nil {
+		return nil //nolint:nilerr // the device gives none of its settings, and another try with the same blocks cannot help
+	}
+	err = k.Journal.Sync(ctx)
+	if err != nil {
+		return err
+	}
+	kept, err := k.Journal.Backups(ctx, store.BackupQuery{DeviceID: t.Device.GetId(), Limit: 1})
+	if err != nil {
+		return err
+	}
+	next := taken.GetBackup()
+	next.Version = 1
+	if len(kept) > 0 {
+		next.Version = kept[0].GetVersion() + 1
+		noteLastKnown(next, kept[0], t.Profile)
+	}
+	if len(kept) == 0 || !holdSame(kept[0], next) {
+		k.Record(next)
+	}
+	return nil
+}
+
+func holdSame(a, b *pb.Backup) bool {
+	isSame := func(x, y *structpb.Value) bool { return proto.Equal(x, y) }
+	return maps.EqualFunc(a.GetValues(), b.GetValues(), isSame) && maps.Equal(a.GetUnits(), b.GetUnits())
+}
+
+// readBlocks is a Reader of blocks that are at hand.
+type readBlocks map[string]parameters.Block
+
+func (r readBlocks) Fetch(context.Context, plant.Target, []profile.Query, parameters.Options) (parameters.Answer, error) {
+	return parameters.AnswerOf(r), nil
+}

@@ -1,0 +1,148 @@
+package watch
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/parameters"
+)
+
+// crawler runs the errands of one loop's devices, one at a time, in the time that the loop has to spare.
+type crawler struct {
+	loop  string
+	woken chan struct{}
+
+	mu      sync.Mutex
+	devices []*Device // the one that has waited longest is first
+	// favoursShort gives every other turn to the device with the least to read, so that backups come one by one, not all at the end.
+	favoursShort bool
+}
+
+// enrol has a device's errands run.
+func (w *Watcher) enrol(d *Device, loop string) {
+	w.mu.Lock()
+	c, isRunning := w.crawlers[loop]
+	if !isRunning {
+		c = &crawler{loop: loop, woken: make(chan struct{}, 1)}
+		w.crawlers[loop] = c
+	}
+	w.mu.Unlock()
+	c.add(d)
+	if !isRunning {
+		w.spawn(c.run)
+	}
+}
+
+func (c *crawler) add(d *Device) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !slices.Contains(c.devices, d) {
+		c.devices = append(c.devices, d)
+	}
+	select {
+	case c.woken <- struct{}{}:
+	default:
+	}
+}
+
+func (c *crawler) run(ctx context.Context) {
+	for ctx.Err() == nil {
+		d, rest := c.choose(time.Now())
+		if d != nil {
+			d.runErrand(ctx)
+			continue
+		}
+		select {
+		case <-c.woken:
+		case <-time.After(rest):
+		case <-ctx.Done():
+		}
+	}
+}
+
+// choose returns the device whose turn it is, or else how long it is until an errand is due.
+func (c *crawler) choose(now time.Time) (chosen *Device, rest time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	rest = lastRetry
+	var kept, ready []*Device
+	for _, d := range c.devices {
+		due, hasErrands := d.backlog.nextDue(c.loop)
+		if !hasErrands {
+			continue
+		}
+		kept = append(kept, d)
+		if due.After(now) {
+			rest = min(rest, due.Sub(now))
+		} else {
+			ready = append(ready, d)
+		}
+	}
+	c.devices = kept
+	if len(ready) == 0 {
+		return nil, rest
+	}
+	chosen = ready[0]
+	if c.favoursShort {
+		chosen = slices.MinFunc(ready, func(a, b *Device) int { return a.workLeft() - b.workLeft() })
+	}
+	c.favoursShort = !c.favoursShort
+	c.devices = slices.DeleteFunc(kept, func(d *Device) bool { return d == chosen })
+	c.devices = append(c.devices, chosen)
+	return chosen, 0
+}
+
+// workLeft ranks a device that only has lacking blocks to try again behind all others.
+func (d *Device) workLeft() int {
+	const behindAll = 1 << 30
+	left := d.backlog.count(toMatch, toCheck, toLearn)
+	if left == 0 {
+		return behindAll
+	}
+	return left
+}
+
+// runErrand reads one block. Its outcome is in the inbox before the backlog is shorter, so that no sweep ends without it.
+func (d *Device) runErrand(ctx context.Context) {
+	e := d.backlog.next(time.Now())
+	if e == nil {
+		return
+	}
+	t, err := d.watcher.parts.Plant.Target(d.id)
+	if err == nil {
+		err = d.watcher.parts.Reader.ReadAtLeisure(ctx, t, e.block.Query)
+	}
+	switch {
+	case ctx.Err() != nil:
+		return
+	case err == nil:
+		d.inbox.noteReading(e.block)
+		d.backlog.finish(e)
+	case errors.Is(err, loop.ErrOffline), errors.Is(err, loop.ErrPortDown), errors.Is(err, loop.ErrStopped):
+		d.backlog.abandon(e) // its return brings a new plan
+		return
+	default:
+		d.noteFailure(e, err)
+	}
+	d.inbox.noteErrand()
+	d.wake()
+}
+
+func (d *Device) noteFailure(e *errand, err error) {
+	refusal, isRefused := errors.AsType[parameters.Refusal](err)
+	isPlain := isRefused && !refusal.Code.IsPending()
+	isLacking := e.isLastTry(isPlain)
+	if isLacking {
+		d.inbox.noteLack(e.block, lackOf(err))
+	}
+	if isLacking && isPlain && refusal.Code == hart.NotImplemented {
+		d.backlog.finish(e)
+		return
+	}
+	d.backlog.postpone(e, isLacking, time.Now())
+}

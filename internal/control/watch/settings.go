@@ -1,0 +1,190 @@
+package watch
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/control/failure"
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/parameters"
+	"github.com/hartgate/hartgate/internal/plant"
+)
+
+// This file hands a device's baseline to the keeper of backups, once it is whole and has come to rest.
+
+const (
+	// keepSpacing is the least time between two handovers, and how long a sweep may go on finding changes before one.
+	keepSpacing = 10 * time.Second
+	// keepRetry is the pause after a failure, and after an arrival, when the units of the variables may not be known yet.
+	keepRetry = time.Minute
+)
+
+// Keeper keeps backups.
+type Keeper interface {
+	// Blocks lists what a backup of the device needs. There is none where backups are switched off.
+	Blocks(plant.Target) []*profile.Block
+	// Keep is given all those blocks by key, and keeps a version if they differ from the last.
+	Keep(context.Context, plant.Target, map[string]parameters.Block) error
+}
+
+// lack says why a block could not be read: the device's response code, or unanswered.
+type lack string
+
+const unanswered lack = "unanswered"
+
+func lackOf(err error) lack {
+	refusal, isRefused := errors.AsType[parameters.Refusal](err)
+	if !isRefused || failure.KindOf(err) == failure.Unavailable {
+		return unanswered
+	}
+	return lack(strconv.Itoa(int(refusal.Code)))
+}
+
+func (l lack) isForGood() bool { return l == lack(strconv.Itoa(int(hart.NotImplemented))) }
+
+func (l lack) err(p *profile.Profile, command hart.Command) error {
+	number, err := strconv.ParseUint(string(l), 10, 8)
+	if err != nil {
+		return fmt.Errorf("%w to command %d", parameters.ErrUnreadable, command)
+	}
+	code := hart.ResponseCode(number)
+	return parameters.Refusal{Command: command, Code: code, Meaning: p.Meaning(command, code)}
+}
+
+// lackMemo is the key of the note that a block's last reading, if it has one, no longer holds.
+func lackMemo(block *profile.Block) string { return "lacks " + block.Key() }
+
+func (d *Device) lackOf(ctx context.Context, block *profile.Block) lack {
+	return lack(d.baseline.note(ctx, lackMemo(block)))
+}
+
+func (d *Device) setLack(ctx context.Context, block *profile.Block, why lack) {
+	if d.lackOf(ctx, block) != why {
+		d.baseline.setNote(ctx, lackMemo(block), string(why))
+		d.noteUnkept(keepSpacing)
+	}
+}
+
+// keeping is what the keeper has not been given yet. It belongs to whoever has the device's turn.
+type keeping struct {
+	target   plant.Target // as it was last seen online
+	isUnkept bool         // the baseline has changed since the last handover
+	due      time.Time    // of the next handover, or zero
+	keptAt   time.Time    // of the last
+}
+
+// noteUnkept has a changed baseline handed over after a while, or sooner if the reading comes to its end.
+func (d *Device) noteUnkept(after time.Duration) {
+	d.keeping.isUnkept = true
+	d.handOverIn(after)
+}
+
+func (d *Device) handOverIn(pause time.Duration) {
+	due := time.Now().Add(pause)
+	if !d.keeping.due.IsZero() && !due.Before(d.keeping.due) {
+		return
+	}
+	d.keeping.due = due
+	d.wakeIn(pause)
+}
+
+// noteLinks has the blocks that go with a changed one read next.
+func (d *Device) noteLinks(p *profile.Profile, changed *profile.Block) {
+	if d.unmatched == nil {
+		d.unmatched = map[*profile.Block]bool{}
+	}
+	for _, block := range linkedTo(p, changed) {
+		d.unmatched[block] = true
+	}
+	if d.sweep != nil && d.sweep.isSlow() {
+		d.unmatched = d.backlog.hurry(d.unmatched)
+	}
+}
+
+// isTorn reports whether blocks that belong together may be from before and after a change. The errand that ends that wakes the device.
+func (d *Device) isTorn() bool { return d.sweep != nil && len(d.unmatched) > 0 }
+
+// handOver gives the keeper the baseline, if that is due.
+func (d *Device) handOver(ctx context.Context, isAtRest bool) {
+	k := &d.keeping
+	isDue := !k.due.IsZero() && !time.Now().Before(k.due) || isAtRest && k.isUnkept
+	if !isDue || d.isTorn() || k.target.Device == nil {
+		return
+	}
+	k.due = time.Time{}
+	rest := keepSpacing - time.Since(k.keptAt)
+	if rest > 0 {
+		d.handOverIn(rest)
+		return
+	}
+	k.isUnkept = false
+	blocks := d.wholeBaseline(ctx, k.target)
+	if blocks == nil {
+		return
+	}
+	k.keptAt = time.Now()
+	err := d.watcher.parts.Keeper.Keep(ctx, k.target, blocks)
+	if err != nil && ctx.Err() == nil {
+		d.watcher.parts.Log.Warn("a backup cannot be kept yet", "device", d.id, "error", err)
+		d.handOverIn(keepRetry)
+	}
+}
+
+// wholeBaseline is nil while a block that a backup needs has not been tried.
+func (d *Device) wholeBaseline(ctx context.Context, t plant.Target) (blocks map[string]parameters.Block) {
+	for _, block := range d.watcher.parts.Keeper.Blocks(t) {
+		data, isKnown := d.baseline.get(ctx, block.Key())
+		found := parameters.Block{Data: data}
+		why := d.lackOf(ctx, block)
+		switch {
+		case why != "":
+			found = parameters.Block{Err: why.err(t.Profile, block.Command)}
+		case !isKnown:
+			return nil
+		}
+		if blocks == nil {
+			blocks = map[string]parameters.Block{}
+		}
+		blocks[block.Key()] = found
+	}
+	return blocks
+}
+
+// linkedTo lists the blocks whose values change with those of a block, or give them their meaning.
+func linkedTo(p *profile.Profile, block *profile.Block) (linked []*profile.Block) {
+	for _, parameter := range p.Parameters {
+		others := slices.Clone(parameter.Affects)
+		if parameter.UnitFrom != nil {
+			others = append(others, parameter.UnitFrom.Block)
+		}
+		for _, dependency := range parameter.Dependencies {
+			others = append(others, dependency.On.Block)
+		}
+		switch {
+		case parameter.Block == block:
+			linked = append(linked, others...)
+		case slices.Contains(others, block):
+			linked = append(linked, parameter.Block)
+		}
+	}
+	return slices.DeleteFunc(linked, func(other *profile.Block) bool { return other == block })
+}
+
+// Standing is how far the reading of a device's settings has come.
+type Standing struct {
+	Done, Total int // blocks of the reading under way
+	// HasUnreadChange says that the device has been changed, and not all of it has been read since.
+	HasUnreadChange bool
+}
+
+// Standing does not wait for the device's turn.
+func (w *Watcher) Standing(ctx context.Context, id string) (Standing, error) {
+	memos, err := w.parts.Memos.Memos(ctx, id)
+	done, total := w.Device(id).backlog.progress()
+	return Standing{Done: done, Total: total, HasUnreadChange: len(memos[sweepMemo]) > 0}, err
+}

@@ -1,0 +1,32 @@
+package plant
+
+import (
+	"slices"
+	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/loop/schedule"
+)
+
+// IntervalOf is how often a loop's configuration has a variable in a slot read. It is zero for as often as can be, and for never.
+func IntervalOf(c *loop.Config, d *pb.Device, v *pb.Variable) time.Duration {
+	point := devices.Point{Name: v.GetName(), Slot: v.GetSlot()}
+	place := slices.Index(hart.DynamicNames[:], v.GetSlot())
+	if place >= 0 && place < len(d.GetAssignments()) {
+		point.Alias = hart.VariableCode(d.GetAssignments()[place]).Name()
+	}
+	interval, _ := schedule.IntervalOf(point, c.RatesOf(namesOf(d)))
+	return max(time.Duration(interval), 0)
+}
+
+func namesOf(d *pb.Device) loop.Names {
+	id, _ := hart.ParseDeviceID(d.GetId()) // the plant has written it
+	names := loop.Names{ID: id, HasTag: func(tag string) bool { return HasTag(d, tag) }}
+	if d.PollAddress != nil {
+		names.Address = new(hart.PollAddress(d.GetPollAddress()))
+	}
+	return names
+}
