@@ -5,14 +5,19 @@ import (
 
 	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/hart"
 )
 
 type checkCommand struct {
 	Config string `placeholder:"FILE" help:"Configuration file. The profiles that it names are checked too."`
 	profileFlags
+	ModbusMap bool `help:"Print the configuration's Modbus registers as CSV, and nothing else."`
 }
 
 func (k checkCommand) Run(c console) error {
+	if k.ModbusMap {
+		return k.printModbusMap(c)
+	}
 	if k.Config+k.Profiles == "" {
 		return fmt.Errorf("give --config FILE or --profiles DIR; %w", errUsage)
 	}
@@ -31,7 +36,27 @@ func (k checkCommand) Run(c console) error {
 	}
 	c.printf("%s is valid.\n", k.Config)
 	for _, l := range cfg.Loops {
-		c.printf("  %s: %s master on %s, addresses %s\n", l.Name, l.Link.Master, l.Endpoint, config.FormatAddresses(l.Addresses))
+		c.printf("  %s: %s master on %s, addresses %s\n", l.Name, l.Link.Master, l.Endpoint, hart.FormatAddresses(l.Addresses))
+	}
+	for _, b := range cfg.Brokers {
+		c.printf("  MQTT %s: %s to %s\n", b.Name, b.Format, b.Address)
+	}
+	if cfg.Modbus.Listen != "" {
+		c.printf("  Modbus on %s, word order %s, slots: %d; --modbus-map lists the registers\n", cfg.Modbus.Listen, cfg.Modbus.WordOrder, len(cfg.Modbus.Slots))
 	}
 	return nil
+}
+
+func (k checkCommand) printModbusMap(c console) error {
+	if k.Config == "" || k.Profiles != "" {
+		return fmt.Errorf("--modbus-map goes with --config FILE alone; %w", errUsage)
+	}
+	cfg, err := config.Load(k.Config)
+	if err != nil {
+		return err
+	}
+	if cfg.Modbus.Listen == "" {
+		return fmt.Errorf("%s has no modbus section", k.Config)
+	}
+	return cfg.Modbus.WriteMap(c.out)
 }

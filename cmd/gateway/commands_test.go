@@ -55,6 +55,17 @@ func TestDecode(t *testing.T) {
 	}
 }
 
+func TestCheckPrintsTheModbusMap(t *testing.T) {
+	const loops = "loops: [{name: a, port: COM3}]\n"
+	file := configFile(t, loops+"modbus: {listen: '127.0.0.1:5020', word_order: cdab, bad_value: -9999, slots: [{slot: 2, tag: 'A;=B'}, {slot: 0, loop: a, address: 1}]}")
+	out, err := command(t, "check", "--config", file, "--modbus-map")
+	Must(t, err)
+	Contains(t, out, "register,reference,count,type,slot,device,name,meaning\n0,400001,2,float32 cdab,,gateway,test,",
+		"\n102,400103,2,float32 cdab,0,address 1 on a,sv,\"The value, or -9999 with bad quality\"\n", "\n172,400173,1,uint16,2,tag A;'=B,pv_quality,")
+	_, err = command(t, "check", "--config", configFile(t, loops), "--modbus-map")
+	Fails(t, err, "has no modbus section")
+}
+
 func TestCheck(t *testing.T) {
 	out, err := command(t, "check", "--config", configFile(t, "loops: [{name: a, port: COM3, addresses: '9, 1-3'}]"))
 	Must(t, err)

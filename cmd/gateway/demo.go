@@ -3,8 +3,10 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -14,11 +16,47 @@ import (
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/modbus"
+	"github.com/hartgate/hartgate/internal/mqtt"
 	"github.com/hartgate/hartgate/internal/sim"
 )
 
 type demoCommand struct {
 	gatewayFlags
+	MQTT      string `name:"mqtt" placeholder:"URL" env:"HARTGATE_DEMO_MQTT" help:"Publish JSON to this broker, such as mqtt://127.0.0.1:1883."`
+	Sparkplug string `placeholder:"URL" env:"HARTGATE_DEMO_SPARKPLUG" help:"Publish Sparkplug B to this broker, in the group \"plant\"."`
+	Modbus    string `placeholder:"ADDR" help:"Serve Modbus TCP on this address, such as 127.0.0.1:5020, with a slot for each device."`
+}
+
+// demoTags are the tags of the demo's devices, in the order of their Modbus slots.
+var demoTags = []string{"AT-101", "AT-102", "PT-103", "AT-201", "AT-202"}
+
+// addOutlets returns lines that say where they are.
+func (d demoCommand) addOutlets(cfg *config.Config) (lines string, err error) {
+	for _, wanted := range []struct {
+		flag, url, topics string
+		format            mqtt.Format
+	}{{"--mqtt", d.MQTT, "hart/demo/#", mqtt.JSON}, {"--sparkplug", d.Sparkplug, "spBv1.0/plant/#", mqtt.Sparkplug}} {
+		if wanted.url == "" {
+			continue
+		}
+		b, err := config.NewBroker(cfg.Name, wanted.url, wanted.format)
+		if err != nil {
+			return "", fmt.Errorf("%s: %w", wanted.flag, err)
+		}
+		b.Group = "plant"
+		cfg.Brokers = append(cfg.Brokers, b)
+		lines += fmt.Sprintf("  MQTT         %s on %s\n", wanted.topics, b.Address)
+	}
+	if d.Modbus == "" {
+		return lines, nil
+	}
+	cfg.Modbus = modbus.NewConfig(d.Modbus)
+	for number, tag := range demoTags {
+		cfg.Modbus.Slots = append(cfg.Modbus.Slots, modbus.Slot{Number: number, Tag: tag})
+	}
+	lines += fmt.Sprintf("  Modbus TCP   %s, with %s in the slots from 0\n", d.Modbus, strings.Join(demoTags, ", "))
+	return lines, config.CheckModbusAddress(d.Modbus, d.AllowPlaintext, "--allow-plaintext")
 }
 
 func (d demoCommand) Run(ctx context.Context, c console) error {
@@ -30,6 +68,10 @@ func (d demoCommand) Run(ctx context.Context, c console) error {
 	cfg := config.Default()
 	cfg.Name, cfg.DataDir = "demo", dir
 	if err := d.override(&cfg); err != nil {
+		return err
+	}
+	outlets, err := d.addOutlets(&cfg)
+	if err != nil {
 		return err
 	}
 
@@ -57,9 +99,9 @@ func (d demoCommand) Run(ctx context.Context, c console) error {
   REST         %[1]s/v1/devices
   OpenAPI      %[1]s/openapi.json
   gRPC         %s
-  Write token  %s
+%s  Write token  %s
 
-`, url, grpc, token)
+`, url, grpc, outlets, token)
 	}})
 }
 

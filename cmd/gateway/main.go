@@ -1,4 +1,4 @@
-// Command gateway is hartgate: it bridges HART loops to gRPC, REST and PostgreSQL.
+// Command gateway is hartgate: it bridges HART loops to gRPC, REST, PostgreSQL, MQTT and Modbus.
 package main
 
 import (
@@ -57,7 +57,7 @@ var errUsage = errors.New(`see "hartgate --help"`)
 
 func run(ctx context.Context, args []string, c console) error {
 	parser, err := kong.New(new(commands),
-		kong.Name("hartgate"), kong.Description("A gateway from HART loops to gRPC, REST and PostgreSQL."),
+		kong.Name("hartgate"), kong.Description("A gateway from HART loops to gRPC, REST, PostgreSQL, MQTT and Modbus."),
 		kong.Writers(c.out, c.err), kong.BindTo(ctx, (*context.Context)(nil)), kong.Bind(c),
 	)
 	if err != nil {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
@@ -33,7 +32,7 @@ func (f portFlags) loop(name, port string, profiles *profile.Catalog) (loop.Conf
 	c := loop.NewConfig(name, endpoint)
 	c.Profiles = profiles
 	if f.Addresses != "" {
-		c.Addresses, err = config.ParseAddresses(f.Addresses)
+		c.Addresses, err = hart.ParseAddresses(f.Addresses)
 	}
 	if f.Secondary {
 		c.Link.Master = hart.Secondary

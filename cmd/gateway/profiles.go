@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"math"
 	"strings"
 	"text/tabwriter"
 
@@ -29,7 +30,7 @@ func (p profilesCommand) Run(c console) error {
 		t.row("PROFILE", "MODEL", "TYPE", "REVISIONS", "VARIABLES", "DIAGNOSTICS", "PARAMETERS", "ACTIONS")
 		for _, name := range catalog.Names() {
 			m := catalog.Named(name)
-			t.row(m.Name, m.Model, fmt.Sprintf("%04x", m.Type), either(len(m.Revisions) == 0, "all", strings.Trim(fmt.Sprintf("%d", m.Revisions), "[]")),
+			t.row(m.Name, m.Model, fmt.Sprintf("%04x", m.Type), revisionsText(m.Revisions),
 				len(m.Variables), len(m.Diagnostics), len(m.Parameters), len(m.Actions))
 		}
 		return t.Flush()
@@ -40,6 +41,17 @@ func (p profilesCommand) Run(c console) error {
 	}
 	t.profile(m)
 	return t.Flush()
+}
+
+// revisionsText shows a run that goes on to the last possible revision by its start.
+func revisionsText(revisions []uint8) string {
+	if len(revisions) == 0 {
+		return "all"
+	}
+	if revisions[len(revisions)-1] == math.MaxUint8 && int(revisions[0])+len(revisions)-1 == math.MaxUint8 {
+		return fmt.Sprint(revisions[0], " and later")
+	}
+	return strings.Trim(fmt.Sprintf("%d", revisions), "[]")
 }
 
 func namedProfile(catalog *profile.Catalog, name string) (*profile.Profile, error) {

@@ -28,10 +28,19 @@ func (l Listen) Check() error {
 	return errors.Join(l.check(l.HTTP), l.check(l.GRPC))
 }
 
-func (l Listen) check(address string) error {
+func checkAddress(address, example string) error {
 	_, port, err := net.SplitHostPort(address)
-	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
-		return fmt.Errorf("%q is not a host and port, such as 127.0.0.1:8080", address)
+	_, portErr := strconv.ParseUint(port, 10, 16)
+	if err != nil || portErr != nil {
+		return fmt.Errorf("%q is not a host and port, such as %s", address, example)
+	}
+	return nil
+}
+
+func (l Listen) check(address string) error {
+	err := checkAddress(address, "127.0.0.1:8080")
+	if err != nil {
+		return err
 	}
 	if !access.IsLoopback(address) && l.TLS == nil && !l.AllowPlaintext {
 		return fmt.Errorf("%s can be reached from the network, where tokens would travel unencrypted; set up listen.tls, or set listen.allow_plaintext or --allow-plaintext", address)
@@ -59,23 +68,39 @@ func (r *reader) readTLS(n yamlfile.Node) {
 	c := &tls.Config{MinVersion: tls.VersionTLS12}
 	r.Listen.TLS = c
 	n.Read(yamlfile.Fields{"cert_file": yamlfile.Skip, "key_file": yamlfile.Skip, "client_ca_file": func(n yamlfile.Node) {
-		c.ClientAuth, c.ClientCAs = tls.RequireAndVerifyClientCert, x509.NewCertPool()
-		if pem, err := yamlfile.ReadFile(r.path(n)); n.Check(err) && !c.ClientCAs.AppendCertsFromPEM(pem) {
-			n.Errorf("%s holds no certificate in PEM form", r.path(n))
-		}
+		c.ClientAuth = tls.RequireAndVerifyClientCert
+		c.ClientCAs = r.readAuthorities(n)
 	}})
-	if n.Need("cert_file", "key_file") {
-		certificate, err := tls.LoadX509KeyPair(r.path(n.Get("cert_file")), r.path(n.Get("key_file")))
-		n.Check(err)
-		c.Certificates = []tls.Certificate{certificate}
+	c.Certificates = r.readCertificate(n)
+}
+
+func (r *reader) readAuthorities(file yamlfile.Node) *x509.CertPool {
+	pool := x509.NewCertPool()
+	pem, err := yamlfile.ReadFile(r.path(file))
+	file.Check(err)
+	hasAny := pool.AppendCertsFromPEM(pem)
+	if err == nil && !hasAny {
+		file.Errorf("%s holds no certificate in PEM form", r.path(file))
 	}
+	return pool
+}
+
+// readCertificate reads the files that the keys cert_file and key_file name.
+func (r *reader) readCertificate(n yamlfile.Node) []tls.Certificate {
+	if !n.Need("cert_file", "key_file") {
+		return nil
+	}
+	certificate, err := tls.LoadX509KeyPair(r.path(n.Get("cert_file")), r.path(n.Get("key_file")))
+	n.Check(err)
+	return []tls.Certificate{certificate}
 }
 
 func (r *reader) readAuth(n yamlfile.Node) {
 	r.Access.Tokens = map[access.Hash]access.Grant{}
 	names := map[string]int{}
 	n.Read(yamlfile.Fields{
-		"anonymous_read": func(n yamlfile.Node) { r.Access.AnonymousRead = new(n.Bool()) },
+		"anonymous_read":   func(n yamlfile.Node) { r.Access.AnonymousRead = new(n.Bool()) },
+		"reserve_critical": func(n yamlfile.Node) { r.Access.ReservesCritical = n.Bool() },
 		"tokens": func(list yamlfile.Node) {
 			for _, n := range list.Items() {
 				hash, grant := r.readToken(n)

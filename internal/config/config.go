@@ -14,6 +14,7 @@ import (
 	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/modbus"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/yamlfile"
 )
@@ -26,10 +27,14 @@ type Config struct {
 	Access   access.Policy
 	Journal  journal.Limits
 	Postgres Postgres
+	Brokers  []Broker
+	Modbus   modbus.Config
 	// ValueMetrics adds the process values to the metrics.
 	ValueMetrics bool
 	Profiles     *profile.Catalog
 	Loops        []loop.Config
+	// LoopsWithoutBackups names the loops whose devices the gateway keeps no backups of.
+	LoopsWithoutBackups []string
 }
 
 // Secret is text that cannot be printed by mistake.
@@ -78,8 +83,10 @@ func Load(path string) (Config, error) {
 		"data_dir":     func(n yamlfile.Node) { r.DataDir = r.path(n) },
 		"listen":       r.readListen,
 		"journal":      r.readJournal,
-		"postgres":     yamlfile.Skip, // these two below, once the loops are known
+		"postgres":     yamlfile.Skip, // these four below, once the loops are known
 		"auth":         yamlfile.Skip,
+		"mqtt":         yamlfile.Skip,
+		"modbus":       yamlfile.Skip,
 		"metrics": func(n yamlfile.Node) {
 			n.Read(yamlfile.Fields{"values": func(n yamlfile.Node) { r.ValueMetrics = n.Bool() }})
 		},
@@ -87,6 +94,8 @@ func Load(path string) (Config, error) {
 	})
 	r.readPostgres(root.Get("postgres"))
 	r.readAuth(root.Get("auth"))
+	r.readBrokers(root.Get("mqtt"))
+	r.readModbus(root.Get("modbus"))
 	if len(r.Loops) == 0 && problems.Err() == nil {
 		root.Errorf("there are no loops; add one, as in \"loops: [{name: line1, port: /dev/ttyUSB0}]\"")
 	}

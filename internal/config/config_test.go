@@ -17,6 +17,7 @@ import (
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/store"
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
@@ -114,6 +115,30 @@ func TestMistakesNameLineCauseAndFix(t *testing.T) {
 		{"line1", "\xB7\xB4\xD3\xA6\xC6\xF7", ":4: this text is not in UTF-8, UTF-16 or Windows-1252"},
 		{"data_dir: ", "data_dir:\u00a0", ":2: a no-break space follows the colon"},
 		{"loops:\n", "postgres: {deadbands: [{variable: pv, band: 1, loop: line}]}\nloops:\n", `:3: loop: no loop is called "line"; did you mean "line1"?`},
+		{"loops:\n", "postgres: {summary_retention: 730d}\nloops:\n", ":3: summary_retention: without retention the samples are kept for ever"},
+		{"loops:\n", "postgres: {summary_retention: 30d, retention: 90d}\nloops:\n", ":3: summary_retention: summaries cannot go before their samples"},
+		{"loops:\n", "journal: {summary_max_age: 7d}\nloops:\n", ":3: summary_max_age: summaries cannot go before their samples"},
+		{"loops:\n", "journal: {summary_max_age: always}\nloops:\n", `:3: summary_max_age: "always" is neither a duration such as 730d nor forever`},
+		{"loops:\n", "mqtt: [{url: broker}]\nloops:\n", ":3: url: this is not a broker's URL"},
+		{"loops:\n", "mqtt: [mqtt://broker]\nloops:\n", ":3: mqtt: expected an entry such as"},
+		{"loops:\n", "mqtt: [{url: 'mqtt://b', format: sparkplug}]\nloops:\n", `:3: mqtt: "group" is missing`},
+		{"loops:\n", "mqtt: [{url: 'mqtt://b', format: sparkplug, group: a/b}]\nloops:\n", `:3: group: "a/b" will not do`},
+		{"loops:\n", "mqtt: [{url: 'mqtt://b', primary_host: scada}]\nloops:\n", ":3: primary_host: this goes with format: sparkplug"},
+		{"loops:\n", "mqtt: [{url: 'mqtt://b', prefix: 'a/#'}]\nloops:\n", `:3: prefix: "a/#" does not begin a topic`},
+		{"loops:\n", "mqtt: [{url: 'mqtt://b', tls: {server_name: b}}]\nloops:\n", ":3: tls: this needs a URL with mqtts://"},
+		{"loops:\n", "mqtt: [{url: 'mqtt://b', password: x}]\nloops:\n", ":3: mqtt: MQTT sends a password only with a username"},
+		{"loops:\n", "mqtt: [{url: 'mqtt://b', loops: [line2]}]\nloops:\n", `:3: loops: no loop is called "line2"`},
+		{"loops:\n", "mqtt:\n- url: mqtt://b\n- url: mqtt://B:1883\nloops:\n", `:5: mqtt: the entry on line 4 is also called "json@b:1883"`},
+		{"loops:\n", "mqtt:\n- url: mqtt://b\n- {url: 'mqtt://b', name: two}\nloops:\n", ":5: mqtt: the entry on line 4 has the same broker and topics"},
+		{"loops:\n", "modbus: {listen: ':502'}\nloops:\n", ":3: listen: :502 can be reached from the network, and Modbus has no authentication; set modbus.allow_remote"},
+		{"loops:\n", "modbus: {listen: '127.0.0.1:8080'}\nloops:\n", ":3: listen: the API is on 127.0.0.1:8080 too"},
+		{"loops:\n", "modbus: {allowed_clients: [plc]}\nloops:\n", `:3: allowed_clients: "plc" is neither an address`},
+		{"loops:\n", "modbus: {bad_value: 1e39}\nloops:\n", ":3: bad_value: 1e39 does not fit"},
+		{"loops:\n", "modbus:\n  slots:\n  - {slot: 1, tag: A}\n  - {slot: 1, tag: B}\nloops:\n", ":6: slots: slot 1 is also given on line 5"},
+		{"loops:\n", "modbus:\n  slots:\n  - {slot: 1, tag: A}\n  - {slot: 2, tag: a}\nloops:\n", ":6: slots: tag a already has slot 1, on line 5"},
+		{"loops:\n", "modbus: {slots: [{slot: 2044, tag: A}]}\nloops:\n", `:3: slot: "2044" is not a whole number from 0 to 2043`},
+		{"loops:\n", "modbus: {slots: [{slot: 1, address: 2}]}\nloops:\n", ":3: slots: name the device by exactly one of"},
+		{"loops:\n", "modbus: {slots: [{slot: 1, loop: line1, address: 4}]}\nloops:\n", ":3: address: 4 is not among the addresses of line1"},
 		{clean, "", ": there are no loops"},
 		{clean, "loops: &a [{<<: *a}]", ": its aliases nest too deeply"},
 	} {
@@ -122,15 +147,52 @@ func TestMistakesNameLineCauseAndFix(t *testing.T) {
 	}
 }
 
-func TestTheManualsExamplesAreValid(t *testing.T) {
-	page, err := os.ReadFile("../../docs/configuration.md")
-	Must(t, err)
-	examples := strings.Split(string(page), "```yaml\n")[1:]
-	Equal(t, "examples", len(examples), 2)
-	for _, rest := range examples {
-		example, _, _ := strings.Cut(rest, "```")
-		_, err := load(t, example)
+func TestSummariesGoWithTheirSamplesUnlessTheyAreGivenLonger(t *testing.T) {
+	for settings, want := range map[string][2]time.Duration{
+		"postgres: {retention: 90d}":                              {0, 0},
+		"postgres: {summary_retention: For ever, retention: 90d}": {store.Forever, 0},
+		"postgres: {summary_retention: forever}":                  {store.Forever, 0},
+		"journal: {summary_max_age: 2d, max_age: 1d}":             {0, 2 * store.Day},
+	} {
+		c, err := load(t, clean+settings)
 		Must(t, err)
+		Equal(t, settings, [2]time.Duration{c.Postgres.SummaryRetention, c.Journal.SummaryAge}, want)
+	}
+}
+
+func TestABrokersPasswordIsASecretAndItsChangeIsNoticed(t *testing.T) {
+	broker := func(settings string) config.Broker {
+		c, err := load(t, clean+"mqtt: [{"+settings+"}]")
+		Must(t, err)
+		return c.Brokers[0]
+	}
+	b := broker("url: 'mqtts://gw:hunter2@broker'")
+	Equal(t, "its address and login", b.Address+" "+b.Username+" "+string(b.Password), "broker:8883 gw hunter2")
+	Equal(t, "the password in print", strings.Contains(fmt.Sprintf("%+v", b), "hunter2"), false)
+	Equal(t, "the same in keys", b.Equal(broker("url: 'ssl://broker:8883', username: gw, password: hunter2")), true)
+	Equal(t, "another password", b.Equal(broker("url: 'mqtts://gw:other@broker'")), false)
+
+	file := filepath.Join(t.TempDir(), "client.pem")
+	withCertificate := fmt.Sprintf("url: 'mqtts://broker', tls: {ca_file: %q, cert_file: %[1]q, key_file: %[1]q}", file)
+	SelfSigned(t, file, "first")
+	b = broker(withCertificate)
+	Equal(t, "the same certificate", b.Equal(broker(withCertificate)), true)
+	SelfSigned(t, file, "renewed")
+	Equal(t, "a renewed one", b.Equal(broker(withCertificate)), false)
+}
+
+func TestTheManualsExamplesAreValid(t *testing.T) {
+	for name, count := range map[string]int{"configuration": 2, "mqtt": 1, "sparkplug": 1, "modbus": 1} {
+		page, err := os.ReadFile("../../docs/" + name + ".md")
+		Must(t, err)
+		examples := strings.Split(string(page), "```yaml\n")[1:]
+		Equal(t, "examples in "+name, len(examples), count)
+		t.Setenv("MQTT_PASSWORD", "secret")
+		for _, rest := range examples {
+			example, _, _ := strings.Cut(rest, "```")
+			_, err := load(t, example)
+			Must(t, err)
+		}
 	}
 }
 

@@ -80,6 +80,11 @@ func (r *reader) readLoop(n yamlfile.Node) loop.Config {
 				r.Access.ReadOnlyLoops = append(r.Access.ReadOnlyLoops, readName(n.Get("name")))
 			}
 		},
+		"backups": func(flag yamlfile.Node) {
+			if !flag.Bool() {
+				r.LoopsWithoutBackups = append(r.LoopsWithoutBackups, readName(n.Get("name")))
+			}
+		},
 		"devices": yamlfile.Skip, // below, once the addresses are known
 	})
 	for _, device := range n.Get("devices").Items() {

@@ -1,11 +1,13 @@
 package config
 
 import (
+	"cmp"
 	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/postgres"
 	"github.com/hartgate/hartgate/internal/yamlfile"
 )
@@ -14,7 +16,9 @@ import (
 type Postgres struct {
 	URL       Secret        // empty for no database
 	Retention time.Duration // zero is for ever
-	Deadbands []postgres.Deadband
+	// SummaryRetention may be store.Forever. Zero is the same as Retention.
+	SummaryRetention time.Duration
+	Deadbands        []postgres.Deadband
 }
 
 const (
@@ -31,13 +35,37 @@ func (r *reader) readPostgres(n yamlfile.Node) {
 				n.Check(err)
 			}
 		},
-		"retention": func(n yamlfile.Node) { r.Postgres.Retention = n.Duration(day, century) },
+		"retention":         func(n yamlfile.Node) { r.Postgres.Retention = n.Duration(day, century) },
+		"summary_retention": yamlfile.Skip, // below, once the retention is known
 		"deadbands": func(list yamlfile.Node) {
 			for _, n := range list.Items() {
 				r.Postgres.Deadbands = append(r.Postgres.Deadbands, r.readDeadband(n))
 			}
 		},
 	})
+	r.Postgres.SummaryRetention = readSummaryAge(n.Get("summary_retention"), "retention", cmp.Or(r.Postgres.Retention, store.Forever))
+}
+
+// readSummaryAge reads how long summaries are kept, which cannot be shorter than for the samples.
+func readSummaryAge(n yamlfile.Node, samplesKey string, samples time.Duration) time.Duration {
+	if !n.Given() {
+		return 0
+	}
+	if strings.EqualFold(strings.ReplaceAll(n.Text(), " ", ""), "forever") {
+		return store.Forever
+	}
+	if !strings.ContainsAny(n.Text(), "0123456789") {
+		n.Errorf("%q is neither a duration such as 730d nor forever", n.Text())
+		return 0
+	}
+	age := n.Duration(time.Minute, century)
+	switch {
+	case samples == store.Forever:
+		n.Errorf("without %s the samples are kept for ever, and their summaries with them; set that too", samplesKey)
+	case age < samples:
+		n.Errorf("summaries cannot go before their samples; make it at least as long as %s", samplesKey)
+	}
+	return age
 }
 
 func (r *reader) readDeadband(n yamlfile.Node) postgres.Deadband {
@@ -60,9 +88,11 @@ func (r *reader) readDeadband(n yamlfile.Node) postgres.Deadband {
 
 func (r *reader) readJournal(n yamlfile.Node) {
 	n.Read(yamlfile.Fields{
-		"max_age":  func(n yamlfile.Node) { r.Journal.MaxAge = n.Duration(time.Minute, century) },
-		"max_size": func(n yamlfile.Node) { r.Journal.MaxBytes = readSize(n) },
+		"max_age":         func(n yamlfile.Node) { r.Journal.MaxAge = n.Duration(time.Minute, century) },
+		"max_size":        func(n yamlfile.Node) { r.Journal.MaxBytes = readSize(n) },
+		"summary_max_age": yamlfile.Skip, // below, once max_age is known
 	})
+	r.Journal.SummaryAge = readSummaryAge(n.Get("summary_max_age"), "max_age", r.Journal.MaxAge)
 }
 
 var sizeSyntax = regexp.MustCompile(`^(\d{1,6}(?:\.\d+)?)\s*([mgt])(i?)b?$`)

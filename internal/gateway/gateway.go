@@ -13,12 +13,15 @@ import (
 	"sync/atomic"
 	"time"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/control"
 	"github.com/hartgate/hartgate/internal/feed"
 	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/modbus"
 	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/server"
@@ -45,6 +48,8 @@ type Gateway struct {
 	plant   *plant.Plant
 	control *control.Controller
 	server  *server.Server
+	brokers atomic.Pointer[[]runningBroker]
+	modbus  atomic.Pointer[runningModbus] // nil where it is not served
 
 	mu    sync.Mutex // held while the loops change
 	loops map[string]runningLoop
@@ -72,7 +77,7 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	if err != nil {
 		return err
 	}
-	remembered, err := g.journal.Devices(ctx)
+	remembered, err := g.rememberedDevices(ctx)
 	if err != nil {
 		return err
 	}
@@ -90,19 +95,27 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	}
 	records := feed.New(g.journal)
 	g.onClose(launch(ctx, records.Run))
+	err = g.applyModbus(ctx, c.Modbus)
+	if err != nil {
+		return err
+	}
+	g.stops = append(g.stops, func() error { return g.applyModbus(ctx, modbus.Config{}) })
+	g.applyBrokers(ctx, c.Brokers)
+	g.onClose(func() { g.applyBrokers(ctx, nil) })
 
 	g.plant.Announce(pb.EventKind_EVENT_KIND_GATEWAY_STARTED, "hartgate "+g.options.Version+g.abruptEnd(ctx))
 	g.onClose(func() {
 		g.applyLoops(ctx, nil, false)
 		g.plant.Announce(pb.EventKind_EVENT_KIND_GATEWAY_STOPPED, "hartgate "+g.options.Version)
-		_ = g.journal.Sync(ctx) // so that PostgreSQL gets it; closing the journal reports a failure
+		_ = g.journal.Sync(ctx) // so that the followers get it; closing the journal reports a failure
 	})
 	reader := parameters.NewReader(g.plant)
 	g.onClose(reader.Close)
 	policy := func() *access.Policy { return &g.config.Load().Access }
 	controller, err := control.New(ctx, control.Parts{
-		Gateway: c.Name, Plant: g.plant, Reader: reader, Journal: g.journal, Policy: policy, Log: log,
-		StatusCode: server.StatusCode, Ended: meters.Audited,
+		Gateway: c.Name, Plant: g.plant, Reader: reader, Journal: g.journal, Backups: history, Policy: policy, Log: log,
+		KeepsBackups: func(loop string) bool { return !slices.Contains(g.config.Load().LoopsWithoutBackups, loop) },
+		StatusCode:   server.StatusCode, Ended: meters.Audited,
 	})
 	if err != nil {
 		return err
@@ -121,6 +134,21 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 		g.applyLoops(ctx, c.Loops, true)
 	}
 	return err
+}
+
+// rememberedDevices takes the time at which each was last seen from its readings, since its description is stored only when that changes.
+func (g *Gateway) rememberedDevices(ctx context.Context) ([]*pb.Device, error) {
+	devices, err := g.journal.Devices(ctx)
+	for _, d := range devices {
+		if !d.GetOnline() {
+			continue
+		}
+		readAt, _ := g.journal.LastReadingTime(ctx, d.GetId()) // a journal that cannot be read says so elsewhere
+		if readAt.After(d.GetLastSeenTime().AsTime()) {
+			d.LastSeenTime = timestamppb.New(readAt)
+		}
+	}
+	return devices, err
 }
 
 // abruptEnd says where the record breaks off, if the last run could not note its own end.
@@ -144,7 +172,9 @@ func (g *Gateway) openStores(ctx context.Context, c config.Config) (history stor
 	if c.Postgres.URL != "" {
 		followers = append(followers, postgres.Follower)
 	}
-	g.journal, err = journal.Open(ctx, journal.Options{Dir: c.DataDir, Gateway: c.Name, Limits: c.Journal, Followers: followers, Log: g.options.Log})
+	g.journal, err = journal.Open(ctx, journal.Options{
+		Dir: c.DataDir, Gateway: c.Name, Limits: c.Journal, Followers: followers, Outlets: outletsOf(c.Brokers), Log: g.options.Log,
+	})
 	if err != nil {
 		return history, err
 	}
@@ -154,7 +184,8 @@ func (g *Gateway) openStores(ctx context.Context, c config.Config) (history stor
 		return history, nil
 	}
 	g.archive, err = postgres.New(postgres.Options{
-		URL: string(c.Postgres.URL), Gateway: c.Name, Retention: c.Postgres.Retention, Deadbands: c.Postgres.Deadbands, Log: g.options.Log,
+		URL: string(c.Postgres.URL), Gateway: c.Name, Retention: c.Postgres.Retention, SummaryRetention: c.Postgres.SummaryRetention,
+		Deadbands: c.Postgres.Deadbands, Log: g.options.Log,
 	}, g.journal)
 	if err != nil {
 		return history, err
@@ -170,7 +201,7 @@ func (g *Gateway) Serve(ctx context.Context, httpListener, grpcListener net.List
 	return g.server.Serve(ctx, httpListener, grpcListener)
 }
 
-// Close finishes the changes and transactions in flight, writes out the journal, and gives PostgreSQL a moment to catch up.
+// Close finishes the changes and transactions in flight, writes out the journal, and gives the brokers and PostgreSQL a moment to catch up.
 func (g *Gateway) Close() error {
 	var errs []error
 	for _, stop := range slices.Backward(g.stops) {

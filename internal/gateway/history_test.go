@@ -13,7 +13,9 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/mqtt"
 	"github.com/hartgate/hartgate/internal/sim"
 	. "github.com/hartgate/hartgate/internal/testkit"
 	"github.com/hartgate/hartgate/internal/testkit/virtual"
@@ -56,6 +58,48 @@ func TestHistoryQueries(t *testing.T) {
 		r.fails("/v1/devices/PT-001/history?variable=sw", "", 404, `did you mean "sv"`)
 		r.fails("/v1/devices/%FF/history", "", 404)
 		r.fails("POST /v1/history:batchGet", `{"requests": [{"id": "PT-001"}, {"id": "nobody"}]}`, 404, "requests[1]")
+	})
+}
+
+func TestAnAnswerSaysWhenOnlySummariesAreLeft(t *testing.T) {
+	const settings = "journal: {max_age: 20m, summary_max_age: forever}\nloops: [{name: a, port: a, addresses: 1, latency: 300ms, interval: 1m, backups: false}]"
+	runWith(t, settings, transmitter(7), func(t *testing.T, r *rig) {
+		const history = "/v1/devices/PT-001/history?"
+		time.Sleep(10 * time.Minute)
+		early := get(r, history, new(pb.GetHistoryResponse))
+		Equal(t, "only summaries, at first", early.GetSummariesOnly(), false)
+		firstOne := early.GetSamples()[0].GetTime().AsTime()
+		time.Sleep(90 * time.Minute)
+
+		samples := get(r, history, new(pb.GetHistoryResponse))
+		Equal(t, "the samples that are left, and the flag", fmt.Sprint(len(samples.GetSamples()), samples.GetSummariesOnly()), "20 true")
+		var buckets []string
+		for page := new(pb.GetHistoryResponse); buckets == nil || page.GetNextPageToken() != ""; {
+			page = get(r, history+"step=1800s&pageSize=1&pageToken="+page.GetNextPageToken(), new(pb.GetHistoryResponse))
+			for _, b := range page.GetBuckets() {
+				buckets = append(buckets, fmt.Sprint(b.GetTime().AsTime().Format("15:04 "), b.GetCount(), b.GetSummariesOnly()))
+			}
+		}
+		Equal(t, "half hours", strings.Join(buckets, ", "), "00:00 60 true, 01:00 30 true, 01:30 12 false")
+		// The first twenty minutes of this hour have expired.
+		lastHour := history + "step=300s&startTime=" + stamp(time.Now().Truncate(time.Hour))
+		pages := 0
+		for page := new(pb.GetHistoryResponse); pages == 0 || page.GetNextPageToken() != ""; pages++ {
+			page = get(r, lastHour+"&pageSize=1&pageToken="+page.GetNextPageToken(), new(pb.GetHistoryResponse))
+		}
+		Equal(t, "pages of one bucket", pages, len(get(r, lastHour, new(pb.GetHistoryResponse)).GetBuckets()))
+
+		gone := get(r, history+"atTime="+stamp(firstOne), new(pb.GetHistoryResponse))
+		Equal(t, "at a time that has expired", fmt.Sprint(len(gone.GetSamples()), gone.GetSummariesOnly()), "0 true")
+		Equal(t, "at present", get(r, history+"atTime="+stamp(time.Now()), new(pb.GetHistoryResponse)).GetSummariesOnly(), false)
+		recent := "startTime=" + stamp(time.Now().Add(-10*time.Minute))
+		Equal(t, "the last minutes", get(r, history+recent, new(pb.GetHistoryResponse)).GetSummariesOnly(), false)
+		for query, want := range map[string]string{"": "true", recent: "false"} {
+			export, err := r.request(t.Context(), "/v1/history:export?"+query, "")
+			Must(t, err)
+			Must(t, export.Body.Close())
+			Equal(t, "an export's header with "+query, export.Header.Get("Hartgate-Summaries-Only"), want)
+		}
 	})
 }
 
@@ -144,6 +188,16 @@ func TestReloadingDisturbsOnlyWhatHasChanged(t *testing.T) {
 		ignored, err := r.gateway.Reload(t.Context(), r.load())
 		Must(t, err)
 		Equal(t, "keys that need a restart", fmt.Sprint(ignored), "[journal]")
+
+		renamed := r.load()
+		renamed.Name = "other"
+		broker, err := config.NewBroker(renamed.Name, "mqtt://127.0.0.1:1", mqtt.Sparkplug)
+		Must(t, err)
+		renamed.Brokers = []config.Broker{broker}
+		ignored, err = r.gateway.Reload(t.Context(), renamed)
+		Must(t, err)
+		Equal(t, "keys that need a restart under another name", fmt.Sprint(ignored), "[journal mqtt name]")
+		Equal(t, "brokers under that name", len(get(r, "/v1/status", new(pb.GetStatusResponse)).GetMqtt()), 0)
 	})
 }
 

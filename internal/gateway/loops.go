@@ -25,7 +25,7 @@ func (g *Gateway) CheckReload(next config.Config) error {
 	return nil
 }
 
-// Reload takes up new loops, tokens, profiles and certificates. Loops whose settings
+// Reload takes up new loops, tokens, profiles, certificates, brokers and Modbus. Loops whose settings
 // are the same go on undisturbed, and the others first finish the changes that have begun.
 // It returns the keys whose change needs a restart.
 func (g *Gateway) Reload(ctx context.Context, next config.Config) (ignored []string, err error) {
@@ -43,14 +43,32 @@ func (g *Gateway) Reload(ctx context.Context, next config.Config) (ignored []str
 			ignored = append(ignored, key)
 		}
 	}
+	// The client IDs and the edge nodes' names are made from the gateway's name, which stays until a restart.
+	if next.Name != old.Name && len(next.Brokers) > 0 {
+		ignored = append(ignored, "mqtt")
+		next.Brokers = old.Brokers
+	}
 	slices.Sort(ignored)
+	err = g.prepareOutlets(context.WithoutCancel(ctx), old, &next)
+	if err != nil {
+		return nil, err
+	}
 	current := *old
 	current.Access, current.Listen.TLS, current.ValueMetrics = next.Access, next.Listen.TLS, next.ValueMetrics
 	current.Profiles, current.Loops = next.Profiles.After(old.Profiles), slices.Clone(next.Loops)
 	for i := range current.Loops {
 		current.Loops[i].Profiles = current.Profiles
 	}
+	current.LoopsWithoutBackups = next.LoopsWithoutBackups
+	current.Brokers = next.Brokers
+	current.Modbus = next.Modbus
 	g.config.Store(&current)
+	g.applyBrokers(context.WithoutCancel(ctx), current.Brokers)
+	for _, l := range current.Loops {
+		if slices.Contains(old.LoopsWithoutBackups, l.Name) != slices.Contains(current.LoopsWithoutBackups, l.Name) {
+			g.control.ReviewBackups(l.Name)
+		}
+	}
 	release, err := g.control.Hold(ctx, g.endingLoops(current.Loops))
 	if err != nil {
 		return nil, err

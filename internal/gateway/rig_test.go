@@ -70,9 +70,15 @@ const loopSettings = "addresses: 1-4, latency: 300ms"
 // run puts the devices on loop "a", and starts the gateway. Loop "b" is there for settings to use.
 func run(t *testing.T, devices []*sim.Device, test func(*testing.T, *rig)) {
 	t.Helper()
+	runWith(t, "loops: [{name: a, port: a, "+loopSettings+"}]", devices, test)
+}
+
+// runWith starts with other settings than the usual.
+func runWith(t *testing.T, settings string, devices []*sim.Device, test func(*testing.T, *rig)) {
+	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{
-			t: t, dir: t.TempDir(), token: "admin", address: "127.0.0.1", settings: "loops: [{name: a, port: a, " + loopSettings + "}]",
+			t: t, dir: t.TempDir(), token: "admin", address: "127.0.0.1", settings: settings,
 			wires: map[string]*sim.Loop{"a": sim.NewLoop(devices...), "b": sim.NewLoop(tagged(sim.NewTransmitter(7, 1, 0xB01), "B-1"))},
 			open:  map[string]loop.Opener{},
 		}

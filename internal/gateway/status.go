@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/store"
 )
 
 func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
@@ -17,11 +18,21 @@ func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
 		Name: g.config.Load().Name, Version: g.options.Version, StartTime: timestamppb.New(g.started), Time: timestamppb.Now(),
 		Journal: &pb.JournalStatus{
 			Error: errorText(cmp.Or(g.journal.Err(), err)), SizeBytes: uint64(j.Bytes), LostRecords: j.Lost, QueuedRecords: uint64(j.Queued),
-			Warnings: validText(j.Warnings),
+			Warnings: validText(j.Warnings), Upgrade: upgradeMessage(j.Upgrade),
 		},
 	}
 	if !j.Oldest.IsZero() {
 		s.Journal.OldestTime = timestamppb.New(j.Oldest)
+	}
+	for _, b := range g.runningBrokers() {
+		broker := b.publisher.Status(ctx)
+		broker.Error = errorText(b.publisher.Err())
+		broker.Connected = broker.GetError() == ""
+		s.Mqtt = append(s.Mqtt, broker)
+	}
+	served := g.modbus.Load()
+	if served != nil {
+		s.Modbus = served.server.Status()
 	}
 	if g.archive == nil {
 		return s
@@ -32,8 +43,16 @@ func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
 	s.Postgres = &pb.PostgresStatus{
 		Connected: progress.Err == nil, Error: errorText(progress.Err),
 		Backlog: uint64(backlog), Lag: durationpb.New(lag), RejectedRecords: progress.Rejected, Warnings: validText(progress.Warnings),
+		Upgrade: upgradeMessage(progress.Upgrade),
 	}
 	return s
+}
+
+func upgradeMessage(u store.Upgrade) *pb.Upgrade {
+	if u.Total == 0 {
+		return nil
+	}
+	return &pb.Upgrade{Done: uint64(u.Done), Total: uint64(u.Total)}
 }
 
 func validText(texts []string) []string {

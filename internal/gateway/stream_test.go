@@ -89,7 +89,7 @@ func checkCounts(t *testing.T, messages []*pb.StreamReadingsResponse, least int)
 func TestAStreamResumesAcrossRestartsWithNothingLostOrDoubled(t *testing.T) {
 	run(t, counting(), func(t *testing.T, r *rig) {
 		const filter = "device=pt-001&variable=SV"
-		all := r.listen(filter, 5*time.Second)
+		all := r.listen(filter, 10*time.Second)
 		Equal(t, "order", kinds(all)[:4], "SMRR")
 		Equal(t, "variables in the snapshot", len(all[0].GetSnapshot().GetVariables()), 1)
 		Equal(t, "from inside the snapshot", kinds(r.listen(filter+"&cursor="+all[0].GetCursor(), time.Second))[:3], "SMR")

@@ -165,6 +165,7 @@ func TestActionsAndRawCommands(t *testing.T) {
 		r.fails(raw, `{"reason": "x", "command": 200}`, 501, "command not implemented")
 		r.fails(raw, `{"reason": "x"}`, 400, "command: give a number")
 
+		time.Sleep(time.Minute) // for the gateway's own reading after those changes
 		r.sent()
 		r.onExchange(func(e *sim.Exchange) {
 			e.Lost = e.Request.Command == 42 || e.Request.Command == 72 || e.Request.Command == 12

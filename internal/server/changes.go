@@ -9,7 +9,6 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
-	"github.com/hartgate/hartgate/internal/control/backup"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -33,35 +32,9 @@ func (s controlService) SendCommand(ctx context.Context, r *pb.SendCommandReques
 	return &pb.SendCommandResponse{Record: record}, err
 }
 
-type backupService struct {
-	pb.UnimplementedBackupServiceServer
-	*Backend
-}
-
-func (s backupService) GetBackup(ctx context.Context, r *pb.GetBackupRequest) (*pb.GetBackupResponse, error) {
-	t, err := s.target(ctx, r.GetId())
-	if err != nil {
-		return nil, err
-	}
-	return backup.Take(ctx, s.Reader, t, fetchOptions(r))
-}
-
-func (s backupService) CompareBackup(ctx context.Context, r *pb.CompareBackupRequest) (*pb.CompareBackupResponse, error) {
-	t, err := s.target(ctx, r.GetId())
-	if err != nil {
-		return nil, err
-	}
-	return backup.Compare(ctx, s.Reader, t, r, fetchOptions(r))
-}
-
-func (s backupService) RestoreBackup(ctx context.Context, r *pb.RestoreBackupRequest) (*pb.RestoreBackupResponse, error) {
-	operation, err := s.Control.Restore(ctx, r)
-	return &pb.RestoreBackupResponse{Operation: operation}, err
-}
-
-func (s backupService) GetOperation(ctx context.Context, r *pb.GetOperationRequest) (*pb.GetOperationResponse, error) {
-	operation, err := s.Control.Operation(ctx, r.GetId(), r.GetWait().AsDuration())
-	return &pb.GetOperationResponse{Operation: operation}, err
+func (s controlService) SetPredecessor(ctx context.Context, r *pb.SetPredecessorRequest) (*pb.SetPredecessorResponse, error) {
+	record, err := s.Control.SetPredecessor(ctx, r)
+	return &pb.SetPredecessorResponse{Record: record}, err
 }
 
 type auditService struct {

@@ -7,7 +7,6 @@ import (
 	"encoding/csv"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"google.golang.org/grpc"
@@ -15,6 +14,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/spreadsheet"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -28,6 +28,8 @@ type export struct {
 	unsent  bytes.Buffer
 	started bool
 	partial bool
+	// hasExpired says that some of what was asked for is left only in summaries.
+	hasExpired bool
 }
 
 func (s historyService) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.ServerStreamingServer[pb.ExportHistoryResponse]) error {
@@ -54,19 +56,68 @@ func (s historyService) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.Se
 	if err := s.checkExport(ctx, selected); err != nil {
 		return err
 	}
-	for _, d := range selected.devices {
-		queries, err := e.queriesFor(ctx, selected, d, span)
+	points, err := s.pointsOf(ctx, selected, r.GetWithPredecessors())
+	if err != nil {
+		return err
+	}
+	var parts []trendPart
+	for _, tenants := range points {
+		more, err := e.partsOf(ctx, selected, tenants, span)
 		if err != nil {
 			return err
 		}
-		for _, q := range queries {
-			err := e.series(ctx, d, q)
-			if err != nil {
-				return err
-			}
-		}
+		parts = append(parts, more...)
+	}
+	all := &trend{history: e.History, parts: parts}
+	e.hasExpired, err = all.hasExpired(ctx)
+	e.partial = e.partial || all.isPartial
+	for i := 0; i < len(parts) && err == nil; i++ {
+		err = e.series(ctx, parts[i].device, parts[i].query)
+	}
+	if err != nil {
+		return err
 	}
 	return e.send()
+}
+
+// pointsOf gives each selected device its tenants. It leaves out a device that comes with its successor, so that no sample is there twice.
+func (b *Backend) pointsOf(ctx context.Context, s selection, withPredecessors bool) (points [][]tenant, err error) {
+	devices := slices.DeleteFunc(slices.Clone(s.devices), func(d *pb.Device) bool { return !s.hasLoop(d.GetLoop()) })
+	isPredecessor := map[string]bool{}
+	for _, d := range devices {
+		for _, tenure := range store.TenuresOf(d)[1:] {
+			isPredecessor[tenure.GetDeviceId()] = true
+		}
+	}
+	for _, d := range devices {
+		if withPredecessors && isPredecessor[d.GetId()] && d.GetSuccessor() != "" {
+			continue
+		}
+		tenants, err := b.tenants(ctx, d, withPredecessors)
+		if err != nil {
+			return nil, err
+		}
+		points = append(points, tenants)
+	}
+	return points, nil
+}
+
+// partsOf lists a measuring point's variables, each from its first device to its last.
+func (e *export) partsOf(ctx context.Context, s selection, tenants []tenant, span store.Span) (parts []trendPart, err error) {
+	last := tenants[len(tenants)-1].device
+	asked, err := e.variablesOf(ctx, s, tenants, span)
+	for _, variable := range asked {
+		for _, part := range e.trendOf(last, tenants, variable, span).parts {
+			part.query.Limit = exportPage
+			if len(s.variables) == 0 {
+				// Each series is exported under the name that it was stored with.
+				part.query.Variable = variable
+				part.query.Also = nil
+			}
+			parts = append(parts, part)
+		}
+	}
+	return parts, err
 }
 
 // checkExport refuses what would give an empty file that looks like a quiet period.
@@ -100,29 +151,28 @@ func (b *Backend) checkExport(ctx context.Context, s selection) (err error) {
 	return nil
 }
 
-// queriesFor lists the variables that were asked for, or else those that the device has now and then any others that are stored.
-func (e *export) queriesFor(ctx context.Context, s selection, d *pb.Device, span store.Span) (queries []store.SampleQuery, err error) {
-	if !s.hasLoop(d.GetLoop()) {
-		return nil, nil
-	}
-	add := func(name string, also []store.Series) {
-		if !slices.ContainsFunc(queries, func(q store.SampleQuery) bool { return q.Variable == name }) {
-			queries = append(queries, store.SampleQuery{DeviceID: d.GetId(), Variable: name, Also: also, Span: span, Page: store.Page{Limit: exportPage}})
+// variablesOf lists the variables that were asked for, or else those that the device has now and then any others that are stored.
+func (e *export) variablesOf(ctx context.Context, s selection, tenants []tenant, span store.Span) (asked []string, err error) {
+	last := tenants[len(tenants)-1].device
+	for _, variable := range s.variables {
+		name := variableName(last, variable)
+		if !slices.ContainsFunc(asked, func(other string) bool { return variableName(last, other) == name }) {
+			asked = append(asked, variable)
 		}
 	}
-	for _, asked := range s.variables {
-		name := variableName(d, asked)
-		add(name, formerSeries(d, name))
-	}
 	if len(s.variables) > 0 {
-		return queries, nil
+		return asked, nil
 	}
-	stored, partial, err := e.History.Variables(ctx, d.GetId(), span)
-	for _, name := range slices.Concat(variableNames(d), stored) {
-		add(name, nil)
+	asked = variableNames(last)
+	for _, member := range tenants {
+		stored, partial, err := e.History.Variables(ctx, member.device.GetId(), span)
+		partialErr := e.notePartial(partial)
+		if err != nil || partialErr != nil {
+			return nil, cmp.Or(err, partialErr)
+		}
+		asked = append(asked, slices.DeleteFunc(stored, func(name string) bool { return slices.Contains(asked, name) })...)
 	}
-	partialErr := e.notePartial(partial)
-	return queries, cmp.Or(err, partialErr)
+	return asked, nil
 }
 
 // notePartial notes that PostgreSQL could not be asked. That fails an export whose client has already been told that it is whole.
@@ -149,8 +199,8 @@ func (e *export) series(ctx context.Context, d *pb.Device, q store.SampleQuery) 
 				value = strconv.FormatFloat(s.GetValue(), 'g', -1, 64)
 			}
 			_ = table.Write([]string{ // writing to a bytes.Buffer cannot fail
-				s.GetTime().AsTime().Format("2006-01-02T15:04:05.000Z07:00"), asText(d.GetLoop()), d.GetId(), asText(d.GetTag()),
-				asText(q.Variable), value, asText(s.GetUnit()), s.GetQuality().String(),
+				s.GetTime().AsTime().Format("2006-01-02T15:04:05.000Z07:00"), spreadsheet.Text(d.GetLoop()), d.GetId(), spreadsheet.Text(d.GetTag()),
+				spreadsheet.Text(q.Variable), value, spreadsheet.Text(s.GetUnit()), s.GetQuality().String(),
 			})
 		}
 		table.Flush()
@@ -173,16 +223,5 @@ func (e *export) send() error {
 	}
 	defer e.unsent.Reset()
 	e.started = true
-	return e.stream.Send(&pb.ExportHistoryResponse{Csv: bytes.Clone(e.unsent.Bytes()), Partial: e.partial})
-}
-
-// asText keeps a spreadsheet from taking a cell for a formula, also where it splits cells at semicolons.
-func asText(cell string) string {
-	parts := strings.Split(cell, ";")
-	for i, part := range parts {
-		if strings.IndexAny(strings.TrimLeft(part, ` "`), "=+-@\t\r") == 0 {
-			parts[i] = "'" + part
-		}
-	}
-	return strings.Join(parts, ";")
+	return e.stream.Send(&pb.ExportHistoryResponse{Csv: bytes.Clone(e.unsent.Bytes()), Partial: e.partial, SummariesOnly: e.hasExpired})
 }

@@ -14,6 +14,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/spreadsheet"
 	"github.com/hartgate/hartgate/internal/store"
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
@@ -22,7 +23,8 @@ const exportHeader = "time,loop,device_id,tag,variable,value,unit,quality\r\n"
 
 // storedSamples is a journal that holds samples by device and variable, and answers what an export asks.
 type storedSamples struct {
-	store.History
+	store.ArchiveView
+	store.BackupShelf
 	series map[[2]string][]store.Sample
 }
 
@@ -37,12 +39,18 @@ func (s *storedSamples) add(id, variable string, sample *pb.Sample) {
 	s.series[key] = append(s.series[key], store.Sample{Position: store.Position{Time: at}, Sample: sample})
 }
 
-func (s *storedSamples) Since(int64) store.History { return s }
+func (s *storedSamples) Beyond(store.Archived) store.History { return s }
+
+func (*storedSamples) KeepsSummaries() bool { return false }
 
 func (s *storedSamples) Samples(_ context.Context, q store.SampleQuery) ([]store.Sample, error) {
 	return slices.DeleteFunc(slices.Clone(s.series[[2]string{q.DeviceID, q.Variable}]), func(sample store.Sample) bool {
 		return q.After != nil && sample.Position.Compare(*q.After) <= 0
 	}), nil
+}
+
+func (*storedSamples) ExpiredHours(context.Context, store.SampleQuery) ([]time.Time, error) {
+	return nil, nil
 }
 
 func (s *storedSamples) Variables(_ context.Context, id string, _ store.Span) (names []string, _ error) {
@@ -55,9 +63,12 @@ func (s *storedSamples) Variables(_ context.Context, id string, _ store.Span) (n
 }
 
 // emptyArchive is a database that holds nothing, and can be asked only while isUp says so.
-type emptyArchive struct{ isUp func() bool }
+type emptyArchive struct {
+	store.BackupShelf
+	isUp func() bool
+}
 
-func (a emptyArchive) Read(_ context.Context, read func(store.History, int64) error) error {
+func (a emptyArchive) Read(_ context.Context, _ store.Weight, read func(store.ArchiveView, int64) error) error {
 	if !a.isUp() {
 		return errors.New("connection refused")
 	}
@@ -112,7 +123,7 @@ func TestNoCellIsTakenForAFormula(t *testing.T) {
 		`a; "=1`: `a;' "=1`,
 		"a;=1;b": "a;'=1;b",
 	} {
-		Equal(t, fmt.Sprintf("%q", cell), asText(cell), want)
+		Equal(t, fmt.Sprintf("%q", cell), spreadsheet.Text(cell), want)
 	}
 }
 

@@ -87,8 +87,8 @@ func (b *Backend) checkSeries(ctx context.Context, d *pb.Device, variable string
 	if slices.Contains(names, variable) || formerSeries(d, variable) != nil || d.GetLoop() != "" && len(names) == 0 {
 		return nil
 	}
-	ever, partial, err := b.History.Samples(ctx, store.SampleQuery{DeviceID: d.GetId(), Variable: variable, Span: store.Always, Page: store.Page{Limit: 1}})
-	if err != nil || partial || len(ever) > 0 {
+	stored, partial, err := b.History.Variables(ctx, d.GetId(), store.Always)
+	if err != nil || partial || slices.Contains(stored, variable) {
 		return err
 	}
 	return status.Errorf(codes.NotFound, "nothing has been recorded of a variable %q of device %s%s", variable, d.GetId(), suggest.Among(variable, names))
@@ -99,9 +99,11 @@ func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest)
 	if err != nil {
 		return nil, err
 	}
-	q := store.SampleQuery{DeviceID: d.GetId(), Variable: variableName(d, r.GetVariable())}
-	q.Also = formerSeries(d, q.Variable)
-	q.Span, err = spanOf(r)
+	tenants, err := s.tenants(ctx, d, r.GetWithPredecessors())
+	if err != nil {
+		return nil, err
+	}
+	span, err := spanOf(r)
 	if err != nil {
 		return nil, err
 	}
@@ -109,78 +111,91 @@ func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest)
 	if err != nil {
 		return nil, err
 	}
-	q.Page = page
-	response := &pb.GetHistoryResponse{DeviceId: q.DeviceID, Variable: q.Variable}
 	at := r.GetAtTime()
-	switch {
-	case at != nil && (!at.IsValid() || r.GetStartTime() != nil || r.GetEndTime() != nil || r.GetStep() != nil || q.After != nil):
-		return nil, invalid("atTime must be a valid time, and goes with no other time, step or page")
-	case at != nil:
-		q.End = at.AsTime().Truncate(time.Microsecond).Add(time.Microsecond)
-		q.NewestFirst = true
-		q.Limit = 1
-		err = s.samples(ctx, q, 1, response)
-	case r.GetStep() != nil:
-		err = s.buckets(ctx, r, q, size, response)
-	default:
-		err = s.samples(ctx, q, size, response)
+	if at != nil {
+		if !at.IsValid() || r.GetStartTime() != nil || r.GetEndTime() != nil || r.GetStep() != nil || page.After != nil {
+			return nil, invalid("atTime must be a valid time, and goes with no other time, step or page")
+		}
+		span.End = at.AsTime().Truncate(time.Microsecond).Add(time.Microsecond)
+		page.Limit = 1
 	}
+	response := &pb.GetHistoryResponse{DeviceId: d.GetId(), Variable: variableName(d, r.GetVariable())}
+	t := s.trendOf(d, tenants, r.GetVariable(), span)
+	response.SummariesOnly, err = t.hasExpired(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if r.GetStep() != nil {
+		err = pageOfBuckets(ctx, t, stepsOf(r, span), page.After, size, response)
+	} else {
+		err = pageOfSamples(ctx, t, page, at != nil, size, response)
+	}
+	if at != nil && len(response.GetSamples()) > 0 {
+		response.SummariesOnly = false // what has expired is older than the answer
+	}
+	response.Partial = t.isPartial
 	if err == nil && len(response.GetSamples())+len(response.GetBuckets()) == 0 {
-		err = s.checkSeries(ctx, d, q.Variable)
+		err = s.checkPoint(ctx, tenants, response.GetVariable())
 	}
 	return response, err
 }
 
-func (s historyService) samples(ctx context.Context, q store.SampleQuery, size int, response *pb.GetHistoryResponse) error {
-	samples, partial, err := s.History.Samples(ctx, q)
+// checkPoint is checkSeries for several devices, of which one must have had the variable.
+func (b *Backend) checkPoint(ctx context.Context, tenants []tenant, variable string) (err error) {
+	for _, member := range tenants {
+		err = b.checkSeries(ctx, member.device, variable)
+		if status.Code(err) != codes.NotFound {
+			break
+		}
+	}
+	return err
+}
+
+func pageOfSamples(ctx context.Context, t *trend, page store.Page, newestFirst bool, size int, response *pb.GetHistoryResponse) error {
+	samples, err := t.samples(ctx, page, newestFirst)
 	samples, response.NextPageToken = cutPage(samples, size, func(s store.Sample) string { return positionKey(s.Position) })
 	for _, sample := range samples {
 		response.Samples = append(response.Samples, sample.Sample)
 	}
-	response.Partial = partial
 	return err
 }
 
-// buckets makes a page of size steps, from the first step that has a sample.
-func (s historyService) buckets(ctx context.Context, r *pb.GetHistoryRequest, q store.SampleQuery, size int, response *pb.GetHistoryResponse) error {
+func stepsOf(r *pb.GetHistoryRequest, span store.Span) store.BucketQuery {
+	steps := store.BucketQuery{Origin: time.Unix(0, 0), Step: r.GetStep().AsDuration(), Span: span}
+	if r.GetStartTime() != nil {
+		steps.Origin = span.Start
+	}
+	return steps
+}
+
+// pageOfBuckets makes a page of size steps, from the first step that has a sample.
+func pageOfBuckets(ctx context.Context, t *trend, steps store.BucketQuery, after *store.Position, size int, response *pb.GetHistoryResponse) error {
 	const maxStep = 3660 * 24 * time.Hour
-	bq := store.BucketQuery{DeviceID: q.DeviceID, Variable: q.Variable, Also: q.Also, Origin: r.GetStartTime().AsTime(), Step: r.GetStep().AsDuration(), Span: q.Span}
-	if bq.Step < time.Millisecond || bq.Step > maxStep || bq.Step%time.Millisecond != 0 {
+	if steps.Step < time.Millisecond || steps.Step > maxStep || steps.Step%time.Millisecond != 0 {
 		return invalid("step must be whole milliseconds, from 0.001s up to ten years")
 	}
-	if r.GetStartTime() != nil {
-		bq.Origin = q.Start
+	from := steps.Start
+	if after != nil {
+		from = after.Time
 	}
-	firstFrom := func(after *store.Position) (*store.Position, error) {
-		q.Page = store.Page{After: after, Limit: 1}
-		found, partial, err := s.History.Samples(ctx, q)
-		response.Partial = response.GetPartial() || partial
-		if len(found) == 0 {
-			return nil, err
-		}
-		return &found[0].Position, err
-	}
-	first, err := firstFrom(q.After)
-	if first == nil {
+	first, isFound, err := t.firstFrom(ctx, steps, from, response.GetSummariesOnly())
+	if !isFound {
 		return err
 	}
-	bq.Start = first.Time
-	end := time.UnixMicro(bq.StartOf(first.Time).UnixMicro() + int64(size)*bq.Step.Microseconds())
-	if end.Before(q.End) {
-		bq.End = end
-		next, err := firstFrom(&store.Position{Time: end})
+	// The page begins with a whole step, so that its summaries fit.
+	steps.Span = steps.Within(store.Span{Start: steps.StartOf(first), End: steps.End})
+	end := time.UnixMicro(steps.StartOf(first).UnixMicro() + int64(size)*steps.Step.Microseconds())
+	if end.Before(steps.End) {
+		_, hasMore, err := t.firstFrom(ctx, steps, end, response.GetSummariesOnly())
 		if err != nil {
 			return err
 		}
-		if next != nil {
+		steps.End = end
+		if hasMore {
 			response.NextPageToken = pageToken(positionKey(store.Position{Time: end}))
 		}
 	}
-	buckets, partial, err := s.History.Buckets(ctx, bq)
-	for _, b := range buckets {
-		response.Buckets = append(response.Buckets, b.Message())
-	}
-	response.Partial = response.GetPartial() || partial
+	response.Buckets, err = t.buckets(ctx, steps)
 	return err
 }
 

@@ -46,13 +46,17 @@ var roles = map[string]pb.Role{
 	pb.ParameterService_ListActions_FullMethodName:    reader,
 	pb.ParameterService_GetLogbook_FullMethodName:     reader,
 	pb.BackupService_GetBackup_FullMethodName:         reader,
+	pb.BackupService_ListBackups_FullMethodName:       reader,
+	pb.BackupService_CompareVersions_FullMethodName:   reader,
 	pb.BackupService_CompareBackup_FullMethodName:     reader,
 	pb.BackupService_GetOperation_FullMethodName:      reader,
 	pb.AuditService_ListAuditRecords_FullMethodName:   reader,
 	pb.AuditService_GetAuditRecord_FullMethodName:     reader,
 
+	pb.LoopService_ScanLoop_FullMethodName:            writer,
 	pb.ControlService_UpdateParameters_FullMethodName: writer,
 	pb.ControlService_RunAction_FullMethodName:        writer,
+	pb.ControlService_SetPredecessor_FullMethodName:   writer,
 	pb.BackupService_RestoreBackup_FullMethodName:     writer,
 	pb.ControlService_SendCommand_FullMethodName:      admin,
 }

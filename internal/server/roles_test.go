@@ -62,8 +62,10 @@ func TestEveryMethodThatIsServedHasARoleAndNoOtherHas(t *testing.T) {
 func TestOnlyHealthIsOpenAndAChangeTakesMoreThanAReader(t *testing.T) {
 	s := serverWithATokenForEachRole(t)
 	changes := map[string]string{
+		pb.LoopService_ScanLoop_FullMethodName:            "writer admin",
 		pb.ControlService_UpdateParameters_FullMethodName: "writer admin",
 		pb.ControlService_RunAction_FullMethodName:        "writer admin",
+		pb.ControlService_SetPredecessor_FullMethodName:   "writer admin",
 		pb.BackupService_RestoreBackup_FullMethodName:     "writer admin",
 		pb.ControlService_SendCommand_FullMethodName:      "admin",
 	}

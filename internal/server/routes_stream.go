@@ -91,6 +91,7 @@ func (c *localConn) serveExport(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set("Content-Type", "text/csv; charset=utf-8")
 			w.Header().Set("Content-Disposition", `attachment; filename="history.csv"`)
 			w.Header().Set("Hartgate-Partial", strconv.FormatBool(part.GetPartial()))
+			w.Header().Set("Hartgate-Summaries-Only", strconv.FormatBool(part.GetSummariesOnly()))
 		}
 		_, err := w.Write(part.GetCsv())
 		return err

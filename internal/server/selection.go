@@ -6,6 +6,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/plant"
 )
 
 // selection is the loops, devices and variables that a stream or an export is about. An empty list selects all.
@@ -63,9 +64,7 @@ func (s selection) hasDevice(loop, id string) bool {
 	return s.hasLoop(loop) && (len(s.ids) == 0 || s.ids[id])
 }
 
-func (s selection) hasVariable(v *pb.Variable) bool {
-	return len(s.variables) == 0 || slices.Contains(s.variables, v.GetName()) || slices.Contains(s.variables, v.GetSlot())
-}
+func (s selection) hasVariable(v *pb.Variable) bool { return plant.IsSelected(v, s.variables) }
 
 // hasEvent includes the events of a selected device's loop and of the gateway, which explain the device's gaps.
 func (s selection) hasEvent(e *pb.Event) bool {
@@ -79,5 +78,5 @@ func (s selection) hasEvent(e *pb.Event) bool {
 }
 
 func (s selection) narrow(variables []*pb.Variable) []*pb.Variable {
-	return slices.DeleteFunc(slices.Clone(variables), func(v *pb.Variable) bool { return !s.hasVariable(v) })
+	return plant.Narrow(variables, s.variables)
 }

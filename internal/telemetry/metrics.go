@@ -44,6 +44,13 @@ var definitions = []struct {
 	{"postgres.backlog", "", "Records that PostgreSQL does not have yet.", false},
 	{"postgres.lag", "s", "The age of the oldest record that PostgreSQL does not have yet.", false},
 	{"postgres.rejected_records", "", "Records that PostgreSQL has refused.", true},
+	{"mqtt.up", "", "Whether the broker is taking records.", false},
+	{"mqtt.backlog", "", "Records that are still to be sent to the broker.", false},
+	{"mqtt.lag", "s", "The age of the oldest record that is still to be sent to the broker.", false},
+	{"modbus.connections", "", "Connected Modbus clients.", false},
+	{"modbus.requests", "", "Modbus requests, by result.", true},
+	{"modbus.refused_connections", "", "Modbus clients that were not allowed, were too many, or spoke something else.", true},
+	{"modbus.unmatched_slots", "", "Modbus slots that no device fits, or several do.", false},
 }
 
 type observeFunc func(name string, value float64, labels ...attribute.KeyValue)
@@ -77,7 +84,9 @@ func (t *Telemetry) Observe(s Sources) (err error) {
 				observeDevice(observe, d, s.WithValues())
 			}
 		}
-		observeStores(observe, s.Status(ctx))
+		status := s.Status(ctx)
+		observeStores(observe, status)
+		observeOutlets(observe, status)
 		return nil
 	}, all...)
 	return err
@@ -136,4 +145,22 @@ func observeStores(observe observeFunc, s *pb.GetStatusResponse) {
 		observe("postgres.lag", p.GetLag().AsDuration().Seconds())
 		observe("postgres.rejected_records", float64(p.GetRejectedRecords()))
 	}
+}
+
+func observeOutlets(observe observeFunc, s *pb.GetStatusResponse) {
+	for _, b := range s.GetMqtt() {
+		broker := attribute.String("broker", b.GetName())
+		observe("mqtt.up", truth(b.GetConnected()), broker)
+		observe("mqtt.backlog", float64(b.GetBacklog()), broker)
+		observe("mqtt.lag", b.GetLag().AsDuration().Seconds(), broker)
+	}
+	m := s.GetModbus()
+	if m == nil {
+		return
+	}
+	observe("modbus.connections", float64(m.GetConnections()))
+	observe("modbus.requests", float64(m.GetReads()), attribute.String("result", "ok"))
+	observe("modbus.requests", float64(m.GetExceptions()), attribute.String("result", "exception"))
+	observe("modbus.refused_connections", float64(m.GetRefusedConnections()))
+	observe("modbus.unmatched_slots", float64(len(m.GetUnmatchedSlots())))
 }
