@@ -5,6 +5,7 @@ import { h } from './dom.js';
 import { age, deviceName, label, naturally } from './format.js';
 import { deviceSignal, isAbnormal, rank } from './health.js';
 import { now, plant } from './plant.js';
+import { stepChip } from './steps.js';
 import { href, liveValue, table } from './widgets.js';
 
 const SLOTS = [['pv', ''], ['sv', ''], ['tv', 'wide'], ['qv', 'wide']];
@@ -31,7 +32,7 @@ function row(device) {
   const about = [device.longTag !== deviceName(device) && device.longTag, device.description].filter(Boolean).join(' · ');
   return h('tr', {},
     h('td', {}, deviceSignal(device, live), cause && h('small', { class: 'cause', title: cause }, cause)),
-    h('td', {}, h('a', { class: 'tag', href: href('devices', device.id) }, deviceName(device)), h('small', { title: about }, about)),
+    h('td', {}, h('a', { class: 'tag', href: href('devices', device.id) }, deviceName(device)), stepChip(device), h('small', { title: about }, about)),
     h('td', {}, h('a', { class: 'quiet', href: href('loops', device.loop), tabindex: -1 }, device.loop),
       device.pollAddress !== undefined && h('span', { class: 'muted' }, ` · ${device.pollAddress}`), h('small', {}, device.model)),
     SLOTS.map(([slot, kind]) => {

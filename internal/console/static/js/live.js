@@ -119,6 +119,13 @@ async function refetch(id, signal) {
   }
 }
 
+/** A next step can lapse through another device's event, as when the silent one returns. @param {string} loop */
+function outdateSteps(loop) {
+  for (const device of plant.devices.values()) {
+    if (device.loop === loop && device.nextSteps.length > 0) outdated.add(device.id);
+  }
+}
+
 /** @param {AbortSignal} signal */
 async function follow(signal) {
   /** @type {Device[]} */
@@ -136,6 +143,7 @@ async function follow(signal) {
       if (!putReading(message.reading)) outdated.add(message.reading.deviceId);
     } else if (message.event) {
       if (message.event.deviceId) outdated.add(message.event.deviceId);
+      outdateSteps(message.event.loop);
       if (message.event.kind === 'EVENT_KIND_GATEWAY_STARTED') for (const id of plant.devices.keys()) outdated.add(id);
       news.dispatchEvent(new CustomEvent('event', { detail: message.event }));
     }

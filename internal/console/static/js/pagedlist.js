@@ -3,6 +3,7 @@
 /** @import {Content} from './types.js' */
 import { call, repeat } from './api.js';
 import { h, patch } from './dom.js';
+import { watch } from './plant.js';
 import { empty, note, pager, problem } from './widgets.js';
 
 const REFRESH_MS = 4000;
@@ -10,15 +11,19 @@ const REFRESH_MS = 4000;
 /**
  * @param {string} path @param {import('./api.js').Query} query @param {AbortSignal} signal
  * @param {(page: any) => Content} draw
+ * @param {{followsPlant?: boolean}} [options] whether to draw again whenever the plant changes
  * @returns {HTMLElement} whose first page keeps itself up to date
  */
-export function pagedList(path, query, signal, draw) {
+export function pagedList(path, query, signal, draw, { followsPlant = false } = {}) {
   const notes = h('div');
   const body = h('div', {}, empty('Loading…'));
   const foot = h('footer');
   /** The token of each page up to the one shown. */
   let tokens = [''];
   let failed = false;
+  /** @type {object | undefined} */
+  let shown;
+  if (followsPlant) watch(signal, () => shown && patch(body, draw(shown)));
   void repeat(REFRESH_MS, signal, () => (tokens.length === 1 || failed) && load(tokens));
   return h('div', {}, notes, body, foot);
 
@@ -26,9 +31,10 @@ export function pagedList(path, query, signal, draw) {
   async function load(wanted) {
     tokens = wanted;
     try {
-      const page = await call(path, { query: { ...query, newestFirst: true, pageToken: wanted.at(-1) }, signal });
+      const page = await call(path, { query: { newestFirst: true, ...query, pageToken: wanted.at(-1) }, signal });
       if (wanted !== tokens) return;
       failed = false;
+      shown = page;
       const newer = wanted.length > 1 && (() => load(wanted.slice(0, -1)));
       const older = !!page.nextPageToken && (() => load([...wanted, page.nextPageToken]));
       patch(notes, page.partial && note('warning', 'PostgreSQL could not be asked, so older entries may be missing.'));

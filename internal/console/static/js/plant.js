@@ -73,6 +73,13 @@ export function putReading(reading) {
   return device.tag === reading.tag && device.health !== 'HEALTH_UNSPECIFIED';
 }
 
+/** Why a device cannot be read, or "" if it can. @param {Device} device @returns {string} */
+export function readingObstacle(device) {
+  if (plant.connection !== 'live') return 'The gateway is not connected';
+  if (device.retired) return 'The device is retired';
+  return device.online ? '' : 'The device does not answer';
+}
+
 const ROLES = ['ROLE_READER', 'ROLE_WRITER', 'ROLE_ADMIN'];
 
 /** Why the user cannot make a change, or "" if they can. @param {Device} device @param {string} role @returns {string} */
@@ -83,5 +90,5 @@ export function obstacle(device, role) {
   if (device.retired) return 'The device is retired';
   if (!caller?.name) return 'Sign in to make changes';
   if (ROLES.indexOf(caller.role) < ROLES.indexOf(role)) return `Needs the ${enumWord(role, 'ROLE_')} role`;
-  return device.online ? '' : 'The device does not answer';
+  return readingObstacle(device);
 }

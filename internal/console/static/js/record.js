@@ -1,8 +1,9 @@
 // @ts-check
 // An audit record in words, for the audit trail and for the outcome of a change.
-/** @import {AuditRecord, Change, Content, Value} from './types.js' */
+/** @import {AuditRecord, Change, Content, SettingToDo, Value} from './types.js' */
 import { h } from './dom.js';
-import { label, setting } from './format.js';
+import { label, plural, setting } from './format.js';
+import { table } from './widgets.js';
 
 /** @type {Record<string, {text: string, tone: 'plain' | 'warning' | 'problem', meaning: string}>} */
 export const OUTCOMES = {
@@ -15,9 +16,35 @@ export const OUTCOMES = {
   OUTCOME_PENDING: { text: 'Under way', tone: 'warning', meaning: 'The audit trail will show how it ends.' },
 };
 
+/** What "applied" means for the kinds of record that are no plain command to a device. @type {Record<string, string>} */
+const APPLIED = {
+  AUDIT_KIND_RESTORE: 'The device holds the backup’s settings.',
+  AUDIT_KIND_PREDECESSOR: 'The gateway has recorded it.',
+};
+
 /** @param {AuditRecord} record @returns {typeof OUTCOMES[string]} */
 export function outcomeOf(record) {
-  return OUTCOMES[record.outcome] ?? OUTCOMES.OUTCOME_UNKNOWN;
+  const outcome = OUTCOMES[record.outcome] ?? OUTCOMES.OUTCOME_UNKNOWN;
+  if (outcome !== OUTCOMES.OUTCOME_APPLIED) return outcome;
+  return { ...outcome, meaning: APPLIED[record.kind] ?? outcome.meaning };
+}
+
+/** While a restore is under way, its list holds all that it is about to write, and so is no work for anyone. @param {AuditRecord} record @returns {SettingToDo[]} */
+export function leftToDo(record) {
+  return record.outcome === 'OUTCOME_PENDING' ? [] : record.leftToDo;
+}
+
+/** @param {AuditRecord} record @returns {HTMLElement | false} */
+export function leftToDoList(record) {
+  const left = leftToDo(record);
+  const unknown = () => h('span', { class: 'muted' }, 'not known');
+  return left.length > 0 && h('section', { class: 'left-to-do' },
+    h('h3', {}, `${plural(left.length, 'setting')} left to do`),
+    table(['Parameter', 'Set by hand to', 'Device holds', 'Why it is left'], left.map(({ name, value, unit, held, heldUnit, reason }) => h('tr', {},
+      h('td', { title: name }, label(name)),
+      h('td', { class: 'strong' }, value == null ? unknown() : setting(value, unit)),
+      h('td', {}, held == null ? unknown() : setting(held, heldUnit)),
+      h('td', {}, reason))), 'changes'));
 }
 
 /** @param {Change} change @returns {string} */

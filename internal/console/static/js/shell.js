@@ -31,16 +31,27 @@ function banners() {
     return note('problem', h('b', {}, 'The gateway does not answer. '),
       plant.loaded && `Nothing here is live: these values are from ${dateTime(plant.lastContact)} or before. `, 'Trying again…');
   }
-  const { journal, postgres } = plant.status ?? {};
+  const { journal, postgres, mqtt } = plant.status ?? {};
   return [
     journal?.error && note('problem', h('b', {}, 'The journal cannot be written, so history is at risk and changes are refused. '), journal.error),
     journal && Number(journal.lostRecords) > 0 &&
       note('warning', h('b', {}, `History has a gap of ${plural(journal.lostRecords, 'record')}. `), h('a', { href: href('events') }, 'The events say when.')),
     journal?.warnings.map((text) => note('warning', h('b', {}, 'The journal needs attention: '), text)),
     postgres?.warnings.map((text) => note('warning', h('b', {}, 'PostgreSQL needs attention: '), text)),
+    upgradeNote('The journal is summarising its readings', journal?.upgrade),
+    upgradeNote('The older samples in PostgreSQL are being converted', postgres?.upgrade),
     postgres && !postgres.connected &&
       note('warning', h('b', {}, 'PostgreSQL is not taking records. '), `The journal keeps them (${plural(postgres.backlog, 'record')} so far). `, postgres.error),
     postgres && Number(postgres.rejectedRecords) > 0 &&
       note('warning', h('b', {}, `PostgreSQL has refused ${plural(postgres.rejectedRecords, 'record')}. `), 'See the table hart.rejected.'),
+    mqtt?.map((broker) => !broker.connected &&
+      note('warning', h('b', {}, `MQTT ${broker.name} is not taking records. `), `The journal keeps them (${plural(broker.backlog, 'record')} so far). `, broker.error)),
   ];
+}
+
+/** @param {string} work @param {import('./types.js').Upgrade} [upgrade] @returns {Content} */
+function upgradeNote(work, upgrade) {
+  if (!upgrade) return undefined;
+  const percent = Math.floor(100 * Number(upgrade.done) / Number(upgrade.total));
+  return note('plain', h('b', {}, `${work}: ${percent} % done. `), 'History is whole meanwhile, but slower.');
 }

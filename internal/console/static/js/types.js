@@ -10,28 +10,42 @@
  *   online: boolean, health: string, diagnostics: Diagnostic[], variables: Variable[], description: string,
  *   manufacturer: string, identity?: Record<string, number>, status?: {flags: string[]}, via: string,
  *   bursting: boolean, retired: boolean, lastSeenTime?: string, counters?: Counters, lastError: string,
- *   lastErrorTime?: string}} Device
+ *   lastErrorTime?: string, predecessor: string, successor: string, tenures: Tenure[], nextSteps: NextStep[],
+ *   backupTime?: string}} Device
+ * @typedef {{deviceId: string, startTime?: string, endTime?: string}} Tenure
+ * @typedef {{kind: string, text: string, fromDevice: string, values: Record<string, Value>}} NextStep
  * @typedef {{name: string, port: string, state: string, faults: {code: string, text: string}[], lastError: string,
  *   lastErrorTime?: string, counters?: Counters, cycleTime?: string, wireUse: number, demand: number, master: string,
  *   otherMaster: boolean, deviceCount: number, onlineCount: number, queued: number, probes: string,
- *   lateReplies: string, reconnects: string, readOnly: boolean, portBehaviour?: {summary: string}}} Loop
+ *   lateReplies: string, reconnects: string, readOnly: boolean, portBehaviour?: {summary: string}, scan?: Scan}} Loop
+ * @typedef {{addresses: string, done: number, total: number, found: FoundDevice[], endTime?: string, error: string}} Scan
+ * @typedef {{deviceId: string, pollAddress?: number, newlyFound: boolean}} FoundDevice
  * @typedef {{name: string, version: string, startTime: string, time: string, caller: {name: string, role: string},
- *   journal?: {error: string, lostRecords: string, warnings: string[], oldestTime?: string},
- *   postgres?: {connected: boolean, error: string, backlog: string, rejectedRecords: string, warnings: string[]}}} Status
+ *   journal?: {error: string, lostRecords: string, warnings: string[], oldestTime?: string, upgrade?: Upgrade},
+ *   mqtt: {name: string, connected: boolean, error: string, backlog: string}[],
+ *   postgres?: {connected: boolean, error: string, backlog: string, rejectedRecords: string, warnings: string[], upgrade?: Upgrade}}} Status
+ * @typedef {{done: string, total: string}} Upgrade
  * @typedef {{deviceId: string, time: string, tag: string, variables: Variable[]}} Reading
- * @typedef {{time: string, kind: string, loop: string, deviceId: string, text: string, category: string}} PlantEvent
+ * @typedef {{time: string, kind: string, loop: string, deviceId: string, code: string, text: string, category: string}} PlantEvent
  * @typedef {{time: string, min?: number, max?: number, mean?: number, count: number, badCount: number,
- *   quality: string, unit: string}} Bucket
+ *   quality: string, unit: string, deviceId: string}} Bucket
  * @typedef {{name: string, value?: Value, type: string, unit: string, choices: string[], writable: boolean,
  *   text: string, min?: number, max?: number, maxLength: number, role: string, readTime?: string, error: string,
  *   pending: boolean}} Parameter
  * @typedef {{name: string, text: string, arguments: Parameter[], repeatable: boolean, role: string}} Action
  * @typedef {{name: string, before?: Value, requested?: Value, after?: Value, unit: string, unitBefore: string,
- *   applied: boolean}} Change
+ *   applied: boolean, readOnly: boolean}} Change
+ * @typedef {{name: string, value?: Value, unit: string, held?: Value, heldUnit: string, reason: string}} SettingToDo
  * @typedef {{command: number, request: string, responseCode?: number, responseText: string}} SentCommand
  * @typedef {{id: string, time: string, actor: string, deviceId: string, reason: string, outcome: string,
  *   changes: Change[], kind: string, detail: string, source: string, loop: string, tag: string, action: string,
- *   arguments: Record<string, Value>, results: Record<string, Value>, commands: SentCommand[]}} AuditRecord
+ *   arguments: Record<string, Value>, results: Record<string, Value>, commands: SentCommand[],
+ *   predecessor: string, backupDevice: string, backupVersion: number, leftToDo: SettingToDo[]}} AuditRecord
+ * @typedef {{deviceId: string, tag: string, time: string, version: number, values: Record<string, Value>,
+ *   omitted: Record<string, string>}} Backup
+ * @typedef {{backups: Backup[], caveat: string, progress?: Progress}} BackupPage
+ * @typedef {{differences: Change[], progress: Progress, omitted: Record<string, string>}} Comparison
+ * @typedef {{id: string, done: boolean, progress?: Progress, record?: AuditRecord, error: string}} Operation
  * @typedef {{time: string, source: string, hex: string, decoded?: Record<string, any>}} Frame
  * @typedef {{done: number, total: number}} Progress
  */

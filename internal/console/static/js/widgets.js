@@ -48,7 +48,7 @@ export function empty(title, text, action) {
   return h('div', { class: 'empty' }, h('strong', {}, title), text && h('p', {}, text), action);
 }
 
-/** @param {'plain' | 'warning' | 'problem'} tone @param {Content[]} content @returns {HTMLElement} */
+/** @param {'plain' | 'offer' | 'warning' | 'problem'} tone @param {Content[]} content @returns {HTMLElement} */
 export function note(tone, ...content) {
   return h('div', { class: `note ${tone}` }, content.flat());
 }
@@ -91,11 +91,11 @@ export function paged(items, size, wanted, turn) {
   return [items.slice(page * size, end), pager(text, page > 0 && (() => turn(page - 1)), end < items.length && (() => turn(page + 1)))];
 }
 
-/** @param {Progress} [progress] @returns {HTMLElement} */
-export function progressBar(progress) {
+/** @param {Progress} [progress] @param {string} [doing] @returns {HTMLElement} */
+export function progressBar(progress, doing = 'Reading') {
   return h('span', { class: 'reading', role: 'status' },
     h('progress', { max: progress?.total || undefined, value: progress?.total ? progress.done : undefined, 'aria-label': 'Progress' }),
-    progress?.total ? `Reading ${progress.done} of ${progress.total}` : 'Reading');
+    progress?.total ? `${doing} ${progress.done} of ${progress.total}` : doing);
 }
 
 /** @type {Record<string, string>} */
@@ -119,6 +119,11 @@ export function openDialog(title, ...content) {
   document.body.append(dialog);
   dialog.showModal();
   return dialog;
+}
+
+/** The field that every change asks for. @returns {HTMLInputElement} */
+export function reasonInput() {
+  return h('input', { name: 'reason', required: true, maxlength: 1000, pattern: '.*\\S.*', autocomplete: 'off', placeholder: 'Why, or a work order’s number' });
 }
 
 /** @param {() => unknown} submit @param {Content[]} content @returns {HTMLFormElement} */

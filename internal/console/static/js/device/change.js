@@ -5,7 +5,7 @@ import { asApiError, call, newRequestId } from '../api.js';
 import { fill, h } from '../dom.js';
 import { label, setting } from '../format.js';
 import { before, namedValues, outcomeOf } from '../record.js';
-import { button, facts, field, form, href, note, openDialog, problem, table } from '../widgets.js';
+import { button, facts, field, form, href, note, openDialog, problem, reasonInput, table } from '../widgets.js';
 
 /**
  * @typedef {object} Proposal
@@ -14,22 +14,24 @@ import { button, facts, field, form, href, note, openDialog, problem, table } fr
  * @property {string} path
  * @property {HTMLElement} [entry] the controls; without any, the dialog opens on the review
  * @property {() => object} body what the controls hold
- * @property {(preview: AuditRecord) => Content} review
+ * @property {(preview: AuditRecord) => Content} [review] of the gateway's preview
+ * @property {Content} [summary] of a change that has no preview
  * @property {string} confirm the words on the last button
+ * @property {boolean} [isRecordOnly] nothing goes to a device, and the gateway has no preview of it
  * @property {() => void} [done] called once something may have changed
  */
 
 /** @param {Proposal} proposal */
-export function propose({ title, method, path, entry, body, review, confirm, done }) {
+export function propose({ title, method, path, entry, body, review, summary, confirm, isRecordOnly, done }) {
   const stage = h('div', { tabindex: -1 });
   const messages = h('div', { role: 'alert' });
-  const reason = h('input', { name: 'reason', required: true, maxlength: 1000, pattern: '.*\\S.*', autocomplete: 'off', placeholder: 'Why, or a work order’s number' });
+  const reason = reasonInput();
   const dialog = openDialog(title, stage);
   dialog.oncancel = (event) => {
     if (dialog.hasAttribute('data-sending')) event.preventDefault(); // the outcome must be seen
   };
   enter();
-  if (!entry) void preview();
+  if (!entry && !isRecordOnly) void preview();
 
   /** @param {Content} content */
   function show(content) {
@@ -48,6 +50,7 @@ export function propose({ title, method, path, entry, body, review, confirm, don
 
   /** @returns {void} */
   function enter() {
+    if (isRecordOnly) return askReason(body(), summary);
     show(form(preview, entry, messages, h('footer', {}, closer(), h('button', { class: 'primary' }, 'Preview'))));
   }
 
@@ -61,19 +64,24 @@ export function propose({ title, method, path, entry, body, review, confirm, don
       // What was reviewed is what gets replaced: the gateway refuses if someone else came between.
       const held = record.changes.filter((c) => c.requested != null && c.before != null).map((c) => [c.name, c.before]);
       const expected = method === 'PATCH' ? Object.fromEntries(held) : undefined;
-      show(form(() => send({ ...entered, expected, reason: reason.value.trim(), requestId: newRequestId() }),
-        review(record), record.detail && note('warning', record.detail), field('Reason, for the audit trail', reason),
-        h('footer', {}, closer(), entry && button('Back', enter), h('button', { class: 'primary' }, confirm))));
+      askReason({ ...entered, expected }, review?.(record), record.detail && note('warning', record.detail));
     } catch (thrown) {
       enter();
       fill(messages, problem(thrown));
     }
   }
 
+  /** @param {object} request @param {Content[]} reviewed */
+  function askReason(request, ...reviewed) {
+    show(form(() => send({ ...request, reason: reason.value.trim(), requestId: newRequestId() }),
+      ...reviewed, field('Reason, for the audit trail', reason),
+      h('footer', {}, closer(), entry && button('Back', enter), h('button', { class: 'primary' }, confirm))));
+  }
+
   /** @param {object} request @param {boolean} [again] whether it may have arrived before */
   async function send(request, again = false) {
     dialog.toggleAttribute('data-sending', true);
-    show(note('plain', 'Sending to the device, and reading it back…'));
+    show(note('plain', isRecordOnly ? 'Recording…' : 'Sending to the device, and reading it back…'));
     try {
       showOutcome(await call(path, { method, body: request }));
     } catch (thrown) {

@@ -9,10 +9,10 @@ export const MARGIN = { left: 62, right: 20, top: 26, bottom: 26 };
 
 /**
  * @param {Point[]} points of all units, at least one @param {string} unit @param {Span} span
- * @param {{width: number, height: number, cursor?: Point}} frame
+ * @param {{width: number, height: number, cursor?: Point, handovers: number[]}} frame with the times at which another device took over
  * @returns {SVGElement}
  */
-export function chart(points, unit, span, { width, height, cursor }) {
+export function chart(points, unit, span, { width, height, cursor, handovers }) {
   const { left, top } = MARGIN;
   const right = width - MARGIN.right;
   const bottom = height - MARGIN.bottom;
@@ -46,9 +46,18 @@ export function chart(points, unit, span, { width, height, cursor }) {
       svg('path', { class: 'band', d: `M${trace(run, 'max')}L${trace([...run].reverse(), 'min')}z` }),
       run.length > 1 ? svg('path', { class: 'mean', d: `M${trace(run, 'mean')}` }) : svg('circle', { class: 'dot', cx: middle(run[0]), cy: y(run[0].mean), r: 2 }),
     ])),
+    svg('g', {}, handovers.filter((at) => at >= span.start && at <= span.end).map((at) => handover(x(at), bottom, x(at) > width / 2))),
     cursor && svg('g', {},
       svg('line', { class: 'cursor', x1: middle(cursor), x2: middle(cursor), y1: top, y2: bottom }),
       cursor.unit === unit && cursor.mean !== undefined && svg('circle', { class: 'dot', cx: middle(cursor), cy: y(cursor.mean), r: 4 })));
+}
+
+/** @param {number} x @param {number} bottom @param {boolean} isOnRight which leaves room for the words only to its left @returns {SVGElement} */
+function handover(x, bottom, isOnRight) {
+  const { top } = MARGIN;
+  return svg('g', { class: 'handover' },
+    svg('line', { x1: x, x2: x, y1: top, y2: bottom }),
+    svg('text', { x: isOnRight ? x - 6 : x + 6, y: top + 14, 'text-anchor': isOnRight ? 'end' : 'start' }, 'device replaced'));
 }
 
 /** @param {string} kind @param {number} from @param {number} to @param {number} bottom @returns {SVGElement} */

@@ -11,11 +11,11 @@ import { inputFor, valuesOf } from './inputs.js';
 const SWITCHES_CURRENT = ['loop_current_mode', 'poll_address'];
 
 /**
- * @param {Device} device @param {Parameter} first
- * @param {Parameter[]} others that may be changed with it, as the two ends of a range often must be
- * @param {() => void} done
+ * @param {Device} device @param {Parameter[]} chosen each with the value that its field starts from
+ * @param {Parameter[]} others that may be changed with them, as the two ends of a range often must be
+ * @param {() => void} [done]
  */
-export function edit(device, first, others, done) {
+export function edit(device, chosen, others, done) {
   /** @type {import('./inputs.js').Input[]} */
   const inputs = [];
   const fields = h('div');
@@ -24,7 +24,7 @@ export function edit(device, first, others, done) {
   const more = h('select', { class: 'more', 'aria-label': 'Change another parameter with it', hidden: others.length === 0 },
     h('option', { value: '' }, 'Change another parameter with it…'), others.map((p) => h('option', { value: p.name }, label(p.name))));
   const addButton = h('button', { type: 'button', hidden: others.length === 0, onclick: addChosen }, 'Add');
-  add(first);
+  for (const parameter of chosen) add(parameter);
   propose({
     title: `Change ${deviceName(device)}`, method: 'PATCH', path: devicePath(device.id, '/parameters'), confirm: 'Write to device', done,
     entry: h('div', {}, fields, currentField, h('div', { class: 'with-unit' }, more, addButton)),
@@ -43,9 +43,9 @@ export function edit(device, first, others, done) {
 
   /** @returns {void} */
   function addChosen() {
-    const chosen = others.find((p) => p.name === more.value);
-    if (!chosen) return more.focus();
+    const another = others.find((p) => p.name === more.value);
+    if (!another) return more.focus();
     more.selectedOptions[0].remove();
-    add(chosen);
+    add(another);
   }
 }

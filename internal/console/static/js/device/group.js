@@ -88,7 +88,7 @@ export function groupPanel(group, names, open, { device, known, outdate, signal 
     const why = obstacle(device(), p.role);
     const others = members().filter((other) => other !== p && other.writable && !other.pending && !obstacle(device(), other.role));
     return [
-      barredButton('Edit', why || (p.pending ? 'It has not been read yet' : ''), () => edit(device(), p, others, outdate), `Edit ${label(p.name)}`),
+      barredButton('Edit', why || (p.pending ? 'It has not been read yet' : ''), () => edit(device(), [p], others, outdate), `Edit ${label(p.name)}`),
       // What bars every change is said once, above the groups.
       why !== obstacle(device(), 'ROLE_WRITER') && h('small', {}, why),
     ];

@@ -17,10 +17,15 @@ export function reachOf(points, step) {
 }
 
 /**
- * The stretches of one unit that a line may join. A gap, a bad sample or another unit ends one.
+ * The stretches of one unit that a line may join. A gap, a bad sample, another unit or another device ends one.
  * @param {Point[]} points @param {string} unit @param {number} reach @returns {Point[][]}
  */
 export function runsOf(points, unit, reach) {
+  return [...Map.groupBy(points, (point) => point.deviceId).values()].flatMap((own) => runsOfDevice(own, unit, reach));
+}
+
+/** @param {Point[]} points of one device @param {string} unit @param {number} reach @returns {Point[][]} */
+function runsOfDevice(points, unit, reach) {
   /** @type {Point[][]} */
   const runs = [];
   points.forEach((point, i) => {

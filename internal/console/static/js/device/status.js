@@ -1,6 +1,7 @@
 // @ts-check
 // A device's first tab: values, trend, diagnostics and identity.
 /** @import {Content, Device, Route, Variable} from '../types.js' */
+import { deviceLink } from '../devicelink.js';
 import { h, patch } from '../dom.js';
 import { age, count, dateTime, label, sentence } from '../format.js';
 import { isAbnormal, rank, signal as healthSignal } from '../health.js';
@@ -15,7 +16,7 @@ export function statusTab(device, route) {
   const values = h('div', { class: 'variables' });
   const diagnostics = h('div');
   const identity = h('div');
-  const trend = trendPanel(device().id, device().variables[0]?.name ?? 'pv', route);
+  const trend = trendPanel(device, device().variables[0]?.name ?? 'pv', route);
   watch(signal, draw);
   return h('div', { class: 'status' },
     h('div', {}, panel('Diagnostics', '', diagnostics), panel('Values', '', values)),
@@ -55,10 +56,12 @@ function identityFacts(device) {
   return h('div', { class: 'columns' }, facts([
     ['Device ID', h('code', {}, device.id)], ['Manufacturer', device.manufacturer], ['Model', device.model], ['Poll address', device.pollAddress],
     ['Behind', device.via && h('a', { href: href('devices', device.via) }, device.via)],
+    ['Predecessor', device.predecessor && deviceLink(device.predecessor)], ['Successor', device.successor && deviceLink(device.successor)],
     ['HART revision', identity?.hartRevision],
     ['Revisions', identity && `device ${identity.deviceRevision}, software ${identity.softwareRevision}, hardware ${identity.hardwareRevision}`],
   ]), facts([
     ['Change counter', identity?.changeCounter], ['Status bits', device.status?.flags.map(label).join(', ')], ['Burst mode', device.bursting && 'On'],
+    ['Last backup', device.backupTime && dateTime(device.backupTime)],
     ['Last reply', dateTime(device.lastSeenTime)], ['Requests', count(counters.requests)],
     ['Errors', `${count(counters.timeouts)} unanswered, ${count(counters.damaged)} damaged, ${count(counters.refusals)} refused`],
     ['Last error', device.lastError && `${dateTime(device.lastErrorTime)}: ${device.lastError}`],

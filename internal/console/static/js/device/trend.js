@@ -1,11 +1,11 @@
 // @ts-check
 // The trend of one variable: its time range, its history, and the readout.
-/** @import {Bucket, Content, Route} from '../types.js' */
+/** @import {Bucket, Content, Device, Route} from '../types.js' */
 /** @import {Point} from './series.js' */
-import { call, devicePath, repeat } from '../api.js';
+import { asApiError, call, devicePath, repeat } from '../api.js';
 import { h, patch } from '../dom.js';
 import { dateTime, enumWord, label, measurement, plural } from '../format.js';
-import { now, plant } from '../plant.js';
+import { now, plant, watch } from '../plant.js';
 import { button, empty, note, problem, remember } from '../widgets.js';
 import { MARGIN, chart } from './chart.js';
 
@@ -15,10 +15,10 @@ const BUCKETS = 300;
 const LEGEND = [['mean', 'Mean'], ['band', 'Min to max'], ['uncertain', 'Uncertain'], ['bad', 'Bad'], ['gap', 'No data']];
 
 /**
- * @param {string} id of the device @param {string} firstVariable @param {Route} route
+ * @param {() => Device} device @param {string} firstVariable @param {Route} route
  * @returns {{element: HTMLElement, variable: () => string, show: (name: string) => void}}
  */
-export function trendPanel(id, firstVariable, { query, signal }) {
+export function trendPanel(device, firstVariable, { query, signal }) {
   const young = now() - Date.parse(plant.status?.journal?.oldestTime ?? '') < 900_000;
   const view = { variable: query.get('variable') || firstVariable, range: query.get('range') ?? '' };
   if (!RANGES.has(view.range)) view.range = young ? '5 min' : '1 h';
@@ -28,6 +28,9 @@ export function trendPanel(id, firstVariable, { query, signal }) {
   let cursor;
   let span = { start: 0, end: 1, step: 1 };
   let superseded = new AbortController();
+  let predecessor = device().predecessor;
+  /** Whether the caller has been refused the history of a predecessor. */
+  let isAlone = false;
 
   const header = h('header');
   const notes = h('div');
@@ -41,12 +44,21 @@ export function trendPanel(id, firstVariable, { query, signal }) {
   resizing.observe(plot);
   signal.addEventListener('abort', () => resizing.disconnect());
   start();
+  watch(signal, followPredecessor);
   const legend = h('div', { class: 'legend' }, LEGEND.map(([kind, text]) => h('span', { class: kind }, text)));
   return { element: h('section', { class: 'panel trend' }, header, notes, readout, plot, legend), variable: () => view.variable, show: (variable) => choose({ variable }) };
 
   /** @param {Partial<typeof view>} choice */
   function choose(choice) {
     remember(Object.assign(view, choice));
+    start();
+  }
+
+  /** @returns {void} */
+  function followPredecessor() {
+    if (device().predecessor === predecessor) return;
+    predecessor = device().predecessor;
+    isAlone = false;
     start();
   }
 
@@ -70,19 +82,34 @@ export function trendPanel(id, firstVariable, { query, signal }) {
     // Steps keep their places, or the line would change its shape with each refresh.
     const from = Math.ceil((end - length) / size) * size;
     try {
-      /** @type {{buckets: Bucket[], partial: boolean}} */
-      const { buckets, partial } = await call(devicePath(id, '/history'), {
-        query: { variable: view.variable, startTime: new Date(from).toISOString(), step: `${size / 1000}s`, pageSize: 10_000 }, signal: current,
-      });
+      const { buckets, partial, summariesOnly } = await fetchHistory({ variable: view.variable, startTime: new Date(from).toISOString(), step: `${size / 1000}s`, pageSize: 10_000 }, current);
       span = { start: from, end, step: size };
-      points = buckets.map((bucket) => ({ ...bucket, at: Date.parse(bucket.time) }));
-      cursor = points.find((p) => p.at === cursor?.at && p.unit === cursor.unit);
-      patch(notes, partial && note('warning', 'PostgreSQL could not be asked, so older samples may be missing.'));
+      points = buckets.map((bucket) => ({ ...bucket, at: Date.parse(bucket.time) })).sort((a, b) => a.at - b.at);
+      cursor = points.find((p) => p.at === cursor?.at && p.unit === cursor.unit && p.deviceId === cursor.deviceId);
+      patch(notes, partial && note('warning', 'PostgreSQL could not be asked, so older samples may be missing.'),
+        summariesOnly && note('plain', 'The older samples have expired. For their time, the trend shows a summary of each hour.'),
+        isAlone && note('plain', 'This trend is of this device alone: you may not see the loop of a device that it has replaced.'));
       draw();
     } catch (thrown) {
       if (current.aborted) return;
       patch(notes, problem(thrown));
       if (!points) patch(plot);
+    }
+  }
+
+  /**
+   * Asks for the whole measuring point, or for the device alone if the caller may see no more.
+   * @param {import('../api.js').Query} query @param {AbortSignal} current @returns {Promise<{buckets: Bucket[], partial: boolean, summariesOnly: boolean}>}
+   */
+  async function fetchHistory(query, current) {
+    const path = devicePath(device().id, '/history');
+    const withPredecessors = !!predecessor && !isAlone;
+    try {
+      return await call(path, { query: { ...query, withPredecessors }, signal: current });
+    } catch (thrown) {
+      if (!withPredecessors || asApiError(thrown).status !== 403) throw thrown;
+      isAlone = true;
+      return call(path, { query, signal: current });
     }
   }
 
@@ -93,7 +120,8 @@ export function trendPanel(id, firstVariable, { query, signal }) {
     if (!all?.length) return patch(plot, all ? empty('No samples in this time range') : empty('Loading…'));
     // Each unit gets a chart of its own, since one scale cannot serve two.
     const units = [...new Set(all.filter((p) => p.mean !== undefined).map((p) => p.unit))];
-    const frame = { width: Math.max(280, plot.clientWidth), height: units.length > 1 ? 180 : 280, cursor };
+    const handovers = device().tenures.flatMap(({ startTime }) => startTime ? Date.parse(startTime) : []);
+    const frame = { width: Math.max(280, plot.clientWidth), height: units.length > 1 ? 180 : 280, cursor, handovers };
     patch(plot, (units.length > 0 ? units : ['']).map((unit) => chart(all, unit, span, frame)));
   }
 
@@ -125,12 +153,13 @@ export function trendPanel(id, firstVariable, { query, signal }) {
 }
 
 /** @param {Point} point @returns {Content} */
-function describe({ at, mean, min, max, unit, count, badCount, quality }) {
+function describe({ at, mean, min, max, unit, count, badCount, quality, deviceId }) {
   const word = enumWord(quality, 'QUALITY_');
   return [
     h('span', {}, dateTime(at)),
     h('b', {}, mean === undefined ? 'No value' : `${measurement(mean)} ${unit}`),
     h('span', { class: 'muted' }, min !== max && `${measurement(min)} to ${measurement(max)}, `, plural(count, 'sample'), badCount > 0 && `, ${badCount} bad`),
     h('span', { class: `chip ${word}` }, word),
+    deviceId && h('span', { class: 'muted' }, 'from device ', h('code', {}, deviceId)),
   ];
 }

@@ -1,10 +1,11 @@
 // @ts-check
 // The audit trail.
 /** @import {AuditRecord, Content, Route} from '../types.js' */
+import { deviceLink } from '../devicelink.js';
 import { fill, h } from '../dom.js';
 import { dateTime, label, plural } from '../format.js';
 import { pagedList } from '../pagedlist.js';
-import { OUTCOMES, changeLine, commandLines, namedValues, outcomeOf } from '../record.js';
+import { OUTCOMES, changeLine, commandLines, leftToDo, leftToDoList, namedValues, outcomeOf } from '../record.js';
 import { button, empty, facts, field, form, href, openDialog, remember, table } from '../widgets.js';
 
 /** A restore can have hundreds of changes; the rest are in the record's dialog. */
@@ -57,11 +58,18 @@ function actor(record) {
   return record.actor || (record.kind === 'AUDIT_KIND_OBSERVATION' ? 'At the device or another host' : 'No valid token');
 }
 
+/** @param {AuditRecord} record of a restore @returns {Content} */
+function backupName({ backupDevice, backupVersion }) {
+  return [backupVersion ? `backup version ${backupVersion}` : 'a backup', backupDevice && [' of ', deviceLink(backupDevice, 'backups')]];
+}
+
 /** @param {AuditRecord} record @param {number} limit @returns {Content} */
 function subject(record, limit) {
   const more = record.changes.length - limit;
   return [
-    record.kind === 'AUDIT_KIND_RESTORE' && h('div', {}, 'Restore of a backup'),
+    record.kind === 'AUDIT_KIND_RESTORE' && h('div', {}, 'Restore of ', backupName(record)),
+    record.predecessor ? h('div', {}, 'Predecessor: ', deviceLink(record.predecessor))
+      : record.kind === 'AUDIT_KIND_PREDECESSOR' && h('div', {}, record.outcome === 'OUTCOME_APPLIED' ? 'Predecessor: none' : 'Setting of the predecessor'),
     record.action && h('div', {}, 'Action ', h('b', {}, label(record.action)), ' ', namedValues(record.arguments)),
     record.changes.slice(0, limit).map(changeLine),
     more > 0 && h('small', {}, `and ${plural(more, 'more change')}`),
@@ -71,21 +79,28 @@ function subject(record, limit) {
 /** @param {AuditRecord} record @returns {HTMLElement} */
 function row(record) {
   const { text, tone } = outcomeOf(record);
+  const left = leftToDo(record).length;
   return h('tr', {},
     h('td', {}, button(dateTime(record.time), () => showRecord(record), { class: 'link', title: 'Show the whole record' })),
     h('td', { class: 'nowrap' }, record.deviceId && h('a', { class: 'tag', href: href('devices', record.deviceId) }, record.tag || record.deviceId), h('small', {}, record.loop)),
     h('td', {}, subject(record, CHANGES_SHOWN), record.kind === 'AUDIT_KIND_COMMAND' && commandLines(record), h('small', {}, record.detail)),
     h('td', {}, h('b', {}, actor(record)), h('div', {}, record.reason)),
-    h('td', {}, h('span', { class: `chip ${tone}` }, text)));
+    h('td', {}, h('span', { class: `chip ${tone}` }, text),
+      left > 0 && h('div', {}, button(`${left} left to do`, () => showRecord(record), { class: 'link' }))));
 }
 
 /** @param {AuditRecord} record */
 function showRecord(record) {
   const { text, meaning } = outcomeOf(record);
+  const hasSubject = record.action || record.changes.length > 0 || ['AUDIT_KIND_RESTORE', 'AUDIT_KIND_PREDECESSOR'].includes(record.kind);
   const dialog = openDialog('Audit record', facts([
     ['Time', dateTime(record.time)], ['Device', `${record.tag} ${record.deviceId}`.trim()], ['Actor', actor(record)], ['From', record.source],
     ['Reason', record.reason], ['Outcome', `${text}. ${meaning}`], ['Detail', record.detail],
-    ['Change', (record.action || record.changes.length > 0) && subject(record, Infinity)], ['Results', namedValues(record.results)],
+  ]), leftToDoList(record), facts([
+    ['Change', hasSubject && subject(record, Infinity)], ['Results', namedValues(record.results)],
     ['Sent', record.commands.length > 0 && commandLines(record)], ['Record', h('code', {}, record.id)],
   ]), h('footer', {}, button('Close', () => dialog.close())));
+  dialog.classList.toggle('broad', leftToDo(record).length > 0);
+  // A restore's record is long, and the browser would scroll to whichever control comes first.
+  dialog.scrollTop = 0;
 }

@@ -3,13 +3,18 @@
 /** @import {Content, Device, Route} from '../types.js' */
 import { asApiError, call, devicePath, repeat } from '../api.js';
 import { actionsTab } from '../device/actions.js';
+import { backupsTab } from '../device/backups.js';
 import { logbookTab } from '../device/logbook.js';
+import { nextStepsPanel } from '../device/nextsteps.js';
 import { parametersTab } from '../device/parameters.js';
+import { restoreReminder } from '../device/restoring.js';
 import { statusTab } from '../device/status.js';
+import { deviceLink } from '../devicelink.js';
 import { fill, h, patch } from '../dom.js';
 import { dateTime, deviceName, sentence } from '../format.js';
 import { deviceSignal } from '../health.js';
 import { changed, plant, putDevice, watch } from '../plant.js';
+import { offeredFor } from '../steps.js';
 import { empty, href, note } from '../widgets.js';
 import { eventList } from './events.js';
 
@@ -18,6 +23,7 @@ const TABS = [
   { path: '', text: 'Status', draw: statusTab },
   { path: 'parameters', text: 'Parameters', draw: parametersTab },
   { path: 'actions', text: 'Actions', draw: actionsTab },
+  { path: 'backups', text: 'Backups', draw: backupsTab },
   { path: 'events', text: 'Events', draw: (device, { signal }) => h('section', { class: 'panel' }, eventList({ deviceId: device().id, pageSize: 50 }, signal)) },
   { path: 'logbook', text: 'Logbook', draw: logbookTab },
 ];
@@ -56,8 +62,12 @@ export function devicePage(route) {
     const { id } = device();
     const current = TABS.find((tab) => tab.path === route.path[2]) ?? TABS[0];
     const top = h('div');
-    watch(signal, () => patch(top, heading(device())));
-    fill(page, top,
+    const steps = h('div');
+    watch(signal, () => {
+      patch(top, heading(device()));
+      patch(steps, restoreReminder(device()), nextStepsPanel(device()));
+    });
+    fill(page, top, steps,
       h('nav', { class: 'tabs', 'aria-label': 'Device' },
         TABS.map((tab) => h('a', { href: href('devices', id, tab.path), 'aria-current': tab === current && 'page' }, tab.text)),
         h('a', { class: 'away', href: `${href('audit')}?device=${id}` }, 'Audit trail of this device')),
@@ -73,9 +83,17 @@ function heading(device) {
     h('nav', { class: 'crumbs', 'aria-label': 'Breadcrumb' }, h('a', { href: href() }, 'Overview'), ' / ',
       h('a', { href: href('loops', device.loop) }, device.loop), ' / Device'),
     h('div', { class: 'heading' },
-      h('div', {}, h('h1', {}, name), h('p', { class: 'muted' }, [device.longTag !== name && device.longTag, device.description, device.model].filter(Boolean).join(' · '))),
+      h('div', {}, h('h1', {}, name), h('p', { class: 'muted' }, [device.longTag !== name && device.longTag, device.description, device.model].filter(Boolean).join(' · ')),
+        device.predecessor && h('p', { class: 'muted lineage' }, 'It has replaced ', deviceLink(device.predecessor))),
       deviceSignal(device, plant.connection === 'live')),
-    device.retired ? note('plain', 'Another device has taken its place, or its loop is no longer configured. Its history stays.')
-      : !device.online && note('problem', h('b', {}, `No answer since ${dateTime(device.lastSeenTime)}. `), sentence(device.lastError)),
+    standing(device),
+    offeredFor(device.id).map((next) => note('offer', 'The new device ', deviceLink(next.id), ' may be its replacement. Go there for the next step.')),
   ];
+}
+
+/** Says so if a device is out of service. @param {Device} device @returns {HTMLElement | false} */
+function standing(device) {
+  if (device.successor) return note('plain', 'It has been replaced by ', deviceLink(device.successor), '. Its history and its backups stay.');
+  if (device.retired) return note('plain', 'Another device has taken its place, or its loop is no longer configured. Its history stays.');
+  return !device.online && note('problem', h('b', {}, `No answer since ${dateTime(device.lastSeenTime)}. `), sentence(device.lastError));
 }

@@ -15,6 +15,9 @@ const WEIGHTS = {
   EVENT_KIND_HISTORY_GAP: 'HEALTH_OUT_OF_SPECIFICATION',
 };
 
+/** By the code of a next step's event. @type {Record<string, string>} */
+const SUGGESTIONS = { restore: 'Restore suggested', set_predecessor: 'Predecessor suggested', join_loop: 'New address suggested' };
+
 /** @param {Route} route @returns {Content} */
 export function eventsPage({ signal }) {
   document.title = 'Events · hartgate';
@@ -38,7 +41,8 @@ export function eventList(query, signal) {
 
 /** @param {PlantEvent} event @returns {Content} */
 function kind(event) {
-  const text = sentence(enumWord(event.kind, 'EVENT_KIND_'));
+  const suggestion = event.kind === 'EVENT_KIND_NEXT_STEP' && SUGGESTIONS[event.code];
+  const text = suggestion || sentence(enumWord(event.kind, 'EVENT_KIND_'));
   const weight = event.kind === 'EVENT_KIND_DIAGNOSTIC_RAISED' ? event.category : WEIGHTS[event.kind];
   return isAbnormal(weight) ? healthSignal(weight, text) : text;
 }

@@ -7,6 +7,7 @@ import { count, dateTime, percent, seconds, sentence } from '../format.js';
 import { framesPanel } from '../frames.js';
 import { loopSignal, wireBar } from '../loopstate.js';
 import { plant, watch } from '../plant.js';
+import { scanPanel } from '../scan.js';
 import { empty, href, note, paged, panel } from '../widgets.js';
 import { eventList } from './events.js';
 
@@ -17,7 +18,7 @@ export function loopPage({ path: [, name], signal }) {
   let page = 0;
   document.title = `${name} · hartgate`;
   watch(signal, draw);
-  return [top, framesPanel(name, signal), panel('Events', '', eventList({ loop: name, pageSize: 10 }, signal))];
+  return [top, scanPanel(name, signal), framesPanel(name, signal), panel('Events', '', eventList({ loop: name, pageSize: 10 }, signal))];
 
   /** @returns {void} */
   function draw() {

@@ -7,16 +7,19 @@ import { count, matches, naturally, percent, plural, seconds } from '../format.j
 import { HEALTHS, rank, symbol } from '../health.js';
 import { loopHealth, loopSignal, wireBar } from '../loopstate.js';
 import { plant, watch } from '../plant.js';
+import { stepSummary } from '../steps.js';
 import { button, empty, href, paged, remember, searchBox } from '../widgets.js';
 
 const DEVICES_PER_PAGE = 50;
 const LOOPS_PER_PAGE = 4;
+const NEWCOMERS_PER_PAGE = 3;
 
 /** @param {Route} route @returns {Content} */
 export function overviewPage({ query, signal }) {
-  const view = { search: query.get('search') ?? '', health: query.get('health') ?? '', page: Number(query.get('page')) || 0, loopPage: 0 };
+  const view = { search: query.get('search') ?? '', health: query.get('health') ?? '', page: Number(query.get('page')) || 0, loopPage: 0, newcomerPage: 0 };
   const summary = h('p', { class: 'muted' });
   const tiles = h('div', { class: 'tiles live', role: 'group', 'aria-label': 'Filter by health' });
+  const newcomers = h('div');
   const loops = h('section', { class: 'loops' });
   const devices = h('section', { class: 'panel' });
   const search = searchBox('Search by tag, ID, model or loop', (text) => choose({ search: text, page: 0, loopPage: 0 }), view.search);
@@ -25,7 +28,7 @@ export function overviewPage({ query, signal }) {
   };
   document.title = 'Overview · hartgate';
   watch(signal, draw);
-  return [h('div', { class: 'heading' }, h('div', {}, h('h1', {}, 'Plant overview'), summary), search), tiles, loops, devices];
+  return [h('div', { class: 'heading' }, h('div', {}, h('h1', {}, 'Plant overview'), summary), search), newcomers, tiles, loops, devices];
 
   /** @param {Partial<typeof view>} choice */
   function choose(choice) {
@@ -41,6 +44,7 @@ export function overviewPage({ query, signal }) {
     const silent = all.filter((d) => !d.online).length;
     patch(summary, `${plural(all.length, 'device')} on ${plural(plant.loops.size, 'loop')}`, silent > 0 && `, ${count(silent)} not answering`);
     patch(tiles, HEALTHS.map((health) => tile(health, found.filter((d) => d.health === health.name).length)));
+    drawNewcomers(found.filter((d) => d.nextSteps.length > 0));
     drawLoops(new Set(found.map((d) => d.loop)));
     drawDevices(found.filter((d) => !view.health || HEALTHS[rank(d.health)].key === view.health).sort(worstFirst));
   }
@@ -52,6 +56,14 @@ export function overviewPage({ query, signal }) {
       type: 'button', class: `tile ${n ? key : 'none'}`, 'aria-pressed': String(chosen), hidden: key === 'unknown' && !n && !chosen,
       onclick: () => choose({ health: chosen ? '' : key, page: 0 }),
     }, symbol(name), h('b', {}, count(n)), h('span', {}, text));
+  }
+
+  /** @param {Device[]} found that have next steps */
+  function drawNewcomers(found) {
+    const sorted = found.toSorted((a, b) => naturally(a.loop, b.loop) || naturally(a.id, b.id));
+    const [page, pager] = paged(sorted, NEWCOMERS_PER_PAGE, view.newcomerPage, (newcomerPage) => choose({ newcomerPage }));
+    patch(newcomers, found.length > 0 && h('section', { class: 'panel steps' },
+      h('header', {}, h('h2', {}, `Next steps for ${plural(found.length, 'new device')}`), pager), h('ul', {}, page.map(stepSummary))));
   }
 
   /** @param {Set<string>} withMatches the loops of the devices found */

@@ -1,0 +1,66 @@
+// @ts-check
+// The versions of a device's configuration that the gateway has kept.
+/** @import {Backup, BackupPage, Content, Device, Route} from '../types.js' */
+import { devicePath } from '../api.js';
+import { deviceLink } from '../devicelink.js';
+import { h } from '../dom.js';
+import { count, dateTime, sentence } from '../format.js';
+import { pagedList } from '../pagedlist.js';
+import { obstacle, plant, readingObstacle } from '../plant.js';
+import { RESTORE } from '../steps.js';
+import { barredButton, button, empty, note, panel, progressBar, table } from '../widgets.js';
+import { compareBackup, restoreBackup } from './restore.js';
+import { download, showChanges, showOmitted } from './versions.js';
+
+/** @typedef {{device: Device, isNew: boolean}} Target the device that a version is compared with and restored to */
+
+/** @param {() => Device} device @param {Route} route @returns {Content} */
+export function backupsTab(device, { signal }) {
+  // This list has one order only, and takes no choice of it.
+  const query = { newestFirst: false };
+  return panel('Backups', h('span', { class: 'muted' }, 'The gateway keeps a version whenever the configuration has changed'),
+    pagedList(devicePath(device().id, '/backups'), query, signal, (page) => versionList(device(), page), { followsPlant: true }));
+}
+
+/** A device that is out of service has its backups go to the one that has taken its place, or is offered for it. @param {Device} device @returns {Target} */
+function targetOf(device) {
+  if (device.online && !device.retired) return { device, isNew: false };
+  const others = [...plant.devices.values()].filter((other) => other.id !== device.id && other.online);
+  const successor = others.find((other) => other.tenures.some((tenure) => tenure.deviceId === device.id));
+  if (successor) return { device: successor, isNew: false };
+  const offered = others.filter((other) => other.nextSteps.some((step) => step.kind === RESTORE && step.fromDevice === device.id));
+  // Among several new devices, only the user knows which one is the replacement.
+  return offered.length === 1 ? { device: offered[0], isNew: true } : { device, isNew: false };
+}
+
+/** @param {Device} device @param {BackupPage} page @returns {Content} */
+function versionList(device, { backups, caveat, progress }) {
+  const target = targetOf(device);
+  const why = obstacle(target.device, 'ROLE_WRITER');
+  return [
+    h('div', {},
+      caveat && note('warning', `${sentence(caveat)}.`),
+      progress && device.online && h('div', { class: 'aside' }, progressBar(progress, 'Reading in the background,')),
+      backups.length > 0 && target.device.id !== device.id && note('plain', 'Compare and Restore act on ', deviceLink(target.device.id), ', since this device is out of service.'),
+      backups.length > 0 && why && note('plain', h('b', {}, 'No restore is possible. '), `${why}.`)),
+    backups.length === 0 ? empty('No backup has been kept')
+      : table(['Version', 'Taken', 'Tag', 'Settings', 'Actions|right'], backups.map((backup) => row(backup, target, why)), 'backups'),
+  ];
+}
+
+/** @param {Backup} backup @param {Target} target @param {string} why a restore is barred, or "" @returns {HTMLElement} */
+function row(backup, { device, isNew }, why) {
+  const { version } = backup;
+  const source = { deviceId: backup.deviceId, backup, includeIdentity: isNew };
+  const lacking = Object.keys(backup.omitted).length;
+  return h('tr', { 'data-version': version },
+    h('td', { class: 'strong' }, version),
+    h('td', {}, dateTime(backup.time)),
+    h('td', { class: 'nowrap' }, backup.tag),
+    h('td', {}, count(Object.keys(backup.values).length), lacking > 0 && h('div', {}, button(`${count(lacking)} left out`, () => showOmitted(backup), { class: 'link' }))),
+    h('td', {}, h('div', { class: 'buttons' },
+      barredButton('Changes', version > 1 ? '' : 'It is the first version', () => showChanges(backup), `Changes in version ${version}`),
+      barredButton('Compare…', readingObstacle(device), () => compareBackup(device, source), `Compare version ${version} with the device`),
+      barredButton('Restore…', why, () => restoreBackup(device, source), `Restore version ${version}`),
+      button('Download', () => download(backup), { 'aria-label': `Download version ${version}` }))));
+}

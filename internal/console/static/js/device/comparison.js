@@ -1,0 +1,51 @@
+// @ts-check
+// Where a device differs from a backup: asking for that, and showing it.
+/** @import {Change, Comparison, Progress} from '../types.js' */
+import { call, devicePath, sleep } from '../api.js';
+import { h } from '../dom.js';
+import { label, naturally, plural, setting } from '../format.js';
+import { before } from '../record.js';
+import { note, table } from '../widgets.js';
+
+/**
+ * Asks until the gateway has read all of the device, which can take minutes.
+ * @param {string} id of the device @param {object} request @param {(progress: Progress) => void} report @param {AbortSignal} signal
+ * @returns {Promise<Comparison>}
+ */
+export async function compare(id, request, report, signal) {
+  for (;;) {
+    /** @type {Comparison} */
+    const answer = await call(devicePath(id, '/backup:compare'), { method: 'POST', body: { ...request, wait: '1s' }, signal });
+    if (answer.progress.done >= answer.progress.total) return answer;
+    report(answer.progress);
+    await sleep(100, signal);
+  }
+}
+
+/** @param {Comparison} comparison @returns {HTMLElement} */
+export function comparisonView({ differences, omitted }) {
+  const writable = differences.filter((change) => !change.readOnly);
+  const byHand = differences.filter((change) => change.readOnly);
+  const isWhole = Object.keys(omitted).length === 0;
+  return h('div', {},
+    differences.length === 0 && note('plain', h('b', {}, 'No differences'), isWhole ? '.' : ' among the settings that could be compared.'),
+    differenceList('writable', `${plural(writable.length, 'difference')} that a restore writes`, writable),
+    differenceList('by-hand', `${plural(byHand.length, 'read-only difference')}, to set by hand at the device`, byHand),
+    omittedList('could not be compared', omitted));
+}
+
+/** @param {string} kind @param {string} title @param {Change[]} changes @returns {HTMLElement | false} */
+function differenceList(kind, title, changes) {
+  return changes.length > 0 && h('section', { class: kind }, h('h3', {}, title),
+    table(['Parameter', 'Device holds', 'Backup'], changes.map((change) => h('tr', {},
+      h('td', { title: change.name }, label(change.name)),
+      h('td', {}, before(change)),
+      h('td', { class: 'strong' }, setting(change.requested, change.unit)))), 'changes'));
+}
+
+/** @param {string} fate of the settings @param {Record<string, string>} omitted the reason for each @returns {HTMLElement | false} */
+export function omittedList(fate, omitted) {
+  const names = Object.keys(omitted).sort(naturally);
+  return names.length > 0 && h('section', { class: 'omitted' }, h('h3', {}, `${plural(names.length, 'setting')} ${fate}`),
+    table(['Parameter', 'Why'], names.map((name) => h('tr', {}, h('td', { title: name }, label(name)), h('td', {}, omitted[name]))), 'changes'));
+}

@@ -1,0 +1,67 @@
+// @ts-check
+// The search for devices that a user asks for, and how far it has come.
+/** @import {Content, FoundDevice, Loop, Scan} from './types.js' */
+import { call } from './api.js';
+import { h, patch } from './dom.js';
+import { dateTime, deviceName, plural } from './format.js';
+import { changed, plant, watch } from './plant.js';
+import { barredButton, form, href, note, panel, problem } from './widgets.js';
+
+/** @param {string} name of a loop @param {AbortSignal} signal @returns {HTMLElement} */
+export function scanPanel(name, signal) {
+  const addresses = h('input', { type: 'text', placeholder: 'Its own, or as in 0-15,40', 'aria-label': 'Addresses', spellcheck: 'false' });
+  const start = h('span');
+  const refusal = h('div', { role: 'alert' });
+  const outcome = h('div', { class: 'scan' });
+  watch(signal, draw);
+  return panel('Search for devices', form(search, addresses, ' ', start), refusal, outcome);
+
+  /** @returns {void} */
+  function draw() {
+    const loop = plant.loops.get(name);
+    patch(start, barredButton('Search now', obstacle(loop), search));
+    patch(outcome, loop?.scan ? describe(loop.scan) : h('p', { class: 'aside' }, 'New devices are found in idle moments. A search is quicker.'));
+  }
+
+  /** @returns {Promise<void>} */
+  async function search() {
+    if (obstacle(plant.loops.get(name))) return;
+    patch(refusal);
+    try {
+      const loop = await call(`loops/${encodeURIComponent(name)}:scan`, { method: 'POST', body: { addresses: addresses.value.trim() }, signal });
+      plant.loops.set(name, loop);
+      changed();
+    } catch (thrown) {
+      patch(refusal, problem(thrown));
+    }
+  }
+}
+
+/** Why the user cannot search, or "" if they can. A search changes nothing, so a read-only loop allows it. @param {Loop} [loop] @returns {string} */
+function obstacle(loop) {
+  const caller = plant.status?.caller;
+  if (plant.connection !== 'live') return 'The gateway is not connected';
+  if (!caller?.name) return 'Sign in to search';
+  if (caller.role === 'ROLE_READER') return 'Needs the writer role';
+  return !loop || loop.state === 'LOOP_STATE_DOWN' ? 'The port is not available' : '';
+}
+
+/** @param {Scan} scan @returns {Content} */
+function describe(scan) {
+  const fresh = scan.found.filter((found) => found.newlyFound);
+  const progress = scan.endTime
+    ? `Searched ${scan.addresses}, until ${dateTime(scan.endTime)}.`
+    : [h('progress', { max: scan.total, value: scan.done, 'aria-label': 'Progress' }), ` Searching ${scan.addresses}: ${scan.done} of ${scan.total}.`];
+  return [
+    h('p', { class: 'aside' }, progress, ` ${plural(scan.found.length, 'device')} answered, ${fresh.length || 'none'} new.`),
+    fresh.map(newcomer),
+    scan.error && note('warning', `The search ended early: ${scan.error}.`),
+  ];
+}
+
+/** @param {FoundDevice} found @returns {HTMLElement} */
+function newcomer({ deviceId, pollAddress }) {
+  const device = plant.devices.get(deviceId);
+  return note('plain', 'New: ', h('a', { href: href('devices', deviceId) }, device ? deviceName(device) : deviceId),
+    pollAddress !== undefined && ` at address ${pollAddress}`);
+}
