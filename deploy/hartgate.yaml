@@ -16,15 +16,27 @@ listen:
   grpc: 127.0.0.1:9090
   #tls: {cert_file: /etc/hartgate/cert.pem, key_file: /etc/hartgate/key.pem}
 
-# Without tokens, programs on this machine may read and nobody may write.
-# "hartgate token --name mes --role writer" makes one.
-#auth:
-#  tokens:
-#    - {name: mes, role: writer, sha256: "<the hash that it prints>"}
+auth:
+  # Only admins may write what is as grave as a trim, such as a cell factor or the category of a failure.
+  reserve_critical: true
+  # Without tokens, programs on this machine may read and nobody may write.
+  # "hartgate token --name mes --role writer" makes one.
+  #tokens:
+  #  - {name: mes, role: writer, sha256: "<the hash that it prints>"}
 
 # Without a database, the journal keeps 30 days or 2 GiB.
 #postgres:
 #  url: {file: /etc/hartgate/postgres.url}
+#  # Without these, all is kept for ever.
+#  retention: 730d
+#  summary_retention: forever
+
+# For historians and PLCs. Both only read.
+#mqtt:
+#  - {url: "mqtt://broker:1883", format: json}
+#modbus:
+#  listen: 127.0.0.1:5020
+#  slots: [{slot: 0, tag: AT-101}]
 
 loops:
   - name: line1

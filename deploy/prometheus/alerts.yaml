@@ -109,3 +109,30 @@ groups:
         labels: { severity: info }
         annotations:
           summary: "{{ $labels.instance }} has denied a change; the audit trail says to whom."
+
+  - name: hartgate-outlets
+    rules:
+      - alert: HartgateBrokerDown
+        expr: hartgate_mqtt_up == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.broker }} or its primary host takes no records from {{ $labels.instance }}; the status says why."
+      - alert: HartgateBrokerBehind
+        expr: hartgate_mqtt_lag_seconds > 600 and hartgate_mqtt_up == 1
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.broker }} is over 10 minutes behind {{ $labels.instance }}; check its link, and max_rate."
+      - alert: HartgateModbusSlotUnmatched
+        expr: hartgate_modbus_unmatched_slots > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "A Modbus slot of {{ $labels.instance }} fits no device, or several; the status says which."
+      - alert: HartgateModbusRefusing
+        expr: increase(hartgate_modbus_refused_connections_total[10m]) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} keeps turning Modbus clients away; its log says whom, and why."

@@ -189,3 +189,43 @@ tests:
         exp_alerts:
           - exp_labels: { severity: info, instance: gw, outcome: denied }
             exp_annotations: { summary: "gw has denied a change; the audit trail says to whom." }
+
+  - name: a broker that is down and then slow, beside one that works
+    interval: 1m
+    input_series:
+      - { series: 'hartgate_mqtt_up{instance="gw", broker="a"}', values: 0x50 1x40 }
+      - { series: 'hartgate_mqtt_lag_seconds{instance="gw", broker="a"}', values: 0+60x90 }
+      - { series: 'hartgate_mqtt_up{instance="gw", broker="b"}', values: 1x90 }
+      - { series: 'hartgate_mqtt_lag_seconds{instance="gw", broker="b"}', values: 0x90 }
+    alert_rule_test:
+      - { alertname: HartgateBrokerDown, eval_time: 9m, exp_alerts: [] }
+      - alertname: HartgateBrokerDown
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw, broker: a }
+            exp_annotations: { summary: "a or its primary host takes no records from gw; the status says why." }
+      - { alertname: HartgateBrokerBehind, eval_time: 50m, exp_alerts: [] }
+      - alertname: HartgateBrokerBehind
+        eval_time: 85m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw, broker: a }
+            exp_annotations: { summary: "a is over 10 minutes behind gw; check its link, and max_rate." }
+
+  - name: a slot that stays empty and a client that keeps being refused, but not a start or one stray client
+    interval: 1m
+    input_series:
+      - { series: 'hartgate_modbus_unmatched_slots{instance="gw"}', values: 5x3 0x20 1x30 }
+      - { series: 'hartgate_modbus_refused_connections_total{instance="gw"}', values: 0 1x23 2+1x30 }
+    alert_rule_test:
+      - { alertname: HartgateModbusSlotUnmatched, eval_time: 20m, exp_alerts: [] }
+      - alertname: HartgateModbusSlotUnmatched
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw }
+            exp_annotations: { summary: "A Modbus slot of gw fits no device, or several; the status says which." }
+      - { alertname: HartgateModbusRefusing, eval_time: 20m, exp_alerts: [] }
+      - alertname: HartgateModbusRefusing
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: gw }
+            exp_annotations: { summary: "gw keeps turning Modbus clients away; its log says whom, and why." }

@@ -15,15 +15,15 @@ var (
 )
 
 const (
-	ofDevice = "device_id = ${device:sqlstring}"
+	ofDevice = "device_id = " + chosenDevice
 	state    = `CASE WHEN retired THEN 'retired' WHEN gateway_quiet THEN 'gateway quiet' WHEN online THEN 'online' ELSE 'offline' END AS "State"`
 	// series names a variable in one unit.
 	series = "concat_ws(' in ', variable, nullif(unit, ''))"
-	// recently keeps a wide time range from being read whole. It is longer than a deadband's default heartbeat.
-	recently = "$__timeFilter(time) AND time > $__timeTo()::timestamptz - interval '15 minutes'"
+
+	aboutLatest = "The last of each variable in the time range; for a range in the past, in its last 15 minutes. A bad reading has no value."
 )
 
-// byLoop begins a dashboard that has pick lists of gateways and loops. Events name those that never found a device.
+// byLoop begins a dashboard that has pick lists of gateways and loops. Events and faults name those that never found a device.
 func byLoop(name, title string) *boardBuilder {
 	return board(name, title, "now-1h").
 		WithVariable(pickMany("gateway", "Gateway", `
@@ -31,7 +31,7 @@ func byLoop(name, title string) *boardBuilder {
 			UNION SELECT gateway FROM hart.events WHERE kind = 'EVENT_KIND_GATEWAY_STARTED' ORDER BY 1`)).
 		WithVariable(pickMany("loop", "Loop", `
 			SELECT loop FROM hart.devices WHERE `+ofGateways+`
-			UNION SELECT loop FROM hart.events WHERE kind = 'EVENT_KIND_LOOP_FAULT_RAISED' AND `+ofGateways+` ORDER BY 1`))
+			UNION SELECT loop FROM hart.open_faults WHERE `+ofGateways+` ORDER BY 1`))
 }
 
 func events(where string) string {
@@ -40,17 +40,6 @@ func events(where string) string {
 				` + words("kind", "EVENT_KIND_") + ` AS "Event", ` + words("category", "HEALTH_") + ` AS "Category", text AS "Text"
 			FROM hart.events WHERE $__timeFilter(time) AND ` + where + `
 			ORDER BY time DESC LIMIT 1000`
-}
-
-func latest(where string) string {
-	return `
-			SELECT tag AS "Tag", device_id AS "Device", variable AS "Variable", CASE WHEN quality <> 'QUALITY_BAD' THEN value END AS "Value",
-				unit AS "Unit", ` + words("quality", "QUALITY_") + ` AS "Quality", time AS "Time"
-			FROM (
-				SELECT DISTINCT ON (device_id, variable) * FROM hart.readings
-				WHERE ` + where + `
-				ORDER BY device_id, variable, time DESC
-			) newest ORDER BY tag, device_id, variable`
 }
 
 // changes has a row for each parameter that a record names.
@@ -88,13 +77,11 @@ func plant() *boardBuilder {
 				description AS "Description", model AS "Model", gateway AS "Gateway", loop AS "Loop", poll_address AS "Address"
 			FROM hart.devices WHERE NOT retired AND `+ofLoops+`
 			ORDER BY online AND NOT gateway_quiet, array_position(ARRAY['HEALTH_FAILURE', 'HEALTH_FUNCTION_CHECK', 'HEALTH_OUT_OF_SPECIFICATION', 'HEALTH_MAINTENANCE_REQUIRED'], health), tag`)).
-		WithPanel(list("Latest values", "From the last 15 minutes of the time range. A bad reading has no value.", latest(recently+" AND "+ofLoops))).
+		WithPanel(list("Latest values", aboutLatest, latest(ofLoops))).
 		WithPanel(list("Events", "The newest 1000 in the time range.", events(ofLoopsOrGateways)))
 }
 
 func device() *boardBuilder {
-	// Samples in another unit count as gaps, like bad ones, so that no line bridges them.
-	const usable = "FILTER (WHERE quality <> 'QUALITY_BAD' AND " + series + " = ${series:sqlstring})"
 	faint := []dashboard.DynamicConfigValue{
 		{Id: "color", Value: map[string]string{"mode": "fixed", "fixedColor": "gray"}},
 		{Id: "custom.lineStyle", Value: map[string]any{"fill": "dash", "dash": []int{2, 4}}},
@@ -111,32 +98,19 @@ func device() *boardBuilder {
 			SELECT tag AS "Tag", long_tag AS "Long tag", `+state+`, `+health+`, description AS "Description",
 				manufacturer AS "Manufacturer", model AS "Model", hart_revision AS "HART", gateway AS "Gateway", loop AS "Loop", poll_address AS "Address"
 			FROM hart.devices WHERE `+ofDevice).Height(4)).
-		WithPanel(list("Latest values", "The last of each variable in the time range. A bad reading has no value.",
-			latest("$__timeFilter(time) AND "+ofDevice)).Span(14).Height(7)).
+		WithPanel(list("Latest values", aboutLatest, latest(ofDevice)).Span(14).Height(7)).
 		WithPanel(list("Diagnostics", "As last reported, whatever the time range.", `
 			SELECT `+words("d->>'category'", "HEALTH_")+` AS "Category", d->>'text' AS "Text", d->>'code' AS "Code"
 			FROM hart.devices, jsonb_array_elements(diagnostics) d WHERE `+ofDevice).Span(10).Height(7)).
-		WithPanel(graph("$series", "Good and uncertain samples. The line breaks where all are bad, and where the gateway started or reported lost history.", `
-			SELECT $__timeGroupAlias(time, $__interval),
-				avg(value) `+usable+` AS mean,
-				min(value) `+usable+` AS min,
-				max(value) `+usable+` AS max
-			FROM hart.readings
-			WHERE $__timeFilter(time) AND `+ofDevice+` AND variable = split_part(${series:sqlstring}, ' in ', 1)
-			GROUP BY 1
-			UNION ALL
-			SELECT DISTINCT $__timeGroup(time, $__interval) - 0.001, NULL::float8, NULL::float8, NULL::float8 FROM hart.events
-			WHERE $__timeFilter(time) AND kind IN ('EVENT_KIND_GATEWAY_STARTED', 'EVENT_KIND_HISTORY_GAP')
-				AND gateway IN (SELECT gateway FROM hart.series WHERE `+ofDevice+`)
-			ORDER BY 1`).
+		WithPanel(graph("$series", "Good and uncertain samples. The line breaks where all are bad, and where the gateway started or reported lost history.", deviceTrend()).
 			Span(24).Repeat("series").RepeatDirection(dashboard.PanelRepeatDirectionH).MaxPerRow(2).
 			OverrideByName("min", faint).OverrideByName("max", faint)).
+		WithPanel(graph("$series across replacements", "The mean at this device's measuring point, with a line for each device that has served it.", pointTrend()).
+			Span(24).Repeat("series").RepeatDirection(dashboard.PanelRepeatDirectionH).MaxPerRow(2)).
 		WithPanel(bars("Samples by quality", "All variables together.", `
 			SELECT $__timeGroupAlias(time, $__interval),
-				count(*) FILTER (WHERE quality = 'QUALITY_GOOD') AS good,
-				count(*) FILTER (WHERE quality = 'QUALITY_UNCERTAIN') AS uncertain,
-				count(*) FILTER (WHERE quality = 'QUALITY_BAD') AS bad
-			FROM hart.readings WHERE $__timeFilter(time) AND `+ofDevice+`
+				sum(count - uncertain_count - bad_count)::bigint AS good, sum(uncertain_count)::bigint AS uncertain, sum(bad_count)::bigint AS bad
+			FROM `+trend(chosenDevice, "NULL", "$__timeFrom()", "$__timeTo()")+`
 			GROUP BY 1 ORDER BY 1`).Span(24).Height(6).
 			OverrideByName("good", painted("good")).OverrideByName("uncertain", painted("uncertain")).OverrideByName("bad", painted("bad"))).
 		WithPanel(list("Events", "The newest 1000 in the time range.", events(ofDevice))).
@@ -151,15 +125,8 @@ func loops() *boardBuilder {
 	const name = "gateway || ' / ' || loop AS metric"
 	return byLoop("loops", "Loop health").
 		WithPanel(list("Open faults", "Raised since the gateway last started and not cleared, whatever the time range.", `
-			SELECT gateway AS "Gateway", loop AS "Loop", code AS "Fault", max(time) FILTER (WHERE raised) AS "Since",
-				(array_agg(text ORDER BY time DESC) FILTER (WHERE raised))[1] AS "Text"
-			FROM (
-				SELECT *, kind = 'EVENT_KIND_LOOP_FAULT_RAISED' AS raised FROM hart.events
-				WHERE kind IN ('EVENT_KIND_LOOP_FAULT_RAISED', 'EVENT_KIND_LOOP_FAULT_CLEARED') AND `+ofLoops+`
-			) faults
-			LEFT JOIN (SELECT gateway, max(time) AS started FROM hart.events WHERE kind = 'EVENT_KIND_GATEWAY_STARTED' GROUP BY 1) starts USING (gateway)
-			WHERE started IS NULL OR time >= started
-			GROUP BY 1, 2, 3 HAVING count(*) FILTER (WHERE raised) > count(*) FILTER (WHERE NOT raised)
+			SELECT gateway AS "Gateway", loop AS "Loop", code AS "Fault", since AS "Since", text AS "Text"
+			FROM hart.open_faults WHERE `+ofLoops+`
 			ORDER BY 1, 2, 3`).Span(14).Height(7)).
 		WithPanel(list("Loops", "As last reported, whatever the time range.", `
 			SELECT gateway AS "Gateway", loop AS "Loop", count(*) FILTER (WHERE online AND NOT gateway_quiet) AS "Online",
@@ -168,13 +135,13 @@ func loops() *boardBuilder {
 			GROUP BY 1, 2 ORDER BY 4 DESC, 1, 2`).Span(10).Height(7)).
 		WithPanel(graph("Readings a minute", "One reading holds all that a device gave in one reply. The first and last points cover part of an interval, and deadbands lower the rate.", `
 			SELECT $__timeGroupAlias(time, $__interval, 0), `+name+`,
-				count(DISTINCT (device_id, time)) * 60000.0 / $__interval_ms AS value
-			FROM hart.readings WHERE $__timeFilter(time) AND value IS NOT NULL AND `+ofLoops+`
+				sum(readings)::float8 * 60000 / greatest($__interval_ms, max(step_seconds) * 1000) AS value
+			FROM `+loopTallies()+`
 			GROUP BY 1, 2 ORDER BY 1, 2`).Interval("1m").Min(0)).
 		WithPanel(graph("Bad samples", "Their share of the samples stored.", `
 			SELECT $__timeGroupAlias(time, $__interval, NULL), `+name+`,
-				avg((quality = 'QUALITY_BAD')::int) AS value
-			FROM hart.readings WHERE $__timeFilter(time) AND `+ofLoops+`
+				sum(bad_samples)::float8 / sum(samples)::float8 AS value
+			FROM `+loopTallies()+`
 			GROUP BY 1, 2 ORDER BY 1, 2`).Interval("1m").Unit("percentunit").Min(0)).
 		WithPanel(bars("Dropouts and faults", "Devices that stopped answering, and loop faults raised.", `
 			SELECT $__timeGroupAlias(time, $__interval, 0), `+name+`, count(*) AS value
