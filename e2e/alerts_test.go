@@ -36,6 +36,8 @@ func TestAlertRulesNameMetricsAndLabelsThatTheProgramHas(t *testing.T) {
 	_, settings := plug(t, "line1", sim.NewTransmitter(7, 1, 1))
 	p := serving(t, "serve", "--config", configFile(t, `
 postgres: {url: "postgres://nobody@127.0.0.1:%d/down"}
+mqtt: [{url: "mqtt://127.0.0.1:%[1]d"}]
+modbus: {listen: "127.0.0.1:0"}
 loops: [{%s}, {name: missing, port: /dev/no-such-port}]`, FreePort(t), settings))
 	p.awaitDevices(1)
 	Eventually(t, "the missing port is a fault", func() bool {

@@ -25,8 +25,12 @@ func stubJSON(m proto.Message) string {
 	return string(text)
 }
 
+func stubAnswer(mux *http.ServeMux, path string, with func(*http.Request) proto.Message) {
+	mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) { _, _ = fmt.Fprint(w, stubJSON(with(r))) })
+}
+
 // stubPlant serves the console with 2,000 devices on 200 loops, of which TT-1500 has failed, and a history made to order.
-func stubPlant(t *testing.T, requests *syncBuffer) string {
+func stubPlant(t *testing.T, requests *syncBuffer, replacement *stubReplacement) string {
 	t.Helper()
 	devices := new(pb.ListDevicesResponse)
 	loops := new(pb.ListLoopsResponse)
@@ -43,9 +47,8 @@ func stubPlant(t *testing.T, requests *syncBuffer) string {
 	devices.Devices[1500].Health = pb.Health_HEALTH_FAILURE
 
 	mux := http.NewServeMux()
-	answer := func(path string, with func(*http.Request) proto.Message) {
-		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) { _, _ = fmt.Fprint(w, stubJSON(with(r))) })
-	}
+	answer := func(path string, with func(*http.Request) proto.Message) { stubAnswer(mux, path, with) }
+	replacement.serve(mux, devices.GetDevices()[1], devices.GetDevices()[1500])
 	mux.Handle("/", console.Handler())
 	answer("/v1/loops", func(*http.Request) proto.Message { return loops })
 	answer("/v1/devices", func(*http.Request) proto.Message { return devices })
@@ -53,7 +56,10 @@ func stubPlant(t *testing.T, requests *syncBuffer) string {
 	answer("/v1/devices/0000000000/history", func(*http.Request) proto.Message { return stubHistory() })
 	answer("/v1/events", func(*http.Request) proto.Message { return new(pb.ListEventsResponse) })
 	answer("/v1/status", func(*http.Request) proto.Message {
-		return &pb.GetStatusResponse{Time: timestamppb.Now(), Caller: new(pb.Caller), Postgres: &pb.PostgresStatus{Error: "connection refused", Backlog: 12345}}
+		caller := &pb.Caller{Name: "shift-a", Role: pb.Role_ROLE_WRITER}
+		database := &pb.PostgresStatus{Error: "connection refused", Backlog: 12345, Upgrade: &pb.Upgrade{Done: 30, Total: 120}}
+		brokers := []*pb.BrokerStatus{{Name: "works", Connected: true}, {Name: "cloud", Backlog: 7}}
+		return &pb.GetStatusResponse{Time: timestamppb.Now(), Caller: caller, Postgres: database, Mqtt: brokers}
 	})
 	answer("/v1/devices/0000000000/parameters", func(r *http.Request) proto.Message {
 		if r.FormValue("cachedOnly") == "true" {
@@ -83,7 +89,7 @@ func stubPlant(t *testing.T, requests *syncBuffer) string {
 // stubHistory has a letter for each 12 s step of the last hour: good, uncertain, bad, in °F, or none.
 func stubHistory() *pb.GetHistoryResponse {
 	const steps = "ggguugg...gggbbggg" + "fff"
-	history := &pb.GetHistoryResponse{Partial: true}
+	history := &pb.GetHistoryResponse{Partial: true, SummariesOnly: true}
 	start := time.Now().Add(-30 * time.Minute)
 	for i, step := range steps {
 		bucket := &pb.Bucket{
@@ -112,8 +118,9 @@ func stubHistory() *pb.GetHistoryResponse {
 func TestConsoleOnALargePlant(t *testing.T) {
 	t.Parallel()
 	var read syncBuffer
-	address := stubPlant(t, &read)
-	browser := openBrowser(t)
+	var replacement stubReplacement
+	address := stubPlant(t, &read, &replacement)
+	browser := openBrowser(t, "status of 403")
 	browser.visit(address, "")
 	step := func(name string, test func(*testing.T, *chromiumTab)) {
 		t.Run(name, func(t *testing.T) { test(t, &chromiumTab{t, browser.run, browser.ask}) })
@@ -121,7 +128,7 @@ func TestConsoleOnALargePlant(t *testing.T) {
 
 	step("2,000 devices stay a small page, worst first", func(t *testing.T, b *chromiumTab) {
 		b.await("main", "2,000 devices on 200 loops", "1–50 of 2,000")
-		b.await("#banners", "PostgreSQL is not taking records", "12,345", "connection refused")
+		b.await("#banners", "PostgreSQL is not taking records", "12,345", "connection refused", "being converted: 25 % done", "MQTT cloud is not taking records")
 		Equal(t, "the first device", b.text("tbody tr:first-child .tag"), "TT-1500")
 		Equal(t, "the first loop", b.text(".card:first-child header b"), "line150")
 		if elements, _ := strconv.Atoi(b.count("*")); elements > 2000 {
@@ -142,7 +149,7 @@ func TestConsoleOnALargePlant(t *testing.T) {
 		b.awaitExactly(".chart .axis-unit", "°C\n°F")
 		Equal(t, "points of each line", b.eval(`[...document.querySelectorAll('.chart .mean')].map(e => e.getAttribute('d').split('L').length)`), "7,3,3,3")
 		Equal(t, "zones", b.eval(`[...document.querySelectorAll('.chart:first-child .zone')].map(e => e.classList[1])`), "gap,uncertain,gap,bad,gap")
-		b.await(".trend", "older samples may be missing")
+		b.await(".trend", "older samples may be missing", "a summary of each hour")
 	})
 	step("only an opened group of parameters is read", func(t *testing.T, b *chromiumTab) {
 		b.goTo("#/devices/0000000000/parameters")
@@ -151,4 +158,8 @@ func TestConsoleOnALargePlant(t *testing.T) {
 		b.await("[data-name='out.b.filter']", "Not read", "access restricted")
 		Equal(t, "what was read", read.String(), "out.b.filter\n")
 	})
+	step("kept versions are paged and compared", replacement.testVersions)
+	step("a closed dialog leads back to the same restore", replacement.testRestore)
+	step("a trend does without a predecessor that the caller may not see", replacement.testTrendAlone)
+	step("an offer of a predecessor is taken or dismissed", replacement.testPredecessor)
 }

@@ -90,6 +90,17 @@ func (b *chromiumTab) outcome(parts ...string) {
 	}
 }
 
+// loseNextAnswer lets the next POST reach the gateway, and keeps its answer from the console.
+func (b *chromiumTab) loseNextAnswer() {
+	b.t.Helper()
+	b.eval(`(real => window.fetch = async (url, init) => {
+		const response = await real(url, init);
+		if (init.method !== 'POST') return response;
+		window.fetch = real;
+		throw new TypeError('lost');
+	})(fetch.bind(window))`)
+}
+
 func TestConsoleShowsALivePlantAndSaysWhenItIsNotLive(t *testing.T) {
 	t.Parallel()
 	p, wire, config := consolePlant(t, plug, true, "")
@@ -202,12 +213,7 @@ func TestConsoleChangesATagAndShowsItInTheAuditTrail(t *testing.T) {
 	b.press("[data-name=self_test] button", "Run")
 	b.await("[data-name=reset]", "Needs the admin role")
 	b.await("dialog [name=reason]")
-	b.eval(`(real => window.fetch = async (url, init) => {
-		const response = await real(url, init);
-		if (init.method !== 'POST') return response;
-		window.fetch = real;
-		throw new TypeError('lost');
-	})(fetch.bind(window))`)
+	b.loseNextAnswer()
 	b.keys("check\r")
 	b.outcome("The outcome is not known")
 	b.press("dialog button", "Ask again")
@@ -263,4 +269,18 @@ func TestConsoleShowsNothingUntilSignedIn(t *testing.T) {
 	b.press("#caller button", "Sign out")
 	b.await("main", "Sign in to see this plant")
 	Equal(t, "stored items", b.eval("sessionStorage.length + localStorage.length"), "0")
+}
+
+func TestConsoleSearchesAReadOnlyLoop(t *testing.T) {
+	t.Parallel()
+	p, wire, _ := consolePlant(t, plug, true, ", read_only: true")
+	wire.Do(func() { wire.Devices = append(wire.Devices, sim.NewTransmitter(7, 40, 40)) })
+	b := openBrowser(t)
+	b.visit(p.http, "#/loops/line1")
+	b.await("main button[aria-disabled]", "Search now")
+	b.signIn("w")
+	b.await("main form button:not([aria-disabled])", "Search now")
+	b.enter("[aria-label=Addresses]", "40")
+	b.press("main button", "Search now")
+	b.await(".scan", "Searched 40", "1 new", "at address 40")
 }

@@ -35,7 +35,7 @@ type release struct {
 	Rows    map[string]any // by SQL query
 }
 
-func (r *release) unpack(t *testing.T, name string) []byte {
+func (r *release) unpack(t testing.TB, name string) []byte {
 	t.Helper()
 	file, err := os.Open(filepath.Join(r.dir, name+".gz"))
 	Must(t, err)

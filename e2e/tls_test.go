@@ -3,23 +3,16 @@
 package e2e
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
-	"crypto/x509/pkix"
-	"encoding/pem"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
@@ -28,31 +21,14 @@ import (
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
-// selfSigned writes one file that holds a certificate and its key.
-func selfSigned(t *testing.T, path, name string) tls.Certificate {
-	t.Helper()
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	Must(t, err)
-	template := &x509.Certificate{Subject: pkix.Name{CommonName: name}, NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
-	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	Must(t, err)
-	private, err := x509.MarshalPKCS8PrivateKey(key)
-	Must(t, err)
-	both := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...)
-	Must(t, os.WriteFile(path, both, 0o600))
-	pair, err := tls.X509KeyPair(both, both)
-	Must(t, err)
-	return pair
-}
-
 func TestTLSClientCertificatesAndSIGHUP(t *testing.T) {
 	t.Parallel()
 	const settings = "listen: {tls: {cert_file: server.pem, key_file: server.pem, client_ca_file: client.pem}}\nloops: [{name: a, port: /dev/no-such-port}]\n"
 	file := configFile(t, settings)
 	dir := filepath.Dir(file)
-	server := selfSigned(t, filepath.Join(dir, "server.pem"), "first")
-	client := selfSigned(t, filepath.Join(dir, "client.pem"), "mes-1")
-	stranger := selfSigned(t, filepath.Join(dir, "stranger.pem"), "mes-1")
+	server := SelfSigned(t, filepath.Join(dir, "server.pem"), "first")
+	client := SelfSigned(t, filepath.Join(dir, "client.pem"), "mes-1")
+	stranger := SelfSigned(t, filepath.Join(dir, "stranger.pem"), "mes-1")
 	p := serving(t, "serve", "--config", file)
 	trusting := func(server tls.Certificate, own ...tls.Certificate) *tls.Config {
 		c := &tls.Config{RootCAs: x509.NewCertPool(), Certificates: own}
@@ -94,7 +70,7 @@ func TestTLSClientCertificatesAndSIGHUP(t *testing.T) {
 		Must(t, p.cmd.Process.Signal(syscall.SIGHUP))
 		p.awaitOutput(logged)
 	}
-	renewed := selfSigned(t, filepath.Join(dir, "server.pem"), "second")
+	renewed := SelfSigned(t, filepath.Join(dir, "server.pem"), "second")
 	hangUp(settings+"atuh: {}", "the old one stays")
 	Must(t, call(trusting(server, client)))
 	hangUp(settings+adminAuth, "the configuration is reloaded")

@@ -1,0 +1,155 @@
+//go:build unix
+
+package e2e
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"sync/atomic"
+	"testing"
+
+	"github.com/chromedp/chromedp/kb"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	. "github.com/hartgate/hartgate/internal/testkit"
+)
+
+// stubReplacement is a device with the answers that a simulated loop takes too long to bring about.
+// It has replaced one that the caller may not see, and is offered as the replacement of TT-1500.
+type stubReplacement struct {
+	device                       *pb.Device
+	isCompared, isRestored       atomic.Bool
+	restores, predecessorChanges syncBuffer
+}
+
+func (s *stubReplacement) serve(mux *http.ServeMux, device, silent *pb.Device) {
+	s.device = device
+	device.Predecessor = "00000fffff"
+	device.NextSteps = []*pb.NextStep{{Kind: pb.NextStepKind_NEXT_STEP_KIND_SET_PREDECESSOR, FromDevice: silent.GetId(), Text: "it may replace TT-1500"}}
+	path := "/v1/devices/" + device.GetId()
+	stubAnswer(mux, path, func(*http.Request) proto.Message { return device })
+	stubAnswer(mux, path+"/backups", s.backups)
+	stubAnswer(mux, path+"/backup:compare", s.comparison)
+	stubAnswer(mux, "/v1/operations/op", s.operation)
+	stubAnswer(mux, path+"/backups:compare", func(*http.Request) proto.Message {
+		added := &pb.Change{Name: "alpha", After: structpb.NewNumberValue(2.1), Unit: "%/K"}
+		return &pb.CompareVersionsResponse{Version: 2, BaseVersion: 1, Differences: []*pb.Change{added}}
+	})
+	stubAnswer(mux, path+"/backup:restore", func(r *http.Request) proto.Message {
+		asked := stubRequest(r, new(pb.RestoreBackupRequest))
+		_, _ = fmt.Fprintln(&s.restores, asked.GetFromVersion(), asked.GetIncludeIdentity(), asked.GetReason())
+		return &pb.Operation{Id: "op"}
+	})
+	stubAnswer(mux, path+"/predecessor", func(r *http.Request) proto.Message {
+		asked := stubRequest(r, new(pb.SetPredecessorRequest))
+		_, _ = fmt.Fprintf(&s.predecessorChanges, "%s:%s\n", asked.GetReason(), asked.GetPredecessor())
+		return &pb.AuditRecord{Kind: pb.AuditKind_AUDIT_KIND_PREDECESSOR, Outcome: pb.Outcome_OUTCOME_APPLIED}
+	})
+	mux.HandleFunc(path+"/history", func(w http.ResponseWriter, r *http.Request) {
+		if r.FormValue("withPredecessors") == "true" {
+			http.Error(w, `{"code": 7, "message": "not your loop"}`, http.StatusForbidden)
+			return
+		}
+		_, _ = fmt.Fprint(w, stubJSON(stubHistory()))
+	})
+}
+
+// stubRequest decodes a body. One that is not valid leaves the message empty, which its test then sees.
+func stubRequest[M proto.Message](r *http.Request, into M) M {
+	body, _ := io.ReadAll(r.Body)
+	_ = protojson.Unmarshal(body, into)
+	return into
+}
+
+func (s *stubReplacement) backups(r *http.Request) proto.Message {
+	backup := &pb.Backup{DeviceId: s.device.GetId(), Tag: s.device.GetTag(), Version: 2, Time: timestamppb.Now(), Omitted: map[string]string{"message": "it was refused"}}
+	page := &pb.ListBackupsResponse{Backups: []*pb.Backup{backup}, Caveat: "the device has been changed", Progress: &pb.Progress{Done: 3, Total: 40}}
+	if r.FormValue("pageToken") == "" {
+		page.NextPageToken = "1"
+	} else {
+		backup.Version = 1
+	}
+	return page
+}
+
+func (s *stubReplacement) comparison(*http.Request) proto.Message {
+	if !s.isCompared.Load() {
+		return &pb.CompareBackupResponse{Progress: &pb.Progress{Done: 5, Total: 9}}
+	}
+	return &pb.CompareBackupResponse{
+		Progress: &pb.Progress{Done: 9, Total: 9},
+		Omitted:  map[string]string{"message": "the backup lacks it"},
+		Differences: []*pb.Change{
+			{Name: "pv_damping", Before: structpb.NewNumberValue(1), Requested: structpb.NewNumberValue(4), Unit: "s"},
+			{Name: "limit", Before: structpb.NewNumberValue(20), Requested: structpb.NewNumberValue(77), UnitBefore: "°C", Unit: "°F", ReadOnly: true},
+		},
+	}
+}
+
+func (s *stubReplacement) operation(*http.Request) proto.Message {
+	if !s.isRestored.Load() {
+		return &pb.Operation{Id: "op", Progress: &pb.Progress{Done: 7, Total: 20}}
+	}
+	return &pb.Operation{Id: "op", Done: true, Record: &pb.AuditRecord{Kind: pb.AuditKind_AUDIT_KIND_RESTORE, Outcome: pb.Outcome_OUTCOME_APPLIED}}
+}
+
+func (s *stubReplacement) testVersions(_ *testing.T, b *chromiumTab) {
+	b.goTo("#/devices/" + s.device.GetId() + "/backups")
+	b.await("main", "The device has been changed", "3 of 40")
+	b.press("[data-version='2'] button", "Changes")
+	b.await("dialog tbody", "Alpha", "not in this version", "2.1 %/K")
+	b.keys(kb.Escape)
+	b.press("[data-version='2'] button", "1 left out")
+	b.await("dialog tbody", "Message", "it was refused")
+	b.keys(kb.Escape)
+	b.press(".pager button", "Older")
+	b.awaitExactly(".backups td:first-child", "1")
+	b.press(".pager button", "Newer")
+	b.awaitExactly(".backups td:first-child", "2")
+}
+
+func (s *stubReplacement) testRestore(t *testing.T, b *chromiumTab) {
+	b.goTo("#/")
+	b.goTo("#/devices/" + s.device.GetId() + "/backups")
+	b.press("[data-version='2'] button", "Restore")
+	b.await("dialog", "This backup may be out of date", "Reading 5 of 9")
+	s.isCompared.Store(true)
+	b.await("dialog .writable", "PV damping", "4 s")
+	b.await("dialog .by-hand", "Limit", "20 °C", "77 °F")
+	b.await("dialog .omitted", "Message", "the backup lacks it")
+	b.enter("dialog [name=reason]", "undo\r")
+	b.await("dialog", "step 7 of 20")
+	b.keys(kb.Escape)
+	b.awaitExactly("dialog", "")
+	b.press("[data-version='2'] button", "Restore")
+	b.await("dialog", "step 7 of 20")
+	s.isRestored.Store(true)
+	b.await("dialog", "Applied", "holds the backup’s settings")
+	b.keys(kb.Escape)
+	Equal(t, "restores", s.restores.String(), "2 false undo\n")
+	Equal(t, "stored items", b.eval("sessionStorage.length"), "0")
+}
+
+func (s *stubReplacement) testTrendAlone(_ *testing.T, b *chromiumTab) {
+	b.goTo("#/devices/" + s.device.GetId())
+	b.await(".trend", "this device alone")
+	b.await(".chart .mean")
+}
+
+func (s *stubReplacement) testPredecessor(t *testing.T, b *chromiumTab) {
+	b.goTo("#/devices/" + s.device.GetId() + "/events")
+	for _, control := range []string{"Set as predecessor", "It replaces none"} {
+		b.press(".steps button", control)
+		b.await("dialog", "Nothing is sent to any device")
+		b.enter("dialog [name=reason]", "swapped\r")
+		b.outcome("Applied", "The gateway has recorded it")
+		b.keys(kb.Escape)
+		b.awaitExactly("dialog", "")
+	}
+	Equal(t, "requests", s.predecessorChanges.String(), "swapped:00000005dc\nswapped:\n")
+}
