@@ -337,6 +337,18 @@ func TestAFileThatIsRemovedInUseTakesNoAuditEntry(t *testing.T) {
 	Fails(t, j.AppendAudit(t.Context(), &pb.AuditRecord{Id: "refused"}), "has been removed while in use")
 }
 
+func TestAnotherFileInItsPlaceDoesNotHideARemoval(t *testing.T) {
+	dir := t.TempDir()
+	j := open(t, dir)
+	defer func() { Must(t, j.Close()) }()
+	path := filepath.Join(dir, journal.FileName)
+	content, err := os.ReadFile(path)
+	Must(t, err)
+	Must(t, os.Remove(path))
+	Must(t, os.WriteFile(path, content, 0o600))
+	Fails(t, j.AppendAudit(t.Context(), &pb.AuditRecord{Id: "refused"}), "has been removed while in use")
+}
+
 func TestReadersDoNotHideARemovalByMakingANewFile(t *testing.T) {
 	dir := t.TempDir()
 	j := open(t, dir)

@@ -30,6 +30,7 @@ type files struct {
 	using   sync.RWMutex // held exclusively while the connections are replaced
 	writer  *sql.DB      // nil while they are closed
 	readers *sql.DB
+	opened  fs.FileInfo // tells the file from another that takes its name
 }
 
 // turn is a mutex whose waiters let virtual time go on, which SQLite's waits under it need in tests.
@@ -73,7 +74,11 @@ func (f *files) connect(ctx context.Context, path string, logSize int64) error {
 	if err != nil {
 		return errors.Join(err, writer.Close())
 	}
-	// Readers connect as they are needed. They may not create the file, since an empty one would hide its removal.
+	f.opened, err = os.Stat(path)
+	if err != nil {
+		return errors.Join(err, writer.Close())
+	}
+	// Readers connect as they are needed. They may not leave an empty file in the place of one that has been removed.
 	readers, err := openDatabase(path, "mode=rw&_pragma=query_only(1)")
 	if err != nil {
 		return errors.Join(err, writer.Close())

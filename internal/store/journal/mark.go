@@ -72,8 +72,10 @@ var errRemoved = fmt.Errorf("%w: %s has been removed while in use, so all that i
 func (j *Journal) checkPresent() error {
 	j.files.using.RLock() // a repair exchanges the file
 	defer j.files.using.RUnlock()
-	_, err := os.Stat(j.path())
-	if !j.isOpen() || !os.IsNotExist(err) {
+	present, err := os.Stat(j.path())
+	isExchanged := err == nil && j.files.writer != nil && !os.SameFile(present, j.files.opened)
+	isGone := os.IsNotExist(err) || isExchanged
+	if !j.isOpen() || !isGone {
 		return nil
 	}
 	j.warn(aboutTrail, errRemoved.Error())
