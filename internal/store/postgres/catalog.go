@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -98,24 +99,49 @@ func (c *catalog) layoutsOf(ctx context.Context, device string) (map[layout]int3
 	if known != nil {
 		return known, nil
 	}
-	rows, err := c.conn.Query(ctx, `SELECT id, series FROM hart_data.layouts WHERE device_id = $1`, text(device))
-	if err != nil {
-		return nil, err
-	}
-	known = map[layout]int32{}
-	var id int32
-	var series []int32
-	_, err = pgx.ForEachRow(rows, []any{&id, &series}, func() error {
-		var l layout
-		copy(l[:], series)
-		known[l] = id
-		return nil
-	})
+	known, err := readLayouts(ctx, c.conn, `SELECT id, series FROM hart_data.layouts WHERE device_id = $1`, text(device))
 	if err != nil {
 		return nil, err
 	}
 	c.layouts[device] = known
 	return known, nil
+}
+
+// readLayouts runs a query for IDs and their series.
+func readLayouts(ctx context.Context, conn *pgx.Conn, query string, args ...any) (map[layout]int32, error) {
+	rows, err := conn.Query(ctx, query, args...)
+	if err != nil {
+		return nil, err
+	}
+	ids := map[layout]int32{}
+	var id int32
+	var series []int32
+	_, err = pgx.ForEachRow(rows, []any{&id, &series}, func() error {
+		var l layout
+		copy(l[:], series)
+		ids[l] = id
+		return nil
+	})
+	return ids, err
+}
+
+var errLayoutsLost = errors.New("the database has lost what it had committed, as after a failover")
+
+// confirmLayouts fails unless the transaction sees every layout as it is remembered. It is for layouts that were committed
+// before their rows: a pooler keeps the connection up through a failover, and rows without their layout are in no view.
+func (c *catalog) confirmLayouts(ctx context.Context, tx pgx.Tx) error {
+	stored, err := readLayouts(ctx, tx.Conn(), `SELECT id, series FROM hart_data.layouts`)
+	if err != nil {
+		return err
+	}
+	for _, known := range c.layouts {
+		for l, id := range known {
+			if stored[l] != id {
+				return errLayoutsLost
+			}
+		}
+	}
+	return nil
 }
 
 // nextRow chooses how many of a reading's samples, which are in order of series, go into its next row, and gives that row's layout.

@@ -223,6 +223,10 @@ func (c *converter) storeSlice(ctx context.Context, before, next time.Time, samp
 		if err != nil || moved.RowsAffected() == 0 {
 			return err
 		}
+		err = c.catalog.confirmLayouts(ctx, tx)
+		if err != nil {
+			return err
+		}
 		return l.store(ctx, tx)
 	})
 }

@@ -127,6 +127,32 @@ func TestSummaries(t *testing.T) {
 		checkViews(t, url)
 	})
 
+	t.Run("a conversion makes its layouts again when a failover has lost them", func(t *testing.T) {
+		url := server.Database(t)
+		fillAsReleased(t, url, records[:20])
+		const all = `SELECT count(*) || ' ' || md5(string_agg(r::text, '' ORDER BY r::text)) FROM hart.readings r`
+		before := pgtest.Column[string](t, url, all)[0]
+		// The trigger loses the first layouts just before their rows are stored. It is set as the migration makes its table.
+		pgtest.Exec(t, url, `CREATE SEQUENCE public.failovers;
+			CREATE FUNCTION public.fail_over() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+				IF EXISTS (SELECT FROM hart_data.layouts) AND nextval('public.failovers') = 1 THEN
+					DELETE FROM hart_data.layouts;
+					DELETE FROM hart_data.places;
+				END IF;
+				RETURN NEW;
+			END $$;
+			CREATE FUNCTION public.set_trigger() RETURNS event_trigger LANGUAGE plpgsql AS $$ BEGIN
+				IF EXISTS (SELECT FROM pg_event_trigger_ddl_commands() WHERE object_identity = 'hart_data.conversion') THEN
+					CREATE TRIGGER fail_over BEFORE UPDATE ON hart_data.conversion FOR EACH ROW EXECUTE FUNCTION public.fail_over();
+				END IF;
+			END $$;
+			CREATE EVENT TRIGGER set_trigger ON ddl_command_end WHEN TAG IN ('CREATE TABLE', 'CREATE TABLE AS') EXECUTE FUNCTION public.set_trigger()`)
+		start(t, url, "test", t.TempDir())
+		Eventually(t, "the old table is gone", func() bool { return pgtest.Column[bool](t, url, `SELECT to_regclass('hart_data.samples') IS NULL`)[0] })
+		Equal(t, "they were lost", pgtest.Column[bool](t, url, `SELECT is_called FROM public.failovers`)[0], true)
+		Equal(t, "the rows", pgtest.Column[string](t, url, all)[0], before)
+	})
+
 	t.Run("a migration lets a user's query finish", func(t *testing.T) {
 		url := server.Database(t)
 		fillAsReleased(t, url, records[:1])
