@@ -21,7 +21,7 @@ import (
 
 func TestTheDemoServesLiveValuesOnRESTAndGRPC(t *testing.T) {
 	t.Parallel()
-	p := serving(t, "demo")
+	p := serving(t, "demo", "--calm")
 	first := p.awaitDevices(5)[0]
 	Equal(t, "loops", len(get(p, "/v1/loops", new(pb.ListLoopsResponse)).GetLoops()), 2)
 

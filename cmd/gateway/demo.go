@@ -23,6 +23,7 @@ import (
 
 type demoCommand struct {
 	gatewayFlags
+	Calm      bool   `help:"Run five steady devices, with no past and nothing happening."`
 	MQTT      string `name:"mqtt" placeholder:"URL" env:"HARTGATE_DEMO_MQTT" help:"Publish JSON to this broker, such as mqtt://127.0.0.1:1883."`
 	Sparkplug string `placeholder:"URL" env:"HARTGATE_DEMO_SPARKPLUG" help:"Publish Sparkplug B to this broker, in the group \"plant\"."`
 	Modbus    string `placeholder:"ADDR" help:"Serve Modbus TCP on this address, such as 127.0.0.1:5020, with a slot for each device."`
@@ -92,16 +93,8 @@ func (d demoCommand) Run(ctx context.Context, c console) error {
 	}
 	token, hash := access.NewToken()
 	cfg.Access.Tokens = map[access.Hash]access.Grant{hash: {Name: "demo", Role: pb.Role_ROLE_ADMIN}}
-	return d.runGateway(ctx, c, cfg, hooks{open: plant.open, listening: func(url, grpc string) {
-		c.printf(`A simulated plant is running. Ctrl-C stops it.
-
-  Console      %s/
-  REST         %[1]s/v1/devices
-  OpenAPI      %[1]s/openapi.json
-  gRPC         %s
-%s  Write token  %s
-
-`, url, grpc, outlets, token)
+	return d.runGateway(ctx, c, cfg, hooks{open: plant.open, simulated: true, listening: func(url, grpc string) {
+		c.printf("%s", demoBanner{url: url, grpc: grpc, outlets: outlets, token: token})
 	}})
 }
 

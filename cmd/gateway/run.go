@@ -54,6 +54,7 @@ func (f gatewayFlags) override(c *config.Config) error {
 // hooks are where serve and demo differ.
 type hooks struct {
 	open      loop.Opener
+	simulated bool
 	reload    func() (config.Config, error) // nil if SIGHUP is not handled
 	listening func(url, grpc string)
 }
@@ -77,7 +78,7 @@ func (f gatewayFlags) runGateway(ctx context.Context, c console, cfg config.Conf
 		return err
 	}
 	defer func() { _ = grpcListener.Close() }()
-	g, err := gateway.Start(ctx, cfg, gateway.Options{Version: programVersion(), Log: log, Open: h.open})
+	g, err := gateway.Start(ctx, cfg, gateway.Options{Version: programVersion(), Log: log, Open: h.open, Simulated: h.simulated})
 	if err != nil {
 		return err
 	}

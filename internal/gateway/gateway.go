@@ -36,6 +36,8 @@ type Options struct {
 	Version string
 	Log     *slog.Logger
 	Open    loop.Opener
+	// Simulated says that the loops are the demo's.
+	Simulated bool
 }
 
 // Gateway is a gateway whose loops are running.

@@ -16,6 +16,7 @@ func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
 	j, err := g.journal.Status(ctx)
 	s := &pb.GetStatusResponse{
 		Name: g.config.Load().Name, Version: g.options.Version, StartTime: timestamppb.New(g.started), Time: timestamppb.Now(),
+		Simulated: g.options.Simulated,
 		Journal: &pb.JournalStatus{
 			Error: errorText(cmp.Or(g.journal.Err(), err)), SizeBytes: uint64(j.Bytes), LostRecords: j.Lost, QueuedRecords: uint64(j.Queued),
 			Warnings: validText(j.Warnings), Upgrade: upgradeMessage(j.Upgrade),

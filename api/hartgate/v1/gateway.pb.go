@@ -80,9 +80,13 @@ type GetStatusResponse struct {
 	// The MQTT brokers, in the order of the configuration.
 	Mqtt []*BrokerStatus `protobuf:"bytes,8,rep,name=mqtt,proto3" json:"mqtt,omitempty"`
 	// Absent where Modbus is not served.
-	Modbus        *ModbusStatus `protobuf:"bytes,9,opt,name=modbus,proto3" json:"modbus,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Modbus *ModbusStatus `protobuf:"bytes,9,opt,name=modbus,proto3" json:"modbus,omitempty"`
+	// Whether this is the demo, whose devices are all simulated.
+	Simulated bool `protobuf:"varint,10,opt,name=simulated,proto3" json:"simulated,omitempty"`
+	// The demo has made up the history before this time, and has polled its simulated devices since. Absent where it has made up none.
+	SimulatedHistoryEndTime *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=simulated_history_end_time,json=simulatedHistoryEndTime,proto3" json:"simulated_history_end_time,omitempty"`
+	unknownFields           protoimpl.UnknownFields
+	sizeCache               protoimpl.SizeCache
 }
 
 func (x *GetStatusResponse) Reset() {
@@ -174,6 +178,20 @@ func (x *GetStatusResponse) GetMqtt() []*BrokerStatus {
 func (x *GetStatusResponse) GetModbus() *ModbusStatus {
 	if x != nil {
 		return x.Modbus
+	}
+	return nil
+}
+
+func (x *GetStatusResponse) GetSimulated() bool {
+	if x != nil {
+		return x.Simulated
+	}
+	return false
+}
+
+func (x *GetStatusResponse) GetSimulatedHistoryEndTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.SimulatedHistoryEndTime
 	}
 	return nil
 }
@@ -702,7 +720,7 @@ var File_hartgate_v1_gateway_proto protoreflect.FileDescriptor
 const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\n" +
 	"\x19hartgate/v1/gateway.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1bhartgate/v1/parameter.proto\"\x12\n" +
-	"\x10GetStatusRequest\"\xaa\x03\n" +
+	"\x10GetStatusRequest\"\xa1\x04\n" +
 	"\x11GetStatusResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x129\n" +
@@ -713,7 +731,10 @@ const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\ajournal\x18\x06 \x01(\v2\x1a.hartgate.v1.JournalStatusR\ajournal\x127\n" +
 	"\bpostgres\x18\a \x01(\v2\x1b.hartgate.v1.PostgresStatusR\bpostgres\x12-\n" +
 	"\x04mqtt\x18\b \x03(\v2\x19.hartgate.v1.BrokerStatusR\x04mqtt\x121\n" +
-	"\x06modbus\x18\t \x01(\v2\x19.hartgate.v1.ModbusStatusR\x06modbus\"Y\n" +
+	"\x06modbus\x18\t \x01(\v2\x19.hartgate.v1.ModbusStatusR\x06modbus\x12\x1c\n" +
+	"\tsimulated\x18\n" +
+	" \x01(\bR\tsimulated\x12W\n" +
+	"\x1asimulated_history_end_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\x17simulatedHistoryEndTime\"Y\n" +
 	"\x06Caller\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12%\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x11.hartgate.v1.RoleR\x04role\x12\x14\n" +
@@ -794,19 +815,20 @@ var file_hartgate_v1_gateway_proto_depIdxs = []int32{
 	4,  // 4: hartgate.v1.GetStatusResponse.postgres:type_name -> hartgate.v1.PostgresStatus
 	6,  // 5: hartgate.v1.GetStatusResponse.mqtt:type_name -> hartgate.v1.BrokerStatus
 	7,  // 6: hartgate.v1.GetStatusResponse.modbus:type_name -> hartgate.v1.ModbusStatus
-	9,  // 7: hartgate.v1.Caller.role:type_name -> hartgate.v1.Role
-	8,  // 8: hartgate.v1.JournalStatus.oldest_time:type_name -> google.protobuf.Timestamp
-	5,  // 9: hartgate.v1.JournalStatus.upgrade:type_name -> hartgate.v1.Upgrade
-	10, // 10: hartgate.v1.PostgresStatus.lag:type_name -> google.protobuf.Duration
-	5,  // 11: hartgate.v1.PostgresStatus.upgrade:type_name -> hartgate.v1.Upgrade
-	10, // 12: hartgate.v1.BrokerStatus.lag:type_name -> google.protobuf.Duration
-	0,  // 13: hartgate.v1.GatewayService.GetStatus:input_type -> hartgate.v1.GetStatusRequest
-	1,  // 14: hartgate.v1.GatewayService.GetStatus:output_type -> hartgate.v1.GetStatusResponse
-	14, // [14:15] is the sub-list for method output_type
-	13, // [13:14] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	8,  // 7: hartgate.v1.GetStatusResponse.simulated_history_end_time:type_name -> google.protobuf.Timestamp
+	9,  // 8: hartgate.v1.Caller.role:type_name -> hartgate.v1.Role
+	8,  // 9: hartgate.v1.JournalStatus.oldest_time:type_name -> google.protobuf.Timestamp
+	5,  // 10: hartgate.v1.JournalStatus.upgrade:type_name -> hartgate.v1.Upgrade
+	10, // 11: hartgate.v1.PostgresStatus.lag:type_name -> google.protobuf.Duration
+	5,  // 12: hartgate.v1.PostgresStatus.upgrade:type_name -> hartgate.v1.Upgrade
+	10, // 13: hartgate.v1.BrokerStatus.lag:type_name -> google.protobuf.Duration
+	0,  // 14: hartgate.v1.GatewayService.GetStatus:input_type -> hartgate.v1.GetStatusRequest
+	1,  // 15: hartgate.v1.GatewayService.GetStatus:output_type -> hartgate.v1.GetStatusResponse
+	15, // [15:16] is the sub-list for method output_type
+	14, // [14:15] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_gateway_proto_init() }

@@ -340,7 +340,10 @@ type Diagnostic struct {
 	// What it means.
 	Text string `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
 	// How it weighs on the device's health.
-	Category      Health `protobuf:"varint,3,opt,name=category,proto3,enum=hartgate.v1.Health" json:"category,omitempty"`
+	Category Health `protobuf:"varint,3,opt,name=category,proto3,enum=hartgate.v1.Health" json:"category,omitempty"`
+	// When the gateway first saw it, since it last saw the device without it. Neither a restart of the
+	// gateway nor a silence of the device makes it new. Absent where that time is not known.
+	Since         *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=since,proto3" json:"since,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -394,6 +397,13 @@ func (x *Diagnostic) GetCategory() Health {
 		return x.Category
 	}
 	return Health_HEALTH_UNSPECIFIED
+}
+
+func (x *Diagnostic) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
 }
 
 // The traffic with a device, or with all devices of a loop, since the loop started.
@@ -522,12 +532,13 @@ const file_hartgate_v1_types_proto_rawDesc = "" +
 	"\x05limit\x18\t \x01(\x0e2\x12.hartgate.v1.LimitR\x05limit\x12&\n" +
 	"\x0eclassification\x18\n" +
 	" \x01(\tR\x0eclassificationB\b\n" +
-	"\x06_value\"e\n" +
+	"\x06_value\"\x97\x01\n" +
 	"\n" +
 	"Diagnostic\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x12\x12\n" +
 	"\x04text\x18\x02 \x01(\tR\x04text\x12/\n" +
-	"\bcategory\x18\x03 \x01(\x0e2\x13.hartgate.v1.HealthR\bcategory\"\xd8\x01\n" +
+	"\bcategory\x18\x03 \x01(\x0e2\x13.hartgate.v1.HealthR\bcategory\x120\n" +
+	"\x05since\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\"\xd8\x01\n" +
 	"\bCounters\x12\x1a\n" +
 	"\brequests\x18\x01 \x01(\x04R\brequests\x12\x18\n" +
 	"\areplies\x18\x02 \x01(\x04R\areplies\x12\x18\n" +
@@ -586,11 +597,12 @@ var file_hartgate_v1_types_proto_depIdxs = []int32{
 	6, // 1: hartgate.v1.Variable.time:type_name -> google.protobuf.Timestamp
 	1, // 2: hartgate.v1.Variable.limit:type_name -> hartgate.v1.Limit
 	2, // 3: hartgate.v1.Diagnostic.category:type_name -> hartgate.v1.Health
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	6, // 4: hartgate.v1.Diagnostic.since:type_name -> google.protobuf.Timestamp
+	5, // [5:5] is the sub-list for method output_type
+	5, // [5:5] is the sub-list for method input_type
+	5, // [5:5] is the sub-list for extension type_name
+	5, // [5:5] is the sub-list for extension extendee
+	0, // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_types_proto_init() }
