@@ -2,8 +2,12 @@ openapiOptions:
   method:
     - method: hartgate.v1.HistoryService.ExportHistory
       option:
-        description: Over REST the body is the CSV itself, and the header Hartgate-Partial stands for the field.
+        description: Over REST the body is the CSV itself, and headers such as Hartgate-Partial stand for the other fields.
         produces: [text/csv]
+        responses:
+          "200":
+            description: The samples, after a line of column names.
+            schema: { jsonSchema: { type: [STRING] } }
     - method: hartgate.v1.StreamService.StreamReadings
       option:
         description: >-

@@ -64,10 +64,8 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 		}
 		_, _ = fmt.Fprintln(w, "ok")
 	})
-	mux.HandleFunc("GET /openapi.json", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		_, _ = w.Write(api.OpenAPI)
-	})
+	mux.HandleFunc("GET /openapi.json", serveDocument(api.OpenAPI))
+	mux.HandleFunc("GET /openapi3.json", serveDocument(api.OpenAPI3))
 	mux.Handle("/", console.Handler())
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
@@ -79,6 +77,13 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 		ctx := context.WithValue(r.Context(), arrivalKey{}, arrival{origin, r.Header.Get("Traceparent")})
 		mux.ServeHTTP(patientWriter{w}, r.WithContext(ctx))
 	}), err
+}
+
+func serveDocument(document []byte) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		_, _ = w.Write(document)
+	}
 }
 
 // patientWriter gives each write a deadline of its own. One for the whole response would end streams and long reads.
