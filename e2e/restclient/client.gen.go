@@ -934,6 +934,10 @@ type Diagnostic struct {
 	// Code A stable name, for programs.
 	Code *string `json:"code,omitempty"`
 
+	// Since When the gateway first saw it, since it last saw the device without it. Neither a restart of the
+	// gateway nor a silence of the device makes it new. Absent where that time is not known.
+	Since *time.Time `json:"since,omitempty"`
+
 	// Text What it means.
 	Text *string `json:"text,omitempty"`
 }
@@ -1104,6 +1108,12 @@ type GetStatusResult struct {
 
 	// Postgres Absent where no database is configured.
 	Postgres *PostgresStatus `json:"postgres,omitempty"`
+
+	// Simulated Whether this is the demo, whose devices are all simulated.
+	Simulated *bool `json:"simulated,omitempty"`
+
+	// SimulatedHistoryEndTime The demo has made up the history before this time, and has polled its simulated devices since. Absent where it has made up none.
+	SimulatedHistoryEndTime *time.Time `json:"simulatedHistoryEndTime,omitempty"`
 
 	// StartTime When it started.
 	StartTime *time.Time `json:"startTime,omitempty"`
