@@ -1498,6 +1498,9 @@ type Parameter struct {
 	// impossible date. A code that the profile does not know reads as "code 7".
 	Value any `json:"value,omitempty"`
 
+	// Volatile It can change by itself, as a clock or a counter does, so a write should not expect its last value.
+	Volatile *bool `json:"volatile,omitempty"`
+
 	// Writable Whether it can be written.
 	Writable *bool `json:"writable,omitempty"`
 }
@@ -1938,6 +1941,9 @@ type ListAuditRecordsParams struct {
 
 	// NewestFirst The default order is oldest first.
 	NewestFirst *bool `form:"newestFirst,omitempty" json:"newestFirst,omitempty"`
+
+	// RequestId Only those with this request_id, which tells what has become of a change without sending it again.
+	RequestId *string `form:"requestId,omitempty" json:"requestId,omitempty"`
 }
 
 // ListAuditRecordsParamsOutcome defines parameters for ListAuditRecords.
@@ -3241,6 +3247,18 @@ func NewListAuditRecordsRequest(server string, params *ListAuditRecordsParams) (
 		if params.NewestFirst != nil {
 
 			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "newestFirst", *params.NewestFirst, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "boolean", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.RequestId != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "requestId", *params.RequestId, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
 				return nil, err
 			} else {
 				for _, qp := range strings.Split(queryFrag, "&") {

@@ -41,6 +41,7 @@ func (r *Reader) Read(ctx context.Context, t plant.Target, parameters []*profile
 	for i, p := range parameters {
 		m := describe(&p.Field, live)
 		m.Writable = p.Write != nil
+		m.Volatile = p.Volatile || p.Moves
 		if m.GetWritable() {
 			m.Role = RoleToWrite(p, access.From(ctx).CriticalIsReserved)
 		}

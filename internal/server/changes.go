@@ -43,7 +43,7 @@ type auditService struct {
 }
 
 func (s auditService) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecordsRequest) (*pb.ListAuditRecordsResponse, error) {
-	q := store.AuditQuery{Actor: r.GetActor(), Outcome: r.GetOutcome(), NewestFirst: r.GetNewestFirst(), Loops: access.From(ctx).Loops}
+	q := store.AuditQuery{Actor: r.GetActor(), RequestID: r.GetRequestId(), Outcome: r.GetOutcome(), NewestFirst: r.GetNewestFirst(), Loops: access.From(ctx).Loops}
 	size, after, err := readPaging(r, listPage, maxListPage)
 	if err != nil {
 		return nil, err

@@ -52,6 +52,7 @@ func (e AuditEntry) Follows(previous AuditEntry) error {
 type AuditQuery struct {
 	DeviceID    string
 	Actor       string
+	RequestID   string
 	Outcome     pb.Outcome
 	Loops       []string
 	NewestFirst bool

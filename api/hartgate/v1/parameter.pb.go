@@ -189,7 +189,9 @@ type Parameter struct {
 	// Why it could not be read.
 	Error string `protobuf:"bytes,13,opt,name=error,proto3" json:"error,omitempty"`
 	// It is still to be read.
-	Pending       bool `protobuf:"varint,14,opt,name=pending,proto3" json:"pending,omitempty"`
+	Pending bool `protobuf:"varint,14,opt,name=pending,proto3" json:"pending,omitempty"`
+	// It can change by itself, as a clock or a counter does, so a write should not expect its last value.
+	Volatile      bool `protobuf:"varint,15,opt,name=volatile,proto3" json:"volatile,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -318,6 +320,13 @@ func (x *Parameter) GetError() string {
 func (x *Parameter) GetPending() bool {
 	if x != nil {
 		return x.Pending
+	}
+	return false
+}
+
+func (x *Parameter) GetVolatile() bool {
+	if x != nil {
+		return x.Volatile
 	}
 	return false
 }
@@ -912,7 +921,7 @@ var File_hartgate_v1_parameter_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_parameter_proto_rawDesc = "" +
 	"\n" +
-	"\x1bhartgate/v1/parameter.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xc4\x03\n" +
+	"\x1bhartgate/v1/parameter.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe0\x03\n" +
 	"\tParameter\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value\x12*\n" +
@@ -929,7 +938,8 @@ const file_hartgate_v1_parameter_proto_rawDesc = "" +
 	"\x04role\x18\v \x01(\x0e2\x11.hartgate.v1.RoleR\x04role\x127\n" +
 	"\tread_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\breadTime\x12\x14\n" +
 	"\x05error\x18\r \x01(\tR\x05error\x12\x18\n" +
-	"\apending\x18\x0e \x01(\bR\apendingB\x06\n" +
+	"\apending\x18\x0e \x01(\bR\apending\x12\x1a\n" +
+	"\bvolatile\x18\x0f \x01(\bR\bvolatileB\x06\n" +
 	"\x04_minB\x06\n" +
 	"\x04_max\"4\n" +
 	"\bProgress\x12\x12\n" +
