@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -96,11 +97,37 @@ func (s deviceService) ListDevices(ctx context.Context, r *pb.ListDevicesRequest
 			return nil, err
 		}
 	}
-	devices := slices.DeleteFunc(s.devices(ctx), func(d *pb.Device) bool {
-		return d.GetRetired() && !r.GetShowRetired() || r.GetLoop() != "" && d.GetLoop() != r.GetLoop()
-	})
+	if len(r.GetSearch()) > maxSearch {
+		return nil, invalid("search may have at most %d characters", maxSearch)
+	}
+	words := strings.Fields(strings.ToLower(r.GetSearch()))
+	devices := slices.DeleteFunc(s.devices(ctx), func(d *pb.Device) bool { return !passesFilters(d, r) || !hasWords(d, words) })
 	page, next, err := pageOf(r, devices, (*pb.Device).GetId)
 	return &pb.ListDevicesResponse{Devices: page, NextPageToken: next}, err
+}
+
+// maxSearch is longer than all the texts of a device together.
+const maxSearch = 500
+
+func passesFilters(d *pb.Device, r *pb.ListDevicesRequest) bool {
+	switch {
+	case d.GetRetired() && !r.GetShowRetired():
+		return false
+	case r.GetLoop() != "" && d.GetLoop() != r.GetLoop():
+		return false
+	case r.Online != nil && d.GetOnline() != r.GetOnline():
+		return false
+	}
+	return len(r.GetHealth()) == 0 || slices.Contains(r.GetHealth(), d.GetHealth())
+}
+
+// hasWords reports whether each of the words, which are in lower case, is in some text that describes the device.
+func hasWords(d *pb.Device, words []string) bool {
+	if len(words) == 0 {
+		return true
+	}
+	texts := strings.ToLower(strings.Join([]string{d.GetTag(), d.GetLongTag(), d.GetId(), d.GetDescription(), d.GetModel(), d.GetLoop()}, "\n"))
+	return !slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(texts, word) })
 }
 
 func (s deviceService) GetDevice(ctx context.Context, r *pb.GetDeviceRequest) (*pb.GetDeviceResponse, error) {

@@ -2,35 +2,27 @@ package yamlfile
 
 import (
 	"bytes"
+	"errors"
 	"regexp"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
-	"golang.org/x/text/encoding/unicode"
+
+	"github.com/hartgate/hartgate/internal/textfile"
 )
 
 // toUTF8 reads UTF-16 with or without a byte-order mark, UTF-8 and Windows-1252.
 // If the text is in some other code page, foreignLine is the first line that shows it.
 func toUTF8(raw []byte) (text []byte, foreignLine int) {
-	from := unicode.UTF8BOM
-	switch {
-	case len(raw) < 2:
-	case raw[0] == 0xFF && raw[1] == 0xFE, raw[0] != 0 && raw[1] == 0:
-		from = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case raw[0] == 0xFE && raw[1] == 0xFF, raw[0] == 0:
-		from = unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
-	case !utf8.Valid(raw):
+	text, err := textfile.Decode(raw)
+	if errors.Is(err, textfile.ErrCodePage) {
 		raw, foreignLine = fromWindows1252(raw)
-		if foreignLine > 0 {
-			return nil, foreignLine
-		}
+		text, err = textfile.Decode(raw)
 	}
-	text, err := from.NewDecoder().Bytes(raw)
 	if err != nil {
-		return raw, 0
+		return raw, 0 // the parser says where it is damaged
 	}
-	// Old DOS editors end a file with Ctrl-Z.
-	return bytes.TrimRight(text, "\x1a"), 0
+	return text, foreignLine
 }
 
 // No Western word has four accented letters in a row, whereas most words in other code pages look so.

@@ -781,7 +781,7 @@ func (x *DeviceStatus) GetAdditionalStatus() []byte {
 	return nil
 }
 
-// Selects devices.
+// Selects devices. A device must pass every filter that is given.
 type ListDevicesRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// At most this many devices: 500 by default, and never more than 5,000.
@@ -791,7 +791,13 @@ type ListDevicesRequest struct {
 	// Only the devices of this loop.
 	Loop string `protobuf:"bytes,3,opt,name=loop,proto3" json:"loop,omitempty"`
 	// Also the retired devices.
-	ShowRetired   bool `protobuf:"varint,4,opt,name=show_retired,json=showRetired,proto3" json:"show_retired,omitempty"`
+	ShowRetired bool `protobuf:"varint,4,opt,name=show_retired,json=showRetired,proto3" json:"show_retired,omitempty"`
+	// Only the devices with one of these healths.
+	Health []Health `protobuf:"varint,5,rep,packed,name=health,proto3,enum=hartgate.v1.Health" json:"health,omitempty"`
+	// Only the devices that answer, or with false only those that do not.
+	Online *bool `protobuf:"varint,6,opt,name=online,proto3,oneof" json:"online,omitempty"`
+	// Only the devices that have each word of this in their tag, long tag, ID, descriptor, model or loop, in any case.
+	Search        string `protobuf:"bytes,7,opt,name=search,proto3" json:"search,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -852,6 +858,27 @@ func (x *ListDevicesRequest) GetShowRetired() bool {
 		return x.ShowRetired
 	}
 	return false
+}
+
+func (x *ListDevicesRequest) GetHealth() []Health {
+	if x != nil {
+		return x.Health
+	}
+	return nil
+}
+
+func (x *ListDevicesRequest) GetOnline() bool {
+	if x != nil && x.Online != nil {
+		return *x.Online
+	}
+	return false
+}
+
+func (x *ListDevicesRequest) GetSearch() string {
+	if x != nil {
+		return x.Search
+	}
+	return ""
 }
 
 // A page of devices.
@@ -1181,13 +1208,17 @@ const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\x05flags\x18\x01 \x03(\tR\x05flags\x12#\n" +
 	"\rdevice_status\x18\x02 \x01(\rR\fdeviceStatus\x12'\n" +
 	"\x0fextended_status\x18\x03 \x01(\rR\x0eextendedStatus\x12+\n" +
-	"\x11additional_status\x18\x04 \x01(\fR\x10additionalStatus\"\x87\x01\n" +
+	"\x11additional_status\x18\x04 \x01(\fR\x10additionalStatus\"\xf4\x01\n" +
 	"\x12ListDevicesRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x12\n" +
 	"\x04loop\x18\x03 \x01(\tR\x04loop\x12!\n" +
-	"\fshow_retired\x18\x04 \x01(\bR\vshowRetired\"l\n" +
+	"\fshow_retired\x18\x04 \x01(\bR\vshowRetired\x12+\n" +
+	"\x06health\x18\x05 \x03(\x0e2\x13.hartgate.v1.HealthR\x06health\x12\x1b\n" +
+	"\x06online\x18\x06 \x01(\bH\x00R\x06online\x88\x01\x01\x12\x16\n" +
+	"\x06search\x18\a \x01(\tR\x06searchB\t\n" +
+	"\a_online\"l\n" +
 	"\x13ListDevicesResponse\x12-\n" +
 	"\adevices\x18\x01 \x03(\v2\x13.hartgate.v1.DeviceR\adevices\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\"\n" +
@@ -1264,21 +1295,22 @@ var file_hartgate_v1_device_proto_depIdxs = []int32{
 	17, // 14: hartgate.v1.Tenure.end_time:type_name -> google.protobuf.Timestamp
 	0,  // 15: hartgate.v1.NextStep.kind:type_name -> hartgate.v1.NextStepKind
 	13, // 16: hartgate.v1.NextStep.values:type_name -> hartgate.v1.NextStep.ValuesEntry
-	1,  // 17: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
-	1,  // 18: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
-	16, // 19: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
-	19, // 20: hartgate.v1.NextStep.ValuesEntry.value:type_name -> google.protobuf.Value
-	7,  // 21: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
-	9,  // 22: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
-	11, // 23: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
-	8,  // 24: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
-	10, // 25: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
-	12, // 26: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
-	24, // [24:27] is the sub-list for method output_type
-	21, // [21:24] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	14, // 17: hartgate.v1.ListDevicesRequest.health:type_name -> hartgate.v1.Health
+	1,  // 18: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
+	1,  // 19: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
+	16, // 20: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
+	19, // 21: hartgate.v1.NextStep.ValuesEntry.value:type_name -> google.protobuf.Value
+	7,  // 22: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
+	9,  // 23: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
+	11, // 24: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
+	8,  // 25: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
+	10, // 26: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
+	12, // 27: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
+	25, // [25:28] is the sub-list for method output_type
+	22, // [22:25] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_device_proto_init() }
@@ -1289,6 +1321,7 @@ func file_hartgate_v1_device_proto_init() {
 	file_hartgate_v1_types_proto_init()
 	file_hartgate_v1_device_proto_msgTypes[0].OneofWrappers = []any{}
 	file_hartgate_v1_device_proto_msgTypes[4].OneofWrappers = []any{}
+	file_hartgate_v1_device_proto_msgTypes[6].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
