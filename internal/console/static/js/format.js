@@ -24,6 +24,11 @@ export function enumWord(name, prefix) {
   return name.slice(prefix.length).toLowerCase().replaceAll('_', ' ');
 }
 
+/** @param {string} role such as ROLE_ADMIN @returns {string} */
+export function roleName(role) {
+  return enumWord(role, 'ROLE_');
+}
+
 /** At least four digits, always as many, so that a live value does not jump about. @param {number} [value] @returns {string} */
 export function measurement(value) {
   if (typeof value !== 'number') return ABSENT;

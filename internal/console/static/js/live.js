@@ -14,11 +14,17 @@ const RESUME_MS = 15_000;
 /** Above this many, one list is cheaper than a request for each. */
 const MAX_REFETCH = 20;
 
-let session = new AbortController();
+/** @type {AbortController | undefined} */
+let session;
 let cursor = '';
 let lastMessage = 0;
 /** @type {Set<string>} */
 const outdated = new Set();
+
+/** Connects, unless that has been done. */
+export function start() {
+  if (!session) reconnect();
+}
 
 /** Starts afresh, as after signing in or out: another caller may see other loops. */
 export function restart() {
@@ -29,7 +35,7 @@ export function restart() {
 
 /** A hidden tab gives up its stream, since a browser has only six connections to a host. */
 export function reconnect() {
-  session.abort();
+  session?.abort();
   session = new AbortController();
   setConnection('connecting');
   if (!document.hidden) void stayConnected(session.signal);

@@ -1,8 +1,10 @@
 // @ts-check
 // Starts the console, and shows the page that the address names.
 /** @import {Content, Route} from './types.js' */
+import { closeDialogs } from './dialog.js';
 import { byId, fill, h } from './dom.js';
-import { reconnect, restart } from './live.js';
+import { receiveLinks } from './link.js';
+import { reconnect, start } from './live.js';
 import { auditPage } from './pages/audit.js';
 import { devicePage } from './pages/device.js';
 import { eventsPage } from './pages/events.js';
@@ -10,7 +12,7 @@ import { loopPage } from './pages/loop.js';
 import { overviewPage } from './pages/overview.js';
 import { plant, watch } from './plant.js';
 import { drawShell } from './shell.js';
-import { signIn } from './signin.js';
+import { signIn, signInByLink } from './signin.js';
 import { button, empty, href } from './widgets.js';
 
 /** @type {Map<string, (route: Route) => Content>} */
@@ -57,9 +59,7 @@ function draw(moved) {
 }
 
 addEventListener('hashchange', () => {
-  for (const dialog of document.querySelectorAll('dialog')) {
-    if (!dialog.hasAttribute('data-sending')) dialog.close();
-  }
+  closeDialogs();
   draw(true);
   scrollTo(0, 0);
   main.focus({ preventScroll: true });
@@ -75,4 +75,5 @@ addEventListener('keydown', (event) => {
 document.addEventListener('visibilitychange', reconnect);
 byId('skip').onclick = () => main.focus();
 watch(undefined, () => draw(false));
-restart();
+const isOpenedByLink = receiveLinks(signInByLink);
+if (!isOpenedByLink) start();

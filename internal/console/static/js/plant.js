@@ -1,7 +1,7 @@
 // @ts-check
 // What the console knows of the plant, and who is told when that changes.
 /** @import {Device, Loop, Reading, Status} from './types.js' */
-import { enumWord } from './format.js';
+import { roleName } from './format.js';
 
 /** @typedef {'connecting' | 'live' | 'offline' | 'signed-out'} Connection */
 
@@ -89,6 +89,6 @@ export function obstacle(device, role) {
   if (plant.loops.get(device.loop)?.readOnly) return `Loop ${device.loop} is configured as read-only`;
   if (device.retired) return 'The device is retired';
   if (!caller?.name) return 'Sign in to make changes';
-  if (ROLES.indexOf(caller.role) < ROLES.indexOf(role)) return `Needs the ${enumWord(role, 'ROLE_')} role`;
+  if (ROLES.indexOf(caller.role) < ROLES.indexOf(role)) return `Needs the ${roleName(role)} role`;
   return readingObstacle(device);
 }

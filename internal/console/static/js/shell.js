@@ -2,7 +2,7 @@
 // What surrounds every page: navigation, the connection, the caller, and the gateway's own problems.
 /** @import {Content} from './types.js' */
 import { byId, h, patch } from './dom.js';
-import { dateTime, enumWord, plural } from './format.js';
+import { dateTime, plural, roleName } from './format.js';
 import { plant } from './plant.js';
 import { signIn, signOut } from './signin.js';
 import { button, href, note } from './widgets.js';
@@ -18,7 +18,7 @@ export function drawShell(section) {
   patch(byId('navigation'), SECTIONS.map(([path, text]) => h('a', { href: href(path), 'aria-current': path === current && 'page' }, text)));
   patch(byId('connection'), CONNECTIONS[connection]);
   patch(byId('caller'), status?.caller.name
-    ? [h('span', {}, h('b', {}, status.caller.name), ` · ${enumWord(status.caller.role, 'ROLE_')}`), button('Sign out', signOut)]
+    ? [h('span', {}, h('b', {}, status.caller.name), ` · ${roleName(status.caller.role)}`), button('Sign out', signOut)]
     : [h('span', {}, status && 'Viewing only'), button('Sign in', signIn)]);
   patch(byId('banners'), banners());
   patch(byId('about'), status && `Gateway ${status.name} · hartgate ${status.version} · running since ${dateTime(status.startTime)}` +
@@ -49,7 +49,7 @@ function banners() {
   ];
 }
 
-/** @param {string} work @param {import('./types.js').Upgrade} [upgrade] @returns {Content} */
+/** @param {string} work @param {import('./types.js').Upgrade} [upgrade] @returns {HTMLElement | undefined} */
 function upgradeNote(work, upgrade) {
   if (!upgrade) return undefined;
   const percent = Math.floor(100 * Number(upgrade.done) / Number(upgrade.total));

@@ -20,10 +20,11 @@
  *   lateReplies: string, reconnects: string, readOnly: boolean, portBehaviour?: {summary: string}, scan?: Scan}} Loop
  * @typedef {{addresses: string, done: number, total: number, found: FoundDevice[], endTime?: string, error: string}} Scan
  * @typedef {{deviceId: string, pollAddress?: number, newlyFound: boolean}} FoundDevice
- * @typedef {{name: string, version: string, startTime: string, time: string, caller: {name: string, role: string},
+ * @typedef {{name: string, version: string, startTime: string, time: string, caller: Caller,
  *   journal?: {error: string, lostRecords: string, warnings: string[], oldestTime?: string, upgrade?: Upgrade},
  *   mqtt: {name: string, connected: boolean, error: string, backlog: string}[],
  *   postgres?: {connected: boolean, error: string, backlog: string, rejectedRecords: string, warnings: string[], upgrade?: Upgrade}}} Status
+ * @typedef {{name: string, role: string, loops: string[]}} Caller
  * @typedef {{done: string, total: string}} Upgrade
  * @typedef {{deviceId: string, time: string, tag: string, variables: Variable[]}} Reading
  * @typedef {{time: string, kind: string, loop: string, deviceId: string, code: string, text: string, category: string}} PlantEvent

@@ -112,15 +112,6 @@ export function liveValue({ value, unit, quality, limit, slot }) {
     value !== undefined && LIMITS[limit] && h('span', { class: 'chip' }, LIMITS[limit]));
 }
 
-/** Opens a modal dialog, which removes itself when closed. @param {string} title @param {Content[]} content @returns {HTMLDialogElement} */
-export function openDialog(title, ...content) {
-  /** @type {HTMLDialogElement} */
-  const dialog = h('dialog', { 'aria-label': title, onclose: () => dialog.remove() }, h('h2', {}, title), content.flat());
-  document.body.append(dialog);
-  dialog.showModal();
-  return dialog;
-}
-
 /** The field that every change asks for. @returns {HTMLInputElement} */
 export function reasonInput() {
   return h('input', { name: 'reason', required: true, maxlength: 1000, pattern: '.*\\S.*', autocomplete: 'off', placeholder: 'Why, or a work order’s number' });

@@ -2,10 +2,11 @@
 // The dialog that every change goes through: enter, review with a reason, and the outcome.
 /** @import {AuditRecord, Content} from '../types.js' */
 import { asApiError, call, newRequestId } from '../api.js';
+import { openDialog } from '../dialog.js';
 import { fill, h } from '../dom.js';
 import { label, setting } from '../format.js';
 import { before, namedValues, outcomeOf } from '../record.js';
-import { button, facts, field, form, href, note, openDialog, problem, reasonInput, table } from '../widgets.js';
+import { button, facts, field, form, href, note, problem, reasonInput, table } from '../widgets.js';
 
 /**
  * @typedef {object} Proposal

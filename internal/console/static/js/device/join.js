@@ -2,9 +2,10 @@
 // Gives a new device its address and tag, starting from what the gateway suggests.
 /** @import {Device, NextStep, Parameter} from '../types.js' */
 import { devicePath, list } from '../api.js';
+import { openDialog } from '../dialog.js';
 import { h } from '../dom.js';
 import { deviceName } from '../format.js';
-import { button, note, openDialog, problem } from '../widgets.js';
+import { button, note, problem } from '../widgets.js';
 import { edit } from './edit.js';
 
 /** @param {Device} device @param {NextStep} step @returns {Promise<void>} */

@@ -2,10 +2,11 @@
 // The dialog before a restore: which backup it is, where the device differs from it, and the reason.
 /** @import {Backup, BackupPage, Change, Comparison, Content, Device} from '../types.js' */
 import { ApiError, call, devicePath } from '../api.js';
+import { openDialog } from '../dialog.js';
 import { fill, h, patch } from '../dom.js';
 import { age, dateTime, deviceName, sentence } from '../format.js';
 import { now } from '../plant.js';
-import { button, facts, field, form, note, openDialog, problem, progressBar, reasonInput } from '../widgets.js';
+import { button, facts, field, form, note, problem, progressBar, reasonInput } from '../widgets.js';
 import { compare, comparisonView } from './comparison.js';
 import { resumeRestore, startRestore } from './restoring.js';
 

@@ -4,11 +4,12 @@
 /** @import {AuditRecord, Content, Device, Operation} from '../types.js' */
 import { asApiError, call, devicePath, newRequestId, sleep } from '../api.js';
 import { deviceLink } from '../devicelink.js';
+import { openDialog } from '../dialog.js';
 import { fill, h, patch } from '../dom.js';
 import { deviceName, plural } from '../format.js';
 import { changed, plant } from '../plant.js';
 import { leftToDoList, outcomeOf } from '../record.js';
-import { button, href, note, openDialog, progressBar } from '../widgets.js';
+import { button, href, note, progressBar } from '../widgets.js';
 import { changeTable } from './change.js';
 
 const POLL_MS = 200;

@@ -2,10 +2,11 @@
 // What can be done with one kept backup without a device: showing what changed in it, and saving it.
 /** @import {Backup, Change, Content} from '../types.js' */
 import { call, devicePath } from '../api.js';
+import { openDialog } from '../dialog.js';
 import { fill, h } from '../dom.js';
 import { label, setting } from '../format.js';
 import { before } from '../record.js';
-import { button, note, openDialog, problem, table } from '../widgets.js';
+import { button, note, problem, table } from '../widgets.js';
 import { omittedList } from './comparison.js';
 
 /** How long the browser has to fetch a file that is made in memory. */

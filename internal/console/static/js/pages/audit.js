@@ -2,11 +2,12 @@
 // The audit trail.
 /** @import {AuditRecord, Content, Route} from '../types.js' */
 import { deviceLink } from '../devicelink.js';
+import { openDialog } from '../dialog.js';
 import { fill, h } from '../dom.js';
 import { dateTime, label, plural } from '../format.js';
 import { pagedList } from '../pagedlist.js';
 import { OUTCOMES, changeLine, commandLines, leftToDo, leftToDoList, namedValues, outcomeOf } from '../record.js';
-import { button, empty, facts, field, form, href, openDialog, remember, table } from '../widgets.js';
+import { button, empty, facts, field, form, href, remember, table } from '../widgets.js';
 
 /** A restore can have hundreds of changes; the rest are in the record's dialog. */
 const CHANGES_SHOWN = 5;
