@@ -28,6 +28,7 @@ const (
 )
 
 func TestMain(m *testing.M) {
+	defer stopChromium()
 	if os.Getenv(builtProgram) != "" {
 		m.Run()
 		return

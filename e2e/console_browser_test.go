@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -38,19 +39,43 @@ func findChromium(t *testing.T) string {
 	return ""
 }
 
-// openBrowser starts Chromium. Failed requests count as errors too, unless their message holds one of the expected texts.
-func openBrowser(t *testing.T, expected ...string) *chromiumTab {
-	t.Helper()
+// chromium is the one browser of all tests, which the first of them starts.
+var chromium struct {
+	once sync.Once
+	ctx  context.Context
+	err  error
+	stop func()
+}
+
+func startChromium(path string) {
 	options := append(slices.Clone(chromedp.DefaultExecAllocatorOptions[:]),
-		chromedp.ExecPath(findChromium(t)), chromedp.WindowSize(1366, 900), chromedp.WSURLReadTimeout(2*time.Minute), chromedp.StartTimeout(2*time.Minute),
+		chromedp.ExecPath(path), chromedp.WindowSize(1366, 900), chromedp.WSURLReadTimeout(2*time.Minute), chromedp.StartTimeout(2*time.Minute),
 		chromedp.Flag("no-sandbox", os.Getuid() == 0))
-	for _, flag := range []string{"disable-background-networking", "disable-component-update", "disable-sync", "disable-quic", "no-first-run"} {
+	for _, flag := range []string{"disable-background-networking", "disable-component-update", "disable-sync", "disable-quic", "no-first-run", "disable-gpu"} {
 		options = append(options, chromedp.Flag(flag, true))
 	}
+	allocator, stopAllocator := chromedp.NewExecAllocator(context.Background(), options...)
+	chromium.ctx, _ = chromedp.NewContext(allocator) // it ends with the allocator
+	chromium.stop = stopAllocator
+	chromium.err = chromedp.Do(chromium.ctx)
+}
+
+// stopChromium is for the end of all tests.
+func stopChromium() {
+	if chromium.stop != nil {
+		chromium.stop()
+	}
+}
+
+// openBrowser opens a tab in a window of its own. Failed requests count as errors too, unless their message holds one of the expected texts.
+func openBrowser(t *testing.T, expected ...string) *chromiumTab {
+	t.Helper()
+	path := findChromium(t)
+	chromium.once.Do(func() { startChromium(path) })
+	Must(t, chromium.err)
 	var complaints syncBuffer
-	// The browser outlives the test's context, so that it is gone before the servers it talks to.
-	allocator, stopAllocator := chromedp.NewExecAllocator(context.WithoutCancel(t.Context()), options...)
-	tab, closeTab := chromedp.NewContext(allocator, chromedp.WithListener(func(event any) {
+	// The tab outlives the test's context, so that it is gone before the servers it talks to.
+	tab, closeTab := chromedp.NewContext(chromium.ctx, chromedp.WithNewBrowserContext(), chromedp.WithListener(func(event any) {
 		if text := complaint(event, expected); text != "" {
 			_, _ = fmt.Fprintln(&complaints, text)
 		}
@@ -69,10 +94,18 @@ func openBrowser(t *testing.T, expected ...string) *chromiumTab {
 		}
 		Equal(t, "the browser's console", complaints.String(), "")
 		closeTab()
-		stopAllocator()
 	})
 	Must(t, b.run())
 	return b
+}
+
+// step runs a subtest in this tab.
+func (b *chromiumTab) step(name string, test func(*testing.T, *chromiumTab)) {
+	b.t.Run(name, func(t *testing.T) {
+		own := *b
+		own.t = t
+		test(t, &own)
+	})
 }
 
 func complaint(event any, expected []string) string {
@@ -117,7 +150,11 @@ func (b *chromiumTab) goTo(hash string) {
 // text returns the text of all elements that match, a line each.
 func (b *chromiumTab) text(selector string) string {
 	b.t.Helper()
-	return b.eval(`[...document.querySelectorAll(` + jsString(selector) + `)].map(e => e.innerText ?? e.textContent).join('\n')`)
+	return b.eval(textOf(selector))
+}
+
+func textOf(selector string) string {
+	return `[...document.querySelectorAll(` + jsString(selector) + `)].map(e => e.innerText ?? e.textContent).join('\n')`
 }
 
 func (b *chromiumTab) count(selector string) string {
@@ -125,26 +162,36 @@ func (b *chromiumTab) count(selector string) string {
 	return b.eval(`document.querySelectorAll(` + jsString(selector) + `).length`)
 }
 
+// until waits for an expression to be true. The page does the polling, which is far cheaper than asking it each time.
+func (b *chromiumTab) until(what, expression string) {
+	b.t.Helper()
+	Eventually(b.t, what, func() bool {
+		return b.eval(`(async holds => {
+			for (let tries = 0; tries < 40; tries++) {
+				if (holds()) return true;
+				await new Promise(wake => setTimeout(wake, Math.min(100, 10 + 10 * tries)));
+			}
+		})(() => `+expression+`)`) == "true"
+	})
+}
+
 func (b *chromiumTab) await(selector string, parts ...string) {
 	b.t.Helper()
-	Eventually(b.t, fmt.Sprintf("%s shows %q", selector, parts), func() bool {
-		text := b.text(selector)
-		return b.count(selector) != "0" && !slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(text, part) })
-	})
+	wanted, _ := json.Marshal(append([]string{""}, parts...))
+	b.until(fmt.Sprintf("%s shows %q", selector, parts),
+		fmt.Sprintf(`document.querySelector(%s) && (text => %s.every(part => text.includes(part)))(%s)`, jsString(selector), wanted, textOf(selector)))
 }
 
 func (b *chromiumTab) awaitExactly(selector, want string) {
 	b.t.Helper()
-	Eventually(b.t, fmt.Sprintf("%s is %q", selector, want), func() bool { return b.text(selector) == want })
+	b.until(fmt.Sprintf("%s is %q", selector, want), textOf(selector)+" === "+jsString(want))
 }
 
 // press waits for an enabled control with these words, and works it by keyboard.
 func (b *chromiumTab) press(selector, words string) {
 	b.t.Helper()
-	Eventually(b.t, fmt.Sprintf("%s %q can be pressed", selector, words), func() bool {
-		return b.eval(fmt.Sprintf(`(e => (e?.focus(), e === document.activeElement))(
-			[...document.querySelectorAll(%s)].find(e => e.innerText.includes(%s) && !e.ariaDisabled))`, jsString(selector), jsString(words))) == "true"
-	})
+	b.until(fmt.Sprintf("%s %q can be pressed", selector, words), fmt.Sprintf(`(e => (e?.focus(), e === document.activeElement))(
+		[...document.querySelectorAll(%s)].find(e => e.innerText.includes(%s) && !e.ariaDisabled))`, jsString(selector), jsString(words)))
 	b.keys("\r")
 }
 

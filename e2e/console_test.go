@@ -269,6 +269,7 @@ func TestConsoleShowsNothingUntilSignedIn(t *testing.T) {
 	b.press("#caller button", "Sign out")
 	b.await("main", "Sign in to see this plant")
 	Equal(t, "stored items", b.eval("sessionStorage.length + localStorage.length"), "0")
+	b.step("a link signs in", func(t *testing.T, b *chromiumTab) { testSignInLink(t, b, p) })
 }
 
 func TestConsoleSearchesAReadOnlyLoop(t *testing.T) {
