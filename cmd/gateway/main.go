@@ -8,15 +8,10 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime"
-	"runtime/debug"
 	"syscall"
 
 	"github.com/alecthomas/kong"
 )
-
-// version is set by the linker in release builds.
-var version string
 
 type commands struct {
 	Demo     demoCommand     `cmd:"" help:"Run the gateway on a simulated plant."`
@@ -71,21 +66,4 @@ func run(ctx context.Context, args []string, c console) error {
 		return fmt.Errorf("%w; %w", err, errUsage)
 	}
 	return command.Run()
-}
-
-type versionCommand struct{}
-
-func (versionCommand) Run(c console) error {
-	_, err := fmt.Fprintf(c.out, "hartgate %s (%s, %s/%s)\n", programVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
-	return err
-}
-
-func programVersion() string {
-	if version != "" {
-		return version
-	}
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
-		return info.Main.Version
-	}
-	return "development"
 }
