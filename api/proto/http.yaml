@@ -17,6 +17,8 @@ http:
       get: /v1/devices/{id}/variables:read
     - selector: hartgate.v1.HistoryService.GetHistory
       get: /v1/devices/{id}/history
+    - selector: hartgate.v1.HistoryService.ListRecordedVariables
+      get: /v1/devices/{id}/history/variables
     - selector: hartgate.v1.HistoryService.ListEvents
       get: /v1/events
     - selector: hartgate.v1.ParameterService.ListParameters

@@ -1273,6 +1273,15 @@ type ListParametersResult struct {
 	Progress *Progress `json:"progress,omitempty"`
 }
 
+// ListRecordedVariablesResult What has been recorded of a device.
+type ListRecordedVariablesResult struct {
+	// Partial PostgreSQL could not be asked, so variables that have only older samples may be missing.
+	Partial *bool `json:"partial,omitempty"`
+
+	// Variables The names that GetHistory takes, in alphabetical order.
+	Variables *[]string `json:"variables,omitempty"`
+}
+
 // LogbookEntry One entry of a device's logbook.
 type LogbookEntry struct {
 	// DeviceTime By the device's own clock, which has no time zone: YYYY-MM-DDThh:mm:ss. Empty if that is impossible.
@@ -2430,6 +2439,11 @@ type ClientInterface interface {
 	// Corresponds with GET /v1/devices/{id}/history (the `GetHistory` operationId).
 	GetHistory(ctx context.Context, id string, params *GetHistoryParams, reqEditors ...RequestEditorFn) (*http.Response, error)
 
+	// ListRecordedVariables Names the variables of a device that have history, also those that it no longer gives.
+	//
+	// Corresponds with GET /v1/devices/{id}/history/variables (the `ListRecordedVariables` operationId).
+	ListRecordedVariables(ctx context.Context, id string, reqEditors ...RequestEditorFn) (*http.Response, error)
+
 	// GetLogbook Reads the device's own logbook.
 	//
 	// Corresponds with GET /v1/devices/{id}/logbook (the `GetLogbook` operationId).
@@ -2812,6 +2826,21 @@ func (c *Client) SendCommand(ctx context.Context, id string, body SendCommandJSO
 // Corresponds with GET /v1/devices/{id}/history (the `GetHistory` operationId).
 func (c *Client) GetHistory(ctx context.Context, id string, params *GetHistoryParams, reqEditors ...RequestEditorFn) (*http.Response, error) {
 	req, err := NewGetHistoryRequest(c.Server, id, params)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// ListRecordedVariables Names the variables of a device that have history, also those that it no longer gives.
+//
+// Corresponds with GET /v1/devices/{id}/history/variables (the `ListRecordedVariables` operationId).
+func (c *Client) ListRecordedVariables(ctx context.Context, id string, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewListRecordedVariablesRequest(c.Server, id)
 	if err != nil {
 		return nil, err
 	}
@@ -4045,6 +4074,40 @@ func NewGetHistoryRequest(server string, id string, params *GetHistoryParams) (*
 	return req, nil
 }
 
+// NewListRecordedVariablesRequest constructs an http.Request for the ListRecordedVariables method
+func NewListRecordedVariablesRequest(server string, id string) (*http.Request, error) {
+	var err error
+
+	var pathParam0 string
+
+	pathParam0, err = runtime.StyleParamWithOptions("simple", false, "id", id, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationPath, Type: "string", Format: ""})
+	if err != nil {
+		return nil, err
+	}
+
+	serverURL, err := url.Parse(server)
+	if err != nil {
+		return nil, err
+	}
+
+	operationPath := "/v1/devices/" + pathParam0 + "/history/variables"
+	if operationPath[0] == '/' {
+		operationPath = "." + operationPath
+	}
+
+	queryURL, err := serverURL.Parse(operationPath)
+	if err != nil {
+		return nil, err
+	}
+
+	req, err := http.NewRequest(http.MethodGet, queryURL.String(), nil)
+	if err != nil {
+		return nil, err
+	}
+
+	return req, nil
+}
+
 // NewGetLogbookRequest constructs an http.Request for the GetLogbook method
 func NewGetLogbookRequest(server string, id string, params *GetLogbookParams) (*http.Request, error) {
 	var err error
@@ -5235,6 +5298,13 @@ type ClientWithResponsesInterface interface {
 	// Corresponds with GET /v1/devices/{id}/history (the `GetHistory` operationId).
 	GetHistoryWithResponse(ctx context.Context, id string, params *GetHistoryParams, reqEditors ...RequestEditorFn) (*GetHistoryResponse, error)
 
+	// ListRecordedVariablesWithResponse Names the variables of a device that have history, also those that it no longer gives.
+	//
+	// Returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with GET /v1/devices/{id}/history/variables (the `ListRecordedVariables` operationId).
+	ListRecordedVariablesWithResponse(ctx context.Context, id string, reqEditors ...RequestEditorFn) (*ListRecordedVariablesResponse, error)
+
 	// GetLogbookWithResponse Reads the device's own logbook.
 	//
 	// Returns a wrapper object for the known response body format(s).
@@ -5996,6 +6066,54 @@ func (r GetHistoryResponse) StatusCode() int {
 
 // ContentType is a convenience method to retrieve the Content-Type value from the HTTP response headers
 func (r GetHistoryResponse) ContentType() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Header.Get("Content-Type")
+	}
+	return ""
+}
+
+type ListRecordedVariablesResponse struct {
+	Body         []byte
+	HTTPResponse *http.Response
+	// JSON200 the response for an HTTP 200 `application/json` response
+	JSON200 *ListRecordedVariablesResult
+	// JSONDefault the response for an HTTP default `application/json` response
+	JSONDefault *Status
+}
+
+// GetJSON200 returns the response for an HTTP 200 `application/json` response
+func (r ListRecordedVariablesResponse) GetJSON200() *ListRecordedVariablesResult {
+	return r.JSON200
+}
+
+// GetJSONDefault returns the response for an HTTP default `application/json` response
+func (r ListRecordedVariablesResponse) GetJSONDefault() *Status {
+	return r.JSONDefault
+}
+
+// GetBody returns the raw response body bytes
+func (r ListRecordedVariablesResponse) GetBody() []byte {
+	return r.Body
+}
+
+// Status returns HTTPResponse.Status
+func (r ListRecordedVariablesResponse) Status() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Status
+	}
+	return http.StatusText(0)
+}
+
+// StatusCode returns HTTPResponse.StatusCode
+func (r ListRecordedVariablesResponse) StatusCode() int {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.StatusCode
+	}
+	return 0
+}
+
+// ContentType is a convenience method to retrieve the Content-Type value from the HTTP response headers
+func (r ListRecordedVariablesResponse) ContentType() string {
 	if r.HTTPResponse != nil {
 		return r.HTTPResponse.Header.Get("Content-Type")
 	}
@@ -6937,6 +7055,19 @@ func (c *ClientWithResponses) GetHistoryWithResponse(ctx context.Context, id str
 	return ParseGetHistoryResponse(rsp)
 }
 
+// ListRecordedVariablesWithResponse Names the variables of a device that have history, also those that it no longer gives.
+//
+// Returns a wrapper object for the known response body format(s).
+//
+// Corresponds with GET /v1/devices/{id}/history/variables (the `ListRecordedVariables` operationId).
+func (c *ClientWithResponses) ListRecordedVariablesWithResponse(ctx context.Context, id string, reqEditors ...RequestEditorFn) (*ListRecordedVariablesResponse, error) {
+	rsp, err := c.ListRecordedVariables(ctx, id, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseListRecordedVariablesResponse(rsp)
+}
+
 // GetLogbookWithResponse Reads the device's own logbook.
 //
 // Returns a wrapper object for the known response body format(s).
@@ -7605,6 +7736,39 @@ func ParseGetHistoryResponse(rsp *http.Response) (*GetHistoryResponse, error) {
 	switch {
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 200:
 		var dest GetHistoryResult
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.JSON200 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && true:
+		var dest Status
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.JSONDefault = &dest
+
+	}
+
+	return response, nil
+}
+
+// ParseListRecordedVariablesResponse parses an HTTP response from a ListRecordedVariablesWithResponse call
+func ParseListRecordedVariablesResponse(rsp *http.Response) (*ListRecordedVariablesResponse, error) {
+	bodyBytes, err := io.ReadAll(rsp.Body)
+	defer func() { _ = rsp.Body.Close() }()
+	if err != nil {
+		return nil, err
+	}
+
+	response := &ListRecordedVariablesResponse{
+		Body:         bodyBytes,
+		HTTPResponse: rsp,
+	}
+
+	switch {
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 200:
+		var dest ListRecordedVariablesResult
 		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
 			return nil, err
 		}

@@ -50,6 +50,8 @@ var routes = map[protoreflect.Name][2]string{
 	"RunAction":        {"writer", `POST /v1/devices/B-1/actions/none {"reason": "x"}`},
 	"RestoreBackup":    {"writer", `POST /v1/devices/B-1/backup:restore {"reason": "x"}`},
 	"SendCommand":      {"admin", `POST /v1/devices/B-1/commands {"reason": "x"}`},
+
+	"ListRecordedVariables": {"reader", "/v1/devices/B-1/history/variables"},
 }
 
 const twoLoops = "loops: [{name: a, port: a, " + loopSettings + "}, {name: b, port: b, " + loopSettings + "}]"

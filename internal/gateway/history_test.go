@@ -57,6 +57,9 @@ func TestHistoryQueries(t *testing.T) {
 		}
 		r.fails("/v1/devices/PT-001/history?variable=sw", "", 404, `did you mean "sv"`)
 		r.fails("/v1/devices/%FF/history", "", 404)
+		recorded := get(r, "/v1/devices/PT-001/history/variables", new(pb.ListRecordedVariablesResponse))
+		Contains(t, fmt.Sprint(recorded.GetVariables()), "pv", "sv")
+		r.fails("/v1/devices/nobody/history/variables", "", 404)
 		r.fails("POST /v1/history:batchGet", `{"requests": [{"id": "PT-001"}, {"id": "nobody"}]}`, 404, "requests[1]")
 	})
 }

@@ -220,6 +220,15 @@ func (s historyService) BatchGetHistory(ctx context.Context, r *pb.BatchGetHisto
 	return response, nil
 }
 
+func (s historyService) ListRecordedVariables(ctx context.Context, r *pb.ListRecordedVariablesRequest) (*pb.ListRecordedVariablesResponse, error) {
+	d, err := s.subject(ctx, r.GetId())
+	if err != nil {
+		return nil, err
+	}
+	names, partial, err := s.History.Variables(ctx, d.GetId(), store.Always)
+	return &pb.ListRecordedVariablesResponse{Variables: names, Partial: partial}, err
+}
+
 func (s historyService) ListEvents(ctx context.Context, r *pb.ListEventsRequest) (response *pb.ListEventsResponse, err error) {
 	q := store.EventQuery{Kinds: r.GetKinds(), NewestFirst: r.GetNewestFirst()}
 	caller := access.From(ctx)

@@ -53,6 +53,8 @@ var roles = map[string]pb.Role{
 	pb.AuditService_ListAuditRecords_FullMethodName:   reader,
 	pb.AuditService_GetAuditRecord_FullMethodName:     reader,
 
+	pb.HistoryService_ListRecordedVariables_FullMethodName: reader,
+
 	pb.LoopService_ScanLoop_FullMethodName:            writer,
 	pb.ControlService_UpdateParameters_FullMethodName: writer,
 	pb.ControlService_RunAction_FullMethodName:        writer,

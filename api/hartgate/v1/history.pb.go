@@ -743,6 +743,107 @@ func (x *ExportHistoryResponse) GetSummariesOnly() bool {
 	return false
 }
 
+// Names a device.
+type ListRecordedVariablesRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The device's ID or tag.
+	Id            string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListRecordedVariablesRequest) Reset() {
+	*x = ListRecordedVariablesRequest{}
+	mi := &file_hartgate_v1_history_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListRecordedVariablesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListRecordedVariablesRequest) ProtoMessage() {}
+
+func (x *ListRecordedVariablesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_history_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListRecordedVariablesRequest.ProtoReflect.Descriptor instead.
+func (*ListRecordedVariablesRequest) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ListRecordedVariablesRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+// What has been recorded of a device.
+type ListRecordedVariablesResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The names that GetHistory takes, in alphabetical order.
+	Variables []string `protobuf:"bytes,1,rep,name=variables,proto3" json:"variables,omitempty"`
+	// PostgreSQL could not be asked, so variables that have only older samples may be missing.
+	Partial       bool `protobuf:"varint,2,opt,name=partial,proto3" json:"partial,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListRecordedVariablesResponse) Reset() {
+	*x = ListRecordedVariablesResponse{}
+	mi := &file_hartgate_v1_history_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListRecordedVariablesResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListRecordedVariablesResponse) ProtoMessage() {}
+
+func (x *ListRecordedVariablesResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_history_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListRecordedVariablesResponse.ProtoReflect.Descriptor instead.
+func (*ListRecordedVariablesResponse) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ListRecordedVariablesResponse) GetVariables() []string {
+	if x != nil {
+		return x.Variables
+	}
+	return nil
+}
+
+func (x *ListRecordedVariablesResponse) GetPartial() bool {
+	if x != nil {
+		return x.Partial
+	}
+	return false
+}
+
 // Selects events.
 type ListEventsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -768,7 +869,7 @@ type ListEventsRequest struct {
 
 func (x *ListEventsRequest) Reset() {
 	*x = ListEventsRequest{}
-	mi := &file_hartgate_v1_history_proto_msgTypes[8]
+	mi := &file_hartgate_v1_history_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -780,7 +881,7 @@ func (x *ListEventsRequest) String() string {
 func (*ListEventsRequest) ProtoMessage() {}
 
 func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_history_proto_msgTypes[8]
+	mi := &file_hartgate_v1_history_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -793,7 +894,7 @@ func (x *ListEventsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsRequest.ProtoReflect.Descriptor instead.
 func (*ListEventsRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{8}
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ListEventsRequest) GetDeviceId() string {
@@ -867,7 +968,7 @@ type ListEventsResponse struct {
 
 func (x *ListEventsResponse) Reset() {
 	*x = ListEventsResponse{}
-	mi := &file_hartgate_v1_history_proto_msgTypes[9]
+	mi := &file_hartgate_v1_history_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -879,7 +980,7 @@ func (x *ListEventsResponse) String() string {
 func (*ListEventsResponse) ProtoMessage() {}
 
 func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_history_proto_msgTypes[9]
+	mi := &file_hartgate_v1_history_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -892,7 +993,7 @@ func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsResponse.ProtoReflect.Descriptor instead.
 func (*ListEventsResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{9}
+	return file_hartgate_v1_history_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListEventsResponse) GetEvents() []*Event {
@@ -984,7 +1085,12 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\x15ExportHistoryResponse\x12\x10\n" +
 	"\x03csv\x18\x01 \x01(\fR\x03csv\x12\x18\n" +
 	"\apartial\x18\x02 \x01(\bR\apartial\x12%\n" +
-	"\x0esummaries_only\x18\x03 \x01(\bR\rsummariesOnly\"\xc3\x02\n" +
+	"\x0esummaries_only\x18\x03 \x01(\bR\rsummariesOnly\".\n" +
+	"\x1cListRecordedVariablesRequest\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\"W\n" +
+	"\x1dListRecordedVariablesResponse\x12\x1c\n" +
+	"\tvariables\x18\x01 \x03(\tR\tvariables\x12\x18\n" +
+	"\apartial\x18\x02 \x01(\bR\apartial\"\xc3\x02\n" +
 	"\x11ListEventsRequest\x12\x1b\n" +
 	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x12\x12\n" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12,\n" +
@@ -999,12 +1105,13 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\x12ListEventsResponse\x12*\n" +
 	"\x06events\x18\x01 \x03(\v2\x12.hartgate.v1.EventR\x06events\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x18\n" +
-	"\apartial\x18\x03 \x01(\bR\apartial2\xe6\x02\n" +
+	"\apartial\x18\x03 \x01(\bR\apartial2\xd6\x03\n" +
 	"\x0eHistoryService\x12M\n" +
 	"\n" +
 	"GetHistory\x12\x1e.hartgate.v1.GetHistoryRequest\x1a\x1f.hartgate.v1.GetHistoryResponse\x12\\\n" +
 	"\x0fBatchGetHistory\x12#.hartgate.v1.BatchGetHistoryRequest\x1a$.hartgate.v1.BatchGetHistoryResponse\x12X\n" +
-	"\rExportHistory\x12!.hartgate.v1.ExportHistoryRequest\x1a\".hartgate.v1.ExportHistoryResponse0\x01\x12M\n" +
+	"\rExportHistory\x12!.hartgate.v1.ExportHistoryRequest\x1a\".hartgate.v1.ExportHistoryResponse0\x01\x12n\n" +
+	"\x15ListRecordedVariables\x12).hartgate.v1.ListRecordedVariablesRequest\x1a*.hartgate.v1.ListRecordedVariablesResponse\x12M\n" +
 	"\n" +
 	"ListEvents\x12\x1e.hartgate.v1.ListEventsRequest\x1a\x1f.hartgate.v1.ListEventsResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
 
@@ -1020,55 +1127,59 @@ func file_hartgate_v1_history_proto_rawDescGZIP() []byte {
 	return file_hartgate_v1_history_proto_rawDescData
 }
 
-var file_hartgate_v1_history_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_hartgate_v1_history_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_hartgate_v1_history_proto_goTypes = []any{
-	(*Sample)(nil),                  // 0: hartgate.v1.Sample
-	(*GetHistoryRequest)(nil),       // 1: hartgate.v1.GetHistoryRequest
-	(*Bucket)(nil),                  // 2: hartgate.v1.Bucket
-	(*GetHistoryResponse)(nil),      // 3: hartgate.v1.GetHistoryResponse
-	(*BatchGetHistoryRequest)(nil),  // 4: hartgate.v1.BatchGetHistoryRequest
-	(*BatchGetHistoryResponse)(nil), // 5: hartgate.v1.BatchGetHistoryResponse
-	(*ExportHistoryRequest)(nil),    // 6: hartgate.v1.ExportHistoryRequest
-	(*ExportHistoryResponse)(nil),   // 7: hartgate.v1.ExportHistoryResponse
-	(*ListEventsRequest)(nil),       // 8: hartgate.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),      // 9: hartgate.v1.ListEventsResponse
-	(*timestamppb.Timestamp)(nil),   // 10: google.protobuf.Timestamp
-	(Quality)(0),                    // 11: hartgate.v1.Quality
-	(Limit)(0),                      // 12: hartgate.v1.Limit
-	(*durationpb.Duration)(nil),     // 13: google.protobuf.Duration
-	(EventKind)(0),                  // 14: hartgate.v1.EventKind
-	(*Event)(nil),                   // 15: hartgate.v1.Event
+	(*Sample)(nil),                        // 0: hartgate.v1.Sample
+	(*GetHistoryRequest)(nil),             // 1: hartgate.v1.GetHistoryRequest
+	(*Bucket)(nil),                        // 2: hartgate.v1.Bucket
+	(*GetHistoryResponse)(nil),            // 3: hartgate.v1.GetHistoryResponse
+	(*BatchGetHistoryRequest)(nil),        // 4: hartgate.v1.BatchGetHistoryRequest
+	(*BatchGetHistoryResponse)(nil),       // 5: hartgate.v1.BatchGetHistoryResponse
+	(*ExportHistoryRequest)(nil),          // 6: hartgate.v1.ExportHistoryRequest
+	(*ExportHistoryResponse)(nil),         // 7: hartgate.v1.ExportHistoryResponse
+	(*ListRecordedVariablesRequest)(nil),  // 8: hartgate.v1.ListRecordedVariablesRequest
+	(*ListRecordedVariablesResponse)(nil), // 9: hartgate.v1.ListRecordedVariablesResponse
+	(*ListEventsRequest)(nil),             // 10: hartgate.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),            // 11: hartgate.v1.ListEventsResponse
+	(*timestamppb.Timestamp)(nil),         // 12: google.protobuf.Timestamp
+	(Quality)(0),                          // 13: hartgate.v1.Quality
+	(Limit)(0),                            // 14: hartgate.v1.Limit
+	(*durationpb.Duration)(nil),           // 15: google.protobuf.Duration
+	(EventKind)(0),                        // 16: hartgate.v1.EventKind
+	(*Event)(nil),                         // 17: hartgate.v1.Event
 }
 var file_hartgate_v1_history_proto_depIdxs = []int32{
-	10, // 0: hartgate.v1.Sample.time:type_name -> google.protobuf.Timestamp
-	11, // 1: hartgate.v1.Sample.quality:type_name -> hartgate.v1.Quality
-	12, // 2: hartgate.v1.Sample.limit:type_name -> hartgate.v1.Limit
-	10, // 3: hartgate.v1.GetHistoryRequest.start_time:type_name -> google.protobuf.Timestamp
-	10, // 4: hartgate.v1.GetHistoryRequest.end_time:type_name -> google.protobuf.Timestamp
-	13, // 5: hartgate.v1.GetHistoryRequest.step:type_name -> google.protobuf.Duration
-	10, // 6: hartgate.v1.GetHistoryRequest.at_time:type_name -> google.protobuf.Timestamp
-	10, // 7: hartgate.v1.Bucket.time:type_name -> google.protobuf.Timestamp
-	11, // 8: hartgate.v1.Bucket.quality:type_name -> hartgate.v1.Quality
+	12, // 0: hartgate.v1.Sample.time:type_name -> google.protobuf.Timestamp
+	13, // 1: hartgate.v1.Sample.quality:type_name -> hartgate.v1.Quality
+	14, // 2: hartgate.v1.Sample.limit:type_name -> hartgate.v1.Limit
+	12, // 3: hartgate.v1.GetHistoryRequest.start_time:type_name -> google.protobuf.Timestamp
+	12, // 4: hartgate.v1.GetHistoryRequest.end_time:type_name -> google.protobuf.Timestamp
+	15, // 5: hartgate.v1.GetHistoryRequest.step:type_name -> google.protobuf.Duration
+	12, // 6: hartgate.v1.GetHistoryRequest.at_time:type_name -> google.protobuf.Timestamp
+	12, // 7: hartgate.v1.Bucket.time:type_name -> google.protobuf.Timestamp
+	13, // 8: hartgate.v1.Bucket.quality:type_name -> hartgate.v1.Quality
 	0,  // 9: hartgate.v1.GetHistoryResponse.samples:type_name -> hartgate.v1.Sample
 	2,  // 10: hartgate.v1.GetHistoryResponse.buckets:type_name -> hartgate.v1.Bucket
 	1,  // 11: hartgate.v1.BatchGetHistoryRequest.requests:type_name -> hartgate.v1.GetHistoryRequest
 	3,  // 12: hartgate.v1.BatchGetHistoryResponse.responses:type_name -> hartgate.v1.GetHistoryResponse
-	10, // 13: hartgate.v1.ExportHistoryRequest.start_time:type_name -> google.protobuf.Timestamp
-	10, // 14: hartgate.v1.ExportHistoryRequest.end_time:type_name -> google.protobuf.Timestamp
-	14, // 15: hartgate.v1.ListEventsRequest.kinds:type_name -> hartgate.v1.EventKind
-	10, // 16: hartgate.v1.ListEventsRequest.start_time:type_name -> google.protobuf.Timestamp
-	10, // 17: hartgate.v1.ListEventsRequest.end_time:type_name -> google.protobuf.Timestamp
-	15, // 18: hartgate.v1.ListEventsResponse.events:type_name -> hartgate.v1.Event
+	12, // 13: hartgate.v1.ExportHistoryRequest.start_time:type_name -> google.protobuf.Timestamp
+	12, // 14: hartgate.v1.ExportHistoryRequest.end_time:type_name -> google.protobuf.Timestamp
+	16, // 15: hartgate.v1.ListEventsRequest.kinds:type_name -> hartgate.v1.EventKind
+	12, // 16: hartgate.v1.ListEventsRequest.start_time:type_name -> google.protobuf.Timestamp
+	12, // 17: hartgate.v1.ListEventsRequest.end_time:type_name -> google.protobuf.Timestamp
+	17, // 18: hartgate.v1.ListEventsResponse.events:type_name -> hartgate.v1.Event
 	1,  // 19: hartgate.v1.HistoryService.GetHistory:input_type -> hartgate.v1.GetHistoryRequest
 	4,  // 20: hartgate.v1.HistoryService.BatchGetHistory:input_type -> hartgate.v1.BatchGetHistoryRequest
 	6,  // 21: hartgate.v1.HistoryService.ExportHistory:input_type -> hartgate.v1.ExportHistoryRequest
-	8,  // 22: hartgate.v1.HistoryService.ListEvents:input_type -> hartgate.v1.ListEventsRequest
-	3,  // 23: hartgate.v1.HistoryService.GetHistory:output_type -> hartgate.v1.GetHistoryResponse
-	5,  // 24: hartgate.v1.HistoryService.BatchGetHistory:output_type -> hartgate.v1.BatchGetHistoryResponse
-	7,  // 25: hartgate.v1.HistoryService.ExportHistory:output_type -> hartgate.v1.ExportHistoryResponse
-	9,  // 26: hartgate.v1.HistoryService.ListEvents:output_type -> hartgate.v1.ListEventsResponse
-	23, // [23:27] is the sub-list for method output_type
-	19, // [19:23] is the sub-list for method input_type
+	8,  // 22: hartgate.v1.HistoryService.ListRecordedVariables:input_type -> hartgate.v1.ListRecordedVariablesRequest
+	10, // 23: hartgate.v1.HistoryService.ListEvents:input_type -> hartgate.v1.ListEventsRequest
+	3,  // 24: hartgate.v1.HistoryService.GetHistory:output_type -> hartgate.v1.GetHistoryResponse
+	5,  // 25: hartgate.v1.HistoryService.BatchGetHistory:output_type -> hartgate.v1.BatchGetHistoryResponse
+	7,  // 26: hartgate.v1.HistoryService.ExportHistory:output_type -> hartgate.v1.ExportHistoryResponse
+	9,  // 27: hartgate.v1.HistoryService.ListRecordedVariables:output_type -> hartgate.v1.ListRecordedVariablesResponse
+	11, // 28: hartgate.v1.HistoryService.ListEvents:output_type -> hartgate.v1.ListEventsResponse
+	24, // [24:29] is the sub-list for method output_type
+	19, // [19:24] is the sub-list for method input_type
 	19, // [19:19] is the sub-list for extension type_name
 	19, // [19:19] is the sub-list for extension extendee
 	0,  // [0:19] is the sub-list for field type_name
@@ -1089,7 +1200,7 @@ func file_hartgate_v1_history_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_history_proto_rawDesc), len(file_hartgate_v1_history_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

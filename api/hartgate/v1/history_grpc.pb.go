@@ -19,10 +19,11 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	HistoryService_GetHistory_FullMethodName      = "/hartgate.v1.HistoryService/GetHistory"
-	HistoryService_BatchGetHistory_FullMethodName = "/hartgate.v1.HistoryService/BatchGetHistory"
-	HistoryService_ExportHistory_FullMethodName   = "/hartgate.v1.HistoryService/ExportHistory"
-	HistoryService_ListEvents_FullMethodName      = "/hartgate.v1.HistoryService/ListEvents"
+	HistoryService_GetHistory_FullMethodName            = "/hartgate.v1.HistoryService/GetHistory"
+	HistoryService_BatchGetHistory_FullMethodName       = "/hartgate.v1.HistoryService/BatchGetHistory"
+	HistoryService_ExportHistory_FullMethodName         = "/hartgate.v1.HistoryService/ExportHistory"
+	HistoryService_ListRecordedVariables_FullMethodName = "/hartgate.v1.HistoryService/ListRecordedVariables"
+	HistoryService_ListEvents_FullMethodName            = "/hartgate.v1.HistoryService/ListEvents"
 )
 
 // HistoryServiceClient is the client API for HistoryService service.
@@ -37,6 +38,8 @@ type HistoryServiceClient interface {
 	BatchGetHistory(ctx context.Context, in *BatchGetHistoryRequest, opts ...grpc.CallOption) (*BatchGetHistoryResponse, error)
 	// Sends samples as CSV, of any length.
 	ExportHistory(ctx context.Context, in *ExportHistoryRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ExportHistoryResponse], error)
+	// Names the variables of a device that have history, also those that it no longer gives.
+	ListRecordedVariables(ctx context.Context, in *ListRecordedVariablesRequest, opts ...grpc.CallOption) (*ListRecordedVariablesResponse, error)
 	// Lists events.
 	ListEvents(ctx context.Context, in *ListEventsRequest, opts ...grpc.CallOption) (*ListEventsResponse, error)
 }
@@ -88,6 +91,16 @@ func (c *historyServiceClient) ExportHistory(ctx context.Context, in *ExportHist
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type HistoryService_ExportHistoryClient = grpc.ServerStreamingClient[ExportHistoryResponse]
 
+func (c *historyServiceClient) ListRecordedVariables(ctx context.Context, in *ListRecordedVariablesRequest, opts ...grpc.CallOption) (*ListRecordedVariablesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListRecordedVariablesResponse)
+	err := c.cc.Invoke(ctx, HistoryService_ListRecordedVariables_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *historyServiceClient) ListEvents(ctx context.Context, in *ListEventsRequest, opts ...grpc.CallOption) (*ListEventsResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(ListEventsResponse)
@@ -110,6 +123,8 @@ type HistoryServiceServer interface {
 	BatchGetHistory(context.Context, *BatchGetHistoryRequest) (*BatchGetHistoryResponse, error)
 	// Sends samples as CSV, of any length.
 	ExportHistory(*ExportHistoryRequest, grpc.ServerStreamingServer[ExportHistoryResponse]) error
+	// Names the variables of a device that have history, also those that it no longer gives.
+	ListRecordedVariables(context.Context, *ListRecordedVariablesRequest) (*ListRecordedVariablesResponse, error)
 	// Lists events.
 	ListEvents(context.Context, *ListEventsRequest) (*ListEventsResponse, error)
 	mustEmbedUnimplementedHistoryServiceServer()
@@ -130,6 +145,9 @@ func (UnimplementedHistoryServiceServer) BatchGetHistory(context.Context, *Batch
 }
 func (UnimplementedHistoryServiceServer) ExportHistory(*ExportHistoryRequest, grpc.ServerStreamingServer[ExportHistoryResponse]) error {
 	return status.Error(codes.Unimplemented, "method ExportHistory not implemented")
+}
+func (UnimplementedHistoryServiceServer) ListRecordedVariables(context.Context, *ListRecordedVariablesRequest) (*ListRecordedVariablesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListRecordedVariables not implemented")
 }
 func (UnimplementedHistoryServiceServer) ListEvents(context.Context, *ListEventsRequest) (*ListEventsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListEvents not implemented")
@@ -202,6 +220,24 @@ func _HistoryService_ExportHistory_Handler(srv interface{}, stream grpc.ServerSt
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type HistoryService_ExportHistoryServer = grpc.ServerStreamingServer[ExportHistoryResponse]
 
+func _HistoryService_ListRecordedVariables_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListRecordedVariablesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(HistoryServiceServer).ListRecordedVariables(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: HistoryService_ListRecordedVariables_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(HistoryServiceServer).ListRecordedVariables(ctx, req.(*ListRecordedVariablesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _HistoryService_ListEvents_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ListEventsRequest)
 	if err := dec(in); err != nil {
@@ -234,6 +270,10 @@ var HistoryService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "BatchGetHistory",
 			Handler:    _HistoryService_BatchGetHistory_Handler,
+		},
+		{
+			MethodName: "ListRecordedVariables",
+			Handler:    _HistoryService_ListRecordedVariables_Handler,
 		},
 		{
 			MethodName: "ListEvents",
