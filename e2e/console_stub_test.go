@@ -55,6 +55,7 @@ func stubPlant(t *testing.T, requests *syncBuffer, replacement *stubReplacement)
 	answer("/v1/devices/0000000000", func(*http.Request) proto.Message { return devices.GetDevices()[0] })
 	answer("/v1/devices/0000000000/history", func(*http.Request) proto.Message { return stubHistory() })
 	answer("/v1/events", func(*http.Request) proto.Message { return new(pb.ListEventsResponse) })
+	answer("/v1/audit", func(*http.Request) proto.Message { return new(pb.ListAuditRecordsResponse) })
 	answer("/v1/status", func(*http.Request) proto.Message {
 		caller := &pb.Caller{Name: "shift-a", Role: pb.Role_ROLE_WRITER}
 		database := &pb.PostgresStatus{Error: "connection refused", Backlog: 12345, Upgrade: &pb.Upgrade{Done: 30, Total: 120}}

@@ -4,7 +4,7 @@
 
 const TOKEN_KEY = 'hartgate.token';
 
-/** @typedef {Record<string, string | number | boolean | undefined>} Query */
+/** @typedef {Record<string, string | string[] | number | boolean | undefined>} Query */
 /** @typedef {{query?: Query, method?: string, body?: object, signal?: AbortSignal, token?: string}} Options */
 
 export class ApiError extends Error {
@@ -37,10 +37,10 @@ export function storeToken(token) {
 }
 
 /** @param {string} path below v1/ @param {Options} options @returns {Promise<Response>} */
-async function send(path, { query = {}, method = 'GET', body, signal, token = storedToken() }) {
+export async function send(path, { query = {}, method = 'GET', body, signal, token = storedToken() }) {
   const search = new URLSearchParams();
   for (const [name, value] of Object.entries(query)) {
-    if (value) search.set(name, String(value));
+    for (const one of [value].flat().filter(Boolean)) search.append(name, String(one));
   }
   const headers = new Headers(body && { 'Content-Type': 'application/json' });
   if (token) headers.set('Authorization', `Bearer ${token}`);

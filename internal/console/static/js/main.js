@@ -10,13 +10,14 @@ import { devicePage } from './pages/device.js';
 import { eventsPage } from './pages/events.js';
 import { loopPage } from './pages/loop.js';
 import { overviewPage } from './pages/overview.js';
+import { trendsPage } from './pages/trends.js';
 import { plant, watch } from './plant.js';
 import { drawShell } from './shell.js';
 import { signIn, signInByLink } from './signin.js';
 import { button, empty, href } from './widgets.js';
 
 /** @type {Map<string, (route: Route) => Content>} */
-const PAGES = new Map([['', overviewPage], ['devices', devicePage], ['loops', loopPage], ['events', eventsPage], ['audit', auditPage]]);
+const PAGES = new Map([['', overviewPage], ['devices', devicePage], ['loops', loopPage], ['trends', trendsPage], ['events', eventsPage], ['audit', auditPage]]);
 
 const main = byId('page');
 let leave = new AbortController();

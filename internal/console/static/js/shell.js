@@ -7,7 +7,7 @@ import { plant } from './plant.js';
 import { signIn, signOut } from './signin.js';
 import { button, href, note } from './widgets.js';
 
-const SECTIONS = [['', 'Overview'], ['events', 'Events'], ['audit', 'Audit trail']];
+const SECTIONS = [['', 'Overview'], ['trends', 'Trends'], ['events', 'Events'], ['audit', 'Audit trail']];
 const CONNECTIONS = { connecting: 'Connecting', live: 'Live', offline: 'Offline', 'signed-out': 'Signed out' };
 
 /** @param {string} section the first part of the address */

@@ -5,7 +5,7 @@
  * @typedef {string | number | boolean | null | undefined} Value
  * @typedef {Record<string, string>} Counters
  * @typedef {{name: string, slot: string, value?: number, unit: string, quality: string, time?: string, limit: string}} Variable
- * @typedef {{code: string, text: string, category: string}} Diagnostic
+ * @typedef {{code: string, text: string, category: string, since?: string}} Diagnostic
  * @typedef {{id: string, loop: string, pollAddress?: number, tag: string, longTag: string, model: string,
  *   online: boolean, health: string, diagnostics: Diagnostic[], variables: Variable[], description: string,
  *   manufacturer: string, identity?: Record<string, number>, status?: {flags: string[]}, via: string,
@@ -22,6 +22,7 @@
  * @typedef {{deviceId: string, pollAddress?: number, newlyFound: boolean}} FoundDevice
  * @typedef {{name: string, version: string, startTime: string, time: string, caller: Caller,
  *   journal?: {error: string, lostRecords: string, warnings: string[], oldestTime?: string, upgrade?: Upgrade},
+ *   simulatedHistoryEndTime?: string,
  *   mqtt: {name: string, connected: boolean, error: string, backlog: string}[],
  *   postgres?: {connected: boolean, error: string, backlog: string, rejectedRecords: string, warnings: string[], upgrade?: Upgrade}}} Status
  * @typedef {{name: string, role: string, loops: string[]}} Caller

@@ -6,11 +6,9 @@ import { openDialog } from '../dialog.js';
 import { fill, h } from '../dom.js';
 import { label, setting } from '../format.js';
 import { before } from '../record.js';
+import { saveFile } from '../savefile.js';
 import { button, note, problem, table } from '../widgets.js';
 import { omittedList } from './comparison.js';
-
-/** How long the browser has to fetch a file that is made in memory. */
-const DOWNLOAD_MS = 60_000;
 
 /** @param {Backup} backup @returns {Promise<void>} */
 export async function showChanges({ deviceId, version }) {
@@ -44,8 +42,6 @@ export function showOmitted({ version, omitted }) {
 /** Saves a backup as the body of a request to compare it. @param {Backup} backup */
 export function download(backup) {
   const file = new Blob([`${JSON.stringify({ backup }, null, 2)}\n`], { type: 'application/json' });
-  const url = URL.createObjectURL(file);
   const name = [backup.tag.replace(/[^\w-]/g, '_'), backup.deviceId, `v${backup.version}`].filter(Boolean).join('-');
-  h('a', { href: url, download: `${name}.json` }).click();
-  setTimeout(() => URL.revokeObjectURL(url), DOWNLOAD_MS);
+  saveFile(file, `${name}.json`);
 }

@@ -91,7 +91,7 @@ function row(record) {
 }
 
 /** @param {AuditRecord} record */
-function showRecord(record) {
+export function showRecord(record) {
   const { text, meaning } = outcomeOf(record);
   const hasSubject = record.action || record.changes.length > 0 || ['AUDIT_KIND_RESTORE', 'AUDIT_KIND_PREDECESSOR'].includes(record.kind);
   const dialog = openDialog('Audit record', facts([

@@ -39,11 +39,21 @@ export function eventList(query, signal) {
       h('td', {}, event.text)))));
 }
 
+/** @param {PlantEvent} event @returns {string} */
+export function eventTitle(event) {
+  const suggestion = event.kind === 'EVENT_KIND_NEXT_STEP' && SUGGESTIONS[event.code];
+  return suggestion || sentence(enumWord(event.kind, 'EVENT_KIND_'));
+}
+
+/** @param {PlantEvent} event @returns {string} the health whose symbol it gets, if it has one */
+export function eventWeight(event) {
+  return event.kind === 'EVENT_KIND_DIAGNOSTIC_RAISED' ? event.category : WEIGHTS[event.kind];
+}
+
 /** @param {PlantEvent} event @returns {Content} */
 function kind(event) {
-  const suggestion = event.kind === 'EVENT_KIND_NEXT_STEP' && SUGGESTIONS[event.code];
-  const text = suggestion || sentence(enumWord(event.kind, 'EVENT_KIND_'));
-  const weight = event.kind === 'EVENT_KIND_DIAGNOSTIC_RAISED' ? event.category : WEIGHTS[event.kind];
+  const text = eventTitle(event);
+  const weight = eventWeight(event);
   return isAbnormal(weight) ? healthSignal(weight, text) : text;
 }
 

@@ -1,0 +1,155 @@
+// @ts-check
+// Fetches what a trend draws: its devices, and the history of each series.
+/** @import {Bucket, Device} from '../types.js' */
+/** @import {Span} from './period.js' */
+/** @import {Point} from './series.js' */
+import { asApiError, call, devicePath } from '../api.js';
+import { deviceName, label } from '../format.js';
+import { plant } from '../plant.js';
+import { MINUTE, MOST_STEPS, SECOND, stepFor } from './period.js';
+import { pointsOf } from './series.js';
+
+/** @typedef {{device: string, variable: string}} Series a device's ID or tag, and a variable's name or slot */
+/**
+ * A series with its history. Its device is absent where only the database knows that.
+ * @typedef {{series: Series, number: number, name: string, device?: Device, deviceId: string, variable: string, withPredecessors: boolean,
+ *   points: Point[], partial: boolean, summariesOnly: boolean, error: string, isWorthRetrying: boolean}} Trace
+ */
+/** @typedef {{time: string, value?: number, unit: string, quality: string, deviceId: string}} Sample */
+/** @typedef {{deviceId: string, variable: string, buckets: Bucket[], samples: Sample[], nextPageToken: string, partial: boolean, summariesOnly: boolean}} Answer */
+
+/** Samples are fetched this far beyond a period, so that its lines reach its edges. */
+const SAMPLE_MARGIN = 3 * MINUTE;
+const MOST_SAMPLES = 2000;
+
+/** @param {Series} series @returns {string} as in the address */
+export function seriesKey({ device, variable }) {
+  return `${device}:${variable}`;
+}
+
+/** @param {string} key @returns {Series} */
+export function readSeries(key) {
+  const colon = key.lastIndexOf(':');
+  return colon < 0 ? { device: key, variable: 'pv' } : { device: key.slice(0, colon), variable: key.slice(colon + 1) || 'pv' };
+}
+
+/** @param {Device | undefined} device @param {string} id @returns {string} with the ID of a retired device, whose successor may have its tag */
+export function ownerName(device, id) {
+  if (!device) return id;
+  const name = deviceName(device);
+  return device.retired && name !== device.id ? `${name} (${device.id})` : name;
+}
+
+export class HistoryReader {
+  /** By the names that series have for them. The plant's map has neither tags nor retired devices. @type {Map<string, Device | undefined>} */
+  #devices = new Map();
+  /** The predecessors whose history the caller has been refused. @type {Set<string>} */
+  #hidden = new Set();
+  /** The keys of the series that were refused last time. One of them would fail a whole batch. @type {Set<string>} */
+  #failing = new Set();
+
+  /** @param {string} name @returns {Device | undefined} as far as it is known */
+  device(name) {
+    const known = this.#devices.get(name);
+    return plant.devices.get(known?.id ?? name) ?? known;
+  }
+
+  /** Fails only if the gateway does not answer. @param {Series[]} all @param {Span} span @param {AbortSignal} signal @returns {Promise<Trace[]>} */
+  async read(all, span, signal) {
+    await Promise.all([...new Set(all.map(({ device }) => device))].map((name) => this.#findDevice(name, signal)));
+    const answers = await this.#askTogether(all.filter((series) => !this.#failing.has(seriesKey(series))), span, signal);
+    return Promise.all(all.map((series, i) => this.#trace(series, i + 1, span, answers.get(series), signal)));
+  }
+
+  /** @param {string} name @param {AbortSignal} signal */
+  async #findDevice(name, signal) {
+    const known = this.device(name);
+    if (known ? known.retired || plant.devices.has(known.id) : this.#devices.has(name)) return;
+    const fetched = await unlessRefused(call(devicePath(known?.id ?? name), { signal }));
+    this.#devices.set(name, fetched);
+  }
+
+  /** @param {Series[]} all @param {Span} span @param {AbortSignal} signal @returns {Promise<Map<Series, Answer>>} empty if the batch is refused */
+  async #askTogether(all, span, signal) {
+    if (all.length < 2) return new Map();
+    const requests = all.map((series) => this.#request(series, span));
+    const batch = await unlessRefused(call('history:batchGet', { method: 'POST', body: { requests }, signal }));
+    return new Map(batch && all.map((series, i) => [series, batch.responses[i]]));
+  }
+
+  /** Asks for the whole measuring point, or for the device alone if the caller may see no more. @param {Series} series @param {Span} span @param {AbortSignal} signal @returns {Promise<Answer>} */
+  async #askAlone(series, span, signal) {
+    const { id, ...query } = this.#request(series, span);
+    try {
+      return await call(devicePath(id, '/history'), { query, signal });
+    } catch (thrown) {
+      if (!query.withPredecessors || asApiError(thrown).status !== 403) throw thrown;
+      this.#hidden.add(this.device(series.device)?.predecessor ?? '');
+      return call(devicePath(id, '/history'), { query: { ...query, withPredecessors: false }, signal });
+    }
+  }
+
+  /** @param {Series} series @returns {boolean} */
+  #hasPredecessors(series) {
+    const predecessor = this.device(series.device)?.predecessor;
+    return !!predecessor && !this.#hidden.has(predecessor);
+  }
+
+  /** @param {Series} series @param {Span} span */
+  #request(series, { start, end, step }) {
+    const margin = step ? 0 : SAMPLE_MARGIN;
+    return {
+      id: this.device(series.device)?.id ?? series.device, variable: series.variable, withPredecessors: this.#hasPredecessors(series),
+      startTime: new Date(start - margin).toISOString(), endTime: new Date(end + margin).toISOString(),
+      step: step ? `${step / SECOND}s` : undefined, pageSize: step ? MOST_STEPS + 1 : MOST_SAMPLES,
+    };
+  }
+
+  /** @param {Series} series @param {number} number @param {Span} span @param {Answer | undefined} given by a batch @param {AbortSignal} signal @returns {Promise<Trace>} */
+  async #trace(series, number, span, given, signal) {
+    let answer = given;
+    let { step } = span;
+    /** @type {import('../api.js').ApiError | undefined} */
+    let refusal;
+    try {
+      answer ??= await this.#askAlone(series, span, signal);
+      if (answer.nextPageToken) {
+        // There are more samples than can be drawn one by one.
+        step = stepFor(span.end - span.start);
+        answer = await this.#askAlone(series, { ...span, step }, signal);
+      }
+      this.#failing.delete(seriesKey(series));
+    } catch (thrown) {
+      refusal = asApiError(thrown);
+      if (!refusal.status) throw thrown;
+      this.#failing.add(seriesKey(series));
+      answer = undefined;
+    }
+    const device = this.device(series.device);
+    const deviceId = device?.id ?? series.device;
+    const variable = answer?.variable || series.variable;
+    const buckets = step ? answer?.buckets : answer?.samples.map(asBucket);
+    return {
+      series, number, name: `${ownerName(device, deviceId)} · ${label(variable)}`, device, deviceId, variable, withPredecessors: this.#hasPredecessors(series),
+      points: pointsOf(buckets ?? [], step), partial: !!answer?.partial, summariesOnly: !!answer?.summariesOnly,
+      error: refusal?.message ?? '', isWorthRetrying: Number(refusal?.status) >= 429,
+    };
+  }
+}
+
+/** As in a bucket, a bad value is not drawn. @param {Sample} sample @returns {Bucket} */
+function asBucket({ time, value, unit, quality, deviceId }) {
+  const isBad = quality === 'QUALITY_BAD';
+  const drawn = isBad ? undefined : value;
+  return { time, min: drawn, mean: drawn, max: drawn, count: 1, badCount: Number(isBad), quality, unit, deviceId };
+}
+
+/** @param {Promise<any>} asking @returns {Promise<any>} undefined if the gateway refuses. It fails if the gateway does not answer */
+async function unlessRefused(asking) {
+  try {
+    return await asking;
+  } catch (thrown) {
+    if (!asApiError(thrown).status) throw thrown;
+    return undefined;
+  }
+}
