@@ -96,9 +96,17 @@ export function devicePath(id, rest = '') {
   return `devices/${encodeURIComponent(id)}${rest}`;
 }
 
-/** crypto.randomUUID is missing on plain HTTP. @returns {string} */
-export function newRequestId() {
-  return Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, '0')).join('');
+/**
+ * For work that a newer start of it makes useless.
+ * @param {AbortSignal} signal @returns {() => AbortSignal} which aborts the signal that it gave before
+ */
+export function latestOnly(signal) {
+  let latest = new AbortController();
+  return () => {
+    latest.abort();
+    latest = new AbortController();
+    return AbortSignal.any([signal, latest.signal]);
+  };
 }
 
 /** Ends early when the signal aborts. @param {number} ms @param {AbortSignal} signal @returns {Promise<void>} */

@@ -64,6 +64,25 @@ export function seconds(duration = '') {
   return value ? `${value.toFixed(1)} s` : ABSENT;
 }
 
+/** Roughly, in the unit that suits it. @param {number} s seconds @returns {string} */
+export function duration(s) {
+  if (s < 90) return `${Math.round(s)} s`;
+  if (s < 5400) return `${Math.round(s / 60)} min`;
+  return s < 172_800 ? `${Math.round(s / 3600)} h` : `${Math.round(s / 86_400)} d`;
+}
+
+/** @param {string | number} bytes @returns {string} */
+export function size(bytes) {
+  const units = ['bytes', 'KiB', 'MiB', 'GiB', 'TiB'];
+  const power = Math.min(units.length - 1, Math.floor(Math.log2(Math.max(1, Number(bytes))) / 10));
+  return `${Number((Number(bytes) / 1024 ** power).toFixed(1))} ${units[power]}`;
+}
+
+/** @param {string} hex @returns {string} with a space between bytes */
+export function spacedHex(hex) {
+  return hex.replace(/..(?!$)/g, '$& ');
+}
+
 /** Local time, in an order that reads the same in every country. @param {string | number} [time] @returns {string} */
 export function dateTime(time) {
   if (!time) return ABSENT;
@@ -78,11 +97,7 @@ export function clock(time) {
 
 /** @param {string | undefined} time @param {number} now @returns {string} */
 export function age(time, now) {
-  if (!time) return 'never';
-  const s = Math.max(0, Math.round((now - Date.parse(time)) / 1000));
-  if (s < 90) return `${s} s ago`;
-  if (s < 5400) return `${Math.round(s / 60)} min ago`;
-  return s < 172_800 ? `${Math.round(s / 3600)} h ago` : `${Math.round(s / 86_400)} d ago`;
+  return time ? `${duration(Math.max(0, now - Date.parse(time)) / 1000)} ago` : 'never';
 }
 
 /** @param {Device} device @returns {string} */

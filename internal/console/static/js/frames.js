@@ -3,9 +3,9 @@
 /** @import {Content, Frame} from './types.js' */
 import { call, repeat } from './api.js';
 import { h, patch } from './dom.js';
-import { clock, deviceName, label, measurement } from './format.js';
+import { clock, deviceName, label, measurement, spacedHex } from './format.js';
 import { plant } from './plant.js';
-import { button, empty, panel, problem, table } from './widgets.js';
+import { button, checkField, empty, panel, problem, table } from './widgets.js';
 
 /** @type {Record<string, string>} */
 const SOURCES = { request: '→ Request', reply: '← Reply', late_reply: '← Late reply', burst: '← Burst' };
@@ -39,7 +39,7 @@ export function framesPanel(loop, signal) {
       patch(body, problem(thrown));
     }
   });
-  return panel('Latest frames', h('div', { class: 'buttons' }, h('label', { class: 'check' }, bytes, 'Show bytes'), pause), body);
+  return panel('Latest frames', h('div', { class: 'buttons' }, checkField(bytes, 'Show bytes'), pause), body);
 
   /** @returns {void} */
   function draw() {
@@ -62,11 +62,11 @@ function row({ time, source, hex, decoded = {} }, names, withBytes) {
     h('td', { class: 'nowrap' }, SOURCES[source] ?? label(source)),
     h('td', { class: 'nowrap' }, names.get(address) ?? address),
     h('td', {}, h('b', {}, decoded.command), ' ', decoded.commandName),
-    h('td', {}, content(decoded), withBytes && h('code', { class: 'bytes' }, hex.replace(/..(?!$)/g, '$& '))));
+    h('td', {}, frameContent(decoded), withBytes && h('code', { class: 'bytes' }, spacedHex(hex))));
 }
 
 /** @param {Record<string, any>} decoded @returns {Content} */
-function content(decoded) {
+export function frameContent(decoded) {
   /** @type {{value?: number, unit: string, quality?: string}[]} */
   const variables = decoded.variables ?? [];
   const parts = [
@@ -77,7 +77,7 @@ function content(decoded) {
   return [
     !!decoded.responseCode && h('span', { class: 'chip warning' }, `${decoded.responseText} (${decoded.responseCode})`),
     decoded.problem && h('span', { class: 'chip warning' }, decoded.problem),
-    decoded.inner ? h('div', {}, `Carries command ${decoded.inner.command}: `, content(decoded.inner))
+    decoded.inner ? h('div', {}, `Carries command ${decoded.inner.command}: `, frameContent(decoded.inner))
       : parts.join(' · ') || (decoded.data && h('code', {}, decoded.data)),
     decoded.statusFlags && h('small', {}, decoded.statusFlags.map(label).join(', ')),
   ];

@@ -8,8 +8,10 @@ import { reconnect, start } from './live.js';
 import { auditPage } from './pages/audit.js';
 import { devicePage } from './pages/device.js';
 import { eventsPage } from './pages/events.js';
+import { gatewayPage } from './pages/gateway.js';
 import { loopPage } from './pages/loop.js';
 import { overviewPage } from './pages/overview.js';
+import { referencePage } from './pages/reference.js';
 import { trendsPage } from './pages/trends.js';
 import { plant, watch } from './plant.js';
 import { drawShell } from './shell.js';
@@ -17,7 +19,13 @@ import { signIn, signInByLink } from './signin.js';
 import { button, empty, href } from './widgets.js';
 
 /** @type {Map<string, (route: Route) => Content>} */
-const PAGES = new Map([['', overviewPage], ['devices', devicePage], ['loops', loopPage], ['trends', trendsPage], ['events', eventsPage], ['audit', auditPage]]);
+const PAGES = new Map([
+  ['', overviewPage], ['devices', devicePage], ['loops', loopPage], ['trends', trendsPage],
+  ['events', eventsPage], ['audit', auditPage], ['gateway', gatewayPage],
+]);
+
+/** The one page that needs neither the plant nor a token. */
+const REFERENCE = 'api';
 
 const main = byId('page');
 let leave = new AbortController();
@@ -35,6 +43,7 @@ function address() {
 
 /** @param {Route} route @returns {Content} */
 function page(route) {
+  if (route.path[0] === REFERENCE) return referencePage(route);
   if (plant.connection === 'signed-out') {
     return empty('Sign in to see this plant', 'This gateway needs a valid access token.', button('Sign in', signIn, { class: 'primary' }));
   }
@@ -51,8 +60,9 @@ function draw(moved) {
   const { path, query } = address();
   drawShell(path[0]);
   const state = plant.loaded ? 'loaded' : plant.connection;
-  if (state === shown && !moved) return;
+  const isUpToDate = !moved && (state === shown || (shown !== '' && path[0] === REFERENCE));
   shown = state;
+  if (isUpToDate) return;
   leave.abort();
   leave = new AbortController();
   document.title = 'hartgate';

@@ -1,5 +1,5 @@
 // @ts-check
-// A list that the gateway pages, newest first.
+// A list that the gateway pages.
 /** @import {Content} from './types.js' */
 import { call, repeat } from './api.js';
 import { h, patch } from './dom.js';
@@ -18,6 +18,7 @@ export function pagedList(path, query, signal, draw, { followsPlant = false } = 
   const notes = h('div');
   const body = h('div', {}, empty('Loading…'));
   const foot = h('footer');
+  const directions = query.newestFirst === false ? ['Older', 'Newer'] : ['Newer', 'Older'];
   /** The token of each page up to the one shown. */
   let tokens = [''];
   let failed = false;
@@ -31,15 +32,15 @@ export function pagedList(path, query, signal, draw, { followsPlant = false } = 
   async function load(wanted) {
     tokens = wanted;
     try {
-      const page = await call(path, { query: { newestFirst: true, ...query, pageToken: wanted.at(-1) }, signal });
+      const page = await call(path, { query: { ...query, pageToken: wanted.at(-1) }, signal });
       if (wanted !== tokens) return;
       failed = false;
       shown = page;
-      const newer = wanted.length > 1 && (() => load(wanted.slice(0, -1)));
-      const older = !!page.nextPageToken && (() => load([...wanted, page.nextPageToken]));
+      const previous = wanted.length > 1 && (() => load(wanted.slice(0, -1)));
+      const next = !!page.nextPageToken && (() => load([...wanted, page.nextPageToken]));
       patch(notes, page.partial && note('warning', 'PostgreSQL could not be asked, so older entries may be missing.'));
       patch(body, draw(page));
-      patch(foot, (newer || older) && pager(`Page ${wanted.length}`, newer, older, ['Newer', 'Older']));
+      patch(foot, (previous || next) && pager(`Page ${wanted.length}`, previous, next, directions));
     } catch (thrown) {
       failed = true;
       patch(notes, problem(thrown));

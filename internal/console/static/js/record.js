@@ -2,8 +2,8 @@
 // An audit record in words, for the audit trail and for the outcome of a change.
 /** @import {AuditRecord, Change, Content, SettingToDo, Value} from './types.js' */
 import { h } from './dom.js';
-import { label, plural, setting } from './format.js';
-import { table } from './widgets.js';
+import { label, plural, setting, spacedHex } from './format.js';
+import { href, table } from './widgets.js';
 
 /** @type {Record<string, {text: string, tone: 'plain' | 'warning' | 'problem', meaning: string}>} */
 export const OUTCOMES = {
@@ -69,6 +69,11 @@ export function namedValues(values) {
 
 /** @param {AuditRecord} record @returns {Content} */
 export function commandLines({ commands }) {
-  return commands.map((sent) => h('div', {}, `Command ${sent.command} `, h('code', {}, sent.request), ' → ',
-    sent.responseCode === undefined ? 'no reply' : `${sent.responseText} (${sent.responseCode})`));
+  return commands.map((sent) => h('div', {}, `Command ${sent.command} `, h('code', {}, spacedHex(sent.request)), ' → ',
+    sent.responseCode === undefined ? 'no reply' : `${sent.responseText} (${sent.responseCode}) `, h('code', {}, spacedHex(sent.response))));
+}
+
+/** @param {string} deviceId @returns {HTMLElement} */
+export function auditLink(deviceId) {
+  return h('a', { href: `${href('audit')}?device=${deviceId}` }, 'Show in the audit trail');
 }

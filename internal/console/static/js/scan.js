@@ -1,20 +1,25 @@
 // @ts-check
 // The search for devices that a user asks for, and how far it has come.
-/** @import {Content, FoundDevice, Loop, Scan} from './types.js' */
+/** @import {Content, FoundDevice, Loop, Route, Scan} from './types.js' */
 import { call } from './api.js';
 import { h, patch } from './dom.js';
 import { dateTime, deviceName, plural } from './format.js';
 import { changed, plant, watch } from './plant.js';
 import { barredButton, form, href, note, panel, problem } from './widgets.js';
 
-/** @param {string} name of a loop @param {AbortSignal} signal @returns {HTMLElement} */
-export function scanPanel(name, signal) {
-  const addresses = h('input', { type: 'text', placeholder: 'Its own, or as in 0-15,40', 'aria-label': 'Addresses', spellcheck: 'false' });
+/** @param {string} name of a loop @param {Route} route whose query may suggest addresses @returns {HTMLElement} */
+export function scanPanel(name, { query, signal }) {
+  const addresses = h('input', {
+    type: 'text', value: query.get('addresses') ?? '', placeholder: 'The loop’s own, or as in 0-15,40', 'aria-label': 'Addresses', spellcheck: 'false',
+  });
   const start = h('span');
   const refusal = h('div', { role: 'alert' });
   const outcome = h('div', { class: 'scan' });
   watch(signal, draw);
-  return panel('Search for devices', form(search, addresses, ' ', start), refusal, outcome);
+  const controls = form(search, h('span', { class: 'muted' }, 'Addresses'), addresses, start);
+  controls.className = 'search';
+  if (query.has('addresses')) requestAnimationFrame(() => addresses.focus());
+  return panel('Search for devices', controls, refusal, outcome);
 
   /** @returns {void} */
   function draw() {

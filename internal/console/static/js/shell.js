@@ -3,11 +3,12 @@
 /** @import {Content} from './types.js' */
 import { byId, h, patch } from './dom.js';
 import { dateTime, plural, roleName } from './format.js';
+import { troubleCount, upgradeShare } from './gatewaystate.js';
 import { plant } from './plant.js';
 import { signIn, signOut } from './signin.js';
 import { button, href, note } from './widgets.js';
 
-const SECTIONS = [['', 'Overview'], ['trends', 'Trends'], ['events', 'Events'], ['audit', 'Audit trail']];
+const SECTIONS = [['', 'Overview'], ['trends', 'Trends'], ['events', 'Events'], ['audit', 'Audit trail'], ['gateway', 'Gateway'], ['api', 'API']];
 const CONNECTIONS = { connecting: 'Connecting', live: 'Live', offline: 'Offline', 'signed-out': 'Signed out' };
 
 /** @param {string} section the first part of the address */
@@ -15,14 +16,29 @@ export function drawShell(section) {
   const { connection, status } = plant;
   const current = SECTIONS.some(([path]) => path === section) ? section : '';
   document.body.dataset.connection = connection;
-  patch(byId('navigation'), SECTIONS.map(([path, text]) => h('a', { href: href(path), 'aria-current': path === current && 'page' }, text)));
+  patch(byId('navigation'), SECTIONS.map(([path, text]) =>
+    h('a', { href: href(path), 'aria-current': path === current && 'page' }, text, path === 'gateway' && badge())));
   patch(byId('connection'), CONNECTIONS[connection]);
   patch(byId('caller'), status?.caller.name
     ? [h('span', {}, h('b', {}, status.caller.name), ` · ${roleName(status.caller.role)}`), button('Sign out', signOut)]
     : [h('span', {}, status && 'Viewing only'), button('Sign in', signIn)]);
+  patch(byId('notice'), simulationNotice());
   patch(byId('banners'), banners());
   patch(byId('about'), status && `Gateway ${status.name} · hartgate ${status.version} · running since ${dateTime(status.startTime)}` +
     ` · times in ${Intl.DateTimeFormat().resolvedOptions().timeZone}`);
+}
+
+/** @returns {HTMLElement | false} */
+function badge() {
+  const troubles = plant.status && plant.connection === 'live' ? troubleCount(plant.status) : 0;
+  const meaning = `${plural(troubles, 'part')} in need of attention`;
+  return troubles > 0 && h('span', { class: 'badge', role: 'img', title: meaning, 'aria-label': meaning }, troubles);
+}
+
+/** @returns {Content} */
+function simulationNotice() {
+  const { simulated, simulatedHistoryEndTime: end } = plant.status ?? {};
+  return simulated && [h('b', {}, 'Demo. '), 'This plant is simulated', end ? `, and so is its history, which is made up until ${dateTime(end).slice(0, 16)}.` : '.'];
 }
 
 /** @returns {Content} */
@@ -35,7 +51,7 @@ function banners() {
   return [
     journal?.error && note('problem', h('b', {}, 'The journal cannot be written, so history is at risk and changes are refused. '), journal.error),
     journal && Number(journal.lostRecords) > 0 &&
-      note('warning', h('b', {}, `History has a gap of ${plural(journal.lostRecords, 'record')}. `), h('a', { href: href('events') }, 'The events say when.')),
+      note('warning', h('b', {}, `History has a gap of ${plural(journal.lostRecords, 'record')}. `), h('a', { href: `${href('events')}?kind=history_gap` }, 'The events say when.')),
     journal?.warnings.map((text) => note('warning', h('b', {}, 'The journal needs attention: '), text)),
     postgres?.warnings.map((text) => note('warning', h('b', {}, 'PostgreSQL needs attention: '), text)),
     upgradeNote('The journal is summarising its readings', journal?.upgrade),
@@ -52,6 +68,5 @@ function banners() {
 /** @param {string} work @param {import('./types.js').Upgrade} [upgrade] @returns {HTMLElement | undefined} */
 function upgradeNote(work, upgrade) {
   if (!upgrade) return undefined;
-  const percent = Math.floor(100 * Number(upgrade.done) / Number(upgrade.total));
-  return note('plain', h('b', {}, `${work}: ${percent} % done. `), 'History is whole meanwhile, but slower.');
+  return note('plain', h('b', {}, `${work}: ${upgradeShare(upgrade)} done. `), 'History is whole meanwhile, but slower.');
 }

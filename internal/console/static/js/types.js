@@ -8,10 +8,10 @@
  * @typedef {{code: string, text: string, category: string, since?: string}} Diagnostic
  * @typedef {{id: string, loop: string, pollAddress?: number, tag: string, longTag: string, model: string,
  *   online: boolean, health: string, diagnostics: Diagnostic[], variables: Variable[], description: string,
- *   manufacturer: string, identity?: Record<string, number>, status?: {flags: string[]}, via: string,
+ *   manufacturer: string, identity?: Record<string, number>, status?: {flags: string[], additionalStatus: string}, via: string,
  *   bursting: boolean, retired: boolean, lastSeenTime?: string, counters?: Counters, lastError: string,
  *   lastErrorTime?: string, predecessor: string, successor: string, tenures: Tenure[], nextSteps: NextStep[],
- *   backupTime?: string}} Device
+ *   backupTime?: string, arrivalTime?: string, loopCurrentOn?: boolean, followed: boolean}} Device
  * @typedef {{deviceId: string, startTime?: string, endTime?: string}} Tenure
  * @typedef {{kind: string, text: string, fromDevice: string, values: Record<string, Value>}} NextStep
  * @typedef {{name: string, port: string, state: string, faults: {code: string, text: string}[], lastError: string,
@@ -21,10 +21,15 @@
  * @typedef {{addresses: string, done: number, total: number, found: FoundDevice[], endTime?: string, error: string}} Scan
  * @typedef {{deviceId: string, pollAddress?: number, newlyFound: boolean}} FoundDevice
  * @typedef {{name: string, version: string, startTime: string, time: string, caller: Caller,
- *   journal?: {error: string, lostRecords: string, warnings: string[], oldestTime?: string, upgrade?: Upgrade},
- *   simulatedHistoryEndTime?: string,
- *   mqtt: {name: string, connected: boolean, error: string, backlog: string}[],
- *   postgres?: {connected: boolean, error: string, backlog: string, rejectedRecords: string, warnings: string[], upgrade?: Upgrade}}} Status
+ *   journal?: Journal, postgres?: Postgres, mqtt: Broker[], modbus?: Modbus, simulated: boolean,
+ *   simulatedHistoryEndTime?: string}} Status
+ * @typedef {{error: string, sizeBytes: string, oldestTime?: string, lostRecords: string, queuedRecords: string,
+ *   warnings: string[], upgrade?: Upgrade}} Journal
+ * @typedef {{connected: boolean, error: string, backlog: string, lag?: string, rejectedRecords: string,
+ *   warnings: string[], upgrade?: Upgrade}} Postgres
+ * @typedef {{name: string, url: string, format: string, connected: boolean, error: string, backlog: string, lag?: string}} Broker
+ * @typedef {{listen: string, slots: number, unmatchedSlots: number[], connections: number, reads: string,
+ *   exceptions: string, refusedConnections: string}} Modbus
  * @typedef {{name: string, role: string, loops: string[]}} Caller
  * @typedef {{done: string, total: string}} Upgrade
  * @typedef {{deviceId: string, time: string, tag: string, variables: Variable[]}} Reading
@@ -33,19 +38,21 @@
  *   quality: string, unit: string, deviceId: string}} Bucket
  * @typedef {{name: string, value?: Value, type: string, unit: string, choices: string[], writable: boolean,
  *   text: string, min?: number, max?: number, maxLength: number, role: string, readTime?: string, error: string,
- *   pending: boolean}} Parameter
+ *   pending: boolean, volatile: boolean}} Parameter
  * @typedef {{name: string, text: string, arguments: Parameter[], repeatable: boolean, role: string}} Action
  * @typedef {{name: string, before?: Value, requested?: Value, after?: Value, unit: string, unitBefore: string,
  *   applied: boolean, readOnly: boolean}} Change
  * @typedef {{name: string, value?: Value, unit: string, held?: Value, heldUnit: string, reason: string}} SettingToDo
- * @typedef {{command: number, request: string, responseCode?: number, responseText: string}} SentCommand
+ * @typedef {{command: number, request: string, responseCode?: number, responseText: string, response: string,
+ *   deviceStatus: number}} SentCommand
  * @typedef {{id: string, time: string, actor: string, deviceId: string, reason: string, outcome: string,
  *   changes: Change[], kind: string, detail: string, source: string, loop: string, tag: string, action: string,
  *   arguments: Record<string, Value>, results: Record<string, Value>, commands: SentCommand[],
- *   predecessor: string, backupDevice: string, backupVersion: number, leftToDo: SettingToDo[]}} AuditRecord
+ *   predecessor: string, backupDevice: string, backupVersion: number, leftToDo: SettingToDo[],
+ *   requestId: string, gateway: string, endTime?: string, traceId: string, follows: string}} AuditRecord
  * @typedef {{deviceId: string, tag: string, time: string, version: number, values: Record<string, Value>,
- *   omitted: Record<string, string>}} Backup
- * @typedef {{backups: Backup[], caveat: string, progress?: Progress}} BackupPage
+ *   omitted: Record<string, string>, model: string, deviceType: number}} Backup
+ * @typedef {{backups: Backup[], nextPageToken: string, caveat: string, progress?: Progress}} BackupPage
  * @typedef {{differences: Change[], progress: Progress, omitted: Record<string, string>}} Comparison
  * @typedef {{id: string, done: boolean, progress?: Progress, record?: AuditRecord, error: string}} Operation
  * @typedef {{time: string, source: string, hex: string, decoded?: Record<string, any>}} Frame

@@ -26,6 +26,11 @@ export function barredButton(text, why, onclick, name) {
   return button(text, () => why || onclick(), { 'aria-disabled': !!why && 'true', title: why || undefined, 'aria-label': name });
 }
 
+/** @param {string} title @param {Content} about @param {Content} [tool] @returns {HTMLElement} */
+export function pageHeading(title, about, tool) {
+  return h('div', { class: 'heading' }, h('div', {}, h('h1', {}, title), h('p', { class: 'muted' }, about)), tool);
+}
+
 /** @param {string} title @param {Content} tools @param {Content[]} content @returns {HTMLElement} */
 export function panel(title, tools, ...content) {
   return h('section', { class: 'panel' }, h('header', {}, h('h2', {}, title), tools), content.flat());
@@ -68,9 +73,14 @@ export function searchBox(name, onsearch, value = '') {
   return input;
 }
 
-/** @param {string} name @param {Content} control @returns {HTMLElement} */
-export function field(name, control) {
-  return h('label', { class: 'field' }, h('span', {}, name), control);
+/** @param {string} name @param {Content[]} controls with any hint @returns {HTMLElement} */
+export function field(name, ...controls) {
+  return h('label', { class: 'field' }, h('span', {}, name), ...controls);
+}
+
+/** @param {HTMLInputElement} box @param {string} text @returns {HTMLElement} */
+export function checkField(box, text) {
+  return h('label', { class: 'check' }, box, text);
 }
 
 /** @param {string} text @param {(() => void) | false} previous @param {(() => void) | false} next @param {string[]} [names] @returns {HTMLElement} */

@@ -7,6 +7,7 @@ import { deviceName, label, setting } from '../format.js';
 import { obstacle, watch } from '../plant.js';
 import { barredButton, empty, facts, note, problem, table } from '../widgets.js';
 import { propose } from './change.js';
+import { commandPanel } from './command.js';
 import { inputFor, valuesOf } from './inputs.js';
 
 /** @param {() => Device} device @param {Route} route @returns {Content} */
@@ -25,7 +26,8 @@ export function actionsTab(device, { signal }) {
         h('td', { class: 'right nowrap' }, barredButton('Run…', why, () => run(device(), action), `Run ${label(action.name)}`), why !== barred && h('small', {}, why)));
     });
     patch(body, h('div', {}, barred && note('plain', h('b', {}, 'Viewing only. '), `${barred}.`)),
-      h('section', { class: 'panel' }, rows.length > 0 ? table(['Action', 'What it does', 'Access|right'], rows) : empty('This device has no actions')));
+      h('section', { class: 'panel' }, rows.length > 0 ? table(['Action', 'What it does', 'Access|right'], rows) : empty('This device has no actions')),
+      commandPanel(device()));
   }
 }
 

@@ -2,24 +2,34 @@
 // The versions of a device's configuration that the gateway has kept.
 /** @import {Backup, BackupPage, Content, Device, Route} from '../types.js' */
 import { devicePath } from '../api.js';
+import { download } from '../backup/file.js';
+import { compareBackup, restoreBackup } from '../backup/restore.js';
+import { useAnotherDevice, useFile } from '../backup/sources.js';
+import { takeBackup } from '../backup/take.js';
+import { showChanges, showOmitted } from '../backup/versions.js';
 import { deviceLink } from '../devicelink.js';
-import { h } from '../dom.js';
+import { h, patch } from '../dom.js';
 import { count, dateTime, sentence } from '../format.js';
 import { pagedList } from '../pagedlist.js';
-import { obstacle, plant, readingObstacle } from '../plant.js';
+import { obstacle, plant, readingObstacle, watch } from '../plant.js';
 import { RESTORE } from '../steps.js';
 import { barredButton, button, empty, note, panel, progressBar, table } from '../widgets.js';
-import { compareBackup, restoreBackup } from './restore.js';
-import { download, showChanges, showOmitted } from './versions.js';
 
 /** @typedef {{device: Device, isNew: boolean}} Target the device that a version is compared with and restored to */
 
 /** @param {() => Device} device @param {Route} route @returns {Content} */
 export function backupsTab(device, { signal }) {
-  // This list has one order only, and takes no choice of it.
-  const query = { newestFirst: false };
-  return panel('Backups', h('span', { class: 'muted' }, 'The gateway keeps a version whenever the configuration has changed'),
-    pagedList(devicePath(device().id, '/backups'), query, signal, (page) => versionList(device(), page), { followsPlant: true }));
+  const tools = h('div', { class: 'buttons' });
+  watch(signal, () => {
+    const why = readingObstacle(device());
+    patch(tools,
+      barredButton('Back up now', why, () => takeBackup(device())),
+      barredButton('Use a file…', why, () => useFile(device())),
+      barredButton('Use another device’s…', why, () => useAnotherDevice(device())));
+  });
+  return panel('Backups', tools,
+    h('p', { class: 'aside' }, 'The gateway keeps a version whenever the configuration has changed.'),
+    pagedList(devicePath(device().id, '/backups'), {}, signal, (page) => versionList(device(), page), { followsPlant: true }));
 }
 
 /** A device that is out of service has its backups go to the one that has taken its place, or is offered for it. @param {Device} device @returns {Target} */
@@ -59,7 +69,7 @@ function row(backup, { device, isNew }, why) {
     h('td', { class: 'nowrap' }, backup.tag),
     h('td', {}, count(Object.keys(backup.values).length), lacking > 0 && h('div', {}, button(`${count(lacking)} left out`, () => showOmitted(backup), { class: 'link' }))),
     h('td', {}, h('div', { class: 'buttons' },
-      barredButton('Changes', version > 1 ? '' : 'It is the first version', () => showChanges(backup), `Changes in version ${version}`),
+      button('Changes', () => showChanges(backup), { 'aria-label': `Changes in version ${version}` }),
       barredButton('Compare…', readingObstacle(device), () => compareBackup(device, source), `Compare version ${version} with the device`),
       barredButton('Restore…', why, () => restoreBackup(device, source), `Restore version ${version}`),
       button('Download', () => download(backup), { 'aria-label': `Download version ${version}` }))));

@@ -1,29 +1,35 @@
 // @ts-check
 // The dialog that every change goes through: enter, review with a reason, and the outcome.
 /** @import {AuditRecord, Content} from '../types.js' */
-import { asApiError, call, newRequestId } from '../api.js';
-import { openDialog } from '../dialog.js';
+import { call } from '../api.js';
+import { closeButton, openDialog } from '../dialog.js';
 import { fill, h } from '../dom.js';
 import { label, setting } from '../format.js';
-import { before, namedValues, outcomeOf } from '../record.js';
-import { button, facts, field, form, href, note, problem, reasonInput, table } from '../widgets.js';
+import { sendOnce, withRequestId } from '../once.js';
+import { auditLink, before, namedValues, outcomeOf } from '../record.js';
+import { button, facts, field, form, note, problem, reasonInput, table } from '../widgets.js';
+
+export const ALLOW_CURRENT = 'Allow the loop current to come on although the loop has other devices';
 
 /**
+ * A change has either a review of the gateway's preview, or a summary where the API has no preview.
  * @typedef {object} Proposal
  * @property {string} title
  * @property {string} method
  * @property {string} path
  * @property {HTMLElement} [entry] the controls; without any, the dialog opens on the review
  * @property {() => object} body what the controls hold
- * @property {(preview: AuditRecord) => Content} [review] of the gateway's preview
- * @property {Content} [summary] of a change that has no preview
+ * @property {(preview: AuditRecord) => Content} [review]
+ * @property {(preview: AuditRecord) => object} [conditions] fields that tie the change to what was reviewed
+ * @property {() => Content} [summary]
  * @property {string} confirm the words on the last button
- * @property {boolean} [isRecordOnly] nothing goes to a device, and the gateway has no preview of it
+ * @property {boolean} [isRecordOnly] nothing goes to a device
+ * @property {(record: AuditRecord) => Content} [outcome] what else there is to show at the end
  * @property {() => void} [done] called once something may have changed
  */
 
 /** @param {Proposal} proposal */
-export function propose({ title, method, path, entry, body, review, summary, confirm, isRecordOnly, done }) {
+export function propose({ title, method, path, entry, body, review, conditions, summary, confirm, isRecordOnly, outcome, done }) {
   const stage = h('div', { tabindex: -1 });
   const messages = h('div', { role: 'alert' });
   const reason = reasonInput();
@@ -31,8 +37,7 @@ export function propose({ title, method, path, entry, body, review, summary, con
   dialog.oncancel = (event) => {
     if (dialog.hasAttribute('data-sending')) event.preventDefault(); // the outcome must be seen
   };
-  enter();
-  if (!entry && !isRecordOnly) void preview();
+  begin();
 
   /** @param {Content} content */
   function show(content) {
@@ -44,28 +49,26 @@ export function propose({ title, method, path, entry, body, review, summary, con
     if (first instanceof HTMLInputElement) first.select();
   }
 
-  /** @param {string} [text] @param {string} [kind] @returns {HTMLElement} */
-  function closer(text = 'Cancel', kind) {
-    return button(text, () => dialog.close(), { class: kind });
+  /** @returns {void} */
+  function begin() {
+    if (entry) enter();
+    else void preview();
   }
 
   /** @returns {void} */
   function enter() {
-    if (isRecordOnly) return askReason(body(), summary);
-    show(form(preview, entry, messages, h('footer', {}, closer(), h('button', { class: 'primary' }, 'Preview'))));
+    show(form(preview, entry, messages, h('footer', {}, closeButton('Cancel'), h('button', { class: 'primary' }, summary ? 'Continue' : 'Preview'))));
   }
 
   /** @returns {Promise<void>} */
   async function preview() {
     const entered = body();
-    show([note('plain', 'Checking. Nothing is changed yet…'), h('footer', {}, closer())]);
+    if (summary) return askReason(entered, summary());
+    show([note('plain', 'Checking. Nothing is changed yet…'), h('footer', {}, closeButton('Cancel'))]);
     try {
       /** @type {AuditRecord} */
       const record = await call(path, { method, body: { ...entered, validateOnly: true } });
-      // What was reviewed is what gets replaced: the gateway refuses if someone else came between.
-      const held = record.changes.filter((c) => c.requested != null && c.before != null).map((c) => [c.name, c.before]);
-      const expected = method === 'PATCH' ? Object.fromEntries(held) : undefined;
-      askReason({ ...entered, expected }, review?.(record), record.detail && note('warning', record.detail));
+      askReason({ ...entered, ...conditions?.(record) }, review?.(record), record.detail && note('warning', record.detail));
     } catch (thrown) {
       enter();
       fill(messages, problem(thrown));
@@ -74,33 +77,30 @@ export function propose({ title, method, path, entry, body, review, summary, con
 
   /** @param {object} request @param {Content[]} reviewed */
   function askReason(request, ...reviewed) {
-    show(form(() => send({ ...request, reason: reason.value.trim(), requestId: newRequestId() }),
+    show(form(() => send(sendOnce(method, path, withRequestId({ ...request, reason: reason.value.trim() }))),
       ...reviewed, field('Reason, for the audit trail', reason),
-      h('footer', {}, closer(), entry && button('Back', enter), h('button', { class: 'primary' }, confirm))));
+      h('footer', {}, closeButton('Cancel'), entry && button('Back', enter), h('button', { class: 'primary' }, confirm))));
   }
 
-  /** @param {object} request @param {boolean} [again] whether it may have arrived before */
-  async function send(request, again = false) {
+  /** @param {ReturnType<typeof sendOnce>} attempt */
+  async function send(attempt) {
     dialog.toggleAttribute('data-sending', true);
     show(note('plain', isRecordOnly ? 'Recording…' : 'Sending to the device, and reading it back…'));
-    try {
-      showOutcome(await call(path, { method, body: request }));
-    } catch (thrown) {
-      const { record, status, message } = asApiError(thrown);
-      if (record) showOutcome(record);
-      else if (again || status === 0 || status >= 499) showNoAnswer(request, message);
-      else show([note('problem', h('b', {}, 'Not sent. '), message), h('footer', {}, button('Back', enter), closer('Close', 'primary'))]);
-    }
+    const result = await attempt();
+    if (result.kind === 'answer') showOutcome(result.answer);
+    else if (result.kind === 'failed') showOutcome(result.record);
+    else if (result.kind === 'unknown') showNoAnswer(attempt, result.message);
+    else show([note('problem', h('b', {}, 'Not sent. '), result.message), h('footer', {}, button('Back', begin), closeButton('Close', 'primary'))]);
     dialog.toggleAttribute('data-sending', false);
     done?.();
   }
 
-  /** @param {object} request with its ID, which makes repeating it safe @param {string} message */
-  function showNoAnswer(request, message) {
+  /** @param {ReturnType<typeof sendOnce>} attempt @param {string} message */
+  function showNoAnswer(attempt, message) {
     show([
       note('warning', h('b', {}, 'The outcome is not known. '), message),
-      h('p', {}, 'Asking again is safe: if the request arrived, the gateway tells how it ended and does not send it twice.'),
-      h('footer', {}, closer('Close'), button('Ask again', () => send(request, true), { class: 'primary' })),
+      h('p', {}, 'Asking again is safe: if the request arrived, the gateway tells how it ended and does not send it twice. If it did not, it is sent now.'),
+      h('footer', {}, closeButton(), button('Ask again', () => send(attempt), { class: 'primary' })),
     ]);
   }
 
@@ -110,9 +110,10 @@ export function propose({ title, method, path, entry, body, review, summary, con
     const results = namedValues(record.results);
     show([
       h('div', { role: 'alert' }, note(tone, h('b', {}, `${text}. `), meaning, record.detail && h('p', {}, record.detail))),
+      h('div', {}, outcome?.(record)),
       record.changes.length > 0 && changeTable(record, true),
       results && facts([['Results', results]]),
-      h('footer', {}, h('a', { href: `${href('audit')}?device=${record.deviceId}` }, 'Show in the audit trail'), closer('Close', 'primary')),
+      h('footer', {}, auditLink(record.deviceId), closeButton('Close', 'primary')),
     ]);
   }
 }

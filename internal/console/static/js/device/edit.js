@@ -1,10 +1,12 @@
 // @ts-check
 // Editing parameters.
-/** @import {Device, Parameter} from '../types.js' */
+/** @import {AuditRecord, Device, Parameter} from '../types.js' */
 import { devicePath } from '../api.js';
 import { h } from '../dom.js';
 import { deviceName, label } from '../format.js';
-import { changeTable, propose } from './change.js';
+import { plant } from '../plant.js';
+import { button, checkField } from '../widgets.js';
+import { ALLOW_CURRENT, changeTable, propose } from './change.js';
 import { inputFor, valuesOf } from './inputs.js';
 
 /** Before HART 6, address 0 switches the current on too. */
@@ -19,18 +21,33 @@ export function edit(device, chosen, others, done) {
   /** @type {import('./inputs.js').Input[]} */
   const inputs = [];
   const fields = h('div');
-  const allowCurrent = h('input', { type: 'checkbox' });
-  const currentField = h('label', { class: 'check', hidden: true }, allowCurrent, 'Allow the loop current to come on although the loop has other devices');
-  const more = h('select', { class: 'more', 'aria-label': 'Change another parameter with it', hidden: others.length === 0 },
+  const allowCurrent = h('input', { type: 'checkbox', name: 'allow-current' });
+  const currentField = checkField(allowCurrent, ALLOW_CURRENT);
+  const ifUntouched = h('input', { type: 'checkbox', name: 'if-untouched' });
+  const hasCounter = device.identity?.changeCounter !== undefined;
+  const more = h('select', { class: 'more', 'aria-label': 'Change another parameter with it' },
     h('option', { value: '' }, 'Change another parameter with it…'), others.map((p) => h('option', { value: p.name }, label(p.name))));
-  const addButton = h('button', { type: 'button', hidden: others.length === 0, onclick: addChosen }, 'Add');
+  currentField.hidden = true;
   for (const parameter of chosen) add(parameter);
   propose({
     title: `Change ${deviceName(device)}`, method: 'PATCH', path: devicePath(device.id, '/parameters'), confirm: 'Write to device', done,
-    entry: h('div', {}, fields, currentField, h('div', { class: 'with-unit' }, more, addButton)),
+    entry: h('div', {}, fields, others.length > 0 && h('div', { class: 'with-unit another' }, more, button('Add', addChosen)), currentField,
+      hasCounter && checkField(ifUntouched, 'Write only if no other setting changes after the preview')),
     body: () => ({ values: valuesOf(inputs), allowLoopCurrent: allowCurrent.checked }),
     review: (preview) => changeTable(preview, false),
+    conditions,
   });
+
+  /** What was reviewed is what gets replaced: the gateway refuses if someone else came between. @param {AuditRecord} preview @returns {object} */
+  function conditions({ changes }) {
+    const moving = [...chosen, ...others].filter((p) => p.volatile).map((p) => p.name);
+    const steady = changes.filter((c) => c.requested != null && c.before != null && !moving.includes(c.name));
+    const { identity } = plant.devices.get(device.id) ?? device;
+    return {
+      expected: Object.fromEntries(steady.map((c) => [c.name, c.before])),
+      expectedChangeCounter: ifUntouched.checked ? identity?.changeCounter : undefined,
+    };
+  }
 
   /** @param {Parameter} parameter */
   function add(parameter) {

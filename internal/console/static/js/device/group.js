@@ -86,9 +86,11 @@ export function groupPanel(group, names, open, { device, known, outdate, signal 
   function access(p) {
     if (!p.writable) return h('span', { class: 'muted' }, 'Read-only');
     const why = obstacle(device(), p.role);
-    const others = members().filter((other) => other !== p && other.writable && !other.pending && !obstacle(device(), other.role));
+    // Those of its own group come first, and then all others that have been read.
+    const others = () => [...new Set([...members(), ...known.values()])]
+      .filter((other) => other !== p && other.writable && !other.pending && !obstacle(device(), other.role));
     return [
-      barredButton('Edit', why || (p.pending ? 'It has not been read yet' : ''), () => edit(device(), [p], others, outdate), `Edit ${label(p.name)}`),
+      barredButton('Edit', why || (p.pending ? 'It has not been read yet' : ''), () => edit(device(), [p], others(), outdate), `Edit ${label(p.name)}`),
       // What bars every change is said once, above the groups.
       why !== obstacle(device(), 'ROLE_WRITER') && h('small', {}, why),
     ];

@@ -1,6 +1,7 @@
 // @ts-check
 // A new device's next steps, each with the controls that take it.
 /** @import {Content, Device, NextStep} from '../types.js' */
+import { compareBackup, restoreBackup } from '../backup/restore.js';
 import { deviceLink } from '../devicelink.js';
 import { h } from '../dom.js';
 import { sentence } from '../format.js';
@@ -9,7 +10,6 @@ import { JOIN_LOOP, RESTORE, SET_PREDECESSOR, stepTitle } from '../steps.js';
 import { barredButton } from '../widgets.js';
 import { joinLoop } from './join.js';
 import { setPredecessor } from './predecessor.js';
-import { compareBackup, restoreBackup } from './restore.js';
 
 /** @param {Device} device @returns {HTMLElement | false} */
 export function nextStepsPanel(device) {

@@ -1,7 +1,7 @@
 // @ts-check
 // A device's parameters. Listing them costs nothing; a group is read from the wire only once it is open.
 /** @import {Content, Device, Parameter, Route} from '../types.js' */
-import { devicePath, list } from '../api.js';
+import { devicePath, latestOnly, list } from '../api.js';
 import { fill, h, patch } from '../dom.js';
 import { label, matches, plural } from '../format.js';
 import { news, obstacle, watch } from '../plant.js';
@@ -29,7 +29,7 @@ export function parametersTab(device, { query, signal }) {
   const sections = h('nav', { class: 'sections', 'aria-label': 'Groups of parameters' });
   const groups = h('div', {}, empty('Loading…'));
   const search = searchBox('Search parameters', (text) => choose({ search: text }), view.search);
-  let superseded = new AbortController();
+  const supersede = latestOnly(signal);
   /** @type {(() => void)[]} */
   let rereads = [];
 
@@ -68,8 +68,6 @@ export function parametersTab(device, { query, signal }) {
 
   /** @returns {void} */
   function draw() {
-    superseded.abort();
-    superseded = new AbortController();
     const all = [...known.values()];
     patch(sections, [...Map.groupBy(all, sectionOf)].map(([section, members]) => h('button', {
       type: 'button', 'aria-pressed': String(!view.search && section === view.section),
@@ -78,7 +76,7 @@ export function parametersTab(device, { query, signal }) {
 
     const shown = all.filter((p) => view.search ? matches(view.search, [p.name, label(p.name), p.text]) : sectionOf(p) === view.section);
     const grouped = [...Map.groupBy(shown, groupOf)];
-    const context = { device, known, outdate, signal: AbortSignal.any([signal, superseded.signal]) };
+    const context = { device, known, outdate, signal: supersede() };
     const panels = grouped.map(([name, members]) => {
       // Typing a search must not send anything, so it opens only what is known already.
       const open = view.search ? members.every((p) => !p.pending) : grouped.length === 1;

@@ -8,18 +8,20 @@ import { isAbnormal, rank, signal as healthSignal } from '../health.js';
 import { eventList } from '../pages/events.js';
 import { now, plant, watch } from '../plant.js';
 import { empty, facts, href, liveValue, panel } from '../widgets.js';
+import { readNowButton } from './readnow.js';
 import { trendPanel } from './trend.js';
 
 /** @param {() => Device} device @param {Route} route @returns {Content} */
 export function statusTab(device, route) {
   const { signal } = route;
   const values = h('div', { class: 'variables' });
+  const tools = h('div');
   const diagnostics = h('div');
   const identity = h('div');
   const trend = trendPanel(device, device().variables[0]?.name ?? 'pv', route);
   watch(signal, draw);
   return h('div', { class: 'status' },
-    h('div', {}, panel('Diagnostics', '', diagnostics), panel('Values', '', values)),
+    h('div', {}, panel('Diagnostics', '', diagnostics), panel('Values', tools, values)),
     h('div', {}, trend.element, panel('Latest events', '', eventList({ deviceId: device().id, pageSize: 5 }, signal)), panel('Device', '', identity)));
 
   /** @returns {void} */
@@ -28,6 +30,7 @@ export function statusTab(device, route) {
     patch(values, variables.length === 0 && empty('No values yet'),
       h('div', { class: 'slots' }, variables.filter((v) => v.slot).map(variableButton)),
       h('div', { class: 'others' }, variables.filter((v) => !v.slot).map(variableButton)));
+    patch(tools, readNowButton(device()));
     patch(diagnostics, diagnosticList(device()));
     patch(identity, identityFacts(device()));
   }
@@ -47,20 +50,25 @@ function diagnosticList({ diagnostics, health }) {
     return h('p', { class: 'aside' }, known ? healthSignal(health, 'The device reports no problems') : healthSignal('', 'Not known at present'));
   }
   return h('ul', { class: 'diagnostics live' }, [...diagnostics].sort((a, b) => rank(a.category) - rank(b.category)).map((d) =>
-    h('li', {}, isAbnormal(d.category) ? healthSignal(d.category) : healthSignal('', 'Information'), h('p', {}, sentence(d.text)), h('code', {}, d.code))));
+    h('li', {}, isAbnormal(d.category) ? healthSignal(d.category) : healthSignal('', 'Information'), h('p', {}, sentence(d.text)),
+      d.since && h('p', { class: 'since' }, `Since ${dateTime(d.since)} (${age(d.since, now())})`), h('code', {}, d.code))));
 }
 
 /** @param {Device} device @returns {HTMLElement} */
 function identityFacts(device) {
   const { identity, counters = {} } = device;
+  const additionalStatus = Array.from(atob(device.status?.additionalStatus ?? ''), (byte) => byte.charCodeAt(0).toString(16).padStart(2, '0')).join(' ');
   return h('div', { class: 'columns' }, facts([
-    ['Device ID', h('code', {}, device.id)], ['Manufacturer', device.manufacturer], ['Model', device.model], ['Poll address', device.pollAddress],
+    ['Device ID', h('code', {}, device.id)], ['Manufacturer', device.manufacturer], ['Model', device.model],
+    ['Poll address', device.followed ? `${device.pollAddress}, which its loop does not search` : device.pollAddress],
+    ['Loop current', device.loopCurrentOn !== undefined && (device.loopCurrentOn ? 'On' : 'Off')], ['Arrived', device.arrivalTime && dateTime(device.arrivalTime)],
     ['Behind', device.via && h('a', { href: href('devices', device.via) }, device.via)],
     ['Predecessor', device.predecessor && deviceLink(device.predecessor)], ['Successor', device.successor && deviceLink(device.successor)],
     ['HART revision', identity?.hartRevision],
     ['Revisions', identity && `device ${identity.deviceRevision}, software ${identity.softwareRevision}, hardware ${identity.hardwareRevision}`],
   ]), facts([
     ['Change counter', identity?.changeCounter], ['Status bits', device.status?.flags.map(label).join(', ')], ['Burst mode', device.bursting && 'On'],
+    ['Command 48', additionalStatus && h('code', {}, additionalStatus)],
     ['Last backup', device.backupTime && dateTime(device.backupTime)],
     ['Last reply', dateTime(device.lastSeenTime)], ['Requests', count(counters.requests)],
     ['Errors', `${count(counters.timeouts)} unanswered, ${count(counters.damaged)} damaged, ${count(counters.refusals)} refused`],

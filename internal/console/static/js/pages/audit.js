@@ -1,56 +1,48 @@
 // @ts-check
-// The audit trail.
+// The audit trail. "#/audit/ID" opens one record above it.
 /** @import {AuditRecord, Content, Route} from '../types.js' */
+import { call } from '../api.js';
 import { deviceLink } from '../devicelink.js';
-import { openDialog } from '../dialog.js';
-import { fill, h } from '../dom.js';
+import { closeButton, openDialog } from '../dialog.js';
+import { h } from '../dom.js';
+import { filteredList, isFiltered } from '../filters.js';
 import { dateTime, label, plural } from '../format.js';
 import { pagedList } from '../pagedlist.js';
 import { OUTCOMES, changeLine, commandLines, leftToDo, leftToDoList, namedValues, outcomeOf } from '../record.js';
-import { button, empty, facts, field, form, href, remember, table } from '../widgets.js';
+import { button, empty, facts, href, pageHeading, problem, table } from '../widgets.js';
 
 /** A restore can have hundreds of changes; the rest are in the record's dialog. */
 const CHANGES_SHOWN = 5;
 
 /** @param {Route} route @returns {Content} */
-export function auditPage({ query, signal }) {
-  const inputs = {
-    device: h('input', { name: 'device', type: 'search', placeholder: 'Tag or ID' }),
-    actor: h('input', { name: 'actor', placeholder: 'Token name' }),
-    outcome: h('select', { name: 'outcome' }, h('option', { value: '' }, 'Any'),
-      Object.entries(OUTCOMES).map(([value, { text }]) => h('option', { value }, text))),
-    from: h('input', { name: 'from', type: 'datetime-local', max: '9999-12-31T23:59' }),
-    until: h('input', { name: 'until', type: 'datetime-local', max: '9999-12-31T23:59' }),
-  };
-  for (const [name, input] of Object.entries(inputs)) input.value = query.get(name) ?? '';
-  const results = h('section', { class: 'panel' });
-  const filters = form(load, field('Device', inputs.device), field('Actor', inputs.actor), field('Outcome', inputs.outcome),
-    field('From', inputs.from), field('Until', inputs.until),
-    h('div', { class: 'buttons' }, h('button', { class: 'primary' }, 'Filter'), button('Clear', () => { filters.reset(); load(); })));
-  filters.className = 'filters';
-  let superseded = new AbortController();
+export function auditPage(route) {
+  const outcomes = Object.entries(OUTCOMES).map(([value, { text }]) => h('option', { value }, text));
   document.title = 'Audit trail · hartgate';
-  load();
-  return [
-    h('div', { class: 'heading' }, h('div', {}, h('h1', {}, 'Audit trail'), h('p', { class: 'muted' }, 'Who changed what, when and why, newest first'))),
-    filters, results,
-  ];
+  if (route.path[1]) void openRecord(route.path[1], route.signal);
+  return [pageHeading('Audit trail', 'Who changed what, when and why'), filteredList([
+    ['Device', h('input', { name: 'device', type: 'search', placeholder: 'Tag or ID' })],
+    ['Actor', h('input', { name: 'actor', placeholder: 'Token name' })],
+    ['Outcome', h('select', { name: 'outcome' }, h('option', { value: '' }, 'Any'), outcomes)],
+    ['Request ID', h('input', { name: 'request', spellcheck: 'false' })],
+  ], route, recordList)];
+}
 
-  /** @returns {void} */
-  function load() {
-    const chosen = Object.fromEntries(Object.entries(inputs).map(([name, input]) => [name, input.value.trim()]));
-    remember(chosen);
-    superseded.abort();
-    superseded = new AbortController();
-    const filter = {
-      deviceId: chosen.device, actor: chosen.actor, outcome: chosen.outcome, pageSize: 50,
-      startTime: chosen.from && new Date(chosen.from).toISOString(), endTime: chosen.until && new Date(chosen.until).toISOString(),
-    };
-    fill(results, pagedList('audit', filter, AbortSignal.any([signal, superseded.signal]), ({ records }) => {
-      if (records.length > 0) return table(['Time', 'Device', 'Change', 'Actor and reason', 'Outcome'], records.map(row), 'audit');
-      return Object.values(chosen).some(Boolean) ? empty('No record matches', 'Device and actor must be given in full.')
-        : empty('Nothing has been changed yet', 'Every write and action is recorded here, and so is a change made at a device.');
-    }));
+/** @param {import('../filters.js').Chosen} chosen @param {import('../api.js').Query} span @param {AbortSignal} signal @returns {HTMLElement} */
+function recordList(chosen, span, signal) {
+  const query = { ...span, deviceId: chosen.device, actor: chosen.actor, outcome: chosen.outcome, requestId: chosen.request, pageSize: 50 };
+  return pagedList('audit', query, signal, ({ records }) => {
+    if (records.length > 0) return table(['Time', 'Device', 'Change', 'Actor and reason', 'Outcome'], records.map(row), 'audit');
+    return isFiltered(chosen) ? empty('No record matches', 'Device, actor and request ID must be given in full.')
+      : empty('Nothing has been changed yet', 'Every write and action is recorded here, and so is a change made at a device.');
+  });
+}
+
+/** @param {string} id @param {AbortSignal} signal */
+async function openRecord(id, signal) {
+  try {
+    showRecord(await call(`audit/${encodeURIComponent(id)}`, { signal }));
+  } catch (thrown) {
+    if (!signal.aborted) openDialog('Audit record', problem(thrown), h('footer', {}, closeButton()));
   }
 }
 
@@ -99,9 +91,16 @@ export function showRecord(record) {
     ['Reason', record.reason], ['Outcome', `${text}. ${meaning}`], ['Detail', record.detail],
   ]), leftToDoList(record), facts([
     ['Change', hasSubject && subject(record, Infinity)], ['Results', namedValues(record.results)],
-    ['Sent', record.commands.length > 0 && commandLines(record)], ['Record', h('code', {}, record.id)],
-  ]), h('footer', {}, button('Close', () => dialog.close())));
+    ['Sent', record.commands.length > 0 && commandLines(record)], ['Ended', record.endTime && dateTime(record.endTime)],
+    ['May follow from', record.follows && recordLink(record.follows)], ['Gateway', record.gateway],
+    ['Request ID', record.requestId && h('code', {}, record.requestId)], ['Trace', record.traceId && h('code', {}, record.traceId)], ['Record', recordLink(record.id)],
+  ]), h('footer', {}, closeButton()));
   dialog.classList.toggle('broad', leftToDo(record).length > 0);
   // A restore's record is long, and the browser would scroll to whichever control comes first.
   dialog.scrollTop = 0;
+}
+
+/** @param {string} id @returns {HTMLElement} */
+function recordLink(id) {
+  return h('a', { href: href('audit', id) }, h('code', {}, id));
 }

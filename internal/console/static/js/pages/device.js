@@ -2,12 +2,13 @@
 // A device's page: its heading, and a tab for each thing to do with it.
 /** @import {Content, Device, Route} from '../types.js' */
 import { asApiError, call, devicePath, repeat } from '../api.js';
+import { restoreReminder } from '../backup/restoring.js';
 import { actionsTab } from '../device/actions.js';
 import { backupsTab } from '../device/backups.js';
 import { logbookTab } from '../device/logbook.js';
 import { nextStepsPanel } from '../device/nextsteps.js';
 import { parametersTab } from '../device/parameters.js';
-import { restoreReminder } from '../device/restoring.js';
+import { replacementTab } from '../device/replacement.js';
 import { statusTab } from '../device/status.js';
 import { deviceLink } from '../devicelink.js';
 import { fill, h, patch } from '../dom.js';
@@ -16,7 +17,7 @@ import { deviceSignal } from '../health.js';
 import { changed, plant, putDevice, watch } from '../plant.js';
 import { offeredFor } from '../steps.js';
 import { empty, href, note } from '../widgets.js';
-import { eventList } from './events.js';
+import { filteredEvents } from './events.js';
 
 /** @type {{path: string, text: string, draw: (device: () => Device, route: Route) => Content}[]} */
 const TABS = [
@@ -24,7 +25,8 @@ const TABS = [
   { path: 'parameters', text: 'Parameters', draw: parametersTab },
   { path: 'actions', text: 'Actions', draw: actionsTab },
   { path: 'backups', text: 'Backups', draw: backupsTab },
-  { path: 'events', text: 'Events', draw: (device, { signal }) => h('section', { class: 'panel' }, eventList({ deviceId: device().id, pageSize: 50 }, signal)) },
+  { path: 'replacement', text: 'Replacement', draw: replacementTab },
+  { path: 'events', text: 'Events', draw: (device, route) => filteredEvents([], route, device().id) },
   { path: 'logbook', text: 'Logbook', draw: logbookTab },
 ];
 
@@ -70,7 +72,7 @@ export function devicePage(route) {
     fill(page, top, steps,
       h('nav', { class: 'tabs', 'aria-label': 'Device' },
         TABS.map((tab) => h('a', { href: href('devices', id, tab.path), 'aria-current': tab === current && 'page' }, tab.text)),
-        h('a', { class: 'away', href: `${href('audit')}?device=${id}` }, 'Audit trail of this device')),
+        h('a', { class: 'away', href: `${href('audit')}?device=${id}` }, 'Its audit trail')),
       current.draw(device, route));
   }
 }

@@ -2,11 +2,12 @@
 // Events: of the whole plant as a page, and of one loop or device as a panel.
 /** @import {Content, PlantEvent, Route} from '../types.js' */
 import { h } from '../dom.js';
+import { filteredList, isFiltered } from '../filters.js';
 import { dateTime, deviceName, enumWord, sentence } from '../format.js';
 import { isAbnormal, signal as healthSignal } from '../health.js';
 import { pagedList } from '../pagedlist.js';
 import { plant } from '../plant.js';
-import { empty, href, table } from '../widgets.js';
+import { empty, href, pageHeading, table } from '../widgets.js';
 
 /** @type {Record<string, string>} */
 const WEIGHTS = {
@@ -18,25 +19,49 @@ const WEIGHTS = {
 /** By the code of a next step's event. @type {Record<string, string>} */
 const SUGGESTIONS = { restore: 'Restore suggested', set_predecessor: 'Predecessor suggested', join_loop: 'New address suggested' };
 
+/** The kinds of event without their prefix, in the groups that can be chosen as a whole. */
+const KINDS = {
+  Diagnostics: ['diagnostic_raised', 'diagnostic_cleared'],
+  'Comings and goings': ['device_found', 'device_offline', 'device_online', 'device_moved', 'device_restarted'],
+  'Changes and replacements': ['configuration_changed', 'device_replaced', 'predecessor_set', 'next_step'],
+  'Loop faults': ['loop_fault_raised', 'loop_fault_cleared'],
+  Gateway: ['gateway_started', 'gateway_stopped', 'history_gap'],
+};
+
+const PAGE_SIZE = 50;
+
 /** @param {Route} route @returns {Content} */
-export function eventsPage({ signal }) {
+export function eventsPage(route) {
   document.title = 'Events · hartgate';
-  return [
-    h('div', { class: 'heading' }, h('div', {}, h('h1', {}, 'Events'), h('p', { class: 'muted' }, 'What happened to devices, loops and the gateway, newest first'))),
-    h('section', { class: 'panel' }, eventList({ pageSize: 50 }, signal)),
-  ];
+  const device = h('input', { name: 'device', type: 'search', placeholder: 'Tag or ID' });
+  const loop = h('select', { name: 'loop' }, h('option', { value: '' }, 'Any'), [...plant.loops.keys()].map((name) => h('option', { value: name }, name)));
+  return [pageHeading('Events', 'What happened to devices, loops and the gateway'), filteredEvents([['Device', device], ['Loop', loop]], route)];
 }
 
-/** @param {{deviceId?: string, loop?: string, pageSize: number}} query @param {AbortSignal} signal @returns {HTMLElement} */
-export function eventList(query, signal) {
-  const withPlace = !query.deviceId;
-  return pagedList('events', query, signal, (/** @type {{events: PlantEvent[]}} */ { events }) => events.length === 0
-    ? empty('No events yet')
+/** @param {import('../filters.js').Filter[]} places the filters that say where @param {Route} route @param {string} [deviceId] of the only device @returns {HTMLElement[]} */
+export function filteredEvents(places, route, deviceId) {
+  const choice = h('select', { name: 'kind' }, h('option', { value: '' }, 'Any'), Object.entries(KINDS).map(([group, kinds]) =>
+    h('optgroup', { label: group }, h('option', { value: kinds.join() }, `${group}: all`),
+      kinds.map((name) => h('option', { value: name }, sentence(enumWord(name, '')))))));
+  return filteredList([...places, ['Kind', choice]], route, (chosen, span, signal) => {
+    const kinds = chosen.kind.split(',').filter(Boolean).map((name) => `EVENT_KIND_${name.toUpperCase()}`);
+    const query = { ...span, deviceId: deviceId ?? chosen.device, loop: chosen.loop, kinds, pageSize: PAGE_SIZE };
+    return eventList(query, signal, { withPlace: !deviceId, whenEmpty: isFiltered(chosen) ? 'No event matches' : undefined });
+  });
+}
+
+/**
+ * @param {import('../api.js').Query} query @param {AbortSignal} signal
+ * @param {{withPlace?: boolean, whenEmpty?: string}} [options] @returns {HTMLElement}
+ */
+export function eventList(query, signal, { withPlace = !query.deviceId, whenEmpty = 'No events yet' } = {}) {
+  return pagedList('events', { newestFirst: true, ...query }, signal, (/** @type {{events: PlantEvent[]}} */ { events }) => events.length === 0
+    ? empty(whenEmpty)
     : table(['Time', 'Event', ...withPlace ? ['Where'] : [], 'Details|grow'], events.map((event) => h('tr', {},
       h('td', { class: 'nowrap muted' }, dateTime(event.time)),
       h('td', { class: 'nowrap' }, kind(event)),
       withPlace && h('td', { class: 'nowrap' }, place(event)),
-      h('td', {}, event.text)))));
+      h('td', {}, event.text))), 'events'));
 }
 
 /** @param {PlantEvent} event @returns {string} */

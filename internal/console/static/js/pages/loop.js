@@ -12,13 +12,14 @@ import { empty, href, note, paged, panel } from '../widgets.js';
 import { eventList } from './events.js';
 
 /** @param {Route} route @returns {Content} */
-export function loopPage({ path: [, name], signal }) {
+export function loopPage(route) {
+  const { path: [, name], signal } = route;
   if (!plant.loops.has(name)) return empty('There is no such loop', h('a', { href: href() }, 'Go to the overview'));
   const top = h('div');
   let page = 0;
   document.title = `${name} · hartgate`;
   watch(signal, draw);
-  return [top, scanPanel(name, signal), framesPanel(name, signal), panel('Events', '', eventList({ loop: name, pageSize: 10 }, signal))];
+  return [top, scanPanel(name, route), framesPanel(name, signal), panel('Events', '', eventList({ loop: name, pageSize: 10 }, signal))];
 
   /** @returns {void} */
   function draw() {

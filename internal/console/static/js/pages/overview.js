@@ -1,6 +1,7 @@
 // @ts-check
 // The overview: health at a glance, the loops, and every device.
 /** @import {Content, Device, Loop, Route} from '../types.js' */
+import { latestOnly, list, repeat } from '../api.js';
 import { deviceTable, worstFirst } from '../devicetable.js';
 import { h, patch } from '../dom.js';
 import { count, matches, naturally, percent, plural, seconds } from '../format.js';
@@ -8,45 +9,96 @@ import { HEALTHS, rank, symbol } from '../health.js';
 import { loopHealth, loopSignal, wireBar } from '../loopstate.js';
 import { plant, watch } from '../plant.js';
 import { stepSummary } from '../steps.js';
-import { button, empty, href, paged, remember, searchBox } from '../widgets.js';
+import { button, empty, href, pageHeading, paged, panel, problem, remember, searchBox } from '../widgets.js';
 
 const DEVICES_PER_PAGE = 50;
 const LOOPS_PER_PAGE = 4;
 const NEWCOMERS_PER_PAGE = 3;
+const RETIRED_MS = 30_000;
+
+/** @type {{name: string, text: string, includes: (device: Device) => boolean}[]} */
+const SCOPES = [
+  { name: '', text: 'All in service', includes: () => true },
+  { name: 'online', text: 'Answering', includes: (device) => device.online },
+  { name: 'offline', text: 'Not answering', includes: (device) => !device.online },
+  { name: 'retired', text: 'Retired', includes: (device) => device.retired },
+];
 
 /** @param {Route} route @returns {Content} */
 export function overviewPage({ query, signal }) {
-  const view = { search: query.get('search') ?? '', health: query.get('health') ?? '', page: Number(query.get('page')) || 0, loopPage: 0, newcomerPage: 0 };
-  const summary = h('p', { class: 'muted' });
+  const view = {
+    search: query.get('search') ?? '', health: query.get('health') ?? '', show: query.get('show') ?? '',
+    page: Number(query.get('page')) || 0, loopPage: 0, newcomerPage: 0,
+  };
+  /** The stream leaves them out. @type {Device[] | undefined} */
+  let retired;
+  const retiredNotes = h('div');
+  /** @type {HTMLSelectElement} */
+  const show = h('select', { name: 'show', 'aria-label': 'Which devices', onchange: () => chooseScope(show.value) },
+    SCOPES.map(({ name, text }) => h('option', { value: name, selected: name === view.show }, text)));
+  const devicePager = h('div');
+  const deviceList = h('div');
+  const supersede = latestOnly(signal);
+  const summary = h('span');
   const tiles = h('div', { class: 'tiles live', role: 'group', 'aria-label': 'Filter by health' });
   const newcomers = h('div');
   const loops = h('section', { class: 'loops' });
-  const devices = h('section', { class: 'panel' });
+  const devices = panel('Devices', h('div', { class: 'buttons' }, devicePager, show), retiredNotes, deviceList);
   const search = searchBox('Search by tag, ID, model or loop', (text) => choose({ search: text, page: 0, loopPage: 0 }), view.search);
   search.onkeydown = (event) => {
     if (event.key === 'Enter') devices.querySelector('a')?.click();
   };
   document.title = 'Overview · hartgate';
   watch(signal, draw);
-  return [h('div', { class: 'heading' }, h('div', {}, h('h1', {}, 'Plant overview'), summary), search), newcomers, tiles, loops, devices];
+  followRetired();
+  return [pageHeading('Plant overview', summary, search), newcomers, tiles, loops, devices];
+
+  /** @param {string} scope */
+  function chooseScope(scope) {
+    choose({ show: scope, page: 0 });
+    followRetired();
+  }
+
+  /** @returns {void} */
+  function followRetired() {
+    const current = supersede();
+    patch(retiredNotes);
+    if (view.show !== 'retired') return;
+    void repeat(RETIRED_MS, current, async () => {
+      try {
+        retired = await list('devices', 'devices', { query: { showRetired: true }, signal: current });
+        patch(retiredNotes);
+        draw();
+      } catch (thrown) {
+        if (!current.aborted) patch(retiredNotes, problem(thrown));
+      }
+    });
+  }
 
   /** @param {Partial<typeof view>} choice */
   function choose(choice) {
     Object.assign(view, choice);
-    remember({ search: view.search, health: view.health, page: view.page ? String(view.page) : '' });
+    remember({ search: view.search, health: view.health, show: view.show, page: view.page ? String(view.page) : '' });
     draw();
   }
 
   /** @returns {void} */
   function draw() {
     const all = [...plant.devices.values()];
-    const found = all.filter((d) => matches(view.search, [d.tag, d.longTag, d.id, d.model, d.loop, d.description]));
+    const found = all.filter(isFound);
     const silent = all.filter((d) => !d.online).length;
     patch(summary, `${plural(all.length, 'device')} on ${plural(plant.loops.size, 'loop')}`, silent > 0 && `, ${count(silent)} not answering`);
     patch(tiles, HEALTHS.map((health) => tile(health, found.filter((d) => d.health === health.name).length)));
     drawNewcomers(found.filter((d) => d.nextSteps.length > 0));
     drawLoops(new Set(found.map((d) => d.loop)));
-    drawDevices(found.filter((d) => !view.health || HEALTHS[rank(d.health)].key === view.health).sort(worstFirst));
+    const listed = view.show === 'retired' ? (retired ?? []).filter(isFound) : found.filter((d) => !view.health || HEALTHS[rank(d.health)].key === view.health);
+    const scope = SCOPES.find(({ name }) => name === view.show) ?? SCOPES[0];
+    drawDevices(listed.filter(scope.includes).sort(worstFirst));
+  }
+
+  /** @param {Device} d @returns {boolean} */
+  function isFound(d) {
+    return matches(view.search, [d.tag, d.longTag, d.id, d.model, d.loop, d.description]);
   }
 
   /** @param {typeof HEALTHS[number]} health @param {number} n @returns {HTMLElement} */
@@ -77,16 +129,20 @@ export function overviewPage({ query, signal }) {
   /** @param {Device[]} found */
   function drawDevices(found) {
     const [page, pager] = paged(found, DEVICES_PER_PAGE, view.page, (next) => choose({ page: next }));
-    patch(devices, h('header', {}, h('h2', {}, 'Devices'), pager), found.length > 0 ? deviceTable(page) : nothing());
+    patch(devicePager, pager);
+    patch(deviceList, found.length > 0 ? deviceTable(page) : nothing());
   }
 
   /** @returns {HTMLElement} */
   function nothing() {
+    if (view.show === 'retired' && !retired) return empty('Loading…');
     if (plant.loops.size === 0) return empty('No loops are configured', 'Add a loop to the gateway’s configuration file, and restart it.');
     if (plant.devices.size === 0) return empty('No devices found yet', 'Each appears here as soon as it answers. The loops above say what the gateway is doing.');
     return empty('No device matches', 'Try another search or health.', button('Show all devices', () => {
       search.value = '';
+      show.value = '';
       choose({ search: '', health: '' });
+      chooseScope('');
       search.focus();
     }));
   }

@@ -1,26 +1,10 @@
 // @ts-check
-// Where a device differs from a backup: asking for that, and showing it.
-/** @import {Change, Comparison, Progress} from '../types.js' */
-import { call, devicePath, sleep } from '../api.js';
+// Shows where a device differs from a backup.
+/** @import {Change, Comparison} from '../types.js' */
 import { h } from '../dom.js';
 import { label, naturally, plural, setting } from '../format.js';
 import { before } from '../record.js';
 import { note, table } from '../widgets.js';
-
-/**
- * Asks until the gateway has read all of the device, which can take minutes.
- * @param {string} id of the device @param {object} request @param {(progress: Progress) => void} report @param {AbortSignal} signal
- * @returns {Promise<Comparison>}
- */
-export async function compare(id, request, report, signal) {
-  for (;;) {
-    /** @type {Comparison} */
-    const answer = await call(devicePath(id, '/backup:compare'), { method: 'POST', body: { ...request, wait: '1s' }, signal });
-    if (answer.progress.done >= answer.progress.total) return answer;
-    report(answer.progress);
-    await sleep(100, signal);
-  }
-}
 
 /** @param {Comparison} comparison @returns {HTMLElement} */
 export function comparisonView({ differences, omitted }) {

@@ -2,20 +2,21 @@
 // A restore from its request to its outcome. The request stays in the tab's session storage until the user has
 // seen the outcome, so that a closed dialog, a reload or a lost answer leads back to the same restore.
 /** @import {AuditRecord, Content, Device, Operation} from '../types.js' */
-import { asApiError, call, devicePath, newRequestId, sleep } from '../api.js';
+import { asApiError, call, devicePath, sleep } from '../api.js';
+import { changeTable } from '../device/change.js';
 import { deviceLink } from '../devicelink.js';
-import { openDialog } from '../dialog.js';
+import { closeButton, closingOf, openBroadDialog } from '../dialog.js';
 import { fill, h, patch } from '../dom.js';
 import { deviceName, plural } from '../format.js';
+import { sendOnce, withRequestId } from '../once.js';
 import { changed, plant } from '../plant.js';
-import { leftToDoList, outcomeOf } from '../record.js';
-import { button, href, note, progressBar } from '../widgets.js';
-import { changeTable } from './change.js';
+import { auditLink, leftToDoList, outcomeOf } from '../record.js';
+import { button, note, progressBar } from '../widgets.js';
 
 const POLL_MS = 200;
 const RETRY_MS = 2000;
 
-/** @typedef {{request: object, operationId?: string}} Attempt which has the operation's ID once the gateway has answered */
+/** @typedef {{request: {requestId: string}, operationId?: string}} Attempt which has the operation's ID once the gateway has answered */
 
 /** The gateway knows a repeated request only from the same caller, so each caller has attempts of its own. @param {Device} device @returns {string} */
 function keyOf(device) {
@@ -36,7 +37,7 @@ function keep(key, attempt) {
 
 /** @param {Device} device @param {object} request without an ID */
 export function startRestore(device, request) {
-  const attempt = { request: { ...request, requestId: newRequestId() } };
+  const attempt = { request: withRequestId(request) };
   keep(keyOf(device), attempt);
   openProgress(device, attempt, true);
 }
@@ -58,12 +59,11 @@ export function restoreReminder(device) {
 function openProgress(device, { request, operationId }, isNew) {
   const key = keyOf(device);
   const stage = h('div', { tabindex: -1 });
-  const dialog = openDialog(`Restore to ${deviceName(device)}`, stage);
-  const closed = new AbortController();
-  dialog.classList.add('broad');
-  dialog.addEventListener('close', () => closed.abort());
+  const dialog = openBroadDialog(`Restore to ${deviceName(device)}`, stage);
+  const signal = closingOf(dialog);
+  const attempt = sendOnce('POST', devicePath(device.id, '/backup:restore'), request, !isNew);
   if (operationId) void follow(operationId);
-  else if (isNew) void send(false);
+  else if (isNew) void send();
   else showNoAnswer('The gateway’s answer has not come.');
 
   /** @param {Content} content */
@@ -72,39 +72,23 @@ function openProgress(device, { request, operationId }, isNew) {
     stage.focus({ preventScroll: true });
   }
 
-  /** @returns {HTMLElement} */
-  function closer() {
-    return button('Close', () => dialog.close());
-  }
-
-  /** @param {boolean} again whether the request may have arrived before @returns {Promise<void>} */
-  async function send(again) {
+  /** @returns {Promise<void>} */
+  async function send() {
     show(progressBar(undefined, 'Starting'));
-    /** @type {Operation} */
-    let operation;
-    try {
-      operation = await call(devicePath(device.id, '/backup:restore'), { method: 'POST', body: request });
-    } catch (thrown) {
-      const { record, status, message } = asApiError(thrown);
-      if (record) return showOutcome(record);
-      return again || status === 0 || status >= 499 ? showNoAnswer(message) : showFailure(message);
-    }
+    const result = await attempt();
+    if (result.kind === 'failed') return showOutcome(result.record);
+    if (result.kind !== 'answer') return result.kind === 'unknown' ? showNoAnswer(result.message) : showFailure(result.message);
+    const { id } = result.answer;
     // The user may have gone on to another restore while this answer was on its way.
-    if (isKept()) keep(key, { request, operationId: operation.id });
-    await follow(operation.id);
-  }
-
-  /** @returns {boolean} */
-  function isKept() {
-    return JSON.stringify(recall(key)?.request) === JSON.stringify(request);
+    if (recall(key)?.request.requestId === request.requestId) keep(key, { request, operationId: id });
+    await follow(id);
   }
 
   /** Only reads, so it goes on by itself through a lost connection. @param {string} id @returns {Promise<void>} */
   async function follow(id) {
-    const { signal } = closed;
     const bar = h('div', {}, progressBar(undefined, 'Restoring'));
     const trouble = h('div', { role: 'alert' });
-    show([bar, trouble, h('p', { class: 'muted' }, 'The restore goes on if you close this. The device’s page leads back to it.'), h('footer', {}, closer())]);
+    show([bar, trouble, h('p', { class: 'muted' }, 'The restore goes on if you close this. The device’s page leads back to it.'), h('footer', {}, closeButton())]);
     while (!signal.aborted) {
       try {
         /** @type {Operation} */
@@ -128,7 +112,7 @@ function openProgress(device, { request, operationId }, isNew) {
     show([
       h('div', { role: 'alert' }, note('warning', h('b', {}, 'It is not known whether the restore has begun. '), message)),
       h('p', {}, 'Asking again is safe: if the request arrived, the gateway tells how it stands and does not restore twice. If it did not, the restore begins now.'),
-      h('footer', {}, auditLink(), button('Forget this request', forget), closer(), button('Ask again', () => send(true), { class: 'primary' })),
+      h('footer', {}, auditLink(device.id), button('Forget this request', forget), closeButton(), button('Ask again', send, { class: 'primary' })),
     ]);
   }
 
@@ -159,11 +143,6 @@ function openProgress(device, { request, operationId }, isNew) {
   function showEnd(content) {
     if (!dialog.open) return;
     keep(key, null);
-    show([content, h('footer', {}, auditLink(), closer())]);
-  }
-
-  /** @returns {HTMLElement} */
-  function auditLink() {
-    return h('a', { href: `${href('audit')}?device=${device.id}` }, 'Show in the audit trail');
+    show([content, h('footer', {}, auditLink(device.id), closeButton())]);
   }
 }

@@ -1,0 +1,106 @@
+// @ts-check
+// Raw commands: any command by its number, with its data as bytes.
+/** @import {AuditRecord, Content, Device, Frame, SentCommand} from '../types.js' */
+import { call, devicePath } from '../api.js';
+import { fill, h } from '../dom.js';
+import { deviceName, plural, spacedHex } from '../format.js';
+import { frameContent } from '../frames.js';
+import { obstacle } from '../plant.js';
+import { barredButton, checkField, facts, field, note, panel } from '../widgets.js';
+import { ALLOW_CURRENT, propose } from './change.js';
+
+/** Writes the poll address, and with it the loop current mode. */
+const WRITE_POLL_ADDRESS = 6;
+const MAX_BYTES = 255;
+
+/** The bits of the device status byte, from the highest down. */
+const STATUS_BITS = ['malfunction', 'configuration changed', 'cold start', 'more status available', 'loop current fixed',
+  'loop current saturated', 'a variable other than the PV out of limits', 'PV out of limits'];
+
+/** @param {Device} device @returns {HTMLElement} */
+export function commandPanel(device) {
+  const why = obstacle(device, 'ROLE_ADMIN');
+  const element = panel('Raw command', h('div', { class: 'buttons' }, why && h('span', { class: 'muted' }, why), barredButton('Send a command…', why, () => compose(device))),
+    h('p', { class: 'aside' }, 'For what the parameters and actions do not cover: any HART command by its number, with its data as bytes.'));
+  element.classList.add('command');
+  return element;
+}
+
+/**
+ * Bytes may be set apart by spaces, commas, colons or dashes, and begin with 0x.
+ * A lone digit is refused, since "1 2" could mean one byte or two.
+ * @param {string} text @returns {{hex: string, fault: string}}
+ */
+function readBytes(text) {
+  const groups = text.split(/[\s,:-]+/).filter(Boolean);
+  const wrong = groups.find((group) => !/^(0x)?([0-9a-f]{2})+$/i.test(group));
+  if (wrong) return { hex: '', fault: `“${wrong.slice(0, 20)}” is not bytes. Write each as two hexadecimal digits, as in 00 1f.` };
+  const hex = groups.join('').toLowerCase().replaceAll('0x', '');
+  return { hex, fault: hex.length > 2 * MAX_BYTES ? `A command carries at most ${MAX_BYTES} bytes.` : '' };
+}
+
+/** @param {Device} device */
+function compose(device) {
+  const number = h('input', { type: 'number', name: 'command', required: true, min: 0, max: 65_535, step: 1, oninput: check });
+  const data = h('input', { type: 'text', name: 'hex', class: 'mono', autocomplete: 'off', spellcheck: 'false', oninput: check });
+  const allowCurrent = h('input', { type: 'checkbox', name: 'current' });
+  const currentField = checkField(allowCurrent, ALLOW_CURRENT);
+  const dataHint = h('small');
+  check();
+  propose({
+    title: `Raw command to ${deviceName(device)}`, method: 'POST', path: devicePath(device.id, '/commands'), confirm: 'Send once',
+    entry: h('div', {}, field('Command', number, h('small', {}, 'Its number, in decimal. One above 253 is sent inside command 31')), field('Data', data, dataHint), currentField),
+    body: () => ({ command: number.valueAsNumber, hex: readBytes(data.value).hex, allowLoopCurrent: !currentField.hidden && allowCurrent.checked }),
+    summary: () => [
+      note('warning', h('b', {}, 'The gateway cannot tell what every command does. '),
+        'This one may change the device’s configuration, calibration or output. It is sent once, and never repeated.'),
+      facts([['Device', `${deviceName(device)} (${device.id}), ${device.model}`], ['Command', number.valueAsNumber], ['Data', bytes(readBytes(data.value).hex)]]),
+    ],
+    outcome: (record) => record.commands.map((sent) => answerFacts(record, sent)),
+  });
+
+  /** @returns {void} */
+  function check() {
+    const { hex, fault } = readBytes(data.value);
+    data.setCustomValidity(fault);
+    fill(dataHint, fault || (hex ? plural(hex.length / 2, 'byte') : 'Bytes in hexadecimal, as in 00 1f. Empty for none'));
+    currentField.hidden = number.valueAsNumber !== WRITE_POLL_ADDRESS;
+  }
+}
+
+/** @param {string} hex @returns {Content} */
+function bytes(hex) {
+  return hex ? [h('code', {}, spacedHex(hex)), h('span', { class: 'muted' }, ` (${plural(hex.length / 2, 'byte')})`)] : 'None';
+}
+
+/** @param {number} status the device status byte @returns {string} */
+function statusWords(status) {
+  const set = STATUS_BITS.filter((_, i) => status & (0x80 >> i));
+  return `${status.toString(16).padStart(2, '0')}: ${set.join(', ') || 'no bit is set'}`;
+}
+
+/** @param {AuditRecord} record @param {SentCommand} sent @returns {HTMLElement} */
+function answerFacts(record, sent) {
+  const hasReply = sent.responseCode !== undefined;
+  const decoded = h('div');
+  if (sent.response) void showDecoded(decoded, record.loop, sent);
+  return h('div', { class: 'answer' }, facts([
+    ['Command', sent.command], ['Data sent', bytes(sent.request)],
+    ['Response', hasReply ? `${sent.responseText} (code ${sent.responseCode})` : 'No reply came'],
+    ['Device status', hasReply && statusWords(sent.deviceStatus)], ['Data received', hasReply && bytes(sent.response)],
+    ['Decoded', sent.response && decoded],
+  ]));
+}
+
+/** The record has the reply's bytes, and the loop's latest frames have what the gateway makes of them. @param {HTMLElement} place @param {string} loop @param {SentCommand} sent */
+async function showDecoded(place, loop, sent) {
+  /** @type {{frames: Frame[]}} */
+  const { frames } = await call(`loops/${encodeURIComponent(loop)}/frames`).catch(() => ({ frames: [] }));
+  const reply = frames.map(({ decoded }) => decoded?.inner ?? decoded)
+    .findLast((frame) => frame?.command === sent.command && frame.responseCode === sent.responseCode && frame.data === sent.response);
+  if (!reply) return fill(place, h('span', { class: 'muted' }, 'The reply is no longer among the loop’s latest frames.'));
+  // Bytes and status are shown above, so only what decoding adds is left here.
+  const content = h('div', {}, frameContent({ ...reply, data: '', responseCode: 0, statusFlags: undefined }));
+  fill(place, reply.commandName && h('b', {}, reply.commandName),
+    content.textContent ? content : h('div', { class: 'muted' }, 'The gateway does not know the layout of this reply. See the device’s manual.'));
+}

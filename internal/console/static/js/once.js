@@ -1,0 +1,39 @@
+// @ts-check
+// Sends a change in such a way that asking again never makes it twice.
+/** @import {AuditRecord} from './types.js' */
+import { asApiError, call, storedToken } from './api.js';
+
+/**
+ * What has come of a request.
+ * @typedef {{kind: 'answer', answer: any} | {kind: 'failed', record: AuditRecord} | {kind: 'refused' | 'unknown', message: string}} Result
+ */
+
+/** @template {object} R @param {R} request @returns {R & {requestId: string}} */
+export function withRequestId(request) {
+  // crypto.randomUUID is missing on plain HTTP.
+  const bytes = crypto.getRandomValues(new Uint8Array(16));
+  return { ...request, requestId: Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('') };
+}
+
+/**
+ * @param {string} method @param {string} path @param {{requestId: string}} request
+ * @param {boolean} [mayHaveArrived] as after a reload
+ * @returns {() => Promise<Result>} which sends it, and may be called again while the result is unknown
+ */
+export function sendOnce(method, path, request, mayHaveArrived = false) {
+  // The gateway knows a repeat only from the same caller, so a later sign-in must not change the token.
+  const token = storedToken();
+  return async () => {
+    const isRepeat = mayHaveArrived;
+    mayHaveArrived = true;
+    try {
+      return { kind: 'answer', answer: await call(path, { method, body: request, token }) };
+    } catch (thrown) {
+      const { record, status, message } = asApiError(thrown);
+      if (record) return { kind: 'failed', record };
+      // The refusal of a repeat says nothing of what became of the first request.
+      const isUnknown = isRepeat || status === 0 || status >= 499;
+      return { kind: isUnknown ? 'unknown' : 'refused', message };
+    }
+  };
+}

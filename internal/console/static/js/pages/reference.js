@@ -1,0 +1,89 @@
+// @ts-check
+// The API reference, built from the gateway's own OpenAPI document. "#/api/NAME" opens one route or schema.
+/** @import {Content, Route} from '../types.js' */
+/** @import {Endpoint, Reference, Schema} from '../reference/document.js' */
+import { fill, h } from '../dom.js';
+import { matches } from '../format.js';
+import { DOCUMENT, loadReference, readDescription } from '../reference/document.js';
+import { endpointDetails, resolve, schemaTable } from '../reference/entries.js';
+import { button, empty, pageHeading, panel, problem, remember, searchBox } from '../widgets.js';
+
+/** @param {Route} route @returns {Content} */
+export function referencePage({ path: [, wanted], query, signal }) {
+  const body = h('div', { class: 'reference' }, empty('Loading…'));
+  const access = h('span');
+  const search = searchBox('Search routes, fields and schemas', find, query.get('search') ?? '');
+  /** @type {Reference | undefined} */
+  let reference;
+  document.title = 'API reference · hartgate';
+  void load();
+  return [
+    pageHeading('API reference', ['REST and gRPC, as this gateway serves them. For code generators: ',
+      h('a', { href: DOCUMENT }, 'OpenAPI 3'), ' and ', h('a', { href: 'openapi.json' }, 'OpenAPI 2.0')], search),
+    h('p', { class: 'hint' }, access, ' A token goes in the header ', h('code', {}, 'Authorization: Bearer TOKEN'), '.'),
+    body,
+  ];
+
+  /** @returns {Promise<void>} */
+  async function load() {
+    try {
+      reference = await loadReference(signal);
+    } catch (thrown) {
+      return fill(body, problem(thrown), button('Try again', load));
+    }
+    fill(access, reference.authentication);
+    draw();
+    // The console scrolls to the top of each new page first.
+    requestAnimationFrame(() => body.querySelector('details[open]')?.scrollIntoView());
+  }
+
+  /** @param {string} text */
+  function find(text) {
+    remember({ search: text });
+    draw();
+  }
+
+  /** @returns {void} */
+  function draw() {
+    if (!reference) return;
+    const panels = entryPanels(reference, search.value.trim(), wanted);
+    fill(body, panels.length > 0 ? panels : empty('Nothing in the API matches'));
+  }
+}
+
+/** @param {Reference} reference @param {string} search @param {string} [wanted] the name of the entry to open @returns {HTMLElement[]} */
+function entryPanels(reference, search, wanted) {
+  const endpoints = reference.endpoints.filter((endpoint) => matches(search, endpointWords(endpoint, reference)));
+  const services = reference.services.flatMap(({ name, description }) => {
+    const entries = endpoints.filter((endpoint) => endpoint.tags?.includes(name)).map((endpoint) =>
+      entry(endpoint.operationId, wanted, [h('span', { class: 'chip method' }, endpoint.method), h('code', {}, endpoint.path)], endpoint.summary,
+        () => endpointDetails(endpoint, reference)));
+    return entries.length > 0 ? panel(name, h('p', { class: 'muted' }, readDescription(description).text), entries) : [];
+  });
+  const schemas = [...reference.schemas].filter(([name, schema]) => matches(search, [name, ...schemaWords(schema)])).map(([name, schema]) =>
+    entry(name, wanted, [h('span', { class: 'chip method' }, schema.enum ? 'enum' : 'object'), h('code', {}, name)], schema.description,
+      () => h('section', {}, schemaTable(schema, reference))));
+  return schemas.length > 0 ? [...services, panel('Schemas', '', schemas)] : services;
+}
+
+/**
+ * Its details are built when it is opened, which keeps the page small.
+ * @param {string} name @param {string | undefined} wanted @param {Content} title @param {string | undefined} description @param {() => Content} details @returns {HTMLElement}
+ */
+function entry(name, wanted, title, description, details) {
+  const content = h('div', {}, name === wanted && details());
+  return h('details', { 'data-name': name, open: name === wanted, ontoggle: () => content.hasChildNodes() || fill(content, details()) },
+    h('summary', {}, h('span', { class: 'title' }, title), h('span', { class: 'muted' }, readDescription(description).text)), content);
+}
+
+/** @param {Schema} schema @returns {string[]} */
+function schemaWords({ description = '', properties = {} }) {
+  return [description, ...Object.entries(properties).flatMap(([name, field]) => [name, field.description ?? ''])];
+}
+
+/** @param {Endpoint} endpoint @param {Reference} reference @returns {string[]} */
+function endpointWords({ method, path, operationId, tags = [], summary = '', description = '', parameters = [], requestBody }, reference) {
+  const bodies = Object.values(requestBody?.content ?? {}).map(({ schema = {} }) => resolve(schema, reference));
+  return [method, path, operationId, ...tags, summary, description,
+    ...parameters.flatMap((field) => [field.name ?? '', readDescription(field.description).text]), ...bodies.flatMap(schemaWords)];
+}

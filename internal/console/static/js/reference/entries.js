@@ -1,0 +1,66 @@
+// @ts-check
+// What the reference says of one route, and of one schema.
+/** @import {Content} from '../types.js' */
+/** @import {Body, Endpoint, Field, Reference, Schema} from './document.js' */
+import { h } from '../dom.js';
+import { href, table } from '../widgets.js';
+import { readDescription, referredName } from './document.js';
+
+/** @param {Schema} schema @param {Reference} reference @returns {Content} */
+function typeOf(schema, reference) {
+  // A query's enum is written out in place, and is known by its values.
+  const name = referredName(schema) ?? [...reference.schemas].find(([, known]) => schema.enum && known.enum?.join() === schema.enum.join())?.[0];
+  if (name) return h('a', { href: href('api', name) }, name);
+  if (schema.enum) return schema.enum.join(' | ');
+  if (schema.items) return h('span', {}, 'list of ', typeOf(schema.items, reference));
+  if (typeof schema.additionalProperties === 'object') return h('span', {}, 'map of ', typeOf(schema.additionalProperties, reference));
+  const format = schema.type === 'string' && schema.format ? ` (${schema.format})` : '';
+  return (schema.type ?? 'any value') + format;
+}
+
+/** @param {Field[]} fields @param {Reference} reference @returns {HTMLElement} */
+function fieldTable(fields, reference) {
+  return table(['Name', 'Type', 'Meaning'], fields.map(({ name, in: place, required, description, schema }) => h('tr', {},
+    h('td', {}, h('code', {}, name), h('small', {}, [place && `in the ${place}`, required && 'required'].filter(Boolean).join(', '))),
+    h('td', {}, typeOf(schema, reference)),
+    h('td', {}, readDescription(description).text))), 'fields');
+}
+
+/** @param {Schema} schema @param {Reference} reference @returns {HTMLElement | false} */
+export function schemaTable(schema, reference) {
+  if (schema.enum) {
+    const { meanings } = readDescription(schema.description);
+    return table(['Value', 'Meaning'], schema.enum.map((value) => h('tr', {}, h('td', {}, h('code', {}, value)), h('td', {}, meanings.get(value)))), 'values');
+  }
+  const fields = Object.entries(schema.properties ?? {})
+    .map(([name, field]) => ({ name, description: field.description, required: schema.required?.includes(name), schema: field }));
+  return fields.length > 0 && fieldTable(fields, reference);
+}
+
+/** @param {Schema} schema @param {Reference} reference @returns {Schema} */
+export function resolve(schema, reference) {
+  return reference.schemas.get(referredName(schema) ?? '') ?? schema;
+}
+
+/** @param {string} title @param {Body} body @param {boolean} withFields @param {Reference} reference @returns {HTMLElement} */
+function bodySection(title, { description, content = {}, headers = {} }, withFields, reference) {
+  const headerFields = Object.entries(headers).map(([name, header]) => ({ ...header, name, in: 'header' }));
+  return h('section', {}, h('h3', {}, title), description && h('p', {}, readDescription(description).text),
+    Object.entries(content).map(([mediaType, { schema = {} }]) => [
+      h('p', { class: 'muted' }, h('code', {}, mediaType), ': ', typeOf(schema, reference), schema.description && `. ${readDescription(schema.description).text}`),
+      withFields && schemaTable(resolve(schema, reference), reference),
+    ]),
+    headerFields.length > 0 && fieldTable(headerFields, reference));
+}
+
+/** @param {Endpoint} endpoint @param {Reference} reference @returns {Content} */
+export function endpointDetails({ operationId, tags = [], description, parameters = [], requestBody, responses }, reference) {
+  return [
+    h('section', {}, description && h('p', {}, readDescription(description).text), h('p', { class: 'muted' }, 'In gRPC: ', h('code', {}, `${tags[0]}/${operationId}`))),
+    parameters.length > 0 && h('section', {}, h('h3', {}, 'Parameters'), fieldTable(parameters, reference)),
+    requestBody && bodySection('Body', requestBody, true, reference),
+    Object.entries(responses).map(([status, body]) => status === 'default'
+      ? bodySection('Errors', { content: body.content }, false, reference)
+      : bodySection(`Answer ${status}`, body, true, reference)),
+  ];
+}
