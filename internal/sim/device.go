@@ -22,9 +22,14 @@ func Steady(value float64) Signal { return func(time.Time) float64 { return valu
 func Wave(mean, swing float64, period time.Duration) Signal {
 	return func(t time.Time) float64 {
 		turns := 2 * math.Pi * float64(t.UnixMilli()) / float64(period.Milliseconds())
-		return math.Round(1000*(mean+swing*(0.85*math.Sin(turns)+0.15*math.Sin(7.3*turns)))) / 1000
+		return thousandths(mean + swing*(0.85*math.Sin(turns)+0.15*math.Sin(7.3*turns)))
 	}
 }
+
+// Rounded cuts a signal to three decimals.
+func Rounded(s Signal) Signal { return func(t time.Time) float64 { return thousandths(s(t)) } }
+
+func thousandths(value float64) float64 { return math.Round(1000*value) / 1000 }
 
 // Counter goes up by one each time it is read, which shows readings lost or doubled.
 func Counter() Signal {
@@ -119,11 +124,37 @@ func (d *Device) Variable(code hart.VariableCode) *Variable {
 	return nil
 }
 
+// Measure has a variable follow a signal, in the unit that it has now. It takes a slot or a name from the profile, and reports whether there is one.
+func (d *Device) Measure(name string, s Signal) bool {
+	if v := d.named(name); v != nil {
+		v.Signal = s
+		return true
+	}
+	spec := d.profile.Variable(name)
+	v, isProvided := d.queried[spec]
+	if isProvided {
+		v.Signal = s
+		d.queried[spec] = v
+	}
+	return isProvided
+}
+
+// Answer replies to a request as the device would at some time, without a wire.
+func (d *Device) Answer(request hart.Request, from hart.Master, at time.Time) hart.Reply {
+	reply := hart.Reply{Command: request.Command}
+	reply.Code = d.stall(request, at)
+	if reply.Code == hart.Success {
+		reply.Code, reply.Data = d.execute(request, from, at)
+	}
+	reply.Status = d.status(from)
+	return reply
+}
+
 // status is what the device tells a master. A cold start is told once.
 func (d *Device) status(to hart.Master) hart.DeviceStatus {
 	status := d.Status | d.flags[to]
 	d.flags[to] &^= hart.ColdStart
-	if !d.CurrentOn || d.fixed != 0 {
+	if _, isFixed := d.fixedCurrent(); isFixed {
 		status |= hart.LoopCurrentFixed
 	}
 	if !slices.Equal(d.Additional, d.healthy()) {
@@ -158,14 +189,7 @@ func (d *Device) hasTag(request hart.Request) bool {
 
 // reply answers a request that the device has heard.
 func (d *Device) reply(f hart.Frame, now time.Time) hart.Frame {
-	request := f.Request()
-	reply := hart.Reply{Command: request.Command}
-	reply.Code = d.stall(request, now)
-	if reply.Code == hart.Success {
-		reply.Code, reply.Data = d.execute(request, f.Master, now)
-	}
-	reply.Status = d.status(f.Master)
-	ack := reply.Frame(f.Address, f.Master)
+	ack := d.Answer(f.Request(), f.Master, now).Frame(f.Address, f.Master)
 	ack.Burst = d.Quirks.Bursts != 0
 	return ack
 }

@@ -40,6 +40,9 @@ func NewModel(p *profile.Profile, address hart.PollAddress, serial uint32) (*Dev
 	for i, spec := range p.Variables {
 		signal, provided := s.Variables[spec]
 		v := Variable{spec.Code, spec.Class, signal.Unit, Wave(signal.Value, signal.Swing, time.Duration(1+i%3)*periodOf(serial)), hart.VariableGood}
+		if output := d.outputVariable(spec.Code); output != nil && spec.Query == nil {
+			v.Signal = output.Signal
+		}
 		switch {
 		case !provided && slices.Contains(s.Mapping, spec):
 			return nil, fmt.Errorf("the profile %s maps %s in its simulation, and gives it no value", p.Name, spec.Name)

@@ -65,6 +65,9 @@ func (d *Device) contents(block *profile.Block, now time.Time) []byte {
 			data[p.At] = byte(v.Unit)
 		}
 	}
+	if block.Command == readAnalogChannel {
+		d.fillAnalogChannel(data, now)
+	}
 	if block.Command == readVariableInfo && len(block.Data) == 1 && len(data) > variableUnitAt {
 		data[variableUnitAt] = hart.NotUsed
 		if v := d.Variable(hart.VariableCode(block.Data[0])); v != nil {

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math"
 	"slices"
@@ -92,6 +93,9 @@ func (d *Device) writeAddress(data []byte) (hart.ResponseCode, []byte) {
 		return hart.InvalidSelection, nil
 	}
 	d.Address, d.CurrentOn = config.PollAddress, config.CurrentOn
+	if !d.CurrentOn {
+		d.fixed = 0
+	}
 	d.Changed()
 	return hart.Success, d.loopConfig()
 }
@@ -138,21 +142,6 @@ func (d *Device) process(command hart.Command, now time.Time) (hart.ResponseCode
 	return hart.Success, out
 }
 
-func (d *Device) percent(now time.Time) float64 {
-	lower, upper := d.number("pv_lower_range"), d.number("pv_upper_range")
-	return 100 * (d.Variable(d.Mapping[0]).Signal(now) - lower) / (upper - lower)
-}
-
-func (d *Device) current(now time.Time) float64 {
-	switch {
-	case !d.CurrentOn:
-		return 4
-	case d.fixed != 0:
-		return d.fixed
-	}
-	return math.Max(3.8, math.Min(4+0.16*d.percent(now), 20.5))
-}
-
 func (d *Device) slots(codes []byte, now time.Time) (hart.ResponseCode, []byte) {
 	if len(codes) == 0 {
 		return hart.TooFewBytes, nil
@@ -171,7 +160,7 @@ func (d *Device) slots(codes []byte, now time.Time) (hart.ResponseCode, []byte) 
 	}
 	out := []byte{byte(d.extended())}
 	for _, code := range codes {
-		v := d.Variable(hart.VariableCode(code))
+		v := cmp.Or(d.Variable(hart.VariableCode(code)), d.outputVariable(hart.VariableCode(code)))
 		if v == nil && d.Identity.Revision < 7 {
 			return hart.InvalidSelection, nil
 		}

@@ -269,7 +269,7 @@ func (d *Device) actStandard(command hart.Command, data []byte, from hart.Master
 	switch command {
 	case fixCurrent, trimZero, trimGain:
 		switch values, _ := hart.DecodeValues(hart.ReadLoopCurrent, data); {
-		case !d.CurrentOn:
+		case d.isInMultidrop():
 			return inMultidrop
 		case command == fixCurrent:
 			d.fixed, _ = values.LoopCurrent.Value()

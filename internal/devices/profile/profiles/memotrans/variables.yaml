@@ -131,8 +131,8 @@ simulation:
     ph_voltage: { unit: 36, value: -11.8, swing: 8.9 }
     glass_impedance: { unit: 170, value: 180, swing: 4 }
     temperature: { unit: 32, value: 25, swing: 0.5 }
-    percent_of_range: { unit: 57, value: 51.4, swing: 1.1 }
-    loop_current: { unit: 39, value: 12.23, swing: 0.17 }
+    percent_of_range: { unit: 57, value: 0 } # the simulator works out the values of these two
+    loop_current: { unit: 39, value: 0 }
   parameters:
     - { assignment.pv: ph, assignment.sv: temperature, assignment.tv: ph_voltage, assignment.qv: glass_impedance }
     - each:

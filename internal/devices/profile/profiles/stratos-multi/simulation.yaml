@@ -32,8 +32,8 @@ simulation:
     sensor2.operating_time: { unit: 53, value: 412 }
     sensor2.sip_cycles: { unit: 251, value: 0 }
     sensor2.cip_cycles: { unit: 251, value: 11 }
-    percent_of_range: { unit: 57, value: 51.4, swing: 1.1 }
-    loop_current: { unit: 39, value: 12.23, swing: 0.17 }
+    percent_of_range: { unit: 57, value: 0 } # the simulator works out the values of these two
+    loop_current: { unit: 39, value: 0 }
 
   parameters:
     - assignment.pv: sensor1.ph

@@ -77,10 +77,6 @@ responses:
 
 simulation:
   parameters:
-    analog.out1.current: 12
-    analog.out1.percent: 50
-    analog.out2.current: 8
-    analog.out2.percent: 25
     analog.out2.unit: °C
     analog.out2.upper_range: 100
   refusals:
