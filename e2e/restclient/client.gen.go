@@ -92,6 +92,7 @@ const (
 	EventKindEVENTKINDLOOPFAULTRAISED      EventKind = "EVENT_KIND_LOOP_FAULT_RAISED"
 	EventKindEVENTKINDNEXTSTEP             EventKind = "EVENT_KIND_NEXT_STEP"
 	EventKindEVENTKINDPREDECESSORSET       EventKind = "EVENT_KIND_PREDECESSOR_SET"
+	EventKindEVENTKINDSIMULATEDHISTORY     EventKind = "EVENT_KIND_SIMULATED_HISTORY"
 	EventKindEVENTKINDUNSPECIFIED          EventKind = "EVENT_KIND_UNSPECIFIED"
 )
 
@@ -130,6 +131,8 @@ func (e EventKind) Valid() bool {
 		return true
 	case EventKindEVENTKINDPREDECESSORSET:
 		return true
+	case EventKindEVENTKINDSIMULATEDHISTORY:
+		return true
 	case EventKindEVENTKINDUNSPECIFIED:
 		return true
 	default:
@@ -139,28 +142,28 @@ func (e EventKind) Valid() bool {
 
 // Defines values for Health.
 const (
-	HEALTHFAILURE             Health = "HEALTH_FAILURE"
-	HEALTHFUNCTIONCHECK       Health = "HEALTH_FUNCTION_CHECK"
-	HEALTHMAINTENANCEREQUIRED Health = "HEALTH_MAINTENANCE_REQUIRED"
-	HEALTHOK                  Health = "HEALTH_OK"
-	HEALTHOUTOFSPECIFICATION  Health = "HEALTH_OUT_OF_SPECIFICATION"
-	HEALTHUNSPECIFIED         Health = "HEALTH_UNSPECIFIED"
+	HealthHEALTHFAILURE             Health = "HEALTH_FAILURE"
+	HealthHEALTHFUNCTIONCHECK       Health = "HEALTH_FUNCTION_CHECK"
+	HealthHEALTHMAINTENANCEREQUIRED Health = "HEALTH_MAINTENANCE_REQUIRED"
+	HealthHEALTHOK                  Health = "HEALTH_OK"
+	HealthHEALTHOUTOFSPECIFICATION  Health = "HEALTH_OUT_OF_SPECIFICATION"
+	HealthHEALTHUNSPECIFIED         Health = "HEALTH_UNSPECIFIED"
 )
 
 // Valid indicates whether the value is a known member of the Health enum.
 func (e Health) Valid() bool {
 	switch e {
-	case HEALTHFAILURE:
+	case HealthHEALTHFAILURE:
 		return true
-	case HEALTHFUNCTIONCHECK:
+	case HealthHEALTHFUNCTIONCHECK:
 		return true
-	case HEALTHMAINTENANCEREQUIRED:
+	case HealthHEALTHMAINTENANCEREQUIRED:
 		return true
-	case HEALTHOK:
+	case HealthHEALTHOK:
 		return true
-	case HEALTHOUTOFSPECIFICATION:
+	case HealthHEALTHOUTOFSPECIFICATION:
 		return true
-	case HEALTHUNSPECIFIED:
+	case HealthHEALTHUNSPECIFIED:
 		return true
 	default:
 		return false
@@ -404,6 +407,36 @@ func (e ListAuditRecordsParamsOutcome) Valid() bool {
 	}
 }
 
+// Defines values for ListDevicesParamsHealth.
+const (
+	ListDevicesParamsHealthHEALTHFAILURE             ListDevicesParamsHealth = "HEALTH_FAILURE"
+	ListDevicesParamsHealthHEALTHFUNCTIONCHECK       ListDevicesParamsHealth = "HEALTH_FUNCTION_CHECK"
+	ListDevicesParamsHealthHEALTHMAINTENANCEREQUIRED ListDevicesParamsHealth = "HEALTH_MAINTENANCE_REQUIRED"
+	ListDevicesParamsHealthHEALTHOK                  ListDevicesParamsHealth = "HEALTH_OK"
+	ListDevicesParamsHealthHEALTHOUTOFSPECIFICATION  ListDevicesParamsHealth = "HEALTH_OUT_OF_SPECIFICATION"
+	ListDevicesParamsHealthHEALTHUNSPECIFIED         ListDevicesParamsHealth = "HEALTH_UNSPECIFIED"
+)
+
+// Valid indicates whether the value is a known member of the ListDevicesParamsHealth enum.
+func (e ListDevicesParamsHealth) Valid() bool {
+	switch e {
+	case ListDevicesParamsHealthHEALTHFAILURE:
+		return true
+	case ListDevicesParamsHealthHEALTHFUNCTIONCHECK:
+		return true
+	case ListDevicesParamsHealthHEALTHMAINTENANCEREQUIRED:
+		return true
+	case ListDevicesParamsHealthHEALTHOK:
+		return true
+	case ListDevicesParamsHealthHEALTHOUTOFSPECIFICATION:
+		return true
+	case ListDevicesParamsHealthHEALTHUNSPECIFIED:
+		return true
+	default:
+		return false
+	}
+}
+
 // Defines values for ListEventsParamsKinds.
 const (
 	ListEventsParamsKindsEVENTKINDCONFIGURATIONCHANGED ListEventsParamsKinds = "EVENT_KIND_CONFIGURATION_CHANGED"
@@ -422,6 +455,7 @@ const (
 	ListEventsParamsKindsEVENTKINDLOOPFAULTRAISED      ListEventsParamsKinds = "EVENT_KIND_LOOP_FAULT_RAISED"
 	ListEventsParamsKindsEVENTKINDNEXTSTEP             ListEventsParamsKinds = "EVENT_KIND_NEXT_STEP"
 	ListEventsParamsKindsEVENTKINDPREDECESSORSET       ListEventsParamsKinds = "EVENT_KIND_PREDECESSOR_SET"
+	ListEventsParamsKindsEVENTKINDSIMULATEDHISTORY     ListEventsParamsKinds = "EVENT_KIND_SIMULATED_HISTORY"
 	ListEventsParamsKindsEVENTKINDUNSPECIFIED          ListEventsParamsKinds = "EVENT_KIND_UNSPECIFIED"
 )
 
@@ -459,6 +493,8 @@ func (e ListEventsParamsKinds) Valid() bool {
 	case ListEventsParamsKindsEVENTKINDNEXTSTEP:
 		return true
 	case ListEventsParamsKindsEVENTKINDPREDECESSORSET:
+		return true
+	case ListEventsParamsKindsEVENTKINDSIMULATEDHISTORY:
 		return true
 	case ListEventsParamsKindsEVENTKINDUNSPECIFIED:
 		return true
@@ -835,6 +871,9 @@ type Device struct {
 	// Diagnostics The conditions that it reports now.
 	Diagnostics *[]Diagnostic `json:"diagnostics,omitempty"`
 
+	// EarlierDiagnostics The conditions that it reported last, and has neither repeated nor withdrawn since, as while it is offline. They do not weigh on its health.
+	EarlierDiagnostics *[]Diagnostic `json:"earlierDiagnostics,omitempty"`
+
 	// Followed It has been moved to, or found by a scan at, an address that its loop does not search, and is polled there all the same.
 	Followed *bool `json:"followed,omitempty"`
 
@@ -988,6 +1027,7 @@ type Event struct {
 //   - EVENT_KIND_HISTORY_GAP: Records have been lost. The text says how many, from when, and why.
 //   - EVENT_KIND_NEXT_STEP: A new device has a next step. The code is "restore", "set_predecessor" or "join_loop".
 //   - EVENT_KIND_PREDECESSOR_SET: A device has been given a predecessor, or has lost it.
+//   - EVENT_KIND_SIMULATED_HISTORY: The history that the demo has made up begins or ends here. The code is "begin" or "end".
 type EventKind string
 
 // FoundDevice A device that has answered during a scan.
@@ -1971,7 +2011,26 @@ type ListDevicesParams struct {
 
 	// ShowRetired Also the retired devices.
 	ShowRetired *bool `form:"showRetired,omitempty" json:"showRetired,omitempty"`
+
+	// Health Only the devices with one of these healths.
+	//
+	//  - HEALTH_UNSPECIFIED: Not known yet.
+	//  - HEALTH_OK: Nothing is wrong. As a diagnostic's category: it only informs, or its weight is unknown.
+	//  - HEALTH_MAINTENANCE_REQUIRED: The values are valid, and the device needs attention soon.
+	//  - HEALTH_OUT_OF_SPECIFICATION: The device works outside its specified range, so the values are uncertain.
+	//  - HEALTH_FUNCTION_CHECK: Someone is working on the device, so the values are invalid for now.
+	//  - HEALTH_FAILURE: The device or its sensor has failed, or does not answer.
+	Health *[]ListDevicesParamsHealth `form:"health,omitempty" json:"health,omitempty"`
+
+	// Online Only the devices that answer, or with false only those that do not.
+	Online *bool `form:"online,omitempty" json:"online,omitempty"`
+
+	// Search Only the devices that have each word of this in their tag, long tag, ID, descriptor, model or loop, in any case.
+	Search *string `form:"search,omitempty" json:"search,omitempty"`
 }
+
+// ListDevicesParamsHealth defines parameters for ListDevices.
+type ListDevicesParamsHealth string
 
 // GetBackupParams defines parameters for GetBackup.
 type GetBackupParams struct {
@@ -2094,6 +2153,7 @@ type ListEventsParams struct {
 	//  - EVENT_KIND_HISTORY_GAP: Records have been lost. The text says how many, from when, and why.
 	//  - EVENT_KIND_NEXT_STEP: A new device has a next step. The code is "restore", "set_predecessor" or "join_loop".
 	//  - EVENT_KIND_PREDECESSOR_SET: A device has been given a predecessor, or has lost it.
+	//  - EVENT_KIND_SIMULATED_HISTORY: The history that the demo has made up begins or ends here. The code is "begin" or "end".
 	Kinds *[]ListEventsParamsKinds `form:"kinds,omitempty" json:"kinds,omitempty"`
 
 	// StartTime Events from this time on.
@@ -3412,6 +3472,42 @@ func NewListDevicesRequest(server string, params *ListDevicesParams) (*http.Requ
 		if params.ShowRetired != nil {
 
 			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "showRetired", *params.ShowRetired, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "boolean", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.Health != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "health", *params.Health, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "array", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.Online != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "online", *params.Online, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "boolean", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.Search != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "search", *params.Search, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
 				return nil, err
 			} else {
 				for _, qp := range strings.Split(queryFrag, "&") {
@@ -6459,6 +6555,7 @@ func (r BatchGetHistoryResponse) ContentType() string {
 // ExportHistoryResponse200Headers the declared response headers of an HTTP 200 response for ExportHistory
 type ExportHistoryResponse200Headers struct {
 	HartgatePartial       *bool
+	HartgateSimulated     *bool
 	HartgateSummariesOnly *bool
 }
 
@@ -8049,6 +8146,13 @@ func ParseExportHistoryResponse(rsp *http.Response) (*ExportHistoryResponse, err
 				return nil, err
 			}
 			headers.HartgatePartial = &value
+		}
+		if values := rsp.Header.Values("Hartgate-Simulated"); len(values) > 0 {
+			var value bool
+			if err := runtime.BindStyledParameterWithOptions("simple", "Hartgate-Simulated", values[0], &value, runtime.BindStyledParameterOptions{ParamLocation: runtime.ParamLocationHeader, Explode: false, Required: false, Type: "boolean", Format: ""}); err != nil {
+				return nil, err
+			}
+			headers.HartgateSimulated = &value
 		}
 		if values := rsp.Header.Values("Hartgate-Summaries-Only"); len(values) > 0 {
 			var value bool

@@ -44,6 +44,9 @@ type Options struct {
 type Gateway struct {
 	options Options
 	started time.Time
+	// simulatedUntil is the end of the history that the demo has made up in the journal, or the zero time.
+	simulatedUntil time.Time
+
 	config  atomic.Pointer[config.Config]
 	journal *journal.Journal
 	archive *postgres.Archive // nil without a database
@@ -83,6 +86,7 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	if err != nil {
 		return err
 	}
+	g.simulatedUntil, _ = g.journal.SimulatedUntil(ctx) // a journal that cannot be read says so elsewhere
 	g.plant = plant.New(c.Name, remembered, g.journal, log)
 	meters, err := telemetry.New(ctx, c.Name, g.options.Version, log)
 	if err != nil {
@@ -127,6 +131,7 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	backend := server.Backend{
 		Gateway: c.Name, Plant: g.plant, Reader: reader, Control: controller, Journal: g.journal, History: history, Feed: records,
 		Status: g.status, Policy: policy, Telemetry: meters, Log: log,
+		Simulated: g.options.Simulated, SimulatedUntil: g.simulatedUntil,
 	}
 	if c.Listen.TLS != nil {
 		backend.TLS = func() *tls.Config { return g.config.Load().Listen.TLS }
@@ -159,7 +164,8 @@ func (g *Gateway) abruptEnd(ctx context.Context) string {
 	head, _ := g.journal.Head()
 	last, _ := g.journal.Read(ctx, head-lookBack, head, lookBack) // a journal that cannot be read says so elsewhere
 	for _, e := range slices.Backward(last) {
-		if e.GetEvent().GetKind() == pb.EventKind_EVENT_KIND_GATEWAY_STOPPED {
+		kind := e.GetEvent().GetKind()
+		if kind == pb.EventKind_EVENT_KIND_GATEWAY_STOPPED || kind == pb.EventKind_EVENT_KIND_SIMULATED_HISTORY {
 			break
 		}
 		if at := cmp.Or(e.GetReading().GetTime(), e.GetEvent().GetTime()); at != nil {
@@ -197,6 +203,9 @@ func (g *Gateway) openStores(ctx context.Context, c config.Config) (history stor
 	history.Archive = g.archive
 	return history, nil
 }
+
+// Devices returns all devices, retired ones too, in order of ID.
+func (g *Gateway) Devices() []*pb.Device { return g.plant.Devices() }
 
 // Serve serves the API until the context ends.
 func (g *Gateway) Serve(ctx context.Context, httpListener, grpcListener net.Listener) error {

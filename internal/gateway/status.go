@@ -22,6 +22,9 @@ func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
 			Warnings: validText(j.Warnings), Upgrade: upgradeMessage(j.Upgrade),
 		},
 	}
+	if !g.simulatedUntil.IsZero() {
+		s.SimulatedHistoryEndTime = timestamppb.New(g.simulatedUntil)
+	}
 	if !j.Oldest.IsZero() {
 		s.Journal.OldestTime = timestamppb.New(j.Oldest)
 	}

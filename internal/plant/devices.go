@@ -15,9 +15,7 @@ import (
 type deviceEntry struct {
 	live *pb.Device
 	// stored is the last description in the journal, without its values and counters.
-	stored *pb.Device
-	// raised are the diagnostics whose coming has been recorded, and whose going has not.
-	raised            []*pb.Diagnostic
+	stored            *pb.Device
 	changes, restarts uint64
 	description       *devices.Description // nil until it has answered
 	// epoch goes up whenever what was read of its configuration may have become untrue.
@@ -28,17 +26,14 @@ type deviceEntry struct {
 // unasked is a device that no loop is polling at the moment.
 func unasked(d *pb.Device) *pb.Device {
 	d = proto.CloneOf(d)
+	d.EarlierDiagnostics = raisedOf(d)
 	d.Online, d.Health, d.Diagnostics = false, pb.Health_HEALTH_UNSPECIFIED, nil
 	d.Variables = spoiled(d.GetVariables(), timestamp(time.Now()))
 	return d
 }
 
 func rememberedEntry(stored *pb.Device) *deviceEntry {
-	e := &deviceEntry{live: unasked(stored), stored: outline(stored)}
-	if stored.GetOnline() {
-		e.raised = stored.GetDiagnostics()
-	}
-	return e
+	return &deviceEntry{live: unasked(stored), stored: outline(stored)}
 }
 
 // outline is the part of a device's message that changes seldom.
@@ -51,6 +46,7 @@ func outline(d *pb.Device) *pb.Device {
 		Variables: spoiled(d.GetVariables(), nil), Assignments: d.GetAssignments(), SlotSeries: d.GetSlotSeries(),
 		Predecessor: d.GetPredecessor(), Successor: d.GetSuccessor(), Tenures: d.GetTenures(), NextSteps: d.GetNextSteps(),
 		ArrivalTime: d.GetArrivalTime(), BackupTime: d.GetBackupTime(), LoopCurrentOn: d.LoopCurrentOn,
+		EarlierDiagnostics: d.GetEarlierDiagnostics(),
 	}
 }
 
@@ -71,6 +67,7 @@ func (p *Plant) DeviceChanged(r loop.DeviceReport) {
 	}
 	next := normalise(r, e.live)
 	p.noteArrival(next, e.live, timestamp(r.Time))
+	e.dateDiagnostics(next, r)
 	var read []*pb.Variable
 	for _, v := range named(next, r.Read) {
 		read = append(read, bareVariable(v))
@@ -177,7 +174,7 @@ func (p *Plant) store(e *deviceEntry, described *pb.Device) {
 
 // retire ends a device's series with a bad sample, since it is no longer polled.
 func (p *Plant) retire(e *deviceEntry) {
-	now := time.Now()
+	now := p.now()
 	next := unasked(e.live)
 	next.Retired = true
 	if e.stored.GetOnline() {
@@ -220,34 +217,7 @@ func (e *deviceEntry) events(r loop.DeviceReport, next *pb.Device) (events []*pb
 		add(pb.EventKind_EVENT_KIND_CONFIGURATION_CHANGED, "it reports a change of configuration")
 	}
 	e.changes, e.restarts = d.Changes, d.Restarts
-	return append(events, e.diagnosticEvents(next.GetDiagnostics(), d.Diagnosed)...)
-}
-
-// diagnosticEvents clears nothing while command 48 is still to be read.
-func (e *deviceEntry) diagnosticEvents(current []*pb.Diagnostic, complete bool) (events []*pb.Event) {
-	has := func(list []*pb.Diagnostic, d *pb.Diagnostic) bool {
-		return slices.ContainsFunc(list, func(other *pb.Diagnostic) bool { return other.GetCode() == d.GetCode() })
-	}
-	add := func(kind pb.EventKind, d *pb.Diagnostic) {
-		events = append(events, &pb.Event{Kind: kind, Code: d.GetCode(), Text: d.GetText(), Category: d.GetCategory()})
-	}
-	raised := slices.Clone(current)
-	for _, d := range e.raised {
-		switch {
-		case has(current, d):
-		case complete:
-			add(pb.EventKind_EVENT_KIND_DIAGNOSTIC_CLEARED, d)
-		default:
-			raised = append(raised, d)
-		}
-	}
-	for _, d := range current {
-		if !has(e.raised, d) {
-			add(pb.EventKind_EVENT_KIND_DIAGNOSTIC_RAISED, d)
-		}
-	}
-	e.raised = raised
-	return events
+	return append(events, diagnosticEvents(raisedOf(e.live), raisedOf(next))...)
 }
 
 func place(d *pb.Device) string {

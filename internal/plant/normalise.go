@@ -88,8 +88,6 @@ func counters(c loop.Counters) *pb.Counters {
 	}
 }
 
-var noResponse = []*pb.Diagnostic{{Code: "no_response", Text: "The device does not answer", Category: pb.Health_HEALTH_FAILURE}}
-
 // normalise makes a device's message. What has not been read since the start comes from the old one, which may be nil.
 func normalise(r loop.DeviceReport, old *pb.Device) *pb.Device {
 	d := &pb.Device{
@@ -115,7 +113,8 @@ func normalise(r loop.DeviceReport, old *pb.Device) *pb.Device {
 		describe(d, r.Description)
 	}
 	if !d.GetOnline() {
-		d.Health, d.Diagnostics = pb.Health_HEALTH_FAILURE, noResponse
+		d.Health = pb.Health_HEALTH_FAILURE
+		d.Diagnostics = []*pb.Diagnostic{{Code: "no_response", Text: "The device does not answer", Category: pb.Health_HEALTH_FAILURE}}
 		d.Retired = d.GetRetired() || d.GetSuccessor() != ""
 	}
 	noteLoopCurrent(d, r)

@@ -25,6 +25,7 @@ type Plant struct {
 	gateway string
 	journal Journal
 	log     *slog.Logger
+	now     func() time.Time
 
 	mu        sync.RWMutex
 	listeners []Listener
@@ -37,7 +38,7 @@ type Plant struct {
 // New starts from the devices that the journal remembers. They count as offline until they answer.
 func New(gateway string, remembered []*pb.Device, journal Journal, log *slog.Logger) *Plant {
 	p := &Plant{
-		gateway: gateway, journal: journal, log: log,
+		gateway: gateway, journal: journal, log: log, now: time.Now,
 		devices: map[string]*deviceEntry{}, members: map[string][]*deviceEntry{}, loops: map[string]*loopEntry{},
 	}
 	for _, stored := range remembered {
@@ -47,6 +48,9 @@ func New(gateway string, remembered []*pb.Device, journal Journal, log *slog.Log
 	}
 	return p
 }
+
+// UseClock replaces the clock that dates the plant's own events, for reports that are not of the present. Call it before any other method.
+func (p *Plant) UseClock(now func() time.Time) { p.now = now }
 
 // Notice is news of a device for the parts that read and write its configuration.
 type Notice struct {
@@ -89,7 +93,7 @@ func (p *Plant) RemoveLoop(name string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	gone := p.loops[name]
-	p.faultEvents(loop.Status{Name: name, Time: time.Now()}, pb.EventKind_EVENT_KIND_LOOP_FAULT_CLEARED, gone.faults, nil)
+	p.faultEvents(loop.Status{Name: name, Time: p.now()}, pb.EventKind_EVENT_KIND_LOOP_FAULT_CLEARED, gone.faults, nil)
 	delete(p.loops, name)
 	p.revision++
 	for _, e := range p.devices {
@@ -136,7 +140,7 @@ func (p *Plant) RetireStrays() {
 
 // Announce records an event of the gateway itself.
 func (p *Plant) Announce(kind pb.EventKind, text string) {
-	p.emit(time.Now(), &pb.Event{Kind: kind, Text: text})
+	p.emit(p.now(), &pb.Event{Kind: kind, Text: text})
 }
 
 func (p *Plant) emit(at time.Time, event *pb.Event) {

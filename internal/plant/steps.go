@@ -6,7 +6,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
@@ -51,7 +50,7 @@ func (p *Plant) offer(e *deviceEntry, steps []*pb.NextStep) {
 		})
 		if !isKnown {
 			code := strings.ToLower(strings.TrimPrefix(step.GetKind().String(), "NEXT_STEP_KIND_"))
-			p.emit(time.Now(), &pb.Event{Kind: pb.EventKind_EVENT_KIND_NEXT_STEP, Loop: e.live.GetLoop(), DeviceId: e.live.GetId(), Code: code, Text: step.GetText()})
+			p.emit(p.now(), &pb.Event{Kind: pb.EventKind_EVENT_KIND_NEXT_STEP, Loop: e.live.GetLoop(), DeviceId: e.live.GetId(), Code: code, Text: step.GetText()})
 		}
 	}
 }

@@ -45,7 +45,7 @@ func (p *Plant) SetPredecessor(id, predecessor string) {
 	if e == nil || len(e.live.GetTenures()) > 0 && e.live.GetPredecessor() == predecessor {
 		return
 	}
-	now := time.Now()
+	now := p.now()
 	mistaken := p.devices[e.live.GetPredecessor()]
 	if mistaken != nil && mistaken.live.GetSuccessor() == id {
 		p.amend(mistaken, func(d *pb.Device) { d.Successor = "" })

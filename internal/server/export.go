@@ -29,7 +29,8 @@ type export struct {
 	started bool
 	partial bool
 	// hasExpired says that some of what was asked for is left only in summaries.
-	hasExpired bool
+	hasExpired  bool
+	isSimulated bool
 }
 
 func (s historyService) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.ServerStreamingServer[pb.ExportHistoryResponse]) error {
@@ -46,6 +47,7 @@ func (s historyService) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.Se
 		span.End = time.Now().Truncate(time.Microsecond)
 	}
 	e := &export{Backend: s.Backend, stream: stream}
+	e.isSimulated = s.Simulated || !s.SimulatedUntil.IsZero() && span.Start.Before(s.SimulatedUntil)
 	if r.GetBom() {
 		e.unsent.WriteString("\uFEFF")
 	}
@@ -223,5 +225,5 @@ func (e *export) send() error {
 	}
 	defer e.unsent.Reset()
 	e.started = true
-	return e.stream.Send(&pb.ExportHistoryResponse{Csv: bytes.Clone(e.unsent.Bytes()), Partial: e.partial, SummariesOnly: e.hasExpired})
+	return e.stream.Send(&pb.ExportHistoryResponse{Csv: bytes.Clone(e.unsent.Bytes()), Partial: e.partial, SummariesOnly: e.hasExpired, Simulated: e.isSimulated})
 }

@@ -89,7 +89,12 @@ func (c *localConn) serveExport(w http.ResponseWriter, r *http.Request) {
 		if !started {
 			started = true
 			w.Header().Set("Content-Type", "text/csv; charset=utf-8")
-			w.Header().Set("Content-Disposition", `attachment; filename="history.csv"`)
+			name := "history.csv"
+			if part.GetSimulated() {
+				name = "simulated-history.csv"
+			}
+			w.Header().Set("Content-Disposition", `attachment; filename="`+name+`"`)
+			w.Header().Set("Hartgate-Simulated", strconv.FormatBool(part.GetSimulated()))
 			w.Header().Set("Hartgate-Partial", strconv.FormatBool(part.GetPartial()))
 			w.Header().Set("Hartgate-Summaries-Only", strconv.FormatBool(part.GetSummariesOnly()))
 		}

@@ -67,6 +67,9 @@ type Backend struct {
 	TLS       func() *tls.Config // nil for plain text; asked at each handshake
 	Telemetry *telemetry.Telemetry
 	Log       *slog.Logger
+	// Simulated says that the loops are the demo's. SimulatedUntil is the end of the history that it has made up, or the zero time.
+	Simulated      bool
+	SimulatedUntil time.Time
 }
 
 // Server is the API.

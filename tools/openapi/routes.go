@@ -25,6 +25,7 @@ func describeStreams(doc *openapi3.T) {
 	})
 	csv.Headers = openapi3.Headers{
 		"Hartgate-Partial":        flagHeader("PostgreSQL could not be asked, so older samples may be missing."),
+		"Hartgate-Simulated":      flagHeader("It comes from the demo, or reaches into history that the demo has made up."),
 		"Hartgate-Summaries-Only": flagHeader("Samples of the span have expired, and only their summaries are left."),
 	}
 

@@ -147,9 +147,11 @@ type Device struct {
 	// When the newest backup of it was kept.
 	BackupTime *timestamppb.Timestamp `protobuf:"bytes,31,opt,name=backup_time,json=backupTime,proto3" json:"backup_time,omitempty"`
 	// Whether it has been asked for its tags, so that an empty one is truly empty.
-	TagRead       bool `protobuf:"varint,32,opt,name=tag_read,json=tagRead,proto3" json:"tag_read,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	TagRead bool `protobuf:"varint,32,opt,name=tag_read,json=tagRead,proto3" json:"tag_read,omitempty"`
+	// The conditions that it reported last, and has neither repeated nor withdrawn since, as while it is offline. They do not weigh on its health.
+	EarlierDiagnostics []*Diagnostic `protobuf:"bytes,33,rep,name=earlier_diagnostics,json=earlierDiagnostics,proto3" json:"earlier_diagnostics,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Device) Reset() {
@@ -404,6 +406,13 @@ func (x *Device) GetTagRead() bool {
 		return x.TagRead
 	}
 	return false
+}
+
+func (x *Device) GetEarlierDiagnostics() []*Diagnostic {
+	if x != nil {
+		return x.EarlierDiagnostics
+	}
+	return nil
 }
 
 // The time for which one device has served a measuring point.
@@ -1133,7 +1142,7 @@ var File_hartgate_v1_device_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\n" +
-	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\x9e\n" +
+	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xe8\n" +
 	"\n" +
 	"\x06Device\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
@@ -1172,7 +1181,8 @@ const file_hartgate_v1_device_proto_rawDesc = "" +
 	"next_steps\x18\x1e \x03(\v2\x15.hartgate.v1.NextStepR\tnextSteps\x12;\n" +
 	"\vbackup_time\x18\x1f \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"backupTime\x12\x19\n" +
-	"\btag_read\x18  \x01(\bR\atagReadB\x0f\n" +
+	"\btag_read\x18  \x01(\bR\atagRead\x12H\n" +
+	"\x13earlier_diagnostics\x18! \x03(\v2\x17.hartgate.v1.DiagnosticR\x12earlierDiagnosticsB\x0f\n" +
 	"\r_poll_addressB\x12\n" +
 	"\x10_loop_current_on\"\x97\x01\n" +
 	"\x06Tenure\x12\x1b\n" +
@@ -1291,26 +1301,27 @@ var file_hartgate_v1_device_proto_depIdxs = []int32{
 	17, // 10: hartgate.v1.Device.arrival_time:type_name -> google.protobuf.Timestamp
 	3,  // 11: hartgate.v1.Device.next_steps:type_name -> hartgate.v1.NextStep
 	17, // 12: hartgate.v1.Device.backup_time:type_name -> google.protobuf.Timestamp
-	17, // 13: hartgate.v1.Tenure.start_time:type_name -> google.protobuf.Timestamp
-	17, // 14: hartgate.v1.Tenure.end_time:type_name -> google.protobuf.Timestamp
-	0,  // 15: hartgate.v1.NextStep.kind:type_name -> hartgate.v1.NextStepKind
-	13, // 16: hartgate.v1.NextStep.values:type_name -> hartgate.v1.NextStep.ValuesEntry
-	14, // 17: hartgate.v1.ListDevicesRequest.health:type_name -> hartgate.v1.Health
-	1,  // 18: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
-	1,  // 19: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
-	16, // 20: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
-	19, // 21: hartgate.v1.NextStep.ValuesEntry.value:type_name -> google.protobuf.Value
-	7,  // 22: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
-	9,  // 23: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
-	11, // 24: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
-	8,  // 25: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
-	10, // 26: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
-	12, // 27: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
-	25, // [25:28] is the sub-list for method output_type
-	22, // [22:25] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	15, // 13: hartgate.v1.Device.earlier_diagnostics:type_name -> hartgate.v1.Diagnostic
+	17, // 14: hartgate.v1.Tenure.start_time:type_name -> google.protobuf.Timestamp
+	17, // 15: hartgate.v1.Tenure.end_time:type_name -> google.protobuf.Timestamp
+	0,  // 16: hartgate.v1.NextStep.kind:type_name -> hartgate.v1.NextStepKind
+	13, // 17: hartgate.v1.NextStep.values:type_name -> hartgate.v1.NextStep.ValuesEntry
+	14, // 18: hartgate.v1.ListDevicesRequest.health:type_name -> hartgate.v1.Health
+	1,  // 19: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
+	1,  // 20: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
+	16, // 21: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
+	19, // 22: hartgate.v1.NextStep.ValuesEntry.value:type_name -> google.protobuf.Value
+	7,  // 23: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
+	9,  // 24: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
+	11, // 25: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
+	8,  // 26: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
+	10, // 27: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
+	12, // 28: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
+	26, // [26:29] is the sub-list for method output_type
+	23, // [23:26] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_device_proto_init() }

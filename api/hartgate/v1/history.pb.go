@@ -688,6 +688,8 @@ type ExportHistoryResponse struct {
 	Partial bool `protobuf:"varint,2,opt,name=partial,proto3" json:"partial,omitempty"`
 	// As in GetHistoryResponse, for any of the variables: those samples are not in the export. It is the same in every part.
 	SummariesOnly bool `protobuf:"varint,3,opt,name=summaries_only,json=summariesOnly,proto3" json:"summaries_only,omitempty"`
+	// The export comes from the demo, or reaches into history that the demo has made up. It is the same in every part.
+	Simulated     bool `protobuf:"varint,4,opt,name=simulated,proto3" json:"simulated,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -739,6 +741,13 @@ func (x *ExportHistoryResponse) GetPartial() bool {
 func (x *ExportHistoryResponse) GetSummariesOnly() bool {
 	if x != nil {
 		return x.SummariesOnly
+	}
+	return false
+}
+
+func (x *ExportHistoryResponse) GetSimulated() bool {
+	if x != nil {
+		return x.Simulated
 	}
 	return false
 }
@@ -1081,11 +1090,12 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"start_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x125\n" +
 	"\bend_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12\x10\n" +
 	"\x03bom\x18\x06 \x01(\bR\x03bom\x12+\n" +
-	"\x11with_predecessors\x18\a \x01(\bR\x10withPredecessors\"j\n" +
+	"\x11with_predecessors\x18\a \x01(\bR\x10withPredecessors\"\x88\x01\n" +
 	"\x15ExportHistoryResponse\x12\x10\n" +
 	"\x03csv\x18\x01 \x01(\fR\x03csv\x12\x18\n" +
 	"\apartial\x18\x02 \x01(\bR\apartial\x12%\n" +
-	"\x0esummaries_only\x18\x03 \x01(\bR\rsummariesOnly\".\n" +
+	"\x0esummaries_only\x18\x03 \x01(\bR\rsummariesOnly\x12\x1c\n" +
+	"\tsimulated\x18\x04 \x01(\bR\tsimulated\".\n" +
 	"\x1cListRecordedVariablesRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"W\n" +
 	"\x1dListRecordedVariablesResponse\x12\x1c\n" +

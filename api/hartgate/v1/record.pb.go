@@ -60,6 +60,8 @@ const (
 	EventKind_EVENT_KIND_NEXT_STEP EventKind = 15
 	// A device has been given a predecessor, or has lost it.
 	EventKind_EVENT_KIND_PREDECESSOR_SET EventKind = 16
+	// The history that the demo has made up begins or ends here. The code is "begin" or "end".
+	EventKind_EVENT_KIND_SIMULATED_HISTORY EventKind = 17
 )
 
 // Enum value maps for EventKind.
@@ -82,6 +84,7 @@ var (
 		14: "EVENT_KIND_HISTORY_GAP",
 		15: "EVENT_KIND_NEXT_STEP",
 		16: "EVENT_KIND_PREDECESSOR_SET",
+		17: "EVENT_KIND_SIMULATED_HISTORY",
 	}
 	EventKind_value = map[string]int32{
 		"EVENT_KIND_UNSPECIFIED":           0,
@@ -101,6 +104,7 @@ var (
 		"EVENT_KIND_HISTORY_GAP":           14,
 		"EVENT_KIND_NEXT_STEP":             15,
 		"EVENT_KIND_PREDECESSOR_SET":       16,
+		"EVENT_KIND_SIMULATED_HISTORY":     17,
 	}
 )
 
@@ -468,7 +472,7 @@ const file_hartgate_v1_record_proto_rawDesc = "" +
 	"\x04code\x18\x05 \x01(\tR\x04code\x12\x12\n" +
 	"\x04text\x18\x06 \x01(\tR\x04text\x12/\n" +
 	"\bcategory\x18\a \x01(\x0e2\x13.hartgate.v1.HealthR\bcategory\x12\x18\n" +
-	"\agateway\x18\b \x01(\tR\agateway*\xa5\x04\n" +
+	"\agateway\x18\b \x01(\tR\agateway*\xc7\x04\n" +
 	"\tEventKind\x12\x1a\n" +
 	"\x16EVENT_KIND_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aEVENT_KIND_GATEWAY_STARTED\x10\x01\x12\x1e\n" +
@@ -487,7 +491,8 @@ const file_hartgate_v1_record_proto_rawDesc = "" +
 	"\x1dEVENT_KIND_LOOP_FAULT_CLEARED\x10\r\x12\x1a\n" +
 	"\x16EVENT_KIND_HISTORY_GAP\x10\x0e\x12\x18\n" +
 	"\x14EVENT_KIND_NEXT_STEP\x10\x0f\x12\x1e\n" +
-	"\x1aEVENT_KIND_PREDECESSOR_SET\x10\x10B9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
+	"\x1aEVENT_KIND_PREDECESSOR_SET\x10\x10\x12 \n" +
+	"\x1cEVENT_KIND_SIMULATED_HISTORY\x10\x11B9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
 
 var (
 	file_hartgate_v1_record_proto_rawDescOnce sync.Once

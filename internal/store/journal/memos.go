@@ -22,8 +22,18 @@ func (j *Journal) Memos(ctx context.Context, device string) (map[string][]byte, 
 
 // SetMemo notes a value of a device, on disk.
 func (j *Journal) SetMemo(ctx context.Context, device, key string, value []byte) error {
+	return j.SetMemos(ctx, device, map[string][]byte{key: value})
+}
+
+// SetMemos notes several values of a device, by key, in one commit.
+func (j *Journal) SetMemos(ctx context.Context, device string, memos map[string][]byte) error {
 	return j.change(ctx, func(tx *sql.Tx) error {
-		_, err := tx.ExecContext(ctx, `INSERT OR REPLACE INTO memos (device, key, value) VALUES (?, ?, coalesce(?, x''))`, device, key, value)
-		return err
+		for key, value := range memos {
+			_, err := tx.ExecContext(ctx, `INSERT OR REPLACE INTO memos (device, key, value) VALUES (?, ?, coalesce(?, x''))`, device, key, value)
+			if err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"strings"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgtype"
@@ -61,9 +62,13 @@ func queueFault(batch *pgx.Batch, e *pb.Event) {
 func (w *writer) queueDevice(batch *pgx.Batch, d *pb.Device) {
 	diagnostics := []map[string]string{}
 	for _, diagnostic := range d.GetDiagnostics() {
-		diagnostics = append(diagnostics, map[string]string{
+		fields := map[string]string{
 			"code": text(diagnostic.GetCode()), "text": text(diagnostic.GetText()), "category": diagnostic.GetCategory().String(),
-		})
+		}
+		if diagnostic.GetSince() != nil {
+			fields["since"] = diagnostic.GetSince().AsTime().Format(time.RFC3339Nano)
+		}
+		diagnostics = append(diagnostics, fields)
 	}
 	encoded, _ := json.Marshal(diagnostics) // maps of strings always encode
 	batch.Queue(`

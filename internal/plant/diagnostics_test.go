@@ -1,0 +1,153 @@
+package plant_test
+
+import (
+	"context"
+	"log/slog"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/sim"
+	. "github.com/hartgate/hartgate/internal/testkit"
+	"github.com/hartgate/hartgate/internal/testkit/virtual"
+)
+
+// bench is a gateway with one device, which can be restarted from its journal.
+type bench struct {
+	t     *testing.T
+	wire  *sim.Loop
+	plant *plant.Plant
+	stop  func()
+
+	mu           sync.Mutex
+	stored       []*pb.Device
+	descriptions int
+	raisings     []*pb.Event
+}
+
+func onBench(t *testing.T, test func(*testing.T, *bench)) {
+	t.Helper()
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		b := &bench{t: t, wire: sim.NewLoop(sim.NewTransmitter(7, 1, 1)), stop: func() {}}
+		b.wire.Line.Batch = 32
+		b.restart()
+		defer func() { b.stop() }()
+		test(t, b)
+	})
+}
+
+func (b *bench) Append(r *pb.Record) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if r.GetDevice() != nil {
+		b.stored = []*pb.Device{r.GetDevice()}
+		b.descriptions++
+	}
+	if r.GetEvent().GetKind() == pb.EventKind_EVENT_KIND_DIAGNOSTIC_RAISED {
+		b.raisings = append(b.raisings, r.GetEvent())
+	}
+}
+
+func (b *bench) restart() {
+	b.stop()
+	b.plant = plant.New("test", b.stored, b, slog.New(slog.DiscardHandler))
+	config := loop.NewConfig("a", link.Endpoint{})
+	config.Addresses = config.Addresses[1:2]
+	config.Link.Latency = 300 * time.Millisecond
+	config.Rates.Interval = loop.Interval(10 * time.Second)
+	master := b.plant.AddLoop(config, virtual.Opener(b.t, b.wire))
+	ctx, cancel := context.WithCancel(b.t.Context())
+	var running sync.WaitGroup
+	running.Go(func() { master.Run(ctx) })
+	b.stop = func() {
+		cancel()
+		running.Wait()
+	}
+	time.Sleep(time.Minute)
+}
+
+// inject waits until the gateway has seen the fault, and so does its end.
+func (b *bench) inject(fault string) (end func()) {
+	undo := virtual.Inject(b.t, b.wire, fault)
+	time.Sleep(time.Minute)
+	return func() {
+		undo()
+		time.Sleep(time.Minute)
+	}
+}
+
+func (b *bench) counts() (raisings, descriptions int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return len(b.raisings), b.descriptions
+}
+
+func dated(diagnostics []*pb.Diagnostic) string {
+	var all []string
+	for _, d := range diagnostics {
+		since := "unknown"
+		if d.GetSince() != nil {
+			since = d.GetSince().AsTime().Format(time.StampMilli)
+		}
+		all = append(all, d.GetCode()+" "+since)
+	}
+	return strings.Join(all, ", ")
+}
+
+func (b *bench) diagnostics() string { return dated(b.plant.Devices()[0].GetDiagnostics()) }
+
+func TestADiagnosticKeepsItsBeginningThroughSilencesAndRestarts(t *testing.T) {
+	onBench(t, func(t *testing.T, b *bench) {
+		// Only command 48 shows this one, so each start and each return has reports without it.
+		mend := b.inject("more-status")
+		b.mu.Lock()
+		first := dated([]*pb.Diagnostic{{Code: "status_byte_0_bit_0", Since: b.raisings[0].GetTime()}})
+		b.mu.Unlock()
+		Equal(t, "at first", b.diagnostics(), first)
+		_, before := b.counts()
+		time.Sleep(3 * time.Minute)
+		_, after := b.counts()
+		Equal(t, "descriptions stored while nothing changes", after, before)
+
+		b.restart()
+		Equal(t, "after a restart", b.diagnostics(), first)
+
+		revive := b.inject("silent")
+		silence := b.diagnostics()
+		Contains(t, silence, "no_response Jan")
+		Equal(t, "while it is silent", dated(b.plant.Devices()[0].GetEarlierDiagnostics()), first)
+		b.restart()
+		Equal(t, "the silence after a restart", b.diagnostics(), silence)
+		revive()
+		Equal(t, "after a restart during a silence", b.diagnostics(), first)
+		Equal(t, "earlier ones, once it has answered", dated(b.plant.Devices()[0].GetEarlierDiagnostics()), "")
+		raisings, _ := b.counts()
+		Equal(t, "events", raisings, 1)
+
+		revive = b.inject("silent")
+		Equal(t, "a second silence is as old as the first", b.diagnostics() == silence, false)
+		revive()
+		mend()
+		Equal(t, "once it is mended", b.diagnostics(), "")
+		b.inject("more-status")
+		Contains(t, b.diagnostics(), "status_byte_0_bit_0 Jan")
+		Equal(t, "a second fault is as old as the first", b.diagnostics() == first, false)
+	})
+}
+
+func TestADiagnosticThatWasStoredWithoutItsBeginningGetsNone(t *testing.T) {
+	onBench(t, func(t *testing.T, b *bench) {
+		b.inject("maintenance")
+		b.stop()
+		b.stored[0].GetDiagnostics()[0].Since = nil
+		b.restart()
+		Equal(t, "diagnostics", b.diagnostics(), "maintenance_required unknown")
+	})
+}
