@@ -2,22 +2,22 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"log/slog"
+	"maps"
 	"os"
-	"path/filepath"
+	"slices"
 	"strings"
-
-	"golang.org/x/sync/errgroup"
+	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/config"
-	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
-	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/demo"
+	"github.com/hartgate/hartgate/internal/gateway"
 	"github.com/hartgate/hartgate/internal/modbus"
 	"github.com/hartgate/hartgate/internal/mqtt"
+	"github.com/hartgate/hartgate/internal/pace"
 	"github.com/hartgate/hartgate/internal/sim"
 )
 
@@ -26,10 +26,10 @@ type demoCommand struct {
 	Calm      bool   `help:"Run five steady devices, with no past and nothing happening."`
 	MQTT      string `name:"mqtt" placeholder:"URL" env:"HARTGATE_DEMO_MQTT" help:"Publish JSON to this broker, such as mqtt://127.0.0.1:1883."`
 	Sparkplug string `placeholder:"URL" env:"HARTGATE_DEMO_SPARKPLUG" help:"Publish Sparkplug B to this broker, in the group \"plant\"."`
-	Modbus    string `placeholder:"ADDR" help:"Serve Modbus TCP on this address, such as 127.0.0.1:5020, with a slot for each device."`
+	Modbus    string `placeholder:"ADDR" help:"Serve Modbus TCP on this address, such as 127.0.0.1:5020, with a slot for each device of the first two loops."`
 }
 
-// demoTags are the tags of the demo's devices, in the order of their Modbus slots.
+// demoTags are the tags of the devices that stay online, in the order of their Modbus slots.
 var demoTags = []string{"AT-101", "AT-102", "PT-103", "AT-201", "AT-202"}
 
 // addOutlets returns lines that say where they are.
@@ -67,7 +67,7 @@ func (d demoCommand) Run(ctx context.Context, c console) error {
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 	cfg := config.Default()
-	cfg.Name, cfg.DataDir = "demo", dir
+	cfg.Name, cfg.DataDir = demo.Gateway, dir
 	if err := d.override(&cfg); err != nil {
 		return err
 	}
@@ -76,56 +76,47 @@ func (d demoCommand) Run(ctx context.Context, c console) error {
 		return err
 	}
 
+	token, hash := access.NewToken()
+	cfg.Access.Tokens = map[access.Hash]access.Grant{hash: {Name: "demo", Role: pb.Role_ROLE_ADMIN}}
+	banner := demoBanner{outlets: outlets, token: token}
+
 	// The plant outlasts the gateway, so that stopping looks like no fault.
 	simulating, stop := context.WithCancel(context.WithoutCancel(ctx))
-	plant := demoPlant{pipes: map[string]*sim.Loop{}}
-	defer func() { stop(); _ = plant.tasks.Wait() }()
-	sections, err := sim.DemoPlant()
-	if err != nil {
-		return err
-	}
-	for _, section := range sections {
-		l, err := plant.add(simulating, filepath.Join(dir, section.Name), section)
+	wiring := demoWiring{dir: dir, pipes: map[string]*sim.Loop{}}
+	defer func() { stop(); _ = wiring.tasks.Wait() }()
+	prepare := func(_ context.Context, cfg *config.Config, log *slog.Logger) error {
+		plant, history, err := demo.Open(simulating, demo.Options{Calm: d.Calm, DataDir: cfg.DataDir, Postgres: string(cfg.Postgres.URL), Log: log})
 		if err != nil {
 			return err
 		}
-		cfg.Loops = append(cfg.Loops, l)
+		banner.history = history
+		cfg.Loops, err = wiring.serve(simulating, plant, log)
+		return err
 	}
-	token, hash := access.NewToken()
-	cfg.Access.Tokens = map[access.Hash]access.Grant{hash: {Name: "demo", Role: pb.Role_ROLE_ADMIN}}
-	return d.runGateway(ctx, c, cfg, hooks{open: plant.open, simulated: true, listening: func(url, grpc string) {
-		c.printf("%s", demoBanner{url: url, grpc: grpc, outlets: outlets, token: token})
-	}})
+	listening := func(url, grpc string) {
+		banner.url, banner.grpc = url, grpc
+		c.printf("%s", banner)
+	}
+	return d.runGateway(ctx, c, cfg, hooks{open: wiring.open, simulated: true, prepare: prepare, started: awaitFirstAnswers, listening: listening})
 }
 
-// demoPlant serves the simulated loops on pseudo-terminals, or in memory where the system has none.
-type demoPlant struct {
-	tasks errgroup.Group
-	pipes map[string]*sim.Loop
+// awaitFirstAnswers holds the API back for a moment, until a device of each remembered loop has answered.
+// A remembered device has no health before that, so the first look would show a plant that is all unknown.
+func awaitFirstAnswers(ctx context.Context, g *gateway.Gateway) {
+	const patience, lookEvery = 3 * time.Second, 20 * time.Millisecond
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	for ctx.Err() == nil && hasSilentLoop(g.Devices()) {
+		pace.Sleep(ctx, lookEvery)
+	}
 }
 
-func (p *demoPlant) add(ctx context.Context, path string, section sim.Section) (loop.Config, error) {
-	c := loop.NewConfig(section.Name, link.Endpoint{Address: path})
-	c.Addresses = []hart.PollAddress{1, 2, 3, 4}
-	terminal, err := sim.OpenTerminal(path)
-	switch {
-	case errors.Is(err, sim.ErrNoTerminal):
-		c.Endpoint.Address = section.Name + " (in memory)"
-		p.pipes[c.Endpoint.Address] = section.Loop
-	case err != nil:
-		return c, err
-	default:
-		p.tasks.Go(func() error { return terminal.Serve(ctx, section.Loop) })
+func hasSilentLoop(devices []*pb.Device) bool {
+	hasAnswered := map[string]bool{}
+	for _, d := range devices {
+		if !d.GetRetired() {
+			hasAnswered[d.GetLoop()] = hasAnswered[d.GetLoop()] || d.GetOnline()
+		}
 	}
-	return c, nil
-}
-
-func (p *demoPlant) open(ctx context.Context, to link.Endpoint, s link.Settings, tap link.Tap) (link.Link, error) {
-	wire, inMemory := p.pipes[to.Address]
-	if !inMemory {
-		return link.Open(ctx, to, s, tap)
-	}
-	near, far := sim.Pipe()
-	p.tasks.Go(func() error { wire.Serve(context.WithoutCancel(ctx), far); return nil }) // until the master closes its end
-	return link.NewBus(near, s, tap), nil
+	return slices.Contains(slices.Collect(maps.Values(hasAnswered)), false)
 }

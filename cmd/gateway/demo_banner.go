@@ -13,12 +13,16 @@ type demoBanner struct {
 	url, grpc string
 	outlets   string // whole lines
 	token     string
+	history   string // a sentence, or empty
 }
 
 func (b demoBanner) String() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, `A simulated plant is running. Ctrl-C stops it.
-
+	text.WriteString("A simulated plant is running. Ctrl-C stops it.\n")
+	if b.history != "" {
+		text.WriteString(b.history + "\n")
+	}
+	fmt.Fprintf(&text, `
   Console      %s/
   REST         %[1]s/v1/devices
   OpenAPI      %[1]s/openapi.json

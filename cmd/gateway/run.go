@@ -55,6 +55,10 @@ func (f gatewayFlags) override(c *config.Config) error {
 type hooks struct {
 	open      loop.Opener
 	simulated bool
+	// prepare runs once the addresses are the gateway's, and before it opens its stores. It may be nil.
+	prepare func(context.Context, *config.Config, *slog.Logger) error
+	// started runs once the loops do, and before the API answers. It may be nil.
+	started   func(context.Context, *gateway.Gateway)
 	reload    func() (config.Config, error) // nil if SIGHUP is not handled
 	listening func(url, grpc string)
 }
@@ -78,12 +82,21 @@ func (f gatewayFlags) runGateway(ctx context.Context, c console, cfg config.Conf
 		return err
 	}
 	defer func() { _ = grpcListener.Close() }()
+	if h.prepare != nil {
+		err = h.prepare(ctx, &cfg, log)
+		if err != nil {
+			return err
+		}
+	}
 	g, err := gateway.Start(ctx, cfg, gateway.Options{Version: programVersion(), Log: log, Open: h.open, Simulated: h.simulated})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, g.Close()) }()
 	limitMemory(cfg)
+	if h.started != nil {
+		h.started(ctx, g)
+	}
 
 	ctx, stop := context.WithCancel(ctx)
 	var reloading sync.WaitGroup

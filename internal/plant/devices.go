@@ -68,10 +68,7 @@ func (p *Plant) DeviceChanged(r loop.DeviceReport) {
 	next := normalise(r, e.live)
 	p.noteArrival(next, e.live, timestamp(r.Time))
 	e.dateDiagnostics(next, r)
-	var read []*pb.Variable
-	for _, v := range named(next, r.Read) {
-		read = append(read, bareVariable(v))
-	}
+	read := bareVariables(next, r.Read)
 	if r.Presence != loop.Online && len(read) == 0 && e.stored.GetOnline() {
 		read = spoiled(next.GetVariables(), nil) // it was online when the gateway last ran
 	}
@@ -137,6 +134,23 @@ func (p *Plant) mayReport(r loop.DeviceReport, e *deviceEntry) bool {
 	}
 	p.contest(r, owner)
 	return false
+}
+
+// RecordValues journals the values of one reply from a known device, and leaves its state as it is.
+// It is for replaying the past, where that takes a fraction of the time of DeviceChanged.
+func (p *Plant) RecordValues(id string, read []devices.Variable) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if e := p.devices[id]; e != nil && len(read) > 0 {
+		p.recordReading(e.live, read[0].Time, bareVariables(e.live, read))
+	}
+}
+
+func bareVariables(d *pb.Device, read []devices.Variable) (bare []*pb.Variable) {
+	for _, v := range named(d, read) {
+		bare = append(bare, bareVariable(v))
+	}
+	return bare
 }
 
 func (p *Plant) recordReading(d *pb.Device, at time.Time, read []*pb.Variable) {
