@@ -50,7 +50,7 @@ func TestHistoryQueries(t *testing.T) {
 		Equal(t, "another device's buckets", len(batch[2].GetBuckets()), 1)
 
 		for query, want := range map[string]string{
-			"step=0s": "step must be", "pageToken=xx": "pageToken", "pageSize=-1": "negative", "startTime=yesterday": "startTime",
+			"step=0s": "step must be", "pageToken=xx": "pageToken", "pageSize=-1": "negative", "startTime=2000-01-01T00:01": "startTime",
 			"startTime=2001-01-01T00:00:00Z&endTime=2000-01-01T00:00:00Z": "endTime is before", "atTime=2001-01-01T00:00:00Z&step=1s": "atTime",
 		} {
 			r.fails("/v1/devices/PT-001/history?"+query, "", 400, want)

@@ -1,6 +1,7 @@
 package plant
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/suggest"
 )
 
 // Errors of Device.
@@ -52,6 +54,7 @@ func (p *Plant) Snapshot(ids []string) (devices []*pb.Device, revision uint64) {
 
 // Device finds a device by its ID, tag or long tag, in either letter case. A
 // tag counts on a retired device, or on a loop that the caller does not see, only where no other device has it.
+// The error for an unknown name suggests the nearest among the devices that the caller sees.
 func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, error) {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
@@ -74,7 +77,7 @@ func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, er
 	}
 	switch len(matches) {
 	case 0:
-		return nil, fmt.Errorf("%q: %w", name, ErrNoDevice)
+		return nil, unknownDevice{p, name, sees}
 	case 1:
 		return matches[0], nil
 	}
@@ -84,6 +87,29 @@ func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, er
 	}
 	slices.Sort(ids)
 	return nil, fmt.Errorf("%q: %w; use one of the IDs %s", name, ErrAmbiguousTag, strings.Join(ids, ", "))
+}
+
+// unknownDevice is ErrNoDevice for a name. It looks for the nearest only once it is put
+// into words, since an ID that another gateway has is no error to the callers that ask for history.
+type unknownDevice struct {
+	plant *Plant
+	name  string
+	sees  func(loop string) bool
+}
+
+func (e unknownDevice) Unwrap() error { return ErrNoDevice }
+
+// Error offers IDs only if no tag is near.
+func (e unknownDevice) Error() string {
+	var tags, ids []string
+	for _, d := range e.plant.Devices() {
+		if e.sees(d.GetLoop()) {
+			tags = append(tags, d.GetTag(), d.GetLongTag())
+			ids = append(ids, d.GetId())
+		}
+	}
+	slices.Sort(tags)
+	return fmt.Sprintf("%.100q: %v%s", e.name, ErrNoDevice, cmp.Or(suggest.Nearest(e.name, tags), suggest.Nearest(e.name, ids)))
 }
 
 // HasTag reports whether a name is a device's tag or long tag, in either letter case.

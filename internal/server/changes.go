@@ -64,6 +64,7 @@ func (s auditService) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecor
 	records, err := s.Journal.AuditRecords(ctx, q)
 	response := new(pb.ListAuditRecordsResponse)
 	records, response.NextPageToken = cutPage(records, size, func(r store.AuditRecord) string { return strconv.FormatInt(r.Number, 10) })
+	response.NextPageToken = pinned(response.GetNextPageToken(), r)
 	for _, record := range records {
 		response.Records = append(response.Records, record.AuditRecord)
 	}

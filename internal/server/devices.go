@@ -10,6 +10,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/suggest"
 )
 
 type gatewayService struct {
@@ -43,12 +44,14 @@ func (b *Backend) loop(ctx context.Context, name string) (*pb.Loop, error) {
 	if err := access.From(ctx).NeedLoop(name); err != nil {
 		return nil, err
 	}
+	var known []string
 	for _, l := range b.loops(ctx) {
 		if l.GetName() == name {
 			return l, nil
 		}
+		known = append(known, l.GetName())
 	}
-	return nil, status.Errorf(codes.NotFound, "no loop is called %q", name)
+	return nil, status.Errorf(codes.NotFound, "no loop is called %.100q%s", name, suggest.Among(name, known))
 }
 
 func (s loopService) ListLoops(ctx context.Context, r *pb.ListLoopsRequest) (*pb.ListLoopsResponse, error) {

@@ -133,6 +133,7 @@ func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest)
 	if at != nil && len(response.GetSamples()) > 0 {
 		response.SummariesOnly = false // what has expired is older than the answer
 	}
+	response.NextPageToken = pinned(response.GetNextPageToken(), r)
 	response.Partial = t.isPartial
 	if err == nil && len(response.GetSamples())+len(response.GetBuckets()) == 0 {
 		err = s.checkPoint(ctx, tenants, response.GetVariable())
@@ -259,6 +260,7 @@ func (s historyService) ListEvents(ctx context.Context, r *pb.ListEventsRequest)
 	events, partial, err := s.History.Events(ctx, q)
 	response = &pb.ListEventsResponse{Partial: partial}
 	events, response.NextPageToken = cutPage(events, size, func(e store.Event) string { return positionKey(e.Position) })
+	response.NextPageToken = pinned(response.GetNextPageToken(), r)
 	for _, event := range events {
 		response.Events = append(response.Events, event.Event)
 	}

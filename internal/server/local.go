@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"errors"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -40,7 +41,15 @@ func (c *localConn) RegisterService(desc *grpc.ServiceDesc, service any) {
 
 func (c *localConn) Invoke(ctx context.Context, method string, request, response any, _ ...grpc.CallOption) error {
 	m := c.methods[method]
-	result, err := m.call(m.service, ctx, func(into any) error { return share(into, request) }, c.interceptCall)
+	// grpc-gateway's request has the fields of the path, and guard has read the others.
+	decode := func(into any) error {
+		others := ctx.Value(requestKey{})
+		if others == nil {
+			return share(into, request)
+		}
+		return errors.Join(share(into, others), share(into, request))
+	}
+	result, err := m.call(m.service, ctx, decode, c.interceptCall)
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/hartgate/hartgate/internal/server/input"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -26,7 +27,8 @@ type pagedRequest interface {
 var errPageToken = invalid("pageToken is not one that this gateway gave out")
 
 func readPaging(r pagedRequest, usual, most int) (size int, after string, err error) {
-	token, err := base64.RawURLEncoding.DecodeString(r.GetPageToken())
+	position, _ := input.SplitPageToken(r.GetPageToken())
+	token, err := base64.RawURLEncoding.DecodeString(position)
 	switch {
 	case err != nil:
 		return 0, "", errPageToken
@@ -47,6 +49,15 @@ func cutPage[T any](items []T, size int, key func(T) string) (page []T, next str
 }
 
 func pageToken(key string) string { return base64.RawURLEncoding.EncodeToString([]byte(key)) }
+
+// pinned hands the time that a request's relative times count from on to the next page, if there is one.
+func pinned(next string, r pagedRequest) string {
+	if next == "" {
+		return ""
+	}
+	_, pin := input.SplitPageToken(r.GetPageToken())
+	return next + pin
+}
 
 // pageOf pages a list that is sorted by key. The token is the last key, so it outlasts changes to the list.
 func pageOf[T any](r pagedRequest, items []T, key func(T) string) (page []T, next string, err error) {

@@ -8,19 +8,21 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"go.yaml.in/yaml/v3"
-	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/hartgate/hartgate/api"
+	"github.com/hartgate/hartgate/internal/server/input"
+	"github.com/hartgate/hartgate/internal/textfile"
 )
 
-// This file is what a REST request passes before it is decoded: the caller, the query, and the body's size and shape.
+// This file is a REST request's way to its message: the check of the caller, of the body's size and shape, and then the decoding.
 
 // route is a REST route and the RPC behind it.
 type route struct {
@@ -54,7 +56,10 @@ func readRoutes() (map[string]route, error) {
 	return routes, err
 }
 
-// guard wraps each handler of grpc-gateway.
+// requestKey is where the context has a REST request's message, but for the fields of its path.
+type requestKey struct{}
+
+// guard wraps each handler of grpc-gateway. It reads the query and the body itself, and leaves the handler only the path.
 func (s *Server) guard(next runtime.HandlerFunc) runtime.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request, pathFields map[string]string) {
 		pattern, _ := runtime.HTTPPattern(r.Context())
@@ -67,8 +72,9 @@ func (s *Server) guard(next runtime.HandlerFunc) runtime.HandlerFunc {
 		}
 		t, err := s.room.enter(to.method)
 		defer t.release()
+		var body []byte
 		if err == nil && to.hasBody {
-			err = takeBody(w, r, t)
+			body, err = takeBody(w, r, t)
 		}
 		if err != nil {
 			t.release()
@@ -76,50 +82,105 @@ func (s *Server) guard(next runtime.HandlerFunc) runtime.HandlerFunc {
 			writeError(w, err)
 			return
 		}
-		next(w, r.WithContext(context.WithValue(r.Context(), ticketKey{}, t)), pathFields)
+		r = r.WithContext(context.WithValue(r.Context(), ticketKey{}, t))
+		if to.hasBody || r.URL.RawQuery != "" {
+			request, err := to.read(r, body, t.takeValues)
+			if err != nil {
+				t.release()
+				writeError(w, err)
+				return
+			}
+			r = withOnlyItsPath(r, request)
+		}
+		next(w, r, pathFields)
 	}
 }
 
+func withOnlyItsPath(r *http.Request, request proto.Message) *http.Request {
+	r = r.WithContext(context.WithValue(r.Context(), requestKey{}, request))
+	r.Form = url.Values{} // which keeps the query from being parsed again
+	r.PostForm = url.Values{}
+	r.Body = http.NoBody
+	return r
+}
+
 // guardStream is guard for the streams, which take no body and have limits of their own.
-func (s *Server) guardStream(pattern string, next http.HandlerFunc) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		err := s.checkREST(w, r, s.restRoutes[pattern], nil)
+func guardStream[M proto.Message](s *Server, pattern string, next func(http.ResponseWriter, *http.Request, M)) (string, http.HandlerFunc) {
+	to := s.restRoutes[pattern]
+	return pattern, func(w http.ResponseWriter, r *http.Request) {
+		err := s.checkREST(w, r, to, nil)
 		if err != nil {
 			writeError(w, err)
 			return
 		}
-		next(w, r)
+		request, err := to.read(r, nil, func(int) error { return nil })
+		if err != nil {
+			writeError(w, err)
+			return
+		}
+		typed, _ := request.(M) // the route has the handler's request
+		next(w, r, typed)
 	}
 }
 
 func (s *Server) checkREST(w http.ResponseWriter, r *http.Request, to route, pathFields map[string]string) error {
-	err := s.checkCaller(r.Context(), to.method, func() proto.Message { return glimpse(w, r, to, pathFields) })
-	if err != nil {
-		return err
+	return s.checkCaller(r.Context(), to.method, func() proto.Message { return glimpse(w, r, to, pathFields) })
+}
+
+// read decodes a request's query and body, once the body's shape is within the limits and admit has
+// agreed to its number of values. With an error, the message has what could be decoded.
+func (to route) read(r *http.Request, body []byte, admit func(values int) error) (proto.Message, error) {
+	// curl's -d leaves out the bytes of line ends, which puts the rest of UTF-16 out of step.
+	const curlAdvice = ". With curl, send a file as --data-binary @FILE, since -d changes it"
+	advice := ""
+	if bytes.HasPrefix(body, []byte{0xFF, 0xFE}) || bytes.HasPrefix(body, []byte{0xFE, 0xFF}) {
+		advice = curlAdvice
 	}
-	return checkQuery(r.URL.RawQuery, to)
+	request := to.request.New().Interface()
+	text, err := textfile.Decode(body)
+	if err != nil {
+		return request, invalid("the body cannot be read: %v%s", err, advice)
+	}
+	if len(text) > maxRequestBytes {
+		return request, errTooLarge
+	}
+	values, err := measureJSON(text)
+	if err == nil {
+		err = admit(values)
+	}
+	if err != nil {
+		return request, err
+	}
+	err = input.Request{Path: to.path, Query: r.URL.RawQuery, Body: text, HasBody: to.hasBody, Now: time.Now()}.ReadInto(request)
+	switch {
+	case errors.Is(err, input.ErrSyntax):
+		return request, invalid("%v%s", err, advice)
+	case err != nil:
+		return request, invalid("%v", err)
+	}
+	return request, nil
 }
 
 // glimpse returns as much of a denied request as can be decoded at no risk.
 func glimpse(w http.ResponseWriter, r *http.Request, to route, pathFields map[string]string) proto.Message {
-	request := to.request.New()
 	setBodyDeadline(w)
 	body, _ := io.ReadAll(io.LimitReader(r.Body, glimpseBytes+1)) // a body that is cut short fails to decode, and is left out
-	if values, err := measureJSON(body); err == nil && isSmallEnoughToGlimpse(len(body), values) {
-		_ = protojson.Unmarshal(withoutMark(body), request.Interface())
-	}
+	decoded, _ := to.read(r, body, func(values int) error {       // it is denied, whatever else is wrong with it
+		if !isSmallEnoughToGlimpse(len(body), values) {
+			return errTooLarge
+		}
+		return nil
+	})
+	request := decoded.ProtoReflect()
 	for name, value := range pathFields {
 		request.Set(request.Descriptor().Fields().ByTextName(name), protoreflect.ValueOfString(value))
 	}
-	return request.Interface()
+	return decoded
 }
 
 func setBodyDeadline(w http.ResponseWriter) {
 	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTimeout)) // if the connection has failed, the next read says so
 }
-
-// withoutMark drops the byte-order mark that PowerShell adds.
-func withoutMark(body []byte) []byte { return bytes.TrimPrefix(body, []byte("\xEF\xBB\xBF")) }
 
 // discardBody lets a client finish sending, since many read no answer before that.
 func discardBody(w http.ResponseWriter, r *http.Request) {
@@ -136,10 +197,10 @@ func discardBody(w http.ResponseWriter, r *http.Request) {
 var errTooLarge = &runtime.HTTPStatusError{HTTPStatus: http.StatusRequestEntityTooLarge, Err: exhausted("a request may have at most %d bytes", maxRequestBytes)}
 
 // takeBody reads a body in whole. It takes room as the bytes come, so that a slow sender holds little.
-func takeBody(w http.ResponseWriter, r *http.Request, t *ticket) error {
+func takeBody(w http.ResponseWriter, r *http.Request, t *ticket) ([]byte, error) {
 	const step = 4 << 10
 	if r.ContentLength > maxRequestBytes {
-		return errTooLarge
+		return nil, errTooLarge
 	}
 	setBodyDeadline(w)
 	var body bytes.Buffer
@@ -147,22 +208,19 @@ func takeBody(w http.ResponseWriter, r *http.Request, t *ticket) error {
 		size := min(max(step, body.Len()), maxRequestBytes+1-body.Len())
 		err := t.takeRequest(size, 0)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		_, err = io.CopyN(&body, r.Body, int64(size))
 		more = err == nil
 		switch {
 		case body.Len() > maxRequestBytes:
-			return errTooLarge
+			return nil, errTooLarge
 		case err != nil && !errors.Is(err, io.EOF):
-			return invalid("the request's body did not arrive within %s", bodyTimeout)
+			return nil, invalid("the request's body did not arrive within %s", bodyTimeout)
 		}
 	}
 	_ = http.NewResponseController(w).SetReadDeadline(time.Time{})
-	r.Body = io.NopCloser(bytes.NewReader(withoutMark(body.Bytes())))
-	values, err := measureJSON(body.Bytes())
-	if err != nil {
-		return err
-	}
-	return t.takeRequest(0, values)
+	return body.Bytes(), nil
 }
+
+func (t *ticket) takeValues(values int) error { return t.takeRequest(0, values) }

@@ -21,7 +21,6 @@ import (
 )
 
 // With defaults written out, "online": false is there to be seen. An absent value stays absent.
-// An unknown field is refused, since a mistyped validateOnly must not turn into a write.
 var jsonFormat = &runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{EmitDefaultValues: true}}
 
 func (s *Server) routes(conn *localConn) (http.Handler, error) {
@@ -52,9 +51,8 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 	)
 	mux := http.NewServeMux()
 	mux.Handle("/v1/", rest)
-	for pattern, serve := range map[string]http.HandlerFunc{"GET /v1/readings:stream": conn.serveReadings, "GET /v1/history:export": conn.serveExport} {
-		mux.HandleFunc(pattern, s.guardStream(pattern, serve))
-	}
+	mux.HandleFunc(guardStream(s, "GET /v1/readings:stream", conn.serveReadings))
+	mux.HandleFunc(guardStream(s, "GET /v1/history:export", conn.serveExport))
 	mux.HandleFunc("GET /metrics", s.serveMetrics)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {

@@ -7,17 +7,12 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
-	"github.com/grpc-ecosystem/grpc-gateway/v2/utilities"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 )
 
 // grpc-gateway has neither server-sent events nor plain CSV, so the two streams have handlers of their own.
-
-var noPathFields = utilities.NewDoubleArray(nil)
 
 // streamFormat is how a stream of readings is framed over HTTP.
 type streamFormat struct {
@@ -32,20 +27,7 @@ var (
 	serverSentEvents = streamFormat{"text/event-stream", "id: %s\ndata: %s\n\n", "event: error\ndata: %s\n\n"}
 )
 
-func readQuery(r *http.Request, into proto.Message) error {
-	err := runtime.PopulateQueryParameters(into, r.URL.Query(), noPathFields)
-	if err != nil {
-		return invalid("%v", err)
-	}
-	return nil
-}
-
-func (c *localConn) serveReadings(w http.ResponseWriter, r *http.Request) {
-	request := new(pb.StreamReadingsRequest)
-	if err := readQuery(r, request); err != nil {
-		writeError(w, err)
-		return
-	}
+func (c *localConn) serveReadings(w http.ResponseWriter, r *http.Request, request *pb.StreamReadingsRequest) {
 	// A browser that reconnects repeats the URL, so the header's cursor is newer than the URL's.
 	request.Cursor = cmp.Or(r.Header.Get("Last-Event-ID"), request.GetCursor())
 	format := jsonLines
@@ -77,12 +59,7 @@ func (c *localConn) serveReadings(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (c *localConn) serveExport(w http.ResponseWriter, r *http.Request) {
-	request := new(pb.ExportHistoryRequest)
-	if err := readQuery(r, request); err != nil {
-		writeError(w, err)
-		return
-	}
+func (c *localConn) serveExport(w http.ResponseWriter, r *http.Request, request *pb.ExportHistoryRequest) {
 	started := false
 	err := c.stream(r.Context(), pb.HistoryService_ExportHistory_FullMethodName, request, func(m any) error {
 		part, _ := m.(*pb.ExportHistoryResponse)

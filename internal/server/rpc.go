@@ -12,6 +12,8 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/known/emptypb"
+
+	"github.com/hartgate/hartgate/internal/server/input"
 )
 
 // This file is what a gRPC request passes before it is decoded. grpc-go decodes a unary
@@ -139,6 +141,10 @@ func (t *ticket) decode(raw []byte, into any) error {
 	err = proto.Unmarshal(raw, request)
 	if err != nil {
 		return invalid("the request cannot be decoded: %v", err)
+	}
+	err = input.CheckEnums(request)
+	if err != nil {
+		return invalid("%v", err)
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"slices"
+	"strings"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
@@ -42,7 +43,11 @@ func (b *Backend) selectionOf(ctx context.Context, r selectingRequest) (s select
 	}
 	s.ids = map[string]bool{}
 	s.deviceLoops = map[string]bool{}
-	for _, name := range r.GetDevice() {
+	names := b.deviceNames(ctx, r.GetDevice())
+	if err := checkCount(names); err != nil {
+		return s, err
+	}
+	for _, name := range names {
 		d, err := b.subject(ctx, name)
 		if err != nil {
 			return s, err
@@ -54,6 +59,22 @@ func (b *Backend) selectionOf(ctx context.Context, r selectingRequest) (s select
 		}
 	}
 	return s, nil
+}
+
+// deviceNames splits the items that have commas, but for one that is a tag as it stands.
+func (b *Backend) deviceNames(ctx context.Context, items []string) (names []string) {
+	known := b.devices(ctx)
+	for _, item := range items {
+		isTag := func(d *pb.Device) bool { return plant.HasTag(d, item) }
+		if !strings.Contains(item, ",") || slices.ContainsFunc(known, isTag) {
+			names = append(names, item)
+			continue
+		}
+		for name := range strings.SplitSeq(item, ",") {
+			names = append(names, strings.TrimSpace(name))
+		}
+	}
+	return names
 }
 
 func (s selection) hasLoop(name string) bool {

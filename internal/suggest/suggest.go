@@ -3,38 +3,108 @@ package suggest
 
 import (
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
 )
 
+const (
+	longestName = 100
+	mostListed  = 16
+	mostNearest = 4
+)
+
 // Among returns the end of a sentence that has refused a name: the nearest of the
-// known names, or else all of them where they are few, or else nothing.
+// known names, or else all of them where they are few, or else those that have it as a part, or else nothing.
 func Among(name string, known []string) string {
-	const longestName = 100
-	best, least := "", 2+len(name)/5
-	if len(name) <= longestName {
-		for _, candidate := range known {
-			if d := levenshtein.ComputeDistance(fold(name), fold(candidate)); d <= least && d < len(candidate) && (best == "" || d < least) {
-				best, least = candidate, d
-			}
-		}
-	}
-	if best == "" {
+	near := nearest(name, known)
+	switch {
+	case len(near) > 0:
+		return question(near[:1])
+	case len(known) <= mostListed:
 		return List(known)
 	}
-	return fmt.Sprintf("; did you mean %q?", best)
+	return question(containing(name, known))
+}
+
+// Nearest returns the end of such a sentence with the few names that are equally near, or else that
+// have the name as a part. It suits names that differ little among themselves, as tags do. With none it is empty.
+func Nearest(name string, known []string) string {
+	near := nearest(name, known)
+	if len(near) == 0 {
+		near = containing(name, known)
+	}
+	return question(near)
+}
+
+// Choices returns the end of a sentence that has refused a value: all the choices
+// where they are few, or else the nearest, or else the first ones.
+func Choices(given string, choices []string) string {
+	if len(choices) <= mostListed {
+		return List(choices)
+	}
+	near := Nearest(given, choices)
+	if near != "" {
+		return near
+	}
+	return fmt.Sprintf("%s and %d more", List(choices[:mostListed]), len(choices)-mostListed)
 }
 
 // List returns the end of a sentence that gives all the known names, or nothing where they are too many.
 func List(known []string) string {
-	const mostListed = 16
 	if len(known) == 0 || len(known) > mostListed {
 		return ""
 	}
 	return "; use one of " + strings.Join(known, ", ")
 }
 
-func fold(name string) string {
-	return strings.NewReplacer("_", "", "-", "", " ", "").Replace(strings.ToLower(name))
+// nearest returns the known names that take the fewest edits, if those are few enough for a slip.
+func nearest(name string, known []string) (best []string) {
+	if len(name) > longestName {
+		return nil
+	}
+	folded := Fold(name)
+	least := 2 + len(name)/5
+	for _, candidate := range known {
+		distance := levenshtein.ComputeDistance(folded, Fold(candidate))
+		if distance > least || distance >= len(candidate) {
+			continue
+		}
+		if distance < least {
+			best = nil
+			least = distance
+		}
+		best = append(best, candidate)
+	}
+	return best
 }
+
+func containing(name string, known []string) []string {
+	const shortestPart = 3
+	part := Fold(name)
+	if len(part) < shortestPart {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(known), func(candidate string) bool { return !strings.Contains(Fold(candidate), part) })
+}
+
+// question offers the first few different names.
+func question(names []string) string {
+	var quoted []string
+	for _, name := range names {
+		if len(quoted) < mostNearest && !slices.Contains(quoted, strconv.Quote(name)) {
+			quoted = append(quoted, strconv.Quote(name))
+		}
+	}
+	if quoted == nil {
+		return ""
+	}
+	return fmt.Sprintf("; did you mean %s?", strings.Join(quoted, " or "))
+}
+
+var withoutSeparators = strings.NewReplacer("_", "", "-", "", " ", "")
+
+// Fold drops what two ways of writing one name differ by: letter case, spaces, hyphens and underscores.
+func Fold(name string) string { return withoutSeparators.Replace(strings.ToLower(name)) }
