@@ -2,7 +2,7 @@
 // What surrounds every page: navigation, the connection, the caller, and the gateway's own problems.
 /** @import {Content} from './types.js' */
 import { byId, h, patch } from './dom.js';
-import { dateTime, plural, roleName } from './format.js';
+import { dateTime, plural, roleName, sentence } from './format.js';
 import { troubleCount, upgradeShare } from './gatewaystate.js';
 import { plant } from './plant.js';
 import { signIn, signOut } from './signin.js';
@@ -57,11 +57,11 @@ function banners() {
     upgradeNote('The journal is summarising its readings', journal?.upgrade),
     upgradeNote('The older samples in PostgreSQL are being converted', postgres?.upgrade),
     postgres && !postgres.connected &&
-      note('warning', h('b', {}, 'PostgreSQL is not taking records. '), `The journal keeps them (${plural(postgres.backlog, 'record')} so far). `, postgres.error),
+      note('warning', h('b', {}, 'PostgreSQL is not taking records. '), `The journal keeps them (${plural(postgres.backlog, 'record')} so far). `, sentence(postgres.error)),
     postgres && Number(postgres.rejectedRecords) > 0 &&
       note('warning', h('b', {}, `PostgreSQL has refused ${plural(postgres.rejectedRecords, 'record')}. `), 'See the table hart.rejected.'),
     mqtt?.map((broker) => !broker.connected &&
-      note('warning', h('b', {}, `MQTT ${broker.name} is not taking records. `), `The journal keeps them (${plural(broker.backlog, 'record')} so far). `, broker.error)),
+      note('warning', h('b', {}, `MQTT ${broker.name} is not taking records. `), `The journal keeps them (${plural(broker.backlog, 'record')} so far). `, sentence(broker.error))),
   ];
 }
 

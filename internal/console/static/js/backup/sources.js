@@ -16,7 +16,7 @@ function misfit({ deviceType, model }, device) {
   if (!device.identity || Number(deviceType) === device.identity.deviceType) return '';
   if (!deviceType) return 'This backup has no “deviceType”, so it is not known which model it fits.';
   const [its, own] = [deviceType, device.identity.deviceType].map((type) => Number(type).toString(16).padStart(4, '0'));
-  return `This backup is of another model: ${model || 'one without a name'} (type ${its}). ${deviceName(device)} is a ${device.model} (type ${own}).`;
+  return `This backup is of another model, “${model}” (${its}). ${deviceName(device)} takes only a backup of “${device.model}” (${own}).`;
 }
 
 /**
@@ -56,7 +56,7 @@ function openSourceDialog(title, device) {
 export function useAnotherDevice(device) {
   const { controls, signal, offer } = openSourceDialog(`Another device’s backup for ${deviceName(device)}`, device);
   const suits = (/** @type {Device} */ other) => other.id !== device.id && other.identity?.deviceType === device.identity?.deviceType;
-  fill(controls, h('p', { class: 'muted' }, `The list has the other devices of the model ${device.model} that have a kept backup.`),
+  fill(controls, h('p', { class: 'muted' }, 'The list has the other devices of the same model that have a kept backup.'),
     backupChoice({ suits, onchoose: offer, signal }));
   controls.querySelector('select')?.focus();
 }

@@ -24,8 +24,8 @@ export function backupsTab(device, { signal }) {
     const why = readingObstacle(device());
     patch(tools,
       barredButton('Back up now', why, () => takeBackup(device())),
-      barredButton('Use a file…', why, () => useFile(device())),
-      barredButton('Use another device’s…', why, () => useAnotherDevice(device())));
+      barredButton('Upload a file…', why, () => useFile(device())),
+      barredButton('From another device…', why, () => useAnotherDevice(device())));
   });
   return panel('Backups', tools,
     h('p', { class: 'aside' }, 'The gateway keeps a version whenever the configuration has changed.'),

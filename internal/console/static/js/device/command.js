@@ -76,7 +76,7 @@ function bytes(hex) {
 /** @param {number} status the device status byte @returns {string} */
 function statusWords(status) {
   const set = STATUS_BITS.filter((_, i) => status & (0x80 >> i));
-  return `${status.toString(16).padStart(2, '0')}: ${set.join(', ') || 'no bit is set'}`;
+  return `0x${status.toString(16).padStart(2, '0')}: ${set.join(', ') || 'no bit is set'}`;
 }
 
 /** @param {AuditRecord} record @param {SentCommand} sent @returns {HTMLElement} */

@@ -20,7 +20,7 @@ export function replacementTab(device, { signal }) {
 function predecessorPanel(device) {
   const why = recordObstacle(device, 'ROLE_WRITER');
   const tools = h('div', { class: 'buttons' },
-    barredButton('Use another device’s backup…', readingObstacle(device), () => useAnotherDevice(device)),
+    barredButton('Restore from another device…', readingObstacle(device), () => useAnotherDevice(device)),
     barredButton('Set predecessor…', why, () => choosePredecessor(device)),
     device.predecessor && barredButton('Take back…', why, () => setPredecessor(device, '')));
   return panel('What it has replaced', tools,

@@ -97,6 +97,7 @@ export function showRecord(record) {
   ]), h('footer', {}, closeButton()));
   dialog.classList.toggle('broad', leftToDo(record).length > 0);
   // A restore's record is long, and the browser would scroll to whichever control comes first.
+  dialog.querySelector('button')?.focus({ preventScroll: true });
   dialog.scrollTop = 0;
 }
 

@@ -1,11 +1,11 @@
 // @ts-check
 // The API reference, built from the gateway's own OpenAPI document. "#/api/NAME" opens one route or schema.
 /** @import {Content, Route} from '../types.js' */
-/** @import {Endpoint, Reference, Schema} from '../reference/document.js' */
+/** @import {Endpoint, Field, Reference} from '../reference/document.js' */
 import { fill, h } from '../dom.js';
 import { matches } from '../format.js';
 import { DOCUMENT, loadReference, readDescription } from '../reference/document.js';
-import { endpointDetails, resolve, schemaTable } from '../reference/entries.js';
+import { endpointDetails, fieldsOf, requestFields, schemaTable } from '../reference/entries.js';
 import { button, empty, pageHeading, panel, problem, remember, searchBox } from '../widgets.js';
 
 /** @param {Route} route @returns {Content} */
@@ -60,7 +60,8 @@ function entryPanels(reference, search, wanted) {
         () => endpointDetails(endpoint, reference)));
     return entries.length > 0 ? panel(name, h('p', { class: 'muted' }, readDescription(description).text), entries) : [];
   });
-  const schemas = [...reference.schemas].filter(([name, schema]) => matches(search, [name, ...schemaWords(schema)])).map(([name, schema]) =>
+  const found = [...reference.schemas].filter(([name, schema]) => matches(search, [name, schema.description ?? '', ...fieldsOf(schema).flatMap(fieldWords)]));
+  const schemas = found.map(([name, schema]) =>
     entry(name, wanted, [h('span', { class: 'chip method' }, schema.enum ? 'enum' : 'object'), h('code', {}, name)], schema.description,
       () => h('section', {}, schemaTable(schema, reference))));
   return schemas.length > 0 ? [...services, panel('Schemas', '', schemas)] : services;
@@ -76,14 +77,13 @@ function entry(name, wanted, title, description, details) {
     h('summary', {}, h('span', { class: 'title' }, title), h('span', { class: 'muted' }, readDescription(description).text)), content);
 }
 
-/** @param {Schema} schema @returns {string[]} */
-function schemaWords({ description = '', properties = {} }) {
-  return [description, ...Object.entries(properties).flatMap(([name, field]) => [name, field.description ?? ''])];
+/** @param {Field} field @returns {string[]} */
+function fieldWords({ name = '', description }) {
+  return [name, readDescription(description).text];
 }
 
 /** @param {Endpoint} endpoint @param {Reference} reference @returns {string[]} */
-function endpointWords({ method, path, operationId, tags = [], summary = '', description = '', parameters = [], requestBody }, reference) {
-  const bodies = Object.values(requestBody?.content ?? {}).map(({ schema = {} }) => resolve(schema, reference));
-  return [method, path, operationId, ...tags, summary, description,
-    ...parameters.flatMap((field) => [field.name ?? '', readDescription(field.description).text]), ...bodies.flatMap(schemaWords)];
+function endpointWords(endpoint, reference) {
+  const { method, path, operationId, tags = [], summary = '', description = '' } = endpoint;
+  return [method, path, operationId, ...tags, summary, description, ...requestFields(endpoint, reference).flatMap(fieldWords)];
 }

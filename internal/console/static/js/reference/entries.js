@@ -14,8 +14,31 @@ function typeOf(schema, reference) {
   if (schema.enum) return schema.enum.join(' | ');
   if (schema.items) return h('span', {}, 'list of ', typeOf(schema.items, reference));
   if (typeof schema.additionalProperties === 'object') return h('span', {}, 'map of ', typeOf(schema.additionalProperties, reference));
-  const format = schema.type === 'string' && schema.format ? ` (${schema.format})` : '';
+  const format = schema.type === 'string' && schema.format ? ` (${schema.format === 'byte' ? 'base64' : schema.format})` : '';
   return (schema.type ?? 'any value') + format;
+}
+
+/**
+ * A field may be described "As in RunActionRequest.", a message that REST does not have. That one's words are put in.
+ * @param {string | undefined} name @param {string | undefined} description @param {Reference} reference @returns {string}
+ */
+function meaningOf(name, description, reference) {
+  return readDescription(description).text.replace(/^As in (\w+)Request\./, (reminder, operationId) => {
+    const endpoint = reference.endpoints.find((other) => other.operationId === operationId);
+    const original = endpoint && requestFields(endpoint, reference).find((field) => field.name === name);
+    return original ? readDescription(original.description).text : reminder;
+  });
+}
+
+/** @param {Endpoint} endpoint @param {Reference} reference @returns {Field[]} its parameters, and the fields of its body */
+export function requestFields({ parameters = [], requestBody }, reference) {
+  const bodies = Object.values(requestBody?.content ?? {}).map(({ schema = {} }) => resolve(schema, reference));
+  return [...parameters, ...bodies.flatMap(fieldsOf)];
+}
+
+/** @param {Schema} schema @returns {Field[]} */
+export function fieldsOf({ properties = {}, required }) {
+  return Object.entries(properties).map(([name, field]) => ({ name, description: field.description, required: required?.includes(name), schema: field }));
 }
 
 /** @param {Field[]} fields @param {Reference} reference @returns {HTMLElement} */
@@ -23,7 +46,7 @@ function fieldTable(fields, reference) {
   return table(['Name', 'Type', 'Meaning'], fields.map(({ name, in: place, required, description, schema }) => h('tr', {},
     h('td', {}, h('code', {}, name), h('small', {}, [place && `in the ${place}`, required && 'required'].filter(Boolean).join(', '))),
     h('td', {}, typeOf(schema, reference)),
-    h('td', {}, readDescription(description).text))), 'fields');
+    h('td', {}, meaningOf(name, description, reference)))), 'fields');
 }
 
 /** @param {Schema} schema @param {Reference} reference @returns {HTMLElement | false} */
@@ -32,13 +55,12 @@ export function schemaTable(schema, reference) {
     const { meanings } = readDescription(schema.description);
     return table(['Value', 'Meaning'], schema.enum.map((value) => h('tr', {}, h('td', {}, h('code', {}, value)), h('td', {}, meanings.get(value)))), 'values');
   }
-  const fields = Object.entries(schema.properties ?? {})
-    .map(([name, field]) => ({ name, description: field.description, required: schema.required?.includes(name), schema: field }));
+  const fields = fieldsOf(schema);
   return fields.length > 0 && fieldTable(fields, reference);
 }
 
 /** @param {Schema} schema @param {Reference} reference @returns {Schema} */
-export function resolve(schema, reference) {
+function resolve(schema, reference) {
   return reference.schemas.get(referredName(schema) ?? '') ?? schema;
 }
 
@@ -56,7 +78,7 @@ function bodySection(title, { description, content = {}, headers = {} }, withFie
 /** @param {Endpoint} endpoint @param {Reference} reference @returns {Content} */
 export function endpointDetails({ operationId, tags = [], description, parameters = [], requestBody, responses }, reference) {
   return [
-    h('section', {}, description && h('p', {}, readDescription(description).text), h('p', { class: 'muted' }, 'In gRPC: ', h('code', {}, `${tags[0]}/${operationId}`))),
+    h('section', {}, description && h('p', {}, readDescription(description).text), h('p', { class: 'muted' }, 'In gRPC: ', h('code', {}, `hartgate.v1.${tags[0]}/${operationId}`))),
     parameters.length > 0 && h('section', {}, h('h3', {}, 'Parameters'), fieldTable(parameters, reference)),
     requestBody && bodySection('Body', requestBody, true, reference),
     Object.entries(responses).map(([status, body]) => status === 'default'
