@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/hartgate/hartgate/internal/access"
+	"github.com/hartgate/hartgate/internal/cli"
 	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/store/postgres"
@@ -29,7 +30,8 @@ It is shown only this once. Add its hash to the configuration, under auth.tokens
 }
 
 type auditCommand struct {
-	Verify verifyCommand `cmd:"" help:"Check the audit trail's chain, and compare it with PostgreSQL."`
+	List   cli.Audit     `cmd:"" group:"client" default:"withargs" help:"List who has changed what, when and why. The word list may be left out."`
+	Verify verifyCommand `cmd:"" group:"server" help:"Check the audit trail's chain, and compare it with PostgreSQL."`
 }
 
 type verifyCommand struct {

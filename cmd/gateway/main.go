@@ -11,21 +11,28 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/hartgate/hartgate/internal/cli"
 )
 
 type commands struct {
-	Demo     demoCommand     `cmd:"" help:"Run the gateway on a simulated plant."`
-	Serve    serveCommand    `cmd:"" help:"Run the gateway."`
-	Check    checkCommand    `cmd:"" help:"Validate a configuration file or profiles."`
-	Scan     scanCommand     `cmd:"" help:"List the devices on a loop."`
-	Decode   decodeCommand   `cmd:"" help:"Explain a HART frame."`
-	Simulate simulateCommand `cmd:"" help:"Run simulated loops on their own."`
-	Profiles profilesCommand `cmd:"" help:"List the device profiles, or show one."`
-	Token    tokenCommand    `cmd:"" help:"Make a token and its hash."`
+	cli.Commands `group:"client"`
+
+	Demo     demoCommand     `cmd:"" group:"server" help:"Run the gateway on a simulated plant."`
+	Serve    serveCommand    `cmd:"" group:"server" help:"Run the gateway."`
+	Check    checkCommand    `cmd:"" group:"server" help:"Validate a configuration file or profiles."`
+	Scan     scanCommand     `cmd:"" group:"server" help:"List the devices on a port, or with --loop have a running gateway search."`
+	Decode   decodeCommand   `cmd:"" group:"server" help:"Explain a HART frame."`
+	Simulate simulateCommand `cmd:"" group:"server" help:"Run simulated loops on their own."`
+	Profiles profilesCommand `cmd:"" group:"server" help:"List the device profiles, or show one."`
+	Token    tokenCommand    `cmd:"" group:"server" help:"Make a token and its hash."`
 	Audit    auditCommand    `cmd:"" help:"Work with the audit trail."`
-	Salvage  salvageCommand  `cmd:"" help:"Recover what is readable of a damaged journal, the audit trail first."`
-	Ready    readyCommand    `cmd:"" help:"Exit with 0 if a gateway is ready, for health checks."`
-	Version  versionCommand  `cmd:"" help:"Print the version."`
+	Salvage  salvageCommand  `cmd:"" group:"server" help:"Recover what is readable of a damaged journal, the audit trail first."`
+	Ready    readyCommand    `cmd:"" group:"server" help:"Exit with 0 if a gateway is ready, for health checks."`
+	Version  versionCommand  `cmd:"" group:"server" help:"Print the version."`
+
+	Completion completionCommand `cmd:"" group:"client" help:"Print the script that completes commands, tags and names in a shell."`
+	Complete   completeCommand   `cmd:"" name:"__complete" hidden:""`
 }
 
 // console is where a command's results and messages go.
@@ -42,10 +49,17 @@ func main() {
 		return
 	}
 	fmt.Fprintln(os.Stderr, err)
-	if errors.Is(err, errUsage) {
-		os.Exit(2)
+	os.Exit(int(exitOf(err)))
+}
+
+func exitOf(err error) cli.Exit {
+	if failure, ok := errors.AsType[*cli.Failure](err); ok {
+		return failure.Exit
 	}
-	os.Exit(1)
+	if errors.Is(err, errUsage) {
+		return cli.Usage
+	}
+	return cli.Refused
 }
 
 var errUsage = errors.New(`see "hartgate --help"`)
@@ -53,7 +67,8 @@ var errUsage = errors.New(`see "hartgate --help"`)
 func run(ctx context.Context, args []string, c console) error {
 	parser, err := kong.New(new(commands),
 		kong.Name("hartgate"), kong.Description("A gateway from HART loops to gRPC, REST, PostgreSQL, MQTT and Modbus."),
-		kong.Writers(c.out, c.err), kong.BindTo(ctx, (*context.Context)(nil)), kong.Bind(c),
+		kong.Writers(c.out, c.err), kong.BindTo(ctx, (*context.Context)(nil)), kong.Bind(c, c.environment()),
+		kong.ExplicitGroups(commandGroups), kong.ConfigureHelp(kong.HelpOptions{Compact: true, FlagsLast: true}),
 	)
 	if err != nil {
 		return err
@@ -61,8 +76,9 @@ func run(ctx context.Context, args []string, c console) error {
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}
-	command, err := parser.Parse(args)
+	command, err := parser.Parse(commandFirst(args))
 	if err != nil {
+		printUsageAsJSON(c, args, err)
 		return fmt.Errorf("%w; %w", err, errUsage)
 	}
 	return command.Run()

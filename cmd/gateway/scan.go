@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/cli"
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
@@ -18,12 +19,28 @@ import (
 )
 
 type scanCommand struct {
-	Port string `arg:"" help:"A serial port, tcp://host:port, rfc2217://host:port, hart-ip://host or hart-ip+udp://host."`
+	Port string `arg:"" optional:"" complete:"file" help:"A serial port, tcp://host:port, rfc2217://host:port, hart-ip://host or hart-ip+udp://host."`
+	Loop string `placeholder:"NAME" complete:"loop" help:"In place of a port, a loop that a running gateway is to search now, by default at the loop's own addresses. It takes a writer's token."`
 	portFlags
 	profileFlags
+	cli.Common
 }
 
 func (s scanCommand) Run(ctx context.Context, c console) error {
+	switch {
+	case (s.Port == "") == (s.Loop == ""):
+		return fmt.Errorf("give either a port, or --loop NAME for a loop of a running gateway; %w", errUsage)
+	case s.Port != "" && s.JSON:
+		return fmt.Errorf("--json goes with --loop; %w", errUsage)
+	case s.Port != "":
+		return s.scanPort(ctx, c)
+	case s.portFlags != portFlags{Addresses: s.Addresses}:
+		return fmt.Errorf("the settings of a port do not go with --loop, which has its own; %w", errUsage)
+	}
+	return s.Scan(ctx, c.environment(), s.Loop, s.Addresses)
+}
+
+func (s scanCommand) scanPort(ctx context.Context, c console) error {
 	profiles, err := profile.Load(s.Profiles)
 	if err != nil {
 		return err

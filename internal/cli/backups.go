@@ -1,0 +1,175 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"strconv"
+
+	"google.golang.org/grpc/codes"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/client"
+	"github.com/hartgate/hartgate/internal/terminal"
+)
+
+type backupCommand struct {
+	Device  string `arg:"" complete:"any-device" help:"Its tag or ID."`
+	Output  string `short:"o" placeholder:"FILE" help:"Write to this file, and not to standard output."`
+	Kept    bool   `xor:"kept" help:"The newest that the gateway has kept, without asking the device."`
+	Version uint32 `xor:"version" placeholder:"NUMBER" help:"This one of those that it has kept."`
+	Refresh bool   `xor:"kept,version" help:"Ask the device, even for what the gateway knows."`
+	Common
+}
+
+func (c backupCommand) Run(ctx context.Context, env Environment) error {
+	return c.run(ctx, env, c.save)
+}
+
+func (c backupCommand) save(ctx context.Context, s *session) error {
+	// The file comes first, so that a wrong path costs no minutes on the wire.
+	file, err := s.createOutput(c.Output)
+	if err != nil {
+		return err
+	}
+	defer file.discard()
+	backup, err := c.take(ctx, s)
+	if err != nil {
+		return err
+	}
+	s.notes.EndProgress()
+	// This is the form that backup:compare takes as it is, and backup:restore with a reason.
+	content := asJSON(&pb.GetBackupResponse{Backup: backup})
+	_, err = io.WriteString(file, indented(content))
+	if err == nil {
+		err = file.commit()
+	}
+	if err != nil {
+		return err
+	}
+	s.notes.Line("Saved %d settings%s: %s.", len(backup.GetValues()), textIf(file.isFile(), " in "+c.Output), s.describe(backup))
+	if count := len(backup.GetOmitted()); count > 0 {
+		s.notes.Line(`It lacks %d more, and says why under "omitted".`, count)
+	}
+	if file.isFile() {
+		return s.result(content, "")
+	}
+	return nil
+}
+
+func (c backupCommand) take(ctx context.Context, s *session) (*pb.Backup, error) {
+	if c.Kept || c.Version > 0 {
+		backup, caveat, err := s.keptBackup(ctx, c.Device, c.Version)
+		s.warnIf(caveat != "", "it may be out of date: "+caveat)
+		return backup, err
+	}
+	d, _, err := s.device(ctx, c.Device)
+	if err != nil {
+		return nil, err
+	}
+	if !d.GetOnline() {
+		return nil, refusedf(codes.Unavailable, "%s does not answer; --kept gives the last backup that the gateway has kept of it", nameOf(d))
+	}
+	taken := new(pb.GetBackupResponse)
+	err = client.ReadLong(ctx, s.progress("Reading "+nameOf(d)), func(turn client.Turn) (*pb.Progress, error) {
+		_, err := s.gateway.Call(ctx, turnOf(client.Path("/v1/devices/%s/backup", d.GetId()), turn, c.Refresh), taken)
+		return taken.GetProgress(), err
+	})
+	if err == nil && taken.GetBackup() == nil {
+		err = refusedf(codes.Unknown, "the gateway's answer has no backup")
+	}
+	return taken.GetBackup(), err
+}
+
+func backupsOf(device string) client.Request {
+	return client.Request{Path: client.Path("/v1/devices/%s/backups", device), IsSlow: true}
+}
+
+// keptBackup takes the version zero for the newest, which alone can have a caveat.
+func (s *session) keptBackup(ctx context.Context, device string, version uint32) (backup *pb.Backup, caveat string, err error) {
+	limit := 0
+	if version == 0 {
+		limit = 1
+	}
+	list := new(pb.ListBackupsResponse)
+	_, err = s.gateway.List(ctx, backupsOf(device), limit, list)
+	if err != nil {
+		return nil, "", err
+	}
+	if len(list.GetBackups()) == 0 {
+		return nil, "", refusedf(codes.NotFound, "%s", joined(": ", "no backup of "+device+" has been kept", list.GetCaveat()))
+	}
+	backup, err = pickVersion(list.GetBackups(), version)
+	return backup, textIf(version == 0, list.GetCaveat()), err
+}
+
+// pickVersion takes the version zero for the newest. There must be a backup.
+func pickVersion(backups []*pb.Backup, version uint32) (*pb.Backup, error) {
+	newest := backups[0]
+	for _, b := range backups {
+		if version > 0 && b.GetVersion() == version {
+			return b, nil
+		}
+		if b.GetVersion() > newest.GetVersion() {
+			newest = b
+		}
+	}
+	if version > 0 {
+		return nil, refusedf(codes.NotFound, "there is no version %d of the backup; the newest is %d", version, newest.GetVersion())
+	}
+	return newest, nil
+}
+
+func (s *session) describe(b *pb.Backup) string {
+	return joined(", ",
+		joined(" of ", "the backup", titled(b.GetTag(), b.GetDeviceId())),
+		textIf(b.GetVersion() > 0, "version "+whole(b.GetVersion())),
+		textIf(b.GetTime() != nil, "taken "+s.time(b.GetTime())))
+}
+
+type backupsCommand struct {
+	Device      string `arg:"" complete:"any-device" help:"Its tag or ID."`
+	Diff        bool   `help:"Show where the newest differs from the one before."`
+	Version     uint32 `placeholder:"NUMBER" help:"Compare this version, and not the newest."`
+	BaseVersion uint32 `placeholder:"NUMBER" help:"Compare with this version."`
+	BaseDevice  string `placeholder:"DEVICE" complete:"any-device" help:"Compare with a backup of this device."`
+	Common
+}
+
+func (c backupsCommand) Run(ctx context.Context, env Environment) error {
+	if c.Diff || c.Version > 0 || c.BaseVersion > 0 || c.BaseDevice != "" {
+		return c.run(ctx, env, c.compare)
+	}
+	return c.run(ctx, env, c.list)
+}
+
+func (c backupsCommand) list(ctx context.Context, s *session) error {
+	list := new(pb.ListBackupsResponse)
+	answer, err := s.gateway.List(ctx, backupsOf(c.Device), 0, list)
+	if err != nil {
+		return err
+	}
+	table := terminal.NewTable("VERSION", "TIME", "TAG", "ID", "SETTINGS", "OMITTED")
+	for _, b := range list.GetBackups() {
+		table.Add(whole(b.GetVersion()), s.time(b.GetTime()), b.GetTag(), b.GetDeviceId(), strconv.Itoa(len(b.GetValues())), strconv.Itoa(len(b.GetOmitted())))
+	}
+	progress := textIf(list.GetProgress() != nil, fmt.Sprintf(" (%d of %d read)", list.GetProgress().GetDone(), list.GetProgress().GetTotal()))
+	defer s.warnIf(list.GetCaveat() != "", list.GetCaveat()+progress)
+	return s.list(answer, table, "No backup has been kept.")
+}
+
+func (c backupsCommand) compare(ctx context.Context, s *session) error {
+	query := queryOf("version", whole(c.Version), "baseVersion", whole(c.BaseVersion), "baseDevice", c.BaseDevice)
+	comparison := new(pb.CompareVersionsResponse)
+	answer, err := s.gateway.Call(ctx, client.Request{Path: client.Path("/v1/devices/%s/backups:compare", c.Device), Query: query, IsSlow: true}, comparison)
+	if err != nil {
+		return err
+	}
+	base := fmt.Sprintf("%s VERSION %d", cmp.Or(c.BaseDevice, c.Device), comparison.GetBaseVersion())
+	table := terminal.NewTable("PARAMETER", terminal.Printable(base), terminal.Printable(fmt.Sprintf("%s VERSION %d", c.Device, comparison.GetVersion())))
+	for _, difference := range comparison.GetDifferences() {
+		table.Add(difference.GetName(), before(difference), after(difference))
+	}
+	return s.list(answer, table, "No setting differs.")
+}

@@ -1,0 +1,246 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"google.golang.org/grpc/codes"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/client"
+)
+
+// changeFlags are the flags of every command that changes something.
+type changeFlags struct {
+	Reason    string `placeholder:"TEXT" help:"Why, for the audit trail. Required."`
+	Yes       bool   `short:"y" help:"Do not ask. Required without a terminal."`
+	DryRun    bool   `help:"Show the preview, and change nothing."`
+	RequestID string `placeholder:"ID" help:"Names the change. The same command with the same ID gets the first answer, and changes nothing again."`
+}
+
+// change is what differs between the commands that change something.
+type change interface {
+	// preview works out the request for a device, and says what it would do.
+	preview(context.Context, *session, *pb.Device) (preview, error)
+	// recall works out the request that has led to a record, if this command has.
+	recall(context.Context, *session, *pb.AuditRecord)
+	// send sends the request that has been worked out last. With an error it may also return a record.
+	send(ctx context.Context, s *session, requestID string) (*pb.AuditRecord, json.RawMessage, error)
+}
+
+type preview struct {
+	text     string
+	answer   json.RawMessage // the gateway's, for a dry run
+	question string
+	// recheck fails if the preview has become untrue during the question. It is nil where the request sees to that.
+	recheck func(context.Context) error
+}
+
+// change takes a change from its preview to its outcome.
+func (s *session) change(ctx context.Context, device string, flags changeFlags, ch change) error {
+	err := flags.check(s.env.CanAsk)
+	if err != nil {
+		return err
+	}
+	isRepeat, err := s.repeat(ctx, device, flags, ch)
+	if isRepeat {
+		return err
+	}
+	if err == nil {
+		err = s.agree(ctx, device, flags, ch)
+	}
+	if err != nil || flags.DryRun {
+		return flags.notSent(err)
+	}
+	requestID := cmp.Or(flags.RequestID, "cli-"+strings.ToLower(rand.Text()[:16]))
+	// The ID is shown first, since a lost SSH session leaves no chance to show it later.
+	s.notes.Line("Sending, with --request-id %s", quoted(requestID))
+	record, answer, err := ch.send(ctx, s, requestID)
+	if client.CodeOf(err) == codes.AlreadyExists {
+		// An earlier run has got its record since this one looked for it.
+		isRepeat, outcome := s.repeat(ctx, device, flags, ch)
+		if isRepeat {
+			return outcome
+		}
+	}
+	if _, isLost := errors.AsType[*client.NoAnswer](err); isLost {
+		return flags.notSent(err)
+	}
+	return s.report(record, answer, err, requestID)
+}
+
+func (f changeFlags) check(canAsk bool) error {
+	switch {
+	case !utf8.ValidString(f.Reason + f.RequestID):
+		return usagef("the reason or the request ID is not UTF-8; check the terminal's character set")
+	case f.DryRun:
+		return nil
+	case strings.TrimSpace(f.Reason) == "":
+		return usagef("say why with --reason, for the audit trail")
+	case !f.Yes && !canAsk:
+		return usagef("there is no terminal to ask on, so nothing was changed; add --yes, or see the preview with --dry-run")
+	}
+	return nil
+}
+
+// notSent adds to a failure that this run has changed nothing.
+func (f changeFlags) notSent(err error) error {
+	if err == nil {
+		return nil
+	}
+	failure := explain(err)
+	assurance := "No change has been sent."
+	if f.RequestID != "" && failure.Exit == Unreachable {
+		assurance = "No change has been sent this time. Keep the --request-id, in case an earlier run has sent it."
+	}
+	failure.advice = joined(" ", assurance, failure.advice)
+	return failure
+}
+
+// agree shows the preview, and fails unless the change is to go ahead or the run is dry.
+func (s *session) agree(ctx context.Context, device string, flags changeFlags, ch change) error {
+	d, _, err := s.device(ctx, device)
+	if err != nil {
+		return err
+	}
+	p, err := ch.preview(ctx, s, d)
+	if err != nil {
+		return err
+	}
+	text := line("%s, %s on loop %s:", nameOf(d), d.GetModel(), d.GetLoop()) + p.text
+	if flags.DryRun {
+		defer s.notes.Line("This is a dry run, so nothing has been changed.")
+		return s.result(p.answer, text)
+	}
+	s.notes.Block(text)
+	if flags.Yes {
+		return ctx.Err()
+	}
+	isAgreed := s.notes.Confirm(ctx, s.env.In, p.question)
+	if !isAgreed {
+		return refusedf(codes.Canceled, "cancelled")
+	}
+	if p.recheck != nil {
+		return p.recheck(ctx)
+	}
+	return nil
+}
+
+// repeat gets the first answer for a request ID that has a record. A new preview would not do: the device may have
+// other values and another tag by now, and the gateway takes a request for the same only if all of it is.
+func (s *session) repeat(ctx context.Context, device string, flags changeFlags, ch change) (isRepeat bool, err error) {
+	if flags.RequestID == "" || flags.DryRun {
+		return false, nil
+	}
+	earlier, err := s.recordOf(ctx, flags.RequestID)
+	if earlier == nil {
+		return false, err
+	}
+	mismatch := refusedf(codes.AlreadyExists, "the request ID %s belongs to another change: record %s of %s, %s, %s; choose a new one",
+		quoted(flags.RequestID), earlier.GetId(), titled(earlier.GetTag(), earlier.GetDeviceId()), summaryOf(earlier), inWords(earlier.GetOutcome()))
+	isSame, err := s.wasCalled(ctx, earlier, device)
+	if err != nil {
+		return true, &client.Unsettled{RequestID: flags.RequestID, Cause: err}
+	}
+	if !isSame {
+		return true, mismatch
+	}
+	ch.recall(ctx, s, earlier)
+	record, answer, err := ch.send(ctx, s, flags.RequestID)
+	if client.CodeOf(err) == codes.AlreadyExists {
+		return true, mismatch
+	}
+	if err != nil && record == nil && explain(err).record == nil && explain(err).Exit != Unknown {
+		// That this attempt has failed says nothing of the first.
+		return true, &client.Unsettled{RequestID: flags.RequestID, Cause: err}
+	}
+	s.notes.Line("This request was sent at %s, and has not been carried out again.", s.time(earlier.GetTime()))
+	return true, s.report(record, answer, err, flags.RequestID)
+}
+
+// recordOf returns the record that the caller's request ID has, or nil. A denied attempt does not use an ID up.
+func (s *session) recordOf(ctx context.Context, requestID string) (*pb.AuditRecord, error) {
+	status, _, err := s.status(ctx)
+	actor := status.GetCaller().GetName()
+	if err != nil || actor == "" {
+		return nil, err
+	}
+	list := new(pb.ListAuditRecordsResponse)
+	_, err = s.gateway.List(ctx, client.Request{Path: "/v1/audit", Query: queryOf("actor", actor, "requestId", requestID), IsSlow: true}, 0, list)
+	if err != nil {
+		return nil, err
+	}
+	for _, record := range list.GetRecords() {
+		if record.GetOutcome() != pb.Outcome_OUTCOME_DENIED {
+			return record, nil
+		}
+	}
+	return nil, nil
+}
+
+// wasCalled reports whether a name stands for a record's device, or did so then.
+func (s *session) wasCalled(ctx context.Context, record *pb.AuditRecord, name string) (bool, error) {
+	names := []string{record.GetDeviceId(), record.GetTag()}
+	for _, c := range record.GetChanges() {
+		if c.GetName() == "long_tag" {
+			names = append(names, c.GetBefore().GetStringValue())
+		}
+	}
+	if isAmong(name, names...) {
+		return true, nil
+	}
+	d, _, err := s.device(ctx, record.GetDeviceId())
+	return isAmong(name, d.GetTag(), d.GetLongTag()), err
+}
+
+// recordedID returns an ID from a record if a name is that device's, even where it leads to its successor by now. Otherwise it returns the name.
+func (s *session) recordedID(ctx context.Context, id, name string) string {
+	d, _, err := s.device(ctx, id)
+	if err == nil && !isAmong(name, d.GetId(), d.GetTag(), d.GetLongTag()) || id == "" {
+		return name
+	}
+	return id
+}
+
+func isAmong(name string, names ...string) bool {
+	return name != "" && slices.ContainsFunc(names, func(other string) bool { return strings.EqualFold(strings.TrimSpace(name), other) })
+}
+
+// report prints how a change has ended. Its exit code stays true even if that cannot be printed.
+func (s *session) report(record *pb.AuditRecord, answer json.RawMessage, err error, requestID string) error {
+	var failure *Failure
+	if err != nil {
+		failure = explain(err)
+		failure.requestID = requestID
+		record = cmp.Or(record, failure.record)
+	}
+	if answer != nil || record != nil && !s.flags.JSON {
+		err := s.result(answer, textIf(record != nil, outcomeOf(record)))
+		if err != nil {
+			s.notes.Line("The outcome cannot be printed: %v.", err)
+		}
+	}
+	if failure == nil {
+		return nil
+	}
+	if failure.Exit == Refused && failure.advice == "" {
+		failure.advice = "Nothing has been changed."
+	}
+	return failure
+}
+
+// sendChange is the sending of a change that is answered with its record.
+func (s *session) sendChange(ctx context.Context, method, path string, body client.ChangeBody) (*pb.AuditRecord, json.RawMessage, error) {
+	record := new(pb.AuditRecord)
+	answer, err := s.gateway.Change(ctx, method, path, body, record)
+	if err != nil {
+		return nil, nil, err
+	}
+	return record, answer, nil
+}

@@ -1,0 +1,202 @@
+// Package cli has the commands that talk to a running gateway: their flags, their tables and their exit codes.
+// Results go to standard output, and all else to standard error.
+package cli
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/client"
+	"github.com/hartgate/hartgate/internal/terminal"
+	"github.com/hartgate/hartgate/internal/textfile"
+)
+
+// Commands are the client's commands, but for Audit and Scan, which share their names with commands of the server.
+type Commands struct {
+	Devices     devicesCommand     `cmd:"" help:"List the devices, with value, health and what to do next."`
+	Get         getCommand         `cmd:"" help:"Show a device, or some of its variables and parameters."`
+	Watch       watchCommand       `cmd:"" help:"Follow readings and events as they come."`
+	Events      eventsCommand      `cmd:"" help:"List what has happened to devices, loops and the gateway."`
+	History     historyCommand     `cmd:"" help:"Show the past of one variable."`
+	Export      exportCommand      `cmd:"" help:"Save history as CSV."`
+	Set         setCommand         `cmd:"" help:"Change parameters, after a preview and a question."`
+	Actions     actionsCommand     `cmd:"" help:"List what a device can be told to do."`
+	Run         runCommand         `cmd:"" help:"Run one of a device's actions."`
+	Logbook     logbookCommand     `cmd:"" help:"Read a device's own logbook."`
+	Backup      backupCommand      `cmd:"" help:"Save a device's settings."`
+	Backups     backupsCommand     `cmd:"" help:"List the backups that the gateway has kept of a device, or compare two."`
+	Restore     restoreCommand     `cmd:"" help:"Write a backup to a device, or to its replacement."`
+	Predecessor predecessorCommand `cmd:"" help:"Say which device one has replaced, without a restore."`
+	Loops       loopsCommand       `cmd:"" help:"List the loops, with their faults."`
+	Status      statusCommand      `cmd:"" help:"Show the state of the gateway, its stores and its outlets."`
+}
+
+// Environment is what a command has of its process.
+type Environment struct {
+	In       io.Reader
+	Out, Err io.Writer
+	CanAsk   bool          // In is a terminal
+	Token    string        // from HARTGATE_TOKEN
+	Dial     client.Dialer // nil for TCP
+}
+
+// Common are the flags of every command of the client. No flag takes a token, since other users can see arguments.
+type Common struct {
+	Server    string        `group:"Client flags:" env:"HARTGATE_SERVER" placeholder:"URL" help:"The gateway's HTTP address (default http://127.0.0.1:8080)."`
+	TokenFile string        `group:"Client flags:" env:"HARTGATE_TOKEN_FILE" placeholder:"FILE" help:"A file with the token, in place of HARTGATE_TOKEN."`
+	CAFile    string        `group:"Client flags:" env:"HARTGATE_CA_FILE" name:"ca-file" placeholder:"FILE" help:"The CA to trust, in place of the system's."`
+	CertFile  string        `group:"Client flags:" env:"HARTGATE_CERT_FILE" placeholder:"FILE" help:"A client certificate."`
+	KeyFile   string        `group:"Client flags:" env:"HARTGATE_KEY_FILE" placeholder:"FILE" help:"Its key, if that is in a file of its own."`
+	Timeout   time.Duration `group:"Client flags:" placeholder:"TIME" help:"How long to wait for an answer (default 30s, and 2m for history and the wire)."`
+	Zone      string        `group:"Client flags:" env:"HARTGATE_ZONE" placeholder:"ZONE" help:"The time zone of days and tables: local, Europe/Berlin or +01:00 (default UTC)."`
+	JSON      bool          `group:"Client flags:" name:"json" help:"Print the API's JSON, for scripts."`
+}
+
+// session is one run of a command.
+type session struct {
+	env        Environment
+	flags      Common
+	gateway    *client.Client
+	notes      *terminal.Notes
+	zone       *time.Location
+	hasPrinted bool // standard output has JSON that tells of the failure, if there is one
+}
+
+// run does a command's work, and gives its failure the form that the flags ask for.
+func (c Common) run(ctx context.Context, env Environment, work func(context.Context, *session) error) error {
+	s, err := c.open(env)
+	if err == nil {
+		err = work(ctx, s)
+		s.notes.EndProgress()
+		s.gateway.Close()
+	}
+	if err == nil {
+		return nil
+	}
+	failure := explain(err)
+	if c.JSON && !s.hasPrinted {
+		failure.PrintJSON(env.Out)
+	}
+	return failure
+}
+
+func (c Common) open(env Environment) (*session, error) {
+	s := &session{env: env, flags: c, notes: terminal.NewNotes(env.Err)}
+	if c.Timeout < 0 {
+		return s, usagef("--timeout cannot be negative")
+	}
+	token, err := c.token(env)
+	if err != nil {
+		return s, usagef("%v", err)
+	}
+	s.zone, err = parseZone(c.Zone)
+	if err != nil {
+		return s, err
+	}
+	s.gateway, err = client.New(client.Options{
+		Server: c.Server, Token: token, CAFile: c.CAFile, CertFile: c.CertFile, KeyFile: c.KeyFile, Timeout: c.Timeout,
+		Dial: env.Dial, Notify: func(text string) { s.notes.Line("Note: %s.", text) },
+	})
+	if err != nil {
+		return s, usagef("%v", err)
+	}
+	return s, nil
+}
+
+// token keeps the file's name out of its errors, in case that is the token itself.
+func (c Common) token(env Environment) (string, error) {
+	if c.TokenFile == "" {
+		return strings.TrimSpace(env.Token), nil
+	}
+	text, err := os.ReadFile(c.TokenFile)
+	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
+		err = pathError.Err
+	}
+	if err == nil {
+		text, err = textfile.Decode(text)
+	}
+	if err != nil {
+		return "", fmt.Errorf("cannot read the token file: %w", err)
+	}
+	token := strings.TrimSpace(string(text))
+	if token == "" {
+		return "", errors.New("the token file is empty")
+	}
+	return token, nil
+}
+
+// result prints the API's answer for scripts, or a text for people.
+func (s *session) result(answer json.RawMessage, text string) error {
+	if s.flags.JSON {
+		s.hasPrinted = true
+		text = indented(answer)
+	}
+	return s.print(text)
+}
+
+// list is result for a table, which says so if it has no rows.
+func (s *session) list(answer json.RawMessage, table *terminal.Table, ifEmpty string) error {
+	text := table.String()
+	if text == "" && !s.flags.JSON {
+		s.notes.Line("%s", ifEmpty)
+	}
+	return s.result(answer, text)
+}
+
+func (s *session) print(text string) error {
+	s.notes.EndProgress()
+	_, err := io.WriteString(s.env.Out, text)
+	return err
+}
+
+func indented(answer json.RawMessage) string {
+	var text bytes.Buffer
+	_ = json.Indent(&text, bytes.TrimSpace(answer), "", "  ") // it has been decoded, so it is JSON
+	return string(terminal.PrintableJSON(text.Bytes())) + "\n"
+}
+
+func oneLine(answer json.RawMessage) string {
+	var text bytes.Buffer
+	_ = json.Compact(&text, answer) // it has been decoded, so it is JSON
+	return string(terminal.PrintableJSON(text.Bytes())) + "\n"
+}
+
+// asJSON writes a message as the gateway does.
+func asJSON(m proto.Message) json.RawMessage {
+	text, _ := protojson.MarshalOptions{EmitDefaultValues: true}.Marshal(m) // it is made of what came as JSON
+	return text
+}
+
+// progress reports on some work.
+func (s *session) progress(work string) func(*pb.Progress) {
+	s.notes.EndProgress()
+	return func(p *pb.Progress) { s.notes.Progress(work, p.GetDone(), p.GetTotal()) }
+}
+
+// device finds a device by its ID or tag.
+func (s *session) device(ctx context.Context, name string) (*pb.Device, json.RawMessage, error) {
+	if strings.TrimSpace(name) == "" {
+		return nil, nil, usagef("the device's tag or ID is empty")
+	}
+	d := new(pb.Device)
+	answer, err := s.gateway.Call(ctx, client.Request{Path: client.Path("/v1/devices/%s", name)}, d)
+	return d, answer, err
+}
+
+func (s *session) status(ctx context.Context) (*pb.GetStatusResponse, json.RawMessage, error) {
+	status := new(pb.GetStatusResponse)
+	answer, err := s.gateway.Call(ctx, client.Request{Path: "/v1/status"}, status)
+	return status, answer, err
+}

@@ -1,0 +1,110 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/client"
+	"github.com/hartgate/hartgate/internal/terminal"
+)
+
+// showDevice prints all that the gateway has in memory of a device, and its latest events.
+func (s *session) showDevice(ctx context.Context, d *pb.Device, answer json.RawMessage) error {
+	text := joined("\n", s.factsOf(d), s.variableTable(latestValues(d)), s.diagnosticTable(d)) + s.nextSteps(d)
+	err := s.result(answer, text)
+	if err != nil || s.flags.JSON {
+		return err
+	}
+	const latest = 5
+	list := new(pb.ListEventsResponse)
+	_, err = s.gateway.List(ctx, client.Request{Path: "/v1/events", Query: queryOf("deviceId", d.GetId(), "newestFirst", "true")}, latest, list)
+	if err != nil {
+		s.notes.Line("Its events cannot be shown: %v.", err)
+		return nil
+	}
+	table := terminal.NewTable("TIME", "LATEST EVENTS", "TEXT")
+	for _, e := range slices.Backward(list.GetEvents()) {
+		table.Add(s.time(e.GetTime()), inWords(e.GetKind()), e.GetText())
+	}
+	return s.print(textIf(len(list.GetEvents()) > 0, "\n") + table.String())
+}
+
+// facts is a table of names and values, without those that have no value.
+func facts(pairs ...string) string {
+	table := terminal.NewTable()
+	for pair := range slices.Chunk(pairs, 2) {
+		if pair[1] != "" {
+			table.Add(pair...)
+		}
+	}
+	return table.String()
+}
+
+func (s *session) factsOf(d *pb.Device) string {
+	return facts(
+		"Device", nameOf(d),
+		"Long tag", d.GetLongTag(),
+		"Descriptor", d.GetDescription(),
+		"Model", fmt.Sprintf("%s, by %s, HART %d", d.GetModel(), d.GetManufacturer(), d.GetIdentity().GetHartRevision()),
+		"Loop", d.GetLoop()+textIf(d.PollAddress != nil, ", address "+addressOf(d.PollAddress))+textIf(d.GetVia() != "", ", behind "+d.GetVia()),
+		"Health", healthOf(d),
+		"Last seen", s.time(d.GetLastSeenTime()),
+		"Last error", joined(" ", s.time(d.GetLastErrorTime()), d.GetLastError()),
+		"Backup", s.time(d.GetBackupTime()),
+		"Replaces", d.GetPredecessor(),
+		"Replaced by", d.GetSuccessor(),
+	)
+}
+
+func (s *session) variableTable(variables []*pb.Variable) string {
+	table := terminal.NewTable("VARIABLE", "SLOT", "VALUE", "QUALITY", "TIME")
+	for _, v := range variables {
+		table.Add(v.GetName(), v.GetSlot(), measured(v.Value, v.GetUnit()), qualityOf(v.GetQuality(), v.GetLimit()), s.time(v.GetTime()))
+	}
+	return table.String()
+}
+
+func (s *session) diagnosticTable(d *pb.Device) string {
+	table := terminal.NewTable("DIAGNOSTIC", "CATEGORY", "SINCE", "MEANING")
+	for _, diagnostic := range bySeverity(d.GetDiagnostics()) {
+		category := inWords(diagnostic.GetCategory())
+		if diagnostic.GetCategory() == pb.Health_HEALTH_OK {
+			category = "information"
+		}
+		table.Add(diagnostic.GetCode(), category, s.time(diagnostic.GetSince()), diagnostic.GetText())
+	}
+	return table.String()
+}
+
+type logbookCommand struct {
+	Device  string `arg:"" complete:"device" help:"Its tag or ID."`
+	Refresh bool   `help:"Read it again, even if that has just been done."`
+	Common
+}
+
+func (c logbookCommand) Run(ctx context.Context, env Environment) error {
+	return c.run(ctx, env, c.show)
+}
+
+func (c logbookCommand) show(ctx context.Context, s *session) error {
+	d, answer, err := s.device(ctx, c.Device)
+	if err != nil {
+		return err
+	}
+	book := new(pb.GetLogbookResponse)
+	err = client.ReadLong(ctx, s.progress("Reading "+nameOf(d)), func(turn client.Turn) (_ *pb.Progress, err error) {
+		answer, err = s.gateway.Call(ctx, turnOf(client.Path("/v1/devices/%s/logbook", d.GetId()), turn, c.Refresh), book)
+		return book.GetProgress(), err
+	})
+	if err != nil {
+		return err
+	}
+	table := terminal.NewTable("DEVICE'S CLOCK", "ENTRY")
+	for _, entry := range book.GetEntries() {
+		table.Add(entry.GetDeviceTime(), joined(", ", assignments(entry.GetValues())...))
+	}
+	return s.list(answer, table, "The logbook is empty.")
+}

@@ -1,0 +1,163 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"os"
+	"slices"
+	"strings"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/client"
+	"github.com/hartgate/hartgate/internal/terminal"
+)
+
+type devicesCommand struct {
+	Health  []string `placeholder:"HEALTH" complete:"health" help:"Only those that are ok, or have maintenance, out_of_specification, function_check or failure."`
+	Loop    string   `placeholder:"NAME" complete:"loop" help:"Only those of this loop."`
+	Online  bool     `xor:"online" help:"Only those that answer."`
+	Offline bool     `xor:"online" help:"Only those that do not."`
+	Search  string   `placeholder:"TEXT" help:"Only those with these words in their tag, ID, descriptor, model or loop."`
+	Retired bool     `help:"Also those that have been replaced."`
+	Common
+}
+
+func (c devicesCommand) Run(ctx context.Context, env Environment) error {
+	return c.run(ctx, env, c.list)
+}
+
+func (c devicesCommand) list(ctx context.Context, s *session) error {
+	query := queryOf("loop", c.Loop, "search", c.Search, "showRetired", flag(c.Retired), "online", flag(c.Online)+textIf(c.Offline, "false"))
+	query["health"] = c.Health
+	list := new(pb.ListDevicesResponse)
+	answer, err := s.gateway.List(ctx, client.Request{Path: "/v1/devices", Query: query}, 0, list)
+	if err != nil {
+		return err
+	}
+	if len(list.GetDevices()) == 0 {
+		return s.list(answer, terminal.NewTable(), "No devices"+textIf(query.Encode() != "", " match")+".")
+	}
+	slices.SortStableFunc(list.GetDevices(), func(a, b *pb.Device) int {
+		return cmp.Or(strings.Compare(a.GetLoop(), b.GetLoop()), cmp.Compare(a.GetPollAddress(), b.GetPollAddress()))
+	})
+	table := terminal.NewTable("TAG", "ID", "LOOP", "ADDR", "MODEL", "PV", "HEALTH", "DIAGNOSTICS")
+	var steps strings.Builder
+	for _, d := range list.GetDevices() {
+		table.Add(cmp.Or(tagOf(d), absent), d.GetId(), d.GetLoop(), addressOf(d.PollAddress), d.GetModel(), primaryValue(d), healthOf(d), s.complaints(d))
+		steps.WriteString(s.nextSteps(d))
+	}
+	return s.result(answer, table.String()+steps.String())
+}
+
+func addressOf(address *uint32) string {
+	if address == nil {
+		return absent
+	}
+	return whole(*address)
+}
+
+func primaryValue(d *pb.Device) string {
+	for _, v := range latestValues(d) {
+		if v.GetSlot() == "pv" {
+			return reading(v)
+		}
+	}
+	return absent
+}
+
+// latestValues marks the values of a device that does not answer as bad, whatever they were when they came.
+func latestValues(d *pb.Device) []*pb.Variable {
+	if !d.GetOnline() {
+		for _, v := range d.GetVariables() {
+			v.Quality = pb.Quality_QUALITY_BAD
+		}
+	}
+	return d.GetVariables()
+}
+
+func healthOf(d *pb.Device) string {
+	switch {
+	case d.GetRetired():
+		return "retired"
+	case !d.GetOnline():
+		return inWords(d.GetHealth()) + ", offline"
+	}
+	return inWords(d.GetHealth())
+}
+
+// complaints lists the diagnostics that weigh on a device's health, the worst first.
+func (s *session) complaints(d *pb.Device) string {
+	var texts []string
+	for _, diagnostic := range bySeverity(d.GetDiagnostics()) {
+		if diagnostic.GetCategory() != pb.Health_HEALTH_OK {
+			texts = append(texts, joined(", since ", diagnostic.GetText(), s.time(diagnostic.GetSince())))
+		}
+	}
+	return strings.Join(texts, "; ")
+}
+
+func bySeverity(diagnostics []*pb.Diagnostic) []*pb.Diagnostic {
+	return slices.SortedStableFunc(slices.Values(diagnostics), func(a, b *pb.Diagnostic) int { return cmp.Compare(b.GetCategory(), a.GetCategory()) })
+}
+
+// nextSteps tells what the gateway suggests for a new device, each with the command that does it.
+func (s *session) nextSteps(d *pb.Device) string {
+	var text strings.Builder
+	for _, step := range d.GetNextSteps() {
+		text.WriteString("\n" + line("%s is new: %s.", nameOf(d), step.GetText()))
+		replaces := "Replaces " + step.GetFromDevice()
+		switch step.GetKind() {
+		case pb.NextStepKind_NEXT_STEP_KIND_RESTORE:
+			text.WriteString(s.commandLine("restore", d.GetId(), "--from", step.GetFromDevice(), "--identity", "--reason", replaces))
+		case pb.NextStepKind_NEXT_STEP_KIND_SET_PREDECESSOR:
+			text.WriteString(s.commandLine("predecessor", d.GetId(), step.GetFromDevice(), "--reason", replaces))
+		default:
+			if len(step.GetValues()) > 0 {
+				text.WriteString(s.commandLine(slices.Concat([]string{"set", d.GetId()}, assignments(step.GetValues()), []string{"--reason", "New device"})...))
+			}
+		}
+	}
+	return text.String()
+}
+
+// commandLine is a command to type, with the flags that lead it to the same gateway.
+func (s *session) commandLine(args ...string) string {
+	if s.flags.Server != os.Getenv("HARTGATE_SERVER") {
+		args = append(args, "--server", s.gateway.Server())
+	}
+	for _, file := range []struct{ flag, variable, path string }{
+		{"--token-file", "HARTGATE_TOKEN_FILE", s.flags.TokenFile},
+		{"--ca-file", "HARTGATE_CA_FILE", s.flags.CAFile},
+		{"--cert-file", "HARTGATE_CERT_FILE", s.flags.CertFile},
+		{"--key-file", "HARTGATE_KEY_FILE", s.flags.KeyFile},
+	} {
+		if file.path != os.Getenv(file.variable) {
+			args = append(args, file.flag, file.path)
+		}
+	}
+	words := make([]string, len(args))
+	for i, arg := range args {
+		words[i] = quoted(arg)
+	}
+	return line("  hartgate %s", strings.Join(words, " "))
+}
+
+// allDevices includes the retired ones.
+func (s *session) allDevices(ctx context.Context) ([]*pb.Device, error) {
+	list := new(pb.ListDevicesResponse)
+	_, err := s.gateway.List(ctx, client.Request{Path: "/v1/devices", Query: queryOf("showRetired", "true")}, 0, list)
+	return list.GetDevices(), err
+}
+
+// tags gives the tag of each device by its ID, for the tables of what names devices by ID alone.
+func (s *session) tags(ctx context.Context) map[string]string {
+	tags := map[string]string{}
+	if s.flags.JSON {
+		return tags
+	}
+	devices, _ := s.allDevices(ctx) // without them, a table has the IDs
+	for _, d := range devices {
+		tags[d.GetId()] = tagOf(d)
+	}
+	return tags
+}

@@ -1,0 +1,214 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strconv"
+	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/client"
+	"github.com/hartgate/hartgate/internal/moment"
+	"github.com/hartgate/hartgate/internal/terminal"
+)
+
+const (
+	partialWarning = "PostgreSQL could not be asked, so what is older than the gateway's own journal is missing"
+	expiredWarning = `the samples of some of this time have expired; "hartgate history" with --step still has their summaries`
+)
+
+type eventsCommand struct {
+	Device string   `arg:"" optional:"" complete:"device" help:"Only those of the device with this tag or ID."`
+	Loop   string   `placeholder:"NAME" complete:"loop" help:"Only those of this loop."`
+	Kind   []string `placeholder:"KIND" complete:"kind" help:"Only these kinds, such as diagnostic_raised or device_offline."`
+	spanFlags
+	Limit uint16 `short:"n" placeholder:"COUNT" help:"Only the latest so many."`
+	Common
+}
+
+func (c eventsCommand) Run(ctx context.Context, env Environment) error {
+	return c.run(ctx, env, c.list)
+}
+
+func (c eventsCommand) list(ctx context.Context, s *session) error {
+	period, err := c.span(time.Now(), s.zone)
+	if err != nil {
+		return err
+	}
+	query := queryOf("deviceId", c.Device, "loop", c.Loop, "newestFirst", flag(c.Limit > 0))
+	query["kinds"] = c.Kind
+	period.addTo(query)
+	list := new(pb.ListEventsResponse)
+	answer, err := s.gateway.List(ctx, client.Request{Path: "/v1/events", Query: query, IsSlow: true}, int(c.Limit), list)
+	if err != nil {
+		return err
+	}
+	if c.Limit > 0 {
+		slices.Reverse(list.GetEvents())
+	}
+	tags := s.tags(ctx)
+	table := terminal.NewTable("TIME", "LOOP", "DEVICE", "EVENT", "TEXT")
+	for _, e := range list.GetEvents() {
+		table.Add(s.time(e.GetTime()), e.GetLoop(), titled(tags[e.GetDeviceId()], e.GetDeviceId()), inWords(e.GetKind()), eventText(e))
+	}
+	defer s.warnIf(list.GetPartial(), partialWarning)
+	return s.list(answer, table, "No events match.")
+}
+
+func eventText(e *pb.Event) string {
+	weighs := e.GetCategory() > pb.Health_HEALTH_OK
+	return e.GetText() + textIf(weighs, " ("+inWords(e.GetCategory())+")")
+}
+
+func (s *session) warnIf(condition bool, warning string) {
+	if condition {
+		s.notes.Line("Warning: %s.", warning)
+	}
+}
+
+type historyCommand struct {
+	Device   string `arg:"" complete:"device" help:"Its tag or ID."`
+	Variable string `arg:"" optional:"" complete:"variable" help:"A name or a slot (default pv)."`
+	spanFlags
+	Step             string `placeholder:"TIME" help:"Sum up the samples of each such step, as in 15m or 1d."`
+	At               string `placeholder:"TIME" help:"Only the last sample at or before this time."`
+	WithPredecessors bool   `help:"Include the devices that it has replaced."`
+	Common
+}
+
+func (historyCommand) Help() string { return "Without a time, it shows the last hour." }
+
+func (c historyCommand) Run(ctx context.Context, env Environment) error {
+	return c.run(ctx, env, c.list)
+}
+
+func (c historyCommand) list(ctx context.Context, s *session) error {
+	request, subject, err := c.request(time.Now(), s.zone)
+	if err != nil {
+		return err
+	}
+	history := new(pb.GetHistoryResponse)
+	answer, err := s.gateway.List(ctx, request, 0, history)
+	if err != nil {
+		return err
+	}
+	s.notes.Line("%s of %s, %s:", history.GetVariable(), c.Device, subject)
+	table := terminal.NewTable("TIME", "VALUE", "QUALITY", "DEVICE")
+	for _, sample := range history.GetSamples() {
+		table.Add(s.time(sample.GetTime()), measured(sample.Value, sample.GetUnit()), qualityOf(sample.GetQuality(), sample.GetLimit()), sample.GetDeviceId())
+	}
+	if c.Step != "" {
+		table = s.bucketTable(history.GetBuckets())
+	}
+	defer s.warnIf(history.GetPartial(), partialWarning)
+	defer s.warnIf(history.GetSummariesOnly() && c.Step == "", expiredWarning)
+	return s.list(answer, table, "No samples.")
+}
+
+// request also says in words which time it is about.
+func (c historyCommand) request(now time.Time, zone *time.Location) (r client.Request, subject string, err error) {
+	r = client.Request{
+		Path: client.Path("/v1/devices/%s/history", c.Device), IsSlow: true,
+		Query: queryOf("variable", c.Variable, "withPredecessors", flag(c.WithPredecessors)),
+	}
+	hasSpan := c.spanFlags != spanFlags{}
+	if c.At != "" && (hasSpan || c.Step != "") {
+		return r, "", usagef("--at goes with no other time, and no --step")
+	}
+	if c.At != "" {
+		at, err := parseTime("--at", c.At, now, zone)
+		r.Query.Set("atTime", at.UTC().Format(time.RFC3339Nano))
+		return r, "at or before " + at.In(zone).Format(time.RFC3339), err
+	}
+	if c.Step != "" {
+		step, err := moment.ParseDuration(c.Step)
+		if err != nil {
+			return r, "", usagef("--step: %v", err)
+		}
+		r.Query.Set("step", client.Seconds(step))
+	}
+	if !hasSpan {
+		c.From = "now-1h/m"
+	}
+	period, err := c.span(now, zone)
+	period.addTo(r.Query)
+	return r, period.in(zone), err
+}
+
+func (s *session) bucketTable(buckets []*pb.Bucket) *terminal.Table {
+	table := terminal.NewTable("TIME", "MEAN", "MIN", "MAX", "WORST QUALITY", "SAMPLES", "BAD", "DEVICE", "NOTE")
+	for _, b := range buckets {
+		if b.Mean != nil {
+			// A mean is no more precise than HART's single-precision samples.
+			*b.Mean, _ = strconv.ParseFloat(strconv.FormatFloat(b.GetMean(), 'g', 7, 64), 64)
+		}
+		table.Add(s.time(b.GetTime()), measured(b.Mean, b.GetUnit()), measured(b.Min, b.GetUnit()), measured(b.Max, b.GetUnit()), inWords(b.GetQuality()),
+			whole(b.GetCount()), textIf(b.GetBadCount() > 0, whole(b.GetBadCount())), b.GetDeviceId(), textIf(b.GetSummariesOnly(), "from whole hours"))
+	}
+	return table
+}
+
+// Audit lists the audit trail.
+type Audit struct {
+	Device    string `arg:"" optional:"" complete:"device" help:"Only the records of the device with this tag or ID."`
+	Actor     string `placeholder:"NAME" help:"Only those of the token with this name."`
+	Outcome   string `placeholder:"OUTCOME" complete:"outcome" help:"Only those that are applied, partial, rejected, denied, unknown, observed or pending."`
+	RequestID string `placeholder:"ID" help:"Only that of this request."`
+	spanFlags
+	Limit  uint16 `short:"n" placeholder:"COUNT" help:"Only the latest so many."`
+	Record string `placeholder:"ID" help:"Show this record in full."`
+	Common
+}
+
+// Run prints the records.
+func (c Audit) Run(ctx context.Context, env Environment) error {
+	if c.Record != "" {
+		return c.run(ctx, env, c.show)
+	}
+	return c.run(ctx, env, c.list)
+}
+
+func (c Audit) list(ctx context.Context, s *session) error {
+	period, err := c.span(time.Now(), s.zone)
+	if err != nil {
+		return err
+	}
+	query := queryOf("deviceId", c.Device, "actor", c.Actor, "outcome", c.Outcome, "requestId", c.RequestID, "newestFirst", flag(c.Limit > 0))
+	period.addTo(query)
+	list := new(pb.ListAuditRecordsResponse)
+	answer, err := s.gateway.List(ctx, client.Request{Path: "/v1/audit", Query: query, IsSlow: true}, int(c.Limit), list)
+	if err != nil {
+		return err
+	}
+	if c.Limit > 0 {
+		slices.Reverse(list.GetRecords())
+	}
+	table := terminal.NewTable("TIME", "RECORD", "DEVICE", "BY", "OUTCOME", "WHAT", "REASON")
+	for _, r := range list.GetRecords() {
+		table.Add(s.time(r.GetTime()), r.GetId(), cmp.Or(r.GetTag(), r.GetDeviceId()), cmp.Or(r.GetActor(), absent), inWords(r.GetOutcome()), summaryOf(r), r.GetReason())
+	}
+	return s.list(answer, table, "No records match.")
+}
+
+func (c Audit) show(ctx context.Context, s *session) error {
+	r := new(pb.AuditRecord)
+	answer, err := s.gateway.Call(ctx, client.Request{Path: client.Path("/v1/audit/%s", c.Record)}, r)
+	if err != nil {
+		return err
+	}
+	heading := facts(
+		"Record", r.GetId(), "Time", s.time(r.GetTime()), "Device", titled(r.GetTag(), r.GetDeviceId()), "By", joined(", from ", r.GetActor(), r.GetSource()),
+		"Reason", r.GetReason(), "Request", r.GetRequestId(), "What", summaryOf(r), "Outcome", joined(": ", inWords(r.GetOutcome()), r.GetDetail()),
+		"Predecessor", r.GetPredecessor(), "Follows", r.GetFollows(),
+	)
+	commands := terminal.NewTable("COMMAND", "REQUEST", "ANSWER", "REPLY")
+	for _, sent := range r.GetCommands() {
+		response := "none"
+		if sent.ResponseCode != nil {
+			response = joined(" ", whole(sent.GetResponseCode()), sent.GetResponseText())
+		}
+		commands.Add(whole(sent.GetCommand()), sent.GetRequest(), response, sent.GetResponse())
+	}
+	return s.result(answer, joined("\n", heading, effectsOf(r), commands.String()))
+}

@@ -1,0 +1,102 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/terminal"
+)
+
+// This file puts audit records and their changes into words.
+
+func before(c *pb.Change) string {
+	return setting(c.GetBefore(), cmp.Or(c.GetUnitBefore(), c.GetUnit()))
+}
+
+func requested(c *pb.Change) string { return setting(c.GetRequested(), c.GetUnit()) }
+
+func after(c *pb.Change) string { return setting(c.GetAfter(), c.GetUnit()) }
+
+// summaryOf says in a few words what a record is about.
+func summaryOf(r *pb.AuditRecord) string {
+	switch r.GetKind() {
+	case pb.AuditKind_AUDIT_KIND_ACTION:
+		return joined(" ", append([]string{"run", r.GetAction()}, assignments(r.GetArguments())...)...)
+	case pb.AuditKind_AUDIT_KIND_RESTORE:
+		return joined(" from ", "restore", r.GetBackupDevice()) + textIf(r.GetBackupVersion() > 0, ", version "+whole(r.GetBackupVersion()))
+	case pb.AuditKind_AUDIT_KIND_PREDECESSOR:
+		return "predecessor " + cmp.Or(r.GetPredecessor(), "none")
+	case pb.AuditKind_AUDIT_KIND_COMMAND:
+		if len(r.GetCommands()) > 0 {
+			return "command " + whole(r.GetCommands()[0].GetCommand())
+		}
+	default:
+	}
+	if len(r.GetChanges()) == 0 {
+		return inWords(r.GetKind())
+	}
+	first := r.GetChanges()[0]
+	outcome := after(first)
+	if first.GetRequested() != nil && !first.GetApplied() {
+		outcome = requested(first)
+	}
+	others := len(r.GetChanges()) - 1
+	return fmt.Sprintf("%s: %s -> %s", first.GetName(), before(first), outcome) + textIf(others > 0, fmt.Sprintf(", and %d more", others))
+}
+
+// previewTable shows what a change is to do. The remarks are by the parameter's name.
+func previewTable(changes []*pb.Change, remarks map[string]string) string {
+	table := terminal.NewTable("PARAMETER", "BEFORE", "AFTER", "NOTE")
+	for _, c := range changes {
+		remark := joined("; ", remarks[c.GetName()], textIf(c.GetReadOnly(), "has to be set by hand"), textIf(before(c) == requested(c), "no change"))
+		table.Add(c.GetName(), before(c), requested(c), remark)
+	}
+	return table.String()
+}
+
+// effectsOf shows what a change has done, and what it has left to do.
+func effectsOf(r *pb.AuditRecord) string {
+	changes := terminal.NewTable("PARAMETER", "BEFORE", "AFTER", "NOTE")
+	for _, c := range r.GetChanges() {
+		changes.Add(c.GetName(), before(c), after(c), remarkOn(c, r))
+	}
+	results := terminal.NewTable("RESULT")
+	for _, result := range assignments(r.GetResults()) {
+		results.Add(result)
+	}
+	left := terminal.NewTable("LEFT TO DO BY HAND", "SET TO", "IT HOLDS", "WHY")
+	for _, task := range r.GetLeftToDo() {
+		left.Add(task.GetName(), setting(task.GetValue(), task.GetUnit()), setting(task.GetHeld(), task.GetHeldUnit()), task.GetReason())
+	}
+	return joined("\n", changes.String(), results.String(), left.String())
+}
+
+func remarkOn(c *pb.Change, r *pb.AuditRecord) string {
+	isOpen := r.GetOutcome() == pb.Outcome_OUTCOME_UNKNOWN || r.GetOutcome() == pb.Outcome_OUTCOME_PENDING
+	switch {
+	case c.GetRequested() == nil:
+		return textIf(r.GetKind() != pb.AuditKind_AUDIT_KIND_OBSERVATION, "as an effect")
+	case !c.GetApplied() && isOpen:
+		return "not known to be " + requested(c)
+	case !c.GetApplied():
+		return "not set to " + requested(c)
+	case after(c) != requested(c):
+		return "asked for " + requested(c)
+	}
+	return ""
+}
+
+// outcomeOf is the report at the end of a change. Why it was not applied is in its failure.
+func outcomeOf(r *pb.AuditRecord) string {
+	headline := cmp.Or(map[pb.Outcome]string{
+		pb.Outcome_OUTCOME_APPLIED: "Applied", pb.Outcome_OUTCOME_PARTIAL: "Partly applied",
+		pb.Outcome_OUTCOME_REJECTED: "Rejected", pb.Outcome_OUTCOME_DENIED: "Denied",
+	}[r.GetOutcome()], "Outcome unknown")
+	detail := textIf(r.GetOutcome() == pb.Outcome_OUTCOME_APPLIED, r.GetDetail())
+	text := line("%s. Audit record %s.", joined(": ", headline, detail), r.GetId())
+	if r.GetKind() == pb.AuditKind_AUDIT_KIND_RESTORE && r.GetPredecessor() != "" {
+		text += line("It has taken the place of %s, whose history it carries on.", r.GetPredecessor())
+	}
+	return joined("\n", effectsOf(r), text)
+}

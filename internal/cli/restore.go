@@ -1,0 +1,152 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"maps"
+	"net/http"
+	"slices"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/client"
+	"github.com/hartgate/hartgate/internal/terminal"
+)
+
+type restoreCommand struct {
+	Device   string `arg:"" complete:"device" help:"The tag or ID of the device to write to."`
+	File     string `arg:"" optional:"" complete:"file" help:"A backup, or - for standard input."`
+	From     string `placeholder:"DEVICE" complete:"any-device" help:"In place of a file, the backup that the gateway has kept of this device."`
+	Version  uint32 `placeholder:"NUMBER" help:"That version, and not the newest. Alone, it means the device's own."`
+	Identity bool   `help:"Write address and tags too, as for a replacement. It takes the place of a device that has fallen silent."`
+	changeFlags
+	AllowLoopCurrent bool `help:"Allow the loop current to be switched on although the loop has other devices."`
+	Common
+}
+
+func (restoreCommand) Help() string {
+	return "With --dry-run it compares the device with the backup, which takes no token where reading takes none."
+}
+
+func (c restoreCommand) Run(ctx context.Context, env Environment) error {
+	return c.run(ctx, env, c.restore)
+}
+
+func (c restoreCommand) restore(ctx context.Context, s *session) error {
+	r := restoration{from: c.From, isDryRun: c.DryRun}
+	r.request = &pb.RestoreBackupRequest{Reason: c.Reason, IncludeIdentity: c.Identity, AllowLoopCurrent: c.AllowLoopCurrent}
+	err := c.check(s.env.CanAsk && c.File != standardStream)
+	switch {
+	case c.File != "" && c.From != "":
+		return usagef("give either a file or --from")
+	case c.File == "" && c.From == "" && c.Version == 0:
+		return usagef("say which backup: a file, --from and the device that it is of, or a --version of this device's own")
+	case err != nil:
+		return err
+	case c.File != "":
+		r.request.Backup, err = readBackup(ctx, s.env.In, c.File, c.Version)
+		if err != nil {
+			return c.notSent(err)
+		}
+	default:
+		r.request.FromVersion = c.Version
+	}
+	return s.change(ctx, c.Device, c.changeFlags, r)
+}
+
+// restoration is the writing of a backup.
+type restoration struct {
+	from     string // as it was typed
+	isDryRun bool
+	request  *pb.RestoreBackupRequest
+}
+
+func (r restoration) preview(ctx context.Context, s *session, d *pb.Device) (preview, error) {
+	r.request.Id = d.GetId()
+	origin, err := r.findBackup(ctx, s)
+	if err != nil {
+		return preview{}, err
+	}
+	if !r.isDryRun {
+		// A comparison can take minutes, and would be made for anyone. Without the role, the gateway decides at the end.
+		status, _, err := s.status(ctx)
+		s.warnIf(err == nil && status.GetCaller().GetRole() < pb.Role_ROLE_WRITER, "a restore takes a writer's token, in HARTGATE_TOKEN")
+	}
+	// The gateway refuses a tag that the device shares with its predecessor, so it gets to see what was typed.
+	shown, answer, err := r.compare(ctx, s, cmp.Or(r.from, r.request.GetFromDevice()))
+	if err != nil {
+		return preview{}, err
+	}
+	unchecked := terminal.NewTable("NOT COMPARED", "WHY")
+	for _, name := range slices.Sorted(maps.Keys(shown.GetOmitted())) {
+		unchecked.Add(name, shown.GetOmitted()[name])
+	}
+	differences := cmp.Or(previewTable(shown.GetDifferences(), nil), line("No setting differs."))
+	identity := "Address and tags are left alone; --identity writes them too."
+	if r.request.GetIncludeIdentity() {
+		identity = "Address and tags are written too. If the backup is of a device that has fallen silent, this one takes its place."
+	}
+	recheck := func(ctx context.Context) error {
+		now, _, err := r.compare(ctx, s, r.request.GetFromDevice())
+		if err == nil && !slices.EqualFunc(now.GetDifferences(), shown.GetDifferences(), func(a, b *pb.Change) bool { return proto.Equal(a, b) }) {
+			return refusedf(codes.Aborted, "the device or its backup has changed since the preview; run the command again")
+		}
+		return err
+	}
+	text := origin + joined("\n", differences, unchecked.String()) + line("%s", identity)
+	return preview{text: text, answer: answer, question: "Restore this to " + nameOf(d) + "?", recheck: recheck}, nil
+}
+
+// findBackup fixes by its ID whose kept backup is meant, and says which backup it is.
+func (r restoration) findBackup(ctx context.Context, s *session) (origin string, err error) {
+	backup, caveat := r.request.GetBackup(), ""
+	if backup == nil {
+		backup, caveat, err = s.keptBackup(ctx, cmp.Or(r.from, r.request.GetId()), r.request.GetFromVersion())
+		r.request.FromDevice = backup.GetDeviceId()
+	}
+	return line("From %s.", s.describe(backup)) + textIf(caveat != "", line("It may be out of date: %s.", caveat)), err
+}
+
+func (r restoration) compare(ctx context.Context, s *session, from string) (*pb.CompareBackupResponse, json.RawMessage, error) {
+	comparison := new(pb.CompareBackupResponse)
+	var answer json.RawMessage
+	err := client.ReadLong(ctx, s.progress("Comparing"), func(turn client.Turn) (_ *pb.Progress, err error) {
+		body := &pb.CompareBackupRequest{
+			Backup: r.request.GetBackup(), FromDevice: from, FromVersion: r.request.GetFromVersion(),
+			IncludeIdentity: r.request.GetIncludeIdentity(), Wait: durationpb.New(turn.Wait),
+		}
+		path := client.Path("/v1/devices/%s/backup:compare", r.request.GetId())
+		answer, err = s.gateway.Call(ctx, client.Request{Method: http.MethodPost, Path: path, Body: body, Wait: turn.Wait}, comparison)
+		return comparison.GetProgress(), err
+	})
+	return comparison, answer, err
+}
+
+func (r restoration) recall(ctx context.Context, s *session, record *pb.AuditRecord) {
+	r.request.Id = record.GetDeviceId()
+	if r.request.GetBackup() == nil {
+		r.request.FromDevice = s.recordedID(ctx, record.GetBackupDevice(), cmp.Or(r.from, record.GetDeviceId()))
+	}
+}
+
+func (r restoration) send(ctx context.Context, s *session, requestID string) (*pb.AuditRecord, json.RawMessage, error) {
+	r.request.RequestId = requestID
+	operation, answer, err := s.gateway.Restore(ctx, r.request, s.progress("Restoring"))
+	if err != nil {
+		return nil, nil, err
+	}
+	record := operation.GetRecord()
+	if record == nil {
+		// It has failed before it could write.
+		return nil, answer, refusedf(codes.Aborted, "%s", operation.GetError())
+	}
+	exit, advice := judge(record)
+	if exit == Done {
+		return record, answer, nil
+	}
+	return record, answer, &Failure{Exit: exit, code: codes.Code(record.GetStatusCode()), message: operation.GetError(), advice: advice}
+}

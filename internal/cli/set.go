@@ -1,0 +1,101 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"google.golang.org/protobuf/types/known/structpb"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/client"
+)
+
+type setCommand struct {
+	Device string   `arg:"" complete:"device" help:"Its tag or ID."`
+	Values []string `arg:"" name:"name=value" sep:"none" complete:"setting" help:"As in tag=PT-101 or 'damping=2.5 s'."`
+	changeFlags
+	AllowLoopCurrent bool `help:"Allow the loop current to be switched on although the loop has other devices."`
+	Common
+}
+
+func (c setCommand) Run(ctx context.Context, env Environment) error {
+	return c.run(ctx, env, func(ctx context.Context, s *session) error {
+		values, err := parseAssignments(c.Values)
+		if err != nil {
+			return err
+		}
+		request := &pb.UpdateParametersRequest{Values: values, Reason: c.Reason, AllowLoopCurrent: c.AllowLoopCurrent}
+		return s.change(ctx, c.Device, c.changeFlags, write{request})
+	})
+}
+
+// parseAssignments leaves each value as it is typed, since only the gateway knows whether 007 is a number.
+func parseAssignments(args []string) (map[string]*structpb.Value, error) {
+	values := map[string]*structpb.Value{}
+	for _, arg := range args {
+		name, value, hasValue := strings.Cut(arg, "=")
+		name = strings.ToLower(strings.TrimSpace(name))
+		switch {
+		case !utf8.ValidString(arg):
+			return nil, usagef("%.100q is not UTF-8; check the terminal's character set", arg)
+		case !hasValue || name == "":
+			return nil, usagef(`%.100q is not NAME=VALUE; write no space around the =, and quotes around a value that has one, as in damping="2.5 s"`, arg)
+		case values[name] != nil:
+			return nil, usagef("%s is given twice", name)
+		}
+		values[name] = structpb.NewStringValue(value)
+	}
+	return values, nil
+}
+
+// write is a change of parameters.
+type write struct{ request *pb.UpdateParametersRequest }
+
+func (w write) path() string { return client.Path("/v1/devices/%s/parameters", w.request.GetId()) }
+
+func (w write) preview(ctx context.Context, s *session, d *pb.Device) (preview, error) {
+	w.request.Id = d.GetId()
+	w.request.ValidateOnly = true
+	record := new(pb.AuditRecord)
+	answer, err := s.gateway.Call(ctx, client.Request{Method: http.MethodPatch, Path: w.path(), Body: w.request, IsSlow: true}, record)
+	if err != nil {
+		return preview{}, err
+	}
+	remarks, err := w.expect(ctx, s, record)
+	return preview{text: previewTable(record.GetChanges(), remarks), answer: answer, question: "Write this to " + nameOf(d) + "?"}, err
+}
+
+// expect has the write go ahead only while the device holds what a record has found in it. It remarks on the values that are exempt.
+func (w write) expect(ctx context.Context, s *session, record *pb.AuditRecord) (remarks map[string]string, err error) {
+	w.request.Expected = map[string]*structpb.Value{}
+	for _, c := range record.GetChanges() {
+		if c.GetRequested() != nil && c.GetBefore() != nil {
+			w.request.Expected[c.GetName()] = c.GetBefore()
+		}
+	}
+	described, err := s.knownParameters(ctx, record.GetDeviceId(), slices.Sorted(maps.Keys(w.request.GetExpected()))...)
+	remarks = map[string]string{}
+	for _, p := range described {
+		if p.GetVolatile() {
+			delete(w.request.Expected, p.GetName())
+			remarks[p.GetName()] = "changes by itself, and is replaced whatever it is by then"
+		}
+	}
+	return remarks, err
+}
+
+func (w write) recall(ctx context.Context, s *session, record *pb.AuditRecord) {
+	w.request.Id = record.GetDeviceId()
+	_, _ = w.expect(ctx, s, record) // if that spoils the request, the gateway refuses it and the record is shown
+}
+
+func (w write) send(ctx context.Context, s *session, requestID string) (*pb.AuditRecord, json.RawMessage, error) {
+	w.request.ValidateOnly = false
+	w.request.RequestId = requestID
+	return s.sendChange(ctx, http.MethodPatch, w.path(), w.request)
+}

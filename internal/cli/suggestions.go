@@ -1,0 +1,162 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/alecthomas/kong"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/client"
+	"github.com/hartgate/hartgate/internal/completion"
+)
+
+// suggestionTimeout is as long as someone who has pressed Tab will wait.
+const suggestionTimeout = time.Second
+
+// Suggestions completes values from what the gateway has in memory. It is silent about any failure, and puts nothing on the wire.
+func Suggestions(ctx context.Context, env Environment) completion.Source {
+	env.Err = io.Discard
+	return func(kind string, line completion.Line) []completion.Candidate {
+		switch kind {
+		case "day":
+			return candidates("", "today", "yesterday")
+		case "health":
+			return enumCandidates(pb.Health(0))
+		case "kind":
+			return enumCandidates(pb.EventKind(0))
+		case "outcome":
+			return enumCandidates(pb.Outcome(0))
+		}
+		s, err := connectionOf(line).open(env)
+		if err != nil {
+			return nil
+		}
+		defer s.gateway.Close()
+		ctx, cancel := context.WithTimeout(ctx, suggestionTimeout)
+		defer cancel()
+		return s.suggest(ctx, kind, line)
+	}
+}
+
+// connectionOf leads to the gateway that the command would ask.
+func connectionOf(line completion.Line) Common {
+	file := func(flag, variable string) string {
+		if line.Flags[flag] == "" {
+			return os.Getenv(variable)
+		}
+		return kong.ExpandPath(line.Flags[flag])
+	}
+	return Common{
+		Server: cmp.Or(line.Flags["server"], os.Getenv("HARTGATE_SERVER")), TokenFile: file("token-file", "HARTGATE_TOKEN_FILE"),
+		CAFile: file("ca-file", "HARTGATE_CA_FILE"), CertFile: file("cert-file", "HARTGATE_CERT_FILE"), KeyFile: file("key-file", "HARTGATE_KEY_FILE"),
+	}
+}
+
+func candidates(prefix string, words ...string) (list []completion.Candidate) {
+	for _, word := range words {
+		list = append(list, completion.Candidate{Word: prefix + word})
+	}
+	return list
+}
+
+func enumCandidates(e protoreflect.Enum) (list []completion.Candidate) {
+	values := e.Descriptor().Values()
+	for i := 1; i < values.Len(); i++ {
+		list = append(list, completion.Candidate{Word: shortName(e.Type().New(values.Get(i).Number()))})
+	}
+	return list
+}
+
+// suggest passes over errors, since what has failed is empty.
+func (s *session) suggest(ctx context.Context, kind string, line completion.Line) (list []completion.Candidate) {
+	args := append(slices.Clone(line.Args), "", "")
+	device := args[0]
+	switch kind {
+	case "device", "any-device":
+		devices, _ := s.allDevices(ctx)
+		return deviceCandidates(devices, kind == "any-device", line.Word)
+	case "loop":
+		loops := new(pb.ListLoopsResponse)
+		_, _ = s.gateway.List(ctx, client.Request{Path: "/v1/loops"}, 0, loops)
+		for _, l := range loops.GetLoops() {
+			list = append(list, completion.Candidate{Word: l.GetName(), Meaning: l.GetPort()})
+		}
+	case "variable":
+		d, _, _ := s.device(ctx, device)
+		list = candidates("", namesOf(d, nil)...)
+	case "name":
+		d, _, _ := s.device(ctx, device)
+		parameters, _ := s.knownParameters(ctx, device)
+		list = append(candidates("", namesOf(d, nil)...), parameterCandidates(parameters, line.Word, "")...)
+	case "setting":
+		parameters, _ := s.knownParameters(ctx, device)
+		list = assignmentCandidates(slices.DeleteFunc(parameters, func(p *pb.Parameter) bool { return !p.GetWritable() }), line.Word)
+	case "action":
+		actions, _, _ := s.actions(ctx, device)
+		for _, a := range actions {
+			list = append(list, completion.Candidate{Word: a.GetName(), Meaning: a.GetText()})
+		}
+	case "argument":
+		actions, _, _ := s.actions(ctx, device)
+		list = assignmentCandidates(actionNamed(actions, args[1]).GetArguments(), line.Word)
+	}
+	return list
+}
+
+// deviceCandidates offers a device's ID where no tag leads to it, or an ID has been begun.
+func deviceCandidates(devices []*pb.Device, withRetired bool, word string) (list []completion.Candidate) {
+	holders := map[string]int{}
+	for _, d := range devices {
+		if !d.GetRetired() {
+			holders[strings.ToLower(tagOf(d))]++
+		}
+	}
+	for _, d := range devices {
+		if d.GetRetired() && !withRetired {
+			continue
+		}
+		name := tagOf(d)
+		isIDBegun := word != "" && strings.HasPrefix(d.GetId(), word)
+		if name == "" || d.GetRetired() || holders[strings.ToLower(name)] > 1 || isIDBegun {
+			name = d.GetId()
+		}
+		list = append(list, completion.Candidate{Word: name, Meaning: joined(", ", textIf(name != tagOf(d), tagOf(d)), d.GetModel(), d.GetLoop(), healthOf(d))})
+	}
+	return list
+}
+
+// parameterCandidates goes one group at a time, since a device can have hundreds of parameters.
+func parameterCandidates(parameters []*pb.Parameter, word, suffix string) (list []completion.Candidate) {
+	depth := strings.Count(word, ".") + 1
+	for _, p := range parameters {
+		c := completion.Candidate{Word: p.GetName() + suffix, Meaning: p.GetText()}
+		if parts := strings.SplitAfter(p.GetName(), "."); len(parts) > depth {
+			c = completion.Candidate{Word: strings.Join(parts[:depth], "")}
+		}
+		if !slices.Contains(list, c) {
+			list = append(list, c)
+		}
+	}
+	return list
+}
+
+// assignmentCandidates completes the name of NAME=VALUE, and then its choices.
+func assignmentCandidates(parameters []*pb.Parameter, word string) []completion.Candidate {
+	name, _, hasValue := strings.Cut(word, "=")
+	if !hasValue {
+		return parameterCandidates(parameters, word, "=")
+	}
+	for _, p := range parameters {
+		if strings.EqualFold(p.GetName(), name) {
+			return candidates(name+"=", p.GetChoices()...)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,69 @@
+package terminal
+
+import (
+	"strings"
+
+	"github.com/rivo/uniseg"
+)
+
+// Table lines up rows by the width that their characters have on a screen.
+type Table struct {
+	heading []string
+	rows    [][]string
+}
+
+// NewTable makes a table, with or without a heading.
+func NewTable(heading ...string) *Table { return &Table{heading: heading} }
+
+// Add appends a row of any text.
+func (t *Table) Add(cells ...string) {
+	row := make([]string, len(cells))
+	for i, cell := range cells {
+		row[i] = Printable(cell)
+	}
+	t.rows = append(t.rows, row)
+}
+
+// String leaves out a column that no row fills. A table without rows is empty.
+func (t *Table) String() string {
+	if len(t.rows) == 0 {
+		return ""
+	}
+	widths := t.widths()
+	rows := t.rows
+	if t.heading != nil {
+		rows = append([][]string{t.heading}, rows...)
+	}
+	var text strings.Builder
+	for _, row := range rows {
+		var line strings.Builder
+		for i, cell := range row {
+			if widths[i] > 0 {
+				line.WriteString(Pad(cell, widths[i]+2))
+			}
+		}
+		text.WriteString(strings.TrimRight(line.String(), " "))
+		text.WriteByte('\n')
+	}
+	return text.String()
+}
+
+func (t *Table) widths() map[int]int {
+	widths := map[int]int{}
+	for _, row := range t.rows {
+		for i, cell := range row {
+			widths[i] = max(widths[i], uniseg.StringWidth(cell))
+		}
+	}
+	for i, cell := range t.heading {
+		if widths[i] > 0 {
+			widths[i] = max(widths[i], uniseg.StringWidth(cell))
+		}
+	}
+	return widths
+}
+
+// Pad fills a text up with spaces to a width on the screen.
+func Pad(text string, width int) string {
+	return text + strings.Repeat(" ", max(0, width-uniseg.StringWidth(text)))
+}
