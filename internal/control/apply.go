@@ -46,7 +46,11 @@ func (w *write) apply(ctx context.Context, s edit.Step) error {
 	if err != nil {
 		return err
 	}
-	request, err := s.Request(current, live)
+	patched, request, err := s.Patch(current, live)
+	if err != nil {
+		return err
+	}
+	err = w.checkUnits(ctx, s, patched)
 	if err != nil {
 		return err
 	}

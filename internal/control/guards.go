@@ -32,6 +32,10 @@ func guardValues(ctx context.Context, s *session, expected []edit.Expectation) e
 		if err != nil {
 			return fmt.Errorf("cannot read %s: %w", e.Parameter.Name, err)
 		}
+		err = guardExpectedUnit(ctx, s, e)
+		if err != nil {
+			return err
+		}
 		held := edit.ValueIn(e.Parameter, data, s.live())
 		if held.String() != e.Value.String() {
 			return failure.Interrupted.Errorf("%s: it is %q, and not the expected %q; someone else may have changed it", e.Parameter.Name, held, e.Value)

@@ -154,6 +154,10 @@ func (w *write) planCommands(ctx context.Context) error {
 		}
 		for _, e := range s {
 			w.noteBefore(e)
+			err = w.guardUnit(e)
+			if err != nil {
+				return err
+			}
 			w.change.record.Changes = append(w.change.record.Changes, e.Change)
 		}
 	}
@@ -165,15 +169,8 @@ func (w *write) noteBefore(e *edit.Edit) {
 	p := e.Parameter
 	unitBefore := w.session.unitOf(p, w.session.before)
 	unitAfter := unitBefore
-	for _, other := range w.edits() {
-		unit := other.Parameter
-		isNear := unit == p.UnitFrom || unit.Block == p.Block || slices.Contains(unit.Affects, p.Block)
-		if unit.Kind != profile.UnitCode || !isNear || p.Unit != "" || unitBefore == "" {
-			continue
-		}
-		if w.heldBefore(other).String() == unitBefore {
-			unitAfter = other.Value.String()
-		}
+	if newUnit := w.newUnitOf(p); newUnit != nil {
+		unitAfter = newUnit.Value.String()
 	}
 	e.Change.Before = parameters.Message(w.heldBefore(e))
 	edit.SetUnits(e.Change, unitBefore, unitAfter)

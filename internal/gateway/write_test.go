@@ -42,7 +42,7 @@ func TestValidationComesBeforeTheWire(t *testing.T) {
 			`"tag": "Ü"`:                   "tag: 'Ü' cannot be stored",
 			`"long_tag": "10 Ω"`:           "long_tag: 'Ω' cannot be stored",
 			`"pv_damping": "NaN"`:          "pv_damping: NaN is not a finite number",
-			`"pv_damping": "0,5"`:          `pv_damping: "0,5" is not a number`,
+			`"pv_damping": "1,000"`:        `pv_damping: "1,000" is not a number`,
 			`"pv_damping": -1`:             "pv_damping: -1 is below the minimum of 0",
 			`"pv_damping": 1e39`:           "pv_damping: 1e+39 is above the maximum",
 			`"pv_damping": null`:           "pv_damping: the value must be a number or a text",

@@ -12,7 +12,7 @@ import (
 var (
 	errNoDate    = errors.New("is not a date; write one like 2026-12-24")
 	errShortYear = errors.New("has no year of four digits, so it can mean several days; write year, month and day, as in 2026-12-24")
-	errNoSuchDay = errors.New("is a day that does not exist; write year, month and day, as in 2026-12-24")
+	errNoSuchDay = errors.New("is not a date: that day does not exist; write year, month and day, as in 2026-12-24")
 )
 
 const (

@@ -63,7 +63,7 @@ func TestWhatIsNotCertainIsRefusedWithWhatToWrite(t *testing.T) {
 		"2026-12-20 04:00 30":     "neither UTC nor an offset",
 		"2026-12-20T04:00+130":    "neither UTC nor an offset",
 		"2026-12-20T25:00Z":       "time of day that does not exist",
-		"2026-02-30T04:00Z":       "day that does not exist",
+		"2026-02-30T04:00Z":       "that day does not exist",
 		"01/02/2026 04:00Z":       "write 2026-02-01 for 1 February, or 2026-01-02 for 2 January",
 		"20261224":                "write 2026-12-24",
 		"2026":                    "write 2026-01-01",

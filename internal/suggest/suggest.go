@@ -29,25 +29,34 @@ func Among(name string, known []string) string {
 	return question(containing(name, known))
 }
 
-// Nearest returns the end of such a sentence with the few names that are equally near, or else that
-// have the name as a part. It suits names that differ little among themselves, as tags do. With none it is empty.
-func Nearest(name string, known []string) string {
+// Nearest returns the end of such a sentence with a few names: those that have the name as a part, and
+// those that are equally near. It suits names that differ little among themselves, as tags do. With none it is empty.
+func Nearest(name string, known []string) string { return question(nearOrContaining(name, known)) }
+
+func nearOrContaining(name string, known []string) []string {
 	near := nearest(name, known)
-	if len(near) == 0 {
-		near = containing(name, known)
+	if len(near) > 0 && Fold(near[0]) == Fold(name) {
+		return near
 	}
-	return question(near)
+	return append(containing(name, known), near...)
 }
 
-// Choices returns the end of a sentence that has refused a value: all the choices
-// where they are few, or else the nearest, or else the first ones.
-func Choices(given string, choices []string) string {
+// Choices returns the end of a sentence that has refused a value: all the choices where they
+// are few, or else the nearest, or else the first ones. They are compared as plain spells them.
+func Choices(given string, choices []string, plain func(string) string) string {
 	if len(choices) <= mostListed {
 		return List(choices)
 	}
-	near := Nearest(given, choices)
-	if near != "" {
-		return near
+	spelt := make([]string, len(choices))
+	for i, choice := range choices {
+		spelt[i] = plain(choice)
+	}
+	near := nearOrContaining(plain(given[:min(len(given), longestName)]), spelt)
+	for i, name := range near {
+		near[i] = choices[slices.Index(spelt, name)]
+	}
+	if len(near) > 0 {
+		return question(near)
 	}
 	return fmt.Sprintf("%s and %d more", List(choices[:mostListed]), len(choices)-mostListed)
 }

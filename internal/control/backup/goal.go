@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -56,7 +57,10 @@ func NewGoal(d *devices.Description, backup *pb.Backup, withIdentity bool) (*Goa
 		return nil, err
 	}
 	for _, e := range g.Settings {
-		e.Unit = fmt.Sprintf("%.100s", backup.GetUnits()[e.Parameter.Name])
+		err = settleUnit(e, fmt.Sprintf("%.100s", backup.GetUnits()[e.Parameter.Name]))
+		if err != nil {
+			return nil, err
+		}
 		// A backup may give a unit only as the value of another parameter.
 		source := g.wanted[unitSource(e.Parameter, causesOf(e.Parameter, g.has))]
 		if source != nil && e.Unit == "" {
@@ -70,6 +74,17 @@ func NewGoal(d *devices.Description, backup *pb.Backup, withIdentity bool) (*Goa
 		}
 	}
 	return g, nil
+}
+
+// settleUnit gives a setting the symbol of its unit, which a backup may have with the number, in its list of units, or in both.
+func settleUnit(e *edit.Edit, listed string) error {
+	withNumber := e.Parameter.UnitSymbol(e.Unit)
+	listed = e.Parameter.UnitSymbol(listed)
+	if withNumber != "" && listed != "" && withNumber != listed {
+		return failure.Invalid.Errorf("%s: its value is in %q, and the backup's units say %s; nothing is converted", e.Parameter.Name, e.Unit, listed)
+	}
+	e.Unit = cmp.Or(withNumber, listed)
+	return nil
 }
 
 // readValues sorts a backup's values into settings to write, settings to compare, and foreign ones.
@@ -88,7 +103,7 @@ func (g *Goal) readValues(d *devices.Description, backup *pb.Backup, isWanted fu
 			writable[name] = given
 			continue
 		}
-		v, err := readUnchecked(p, given)
+		v, givenUnit, err := readUnchecked(p, given)
 		switch {
 		case err != nil:
 			return failure.Invalid.Errorf("%.100s: %v", name, err)
@@ -96,7 +111,9 @@ func (g *Goal) readValues(d *devices.Description, backup *pb.Backup, isWanted fu
 			unit := fmt.Sprintf("%.100s", backup.GetUnits()[name])
 			g.Foreign = append(g.Foreign, &pb.Change{Name: fmt.Sprintf("%.100s", name), Requested: parameters.Message(v), Unit: unit, ReadOnly: true})
 		default:
-			g.add(edit.New(p, v), isByHand)
+			e := edit.New(p, v)
+			e.Unit = givenUnit
+			g.add(e, isByHand)
 		}
 	}
 	if len(g.Foreign) == len(backup.GetValues()) {
@@ -110,28 +127,34 @@ func (g *Goal) readValues(d *devices.Description, backup *pb.Backup, isWanted fu
 	return err
 }
 
-// readUnchecked takes a value that the parameter, which may be nil, need not allow.
-func readUnchecked(p *profile.Parameter, given *structpb.Value) (profile.Value, error) {
+// readUnchecked takes a value that the parameter, which may be nil, need not allow. The unit is as Parameter.Split gives it.
+func readUnchecked(p *profile.Parameter, given *structpb.Value) (v profile.Value, unit string, err error) {
 	field := new(profile.Field)
 	if p != nil {
 		field = &p.Field
 	}
-	v, err := parameters.ValueOf(field, given)
+	v, err = parameters.ValueOf(field, given)
 	if err != nil {
-		return v, err
+		return v, "", err
 	}
-	n, _ := v.Number()
-	if len(v.String()) > maxText || math.IsNaN(n) || math.IsInf(n, 0) {
-		return v, errors.New("no device holds such a value")
+	bare, unit, unreadable := v, "", error(nil)
+	if p != nil {
+		bare, unit, unreadable = p.Split(v)
 	}
-	if p == nil || p.Kind == profile.UnitCode {
-		return v, nil
+	n, _ := bare.Number()
+	switch {
+	case len(v.String()) > maxText || math.IsNaN(n) || math.IsInf(n, 0):
+		return v, "", errors.New("no device holds such a value")
+	case p == nil || unreadable != nil:
+		return v, "", nil //nolint:nilerr // it is shown to a person as it was given
+	case p.Kind == profile.UnitCode:
+		return profile.Text(p.UnitSymbol(v.String())), "", nil
 	}
-	normal, unwritable := p.Check(v)
+	normal, unwritable := p.Check(bare)
 	if unwritable == nil {
-		v = normal
+		bare = normal
 	}
-	return v, nil
+	return bare, unit, nil
 }
 
 func (g *Goal) add(e *edit.Edit, isByHand bool) {

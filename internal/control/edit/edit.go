@@ -103,7 +103,7 @@ func readOne(d *devices.Description, name string, given *structpb.Value) (*Edit,
 	if p.Write == nil {
 		return nil, errors.New("it is read-only")
 	}
-	v, err := parameters.ValueOf(&p.Field, given)
+	v, unit, err := valueFor(p, given)
 	if err == nil {
 		v, err = p.Check(v, d.Live()...)
 	}
@@ -111,13 +111,26 @@ func readOne(d *devices.Description, name string, given *structpb.Value) (*Edit,
 	if p.Write.Command == hart.WritePollAddress && d.Identity.Revision < 6 && number > float64(hart.MaxHART5Address) {
 		err = fmt.Errorf("%v is above the maximum of %d for a HART 5 device", number, hart.MaxHART5Address)
 	}
-	return New(p, v), err
+	e := New(p, v)
+	e.Unit = unit
+	return e, err
+}
+
+// valueFor converts what a caller gives for a parameter. Where the device decides
+// the parameter's unit, it also returns the one that a number has come with, which is yet to be checked.
+func valueFor(p *profile.Parameter, given *structpb.Value) (v profile.Value, unit string, err error) {
+	v, err = parameters.ValueOf(&p.Field, given)
+	if err != nil {
+		return v, "", err
+	}
+	return p.Split(v)
 }
 
 // Expectation is a value that the device must hold for a write to go ahead.
 type Expectation struct {
 	Parameter *profile.Parameter
 	Value     profile.Value
+	Unit      string // that the value is in, where the caller says
 }
 
 // ReadExpectations validates expected values without the device.
@@ -137,8 +150,8 @@ func readExpectation(d *devices.Description, name string, given *structpb.Value)
 	if err != nil {
 		return Expectation{}, err
 	}
-	v, err := parameters.ValueOf(&p.Field, given)
-	if err != nil {
+	v, unit, err := valueFor(p, given)
+	if err != nil && v != profile.Text("") { // the empty text expects a value that the device lacks
 		return Expectation{}, err
 	}
 	// A device may hold what could not be written, such as an unknown code, so such a value is expected as it is given.
@@ -146,5 +159,5 @@ func readExpectation(d *devices.Description, name string, given *structpb.Value)
 	if unwritable == nil {
 		v = normal
 	}
-	return Expectation{p, v}, nil
+	return Expectation{p, v, unit}, nil
 }

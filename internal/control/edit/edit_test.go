@@ -97,3 +97,32 @@ func TestASettingThatGainsAValueIsADifference(t *testing.T) {
 	Equal(t, "gained", edit.Differences(d, block, withoutSensor, withSensor)[0].GetAfter().GetStringValue(), "mS/cm")
 	Equal(t, "lost", len(edit.Differences(d, block, withSensor, withoutSensor)), 0)
 }
+
+func TestValuesAreTakenAsPeopleWriteThem(t *testing.T) {
+	for _, c := range []struct{ name, given, want, unit string }{
+		{"pv_damping", "2.5 s", "2.5", ""},
+		{"pv_damping", "2,5sec", "2.5", ""},
+		{"pv_upper_range", "20 degC", "20", "degC"},
+		{"pv_unit", "uS/cm", "µS/cm", ""},
+		{"pv_transfer_function", "Square root", "square_root", ""},
+		{"date", "24.12.2026", "2026-12-24", ""},
+		{"long_tag", "2,5 degC 24.12.2026", "2,5 degC 24.12.2026", ""},
+	} {
+		e := steps(t, map[string]any{c.name: c.given})[0][0]
+		Equal(t, c.given, e.Value.String(), c.want)
+		Equal(t, "the unit that is left to check of "+c.given, e.Unit, c.unit)
+	}
+	for _, c := range []struct{ name, given, want string }{
+		{"pv_damping", "2500 ms", `its unit is s, not "ms"`},
+		{"pv_damping", "2.5 S", `its unit is s, not "S"`},
+		{"poll_address", "2 s", "give the number alone"},
+		{"pv_unit", "mPa", `"mPa" is not a choice; did you mean "MPa"?`},
+		{"pv_unit", "inH2O", `"inH2O@68°F"`},
+		{"pv_unit", "uS/cn", `did you mean "µS/cm"?`},
+		{"date", "01/02/2026", "write 2026-02-01 for 1 February, or 2026-01-02 for 2 January"},
+		{"date", "24.12.1899", "from 1900-01-01"},
+	} {
+		_, err := edit.Read(device(7), values(t, map[string]any{c.name: c.given}))
+		Fails(t, err, c.want)
+	}
+}

@@ -9,9 +9,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/moment"
 	"github.com/hartgate/hartgate/internal/suggest"
+	"github.com/hartgate/hartgate/internal/units"
 )
 
 // Kind is how a field's bytes are read.
@@ -174,13 +177,7 @@ func (f *Field) UnitIn(payload []byte, live []Live) string {
 }
 
 // ChoiceNames lists the values that the field takes, where it takes only some.
-func (f *Field) ChoiceNames(live []Live) []string {
-	var names []string
-	for _, c := range f.choices(live) {
-		names = append(names, c.Name)
-	}
-	return names
-}
+func (f *Field) ChoiceNames(live []Live) []string { return choiceNames(f.choices(live)) }
 
 func (f *Field) choices(live []Live) []Choice {
 	if f.Kind != UnitCode {
@@ -227,25 +224,17 @@ func (f *Field) Check(v Value, live ...Live) (Value, error) {
 	return f.Encode(make([]byte, f.end()), v, live...)
 }
 
-// encodeChoice takes any letter case, unless that leaves a doubt as between mΩ and MΩ.
+// encodeChoice takes any letter case, unless that leaves a doubt as between mΩ and MΩ, and a unit by its plain spellings.
 func (f *Field) encodeChoice(payload []byte, v Value, choices []Choice) error {
 	given := strings.TrimSpace(v.String())
-	matches := slices.DeleteFunc(slices.Clone(choices), func(c Choice) bool { return c.Name != given })
-	if len(matches) == 0 {
-		matches = slices.DeleteFunc(slices.Clone(choices), func(c Choice) bool { return !strings.EqualFold(c.Name, given) })
+	names := choiceNames(choices)
+	i := units.Find(given, names)
+	if i >= 0 {
+		f.SetCode(payload, choices[i].Code)
+		return nil
 	}
-	if len(matches) != 1 {
-		names := make([]string, len(choices))
-		for i, c := range choices {
-			names[i] = c.Name
-		}
-		if hint := suggest.List(names); hint != "" {
-			return fmt.Errorf("%q is not a choice%s", given, hint)
-		}
-		return fmt.Errorf("%q is not a choice%s", given, suggest.Among(given, names))
-	}
-	f.SetCode(payload, matches[0].Code)
-	return nil
+	names = slices.DeleteFunc(names, func(name string) bool { return name == "" || strings.HasPrefix(name, "code ") })
+	return fmt.Errorf("%.100q is not a choice%s", given, suggest.Choices(given, names, units.Plain))
 }
 
 func (f *Field) encodeUnit(payload []byte, v Value, live []Live) error {
@@ -283,14 +272,14 @@ func (f *Field) Bounds() (least, most float64) {
 }
 
 func (f *Field) encodeNumber(payload []byte, v Value) error {
-	n, isNumber := v.Number()
-	if !isNumber {
-		var err error
-		n, err = strconv.ParseFloat(strings.TrimSpace(v.String()), 64)
-		if err != nil || strings.ContainsAny(v.String(), "_xX") {
-			return fmt.Errorf("%q is not a number; write decimals with a point, as in 0.5", v)
-		}
+	v, unit, err := f.Split(v)
+	if err == nil {
+		err = units.Check(unit, f.Unit)
 	}
+	if err != nil {
+		return err
+	}
+	n, _ := v.Number()
 	switch least, most := f.Bounds(); {
 	case math.IsNaN(n) || math.IsInf(n, 0):
 		return fmt.Errorf("%v is not a finite number", n)
@@ -321,9 +310,7 @@ func (f *Field) encodeText(payload []byte, v Value) error {
 	case Latin1:
 		raw, err = hart.EncodeLatin1(given, f.Size)
 	case Date:
-		var date hart.Date
-		date, err = hart.ParseDate(given)
-		raw = date[:]
+		raw, err = encodeDate(given)
 	default:
 		raw, err = hex.DecodeString(given)
 		if err != nil || len(raw) != f.Size {
@@ -334,6 +321,15 @@ func (f *Field) encodeText(payload []byte, v Value) error {
 		copy(payload[f.At:f.end()], raw)
 	}
 	return err
+}
+
+func encodeDate(text string) ([]byte, error) {
+	day, err := moment.ParseDate(text)
+	if err != nil {
+		return nil, err
+	}
+	date, err := hart.ParseDate(day.Format(time.DateOnly))
+	return date[:], err
 }
 
 func raiseASCII(c rune) rune {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/suggest"
+	"github.com/hartgate/hartgate/internal/units"
 )
 
 // Profile is one model, with all that it includes. The standard profile has no model.
@@ -240,6 +241,7 @@ func (a *Action) Request(arguments map[string]Value) (hart.Request, map[string]V
 		}
 	}
 	data, sent := slices.Clone(a.Template), map[string]Value{}
+	givenUnits := map[*Field]string{}
 	for _, f := range a.Arguments {
 		value, given := arguments[f.Name]
 		if !given {
@@ -249,7 +251,19 @@ func (a *Action) Request(arguments map[string]Value) (hart.Request, map[string]V
 			}
 		}
 		var err error
-		sent[f.Name], err = f.Encode(data, value)
+		if f.UnitAt >= 0 {
+			value, givenUnits[f], err = f.Split(value)
+		}
+		if err == nil {
+			sent[f.Name], err = f.Encode(data, value)
+		}
+		if err != nil {
+			return hart.Request{}, nil, fmt.Errorf("%s: %w", f.Name, err)
+		}
+	}
+	// A number's unit may be an argument that comes after it.
+	for _, f := range a.Arguments {
+		err := units.Check(givenUnits[f], f.UnitIn(data, nil))
 		if err != nil {
 			return hart.Request{}, nil, fmt.Errorf("%s: %w", f.Name, err)
 		}
@@ -303,10 +317,22 @@ func (p *Profile) Select(revision uint8, names []string) ([]*Parameter, error) {
 			}
 		}
 		if !found {
-			return nil, fmt.Errorf("%q is not a parameter or group of this device%s", name, suggest.Among(name, namesOf(offered)))
+			return nil, fmt.Errorf("%q is not a parameter or group of this device%s", name, suggest.Among(name, append(namesOf(offered), groupsOf(offered)...)))
 		}
 	}
 	return slices.DeleteFunc(offered, func(parameter *Parameter) bool { return !wanted[parameter] }), nil
+}
+
+// groupsOf lists the groups that the parameters are in, at every level.
+func groupsOf(parameters []*Parameter) (groups []string) {
+	for _, p := range parameters {
+		for i, c := range p.Name {
+			if c == '.' && !slices.Contains(groups, p.Name[:i]) {
+				groups = append(groups, p.Name[:i])
+			}
+		}
+	}
+	return groups
 }
 
 func namesOf(parameters []*Parameter) []string {

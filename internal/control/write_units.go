@@ -1,0 +1,109 @@
+package control
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/hartgate/hartgate/internal/control/edit"
+	"github.com/hartgate/hartgate/internal/control/failure"
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/units"
+)
+
+// This file checks the numbers of a write that come with a unit which the device decides. Each is
+// checked before the intent against the unit that it is going to have, and in its turn against the device.
+
+// newUnitOf returns the edit of this write that sets the unit which a parameter has now, or nil.
+func (w *write) newUnitOf(p *profile.Parameter) (found *edit.Edit) {
+	unitBefore := w.session.unitOf(p, w.session.before)
+	for _, other := range w.edits() {
+		unit := other.Parameter
+		isNear := unit == p.UnitFrom || unit.Block == p.Block || slices.Contains(unit.Affects, p.Block) || p.DependsOn(unit)
+		if unit.Kind != profile.UnitCode || !isNear || p.Unit != "" || unitBefore == "" {
+			continue
+		}
+		if w.heldBefore(other).String() == unitBefore {
+			found = other
+		}
+	}
+	return found
+}
+
+// guardUnit refuses a number whose unit is not the one that its line in the record expects.
+func (w *write) guardUnit(e *edit.Edit) error {
+	if e.Unit == "" {
+		return nil
+	}
+	cause := w.unsettlesUnit(e)
+	if cause != nil {
+		return failure.Invalid.Errorf("%s: its unit follows %s, which this request changes, so %q cannot be checked in time; change %[2]s first, in a request of its own",
+			e.Parameter.Name, cause.Parameter.Name, e.Unit)
+	}
+	return checkUnit(e, e.Change.GetUnit())
+}
+
+// unsettlesUnit returns an edit that changes a number's unit only after the number has been sent, or to one that only the device knows.
+func (w *write) unsettlesUnit(e *edit.Edit) *edit.Edit {
+	turn := func(of *edit.Edit) int {
+		return slices.IndexFunc(w.steps, func(s edit.Step) bool { return slices.Contains(s, of) })
+	}
+	source := e.Parameter.UnitFrom
+	newUnit := w.newUnitOf(e.Parameter)
+	for _, other := range w.edits() {
+		isLate := other == newUnit && turn(other) > turn(e)
+		isIndirect := source != nil && source.DependsOn(other.Parameter) && other.Parameter.Kind != profile.UnitCode
+		if (isLate || isIndirect) && w.heldBefore(other) != other.Value {
+			return other
+		}
+	}
+	return nil
+}
+
+// checkUnits makes sure that the device will take a step's numbers in their units. It is given the block with the step's values in it.
+func (w *write) checkUnits(ctx context.Context, s edit.Step, patched []byte) error {
+	for _, e := range s {
+		if e.Unit == "" {
+			continue
+		}
+		data := patched
+		if source := e.Parameter.UnitFrom; source != nil && source.Block != s.Block() {
+			var err error
+			data, err = w.session.read(ctx, source.Block.Query)
+			if err != nil {
+				return fmt.Errorf("cannot read %s: %w", source.Name, err)
+			}
+		}
+		err := checkUnit(e, w.session.unitOf(e.Parameter, func(*profile.Block) []byte { return data }))
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func checkUnit(e *edit.Edit, needed string) error {
+	err := units.Check(e.Unit, needed)
+	if err != nil {
+		return failure.Invalid.Errorf("%s: %v", e.Parameter.Name, err)
+	}
+	return nil
+}
+
+// guardExpectedUnit fails if an expected number has come with another unit than the device has it in.
+func guardExpectedUnit(ctx context.Context, s *session, e edit.Expectation) error {
+	if e.Unit == "" {
+		return nil
+	}
+	if source := e.Parameter.UnitFrom; source != nil {
+		_, err := s.readBefore(ctx, source.Block)
+		if err != nil {
+			return fmt.Errorf("cannot read %s: %w", source.Name, err)
+		}
+	}
+	unit := s.unitOf(e.Parameter, s.before)
+	if !units.Means(e.Unit, unit) {
+		return failure.Interrupted.Errorf("%s: its unit is %q, and not the expected %q; someone else may have changed it", e.Parameter.Name, unit, e.Unit)
+	}
+	return nil
+}
