@@ -10,6 +10,9 @@ services:
     command: [serve, --config=/etc/hartgate/hartgate.yaml]
     environment:
       PGPASSWORD: ${HARTGATE_DB_PASSWORD:?set it in .env}
+    # Only for the order of stopping. It polls without the database, and catches up.
+    depends_on:
+      postgres: { condition: service_started }
     devices:
       - ${HARTGATE_MODEM:-/dev/ttyUSB0}:/dev/ttyUSB0
     group_add:

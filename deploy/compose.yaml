@@ -24,8 +24,9 @@ services:
     tmpfs: ["/tmp:mode=1777"]
     cap_drop: [ALL]
     stop_grace_period: 3m # a change to a device is finished first
-    # Only for the order of stopping. It polls without the database, and catches up.
-    depends_on: [postgres]
+    # The demo makes up its past only if the database can say that it has none yet.
+    depends_on:
+      postgres: { condition: service_healthy }
 
   postgres:
     <<: *service

@@ -110,12 +110,9 @@ func (p *Plant) commission() error {
 	}
 	return errors.Join(
 		settings{"device_tag": text("OUTFALL PH")}.applyTo(p.wearing),
+		settings{"pv_upper_range": number(4), "pv_damping": number(3)}.applyTo(p.points[0]),
 		settings{
-			"pv_upper_range": number(4), "pv_damping": number(3), "pv_alarm_selection": text("low"),
-			"message": text("BACKWASH ABOVE 2.6 BAR"), "process_unit_tag": text("Sand filter"),
-		}.applyTo(p.points[0]),
-		settings{
-			"device_tag": text("OUTFALL CONDUCTIVITY"), "message": text("DISCHARGE LIMIT 5 MS/CM"),
+			"device_tag":         text("OUTFALL CONDUCTIVITY"),
 			"out1.a.filter_time": number(8), "out1.a.hold_mode": text("fix"), "out1.a.hold_current": number(12),
 		}.applyTo(p.points[1]),
 	)

@@ -20,12 +20,14 @@ const (
 
 	// A device fails only after its settings have rested so long that its backup is whole. A replacement lasts longer.
 	firstDeviceLasts, replacementLasts = 2 * time.Minute, 30 * time.Minute
-	// leftAlone is how long a device must only have been polled before anything befalls it, so that no change is cut short.
+	// leftAlone is how long the loop must have been polled and no more before anything happens, so that no change is cut short or slowed.
 	leftAlone = 10 * time.Second
 )
 
-// pollingCommands are those that the gateway sends to an unchanged device by itself.
-var pollingCommands = []hart.Command{hart.ReadIdentity, hart.ReadDynamicVariables, hart.ReadVariables, hart.ReadAssignments, hart.ReadAdditionalStatus}
+// pollingCommands are those that the gateway sends to an unchanged device by itself. The last two read a Stratos Pro's impedance and wear.
+var pollingCommands = []hart.Command{
+	hart.ReadIdentity, hart.ReadDynamicVariables, hart.ReadVariables, hart.ReadAssignments, hart.ReadAdditionalStatus, 189, 190,
+}
 
 // knob is a setting that someone turns back and forth at the keypad.
 type knob struct {
@@ -66,15 +68,16 @@ func (p *Plant) comeBack() {
 type script struct {
 	plant                         *Plant
 	keypadAt, dropOutAt, returnAt time.Time
-	zeroTakenAt                   time.Time // when a device was last at address 0
-	activity                      map[*sim.Device]*activity
+	// When any device, and the next to fail, was last asked anything but a poll.
+	usedAt, doomedUsedAt time.Time
+	zeroTakenAt          time.Time // when a device was last at address 0
+	lastChange           map[*sim.Device]change
 }
 
-// activity is what masters have lately done with a device.
-type activity struct {
-	counter   uint16
-	changedAt time.Time
-	usedAt    time.Time // for anything but polling
+// change is a device's change counter, and since when it has stood.
+type change struct {
+	counter uint16
+	at      time.Time
 }
 
 // Run lets things happen until the context ends, and keeps the plant for the next run.
@@ -99,13 +102,12 @@ func (p *Plant) Run(ctx context.Context) error {
 }
 
 func (p *Plant) newScript(now time.Time) *script {
-	s := &script{plant: p, keypadAt: now.Add(firstKeypad), dropOutAt: now.Add(firstDropOut), activity: map[*sim.Device]*activity{}}
+	s := &script{plant: p, keypadAt: now.Add(firstKeypad), dropOutAt: now.Add(firstDropOut), lastChange: map[*sim.Device]change{}}
 	p.effluent.Do(func() {
-		for _, d := range p.effluent.Devices {
-			s.activity[d] = &activity{counter: d.Identity.ChangeCounter, changedAt: now}
-		}
+		// The second device to fail has been backed up before this run, so it need not wait.
 		if p.progress.Exchanges == 1 {
-			s.activity[p.nextToFail()].changedAt = time.Time{} // it has been backed up before this run
+			second := p.nextToFail()
+			s.lastChange[second] = change{counter: second.Identity.ChangeCounter}
 		}
 		p.effluent.OnExchange = s.overhear
 	})
@@ -113,59 +115,58 @@ func (p *Plant) newScript(now time.Time) *script {
 }
 
 func (s *script) overhear(e *sim.Exchange) {
-	a := s.activity[e.Device]
-	if a == nil {
+	if e.Device == nil || slices.Contains(pollingCommands, e.Request.Command) {
 		return
 	}
-	if !slices.Contains(pollingCommands, e.Request.Command) {
-		a.usedAt = e.Time
-	}
-	if a.counter != e.Device.Identity.ChangeCounter {
-		a.counter = e.Device.Identity.ChangeCounter
-		a.changedAt = e.Time
+	s.usedAt = e.Time
+	if e.Device == s.plant.nextToFail() {
+		s.doomedUsedAt = e.Time
 	}
 }
 
-func (s *script) isLeftAlone(d *sim.Device, now time.Time) bool {
-	return now.Sub(s.activity[d].usedAt) >= leftAlone
-}
-
-// advance lets happen what is due.
+// advance lets the next thing happen, if one is due.
 func (s *script) advance(now time.Time) error {
 	p := s.plant
+	s.observe(now)
+	if p.tank.Quirks.Silent && !now.Before(s.returnAt) {
+		p.comeBack()
+	}
 	switch {
-	case p.tank.Quirks.Silent:
-		if !now.Before(s.returnAt) {
-			p.comeBack()
-		}
-	case !s.isLeftAlone(p.tank, now):
+	case s.isExchangeDue(now):
+		delete(s.lastChange, p.nextToFail())
+		_, err := p.exchange()
+		return err
+	case p.tank.Quirks.Silent, now.Sub(s.usedAt) < leftAlone:
 	case !now.Before(s.keypadAt):
-		s.keypadAt = now.Add(keypadEvery)
-		s.activity[p.tank].usedAt = now
+		s.keypadAt, s.usedAt = now.Add(keypadEvery), now
 		return p.turnKeypad()
 	case !now.Before(s.dropOutAt):
 		s.dropOutAt, s.returnAt = now.Add(dropOutEvery), now.Add(dropOutLasts)
 		p.dropOut()
 	}
-	return s.exchangeIfDue(now)
+	return nil
 }
 
-// exchangeIfDue waits until the last spare has been given an address, since every spare comes at address 0.
-func (s *script) exchangeIfDue(now time.Time) error {
-	p := s.plant
-	if slices.ContainsFunc(p.effluent.Devices, func(d *sim.Device) bool { return d.Address == 0 }) {
-		s.zeroTakenAt = now
+// observe notes what masters have done to the devices.
+func (s *script) observe(now time.Time) {
+	for _, d := range s.plant.effluent.Devices {
+		last, isKnown := s.lastChange[d]
+		if !isKnown || last.counter != d.Identity.ChangeCounter {
+			s.lastChange[d] = change{d.Identity.ChangeCounter, now}
+		}
+		if d.Address == 0 {
+			s.zeroTakenAt = now
+		}
 	}
+}
+
+// isExchangeDue waits until the last spare has been given an address, since every spare comes at address 0.
+func (s *script) isExchangeDue(now time.Time) bool {
+	p := s.plant
 	lasts := replacementLasts
 	if p.progress.Exchanges < len(p.points) {
 		lasts = firstDeviceLasts
 	}
-	old := p.nextToFail()
-	if now.Sub(s.zeroTakenAt) < leftAlone || now.Sub(s.activity[old].changedAt) < lasts || !s.isLeftAlone(old, now) {
-		return nil
-	}
-	spare, err := p.exchange()
-	delete(s.activity, old)
-	s.activity[spare] = &activity{counter: spare.Identity.ChangeCounter, changedAt: now}
-	return err
+	isFree := now.Sub(s.zeroTakenAt) >= leftAlone && now.Sub(s.doomedUsedAt) >= leftAlone
+	return isFree && now.Sub(s.lastChange[p.nextToFail()].at) >= lasts
 }
