@@ -40,7 +40,11 @@ func (w *write) guardUnit(e *edit.Edit) error {
 		return failure.Invalid.Errorf("%s: its unit follows %s, which this request changes, so %q cannot be checked in time; change %[2]s first, in a request of its own",
 			e.Parameter.Name, cause.Parameter.Name, e.Unit)
 	}
-	return checkUnit(e, e.Change.GetUnit())
+	err := units.Check(e.Unit, e.Change.GetUnit())
+	if err != nil {
+		return failure.Invalid.Errorf("%s: %v", e.Parameter.Name, err)
+	}
+	return nil
 }
 
 // unsettlesUnit returns an edit that changes a number's unit only after the number has been sent, or to one that only the device knows.
@@ -52,7 +56,7 @@ func (w *write) unsettlesUnit(e *edit.Edit) *edit.Edit {
 	newUnit := w.newUnitOf(e.Parameter)
 	for _, other := range w.edits() {
 		isLate := other == newUnit && turn(other) > turn(e)
-		isIndirect := source != nil && source.DependsOn(other.Parameter) && other.Parameter.Kind != profile.UnitCode
+		isIndirect := source != nil && source.DependsOn(other.Parameter) && (other == newUnit || other.Parameter.Kind != profile.UnitCode)
 		if (isLate || isIndirect) && w.heldBefore(other) != other.Value {
 			return other
 		}
@@ -74,18 +78,10 @@ func (w *write) checkUnits(ctx context.Context, s edit.Step, patched []byte) err
 				return fmt.Errorf("cannot read %s: %w", source.Name, err)
 			}
 		}
-		err := checkUnit(e, w.session.unitOf(e.Parameter, func(*profile.Block) []byte { return data }))
+		err := units.Check(e.Unit, w.session.unitOf(e.Parameter, func(*profile.Block) []byte { return data }))
 		if err != nil {
-			return err
+			return failure.WrongState.Errorf("%v", err)
 		}
-	}
-	return nil
-}
-
-func checkUnit(e *edit.Edit, needed string) error {
-	err := units.Check(e.Unit, needed)
-	if err != nil {
-		return failure.Invalid.Errorf("%s: %v", e.Parameter.Name, err)
 	}
 	return nil
 }

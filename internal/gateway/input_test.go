@@ -42,6 +42,7 @@ func TestQueriesAsPeopleWriteThem(t *testing.T) {
 		Equal(t, "silent", len(get(r, "/v1/devices?online=false", new(pb.ListDevicesResponse)).GetDevices()), 0)
 		_, csv := r.call("/v1/history:export?startTime=2000-01-01T01:00+01&endTime=946684805000&variable=pv", "")
 		Equal(t, "lines of the first five seconds", strings.Count(csv, "\n"), 2)
+		r.fails("/v1/events?loop=A", "", http.StatusNotFound, `did you mean "a"?`)
 		r.fails("POST /v1/history:batchGet", `{"requests": [{"id": "PT001"}]}`, http.StatusNotFound, `requests[0]: "PT001"`, `did you mean "PT-001"?`)
 		r.fails("POST /v1/devices/PT-001/backup:compare?fromDevice=PT-01", "", http.StatusNotFound, `did you mean "PT-001"?`)
 	})
@@ -83,6 +84,7 @@ func TestANumberIsWrittenOnlyInTheUnitThatItCameWith(t *testing.T) {
 		r.fails(patch, `{"reason": "x", "values": {"tag": "A"}, "expected": {"pv_lower_range": "0 mbar"}}`, http.StatusConflict, `its unit is "bar"`)
 		r.fails(stratos, values(`"out2.a.end": "80 degF"`), http.StatusBadRequest, `its unit is °C, not "degF"`)
 		r.fails(stratos, values(`"out2.a.channel": "ph", "out2.a.end": "8 degC"`), http.StatusBadRequest, "change out2.a.channel first")
+		r.fails(stratos, values(`"sensor.temperature_unit": "degF", "out2.a.end": "180 degF"`), http.StatusBadRequest, "change sensor.temperature_unit first")
 		r.fails("POST /v1/devices/PT-001/actions/fixed_current", `{"reason": "x", "arguments": {"current": "12 MA"}}`, http.StatusBadRequest, "its unit is mA")
 		Equal(t, "writes", r.writes(), 0)
 

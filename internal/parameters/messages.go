@@ -1,10 +1,13 @@
 package parameters
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"google.golang.org/protobuf/types/known/structpb"
@@ -184,19 +187,30 @@ func Messages(values map[string]profile.Value) map[string]*structpb.Value {
 	return messages
 }
 
-// ValueOf converts what a caller gives for a field. True and false stand for on and off, or yes and no.
+// ValueOf converts what a caller gives for a field. True and false, also as texts, stand for on and off, or yes and no.
 func ValueOf(f *profile.Field, m *structpb.Value) (profile.Value, error) {
 	switch given := m.GetKind().(type) {
 	case *structpb.Value_NumberValue:
 		return profile.Number(given.NumberValue), nil
 	case *structpb.Value_StringValue:
-		return profile.Text(given.StringValue), nil
+		return profile.Text(cmp.Or(switchChoice(f, strings.ToLower(given.StringValue)), given.StringValue)), nil
 	case *structpb.Value_BoolValue:
-		for _, name := range map[bool][]string{true: {"on", "yes"}, false: {"off", "no"}}[given.BoolValue] {
-			if slices.Contains(f.ChoiceNames(nil), name) {
-				return profile.Text(name), nil
-			}
+		name := switchChoice(f, strconv.FormatBool(given.BoolValue))
+		if name != "" {
+			return profile.Text(name), nil
 		}
 	}
 	return profile.Value{}, errors.New("the value must be a number or a text")
+}
+
+var switchNames = map[string][]string{"true": {"true", "on", "yes"}, "false": {"false", "off", "no"}}
+
+// switchChoice returns the field's choice for "true" or "false", or nothing.
+func switchChoice(f *profile.Field, truth string) string {
+	for _, name := range switchNames[truth] {
+		if slices.Contains(f.ChoiceNames(nil), name) {
+			return name
+		}
+	}
+	return ""
 }

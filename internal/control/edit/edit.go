@@ -88,7 +88,7 @@ func Read(d *devices.Description, values map[string]*structpb.Value) ([]*Edit, e
 		}
 	}
 	if problems != nil {
-		return nil, failure.Invalid.Errorf("%s", strings.Join(problems, ". "))
+		return nil, failure.Invalid.Errorf("%s", strings.ReplaceAll(strings.Join(problems, ". "), "?. ", "? "))
 	}
 	place := func(e *Edit) int { return slices.Index(d.Profile.Parameters, e.Parameter) }
 	slices.SortFunc(edits, func(x, y *Edit) int { return place(x) - place(y) })

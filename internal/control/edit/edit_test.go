@@ -105,6 +105,8 @@ func TestValuesAreTakenAsPeopleWriteThem(t *testing.T) {
 		{"pv_upper_range", "20 degC", "20", "degC"},
 		{"pv_unit", "uS/cm", "µS/cm", ""},
 		{"pv_transfer_function", "Square root", "square_root", ""},
+		{"loop_current_mode", "True", "on", ""},
+		{"long_tag", "true", "true", ""},
 		{"date", "24.12.2026", "2026-12-24", ""},
 		{"long_tag", "2,5 degC 24.12.2026", "2,5 degC 24.12.2026", ""},
 	} {
