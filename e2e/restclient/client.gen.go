@@ -769,7 +769,7 @@ type Change struct {
 
 // CompareBackupBody A backup and a device.
 type CompareBackupBody struct {
-	// Backup The backup.
+	// Backup The backup. Over REST, the whole body may be a backup as it was saved, with the other fields in the query.
 	Backup *Backup `json:"backup,omitempty"`
 
 	// FromDevice In place of backup: the ID or tag of a device whose kept backup is meant.
@@ -1083,7 +1083,8 @@ type GetHistoryRequest struct {
 	// PageToken The next_page_token of the previous page.
 	PageToken *string `json:"pageToken,omitempty"`
 
-	// StartTime Samples from this time on. The default is the beginning.
+	// StartTime Samples from this time on. The default is the beginning. Over REST, any time may
+	// also be a date, "now-1h", "yesterday", or seconds or milliseconds since 1970.
 	StartTime *time.Time `json:"startTime,omitempty"`
 
 	// Step Return buckets of this length, from 1 ms up, in place of samples. They count from start_time, or else from 1970.
@@ -1645,7 +1646,7 @@ type RestoreBackupBody struct {
 	// AllowLoopCurrent As in UpdateParametersRequest.
 	AllowLoopCurrent *bool `json:"allowLoopCurrent,omitempty"`
 
-	// Backup The backup.
+	// Backup The backup. Over REST, the whole body may be a backup as it was saved, with the other fields in the query.
 	Backup *Backup `json:"backup,omitempty"`
 
 	// FromDevice As in CompareBackupRequest.
@@ -1897,7 +1898,8 @@ type UpdateParametersBody struct {
 	// ValidateOnly Show the change, and neither send nor record it.
 	ValidateOnly *bool `json:"validateOnly,omitempty"`
 
-	// Values The new values by name. Numbers may be given as text, and choices in any letter case.
+	// Values The new values by name. A number may be a text, also with its unit, as in "2.5 s"; another unit than the
+	// parameter's is refused. Units go by plain spellings such as "degC" too, and other choices in any letter case.
 	Values *map[string]any `json:"values,omitempty"`
 }
 
@@ -2067,7 +2069,8 @@ type GetHistoryParams struct {
 	// Variable The variable's name, or the slot that it is in now. The default is pv.
 	Variable *string `form:"variable,omitempty" json:"variable,omitempty"`
 
-	// StartTime Samples from this time on. The default is the beginning.
+	// StartTime Samples from this time on. The default is the beginning. Over REST, any time may
+	// also be a date, "now-1h", "yesterday", or seconds or milliseconds since 1970.
 	StartTime *time.Time `form:"startTime,omitempty" json:"startTime,omitempty"`
 
 	// EndTime Samples before this time. The default is no limit.

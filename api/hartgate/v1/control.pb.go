@@ -29,7 +29,8 @@ type UpdateParametersRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The device's ID or tag.
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// The new values by name. Numbers may be given as text, and choices in any letter case.
+	// The new values by name. A number may be a text, also with its unit, as in "2.5 s"; another unit than the
+	// parameter's is refused. Units go by plain spellings such as "degC" too, and other choices in any letter case.
 	Values map[string]*structpb.Value `protobuf:"bytes,2,rep,name=values,proto3" json:"values,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// Why. Required, and up to 1,000 characters.
 	Reason string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
@@ -1106,7 +1107,7 @@ type CompareBackupRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The device's ID or tag.
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// The backup.
+	// The backup. Over REST, the whole body may be a backup as it was saved, with the other fields in the query.
 	Backup *Backup `protobuf:"bytes,2,opt,name=backup,proto3" json:"backup,omitempty"`
 	// As in ListParametersRequest.
 	Refresh bool `protobuf:"varint,3,opt,name=refresh,proto3" json:"refresh,omitempty"`
@@ -1270,7 +1271,7 @@ type RestoreBackupRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The device's ID or tag.
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// The backup.
+	// The backup. Over REST, the whole body may be a backup as it was saved, with the other fields in the query.
 	Backup *Backup `protobuf:"bytes,2,opt,name=backup,proto3" json:"backup,omitempty"`
 	// Why. Required.
 	Reason string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`

@@ -139,7 +139,8 @@ type GetHistoryRequest struct {
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// The variable's name, or the slot that it is in now. The default is pv.
 	Variable string `protobuf:"bytes,2,opt,name=variable,proto3" json:"variable,omitempty"`
-	// Samples from this time on. The default is the beginning.
+	// Samples from this time on. The default is the beginning. Over REST, any time may
+	// also be a date, "now-1h", "yesterday", or seconds or milliseconds since 1970.
 	StartTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
 	// Samples before this time. The default is no limit.
 	EndTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
