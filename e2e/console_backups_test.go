@@ -36,7 +36,10 @@ func (s *stubReplacement) serve(mux *http.ServeMux, device, silent *pb.Device) {
 	stubAnswer(mux, path+"/backups", s.backups)
 	stubAnswer(mux, path+"/backup:compare", s.comparison)
 	stubAnswer(mux, "/v1/operations/op", s.operation)
-	stubAnswer(mux, path+"/backups:compare", func(*http.Request) proto.Message {
+	stubAnswer(mux, path+"/backups:compare", func(r *http.Request) proto.Message {
+		if r.FormValue("baseVersion") == r.FormValue("version") {
+			return new(pb.CompareVersionsResponse)
+		}
 		added := &pb.Change{Name: "alpha", After: structpb.NewNumberValue(2.1), Unit: "%/K"}
 		return &pb.CompareVersionsResponse{Version: 2, BaseVersion: 1, Differences: []*pb.Change{added}}
 	})
@@ -103,6 +106,9 @@ func (s *stubReplacement) testVersions(_ *testing.T, b *chromiumTab) {
 	b.await("main", "The device has been changed", "3 of 40")
 	b.press("[data-version='2'] button", "Changes")
 	b.await("dialog tbody", "Alpha", "not in this version", "2.1 %/K")
+	b.await("dialog thead", "Version 1", "Version 2")
+	b.choose("dialog [name=version]", "2")
+	b.await("dialog", "No value differs")
 	b.keys(kb.Escape)
 	b.press("[data-version='2'] button", "1 left out")
 	b.await("dialog tbody", "Message", "it was refused")
@@ -111,6 +117,14 @@ func (s *stubReplacement) testVersions(_ *testing.T, b *chromiumTab) {
 	b.awaitExactly(".backups td:first-child", "1")
 	b.press(".pager button", "Newer")
 	b.awaitExactly(".backups td:first-child", "2")
+
+	b.press("main button", "From another device")
+	b.choose("dialog [name=device]", " ")
+	b.enter("dialog [name=other]", s.device.GetId()+"\r")
+	b.press("dialog button", "Older versions")
+	b.choose("dialog [name=version]", "1")
+	b.await("dialog .facts", "1, taken")
+	b.closeDialog()
 }
 
 func (s *stubReplacement) testRestore(t *testing.T, b *chromiumTab) {
@@ -151,5 +165,13 @@ func (s *stubReplacement) testPredecessor(t *testing.T, b *chromiumTab) {
 		b.keys(kb.Escape)
 		b.awaitExactly("dialog", "")
 	}
-	Equal(t, "requests", s.predecessorChanges.String(), "swapped:00000005dc\nswapped:\n")
+	b.goTo("#/devices/" + s.device.GetId() + "/replacement")
+	b.press("main button", "Set predecessor")
+	b.choose("dialog [name=device]", "00000eeeee")
+	b.press("dialog button", "Continue")
+	b.confirm("Applied")
+	b.press("main button", "Take back")
+	b.await("dialog", "history of 00000fffff is no longer part")
+	b.confirm("Applied")
+	Equal(t, "requests", s.predecessorChanges.String(), "swapped:00000005dc\nswapped:\nwhy:00000eeeee\nwhy:\n")
 }

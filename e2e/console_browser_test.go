@@ -88,10 +88,7 @@ func openBrowser(t *testing.T, expected ...string) *chromiumTab {
 		},
 	}
 	t.Cleanup(func() {
-		if t.Failed() {
-			text, _ := b.ask("document.body.innerText")
-			t.Logf("the page reads:\n%s", text)
-		}
+		b.logFailure()
 		Equal(t, "the browser's console", complaints.String(), "")
 		closeTab()
 	})
@@ -99,11 +96,19 @@ func openBrowser(t *testing.T, expected ...string) *chromiumTab {
 	return b
 }
 
+func (b *chromiumTab) logFailure() {
+	if b.t.Failed() {
+		text, _ := b.ask("(document.querySelector('dialog') ?? document.body).innerText")
+		b.t.Logf("the page reads:\n%s", text)
+	}
+}
+
 // step runs a subtest in this tab.
 func (b *chromiumTab) step(name string, test func(*testing.T, *chromiumTab)) {
 	b.t.Run(name, func(t *testing.T) {
 		own := *b
 		own.t = t
+		defer own.logFailure()
 		test(t, &own)
 	})
 }

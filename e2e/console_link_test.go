@@ -10,8 +10,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/chromedp/chromedp"
-
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
@@ -31,7 +29,7 @@ func proxyTo(t *testing.T, p *process, handle func(w http.ResponseWriter, r *htt
 // load opens an address as a new page, also where only the fragment differs from the present one.
 func (b *chromiumTab) load(address, hash string) {
 	b.t.Helper()
-	Must(b.t, b.run(chromedp.Navigate("about:blank")))
+	b.leave()
 	b.visit(address, hash)
 }
 
@@ -42,7 +40,7 @@ func testSignInLink(t *testing.T, b *chromiumTab, p *process) {
 		_, _ = requests.Write([]byte(r.RequestURI + " " + r.Referer() + "\n"))
 		gateway.ServeHTTP(w, r)
 	})
-	defer func() { Must(t, b.run(chromedp.Navigate("about:blank"))) }()
+	defer b.leave()
 	paste := func(token string) { b.eval(`location.hash = ` + jsString("#token="+token)) }
 	hasNoTrace := func() {
 		t.Helper()

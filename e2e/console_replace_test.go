@@ -20,15 +20,6 @@ import (
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
-// downloaded presses a button, and returns the name and the content of the file that it saves.
-func (b *chromiumTab) downloaded(selector, words string) (name, content string) {
-	b.t.Helper()
-	b.eval(`(URL.createObjectURL = file => (window.savedFile = file, 'blob:saved'),
-		HTMLAnchorElement.prototype.click = function () { window.savedName = this.download })`)
-	b.press(selector, words)
-	return b.eval("savedName"), b.eval("savedFile.text()")
-}
-
 // placeOf says where a simulated device is, and by what tag.
 func placeOf(wire *sim.Loop, d *sim.Device) (place string) {
 	wire.Do(func() { place = fmt.Sprint(d.Tag(), " at ", d.Address) })
@@ -122,6 +113,8 @@ loops: [{%s}, {name: line2, port: "tcp://%s", baud: %d, latency: 150ms, retries:
 		b.keys(kb.Home)
 		return strings.Contains(b.text(".readout"), "from device "+old)
 	})
+	b.goTo("#/devices/" + id + "/replacement")
+	b.await(".tenures", id, old, "The beginning")
 	b.press(".lineage a", old)
 	b.await("main", "It has been replaced by PT-001 ("+id+")")
 

@@ -13,6 +13,7 @@ import (
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -45,22 +46,34 @@ func stubPlant(t *testing.T, requests *syncBuffer, replacement *stubReplacement)
 		})
 	}
 	devices.Devices[1500].Health = pb.Health_HEALTH_FAILURE
+	for _, d := range devices.GetDevices()[10:20] {
+		d.Loop = "line0"
+	}
+	for _, d := range devices.GetDevices()[2:5] {
+		d.NextSteps = []*pb.NextStep{{Kind: pb.NextStepKind_NEXT_STEP_KIND_JOIN_LOOP}}
+	}
 
 	mux := http.NewServeMux()
 	answer := func(path string, with func(*http.Request) proto.Message) { stubAnswer(mux, path, with) }
 	replacement.serve(mux, devices.GetDevices()[1], devices.GetDevices()[1500])
 	mux.Handle("/", console.Handler())
 	answer("/v1/loops", func(*http.Request) proto.Message { return loops })
-	answer("/v1/devices", func(*http.Request) proto.Message { return devices })
+	answer("/v1/devices", func(r *http.Request) proto.Message { return stubDevices(r, devices) })
 	answer("/v1/devices/0000000000", func(*http.Request) proto.Message { return devices.GetDevices()[0] })
 	answer("/v1/devices/0000000000/history", func(*http.Request) proto.Message { return stubHistory() })
-	answer("/v1/events", func(*http.Request) proto.Message { return new(pb.ListEventsResponse) })
+	answer("/v1/events", stubEvents)
+	answer("/v1/devices/0000000000/logbook", stubLogbook)
+	answer("/v1/devices/0000000000/actions", func(*http.Request) proto.Message { return &pb.ListActionsResponse{HasLogbook: true} })
+	answer("/v1/loops/line0/frames", func(*http.Request) proto.Message {
+		return &pb.ListFramesResponse{Frames: []*pb.Frame{{Time: timestamppb.Now(), Source: "request", Hex: "0280000082"}}}
+	})
 	answer("/v1/audit", func(*http.Request) proto.Message { return new(pb.ListAuditRecordsResponse) })
 	answer("/v1/status", func(*http.Request) proto.Message {
 		caller := &pb.Caller{Name: "shift-a", Role: pb.Role_ROLE_WRITER}
-		database := &pb.PostgresStatus{Error: "connection refused", Backlog: 12345, Upgrade: &pb.Upgrade{Done: 30, Total: 120}}
+		database := &pb.PostgresStatus{Error: "connection refused", Backlog: 12345, Lag: durationpb.New(2 * time.Hour), Upgrade: &pb.Upgrade{Done: 30, Total: 120}}
 		brokers := []*pb.BrokerStatus{{Name: "works", Connected: true}, {Name: "cloud", Backlog: 7}}
-		return &pb.GetStatusResponse{Time: timestamppb.Now(), Caller: caller, Postgres: database, Mqtt: brokers}
+		madeUpUntil := timestamppb.New(time.Now().AddDate(0, 0, -2))
+		return &pb.GetStatusResponse{Time: timestamppb.Now(), Caller: caller, Postgres: database, Mqtt: brokers, Simulated: true, SimulatedHistoryEndTime: madeUpUntil}
 	})
 	answer("/v1/devices/0000000000/parameters", func(r *http.Request) proto.Message {
 		if r.FormValue("cachedOnly") == "true" {
@@ -123,20 +136,18 @@ func TestConsoleOnALargePlant(t *testing.T) {
 	address := stubPlant(t, &read, &replacement)
 	browser := openBrowser(t, "status of 403")
 	browser.visit(address, "")
-	step := func(name string, test func(*testing.T, *chromiumTab)) {
-		t.Run(name, func(t *testing.T) { test(t, &chromiumTab{t, browser.run, browser.ask}) })
-	}
+	step := browser.step
 
 	step("2,000 devices stay a small page, worst first", func(t *testing.T, b *chromiumTab) {
 		b.await("main", "2,000 devices on 200 loops", "1–50 of 2,000")
-		b.await("#banners", "PostgreSQL is not taking records", "12,345", "connection refused", "being converted: 25 % done", "MQTT cloud is not taking records")
+		b.await("#banners", "PostgreSQL is not taking records", "12,345", "Connection refused", "being converted: 25 % done", "MQTT cloud is not taking records")
 		Equal(t, "the first device", b.text("tbody tr:first-child .tag"), "TT-1500")
 		Equal(t, "the first loop", b.text(".card:first-child header b"), "line150")
 		if elements, _ := strconv.Atoi(b.count("*")); elements > 2000 {
 			t.Errorf("the page has %d elements", elements)
 		}
 		Equal(t, "different shapes", b.eval(`new Set([...document.querySelectorAll('.tile:not([hidden]) .shape')].map(e => e.getAttribute('d'))).size`), "5")
-		b.press(".panel .pager button", "Next")
+		b.press(".panel:has(.devices) .pager button", "Next")
 		b.await("main", "51–100 of 2,000")
 		b.press(".tile", "Failure")
 		b.awaitExactly(".devices .tag", "TT-1500")
@@ -159,6 +170,10 @@ func TestConsoleOnALargePlant(t *testing.T) {
 		b.await("[data-name='out.b.filter']", "Not read", "access restricted")
 		Equal(t, "what was read", read.String(), "out.b.filter\n")
 	})
+	step("the overview's lists are paged and filtered", testOverviewPaging)
+	step("each list of events is paged, and so are a loop's devices", testEventPaging)
+	step("a logbook is read on request, and a writer is told why raw commands are barred", testLogbook)
+	step("a failing database and a simulation are shown", testStubbedGateway)
 	step("kept versions are paged and compared", replacement.testVersions)
 	step("a closed dialog leads back to the same restore", replacement.testRestore)
 	step("a trend does without a predecessor that the caller may not see", replacement.testTrendAlone)

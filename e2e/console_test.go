@@ -68,14 +68,20 @@ func (b *chromiumTab) awaitNewValue() {
 	Eventually(b.t, "a value moves", func() bool { return b.text(value) != first })
 }
 
-// change goes through the dialog as far as the preview.
-func (b *chromiumTab) change(name, value string) {
+// edit opens the dialog of a parameter.
+func (b *chromiumTab) edit(name string) {
 	b.t.Helper()
 	// The button is barred for a moment whenever the group is read again.
 	Eventually(b.t, "the dialog opens", func() bool {
-		b.press("[data-name="+name+"] button", "Edit")
+		b.press("[data-name='"+name+"'] button", "Edit")
 		return b.count("dialog[open]") == "1"
 	})
+}
+
+// change goes through the dialog as far as the preview.
+func (b *chromiumTab) change(name, value string) {
+	b.t.Helper()
+	b.edit(name)
 	b.enter("dialog [name="+name+"]", value+"\r")
 	b.await("dialog [name=reason]")
 }
@@ -139,6 +145,7 @@ func TestConsoleShowsALivePlantAndSaysWhenItIsNotLive(t *testing.T) {
 
 	b.goTo("#/loops/line1")
 	b.await(".figures", "Wire use", "Timeouts")
+	b.await("main button[aria-disabled]", "Search now")
 	b.await(".frames", "Reply", "PT-001", "read device variables with status", " bar")
 	b.fitsTablet()
 	b.goTo("#/events")
@@ -225,17 +232,14 @@ func TestConsoleChangesATagAndShowsItInTheAuditTrail(t *testing.T) {
 		}
 	}
 	Equal(t, "self-tests", actions, 1)
+	b.closeDialog()
+	b.step("text from a device or a user stays text", func(t *testing.T, b *chromiumTab) { testHostileText(t, b, p, id) })
 }
 
-func TestConsoleKeepsDeviceTextAsText(t *testing.T) {
-	t.Parallel()
+func testHostileText(t *testing.T, b *chromiumTab, p *process, id string) {
 	const hostile = "<img src=x onerror=alert(1)>"
-	p, _, _ := consolePlant(t, plugPatiently, true, "")
-	b := openBrowser(t)
-	id := p.awaitDevices(2)[0].GetId()
 	status, _ := p.call(http.MethodPatch, "/v1/devices/"+id+"/parameters", `{"values": {"long_tag": "`+hostile+`"}, "reason": "<script>1</script>"}`)
 	Equal(t, "status", status, http.StatusOK)
-	b.visit(p.http, "#/events")
 	for _, hash := range []string{"#/", "#/devices/" + id, "#/loops/line1", "#/audit"} {
 		b.goTo(hash)
 		b.await("main", hostile)
@@ -251,7 +255,7 @@ func TestConsoleKeepsDeviceTextAsText(t *testing.T) {
 
 func TestConsoleShowsNothingUntilSignedIn(t *testing.T) {
 	t.Parallel()
-	p, _, _ := consolePlant(t, plug, false, ", read_only: true")
+	p, wire, _ := consolePlant(t, plug, false, ", read_only: true")
 	b := openBrowser(t, "status of 401")
 	b.visit(p.http, "")
 	b.await("main", "Sign in to see this plant")
@@ -266,19 +270,20 @@ func TestConsoleShowsNothingUntilSignedIn(t *testing.T) {
 	b.goTo("#/devices/PT-001/actions")
 	b.await("main", "Loop line1 is configured as read-only", "Self test")
 	Equal(t, "actions on offer", b.count("main td button:not([aria-disabled])"), "0")
+	b.goTo("#/loops/line1")
+	b.await("main button[aria-disabled]", "Search now")
 	b.press("#caller button", "Sign out")
 	b.await("main", "Sign in to see this plant")
 	Equal(t, "stored items", b.eval("sessionStorage.length + localStorage.length"), "0")
+	b.goTo("#/api")
+	b.await("main", "API reference", "/v1/status")
+	b.step("a read-only loop is searched", func(_ *testing.T, b *chromiumTab) { testSearch(b, wire) })
 	b.step("a link signs in", func(t *testing.T, b *chromiumTab) { testSignInLink(t, b, p) })
 }
 
-func TestConsoleSearchesAReadOnlyLoop(t *testing.T) {
-	t.Parallel()
-	p, wire, _ := consolePlant(t, plug, true, ", read_only: true")
+func testSearch(b *chromiumTab, wire *sim.Loop) {
 	wire.Do(func() { wire.Devices = append(wire.Devices, sim.NewTransmitter(7, 40, 40)) })
-	b := openBrowser(t)
-	b.visit(p.http, "#/loops/line1")
-	b.await("main button[aria-disabled]", "Search now")
+	b.goTo("#/loops/line1")
 	b.signIn("w")
 	b.await("main form button:not([aria-disabled])", "Search now")
 	b.enter("[aria-label=Addresses]", "40")

@@ -32,7 +32,7 @@ export function drawShell(section) {
 function badge() {
   const troubles = plant.status && plant.connection === 'live' ? troubleCount(plant.status) : 0;
   const meaning = `${plural(troubles, 'part')} in need of attention`;
-  return troubles > 0 && h('span', { class: 'badge', role: 'img', title: meaning, 'aria-label': meaning }, troubles);
+  return troubles > 0 && h('span', { class: 'troubles', role: 'img', title: meaning, 'aria-label': meaning }, troubles);
 }
 
 /** @returns {Content} */

@@ -8,10 +8,10 @@ import { frameContent } from '../frames.js';
 import { obstacle } from '../plant.js';
 import { barredButton, checkField, facts, field, note, panel } from '../widgets.js';
 import { ALLOW_CURRENT, propose } from './change.js';
+import { readBytes } from './inputs.js';
 
 /** Writes the poll address, and with it the loop current mode. */
 const WRITE_POLL_ADDRESS = 6;
-const MAX_BYTES = 255;
 
 /** The bits of the device status byte, from the highest down. */
 const STATUS_BITS = ['malfunction', 'configuration changed', 'cold start', 'more status available', 'loop current fixed',
@@ -24,19 +24,6 @@ export function commandPanel(device) {
     h('p', { class: 'aside' }, 'For what the parameters and actions do not cover: any HART command by its number, with its data as bytes.'));
   element.classList.add('command');
   return element;
-}
-
-/**
- * Bytes may be set apart by spaces, commas, colons or dashes, and begin with 0x.
- * A lone digit is refused, since "1 2" could mean one byte or two.
- * @param {string} text @returns {{hex: string, fault: string}}
- */
-function readBytes(text) {
-  const groups = text.split(/[\s,:-]+/).filter(Boolean);
-  const wrong = groups.find((group) => !/^(0x)?([0-9a-f]{2})+$/i.test(group));
-  if (wrong) return { hex: '', fault: `“${wrong.slice(0, 20)}” is not bytes. Write each as two hexadecimal digits, as in 00 1f.` };
-  const hex = groups.join('').toLowerCase().replaceAll('0x', '');
-  return { hex, fault: hex.length > 2 * MAX_BYTES ? `A command carries at most ${MAX_BYTES} bytes.` : '' };
 }
 
 /** @param {Device} device */

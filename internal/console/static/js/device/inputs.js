@@ -11,6 +11,8 @@ import { field } from '../widgets.js';
 /** The types whose spaces count, and that may be empty. */
 const TEXTS = ['VALUE_TYPE_TEXT', 'VALUE_TYPE_PACKED_TEXT'];
 
+const BYTES = 'VALUE_TYPE_BYTES';
+
 /** @type {Record<string, string>} */
 const HINTS = {
   VALUE_TYPE_INTEGER: 'A whole number',
@@ -20,6 +22,24 @@ const HINTS = {
   VALUE_TYPE_UNIT: 'A unit, such as mbar, °C or degC',
   VALUE_TYPE_DATE: 'A date, such as 2026-03-14 or 14 March 2026',
 };
+
+/**
+ * Bytes may be set apart by spaces, commas, colons or dashes, and begin with 0x.
+ * A lone digit is refused, since "1 2" could mean one byte or two.
+ * @param {string} text @returns {{hex: string, fault: string}}
+ */
+export function readBytes(text) {
+  const groups = text.split(/[\s,:-]+/).filter(Boolean);
+  const wrong = groups.find((group) => !/^(0x)?([0-9a-f]{2})+$/i.test(group));
+  if (wrong) return { hex: '', fault: `“${wrong.slice(0, 20)}” is not bytes. Write each as two hexadecimal digits, as in 00 1f.` };
+  return { hex: groups.join('').toLowerCase().replaceAll('0x', ''), fault: '' };
+}
+
+/** @param {string} type @param {string} text @returns {string} what is sent for it */
+function asSent(type, text) {
+  if (type === BYTES) return readBytes(text).hex;
+  return TEXTS.includes(type) ? text : text.trim();
+}
 
 /** Text that is too long is not cut to fit, but refused by the gateway. @param {Parameter} p @returns {HTMLInputElement | HTMLSelectElement} */
 function control({ name, type, choices, value }) {
@@ -45,11 +65,12 @@ function limits({ type, choices, min, max, maxLength }) {
 /** @param {Parameter} parameter @returns {Input} */
 export function inputFor(parameter) {
   const input = control(parameter);
+  if (parameter.type === BYTES) input.oninput = () => input.setCustomValidity(readBytes(input.value).fault);
   return {
     name: parameter.name,
     element: field(label(parameter.name), h('span', { class: 'with-unit' }, input, parameter.unit),
       h('small', {}, [parameter.text, limits(parameter)].filter(Boolean).join('. '))),
-    value: () => TEXTS.includes(parameter.type) ? input.value : input.value.trim(),
+    value: () => asSent(parameter.type, input.value),
   };
 }
 
