@@ -39,6 +39,7 @@ type connection struct {
 func (c connection) Deliver(ctx context.Context, head int64, isLast bool) error {
 	err := c.archive.catchUp(ctx, c.writer, head)
 	if err == nil {
+		c.archive.hasCaughtUp.Store(true)
 		err = c.archive.makeUpBackups(ctx, c.writer)
 	}
 	if err == nil && (isLast || time.Since(c.writer.heardAt) >= heartbeatEvery) {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/hartgate/hartgate/internal/pace"
 	"github.com/hartgate/hartgate/internal/store"
@@ -41,7 +42,13 @@ func (a *Archive) keepHouse(ctx context.Context) {
 	}
 	h := housekeeper{options: a.options, lastRun: time.Now()}
 	for ctx.Err() == nil {
+		wasCatchingUp := !a.hasCaughtUp.Load()
 		err := h.run(ctx, a.queries.Config().ConnConfig)
+		// The first backlog may make a partition in a long transaction. Waiting for that is no fault.
+		if wasCatchingUp && isLockTimeout(err) {
+			pace.Sleep(ctx, time.Second)
+			continue
+		}
 		pause := housekeepingEvery
 		if err != nil {
 			pause = housekeepingRetry
@@ -51,6 +58,12 @@ func (a *Archive) keepHouse(ctx context.Context) {
 		}
 		pace.Sleep(ctx, pause)
 	}
+}
+
+func isLockTimeout(err error) bool {
+	const lockNotAvailable = "55P03"
+	refusal, isRefused := errors.AsType[*pgconn.PgError](err)
+	return isRefused && refusal.Code == lockNotAvailable
 }
 
 func (h *housekeeper) run(ctx context.Context, config *pgx.ConnConfig) error {

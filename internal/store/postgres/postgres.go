@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -62,6 +63,8 @@ type Archive struct {
 	startedAt time.Time
 	setUp     chan struct{} // closed once the schema has been found in order
 	connected chan struct{} // tells the conversion that the forwarder has a new connection
+	// hasCaughtUp says that the database has had all of the journal at some time since the start.
+	hasCaughtUp atomic.Bool
 
 	mu              sync.Mutex
 	rejected        uint64
