@@ -6,6 +6,8 @@
 /** @import {Point, Zone} from './series.js' */
 /** @import {TimeTick} from './ticks.js' */
 import { svg } from '../dom.js';
+import { deviceName } from '../format.js';
+import { onsetsOf } from './onsets.js';
 import { middleOf, pointsAt, pointsWithin, runsOf, zonesOf } from './series.js';
 import { valueTicks } from './ticks.js';
 
@@ -16,11 +18,12 @@ import { valueTicks } from './ticks.js';
 /** @typedef {{unit: string, traces: Trace[]}} Group */
 /** @typedef {{top: number, bottom: number, y: (value?: number) => number}} Scale */
 
-export const MARGIN = { left: 70, right: 24 };
+export const MARGIN = { left: 70, right: 32 };
 const LANE = 15;
 /** A line whose points are further apart than this many pixels shows each of them. */
 const DOT_SPACING = 7;
 const BADGE_SPACING = 320;
+const LABEL_ROWS = 4;
 /** @type {Record<string, string>} */
 const ZONE_WORDS = { gap: 'no data', bad: 'bad', uncertain: 'uncertain' };
 
@@ -29,7 +32,9 @@ export function groupsOf(traces, span) {
   /** @type {Group[]} */
   const groups = [];
   for (const trace of traces) {
-    const near = pointsWithin(trace.points, span).length > 0 ? pointsWithin(trace.points, span) : trace.points;
+    const within = pointsWithin(trace.points, span);
+    // A period between two samples still has the line that joins them.
+    const near = within.length > 0 ? within : trace.points;
     const units = new Set(near.filter((p) => p.mean !== undefined).map((p) => p.unit));
     for (const unit of units.size > 0 ? units : ['']) {
       const group = groups.find((other) => unit !== '' && other.unit === unit);
@@ -83,7 +88,7 @@ export function chart({ unit, traces }, frame, plotHeight) {
     svg('svg', { ...area, viewBox: `${area.x} 0 ${area.width} ${height}` },
       lines.map(({ trace, runs }) => svg('g', { class: `series-${trace.number}` }, runs.map((run) => line(run, frame, scale))))),
     svg('g', {}, isShared && lines.map(({ trace, runs }, i) => badges(trace, pointsWithin(runs.flat(), span), (i + 1) / (lines.length + 1), frame, scale))),
-    svg('g', {}, traces.map((trace) => handovers(trace, isShared, frame, scale))),
+    svg('g', {}, turningPoints(traces, frame, scale)),
     svg('g', {}, frame.simulatedUntil > span.start && frame.simulatedUntil < span.end && upright('simulation-end', xOf(frame, frame.simulatedUntil), scale)),
     svg('g', {}, pointer({ unit, traces }, frame, scale)));
 }
@@ -155,14 +160,21 @@ function lane(trace, zones, frame, y) {
   }));
 }
 
-/** @param {Trace} trace @param {boolean} isShared @param {Frame} frame @param {Scale} scale @returns {SVGElement[]} */
-function handovers({ device, number }, isShared, frame, scale) {
-  const times = (device?.tenures ?? []).map(({ startTime }) => Date.parse(startTime ?? ''));
-  return times.filter((at) => at >= frame.span.start && at <= frame.span.end).map((at) => {
+/** Upright lines where a device was replaced, and where a problem that it still has began. @param {Trace[]} traces @param {Frame} frame @param {Scale} scale @returns {SVGElement[]} */
+function turningPoints(traces, frame, scale) {
+  const devices = new Set(traces.flatMap(({ device }) => device ?? []));
+  const all = [...devices].flatMap((device) => {
+    const owner = devices.size > 1 ? `${deviceName(device)}: ` : '';
+    return [
+      ...device.tenures.map(({ startTime }) => ({ at: Date.parse(startTime ?? ''), kind: 'handover', text: `${owner}device replaced` })),
+      ...onsetsOf(device).map(({ since, health }) => ({ at: since, kind: `onset ${health.key}`, text: `${owner}${health.text.toLowerCase()}` })),
+    ];
+  });
+  return all.filter(({ at }) => at >= frame.span.start && at <= frame.span.end).map(({ at, kind, text }, i) => {
     const x = xOf(frame, at);
-    const isOnRight = x > frame.width / 2;
-    return svg('g', { class: 'handover' }, upright('', x, scale),
-      svg('text', { x: isOnRight ? x - 6 : x + 6, y: scale.top + 14, 'text-anchor': isOnRight ? 'end' : 'start' }, isShared ? `device of ${number} replaced` : 'device replaced'));
+    const isOnRight = x > 0.7 * frame.width;
+    return svg('g', { class: `turning-point ${kind}` }, upright('', x, scale),
+      svg('text', { x: isOnRight ? x - 6 : x + 6, y: scale.top + 14 * (1 + i % LABEL_ROWS), 'text-anchor': isOnRight ? 'end' : 'start' }, text));
   });
 }
 

@@ -13,7 +13,7 @@ import { MOST_SERIES } from './trend.js';
 
 /** @typedef {{count: () => number, has: (device: Device, variable: string) => boolean, toggle: (device: Device, variable: string) => void}} Selection */
 
-const DEVICES_OF_A_PAGE = 7;
+const DEVICES_OF_A_PAGE = 20;
 
 /** @param {Selection} selection */
 export function openPicker(selection) {
@@ -29,7 +29,9 @@ export function openPicker(selection) {
   const devices = h('div', { class: 'picker-devices' });
   const variables = h('div', { class: 'picker-variables' });
   const notes = h('div', { role: 'status' });
-  const dialog = openBroadDialog('Add variables', searchBox('Search by tag, ID, descriptor, model or loop', find),
+  const box = searchBox('Search by tag, ID, descriptor, model or loop', find);
+  box.onkeydown = leaveSearch;
+  const dialog = openBroadDialog('Add variables', box,
     h('div', { class: 'picker' }, devices, variables), notes, h('footer', {}, closeButton('Done', 'primary')));
   const signal = closingOf(dialog);
   find('');
@@ -48,6 +50,13 @@ export function openPicker(selection) {
     page = 0;
     const all = found();
     void choose(all.find(({ id }) => id === chosen?.id) ?? all[0]);
+  }
+
+  /** Enter goes to the variables, past the list of devices. @param {KeyboardEvent} event */
+  function leaveSearch(event) {
+    if (event.key !== 'Enter') return;
+    event.preventDefault();
+    variables.querySelector('button')?.focus();
   }
 
   /** @returns {Promise<void>} */
@@ -95,9 +104,10 @@ export function openPicker(selection) {
 
   /** @param {Device} device @returns {HTMLElement} */
   function deviceButton(device) {
+    const isWell = device.health === 'HEALTH_OK' && device.online && !device.retired;
     return h('button', { type: 'button', 'aria-pressed': String(device.id === chosen?.id), onclick: () => choose(device) },
       h('span', {}, h('b', {}, ownerName(device, device.id)), h('small', {}, [device.loop, device.description].filter(Boolean).join(' · '))),
-      deviceSignal(device, plant.connection === 'live'));
+      !isWell && deviceSignal(device, plant.connection === 'live'));
   }
 
   /** @param {Device} device @returns {Content} */

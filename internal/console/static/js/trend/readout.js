@@ -20,10 +20,12 @@ export function readout(trace, unit, frame) {
 }
 
 /** @param {Trace} trace @param {string} unit @param {Frame} frame @returns {Content} */
-function reading({ points, error }, unit, { cursor, span }) {
+function reading({ points, error, device }, unit, { cursor, span }) {
   if (error) return h('span', { class: 'failed' }, sentence(error));
   const inPeriod = pointsWithin(points, span);
-  if (inPeriod.length === 0) return h('span', { class: 'muted' }, 'No samples in this period');
+  const lastReply = Date.parse(device?.lastSeenTime ?? '');
+  const isSilent = !device?.online && lastReply < span.start;
+  if (inPeriod.length === 0) return h('span', { class: 'muted' }, 'No samples in this period', isSilent && `. The device last answered at ${dateTime(lastReply)}`);
   if (cursor === undefined) return extremes(inPeriod, unit);
   const found = pointsAt(points, cursor);
   const own = found.filter((point) => point.unit === unit || point.mean === undefined);

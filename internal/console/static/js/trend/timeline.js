@@ -23,11 +23,16 @@ const ROWS = [{ name: 'Events', noun: 'event', isChange: false }, { name: 'Chang
 export function timeline(pointAt, open) {
   const element = h('div', { class: 'timeline', hidden: true, onpointerover: follow, onpointerleave: () => pointAt(undefined), onkeydown: step });
   element.addEventListener('focusin', follow);
+  /** What is drawn. A move of the cursor changes none of it. @type {unknown[]} */
+  let drawn = [];
   return { element, draw };
 
   /** @param {Frame} frame @param {Mark[]} marks oldest first */
   function draw(frame, marks) {
     const { span, width } = frame;
+    const wanted = [span, width, marks, frame.simulatedUntil];
+    if (wanted.every((part, i) => Object.is(part, drawn[i]))) return;
+    drawn = wanted;
     const within = marks.filter(({ at }) => at >= span.start && at < span.end);
     const top = frame.simulatedUntil > span.start ? SIMULATED_HEIGHT : 0;
     patch(element, svg('svg', { viewBox: `0 0 ${width} ${top + AXIS_HEIGHT + ROWS.length * ROW_HEIGHT}` },
@@ -76,16 +81,20 @@ function axis(frame, y) {
   ];
 }
 
-/** Gathers the marks that would cover each other. @param {Mark[]} marks oldest first @param {Frame} frame @returns {Mark[][]} */
+/**
+ * Gathers the marks that would cover each other around the most severe of them, so that each symbol is at its own time.
+ * @param {Mark[]} marks oldest first @param {Frame} frame @returns {{worst: Mark, cluster: Mark[]}[]} oldest first
+ */
 function clustersOf(marks, frame) {
-  /** @type {Mark[][]} */
-  const clusters = [];
-  for (const mark of marks) {
-    const last = clusters.at(-1);
-    if (last && xOf(frame, mark.at) - xOf(frame, last[0].at) < MARK_WIDTH) last.push(mark);
-    else clusters.push([mark]);
+  /** @type {(a: Mark, b: Mark) => number} */
+  const distance = (a, b) => Math.abs(xOf(frame, a.at) - xOf(frame, b.at));
+  /** @type {Mark[]} */
+  const centres = [];
+  for (const mark of marks.toSorted((a, b) => rank(a.health) - rank(b.health))) {
+    if (centres.every((centre) => distance(centre, mark) >= MARK_WIDTH)) centres.push(mark);
   }
-  return clusters;
+  const clusters = Map.groupBy(marks, (mark) => centres.reduce((a, b) => distance(b, mark) < distance(a, mark) ? b : a));
+  return [...clusters].map(([worst, cluster]) => ({ worst, cluster }));
 }
 
 /** @param {typeof ROWS[number]} row @param {Mark[]} marks @param {Frame} frame @param {number} y @param {(marks: Mark[]) => void} open @returns {SVGElement} */
@@ -95,10 +104,9 @@ function markRow({ name, noun }, marks, frame, y, open) {
     svg('text', { x: 8, y: y + 21, 'aria-hidden': 'true' }, name),
     svg('line', { class: 'grid', x1: MARGIN.left, x2: frame.width - MARGIN.right, y1: y + 0.5, y2: y + 0.5 }),
     svg('path', { class: 'notches', d: [...notches].join('') }),
-    clustersOf(marks, frame).map((cluster, i) => {
-      const worst = cluster.reduce((a, b) => rank(b.health) < rank(a.health) ? b : a);
+    clustersOf(marks, frame).map(({ worst, cluster }, i) => {
       const tip = tipOf(cluster, noun);
-      return svg('foreignObject', { x: (xOf(frame, cluster[0].at) - 12).toFixed(1), y: y + 4, width: MARK_WIDTH, height: ROW_HEIGHT - 4 },
+      return svg('foreignObject', { x: (xOf(frame, worst.at) - 12).toFixed(1), y: y + 4, width: MARK_WIDTH, height: ROW_HEIGHT - 4 },
         h('button', { type: 'button', tabindex: i === 0 ? 0 : -1, 'data-time': worst.at, title: tip, 'aria-label': tip, onclick: () => open(cluster) },
           markSymbol(worst), cluster.length > 1 && h('span', {}, cluster.length > 99 ? '99+' : cluster.length)));
     }));

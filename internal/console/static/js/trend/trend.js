@@ -7,14 +7,13 @@
 /** @import {Moves, Picture} from './plot.js' */
 import { repeat } from '../api.js';
 import { h, patch } from '../dom.js';
-import { dateTime, sentence } from '../format.js';
-import { HEALTHS, isAbnormal, rank, signal as healthSignal } from '../health.js';
 import { now, plant, watch } from '../plant.js';
-import { button, note, problem } from '../widgets.js';
+import { note, problem } from '../widgets.js';
 import { openDownload } from './download.js';
 import { HistoryReader, ownerName } from './history.js';
 import { markList, openMarks } from './marklist.js';
 import { fetchMarks } from './marks.js';
+import { onsetLines } from './onsets.js';
 import { HOUR, MINUTE, SECOND, isLive, lengthText, periodBetween, periodQuery, readPeriod, shifted, spanOf, zoomed } from './period.js';
 import { periodBar } from './periodbar.js';
 import { plotArea } from './plot.js';
@@ -36,6 +35,7 @@ export const MOST_SERIES = 8;
 /** A reading may be stored a little after its time. */
 const SETTLING = 10 * SECOND;
 const MARKS_REFRESH = 4 * SECOND;
+/** How soon a period that is over is asked for again, if some of it has not come. */
 const RETRY = 10 * SECOND;
 const LEGEND = [['mean', 'Mean'], ['band', 'Min to max'], ['uncertain', 'Uncertain'], ['bad', 'Bad'], ['gap', 'No data']];
 
@@ -210,11 +210,4 @@ function caveats(traces) {
     traces.some(({ summariesOnly }) => summariesOnly) && note('plain', 'The older samples have expired. For their time, the trend shows a summary of each hour.'),
     [...alone].map((name) => note('plain', `The trend of ${name} is of this device alone: you may not see the loop of a device that it has replaced.`)),
   ];
-}
-
-/** Says since when a device has had each of its problems. @param {Device} device @param {(since: number) => void} reveal @returns {HTMLElement[]} */
-function onsetLines(device, reveal) {
-  return device.diagnostics.filter(({ category, since }) => since && isAbnormal(category)).map(({ category, since = '', text }) => h('p', {},
-    healthSignal(category, `${ownerName(device, device.id)}: ${HEALTHS[rank(category)].text} since ${dateTime(since)}`),
-    h('span', { class: 'muted' }, sentence(text)), button('Show when it began', () => reveal(Date.parse(since)), { class: 'link' })));
 }
