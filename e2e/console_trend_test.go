@@ -48,7 +48,8 @@ func testChoosingVariables(t *testing.T, b trendTab) {
 	b.press(".heading button", "Add variables")
 	b.enter("dialog [type=search]", "tt-1")
 	b.awaitExactly(".picker-devices b", "TT-1\nTT-1 ("+retiredID+")")
-	b.keys("\r")
+	// Unlike a keyboard, chromedp would follow a prevented keydown with its character, which would press the variable.
+	b.eval("document.activeElement.dispatchEvent(new KeyboardEvent('keydown', {key: 'Enter'}))")
 	b.await(".picker-variables :focus", "Temperature")
 	b.keys(" ")
 	b.press(".picker-devices button", "Retired")
@@ -183,7 +184,7 @@ func testMarks(t *testing.T, b trendTab) {
 	b.eval("document.querySelector('.of-events button').focus()")
 	b.keys(kb.ArrowRight)
 	b.await(".readout", "2026-03-29 16:30:00")
-	Contains(t, b.eval("document.activeElement.title"), "2026-03-29 16:30:00 TT-1: Maintenance required began. The sensor is worn")
+	Contains(t, b.eval("document.activeElement.title"), "2026-03-29 16:30:00 TT-1 · Maintenance required began: the sensor is worn")
 	b.keys("\r")
 	b.await("dialog", "2026-03-29 16:30:00", "2026-03-29 16:31:00")
 	b.press("dialog button", "Zoom to here")

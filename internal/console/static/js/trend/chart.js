@@ -133,7 +133,9 @@ function badge({ number }, x, y) {
  * @param {Frame} frame @param {Scale} scale @returns {SVGElement[]}
  */
 function badges(trace, points, offset, frame, { y }) {
-  const count = Math.min(points.length, Math.ceil(frame.width / BADGE_SPACING));
+  if (points.length === 0) return [];
+  const width = xOf(frame, points[points.length - 1].at) - xOf(frame, points[0].at);
+  const count = Math.min(points.length, 1 + Math.floor(width / BADGE_SPACING));
   return Array.from({ length: count }, (_, i) => points[Math.floor((i + offset) * points.length / count)])
     .map((point) => badge(trace, xOf(frame, middleOf(point, frame.span.end)), y(point.mean)));
 }

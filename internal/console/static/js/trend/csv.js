@@ -4,11 +4,12 @@
 /** @import {Span} from './period.js' */
 /** @import {Picture} from './plot.js' */
 import { ApiError, asApiError, send } from '../api.js';
+import { pointsWithin } from './series.js';
 
 /** @typedef {{content: Blob, partial: boolean, summariesOnly: boolean}} CsvFile */
 
 /** A browser holds a file in its own storage until it is whole. */
-export const MOST_MEGABYTES = 500;
+const MOST_MEGABYTES = 500;
 const TYPE = { type: 'text/csv' };
 const STEP_COLUMNS = 'time,end_time,loop,device_id,tag,variable,min,mean,max,unit,quality,count,bad_count';
 
@@ -62,7 +63,7 @@ async function withoutHeading(table) {
 
 /** @param {Picture} picture @returns {CsvFile} */
 export function stepsFile({ span, traces }) {
-  const rows = traces.flatMap(({ points, device, deviceId, variable }) => points.map((point) => [
+  const rows = traces.flatMap(({ points, device, deviceId, variable }) => pointsWithin(points, span).map((point) => [
     new Date(point.at).toISOString(), new Date(point.summariesOnly ? point.at + point.length : Math.min(span.end, point.at + point.length)).toISOString(),
     textCell(device?.loop ?? ''), textCell(point.deviceId || deviceId), textCell(device?.tag ?? ''), textCell(variable),
     point.min, point.mean, point.max, textCell(point.unit), point.quality, point.count, point.badCount,

@@ -31,7 +31,7 @@ export function openDownload(picture) {
   const simulatedUntil = plant.status?.simulatedHistoryEndTime;
   const dialog = openDialog('Download CSV', form(save,
     facts([['Period', spanText(span)]]), field('What', what),
-    h('p', { class: 'hint' }, 'Each row has a time in UTC, the device, the variable, the value, its unit and its quality.'),
+    h('p', { class: 'hint' }, 'Each row has a time in UTC, the device, the variable, the unit and the quality.'),
     failed.length > 0 && note('warning', `What is shown leaves out ${failed.join(', ')}, which could not be read.`),
     Date.parse(simulatedUntil ?? '') > span.start && note('plain', `The history before ${dateTime(simulatedUntil)} is simulated.`),
     outcome, h('footer', {}, closeButton(), submit)));

@@ -6,7 +6,7 @@
 import { asApiError, call, devicePath } from '../api.js';
 import { deviceName, label } from '../format.js';
 import { plant } from '../plant.js';
-import { MINUTE, MOST_STEPS, SECOND, stepFor } from './period.js';
+import { MINUTE, SECOND, stepFor } from './period.js';
 import { pointsOf } from './series.js';
 
 /** @typedef {{device: string, variable: string}} Series a device's ID or tag, and a variable's name or slot */
@@ -18,8 +18,8 @@ import { pointsOf } from './series.js';
 /** @typedef {{time: string, value?: number, unit: string, quality: string, deviceId: string}} Sample */
 /** @typedef {{deviceId: string, variable: string, buckets: Bucket[], samples: Sample[], nextPageToken: string, partial: boolean, summariesOnly: boolean}} Answer */
 
-/** Samples are fetched this far beyond a period, so that its lines reach its edges. */
-const SAMPLE_MARGIN = 3 * MINUTE;
+/** A short period is fetched with this much on either side, so that its lines reach its edges and its gaps can be told. */
+const MARGIN = 3 * MINUTE;
 const MOST_SAMPLES = 2000;
 
 /** @param {Series} series @returns {string} as in the address */
@@ -97,11 +97,11 @@ export class HistoryReader {
 
   /** @param {Series} series @param {Span} span */
   #request(series, { start, end, step }) {
-    const margin = step ? 0 : SAMPLE_MARGIN;
+    const margin = step > SECOND ? 0 : MARGIN;
     return {
       id: this.device(series.device)?.id ?? series.device, variable: series.variable, withPredecessors: this.#hasPredecessors(series),
       startTime: new Date(start - margin).toISOString(), endTime: new Date(end + margin).toISOString(),
-      step: step ? `${step / SECOND}s` : undefined, pageSize: step ? MOST_STEPS + 1 : MOST_SAMPLES,
+      step: step ? `${step / SECOND}s` : undefined, pageSize: step ? Math.ceil((end - start + 2 * margin) / step) : MOST_SAMPLES,
     };
   }
 

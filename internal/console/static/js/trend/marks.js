@@ -88,7 +88,7 @@ function marksOf({ events = [], records = [] }, { place }) {
 function eventMark(event, place) {
   const verb = { EVENT_KIND_DIAGNOSTIC_RAISED: 'began', EVENT_KIND_DIAGNOSTIC_CLEARED: 'ended' }[event.kind];
   const title = verb && isAbnormal(event.category) ? `${HEALTHS[rank(event.category)].text} ${verb}` : eventTitle(event);
-  return { at: Date.parse(event.time), place, title, text: sentence(event.text), health: eventWeight(event) };
+  return { at: Date.parse(event.time), place, title, text: event.text, health: eventWeight(event) };
 }
 
 /** @param {AuditRecord} record @param {string} place @returns {Mark} */

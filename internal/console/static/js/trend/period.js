@@ -21,7 +21,7 @@ const LONGEST = 3660 * DAY;
 const EARLIEST = Date.UTC(2000, 0, 1);
 /** Up to this length, a period is drawn sample by sample. */
 const LONGEST_OF_SAMPLES = 2 * MINUTE;
-export const MOST_STEPS = 400;
+const MOST_STEPS = 400;
 /** From five minutes on, each is a whole number of the gateway's summaries, which is quickest. */
 const STEPS = [
   ...[1, 2, 5, 12, 30].map((n) => n * SECOND), ...[1, 2, 5, 10, 15, 30].map((n) => n * MINUTE),

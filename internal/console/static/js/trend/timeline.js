@@ -114,7 +114,7 @@ function markRow({ name, noun }, marks, frame, y, open) {
 
 /** @param {Mark[]} cluster @param {string} noun @returns {string} */
 function tipOf(cluster, noun) {
-  const lines = cluster.slice(0, LINES_OF_A_TIP).map(({ at, place, title, text }) => `${dateTime(at)} ${place}: ${title}. ${text}`);
+  const lines = cluster.slice(0, LINES_OF_A_TIP).map(({ at, place, title, text }) => `${dateTime(at)} ${place} · ${title}: ${text}`);
   const more = cluster.length - lines.length;
   return [...lines, ...more > 0 ? [`and ${plural(more, `more ${noun}`)}`] : []].join('\n');
 }

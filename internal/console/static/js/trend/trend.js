@@ -99,6 +99,7 @@ export function trend(host, { query, signal }) {
   function revealOnset(since) {
     const margin = Math.max(MINUTE, now() - since);
     show(series, periodBetween(since - margin, now() + SECOND));
+    plot.element.scrollIntoView({ block: 'nearest' });
   }
 
   /** @returns {string} */
