@@ -39,13 +39,15 @@ export function plotArea(moves, openMarks, signal) {
   let stops = [];
   /** @type {number | undefined} */
   let cursor;
+  /** A mouse that lies still also leaves the charts when the page scrolls, which must not take the cursor from the keyboard. */
+  let isCursorAtPointer = false;
   /** @type {{pointerId: number, x: number, from: number, to?: number} | undefined} */
   let drag;
 
   const plot = h('div', {
     class: 'plot', tabindex: 0, role: 'application', 'aria-label': 'Trend. The arrow keys read its values, and with Shift move its period. Plus and minus zoom.',
     onpointerdown: press, onpointermove: move, onpointerup: release, onpointercancel: cancelDrag, onkeydown: key, onblur: () => moveCursor(undefined),
-    onpointerleave: (event) => event.pointerType === 'mouse' && moveCursor(undefined),
+    onpointerleave: (event) => event.pointerType === 'mouse' && isCursorAtPointer && moveCursor(undefined),
   }, empty('Loading…'));
   const spoken = h('div', { class: 'spoken', 'aria-live': 'polite' });
   const axis = timeline(moveCursor, openMarks);
@@ -94,6 +96,7 @@ export function plotArea(moves, openMarks, signal) {
 
   /** @param {number | undefined} time */
   function moveCursor(time) {
+    isCursorAtPointer = false;
     if (time === cursor) return;
     cursor = time;
     draw();
@@ -122,6 +125,7 @@ export function plotArea(moves, openMarks, signal) {
     if (drag?.pointerId === event.pointerId) drag.to = Math.abs(xOf(frame, time) - xOf(frame, timeAt(frame, drag.x))) >= LEAST_DRAG ? time : undefined;
     const nearest = stops.reduce((best, stop) => Math.abs(stop - time) < Math.abs(best - time) ? stop : best, stops[0] ?? time);
     cursor = Math.abs(xOf(frame, nearest) - xOf(frame, time)) <= SNAP ? nearest : time;
+    isCursorAtPointer = true;
     draw();
   }
 

@@ -21,8 +21,8 @@ const ROWS = [{ name: 'Events', noun: 'event', isChange: false }, { name: 'Chang
  * @returns {{element: HTMLElement, draw: (frame: Frame, marks: Mark[]) => void}}
  */
 export function timeline(pointAt, open) {
-  const element = h('div', { class: 'timeline', hidden: true, onpointerover: follow, onpointerleave: () => pointAt(undefined), onkeydown: step });
-  element.addEventListener('focusin', follow);
+  const element = h('div', { class: 'timeline', hidden: true, onpointermove: ({ target }) => follow(target), onpointerleave: leave, onkeydown: step });
+  element.addEventListener('focusin', ({ target }) => follow(target));
   /** What is drawn. A move of the cursor changes none of it. @type {unknown[]} */
   let drawn = [];
   return { element, draw };
@@ -41,8 +41,13 @@ export function timeline(pointAt, open) {
       ROWS.map((row, i) => markRow(row, within.filter(({ record }) => !!record === row.isChange), frame, top + AXIS_HEIGHT + i * ROW_HEIGHT, open))));
   }
 
-  /** @param {Event} event */
-  function follow({ target }) {
+  /** A mark that has the focus keeps the cursor. @returns {void} */
+  function leave() {
+    follow(element.querySelector('button:focus'));
+  }
+
+  /** @param {EventTarget | null} target */
+  function follow(target) {
     const time = target instanceof Element ? target.closest('button')?.dataset.time : undefined;
     pointAt(time ? Number(time) : undefined);
   }
