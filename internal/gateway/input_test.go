@@ -10,6 +10,8 @@ import (
 	"unicode/utf16"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/sim"
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
@@ -77,7 +79,8 @@ func TestABackupGoesBackAsItWasSaved(t *testing.T) {
 
 func TestANumberIsWrittenOnlyInTheUnitThatItCameWith(t *testing.T) {
 	t.Parallel()
-	run(t, append(transmitter(7), model(t, "stratos-pro-a411-ph", 2)), func(t *testing.T, r *rig) {
+	devices := append(transmitter(7), model(t, "stratos-pro-a411-ph", 2))
+	run(t, devices, func(t *testing.T, r *rig) {
 		const stratos = "PATCH /v1/devices/AT-002/parameters"
 		r.fails(patch, values(`"pv_upper_range": "5000 mbar"`), http.StatusBadRequest, `pv_upper_range: its unit is bar, not "mbar"`)
 		r.fails(patch, values(`"pv_upper_range": "5 bar", "pv_unit": "mbar"`), http.StatusBadRequest, `its unit is mbar, not "bar"`)
@@ -94,5 +97,15 @@ func TestANumberIsWrittenOnlyInTheUnitThatItCameWith(t *testing.T) {
 		Equal(t, "a repeat", r.write(patch, both).GetId(), record.GetId())
 		Contains(t, summary(r.write(stratos, values(`"out2.a.end": "80 deg C"`))), "APPLIED out2.a.end:100>80>80")
 		Contains(t, summary(r.write(stratos, values(`"sensor.temperature_unit": "degF", "sensor.manual_temperature": "70 F"`))), "APPLIED", "°C>°F>°F", ">70>70")
+
+		// Someone turns the keypad between the request's check and the range's turn.
+		r.onExchange(func(e *sim.Exchange) {
+			if e.Request.Command == hart.WriteMessage {
+				devices[0].Answer(hart.Request{Command: 44, Data: []byte{7}}, hart.Secondary, time.Now())
+			}
+		})
+		r.sent()
+		r.fails(patch, values(`"message": "M", "pv_upper_range": "4000 mbar"`), http.StatusBadRequest, `its unit is bar, not "mbar"`, "applied: message")
+		Equal(t, "ranges sent", len(r.sent(35)), 0)
 	})
 }

@@ -48,6 +48,23 @@ var symbolOfWord = sync.OnceValue(func() map[string]string {
 
 // Plain spells a unit in ASCII, in one way, and keeps the case of its prefixes.
 func Plain(unit string) string {
+	spelt, isStandard := plainStandard()[unit]
+	if isStandard {
+		return spelt
+	}
+	return spell(unit)
+}
+
+// plainStandard spares each search the spelling of all HART's symbols.
+var plainStandard = sync.OnceValue(func() map[string]string {
+	spelt := map[string]string{}
+	for symbol := range standard() {
+		spelt[symbol] = spell(symbol)
+	}
+	return spelt
+})
+
+func spell(unit string) string {
 	unit = greek.Replace(norm.NFKC.String(signs.Replace(unit)))
 	unit = ohms.ReplaceAllString(unit, "ohm")
 	unit = degrees.ReplaceAllString(unit, "deg")

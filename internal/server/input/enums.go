@@ -48,10 +48,9 @@ func enumNumber(enum protoreflect.EnumDescriptor, text string) (protoreflect.Enu
 }
 
 func beginsWithWords(name, folded string) bool {
-	start := ""
-	for word := range strings.SplitSeq(name, "_") {
-		start += word
-		if start == folded {
+	words := strings.Split(name, "_")
+	for i := range words {
+		if strings.Join(words[:i+1], "") == folded {
 			return true
 		}
 	}
