@@ -95,8 +95,9 @@ func actionNamed(actions []*pb.Action, name string) *pb.Action {
 	return nil
 }
 
-func (a action) recall(_ context.Context, _ *session, record *pb.AuditRecord) {
+func (a action) recall(_ context.Context, _ *session, record *pb.AuditRecord) error {
 	a.request.Id = record.GetDeviceId()
+	return nil
 }
 
 func (a action) send(ctx context.Context, s *session, requestID string) (*pb.AuditRecord, json.RawMessage, error) {

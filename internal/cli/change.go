@@ -28,8 +28,8 @@ type changeFlags struct {
 type change interface {
 	// preview works out the request for a device, and says what it would do.
 	preview(context.Context, *session, *pb.Device) (preview, error)
-	// recall works out the request that has led to a record, if this command has.
-	recall(context.Context, *session, *pb.AuditRecord)
+	// recall works out the request that has led to a record, if this command has. After an error, the request is a guess.
+	recall(context.Context, *session, *pb.AuditRecord) error
 	// send sends the request that has been worked out last. With an error it may also return a record.
 	send(ctx context.Context, s *session, requestID string) (*pb.AuditRecord, json.RawMessage, error)
 }
@@ -96,8 +96,8 @@ func (f changeFlags) notSent(err error) error {
 	}
 	failure := explain(err)
 	assurance := "No change has been sent."
-	if f.RequestID != "" && failure.Exit == Unreachable {
-		assurance = "No change has been sent this time. Keep the --request-id, in case an earlier run has sent it."
+	if f.RequestID != "" {
+		assurance = "This run has sent no change. If an earlier one may have, keep its --request-id."
 	}
 	failure.advice = joined(" ", assurance, failure.advice)
 	return failure
@@ -151,14 +151,17 @@ func (s *session) repeat(ctx context.Context, device string, flags changeFlags, 
 	if !isSame {
 		return true, mismatch
 	}
-	ch.recall(ctx, s, earlier)
+	doubt := ch.recall(ctx, s, earlier)
 	record, answer, err := ch.send(ctx, s, flags.RequestID)
-	if client.CodeOf(err) == codes.AlreadyExists {
+	_, isUnsettled := errors.AsType[*client.Unsettled](err)
+	switch {
+	case isUnsettled:
+		return true, err
+	case client.CodeOf(err) == codes.AlreadyExists && doubt == nil:
 		return true, mismatch
-	}
-	if err != nil && record == nil && explain(err).record == nil && explain(err).Exit != Unknown {
+	case err != nil && record == nil && explain(err).record == nil:
 		// That this attempt has failed says nothing of the first.
-		return true, &client.Unsettled{RequestID: flags.RequestID, Cause: err}
+		return true, &client.Unsettled{RequestID: flags.RequestID, Cause: cmp.Or(doubt, err)}
 	}
 	s.notes.Line("This request was sent at %s, and has not been carried out again.", s.time(earlier.GetTime()))
 	return true, s.report(record, answer, err, flags.RequestID)
@@ -200,12 +203,18 @@ func (s *session) wasCalled(ctx context.Context, record *pb.AuditRecord, name st
 }
 
 // recordedID returns an ID from a record if a name is that device's, even where it leads to its successor by now. Otherwise it returns the name.
-func (s *session) recordedID(ctx context.Context, id, name string) string {
-	d, _, err := s.device(ctx, id)
-	if err == nil && !isAmong(name, d.GetId(), d.GetTag(), d.GetLongTag()) || id == "" {
-		return name
+func (s *session) recordedID(ctx context.Context, id, name string) (string, error) {
+	if id == "" {
+		return name, nil
 	}
-	return id
+	if isAmong(name, id) {
+		return id, nil
+	}
+	d, _, err := s.device(ctx, id)
+	if isAmong(name, d.GetTag(), d.GetLongTag()) {
+		return id, nil
+	}
+	return name, err
 }
 
 func isAmong(name string, names ...string) bool {

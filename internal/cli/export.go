@@ -15,6 +15,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"github.com/hartgate/hartgate/internal/spreadsheet"
 	"github.com/hartgate/hartgate/internal/terminal"
 )
 
@@ -145,6 +146,9 @@ func sampleAsJSON(record string, isHeading bool) (string, error) {
 	cells, err := csv.NewReader(strings.NewReader(record)).Read()
 	if err != nil || len(cells) < columns {
 		return "", fmt.Errorf("the export has a line that is no sample: %.100q", record)
+	}
+	for i, cell := range cells {
+		cells[i] = spreadsheet.Plain(cell)
 	}
 	sample := struct {
 		Time     string   `json:"time"`

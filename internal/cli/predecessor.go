@@ -57,9 +57,10 @@ func (c succession) preview(ctx context.Context, s *session, d *pb.Device) (prev
 	return preview{text: text, answer: asJSON(record), question: "Set the predecessor of " + nameOf(d) + "?"}, nil
 }
 
-func (c succession) recall(ctx context.Context, s *session, record *pb.AuditRecord) {
+func (c succession) recall(ctx context.Context, s *session, record *pb.AuditRecord) (err error) {
 	c.request.Id = record.GetDeviceId()
-	c.request.Predecessor = s.recordedID(ctx, record.GetPredecessor(), c.old)
+	c.request.Predecessor, err = s.recordedID(ctx, record.GetPredecessor(), c.old)
+	return err
 }
 
 func (c succession) send(ctx context.Context, s *session, requestID string) (*pb.AuditRecord, json.RawMessage, error) {

@@ -29,7 +29,7 @@ type restoreCommand struct {
 }
 
 func (restoreCommand) Help() string {
-	return "With --dry-run it compares the device with the backup, which takes no token where reading takes none."
+	return "With --dry-run it only compares the device with the backup, which a reader may do."
 }
 
 func (c restoreCommand) Run(ctx context.Context, env Environment) error {
@@ -126,11 +126,12 @@ func (r restoration) compare(ctx context.Context, s *session, from string) (*pb.
 	return comparison, answer, err
 }
 
-func (r restoration) recall(ctx context.Context, s *session, record *pb.AuditRecord) {
+func (r restoration) recall(ctx context.Context, s *session, record *pb.AuditRecord) (err error) {
 	r.request.Id = record.GetDeviceId()
 	if r.request.GetBackup() == nil {
-		r.request.FromDevice = s.recordedID(ctx, record.GetBackupDevice(), cmp.Or(r.from, record.GetDeviceId()))
+		r.request.FromDevice, err = s.recordedID(ctx, record.GetBackupDevice(), cmp.Or(r.from, record.GetDeviceId()))
 	}
+	return err
 }
 
 func (r restoration) send(ctx context.Context, s *session, requestID string) (*pb.AuditRecord, json.RawMessage, error) {

@@ -89,9 +89,10 @@ func (w write) expect(ctx context.Context, s *session, record *pb.AuditRecord) (
 	return remarks, err
 }
 
-func (w write) recall(ctx context.Context, s *session, record *pb.AuditRecord) {
+func (w write) recall(ctx context.Context, s *session, record *pb.AuditRecord) error {
 	w.request.Id = record.GetDeviceId()
-	_, _ = w.expect(ctx, s, record) // if that spoils the request, the gateway refuses it and the record is shown
+	_, err := w.expect(ctx, s, record)
+	return err
 }
 
 func (w write) send(ctx context.Context, s *session, requestID string) (*pb.AuditRecord, json.RawMessage, error) {

@@ -81,13 +81,19 @@ func inWords(cause error) string {
 	if errors.Is(cause, io.EOF) || errors.Is(cause, io.ErrUnexpectedEOF) {
 		return "the connection was closed"
 	}
+	if isNotHTTP(cause) {
+		return "it does not speak HTTP"
+	}
 	if operation, ok := errors.AsType[*net.OpError](cause); ok {
 		return operation.Err.Error()
 	}
 	return cause.Error()
 }
 
-// adviceFor returns the end of a sentence. The alerts of TLS and the errors of HTTP have no types, and are known by their text.
+// isNotHTTP goes by the text, since net/http has no type for this error.
+func isNotHTTP(cause error) bool { return strings.Contains(cause.Error(), "malformed HTTP") }
+
+// adviceFor returns the end of a sentence, or nothing.
 func adviceFor(cause error) string {
 	_, isUntrusted := errors.AsType[*tls.CertificateVerificationError](cause)
 	operation, _ := errors.AsType[*net.OpError](cause)
@@ -98,7 +104,7 @@ func adviceFor(cause error) string {
 		return "; it has no TLS, so write http://"
 	case operation != nil && operation.Op == "remote error":
 		return "; it may want a client certificate that it trusts, in --cert-file and --key-file"
-	case strings.Contains(cause.Error(), "malformed HTTP"):
+	case isNotHTTP(cause):
 		return "; give the gateway's HTTP port, and not that of gRPC or Modbus"
 	case operation != nil && operation.Op == "dial":
 		return "; check that the gateway runs, and --server or HARTGATE_SERVER"

@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"maps"
@@ -87,9 +88,12 @@ func (j *joinedPages) finish(into Page) (json.RawMessage, error) {
 	for name, value := range j.others {
 		fields[name] = value
 	}
-	whole, err := json.Marshal(fields)
+	var whole bytes.Buffer
+	encoder := json.NewEncoder(&whole)
+	encoder.SetEscapeHTML(false) // as the gateway has written it
+	err := encoder.Encode(fields)
 	if err != nil {
 		return nil, err
 	}
-	return whole, decode(whole, into)
+	return whole.Bytes(), decode(whole.Bytes(), into)
 }

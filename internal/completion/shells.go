@@ -41,7 +41,10 @@ func (r Result) Format(shell, line, part string) string {
 	return kind + "\n" + text.String()
 }
 
-var specialInBash = regexp.MustCompile("[ !\"#$&'()*;<>?\\[\\\\\\]^`{|}~]")
+var (
+	specialInQuotes = regexp.MustCompile("[\"$\\\\`]")
+	specialInBash   = regexp.MustCompile("[ !\"#$&'()*;<>?\\[\\\\\\]^`{|}~]")
+)
 
 // forBash returns a line, or nothing for a word that cannot be inserted safely.
 func (r Result) forBash(word, line, part string) string {
@@ -60,7 +63,9 @@ func (r Result) forBash(word, line, part string) string {
 	switch {
 	case s.quote == 0:
 		return specialInBash.ReplaceAllString(word, `\$0`) + "\n"
-	case strings.ContainsAny(word, "'\"\\$`!"):
+	case s.quote == '"' && !strings.Contains(word, "!"):
+		return specialInQuotes.ReplaceAllString(word, `\$0`) + "\n"
+	case s.quote == '"', strings.Contains(word, "'"):
 		return ""
 	}
 	return word + "\n"

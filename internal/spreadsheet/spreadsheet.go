@@ -13,3 +13,15 @@ func Text(cell string) string {
 	}
 	return strings.Join(parts, ";")
 }
+
+// Plain takes out the apostrophes that Text has put in.
+func Plain(cell string) string {
+	parts := strings.Split(cell, ";")
+	for i, part := range parts {
+		bare := strings.TrimPrefix(part, "'")
+		if Text(bare) == part {
+			parts[i] = bare
+		}
+	}
+	return strings.Join(parts, ";")
+}
