@@ -6,7 +6,9 @@ RUN go mod download
 COPY api api
 COPY cmd cmd
 COPY internal internal
-ARG TARGETOS TARGETARCH VERSION
+ARG TARGETOS
+ARG TARGETARCH
+ARG VERSION=""
 RUN CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH GOARM=6 \
     go build -trimpath -ldflags "-s -w -X main.version=$VERSION" -o /out/hartgate ./cmd/gateway \
  && mkdir /out/empty
