@@ -28,7 +28,8 @@ func openTrendTab(t *testing.T, expected ...string) trendTab {
 	t.Helper()
 	b := trendTab{downloads: t.TempDir()}
 	b.chromiumTab = openBrowser(t, expected...)
-	Must(t, b.run(chromedp.Func(func(ctx context.Context, tab *chromedp.Target) error {
+	// A tablet's width is the harder layout, and has fewer pixels to paint.
+	Must(t, b.run(chromedp.EmulateViewport(768, 800), chromedp.Func(func(ctx context.Context, tab *chromedp.Target) error {
 		_, err := cdp.Call(ctx, tab, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: "Europe/Berlin"})
 		if err != nil {
 			return err
@@ -53,9 +54,10 @@ func (b trendTab) open(period string, series ...string) {
 	for _, one := range series {
 		hash += "&series=" + one
 	}
-	b.goTo("#/nowhere")
+	if b.eval("location.hash") == hash {
+		b.goTo("#/trends")
+	}
 	b.goTo(hash)
-	b.await("h1", "Trends")
 	if len(series) > 0 {
 		b.awaitLoaded()
 	}

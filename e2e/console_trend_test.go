@@ -273,7 +273,7 @@ func testTrendArithmetic(t *testing.T, b trendTab) {
 }
 
 func testTouch(t *testing.T, b trendTab) {
-	Must(t, b.run(chromedp.EmulateViewport(768, 900, chromedp.EmulateTouch)))
+	Must(t, b.run(chromedp.EmulateViewport(768, 800, chromedp.EmulateTouch)))
 	b.open(eightHours, kilnTemperature, kilnPressure, dryerTemperature)
 	b.swipe(0.25, 0.75, 0)
 	b.awaitPeriod("2026-03-29T12:00 2026-03-29T16:00")
