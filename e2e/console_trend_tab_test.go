@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/input"
@@ -26,21 +25,13 @@ type trendTab struct {
 
 func openTrendTab(t *testing.T, expected ...string) trendTab {
 	t.Helper()
-	b := trendTab{downloads: t.TempDir()}
-	b.chromiumTab = openBrowser(t, expected...)
+	b := openBrowser(t, expected...)
 	// A tablet's width is the harder layout, and has fewer pixels to paint.
 	Must(t, b.run(chromedp.EmulateViewport(768, 800), chromedp.Func(func(ctx context.Context, tab *chromedp.Target) error {
 		_, err := cdp.Call(ctx, tab, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: "Europe/Berlin"})
-		if err != nil {
-			return err
-		}
-		own := chromedp.FromContext(ctx)
-		_, err = cdp.Call(ctx, own.Browser, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{
-			Behavior: "allow", DownloadPath: b.downloads, BrowserContextID: own.BrowserContextID,
-		})
 		return err
 	})))
-	return b
+	return trendTab{b, b.saveDownloads()}
 }
 
 func (b trendTab) step(name string, test func(*testing.T, trendTab)) {
