@@ -109,6 +109,26 @@ func TestPostgreSQLAsSitesRunIt(t *testing.T) {
 			Equal(t, "values", stored(t, url), "[1 400]")
 			Contains(t, fmt.Sprint(g.archive.Progress().Warnings), "lock timeout")
 		},
+		"with a first backlog that holds housekeeping up": func(t *testing.T, url string) {
+			dir := t.TempDir()
+			first := start(t, url, "test", dir).keptHouse()
+			first.stopForwarding()
+			first.append(old(400)...).stop()
+			release := pgtest.Hold(t, url, "SELECT pg_advisory_lock(hashtext('hartgate partitions'))")
+			g := start(t, url, "test", dir)
+			// The forwarder waits for the lock throughout, and housekeeping only for a moment at a time.
+			waiters := map[int]bool{}
+			Eventually(t, "housekeeping has given up and come back", func() bool {
+				for _, pid := range pgtest.Column[int](t, url, `
+					SELECT pid FROM pg_locks WHERE NOT granted AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`) {
+					waiters[pid] = true
+				}
+				return len(waiters) > 2
+			})
+			Equal(t, "warnings", fmt.Sprint(g.archive.Progress().Warnings), "[]")
+			release()
+			g.drain().keptHouse()
+		},
 		"with a lock that is never given up": func(t *testing.T, url string) {
 			g := keeping(t, url, 0).append(old(1)...).drain()
 			release := pgtest.Hold(t, url, "BEGIN; LOCK hart_data.cursors")
