@@ -87,7 +87,7 @@ func isNamed(v *pb.Variable, names []string) bool {
 // sortNames sends nothing to the device.
 func (s *session) sortNames(ctx context.Context, d *pb.Device, names []string) (wanted selection, err error) {
 	var offered []*pb.Parameter
-	for _, name := range strings.Fields(strings.ToLower(strings.Join(names, " "))) {
+	for name := range strings.FieldsSeq(strings.ToLower(strings.Join(names, " "))) {
 		if slices.ContainsFunc(d.GetVariables(), func(v *pb.Variable) bool { return isNamed(v, []string{name}) }) {
 			wanted.variables = append(wanted.variables, name)
 			continue

@@ -24,7 +24,7 @@ type output struct {
 
 // createOutput takes an empty path for standard output. The caller must discard the output, after any commit.
 func (s *session) createOutput(path string) (*output, error) {
-	if path == "" || path == standardStream {
+	if path == "" || path == standardStream || isFileOf(s.env.Out, path) {
 		return &output{Writer: s.env.Out}, nil
 	}
 	o, err := createFile(path)
@@ -35,6 +35,17 @@ func (s *session) createOutput(path string) (*output, error) {
 		return nil, fmt.Errorf("cannot write %s: %w", path, err)
 	}
 	return o, nil
+}
+
+// isFileOf reports whether a path such as /dev/stdout leads to where a stream goes. A file that is being appended to must not be replaced.
+func isFileOf(stream io.Writer, path string) bool {
+	file, isFile := stream.(*os.File)
+	if !isFile {
+		return false
+	}
+	open, openErr := file.Stat()
+	named, namedErr := os.Stat(path)
+	return openErr == nil && namedErr == nil && os.SameFile(open, named)
 }
 
 func createFile(path string) (*output, error) {

@@ -69,7 +69,7 @@ func (c watchCommand) watch(ctx context.Context, s *session) error {
 	if watcher.Cursor != c.Cursor {
 		s.notes.Line("To go on from here, add --cursor %s", quoted(watcher.Cursor))
 	}
-	if errors.Is(err, errEnough) || ctx.Err() != nil {
+	if errors.Is(err, errEnough) || errors.Is(err, context.Canceled) {
 		return nil
 	}
 	return err

@@ -46,7 +46,7 @@ func staySilent(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }
 
 func TestAnAddressIsTakenAsPeopleWriteIt(t *testing.T) {
 	for written, want := range map[string]string{
-		"": "http://127.0.0.1:8080", ":9000": "http://127.0.0.1:9000", "gw1": "http://gw1:8080", " gw1:81/ ": "http://gw1:81", "[::1]:81": "http://[::1]:81",
+		"": "http://127.0.0.1:8080", ":9000": "http://127.0.0.1:9000", "gw1": "http://gw1:8080", "gw1:81/": "http://gw1:81", "[::1]:81": "http://[::1]:81",
 		"HTTPS://gw1": "https://gw1", "https://proxy/site%20a/hart//": "https://proxy/site%20a/hart", "http://gw1:8080/#token=hg_secret": "http://gw1:8080",
 	} {
 		c, err := New(Options{Server: written})

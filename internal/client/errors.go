@@ -164,8 +164,8 @@ func parseAPIError(text []byte) *APIError {
 		Message *string
 		Details []json.RawMessage
 	}
-	err := json.Unmarshal(text, &status)
-	if err != nil || status.Code == codes.OK || status.Message == nil {
+	_ = json.Unmarshal(text, &status) // anything else lacks the code or the message
+	if status.Code == codes.OK || status.Message == nil {
 		return nil
 	}
 	e := &APIError{Code: status.Code, Message: *status.Message, JSON: text}

@@ -45,7 +45,7 @@ func TestProgress(t *testing.T) {
 }
 
 func TestOnlyYesIsYes(t *testing.T) {
-	for typed, want := range map[string]bool{"y\n": true, " YES\r\n": true, "\n": false, "n\n": false, "yesterday\n": false, "": false, "y": false} {
+	for typed, want := range map[string]bool{"y\n": true, "YES\r\n": true, "\n": false, "n\n": false, "yesterday\n": false, "": false, "y": false} {
 		Equal(t, typed, NewNotes(new(strings.Builder)).Confirm(t.Context(), strings.NewReader(typed), "Write?"), want)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"net"
 	"net/http"
+	"sync"
 	"testing"
 )
 
@@ -52,11 +53,11 @@ func (p *pipes) dial(context.Context, string, string) (net.Conn, error) {
 func Serve(tb testing.TB, handler http.HandlerFunc) func(ctx context.Context, network, address string) (net.Conn, error) {
 	listener, dial := Listen()
 	server := &http.Server{Handler: handler}
-	served := make(chan error, 1)
-	go func() { served <- server.Serve(listener) }()
+	var serving sync.WaitGroup
+	serving.Go(func() { _ = server.Serve(listener) }) // it ends by being closed
 	tb.Cleanup(func() {
 		_ = server.Close() // a listener in memory always closes
-		<-served
+		serving.Wait()
 	})
 	return dial
 }
