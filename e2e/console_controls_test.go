@@ -75,7 +75,7 @@ func TestConsoleWorksEveryKindOfControl(t *testing.T) {
 	b.step("a backup is read now, saved, and put back from a file", w.testBackupFiles)
 	b.step("a file that is no backup for the device is refused", w.testBadFiles)
 	b.step("each type of parameter is written", w.testParameters)
-	b.step("a write is tied to the change counter", w.testChangeCounter)
+	b.step("tick boxes allow the loop current, and tie a write to the change counter", w.testTickBoxes)
 	b.step("another device's backup is compared and restored", w.testAnotherDevice)
 	b.step("an action takes arguments", w.testAction)
 	b.step("a raw command is sent once", w.testRawCommand)
@@ -129,8 +129,17 @@ func (w *workshop) testParameters(t *testing.T, b *chromiumTab) {
 	}
 }
 
-func (w *workshop) testChangeCounter(t *testing.T, b *chromiumTab) {
+func (w *workshop) testTickBoxes(t *testing.T, b *chromiumTab) {
 	b.goTo("#/devices/LT-001/parameters")
+	b.edit("loop_current_mode")
+	b.choose("dialog [name=loop_current_mode]", "on")
+	b.press("dialog button", "Preview")
+	b.await("dialog .problem", "switches the loop current on")
+	b.tick("dialog [name=allow-current]")
+	b.press("dialog button", "Preview")
+	b.awaitExactly("dialog td.strong", "on")
+	b.closeDialog()
+
 	b.edit("descriptor")
 	b.tick("dialog [name=if-untouched]")
 	b.enter("dialog [name=descriptor]", "X\r")

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
@@ -62,6 +63,7 @@ func (w *workshop) testEventFilters(t *testing.T, b *chromiumTab) {
 	const kinds = ".events td:nth-child(2)"
 	b.goTo("#/events?kind=gateway_started,device_found&order=oldest")
 	b.awaitExactly(kinds, "Gateway started\nDevice found\nDevice found\nDevice found")
+	Equal(t, "kinds to choose from", b.count("[name=kind] optgroup option:not(:first-child)"), strconv.Itoa(len(pb.EventKind_name)-1))
 	b.filter("loop", "line1", "kind", "gateway_started")
 	b.await("main", "No event matches")
 	b.filter("device", "LT-002", "kind", "device_found")

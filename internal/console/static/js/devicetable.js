@@ -26,21 +26,22 @@ export function deviceTable(devices) {
   return table(['Status', 'Tag', 'Loop and model', 'PV', 'SV', 'TV|wide', 'QV|wide', 'Last reply|wide right'], devices.map(row), 'devices');
 }
 
-/** Of the diagnostics that give a device its health, the one that began first. @param {Device} device @returns {Diagnostic | undefined} */
+/** Of the diagnostics that give a device its health, the one that began first. At a tie the model's own, which come last, say more. @param {Device} device @returns {Diagnostic | undefined} */
 function causeOf({ health, diagnostics }) {
   const began = (/** @type {Diagnostic} */ d) => d.since ? Date.parse(d.since) : 0;
-  return diagnostics.filter((d) => isAbnormal(health) && d.category === health).sort((a, b) => began(a) - began(b))[0];
+  return diagnostics.filter((d) => isAbnormal(health) && d.category === health).reverse().sort((a, b) => began(a) - began(b))[0];
 }
 
 /** @param {Device} device @returns {HTMLElement} */
 function row(device) {
   const live = plant.connection === 'live';
   const cause = live && !device.retired ? causeOf(device) : undefined;
-  const about = [device.longTag !== deviceName(device) && device.longTag, device.description].filter(Boolean).join(' · ');
+  const since = cause && (device.online ? cause.since : device.lastSeenTime);
+  const about = [device.retired && device.id, device.longTag !== deviceName(device) && device.longTag, device.description].filter(Boolean).join(' · ');
   return h('tr', {},
     h('td', {}, deviceSignal(device, live),
       cause && device.online && h('small', { class: 'cause', title: cause.text }, cause.text),
-      cause?.since && h('small', { class: 'cause since', title: age(cause.since, now()) }, `since ${dateTime(cause.since).slice(0, 16)}`)),
+      since && h('small', { class: 'cause since', title: age(since, now()) }, `since ${dateTime(since).slice(0, 16)}`)),
     h('td', {}, h('a', { class: 'tag', href: href('devices', device.id) }, deviceName(device)), stepChip(device), h('small', { title: about }, about)),
     h('td', {}, h('a', { class: 'quiet', href: href('loops', device.loop), tabindex: -1 }, device.loop),
       device.pollAddress !== undefined && h('span', { class: 'muted' }, ` · ${device.pollAddress}`), h('small', {}, device.model)),
@@ -48,5 +49,5 @@ function row(device) {
       const variable = !device.retired && device.variables.find((v) => v.slot === slot);
       return h('td', { class: kind }, variable && [liveValue(variable), variable.name !== slot && h('small', {}, label(variable.name))]);
     }),
-    h('td', { class: 'wide right muted' }, age(device.lastSeenTime, now())));
+    h('td', { class: 'wide right muted nowrap' }, age(device.lastSeenTime, now())));
 }

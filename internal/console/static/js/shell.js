@@ -38,7 +38,9 @@ function badge() {
 /** @returns {Content} */
 function simulationNotice() {
   const { simulated, simulatedHistoryEndTime: end } = plant.status ?? {};
-  return simulated && [h('b', {}, 'Demo. '), 'This plant is simulated', end ? `, and so is its history, which is made up until ${dateTime(end).slice(0, 16)}.` : '.'];
+  const until = end && dateTime(end).slice(0, 16);
+  if (simulated) return [h('b', {}, 'Demo. '), 'This plant is simulated', until ? `, and so is its history, which is made up until ${until}.` : '.'];
+  return until && `The history in this journal is simulated: a demo has made it up until ${until}.`;
 }
 
 /** @returns {Content} */

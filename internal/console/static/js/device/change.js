@@ -7,7 +7,7 @@ import { fill, h } from '../dom.js';
 import { label, setting } from '../format.js';
 import { sendOnce, withRequestId } from '../once.js';
 import { auditLink, before, namedValues, outcomeOf } from '../record.js';
-import { button, facts, field, form, note, problem, reasonInput, table } from '../widgets.js';
+import { button, facts, field, form, href, note, problem, reasonInput, table } from '../widgets.js';
 
 export const ALLOW_CURRENT = 'Allow the loop current to come on although the loop has other devices';
 
@@ -77,30 +77,37 @@ export function propose({ title, method, path, entry, body, review, conditions, 
 
   /** @param {object} request @param {Content[]} reviewed */
   function askReason(request, ...reviewed) {
-    show(form(() => send(sendOnce(method, path, withRequestId({ ...request, reason: reason.value.trim() }))),
+    show(form(() => submit(request),
       ...reviewed, field('Reason, for the audit trail', reason),
       h('footer', {}, closeButton('Cancel'), entry && button('Back', enter), h('button', { class: 'primary' }, confirm))));
   }
 
-  /** @param {ReturnType<typeof sendOnce>} attempt */
-  async function send(attempt) {
+  /** @param {object} entered */
+  function submit(entered) {
+    const request = withRequestId({ ...entered, reason: reason.value.trim() });
+    void send(sendOnce(method, path, request), request.requestId);
+  }
+
+  /** @param {ReturnType<typeof sendOnce>} attempt @param {string} requestId */
+  async function send(attempt, requestId) {
     dialog.toggleAttribute('data-sending', true);
     show(note('plain', isRecordOnly ? 'Recording…' : 'Sending to the device, and reading it back…'));
     const result = await attempt();
     if (result.kind === 'answer') showOutcome(result.answer);
     else if (result.kind === 'failed') showOutcome(result.record);
-    else if (result.kind === 'unknown') showNoAnswer(attempt, result.message);
+    else if (result.kind === 'unknown') showNoAnswer(result.message, requestId, () => send(attempt, requestId));
     else show([note('problem', h('b', {}, 'Not sent. '), result.message), h('footer', {}, button('Back', begin), closeButton('Close', 'primary'))]);
     dialog.toggleAttribute('data-sending', false);
     done?.();
   }
 
-  /** @param {ReturnType<typeof sendOnce>} attempt @param {string} message */
-  function showNoAnswer(attempt, message) {
+  /** @param {string} message @param {string} requestId @param {() => void} askAgain */
+  function showNoAnswer(message, requestId, askAgain) {
     show([
       note('warning', h('b', {}, 'The outcome is not known. '), message),
       h('p', {}, 'Asking again is safe: if the request arrived, the gateway tells how it ended and does not send it twice. If it did not, it is sent now.'),
-      h('footer', {}, closeButton(), button('Ask again', () => send(attempt), { class: 'primary' })),
+      h('footer', {}, h('a', { href: `${href('audit')}?request=${requestId}` }, 'Look for it in the audit trail'),
+        closeButton(), button('Ask again', askAgain, { class: 'primary' })),
     ]);
   }
 

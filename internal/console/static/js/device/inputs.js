@@ -69,7 +69,7 @@ export function inputFor(parameter) {
   return {
     name: parameter.name,
     element: field(label(parameter.name), h('span', { class: 'with-unit' }, input, parameter.unit),
-      h('small', {}, [parameter.text, limits(parameter)].filter(Boolean).join('. '))),
+      h('small', {}, [parameter.text !== label(parameter.name) && parameter.text, limits(parameter)].filter(Boolean).join('. '))),
     value: () => asSent(parameter.type, input.value),
   };
 }

@@ -25,14 +25,14 @@ function predecessorPanel(device) {
     device.predecessor && barredButton('Take back…', why, () => setPredecessor(device, '')));
   return panel('What it has replaced', tools,
     h('div', {}, why && note('plain', h('b', {}, 'Viewing only. '), `${why}.`)),
-    device.predecessor ? table(['Device', 'Served this measuring point from', 'Until'], device.tenures.map(tenureRow), 'tenures')
+    device.predecessor ? table(['Device', 'Served this measuring point from', 'Replaced'], device.tenures.map(tenureRow), 'tenures')
       : h('p', { class: 'aside' }, 'It has no predecessor. If it has replaced a device, restore that one’s backup with the tags, '
         + 'which also links their history. For another model, set the predecessor alone.'));
 }
 
 /** @param {Tenure} tenure @returns {HTMLElement} */
 function tenureRow({ deviceId, startTime, endTime }) {
-  return h('tr', {}, h('td', {}, deviceLink(deviceId)), h('td', {}, startTime ? dateTime(startTime) : 'The beginning'), h('td', {}, endTime ? dateTime(endTime) : 'Now'));
+  return h('tr', {}, h('td', {}, deviceLink(deviceId)), h('td', {}, startTime ? dateTime(startTime) : 'The beginning'), h('td', {}, endTime ? dateTime(endTime) : 'Not yet'));
 }
 
 /** @param {Device} device @returns {HTMLElement} */

@@ -25,7 +25,7 @@ const KINDS = {
   'Comings and goings': ['device_found', 'device_offline', 'device_online', 'device_moved', 'device_restarted'],
   'Changes and replacements': ['configuration_changed', 'device_replaced', 'predecessor_set', 'next_step'],
   'Loop faults': ['loop_fault_raised', 'loop_fault_cleared'],
-  Gateway: ['gateway_started', 'gateway_stopped', 'history_gap'],
+  Gateway: ['gateway_started', 'gateway_stopped', 'history_gap', 'simulated_history'],
 };
 
 const PAGE_SIZE = 50;

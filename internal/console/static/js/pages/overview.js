@@ -55,8 +55,15 @@ export function overviewPage({ query, signal }) {
 
   /** @param {string} scope */
   function chooseScope(scope) {
-    choose({ show: scope, page: 0 });
+    show.value = scope;
+    choose({ show: scope, page: 0, health: scope === 'retired' ? '' : view.health });
     followRetired();
+  }
+
+  /** The tiles count the devices in service only. @param {string} health */
+  function chooseHealth(health) {
+    if (view.show === 'retired') chooseScope('');
+    choose({ health, page: 0 });
   }
 
   /** @returns {void} */
@@ -106,7 +113,7 @@ export function overviewPage({ query, signal }) {
     const chosen = view.health === key;
     return h('button', {
       type: 'button', class: `tile ${n ? key : 'none'}`, 'aria-pressed': String(chosen), hidden: key === 'unknown' && !n && !chosen,
-      onclick: () => choose({ health: chosen ? '' : key, page: 0 }),
+      onclick: () => chooseHealth(chosen ? '' : key),
     }, symbol(name), h('b', {}, count(n)), h('span', {}, text));
   }
 
@@ -140,7 +147,6 @@ export function overviewPage({ query, signal }) {
     if (plant.devices.size === 0) return empty('No devices found yet', 'Each appears here as soon as it answers. The loops above say what the gateway is doing.');
     return empty('No device matches', 'Try another search or health.', button('Show all devices', () => {
       search.value = '';
-      show.value = '';
       choose({ search: '', health: '' });
       chooseScope('');
       search.focus();
