@@ -28,9 +28,9 @@ const (
 )
 
 func TestMain(m *testing.M) {
-	defer stopChromium()
 	if os.Getenv(builtProgram) != "" {
 		m.Run()
+		stopChromium()
 		return
 	}
 	if err := buildAndRun(m); err != nil {
@@ -59,6 +59,7 @@ func buildAndRun(m *testing.M) error {
 	}
 
 	m.Run()
+	stopChromium()
 
 	after, err := statSources()
 	if err != nil || !maps.Equal(before, after) {
