@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -43,6 +44,7 @@ func openWorkshop(t *testing.T) *workshop {
 	p := serving(t, "serve", "--config", configFile(t, `
 data_dir: %q
 profiles_dir: %q
+journal: {max_size: 64MiB} # which no small volume warns of
 auth: {anonymous_read: true, tokens: [{name: workshop, role: admin, sha256: "%x"}]}
 loops: [{%s}]
 mqtt: [{name: works, url: "mqtt://127.0.0.1:%d", format: json}]
@@ -70,6 +72,7 @@ func TestConsoleWorksEveryKindOfControl(t *testing.T) {
 	address := proxyTo(t, w.process, stream.relay)
 	defer b.leave()
 	w.awaitDevices(2)
+	Must(t, b.run(chromedp.EmulateViewport(768, 600))) // fewer pixels cost less
 	b.visit(address, "#token=a")
 	b.await("#caller", "workshop")
 	b.step("a backup is read now, saved, and put back from a file", w.testBackupFiles)
