@@ -1,25 +1,25 @@
 package cli
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"time"
 
 	"google.golang.org/grpc/codes"
-	"google.golang.org/protobuf/encoding/protojson"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/server/input"
 	"github.com/hartgate/hartgate/internal/textfile"
 )
 
 // maxBackupFile holds a hundred versions of the largest backup, in UTF-16.
 const maxBackupFile = 32 << 20
 
-// readBackup reads a file, or standard input. Of several versions it takes the one that is named, or else the newest.
+// readBackup reads a file, or standard input. A version above zero picks one out of a list.
 func readBackup(ctx context.Context, stdin io.Reader, path string, version uint32) (*pb.Backup, error) {
 	type result struct {
 		raw []byte
@@ -40,14 +40,14 @@ func readBackup(ctx context.Context, stdin io.Reader, path string, version uint3
 	if file.err != nil {
 		return nil, refusedf(codes.InvalidArgument, "cannot read the backup: %v", file.err)
 	}
-	backups, err := parseBackups(file.raw)
+	backup, err := parseBackup(file.raw, version)
 	if err != nil {
 		if path == standardStream {
 			path = "standard input"
 		}
-		return nil, refusedf(codes.InvalidArgument, "%s is no backup: %v", path, err)
+		return nil, refusedf(codes.InvalidArgument, "%s cannot be restored: %v", path, err)
 	}
-	return pickVersion(backups, version)
+	return backup, nil
 }
 
 func readInput(stdin io.Reader, path string) ([]byte, error) {
@@ -63,9 +63,9 @@ func readInput(stdin io.Reader, path string) ([]byte, error) {
 	return io.ReadAll(io.LimitReader(source, maxBackupFile+1))
 }
 
-// parseBackups takes a backup by itself, under "backup" as in an answer or a request, or several under "backups".
-// All else of a saved request is left aside, since only the command line says what is to be done.
-func parseBackups(raw []byte) ([]*pb.Backup, error) {
+// parseBackup takes every form that the API takes. All else of a saved
+// request is left aside, since only the command line says what is to be done.
+func parseBackup(raw []byte, version uint32) (*pb.Backup, error) {
 	if len(raw) > maxBackupFile {
 		return nil, fmt.Errorf("it has more than %d MiB", maxBackupFile>>20)
 	}
@@ -73,56 +73,21 @@ func parseBackups(raw []byte) ([]*pb.Backup, error) {
 	if err != nil {
 		return nil, err
 	}
-	parts, err := unwrapBackups(text)
-	if err != nil {
-		return nil, err
+	var saved struct{ Code, Message any }
+	_ = json.Unmarshal(text, &saved) // what is wrong with the JSON is told below
+	if saved.Code != nil && saved.Message != nil {
+		return nil, fmt.Errorf("it holds an error that was saved in its place: %.200v", saved.Message)
 	}
-	backups := make([]*pb.Backup, len(parts))
-	for i, part := range parts {
-		backups[i] = new(pb.Backup)
-		err := protojson.Unmarshal(part, backups[i])
-		switch {
-		case err != nil:
-			return nil, err
-		case len(backups[i].GetValues()) == 0:
-			return nil, errors.New("it has no values")
-		case backups[i].GetDeviceId() != backups[0].GetDeviceId():
-			return nil, errors.New("it has the backups of several devices; keep one")
-		}
-	}
-	return backups, nil
-}
-
-func unwrapBackups(text []byte) ([]json.RawMessage, error) {
-	var wrapper struct {
-		Backup, Progress, Values json.RawMessage
-		Backups                  []json.RawMessage
-		Message                  string
-	}
-	var target any = &wrapper
-	start := bytes.TrimSpace(text)
-	if len(start) == 0 {
-		return nil, errors.New("it is empty")
-	}
-	if start[0] == '[' {
-		target = &wrapper.Backups
-	}
-	err := json.Unmarshal(text, target)
-	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		return nil, fmt.Errorf("line %d is not JSON: %w", 1+bytes.Count(text[:syntax.Offset], []byte("\n")), err)
-	}
-	hasBackup := wrapper.Backup != nil && string(wrapper.Backup) != "null"
+	request := new(pb.RestoreBackupRequest)
+	query := queryOf("fromVersion", textIf(version > 0, whole(version)))
+	err = input.Request{Query: query.Encode(), Body: text, HasBody: true, Now: time.Now()}.ReadInto(request)
 	switch {
-	case err == nil && hasBackup:
-		return []json.RawMessage{wrapper.Backup}, nil
-	case err == nil && len(wrapper.Backups) > 0:
-		return wrapper.Backups, nil
-	case wrapper.Values != nil:
-		return []json.RawMessage{text}, nil
-	case wrapper.Progress != nil:
-		return nil, errors.New(`it was saved before the device had been read; take it again with "hartgate backup"`)
-	case wrapper.Message != "":
-		return nil, fmt.Errorf("it holds an error that was saved in its place: %.200s", wrapper.Message)
+	case err != nil:
+		return nil, err
+	case len(request.GetBackup().GetValues()) == 0:
+		return nil, errors.New("it has no values")
+	case version > 0 && request.GetBackup().GetVersion() != version:
+		return nil, fmt.Errorf("it is not version %d", version)
 	}
-	return nil, errors.New(`it has neither "backup" nor "values"`)
+	return request.GetBackup(), nil
 }

@@ -100,25 +100,16 @@ func (s *session) keptBackup(ctx context.Context, device string, version uint32)
 	if len(list.GetBackups()) == 0 {
 		return nil, "", refusedf(codes.NotFound, "%s", joined(": ", "no backup of "+device+" has been kept", list.GetCaveat()))
 	}
-	backup, err = pickVersion(list.GetBackups(), version)
-	return backup, textIf(version == 0, list.GetCaveat()), err
-}
-
-// pickVersion takes the version zero for the newest. There must be a backup.
-func pickVersion(backups []*pb.Backup, version uint32) (*pb.Backup, error) {
-	newest := backups[0]
-	for _, b := range backups {
-		if version > 0 && b.GetVersion() == version {
-			return b, nil
-		}
-		if b.GetVersion() > newest.GetVersion() {
-			newest = b
+	newest := list.GetBackups()[0]
+	if version == 0 {
+		return newest, list.GetCaveat(), nil
+	}
+	for _, b := range list.GetBackups() {
+		if b.GetVersion() == version {
+			return b, "", nil
 		}
 	}
-	if version > 0 {
-		return nil, refusedf(codes.NotFound, "there is no version %d of the backup; the newest is %d", version, newest.GetVersion())
-	}
-	return newest, nil
+	return nil, "", refusedf(codes.NotFound, "version %d of the backup of %s is not kept; the newest is %d", version, device, newest.GetVersion())
 }
 
 func (s *session) describe(b *pb.Backup) string {

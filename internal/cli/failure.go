@@ -42,6 +42,7 @@ type Failure struct {
 
 // asFlags puts flags in the place of the fields that the gateway's messages name.
 var asFlags = strings.NewReplacer(
+	"?fromVersion=", "--version ",
 	"allowLoopCurrent", "--allow-loop-current", "includeIdentity", "--identity", "fromDevice", "--from", "fromVersion", "--version",
 	"requestId", "--request-id", "baseVersion", "--base-version", "baseDevice", "--base-device", "startTime", "--from", "endTime", "--to",
 )

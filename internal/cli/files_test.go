@@ -29,7 +29,7 @@ func TestABackupIsReadInEveryForm(t *testing.T) {
 	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(`{"backup": ` + two + "}\r\n")
 	Must(t, err)
 	list := `{"backups": [` + one + "," + two + `], "caveat": ""}`
-	for _, text := range []string{two, "\uFEFF" + two, wide, list, "[" + two + "]", `{"backup": ` + two + `, "progress": {"done": 1}, "includeIdentity": true}`} {
+	for _, text := range []string{two, "\uFEFF" + two, wide, `{"backups": [` + two + "]}", "[" + two + "]", `{"backup": ` + two + `, "progress": {"done": 1}, "includeIdentity": true}`} {
 		unit, err := read(text, 0)
 		Must(t, err)
 		Equal(t, "the unit in "+text, unit, "°C")
@@ -38,15 +38,15 @@ func TestABackupIsReadInEveryForm(t *testing.T) {
 	Must(t, err)
 	Equal(t, "the unit of version 1", unit, "K")
 	_, err = read(two, 1)
-	Fails(t, err, "no version 1")
+	Fails(t, err, "not version 1")
 
 	for text, want := range map[string]string{
-		" ": "empty", "{\n\n" + `"values": {`: "line 3", `{"progress": {"done": 1}}`: "before the device had been read", `"text"`: "neither",
-		`{"code": 14, "message": "offline"}`: "saved in its place: offline", `{"values": {"a": 1}, "unit": {}}`: `"unit"`, `{"values": {"a": 1, "a": 2}}`: "duplicate",
-		`{"backup": {}}`: "no values", "[" + one + `, {"deviceId": "b", "values": {"a": 1}}]`: "several devices", "{\"values\": {\"unit\": \"\xb0C\"}}": "UTF-8",
+		"": "no values", "{\n\n" + `"values": {`: "not JSON", `{"progress": {"done": 1}}`: "before the device had been read", `"text"`: "object",
+		`{"code": 14, "message": "offline"}`: "saved in its place: offline", `{"values": {"a": 1}, "unit": {}}`: `"unit"`, `{"values": {"a": 1, "a": 2}}`: "given twice",
+		`{"backup": {}}`: "no values", list: "versions 1, 2; name one of them with --version, as in --version 1", "{\"values\": {\"unit\": \"\xb0C\"}}": "UTF-8",
 	} {
 		_, err := read(text, 0)
-		Fails(t, err, "standard input is no backup", want)
+		Fails(t, err, "standard input cannot be restored", want)
 	}
 }
 
@@ -140,6 +140,7 @@ func TestSpans(t *testing.T) {
 		{"Europe/Berlin", spanFlags{From: "2026-01-02 06:00", To: "1767400000000"}, "from 2026-01-02T05:00:00Z until 2026-01-03T00:26:40Z"},
 		{"Europe/Berlin", spanFlags{From: "2026-10-25 02:30"}, "--from: \"2026-10-25 02:30\" is ambiguous"},
 		{"Europe/Berlin", spanFlags{From: "2026-03-29 02:30"}, "is ambiguous"},
+		{"Europe/Berlin", spanFlags{From: "now-1d/d", To: "now-1d/d"}, "from 2026-03-28T23:00:00Z until 2026-03-29T22:00:00Z"},
 		{"", spanFlags{From: "2026-01-02 06:00"}, "ambiguous without a time zone"},
 		{"", spanFlags{From: "2026-01-02", To: "2026-01-02"}, "use --day"},
 		{"", spanFlags{Day: "01/02/2026"}, "--day: "},

@@ -21,7 +21,7 @@ type restoreCommand struct {
 	Device   string `arg:"" complete:"device" help:"The tag or ID of the device to write to."`
 	File     string `arg:"" optional:"" complete:"file" help:"A backup, or - for standard input."`
 	From     string `placeholder:"DEVICE" complete:"any-device" help:"In place of a file, the backup that the gateway has kept of this device."`
-	Version  uint32 `placeholder:"NUMBER" help:"That version, and not the newest. Alone, it means the device's own."`
+	Version  uint32 `placeholder:"NUMBER" help:"That version, and not the newest. Alone, it means the device's own. With a file, one out of its list."`
 	Identity bool   `help:"Write address and tags too, as for a replacement. It takes the place of a device that has fallen silent."`
 	changeFlags
 	AllowLoopCurrent bool `help:"Allow the loop current to be switched on although the loop has other devices."`

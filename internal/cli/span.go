@@ -33,6 +33,11 @@ func (f spanFlags) span(now time.Time, zone *time.Location) (s span, err error) 
 		return s, err
 	}
 	s.end, err = parseTime("--to", f.To, now, zone)
+	// As in the API, the same rounded time at both ends, such as now-1d/d, is that whole period.
+	periodEnd, isPeriod := moment.PeriodEnd(f.To, wallClock(now, zone))
+	if isPeriod && f.From == f.To {
+		s.end = inZone(periodEnd, zone)
+	}
 	if err == nil && f.To != "" && !s.start.Before(s.end) {
 		err = usagef("--to must be after --from; for one whole day, use --day")
 	}
