@@ -39,6 +39,9 @@ func (c getCommand) show(ctx context.Context, s *session) error {
 		return s.showDevice(ctx, d, answer)
 	}
 	wanted, err := s.sortNames(ctx, d, c.Names)
+	if client.CodeOf(err) == codes.Unavailable && !d.GetOnline() {
+		return refusedf(codes.Unavailable, `%s is offline; "hartgate backup --kept" has its last settings`, nameOf(d))
+	}
 	if err != nil {
 		return err
 	}
