@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/server/input"
+	"github.com/hartgate/hartgate/internal/input"
 	"github.com/hartgate/hartgate/internal/textfile"
 )
 

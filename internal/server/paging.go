@@ -9,7 +9,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/hartgate/hartgate/internal/server/input"
+	"github.com/hartgate/hartgate/internal/input"
 	"github.com/hartgate/hartgate/internal/store"
 )
 

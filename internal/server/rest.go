@@ -18,7 +18,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/hartgate/hartgate/api"
-	"github.com/hartgate/hartgate/internal/server/input"
+	"github.com/hartgate/hartgate/internal/input"
 	"github.com/hartgate/hartgate/internal/textfile"
 )
 

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/known/emptypb"
 
-	"github.com/hartgate/hartgate/internal/server/input"
+	"github.com/hartgate/hartgate/internal/input"
 )
 
 // This file is what a gRPC request passes before it is decoded. grpc-go decodes a unary
