@@ -8,6 +8,7 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	. "github.com/hartgate/hartgate/internal/testkit"
@@ -36,8 +37,13 @@ func (b *chromiumTab) load(address, hash string) {
 // testSignInLink needs a gateway that lets nobody read without a token.
 func testSignInLink(t *testing.T, b *chromiumTab, p *process) {
 	var requests syncBuffer
+	var isCutOff atomic.Bool
 	address := proxyTo(t, p, func(w http.ResponseWriter, r *http.Request, gateway http.Handler) {
 		_, _ = requests.Write([]byte(r.RequestURI + " " + r.Referer() + "\n"))
+		if isCutOff.Load() && r.Header.Get("Authorization") == "Bearer w" {
+			_, _ = w.Write([]byte("a proxy's own page"))
+			return
+		}
 		gateway.ServeHTTP(w, r)
 	})
 	defer b.leave()
@@ -64,7 +70,11 @@ func testSignInLink(t *testing.T, b *chromiumTab, p *process) {
 	paste("wrong")
 	b.await("dialog", "does not know the link’s token", "still signed in as office")
 	b.press("dialog button", "Close")
+	isCutOff.Store(true)
 	paste("w")
+	b.await("dialog", "The link could not be checked")
+	isCutOff.Store(false)
+	b.press("dialog button", "Try again")
 	b.press("dialog button", "Stay office")
 	b.awaitExactly("dialog", "")
 	Equal(t, "the page and the token", b.eval(`[location.hash, sessionStorage.getItem('hartgate.token')]`), "#/events,r")

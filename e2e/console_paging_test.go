@@ -63,7 +63,7 @@ func testOverviewPaging(_ *testing.T, b *chromiumTab) {
 	b.press(".panel:has(.devices) .pager button", "Previous")
 	b.await(".panel:has(.devices)", "1–50 of 2,000")
 	b.press(".loops .pager button", "Next")
-	b.awaitExactly(".card header b", "line3\nline4\nline5\nline6")
+	b.awaitExactly(".card header b", "line2\nline3\nline4\nline5")
 	b.press(".steps .pager button", "Next")
 	b.awaitExactly(".steps .tag", "TT-4")
 	b.choose("[name=show]", "offline")

@@ -30,7 +30,8 @@ func stubAnswer(mux *http.ServeMux, path string, with func(*http.Request) proto.
 	mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) { _, _ = fmt.Fprint(w, stubJSON(with(r))) })
 }
 
-// stubPlant serves the console with 2,000 devices on 200 loops, of which TT-1500 has failed, and a history made to order.
+// stubPlant serves the console with 2,000 devices on 200 loops, and a history made to order.
+// TT-1500 has failed, and TT-1999 has not been asked yet.
 func stubPlant(t *testing.T, requests *syncBuffer, replacement *stubReplacement) string {
 	t.Helper()
 	devices := new(pb.ListDevicesResponse)
@@ -46,6 +47,8 @@ func stubPlant(t *testing.T, requests *syncBuffer, replacement *stubReplacement)
 		})
 	}
 	devices.Devices[1500].Health = pb.Health_HEALTH_FAILURE
+	loops.Loops[199].OnlineCount = 9
+	devices.Devices[1999] = &pb.Device{Id: devices.GetDevices()[1999].GetId(), Tag: "TT-1999", Loop: "line199"}
 	for _, d := range devices.GetDevices()[10:20] {
 		d.Loop = "line0"
 	}
@@ -139,10 +142,11 @@ func TestConsoleOnALargePlant(t *testing.T) {
 	step := browser.step
 
 	step("2,000 devices stay a small page, worst first", func(t *testing.T, b *chromiumTab) {
-		b.await("main", "2,000 devices on 200 loops", "1–50 of 2,000")
+		b.await("main", "2,000 devices on 200 loops, 1 not answering, 1 not asked yet", "1–50 of 2,000")
 		b.await("#banners", "PostgreSQL is not taking records", "12,345", "Connection refused", "being converted: 25 % done", "MQTT cloud is not taking records")
 		Equal(t, "the first device", b.text("tbody tr:first-child .tag"), "TT-1500")
 		Equal(t, "the first loop", b.text(".card:first-child header b"), "line150")
+		Equal(t, "loops that need attention", b.count(".card .abnormal"), "1")
 		if elements, _ := strconv.Atoi(b.count("*")); elements > 2000 {
 			t.Errorf("the page has %d elements", elements)
 		}
@@ -155,6 +159,7 @@ func TestConsoleOnALargePlant(t *testing.T) {
 		b.await("main", "No device matches")
 		b.press(".tile", "Failure")
 		b.awaitExactly(".devices .tag", "TT-1999")
+		Equal(t, "its status", b.text(".devices .signal"), "Not asked yet")
 	})
 	step("a trend joins nothing across a gap, bad samples or a change of unit", func(t *testing.T, b *chromiumTab) {
 		b.goTo("#/devices/0000000000")

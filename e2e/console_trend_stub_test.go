@@ -83,7 +83,7 @@ func pastDevices() []*pb.Device {
 			Id: kilnID, Tag: "TT-1", Loop: "kiln", Online: true, Variables: variables, Health: wear.GetCategory(), Diagnostics: []*pb.Diagnostic{wear},
 			Predecessor: retiredID, Tenures: []*pb.Tenure{{DeviceId: kilnID, StartTime: replaced}, {DeviceId: retiredID, EndTime: replaced}},
 		},
-		{Id: dryerID, Tag: dryerTag, Loop: "dryer", Variables: variables},
+		{Id: dryerID, Tag: dryerTag, Loop: "dryer", Variables: variables, EarlierDiagnostics: []*pb.Diagnostic{wear}},
 		{Id: retiredID, Tag: "TT-1", Loop: "kiln", Retired: true, Successor: kilnID, Variables: variables},
 	}
 }

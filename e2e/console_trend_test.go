@@ -77,6 +77,8 @@ func (p *pastPlant) testSharedCharts(t *testing.T, b trendTab) {
 		"series-1,series-3,series-3 series-2")
 	Equal(t, "numbers on the lines", b.eval(`[...new Set([...document.querySelectorAll('.chart :not(.lane) > g.badge')].map(e => e.textContent))]`), "1,3")
 	Equal(t, "whose gap and bad samples they are", b.text(".lane text"), "3\nno data\nbad")
+	Equal(t, "times below the upper chart", b.text(".chart:first-child .times text"), b.text(".timeline .tick text:not(.context)"))
+	Equal(t, "the axis is below the charts", b.eval(`document.querySelector('.timeline').getBoundingClientRect().top >= document.querySelector('.plot').getBoundingClientRect().bottom`), "true")
 	b.pointAt(0.3)
 	b.await(".chart:first-child .readout:first-child", "10.00 °C", "good", "2026-03-29 12:2", "30 samples in 2 min")
 	b.await(".chart:first-child .readout:nth-child(2)", dryerTag, "No data at 2026-03-29 12:2")
@@ -206,18 +208,20 @@ func testTrendFiles(t *testing.T, b trendTab) {
 	b.await("dialog", "2026-03-29 00:00:00 UTC+01:00 to 2026-03-30 00:00:00 UTC+02:00", "simulated")
 	b.press("dialog button", "Download")
 	name, content := b.saved()
-	Equal(t, "the plant's file", name+" "+content, "plant-2026-03-29.csv heading\r\nbom=true&"+fmt.Sprintf(yesterday, "")+"\r\n")
+	Equal(t, "the plant's file", name+" "+content, "simulated-plant-2026-03-29.csv heading\r\nbom=true&"+fmt.Sprintf(yesterday, "")+"\r\n")
 	b.download("Loop kiln")
 	name, content = b.saved()
-	Equal(t, "a partial file", name, "kiln-2026-03-29-incomplete.csv")
+	Equal(t, "a partial file", name, "simulated-kiln-2026-03-29-incomplete.csv")
 	Contains(t, content, fmt.Sprintf(yesterday, "loop=kiln&"))
 	b.download("Loop dryer")
 	b.await("dialog", "Nothing has been saved", "broken off")
 
-	b.open(eightHours, kilnPressure, dryerTemperature)
+	// The last two series come with the first: its predecessor's, and itself by its tag.
+	b.open(eightHours, kilnPressure, dryerTemperature, retiredID+":pressure", "TT-1:pressure")
 	b.press(".heading button", "Download CSV")
 	b.download("Every sample of 2 variables")
-	_, content = b.saved()
+	name, content = b.saved()
+	Equal(t, "a file of measured history", name, "trend-2026-03-29T100000-to-2026-03-29T180000.csv")
 	const times = "&endTime=2026-03-29T16:00:00.000Z&startTime=2026-03-29T08:00:00.000Z"
 	Equal(t, "joined exports", content, "heading\r\n"+
 		"bom=true&device="+kilnID+times+"&variable=pressure&withPredecessors=true\r\n"+
@@ -235,6 +239,9 @@ func testTrendFiles(t *testing.T, b trendTab) {
 }
 
 func testDeviceTrend(t *testing.T, b trendTab) {
+	b.goTo("#/devices/" + dryerID)
+	b.await(".earlier", "Reported earlier", "The sensor is worn", "Since 2026-03-29 16:30:00")
+	b.await("main .note", "has not asked it yet")
 	b.goTo("#/devices/" + kilnID)
 	b.await(".onsets", "Maintenance required since 2026-03-29 16:30:00")
 	b.press(".onsets button", "Show when it began")

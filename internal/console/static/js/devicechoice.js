@@ -4,6 +4,7 @@
 import { list } from './api.js';
 import { fill, h } from './dom.js';
 import { deviceName, naturally } from './format.js';
+import { isSilent } from './health.js';
 import { field, problem } from './widgets.js';
 
 /** The option for a device that is not offered, such as one whose backups another gateway has put into PostgreSQL. */
@@ -61,6 +62,6 @@ export function deviceChoice(name, { suits, first = '', onchoose, signal }) {
 
 /** @param {Device} device @returns {string} */
 function describe(device) {
-  const standing = device.retired ? 'retired' : !device.online && 'not answering';
+  const standing = device.retired ? 'retired' : isSilent(device) && 'not answering';
   return [device.tag ? `${device.tag} (${device.id})` : device.id, device.loop, standing].filter(Boolean).join(', ');
 }

@@ -3,7 +3,7 @@
 /** @import {Device, Diagnostic} from './types.js' */
 import { h } from './dom.js';
 import { age, dateTime, deviceName, label, naturally } from './format.js';
-import { HEALTHS, deviceSignal, isAbnormal, rank } from './health.js';
+import { HEALTHS, deviceSignal, isAbnormal, isUnasked, rank } from './health.js';
 import { now, plant } from './plant.js';
 import { stepChip } from './steps.js';
 import { href, liveValue, table } from './widgets.js';
@@ -46,7 +46,7 @@ function row(device) {
     h('td', {}, h('a', { class: 'quiet', href: href('loops', device.loop), tabindex: -1 }, device.loop),
       device.pollAddress !== undefined && h('span', { class: 'muted' }, ` · ${device.pollAddress}`), h('small', {}, device.model)),
     SLOTS.map(([slot, kind]) => {
-      const variable = !device.retired && device.variables.find((v) => v.slot === slot);
+      const variable = !device.retired && !isUnasked(device) && device.variables.find((v) => v.slot === slot);
       return h('td', { class: kind }, variable && [liveValue(variable), variable.name !== slot && h('small', {}, label(variable.name))]);
     }),
     h('td', { class: 'wide right muted nowrap' }, age(device.lastSeenTime, now())));

@@ -42,9 +42,20 @@ export function signal(name, text = HEALTHS[rank(name)].text) {
   return h('span', { class: isAbnormal(name) ? 'signal abnormal' : 'signal' }, picture, h('span', {}, text));
 }
 
+/** After a start, the gateway lists the devices that it remembers before it has asked them. @param {Device} device @returns {boolean} */
+export function isUnasked({ online, retired, health }) {
+  return !online && !retired && rank(health) === UNKNOWN;
+}
+
+/** @param {Device} device @returns {boolean} whether it is in service, and has been asked in vain */
+export function isSilent(device) {
+  return !device.online && !device.retired && !isUnasked(device);
+}
+
 /** @param {Device} device @param {boolean} live without which nothing is known @returns {HTMLElement} */
 export function deviceSignal(device, live) {
   if (device.retired) return signal('HEALTH_UNSPECIFIED', 'Retired');
   if (!live) return signal('HEALTH_UNSPECIFIED');
+  if (isUnasked(device)) return signal('HEALTH_UNSPECIFIED', 'Not asked yet');
   return device.online ? signal(device.health) : signal('HEALTH_FAILURE', 'Not answering');
 }

@@ -3,14 +3,15 @@
 /** @import {Loop} from './types.js' */
 import { h } from './dom.js';
 import { enumWord, sentence } from './format.js';
-import { signal } from './health.js';
+import { isSilent, isUnasked, signal } from './health.js';
 import { plant } from './plant.js';
 
 /** NE 107 is about devices; a loop borrows its signals. @param {Loop} loop @returns {string} */
 export function loopHealth(loop) {
   if (loop.state === 'LOOP_STATE_DOWN') return 'HEALTH_FAILURE';
-  if (loop.faults.length > 0 || loop.onlineCount < loop.deviceCount) return 'HEALTH_OUT_OF_SPECIFICATION';
-  return loop.state === 'LOOP_STATE_CONNECTING' ? 'HEALTH_UNSPECIFIED' : 'HEALTH_OK';
+  const devices = loop.onlineCount < loop.deviceCount ? [...plant.devices.values()].filter((device) => device.loop === loop.name) : [];
+  if (loop.faults.length > 0 || devices.some(isSilent)) return 'HEALTH_OUT_OF_SPECIFICATION';
+  return loop.state === 'LOOP_STATE_CONNECTING' || devices.some(isUnasked) ? 'HEALTH_UNSPECIFIED' : 'HEALTH_OK';
 }
 
 /** @param {Loop} loop @returns {HTMLElement} */

@@ -2,6 +2,7 @@
 // What the console knows of the plant, and who is told when that changes.
 /** @import {Device, Loop, Reading, Status} from './types.js' */
 import { roleName } from './format.js';
+import { isUnasked } from './health.js';
 
 /** @typedef {'connecting' | 'live' | 'offline' | 'signed-out'} Connection */
 
@@ -77,6 +78,7 @@ export function putReading(reading) {
 export function readingObstacle(device) {
   if (plant.connection !== 'live') return 'The gateway is not connected';
   if (device.retired) return 'The device is retired';
+  if (isUnasked(device)) return 'The gateway has not asked the device yet';
   return device.online ? '' : 'The device does not answer';
 }
 

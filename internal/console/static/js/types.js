@@ -7,7 +7,7 @@
  * @typedef {{name: string, slot: string, value?: number, unit: string, quality: string, time?: string, limit: string}} Variable
  * @typedef {{code: string, text: string, category: string, since?: string}} Diagnostic
  * @typedef {{id: string, loop: string, pollAddress?: number, tag: string, longTag: string, model: string,
- *   online: boolean, health: string, diagnostics: Diagnostic[], variables: Variable[], description: string,
+ *   online: boolean, health: string, diagnostics: Diagnostic[], earlierDiagnostics: Diagnostic[], variables: Variable[], description: string,
  *   manufacturer: string, identity?: Record<string, number>, status?: {flags: string[], additionalStatus: string}, via: string,
  *   bursting: boolean, retired: boolean, lastSeenTime?: string, counters?: Counters, lastError: string,
  *   lastErrorTime?: string, predecessor: string, successor: string, tenures: Tenure[], nextSteps: NextStep[],

@@ -1,6 +1,6 @@
 // @ts-check
 // A device's first tab: values, trend, diagnostics and identity.
-/** @import {Content, Device, Route, Variable} from '../types.js' */
+/** @import {Content, Device, Diagnostic, Route, Variable} from '../types.js' */
 import { deviceLink } from '../devicelink.js';
 import { h, patch } from '../dom.js';
 import { age, count, dateTime, label, sentence } from '../format.js';
@@ -31,7 +31,7 @@ export function statusTab(device, route) {
       h('div', { class: 'slots' }, variables.filter((v) => v.slot).map(variableButton)),
       h('div', { class: 'others' }, variables.filter((v) => !v.slot).map(variableButton)));
     patch(tools, readNowButton(device()));
-    patch(diagnostics, diagnosticList(device()));
+    patch(diagnostics, diagnosticList(device()), earlierList(device()));
     patch(identity, identityFacts(device()));
   }
 
@@ -49,9 +49,20 @@ function diagnosticList({ diagnostics, health }) {
     const known = health === 'HEALTH_OK' && plant.connection === 'live';
     return h('p', { class: 'aside' }, known ? healthSignal(health, 'The device reports no problems') : healthSignal('', 'Not known at present'));
   }
-  return h('ul', { class: 'diagnostics live' }, [...diagnostics].sort((a, b) => rank(a.category) - rank(b.category)).map((d) =>
+  return h('ul', { class: 'diagnostics live' }, diagnosticItems(diagnostics));
+}
+
+/** What a device reported before it fell silent may say why it did. @param {Device} device @returns {Content} */
+function earlierList({ earlierDiagnostics }) {
+  return earlierDiagnostics.length > 0 && h('div', { class: 'earlier' },
+    h('p', { class: 'aside' }, 'Reported earlier, and neither repeated nor withdrawn since:'), h('ul', { class: 'diagnostics' }, diagnosticItems(earlierDiagnostics)));
+}
+
+/** @param {Diagnostic[]} diagnostics @returns {HTMLElement[]} the most severe first */
+function diagnosticItems(diagnostics) {
+  return diagnostics.toSorted((a, b) => rank(a.category) - rank(b.category)).map((d) =>
     h('li', {}, isAbnormal(d.category) ? healthSignal(d.category) : healthSignal('', 'Information'), h('p', {}, sentence(d.text)),
-      d.since && h('p', { class: 'since' }, `Since ${dateTime(d.since)} (${age(d.since, now())})`), h('code', {}, d.code))));
+      d.since && h('p', { class: 'since' }, `Since ${dateTime(d.since)} (${age(d.since, now())})`), h('code', {}, d.code)));
 }
 
 /** @param {Device} device @returns {HTMLElement} */

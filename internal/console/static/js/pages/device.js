@@ -13,7 +13,7 @@ import { statusTab } from '../device/status.js';
 import { deviceLink } from '../devicelink.js';
 import { fill, h, patch } from '../dom.js';
 import { dateTime, deviceName, sentence } from '../format.js';
-import { deviceSignal } from '../health.js';
+import { deviceSignal, isUnasked } from '../health.js';
 import { changed, plant, putDevice, watch } from '../plant.js';
 import { offeredFor } from '../steps.js';
 import { empty, href, note } from '../widgets.js';
@@ -97,5 +97,6 @@ function heading(device) {
 function standing(device) {
   if (device.successor) return note('plain', 'It has been replaced by ', deviceLink(device.successor), '. Its history and its backups stay.');
   if (device.retired) return note('plain', 'Another device has taken its place, or its loop is no longer configured. Its history stays.');
+  if (isUnasked(device)) return note('plain', 'The gateway remembers this device, and has not asked it yet.');
   return !device.online && note('problem', h('b', {}, `No answer since ${dateTime(device.lastSeenTime)}. `), sentence(device.lastError));
 }

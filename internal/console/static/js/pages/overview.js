@@ -5,7 +5,7 @@ import { latestOnly, list, repeat } from '../api.js';
 import { deviceTable, worstFirst } from '../devicetable.js';
 import { h, patch } from '../dom.js';
 import { count, matches, naturally, percent, plural, seconds } from '../format.js';
-import { HEALTHS, rank, symbol } from '../health.js';
+import { HEALTHS, isSilent, isUnasked, rank, symbol } from '../health.js';
 import { loopHealth, loopSignal, wireBar } from '../loopstate.js';
 import { plant, watch } from '../plant.js';
 import { stepSummary } from '../steps.js';
@@ -20,7 +20,7 @@ const RETIRED_MS = 30_000;
 const SCOPES = [
   { name: '', text: 'All in service', includes: () => true },
   { name: 'online', text: 'Answering', includes: (device) => device.online },
-  { name: 'offline', text: 'Not answering', includes: (device) => !device.online },
+  { name: 'offline', text: 'Not answering', includes: isSilent },
   { name: 'retired', text: 'Retired', includes: (device) => device.retired },
 ];
 
@@ -93,8 +93,10 @@ export function overviewPage({ query, signal }) {
   function draw() {
     const all = [...plant.devices.values()];
     const found = all.filter(isFound);
-    const silent = all.filter((d) => !d.online).length;
-    patch(summary, `${plural(all.length, 'device')} on ${plural(plant.loops.size, 'loop')}`, silent > 0 && `, ${count(silent)} not answering`);
+    const silent = all.filter(isSilent).length;
+    const unasked = all.filter(isUnasked).length;
+    patch(summary, `${plural(all.length, 'device')} on ${plural(plant.loops.size, 'loop')}`,
+      silent > 0 && `, ${count(silent)} not answering`, unasked > 0 && `, ${count(unasked)} not asked yet`);
     patch(tiles, HEALTHS.map((health) => tile(health, found.filter((d) => d.health === health.name).length)));
     drawNewcomers(found.filter((d) => d.nextSteps.length > 0));
     drawLoops(new Set(found.map((d) => d.loop)));
@@ -128,7 +130,9 @@ export function overviewPage({ query, signal }) {
   /** @param {Set<string>} withMatches the loops of the devices found */
   function drawLoops(withMatches) {
     const found = [...plant.loops.values()].filter((l) => withMatches.has(l.name) || matches(view.search, [l.name]))
-      .sort((a, b) => rank(loopHealth(a)) - rank(loopHealth(b)) || naturally(a.name, b.name));
+      .map((loop) => ({ loop, urgency: rank(loopHealth(loop)) }))
+      .sort((a, b) => a.urgency - b.urgency || naturally(a.loop.name, b.loop.name))
+      .map(({ loop }) => loop);
     const [page, pager] = paged(found, LOOPS_PER_PAGE, view.loopPage, (loopPage) => choose({ loopPage }));
     patch(loops, found.length > 0 && [h('header', {}, h('h2', {}, 'Loops'), pager), h('div', { class: 'cards' }, page.map(loopCard))]);
   }

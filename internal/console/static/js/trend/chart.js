@@ -61,14 +61,17 @@ export function timeAt({ span, width }, x) {
   return span.start + (span.end - span.start) * Math.min(1, Math.max(0, share));
 }
 
-/** @param {Group} group @param {Frame} frame @param {number} plotHeight @returns {SVGElement} */
-export function chart({ unit, traces }, frame, plotHeight) {
+/**
+ * @param {Group} group @param {Frame} frame @param {number} plotHeight
+ * @param {boolean} hasOwnTimes for a chart from which the time axis is too far to be read @returns {SVGElement}
+ */
+export function chart({ unit, traces }, frame, plotHeight, hasOwnTimes) {
   const { span, width } = frame;
   const isShared = traces.length > 1;
   const lanes = traces.map((trace) => ({ trace, zones: zonesOf(trace.points, span.start, Math.min(span.end, frame.now)) })).filter(({ zones }) => zones.length > 0);
   const top = 22 + (isShared ? lanes.length * LANE : 0);
   const bottom = top + plotHeight;
-  const height = bottom + 8;
+  const height = bottom + (hasOwnTimes ? 20 : 8);
   const lines = traces.map((trace) => ({ trace, runs: runsOf(trace.points, unit).map((run) => visiblePart(run, span)).filter((run) => run.length > 0) }));
   const extremes = lines.flatMap(({ runs }) => runs.flat()).flatMap((p) => [Number(p.min), Number(p.max)]);
   const { ticks, decimals } = extremes.length > 0 ? valueTicks(Math.min(...extremes), Math.max(...extremes), plotHeight / 32) : { ticks: [], decimals: 0 };
@@ -79,6 +82,7 @@ export function chart({ unit, traces }, frame, plotHeight) {
   return svg('svg', { viewBox: `0 0 ${width} ${height}`, 'aria-hidden': 'true' },
     svg('g', {}, lanes.map(({ trace, zones }, i) => isShared ? lane(trace, zones, frame, 18 + i * LANE) : zones.map((zone) => shading(zone, frame, scale)))),
     svg('g', {}, frame.timeTicks.map(({ at }) => upright('grid', xOf(frame, at), scale))),
+    svg('g', { class: 'times' }, hasOwnTimes && frame.timeTicks.map(({ at, text }) => svg('text', { x: xOf(frame, at), y: bottom + 16, 'text-anchor': 'middle' }, text))),
     svg('g', {}, ticks.map((tick) => [
       svg('line', { class: 'grid', x1: MARGIN.left, x2: width - MARGIN.right, y1: scale.y(tick), y2: scale.y(tick) }),
       svg('text', { x: MARGIN.left - 8, y: scale.y(tick) + 4, 'text-anchor': 'end' }, tickText(tick, decimals)),

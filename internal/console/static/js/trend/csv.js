@@ -1,6 +1,7 @@
 // @ts-check
 // Makes the CSV files of a trend: its samples, which the gateway exports, and its steps.
 /** @import {Query} from '../api.js' */
+/** @import {Trace} from './history.js' */
 /** @import {Span} from './period.js' */
 /** @import {Picture} from './plot.js' */
 import { ApiError, asApiError, send } from '../api.js';
@@ -61,9 +62,25 @@ async function withoutHeading(table) {
   return table.slice(beginning.indexOf('\n'.charCodeAt(0)) + 1);
 }
 
+/** Leaves out each series whose samples come with another, so that no row is there twice. @param {Trace[]} traces @returns {Trace[]} */
+export function distinctTraces(traces) {
+  const read = traces.filter(({ error }) => !error);
+  return read.filter((trace) => !read.some((other) => includes(other, trace)));
+}
+
+/** @param {Trace} whole @param {Trace} part @returns {boolean} whether one is the other under another name, or continues it */
+function includes(whole, part) {
+  if (whole.deviceId === part.deviceId) return whole.number < part.number && whole.variable === part.variable;
+  const isSuccessor = whole.withPredecessors && !!part.device?.successor && !!whole.device?.tenures.some(({ deviceId }) => deviceId === part.deviceId);
+  // A predecessor gives its variable of the same name, or else the one in the slot that was asked for.
+  const variables = part.device?.variables ?? [];
+  const counterpart = variables.find(({ name }) => name === whole.variable) ?? variables.find(({ slot }) => slot === whole.series.variable);
+  return isSuccessor && part.variable === (counterpart?.name ?? whole.variable);
+}
+
 /** @param {Picture} picture @returns {CsvFile} */
 export function stepsFile({ span, traces }) {
-  const rows = traces.flatMap(({ points, device, deviceId, variable }) => pointsWithin(points, span).map((point) => [
+  const rows = distinctTraces(traces).flatMap(({ points, device, deviceId, variable }) => pointsWithin(points, span).map((point) => [
     new Date(point.at).toISOString(), new Date(point.summariesOnly ? point.at + point.length : Math.min(span.end, point.at + point.length)).toISOString(),
     textCell(device?.loop ?? ''), textCell(point.deviceId || deviceId), textCell(device?.tag ?? ''), textCell(variable),
     point.min, point.mean, point.max, textCell(point.unit), point.quality, point.count, point.badCount,

@@ -10,7 +10,7 @@ import { dateTime, deviceName, naturally, plural, sentence } from '../format.js'
 import { plant } from '../plant.js';
 import { saveFile } from '../savefile.js';
 import { facts, field, form, note, progressBar } from '../widgets.js';
-import { samplesFile, stepsFile } from './csv.js';
+import { distinctTraces, samplesFile, stepsFile } from './csv.js';
 import { ownerName } from './history.js';
 import { lengthText, midnight, spanText } from './period.js';
 
@@ -29,11 +29,13 @@ export function openDownload(picture) {
   const submit = h('button', { class: 'primary' }, 'Download');
   const failed = traces.filter(({ error }) => error).map(({ name }) => name);
   const simulatedUntil = plant.status?.simulatedHistoryEndTime;
+  const hasSimulatedPast = Date.parse(simulatedUntil ?? '') > span.start;
+  const prefix = hasSimulatedPast || plant.status?.simulated ? 'simulated-' : '';
   const dialog = openDialog('Download CSV', form(save,
     facts([['Period', spanText(span)]]), field('What', what),
     h('p', { class: 'hint' }, 'Each row has a time in UTC, the device, the variable, the unit and the quality.'),
     failed.length > 0 && note('warning', `What is shown leaves out ${failed.join(', ')}, which could not be read.`),
-    Date.parse(simulatedUntil ?? '') > span.start && note('plain', `The history before ${dateTime(simulatedUntil)} is simulated.`),
+    hasSimulatedPast && note('plain', `The history before ${dateTime(simulatedUntil)} is simulated.`),
     outcome, h('footer', {}, closeButton(), submit)));
   const closed = closingOf(dialog);
 
@@ -45,7 +47,7 @@ export function openDownload(picture) {
     showProgress(0);
     try {
       const file = selections ? await samplesFile(selections, span, showProgress, closed) : stepsFile(picture);
-      if (!closed.aborted) await deliver(file, `${name}-${spanName(span)}`);
+      if (!closed.aborted) await deliver(file, `${prefix}${name}-${spanName(span)}`);
     } catch (thrown) {
       fill(outcome, note('problem', h('b', {}, 'Nothing has been saved. '), sentence(asApiError(thrown).message)));
     }
@@ -76,7 +78,7 @@ export function openDownload(picture) {
 
 /** @param {Picture} picture @returns {Choice[]} */
 function shownChoices({ span, traces }) {
-  const read = traces.filter(({ error }) => !error);
+  const read = distinctTraces(traces);
   if (read.length === 0) return [];
   const group = 'What is shown';
   const [first] = read;

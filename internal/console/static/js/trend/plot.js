@@ -90,7 +90,7 @@ export function plotArea(moves, openMarks, signal) {
     const drawn = groups.filter(({ traces }) => traces[0].points.length > 0);
     const height = HEIGHTS[Math.min(drawn.length, HEIGHTS.length) - 1];
     patch(plot, groups.map((group) => h('div', { class: 'chart' },
-      group.traces.map((trace) => readout(trace, group.unit, frame)), drawn.includes(group) && chart(group, frame, height))));
+      group.traces.map((trace) => readout(trace, group.unit, frame)), drawn.includes(group) && chart(group, frame, height, group !== groups.at(-1)))));
     axis.draw(frame, marks);
   }
 
