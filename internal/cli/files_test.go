@@ -99,6 +99,10 @@ func TestAWatchPrintsLinesAndTellsOfAnExpiredCursor(t *testing.T) {
 	const reading = `{"cursor":"r.2","reading":{"deviceId":"id","tag":"\u001b[2J","time":"2026-12-24T06:00:00Z","variables":[{"name":"ph","value":7,"unit":"pH","quality":"QUALITY_UNCERTAIN"}]}}`
 	synctest.Test(t, func(t *testing.T) {
 		u := newUser(t, inmemory.Serve(t, func(w http.ResponseWriter, r *http.Request) {
+			if r.URL.Path == "/v1/devices" {
+				_, _ = io.WriteString(w, `{"devices": [{"variables": [{"name": "ph"}, {"name": "temperature"}]}]}`)
+				return
+			}
 			if r.FormValue("cursor") != "" {
 				http.Error(w, `{"code": 11, "message": "gone"}`, http.StatusGone)
 				return
@@ -106,6 +110,8 @@ func TestAWatchPrintsLinesAndTellsOfAnExpiredCursor(t *testing.T) {
 			_, _ = io.WriteString(w, `{"result":`+reading+"}\n")
 		}))
 		Equal(t, "the line", u.types("watch -n 1 --zone +01:00", Done).out, `2026-12-24T07:00:00+01:00  \x1b[2J     ph 7 pH (uncertain)`+"\n")
+		warnings, _, _ := strings.Cut(u.types("watch -n 1 --variable pH,temperatur", Done).err, "To go on")
+		Equal(t, "the warnings", warnings, `Warning: no device has a variable "temperatur" at present; did you mean "temperature"?`+"\n")
 		ended := u.types("watch --json", Refused)
 		Equal(t, "the lines of JSON", ended.out, reading+"\n"+`{"code":11,"message":"gone","details":[],"exitCode":1}`+"\n")
 		Contains(t, ended.err, "cursor has expired")

@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"time"
 
+	"google.golang.org/grpc/codes"
+
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/client"
 	"github.com/hartgate/hartgate/internal/moment"
@@ -43,6 +45,13 @@ func (c eventsCommand) list(ctx context.Context, s *session) error {
 	answer, err := s.gateway.List(ctx, client.Request{Path: "/v1/events", Query: query, IsSlow: true}, int(c.Limit), list)
 	if err != nil {
 		return err
+	}
+	if len(list.GetEvents()) == 0 && c.Loop != "" {
+		// The API takes any loop here, since one that has been removed or is another gateway's has events too.
+		_, err = s.gateway.Call(ctx, client.Request{Path: client.Path("/v1/loops/%s", c.Loop)}, new(pb.Loop))
+		if client.CodeOf(err) == codes.NotFound {
+			s.notes.Line("Warning: %v", err)
+		}
 	}
 	if c.Limit > 0 {
 		slices.Reverse(list.GetEvents())

@@ -6,12 +6,15 @@ import (
 	"encoding/json"
 	"errors"
 	"net/url"
+	"slices"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/client"
+	"github.com/hartgate/hartgate/internal/suggest"
 	"github.com/hartgate/hartgate/internal/terminal"
 )
 
@@ -39,6 +42,7 @@ func (c watchCommand) watch(ctx context.Context, s *session) error {
 		}
 		query.Add("device", d.GetId())
 	}
+	s.warnOfUnpolled(ctx, c.Variable)
 	tags := s.tags(ctx)
 	var count uint
 	watcher := &client.Watcher{Query: query, Cursor: c.Cursor}
@@ -73,6 +77,28 @@ func (c watchCommand) watch(ctx context.Context, s *session) error {
 		return nil
 	}
 	return err
+}
+
+// warnOfUnpolled tells a mistyped variable from a quiet one. The stream takes any name, since a device that has it may yet come.
+func (s *session) warnOfUnpolled(ctx context.Context, names []string) {
+	if len(names) == 0 {
+		return
+	}
+	devices, err := s.allDevices(ctx)
+	if err != nil {
+		return // the stream tells of it
+	}
+	var polled []string
+	for _, d := range devices {
+		polled = append(polled, namesOf(d, nil)...)
+	}
+	slices.Sort(polled)
+	polled = slices.Compact(polled)
+	for _, name := range names {
+		if !slices.Contains(polled, strings.ToLower(name)) {
+			s.notes.Line("Warning: no device has a variable %.100q at present%s", name, suggest.Among(name, polled))
+		}
+	}
 }
 
 // watchLine keeps the tags up to date as it goes. It is empty for a message that has nothing for people.

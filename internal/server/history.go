@@ -264,21 +264,5 @@ func (s historyService) ListEvents(ctx context.Context, r *pb.ListEventsRequest)
 	for _, event := range events {
 		response.Events = append(response.Events, event.Event)
 	}
-	if err == nil && len(events) == 0 && r.GetLoop() != "" {
-		err = s.checkEventLoop(ctx, r.GetLoop())
-	}
 	return response, err
-}
-
-// checkEventLoop tells a mistyped loop from a quiet one. A loop that has been removed, or is another gateway's, has had events.
-func (b *Backend) checkEventLoop(ctx context.Context, name string) error {
-	_, unknown := b.loop(ctx, name)
-	if unknown == nil {
-		return nil
-	}
-	ever, partial, err := b.History.Events(ctx, store.EventQuery{Loops: []string{name}, Span: store.Always, Page: store.Page{Limit: 1}})
-	if err != nil || partial || len(ever) > 0 {
-		return err
-	}
-	return unknown
 }
