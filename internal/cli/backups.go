@@ -159,23 +159,8 @@ func (c backupsCommand) compare(ctx context.Context, s *session) error {
 	}
 	base := fmt.Sprintf("%s VERSION %d", cmp.Or(c.BaseDevice, c.Device), comparison.GetBaseVersion())
 	table := terminal.NewTable("PARAMETER", terminal.Printable(base), terminal.Printable(fmt.Sprintf("%s VERSION %d", c.Device, comparison.GetVersion())))
-	units := s.presentUnits(ctx, c.Device)
 	for _, difference := range comparison.GetDifferences() {
-		// A backup has only the units that the device decides. One that it lacks is fixed, and so is as it is now.
-		if difference.GetUnit() == "" && difference.GetUnitBefore() == "" {
-			difference.Unit = units[difference.GetName()]
-		}
 		table.Add(difference.GetName(), before(difference), after(difference))
 	}
 	return s.list(answer, table, "No setting differs.")
-}
-
-// presentUnits gives the unit of each parameter by its name, without a request on the wire.
-func (s *session) presentUnits(ctx context.Context, device string) map[string]string {
-	units := map[string]string{}
-	parameters, _ := s.knownParameters(ctx, device) // a device that is gone may have none to give
-	for _, p := range parameters {
-		units[p.GetName()] = p.GetUnit()
-	}
-	return units
 }

@@ -68,6 +68,7 @@ func TestEachVersionThatDiffersIsKept(t *testing.T) {
 		}
 		Equal(t, "the last change", between(""), "UNSPECIFIED pv_damping:2>>3")
 		Equal(t, "two versions", between(fmt.Sprint("version=", first+2, "&baseVersion=", first)), "UNSPECIFIED pv_damping:1>>3")
+		Equal(t, "a fixed unit", get(r, "/v1/devices/PT-001/backups:compare", new(pb.CompareVersionsResponse)).GetDifferences()[0].GetUnit(), "s")
 		r.fails("/v1/devices/PT-001/backups:compare?version=99", "", 404, "no version 99")
 
 		page := get(r, "/v1/devices/PT-001/backups?pageSize=2", new(pb.ListBackupsResponse))

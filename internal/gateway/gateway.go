@@ -19,6 +19,7 @@ import (
 	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/control"
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/feed"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/modbus"
@@ -132,6 +133,7 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 		Gateway: c.Name, Plant: g.plant, Reader: reader, Control: controller, Journal: g.journal, History: history, Feed: records,
 		Status: g.status, Policy: policy, Telemetry: meters, Log: log,
 		Simulated: g.options.Simulated, SimulatedUntil: g.simulatedUntil,
+		Profiles: func() *profile.Catalog { return g.config.Load().Profiles },
 	}
 	if c.Listen.TLS != nil {
 		backend.TLS = func() *tls.Config { return g.config.Load().Listen.TLS }

@@ -11,6 +11,8 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control/backup"
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -92,7 +94,15 @@ func (s backupService) CompareVersions(ctx context.Context, r *pb.CompareVersion
 	if err != nil {
 		return nil, err
 	}
-	return &pb.CompareVersionsResponse{Differences: backup.Between(base, kept), Version: kept.GetVersion(), BaseVersion: base.GetVersion()}, nil
+	differences := backup.Between(base, kept)
+	backup.AddFixedUnits(differences, base, kept, s.profileOf(baseDevice), s.profileOf(d))
+	return &pb.CompareVersionsResponse{Differences: differences, Version: kept.GetVersion(), BaseVersion: base.GetVersion()}, nil
+}
+
+// profileOf needs no answer from the device, which may be long gone or another gateway's.
+func (b *Backend) profileOf(d *pb.Device) *profile.Profile {
+	id, _ := hart.ParseDeviceID(d.GetId()) // a device is found only by an ID that is well-formed
+	return b.Profiles().Match(hart.Identity{ID: id, DeviceRevision: uint8(d.GetIdentity().GetDeviceRevision())})
 }
 
 func (s backupService) CompareBackup(ctx context.Context, r *pb.CompareBackupRequest) (*pb.CompareBackupResponse, error) {

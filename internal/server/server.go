@@ -23,6 +23,7 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/control"
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/feed"
 	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
@@ -64,6 +65,7 @@ type Backend struct {
 	Feed      *feed.Feed
 	Status    func(context.Context) *pb.GetStatusResponse
 	Policy    func() *access.Policy
+	Profiles  func() *profile.Catalog
 	TLS       func() *tls.Config // nil for plain text; asked at each handshake
 	Telemetry *telemetry.Telemetry
 	Log       *slog.Logger

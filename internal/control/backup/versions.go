@@ -10,6 +10,7 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/control/failure"
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -32,6 +33,22 @@ func Kept(ctx context.Context, shelf Shelf, device string, version uint32) (*pb.
 		return nil, failure.Missing.Errorf("the gateway has kept no backup of device %s; its list of backups says why", device)
 	}
 	return nil, failure.Missing.Errorf("the gateway has no version %d of device %s", version, device)
+}
+
+// AddFixedUnits completes the changes between two backups with the units that each one's profile fixes, which no backup holds.
+func AddFixedUnits(changes []*pb.Change, base, other *pb.Backup, ofBase, ofOther *profile.Profile) {
+	for _, change := range changes {
+		edit.SetUnits(change, unitIn(base, ofBase, change.GetName()), unitIn(other, ofOther, change.GetName()))
+	}
+}
+
+func unitIn(b *pb.Backup, of *profile.Profile, name string) string {
+	unit, isDecidedByDevice := b.GetUnits()[name]
+	p := of.Parameter(name)
+	if isDecidedByDevice || p == nil {
+		return unit
+	}
+	return p.Unit
 }
 
 // Between lists the values that differ between two backups, in order of name.
