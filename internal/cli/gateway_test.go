@@ -37,6 +37,10 @@ func TestAChangeIsWhatWasPreviewed(t *testing.T) {
 
 		turnKeypad := func() { r.wire.Do(func() { Must(t, first.Set("pv_damping", profile.Number(9))) }) }
 		Contains(t, r.answering("y\n", turnKeypad).types("set PT-1 pv_damping=2"+because, Refused).err, "someone else")
+		turnToMillibar := func() {
+			r.wire.Do(func() { first.Answer(hart.Request{Command: 44, Data: []byte{8}}, hart.Secondary, time.Now()) })
+		}
+		Contains(t, r.answering("y\n", turnToMillibar).types("set PT-1 pv_lower_range=1"+because, Refused).err, "0 bar   1 bar", "a unit has been changed")
 		Equal(t, "writes so far", r.writes(), 0)
 
 		other := newUser(t, r.env.Dial)
@@ -164,6 +168,7 @@ func TestReadingADevice(t *testing.T) {
 		Contains(t, r.types("get nobody --json", Refused).out, `{"code":5,`)
 		Contains(t, r.types("devices --health maintenance", Done).err, "No devices match")
 		Contains(t, r.types("events --kind device_found --day today", Done).out, "A/B:1% (61e3000001)  device found")
+		Contains(t, r.types("events --loop A", Done).err, `did you mean "a"?`, "No events match")
 		Contains(t, r.types("history A/B:1% --step 1h", Done).out, "MEAN", " pH ")
 		Contains(t, r.types("export --variable pv --day today", Done).out, "time,loop,", ",A/B:1%,ph,")
 		Contains(t, r.types("actions A/B:1%", Done).out, "reset")
