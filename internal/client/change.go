@@ -78,8 +78,10 @@ func leavesDoubt(err error) bool {
 		return false
 	}
 	switch refusal.Code {
-	case codes.Unauthenticated, codes.PermissionDenied, codes.ResourceExhausted, codes.Unavailable:
+	case codes.Unauthenticated, codes.PermissionDenied, codes.ResourceExhausted:
 		return false
+	case codes.Unavailable:
+		return !refusal.hasDetails
 	default:
 		return true
 	}

@@ -135,7 +135,7 @@ func TestWhatBecomesOfAChange(t *testing.T) {
 	withRecord := func(outcome string) http.HandlerFunc {
 		return answer(504, `{"code": 4, "message": "m", "details": [{"@type": "type.googleapis.com/hartgate.v1.AuditRecord", "outcome": "OUTCOME_`+outcome+`"}]}`)
 	}
-	offline := answer(503, `{"code": 14, "message": "offline"}`)
+	offline := answer(503, `{"code": 14, "message": "offline", "details": []}`)
 	// The last answer of each is repeated.
 	for name, test := range map[string]struct {
 		answers []http.HandlerFunc
@@ -151,6 +151,7 @@ func TestWhatBecomesOfAChange(t *testing.T) {
 		"no answer ever":                           {[]http.HandlerFunc{hangUp}, "unknown"},
 		"504 for ever":                             {[]http.HandlerFunc{answer(504, "")}, "unknown"},
 		"502 that looks like the gateway's":        {[]http.HandlerFunc{answer(502, `{"code": 14, "message": "upstream"}`)}, "unknown"},
+		"503 in the words of a proxy for gRPC":     {[]http.HandlerFunc{answer(503, `{"code": 14, "message": "upstream reset"}`), applied}, "done"},
 		"200 without a record":                     {[]http.HandlerFunc{answer(200, "{}")}, "unknown"},
 		"lost, and then unavailable":               {[]http.HandlerFunc{hangUp, offline}, "unknown"},
 		"lost, and then the token is revoked":      {[]http.HandlerFunc{hangUp, answer(401, `{"code": 16, "message": "who"}`)}, "unknown"},

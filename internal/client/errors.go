@@ -24,6 +24,9 @@ type APIError struct {
 	Message string
 	Record  *pb.AuditRecord // of a change that has come so far as to have one
 	JSON    json.RawMessage
+
+	// hasDetails is true of all the gateway's errors, even where the list is empty. A proxy for gRPC words its own alike, but without.
+	hasDetails bool
 }
 
 func (e *APIError) Error() string { return e.Message }
@@ -168,7 +171,7 @@ func parseAPIError(text []byte) *APIError {
 	if status.Code == codes.OK || status.Message == nil {
 		return nil
 	}
-	e := &APIError{Code: status.Code, Message: *status.Message, JSON: text}
+	e := &APIError{Code: status.Code, Message: *status.Message, JSON: text, hasDetails: status.Details != nil}
 	for _, detail := range status.Details {
 		record := new(pb.AuditRecord)
 		err := decode(detail, record)
