@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"slices"
@@ -14,10 +15,8 @@ import (
 
 // This file fits the client's commands into the program.
 
-const clientGroup = "client"
-
 var commandGroups = []kong.Group{
-	{Key: clientGroup, Title: "Client commands, which talk to a running gateway at --server:"},
+	{Key: "client", Title: "Client commands, which talk to a running gateway at --server:"},
 	{Key: "server", Title: "Server commands, and tools for ports and files:"},
 }
 
@@ -26,34 +25,48 @@ func (c console) environment() cli.Environment {
 }
 
 // commandFirst moves the client's flags behind their command, so that "hartgate --server gw1 devices" works, as in an alias.
+// They stay ahead of the command's own flags, so that of two servers the later one counts.
 func commandFirst(args []string) []string {
+	switches := []string{"--json", "--yes", "-y"}
 	withValue := []string{"--server", "--token-file", "--ca-file", "--cert-file", "--key-file", "--timeout", "--zone"}
 	count := 0
 	for count < len(args) {
 		name, _, hasValue := strings.Cut(args[count], "=")
-		if name != "--json" && !slices.Contains(withValue, name) {
+		takesValue := slices.Contains(withValue, name)
+		if !takesValue && !slices.Contains(switches, name) {
 			break
 		}
 		count++
-		if name != "--json" && !hasValue {
+		if takesValue && !hasValue {
 			count++
 		}
 	}
 	if count >= len(args) {
 		return args
 	}
-	end := count + slices.Index(slices.Concat(args[count:], []string{"--"}), "--")
+	end := count
+	for end < len(args) && !strings.HasPrefix(args[end], "-") {
+		end++
+	}
 	return slices.Concat(args[count:end], args[:count], args[end:])
 }
 
 // printUsageAsJSON tells a script that has asked a command of the client for JSON why its command line cannot be read.
 func printUsageAsJSON(c console, args []string, err error) {
 	parseError, ok := errors.AsType[*kong.ParseError](err)
-	if !ok || !slices.Contains(args, "--json") || parseError.Context == nil || parseError.Context.Selected() == nil {
+	if !ok || !slices.Contains(args, "--json") || parseError.Context == nil {
 		return
 	}
-	group := parseError.Context.Selected().ClosestGroup()
-	if group != nil && group.Key == clientGroup {
+	if !isOnlyOfServer(parseError.Context.Selected()) {
 		cli.WrongUsage(err).PrintJSON(c.out)
 	}
+}
+
+// isOnlyOfServer is false for scan, which is a client with --loop, and for nil, which stands for an unknown command.
+func isOnlyOfServer(command *kong.Node) bool {
+	if command == nil {
+		return false
+	}
+	flags := cmp.Or(command.DefaultCmd, command).Flags
+	return !slices.ContainsFunc(flags, func(f *kong.Flag) bool { return f.Name == "server" })
 }

@@ -27,17 +27,29 @@ type scanCommand struct {
 }
 
 func (s scanCommand) Run(ctx context.Context, c console) error {
-	switch {
-	case (s.Port == "") == (s.Loop == ""):
-		return fmt.Errorf("give either a port, or --loop NAME for a loop of a running gateway; %w", errUsage)
-	case s.Port != "" && s.JSON:
-		return fmt.Errorf("--json goes with --loop; %w", errUsage)
-	case s.Port != "":
+	err := s.checkUsage()
+	if err != nil {
+		if s.JSON {
+			cli.WrongUsage(err).PrintJSON(c.out)
+		}
+		return fmt.Errorf("%w; %w", err, errUsage)
+	}
+	if s.Port != "" {
 		return s.scanPort(ctx, c)
-	case s.portFlags != portFlags{Addresses: s.Addresses}:
-		return fmt.Errorf("the settings of a port do not go with --loop, which has its own; %w", errUsage)
 	}
 	return s.Scan(ctx, c.environment(), s.Loop, s.Addresses)
+}
+
+func (s scanCommand) checkUsage() error {
+	switch {
+	case (s.Port == "") == (s.Loop == ""):
+		return errors.New("give either a port, or --loop NAME for a loop of a running gateway")
+	case s.Port != "" && s.JSON:
+		return errors.New("--json goes with --loop")
+	case s.Loop != "" && s.portFlags != portFlags{Addresses: s.Addresses}:
+		return errors.New("the settings of a port do not go with --loop, which has its own")
+	}
+	return nil
 }
 
 func (s scanCommand) scanPort(ctx context.Context, c console) error {

@@ -13,8 +13,8 @@ import (
 
 // spanFlags select a span of time.
 type spanFlags struct {
-	From string `aliases:"since" placeholder:"TIME" complete:"day" help:"From this time on: 2026-12-24, 2026-12-24T06:00Z, now-1h, yesterday, or seconds since 1970."`
-	To   string `aliases:"until" placeholder:"TIME" complete:"day" help:"Before this time."`
+	From string `aliases:"since,start" placeholder:"TIME" complete:"day" help:"From this time on: 2026-12-24, 2026-12-24T06:00Z, now-1h, yesterday, or seconds since 1970."`
+	To   string `aliases:"until,end" placeholder:"TIME" complete:"day" help:"Before this time."`
 	Day  string `placeholder:"DAY" complete:"day" help:"One day: yesterday, today or 2026-12-24. It is UTC's, unless --zone names another."`
 }
 
