@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
 )
@@ -77,7 +78,11 @@ func nearest(name string, known []string) (best []string) {
 	folded := Fold(name)
 	least := 2 + len(name)/5
 	for _, candidate := range known {
-		distance := levenshtein.ComputeDistance(folded, Fold(candidate))
+		other := Fold(candidate)
+		if utf8.RuneCountInString(folded)-len(other) > least {
+			continue // it is too long to be near, and a request may have thousands of such names
+		}
+		distance := levenshtein.ComputeDistance(folded, other)
 		if distance > least || distance >= len(candidate) {
 			continue
 		}

@@ -31,7 +31,7 @@ func Decode(raw []byte) ([]byte, error) {
 	isPlain := bytes.Equal(text, raw) && !bytes.HasPrefix(text, []byte(mark))
 	text = bytes.TrimLeft(text, mark)
 	if !isPlain {
-		text = undoConsole(text)
+		text = undoCodePage(text)
 	}
 	// Old DOS editors end a file with Ctrl-Z.
 	return bytes.TrimRight(text, "\x1a"), nil
@@ -76,14 +76,14 @@ func fromUTF16(raw []byte, order binary.ByteOrder) ([]byte, error) {
 	return text, nil
 }
 
-// undoConsole repairs what Windows PowerShell saves of a program's output. It takes the program's UTF-8 for the
-// console's code page, so that °C is saved as ┬░C. A text is changed only if it has such pieces of boxes,
-// and all of it is UTF-8 again when it is put back into that code page, which no text in words is by chance.
-func undoConsole(text []byte) []byte {
-	if !bytes.ContainsAny(text, "┬├╬") {
+// undoCodePage repairs what Windows PowerShell saves of UTF-8. It takes a program's output for the console's code page, so that
+// °C is saved as ┬░C, and a web answer or a file for a western one, which gives Â°C. A text is changed only if it has such
+// characters, and all of it is UTF-8 again when it is put back into that code page, which no text in words is by chance.
+func undoCodePage(text []byte) []byte {
+	if !bytes.ContainsAny(text, "┬├╬ÂÃÎ") {
 		return text
 	}
-	for _, page := range []*charmap.Charmap{charmap.CodePage437, charmap.CodePage850} {
+	for _, page := range []*charmap.Charmap{charmap.CodePage437, charmap.CodePage850, charmap.ISO8859_1, charmap.Windows1252} {
 		original, err := page.NewEncoder().Bytes(text)
 		if err == nil && utf8.Valid(original) {
 			return original

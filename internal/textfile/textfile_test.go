@@ -20,6 +20,9 @@ func TestTextComesOutAsPlainUTF8(t *testing.T) {
 		{"nothing", "", ""},
 		{"UTF-8 that a console has taken for code page 437", "FFFE 2C25 9125 4300 6C25 1023", "°CΩ"},
 		{"UTF-8 that a console has taken for code page 850", "FFFE 2C25 9125 4300 6C25 AE00", "°CΩ"},
+		{"UTF-8 that a web request has taken for Latin-1", "FFFE C200 B000 4300 E200 8000 B000", "°C‰"},
+		{"UTF-8 that Get-Content has taken for code page 1252", "FFFE C200 B000 4300 E200 AC20 B000", "°C‰"},
+		{"a word with such a letter", "FFFE 4E00 C300 4F00", "NÃO"},
 		{"a box that is meant as one", "FFFE 0025 2C25 0025", "─┬─"},
 	} {
 		got, err := Decode(Hex(c.raw))

@@ -22,6 +22,10 @@ func Find(text string, symbols []string) int {
 	given := Plain(fromUCUM(text))
 	isShouted := text == strings.ToUpper(text) && len(capital.FindAllString(text, 2)) == 2
 	alike := places(symbols, func(symbol string) bool { return strings.EqualFold(Plain(symbol), given) })
+	// Names such as x_xxx_ms_cm and xx_xx_ms_cm have one plain spelling, and differ only in where their words end.
+	if len(alike) > 1 && haveOneSpelling(symbols, alike) {
+		alike = slices.DeleteFunc(alike, func(i int) bool { return !strings.EqualFold(symbols[i], text) })
+	}
 	if isShouted && len(alike) > 1 {
 		return -1 // its capitals say nothing, so ML/MIN may be millilitres
 	}
@@ -38,6 +42,11 @@ func places(symbols []string, matches func(string) bool) (found []int) {
 		}
 	}
 	return found
+}
+
+func haveOneSpelling(symbols []string, places []int) bool {
+	first := Plain(symbols[places[0]])
+	return !slices.ContainsFunc(places, func(i int) bool { return Plain(symbols[i]) != first })
 }
 
 func only(places []int) int {

@@ -37,7 +37,7 @@ func TestAUnitIsFoundByItsPlainSpellings(t *testing.T) {
 		"Ω":           {"ohm", "Ohms", "\u2126"},
 		"MΩ":          {"Mohm", "MOhm", "M ohm", "M\u2126", "megohm"},
 		"mΩ":          {"mohm", "mOhm"},
-		"kΩ·cm":       {"kohm.cm", "kOhm*cm", "kohm cm", "KOHM-CM", "kΩcm"},
+		"kΩ·cm":       {"kohm.cm", "kω·cm", "kOhm*cm", "kohm cm", "KOHM-CM", "kΩcm"},
 		"Ω·m":         {"Ohm.m"},
 		"mL/min":      {"ml/min"},
 		"ML/min":      {"Ml/min"},
@@ -61,6 +61,12 @@ func TestAUnitIsFoundByItsPlainSpellings(t *testing.T) {
 			Equal(t, text, find(text, symbols), want)
 		}
 	}
+}
+
+func TestNamesThatDifferOnlyInTheirUnderscoresAreFoundInAnyCase(t *testing.T) {
+	ranges := []string{"x_xxx_ms_cm", "xx_xx_ms_cm", "xxxx_ms_cm"}
+	Equal(t, "in capitals", find("XX_XX_MS_CM", ranges), "xx_xx_ms_cm")
+	Equal(t, "with another underscore", find("xxx_x_ms_cm", ranges), "none")
 }
 
 func TestALoneUnitIsNotTakenForItsNeighbourInCase(t *testing.T) {

@@ -312,7 +312,7 @@ func (f *Field) encodeText(payload []byte, v Value) error {
 	case Date:
 		raw, err = encodeDate(given)
 	default:
-		raw, err = hex.DecodeString(given)
+		raw, err = hex.DecodeString(strings.Join(strings.Fields(given), ""))
 		if err != nil || len(raw) != f.Size {
 			err = fmt.Errorf("%q is not %d bytes in hexadecimal", given, f.Size)
 		}

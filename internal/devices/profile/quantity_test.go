@@ -28,3 +28,10 @@ func TestAUnitHasOneSymbolWhicheverVariableItIsFor(t *testing.T) {
 		Equal(t, text, p.UnitSymbol(text), want)
 	}
 }
+
+func TestBytesMayHaveSpacesBetweenThem(t *testing.T) {
+	field := &profile.Field{Kind: profile.Bytes, Size: 3}
+	held, err := field.Check(profile.Text("0A 1b ff"))
+	Must(t, err)
+	Equal(t, "the value", held.String(), "0a1bff")
+}
