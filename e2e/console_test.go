@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"strings"
 	"sync"
 	"testing"
 
@@ -183,7 +184,17 @@ func TestConsoleChangesATagAndShowsItInTheAuditTrail(t *testing.T) {
 	b.keys("\r")
 	Equal(t, "fields that ask for a reason", b.count("dialog [name=reason]:invalid"), "1")
 	Equal(t, "the tag before the write", heldTag(), "PT-001")
+	b.eval(`(real => window.fetch = async (url, init) => {
+		if (init.method !== 'PATCH') return real(url, init);
+		window.fetch = real;
+		await new Promise(release => window.releaseWrite = release);
+		return real(url, init);
+	})(fetch.bind(window))`)
 	b.keys("renamed\r")
+	b.await("dialog", "Sending to the device")
+	b.keys(strings.Repeat(kb.Escape, 3))
+	Equal(t, "dialogs that are open while the write is sent", b.count("dialog[open]"), "1")
+	b.eval("releaseWrite()")
 	b.outcome("Applied", "Device now holds")
 	Equal(t, "the tag after the write", heldTag(), "FT-7")
 	b.keys(kb.Escape)

@@ -146,7 +146,8 @@ async function follow(signal) {
       Object.assign(plant, { loaded: true, lastContact: now() });
       setConnection('live');
     } else if (message.reading) {
-      if (!putReading(message.reading)) outdated.add(message.reading.deviceId);
+      const isDescribed = putReading(message.reading);
+      if (!isDescribed) outdated.add(message.reading.deviceId);
     } else if (message.event) {
       if (message.event.deviceId) outdated.add(message.event.deviceId);
       outdateSteps(message.event.loop);

@@ -34,10 +34,17 @@ export function propose({ title, method, path, entry, body, review, conditions, 
   const messages = h('div', { role: 'alert' });
   const reason = reasonInput();
   const dialog = openDialog(title, stage);
-  dialog.oncancel = (event) => {
-    if (dialog.hasAttribute('data-sending')) event.preventDefault(); // the outcome must be seen
+  dialog.oncancel = stayWhileSending;
+  // A browser lets a repeated Esc close a dialog although its "cancel" is prevented.
+  dialog.onkeydown = (event) => {
+    if (event.key === 'Escape') stayWhileSending(event);
   };
   begin();
+
+  /** The outcome of a change must be seen. @param {Event} event that would close the dialog */
+  function stayWhileSending(event) {
+    if (dialog.hasAttribute('data-sending')) event.preventDefault();
+  }
 
   /** @param {Content} content */
   function show(content) {

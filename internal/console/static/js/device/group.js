@@ -43,7 +43,9 @@ export function groupPanel(group, names, open, { device, known, outdate, signal 
   async function read(refresh) {
     superseded = new AbortController();
     const current = AbortSignal.any([signal, superseded.signal]);
-    [reading, progress, failure] = [true, undefined, undefined];
+    reading = true;
+    progress = undefined;
+    failure = undefined;
     draw();
     try {
       for (let first = true; first || members().some((p) => p.pending); first = false) {
