@@ -102,6 +102,9 @@ func bySeverity(diagnostics []*pb.Diagnostic) []*pb.Diagnostic {
 
 // nextSteps tells what the gateway suggests for a new device, each with the command that does it.
 func (s *session) nextSteps(d *pb.Device) string {
+	mayRestore := slices.ContainsFunc(d.GetNextSteps(), func(step *pb.NextStep) bool {
+		return step.GetKind() == pb.NextStepKind_NEXT_STEP_KIND_RESTORE
+	})
 	var text strings.Builder
 	for _, step := range d.GetNextSteps() {
 		text.WriteString("\n" + line("%s is new: %s.", nameOf(d), step.GetText()))
@@ -112,6 +115,9 @@ func (s *session) nextSteps(d *pb.Device) string {
 		case pb.NextStepKind_NEXT_STEP_KIND_SET_PREDECESSOR:
 			text.WriteString(s.commandLine("predecessor", d.GetId(), step.GetFromDevice(), "--reason", replaces))
 		default:
+			if mayRestore {
+				text.WriteString(line("If it is a replacement, skip this: the restore gives it the old device's tag and address."))
+			}
 			if len(step.GetValues()) > 0 {
 				text.WriteString(s.commandLine(slices.Concat([]string{"set", d.GetId()}, assignments(step.GetValues()), []string{"--reason", "New device"})...))
 			}

@@ -129,7 +129,8 @@ func TestReplacingADevice(t *testing.T) {
 		time.Sleep(20 * time.Second)
 		Contains(t, r.types("devices --offline", Done).out, "(bad)", "failure, offline", "does not answer, since 2000-01-01T00:0")
 		Contains(t, r.types("backup PT-1", Refused).err, "--kept")
-		Contains(t, r.types("devices", Done).out, "hartgate restore "+id+" --from "+old.Identity.ID.String()+` --identity --reason "Replaces`)
+		Contains(t, r.types("devices", Done).out, "hartgate restore "+id+" --from "+old.Identity.ID.String()+` --identity --reason "Replaces`,
+			"If it is a replacement, skip this")
 
 		// The gateway restarts while the restore is still reading, and so forgets it.
 		var once sync.Once
