@@ -74,6 +74,12 @@ func TestCheck(t *testing.T) {
 	Fails(t, err, `hartgate.yaml:3: "prot" is not a key here; did you mean "port"?`)
 }
 
+func TestHelpAndVersionGoByTheirUsualNames(t *testing.T) {
+	for given, want := range map[string]string{"": "--help", "help": "--help", "help set": "set --help", "--version": "version", "backup --version 2": "backup --version 2"} {
+		Equal(t, given, strings.Join(withUsualNames(strings.Fields(given)), " "), want)
+	}
+}
+
 func TestWrongUsageIsNamed(t *testing.T) {
 	for args, want := range map[string]string{
 		"serve --config a --latency 1s": "go with --port", "serve --port a --preambles 4": "--preambles goes from 5 to 20", "serve --port tcp://a:1 --rts": "local serial port",

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 
 	"github.com/alecthomas/kong"
@@ -73,13 +74,23 @@ func run(ctx context.Context, args []string, c console) error {
 	if err != nil {
 		return err
 	}
-	if len(args) == 0 {
-		args = []string{"--help"}
-	}
-	command, err := parser.Parse(commandFirst(args))
+	command, err := parser.Parse(commandFirst(withUsualNames(args)))
 	if err != nil {
 		printUsageAsJSON(c, args, err)
 		return fmt.Errorf("%w; %w", err, errUsage)
 	}
 	return command.Run()
+}
+
+// withUsualNames takes the ways in which other programs are asked for help and for their version.
+func withUsualNames(args []string) []string {
+	switch {
+	case len(args) == 0:
+		return []string{"--help"}
+	case args[0] == "help":
+		return slices.Concat(args[1:], []string{"--help"})
+	case slices.Equal(args, []string{"--version"}):
+		return []string{"version"}
+	}
+	return args
 }
