@@ -3,6 +3,7 @@ package gateway
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -70,5 +71,7 @@ func errorText(err error) string {
 	if err == nil {
 		return ""
 	}
-	return strings.ToValidUTF8(err.Error(), "?") // a server's message may be in its own encoding
+	// PostgreSQL's driver tries an address with TLS and without, and gives each failure a line, even if it is the same.
+	lines := slices.Compact(strings.Split(err.Error(), "\n"))
+	return strings.ToValidUTF8(strings.Join(lines, "\n"), "?") // a server's message may be in its own encoding
 }
