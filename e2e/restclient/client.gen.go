@@ -2183,7 +2183,7 @@ type ExportHistoryParams struct {
 	// Device IDs or tags of devices. The default is all that this gateway knows.
 	Device *[]string `form:"device,omitempty" json:"device,omitempty"`
 
-	// Variable Names or slots of variables. The default is all that each device has now.
+	// Variable Names or slots of variables. The default is all that have history in the span.
 	Variable *[]string `form:"variable,omitempty" json:"variable,omitempty"`
 
 	// Loop Only the devices of these loops.

@@ -53,6 +53,9 @@ func suitGenerators(doc *openapi3.T) {
 	}
 	for _, path := range doc.Paths.Map() {
 		for _, operation := range path.Operations() {
+			if operation.RequestBody != nil {
+				operation.RequestBody.Value.Extensions = nil // the converter's note of the body's old name
+			}
 			for _, parameter := range operation.Parameters {
 				parameter.Value.Schema.Value.Default = nil
 			}

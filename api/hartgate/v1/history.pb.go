@@ -585,7 +585,7 @@ type ExportHistoryRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// IDs or tags of devices. The default is all that this gateway knows.
 	Device []string `protobuf:"bytes,1,rep,name=device,proto3" json:"device,omitempty"`
-	// Names or slots of variables. The default is all that each device has now.
+	// Names or slots of variables. The default is all that have history in the span.
 	Variable []string `protobuf:"bytes,2,rep,name=variable,proto3" json:"variable,omitempty"`
 	// Only the devices of these loops.
 	Loop []string `protobuf:"bytes,3,rep,name=loop,proto3" json:"loop,omitempty"`
