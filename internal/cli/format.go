@@ -16,6 +16,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/input"
 	"github.com/hartgate/hartgate/internal/terminal"
 )
 
@@ -24,13 +25,11 @@ const absent = "-"
 
 // shortName is an enum's value as a query takes it, such as device_found. It is empty for the value that stands for none.
 func shortName(e protoreflect.Enum) string {
-	values := e.Descriptor().Values()
-	value := values.ByNumber(e.Number())
+	value := e.Descriptor().Values().ByNumber(e.Number())
 	if e.Number() == 0 || value == nil {
 		return ""
 	}
-	prefix := strings.TrimSuffix(string(values.ByNumber(0).Name()), "UNSPECIFIED")
-	return strings.ToLower(strings.TrimPrefix(string(value.Name()), prefix))
+	return input.ShortName(e.Descriptor(), value)
 }
 
 // inWords is an enum's value for people.

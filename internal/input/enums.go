@@ -19,8 +19,8 @@ var nicknames = map[protoreflect.Name][]string{
 	"HEALTH_FUNCTION_CHECK":       {"check"},
 }
 
-// shortName is a value's name in lower case, without the prefix that its whole enum has.
-func shortName(enum protoreflect.EnumDescriptor, value protoreflect.EnumValueDescriptor) string {
+// ShortName is a value's name in lower case, without the prefix that its whole enum has.
+func ShortName(enum protoreflect.EnumDescriptor, value protoreflect.EnumValueDescriptor) string {
 	prefix := strings.TrimSuffix(string(enum.Values().Get(0).Name()), "UNSPECIFIED")
 	return strings.ToLower(strings.TrimPrefix(string(value.Name()), prefix))
 }
@@ -32,7 +32,7 @@ func enumNumber(enum protoreflect.EnumDescriptor, text string) (protoreflect.Enu
 	var begun []protoreflect.EnumNumber
 	for i := range enum.Values().Len() {
 		value := enum.Values().Get(i)
-		short := shortName(enum, value)
+		short := ShortName(enum, value)
 		isNamed := given == suggest.Fold(short) || given == suggest.Fold(string(value.Name())) || slices.Contains(nicknames[value.Name()], given)
 		if isNamed || notNumber == nil && int64(value.Number()) == number {
 			return value.Number(), nil
@@ -60,7 +60,7 @@ func beginsWithWords(name, folded string) bool {
 func noChoice(enum protoreflect.EnumDescriptor, text string) error {
 	var names []string
 	for i := 1; i < enum.Values().Len(); i++ {
-		names = append(names, shortName(enum, enum.Values().Get(i)))
+		names = append(names, ShortName(enum, enum.Values().Get(i)))
 	}
 	choices := strings.Join(names, ", ")
 	if strings.Contains(text, ",") {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"iter"
 	"unicode/utf8"
 )
 
@@ -55,6 +56,26 @@ func (r rawJSON) text() string {
 	return text
 }
 
+// OutsideStrings yields the bytes of a JSON text that are in none of its strings, with their places. The text need not be valid.
+func OutsideStrings(text []byte) iter.Seq2[int, byte] {
+	return func(yield func(int, byte) bool) {
+		inString := false
+		for i := 0; i < len(text); i++ {
+			switch c := text[i]; {
+			case inString && c == '\\':
+				i++
+			case c == '"':
+				inString = !inString
+			case !inString:
+				wantsMore := yield(i, c)
+				if !wantsMore {
+					return
+				}
+			}
+		}
+	}
+}
+
 // parts returns an array's items, or an object's names and values in turn.
 func (r rawJSON) parts() (parts []rawJSON) {
 	inner := bytes.TrimSpace(r[1 : len(r)-1])
@@ -62,14 +83,8 @@ func (r rawJSON) parts() (parts []rawJSON) {
 		return nil
 	}
 	start, depth := 0, 0
-	inString := false
-	for i := 0; i < len(inner); i++ {
-		switch c := inner[i]; {
-		case inString && c == '\\':
-			i++
-		case c == '"':
-			inString = !inString
-		case inString:
+	for i, c := range OutsideStrings(inner) {
+		switch {
 		case c == '{', c == '[':
 			depth++
 		case c == '}', c == ']':

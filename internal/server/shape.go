@@ -3,6 +3,8 @@ package server
 import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/hartgate/hartgate/internal/input"
 )
 
 // A few kilobytes of brackets decode into megabytes. So a request is measured
@@ -20,20 +22,14 @@ var (
 // measureJSON counts the names and values in a body.
 func measureJSON(body []byte) (values int, err error) {
 	depth := 0
-	inString := false
-	for i := 0; i < len(body); i++ {
-		switch c := body[i]; {
-		case inString && c == '\\':
-			i++
-		case c == '"':
-			inString = !inString
-		case inString:
-		case c == '{', c == '[':
+	for _, c := range input.OutsideStrings(body) {
+		switch c {
+		case '{', '[':
 			depth++
 			values++
-		case c == '}', c == ']':
+		case '}', ']':
 			depth--
-		case c == ',', c == ':':
+		case ',', ':':
 			values++
 		}
 		if depth > maxDepth {
