@@ -2,7 +2,6 @@ package plant
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -28,12 +27,8 @@ type claim struct {
 	since, nudged time.Time
 }
 
-const (
-	// claimGrace is the time that a moved device's old loop has to miss it.
-	claimGrace = 30 * time.Second
-
-	duplicateDevice = "duplicate_device"
-)
+// claimGrace is the time that a moved device's old loop has to miss it.
+const claimGrace = 30 * time.Second
 
 // contest notes that a device answers on a second loop, and has the first check whether it still has it.
 func (p *Plant) contest(r loop.DeviceReport, owner string) {
@@ -47,37 +42,6 @@ func (p *Plant) contest(r loop.DeviceReport, owner string) {
 		c.nudged = r.Time
 	}
 	claims[r.ID.String()] = c
-}
-
-// LoopChanged implements loop.Observer.
-func (p *Plant) LoopChanged(s loop.Status) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	e := p.loops[s.Name]
-	var faults []*pb.LoopFault
-	for _, f := range s.Faults {
-		faults = append(faults, &pb.LoopFault{Code: string(f.Code), Text: f.Text, PollAddress: optionalAddress(f.Address)})
-	}
-	for _, id := range slices.Sorted(maps.Keys(e.claims)) {
-		if c := e.claims[id]; s.Time.Sub(c.since) > claimGrace {
-			faults = append(faults, &pb.LoopFault{Code: duplicateDevice, Text: fmt.Sprintf(
-				"device %s also answers on %s, so its values from here are left out; check whether both ports lead to one loop", id, c.owner)})
-		}
-	}
-	p.faultEvents(s, pb.EventKind_EVENT_KIND_LOOP_FAULT_CLEARED, e.faults, faults)
-	p.faultEvents(s, pb.EventKind_EVENT_KIND_LOOP_FAULT_RAISED, faults, e.faults)
-	e.status, e.faults = s, faults
-}
-
-// faultEvents records the faults of one list that the other lacks.
-func (p *Plant) faultEvents(s loop.Status, kind pb.EventKind, list, other []*pb.LoopFault) {
-	for _, f := range list {
-		if !slices.ContainsFunc(other, func(g *pb.LoopFault) bool {
-			return f.GetCode() == g.GetCode() && f.GetPollAddress() == g.GetPollAddress()
-		}) {
-			p.emit(s.Time, &pb.Event{Kind: kind, Loop: s.Name, Code: f.GetCode(), Text: f.GetText()})
-		}
-	}
 }
 
 var loopStates = [...]pb.LoopState{

@@ -33,6 +33,8 @@ type Plant struct {
 	members   map[string][]*deviceEntry // by the name of the loop, which may no longer be configured
 	loops     map[string]*loopEntry
 	revision  uint64 // counts the changes of devices' descriptions
+	// duplicates has, by device ID, the other gateways that read a device with that ID.
+	duplicates map[string][]string
 }
 
 // New starts from the devices that the journal remembers. They count as offline until they answer.
@@ -92,8 +94,7 @@ func (p *Plant) AddLoop(config loop.Config, open loop.Opener) *loop.Loop {
 func (p *Plant) RemoveLoop(name string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	gone := p.loops[name]
-	p.faultEvents(loop.Status{Name: name, Time: p.now()}, pb.EventKind_EVENT_KIND_LOOP_FAULT_CLEARED, gone.faults, nil)
+	p.setFaults(p.loops[name], nil, p.now())
 	delete(p.loops, name)
 	p.revision++
 	for _, e := range p.devices {

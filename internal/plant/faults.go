@@ -1,0 +1,74 @@
+package plant
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/loop"
+)
+
+// A loop's master reports the faults of its own wire. The plant adds those that show only beside other loops and gateways.
+
+const duplicateDevice = "duplicate_device"
+
+// SetDuplicates takes, by device ID, the other gateways that are reading a device with that ID. It replaces the last such news.
+func (p *Plant) SetDuplicates(gateways map[string][]string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.duplicates = gateways
+}
+
+// LoopChanged implements loop.Observer.
+func (p *Plant) LoopChanged(s loop.Status) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	e := p.loops[s.Name]
+	e.status = s
+	var faults []*pb.LoopFault
+	for _, f := range s.Faults {
+		faults = append(faults, &pb.LoopFault{Code: string(f.Code), Text: f.Text, PollAddress: optionalAddress(f.Address)})
+	}
+	for _, id := range slices.Sorted(maps.Keys(e.claims)) {
+		if c := e.claims[id]; s.Time.Sub(c.since) > claimGrace {
+			faults = append(faults, &pb.LoopFault{Code: duplicateDevice, Text: fmt.Sprintf(
+				"device %s also answers on %s, so its values from here are left out; check whether both ports lead to one loop", id, c.owner)})
+		}
+	}
+	p.setFaults(e, append(faults, p.duplicatesElsewhere(s.Name)...), s.Time)
+}
+
+// duplicatesElsewhere has a fault for each device of a loop whose ID another gateway reads too.
+func (p *Plant) duplicatesElsewhere(loopName string) (faults []*pb.LoopFault) {
+	for _, id := range slices.Sorted(maps.Keys(p.duplicates)) {
+		e := p.devices[id]
+		if e == nil || e.live.GetLoop() != loopName || !e.live.GetOnline() {
+			continue
+		}
+		faults = append(faults, &pb.LoopFault{Code: duplicateDevice, PollAddress: e.live.PollAddress, Text: fmt.Sprintf(
+			"%s has the same ID as a device on the gateway %s. Each gateway serves only its own values, but queries in SQL must tell them apart by gateway; "+
+				"check whether both gateways are on one loop, or else have the maker give one device another serial number",
+			nameOf(e.live), strings.Join(p.duplicates[id], " and "))})
+	}
+	return faults
+}
+
+// setFaults replaces a loop's faults, and records those that have gone and come.
+func (p *Plant) setFaults(e *loopEntry, faults []*pb.LoopFault, at time.Time) {
+	record := func(kind pb.EventKind, list, other []*pb.LoopFault) {
+		for _, f := range list {
+			isSame := func(g *pb.LoopFault) bool {
+				return f.GetCode() == g.GetCode() && f.GetPollAddress() == g.GetPollAddress()
+			}
+			if !slices.ContainsFunc(other, isSame) {
+				p.emit(at, &pb.Event{Kind: kind, Loop: e.status.Name, Code: f.GetCode(), Text: f.GetText()})
+			}
+		}
+	}
+	record(pb.EventKind_EVENT_KIND_LOOP_FAULT_CLEARED, e.faults, faults)
+	record(pb.EventKind_EVENT_KIND_LOOP_FAULT_RAISED, faults, e.faults)
+	e.faults = faults
+}
