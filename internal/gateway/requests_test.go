@@ -133,7 +133,7 @@ func TestEveryRouteRefusesAQueryFieldThatItLacks(t *testing.T) {
 			if strings.Contains(route, "?") {
 				separator = "&"
 			}
-			r.fails(route+separator+"nonsense=1", "", http.StatusBadRequest)
+			r.fails(route+separator+"quality=good", "", http.StatusBadRequest)
 		}
 		const history = "/v1/devices/PT-001/history?"
 		for query, want := range map[string]string{

@@ -11,8 +11,6 @@ import (
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
-
-	"github.com/hartgate/hartgate/internal/suggest"
 )
 
 // Request is a REST request that has yet to be read.
@@ -84,41 +82,4 @@ func (f *form) note(field protoreflect.FieldDescriptor) error {
 	}
 	f.given = append(f.given, field)
 	return nil
-}
-
-// synonyms are the names that other programs, or other routes of this one, have for a field.
-var synonyms = map[string][]string{
-	"startTime": {"from", "start", "since"}, "endTime": {"to", "end", "until"}, "atTime": {"at", "time"},
-	"pageSize": {"limit", "count"}, "device": {"deviceId", "id", "tag"}, "deviceId": {"device", "id", "tag"},
-	"id": {"device", "deviceId", "tag"}, "search": {"q", "query", "tag"}, "validateOnly": {"dryRun", "dry_run"},
-}
-
-// fieldNames lists the fields that are not in the path.
-func (f *form) fieldNames() (known []string) {
-	fields := f.message.Descriptor().Fields()
-	for i := range fields.Len() {
-		if field := fields.Get(i); !f.isInPath(field) {
-			known = append(known, field.JSONName())
-		}
-	}
-	return known
-}
-
-// unknownField is the error for a name that the message lacks.
-func (f *form) unknownField(name string) error {
-	known := f.fieldNames()
-	if known == nil {
-		return fmt.Errorf("%.100q is not a field of this request, which has none in its query", name)
-	}
-	meant := name
-	for _, candidate := range known {
-		if slices.Contains(synonyms[candidate], name) {
-			meant = candidate
-		}
-	}
-	owner := "this request"
-	if isBackup(f.message.Descriptor()) {
-		owner = "a backup"
-	}
-	return fmt.Errorf("%.100q is not a field of %s%s", name, owner, suggest.Among(meant, known))
 }

@@ -50,6 +50,8 @@ func TestWhatCanMeanOneThingIsTaken(t *testing.T) {
 		query, body, want string // want is in standard JSON
 	}{
 		{"both names of a field, and one for caches", history, "pageSize=5&with_predecessors=true&_=1", "", `{"pageSize": 5, "withPredecessors": true}`},
+		{"names that defeat a cache", history, "t=123&nocache=1&ts=5&cb=x&rand=0.3&v=2&timestamp=9&nonce=a&utm_source=mes&1797739200", "", `{}`},
+		{"such names beside a body", write, "t=123&time=5", `{"reason": "r"}`, `{"reason": "r"}`},
 		{"a path into a duration", history, "step.seconds=10&step.nanos=5", "", `{"step": "10.000000005s"}`},
 		{"a date, and a plus that came as a space", history, "startTime=2026-12-19&endTime=2026-12-20T06:00:00+02:00", "", `{"startTime": "2026-12-19T00:00:00Z", "endTime": "2026-12-20T04:00:00Z"}`},
 		{"milliseconds, and a step in days", history, "startTime=1797739200250&step=1d", "", `{"startTime": "2026-12-20T04:00:00.250Z", "step": "86400s"}`},
@@ -105,9 +107,12 @@ func TestARefusalNamesTheFieldAndWhatToWrite(t *testing.T) {
 		{history, "varaible=pv", "", `did you mean "variable"?`},
 		{history, "from=now-1h", "", `did you mean "startTime"?`},
 		{export, "deviceId=AT-1", "", `did you mean "device"?`},
-		{history, "frobnicate=1", "", "use one of variable, startTime"},
+		{history, "quality=good", "", "use one of variable, startTime"},
+		{history, "time=1797739200", "", `did you mean "atTime"?`},
+		{export, "device[]=AT-1", "", `did you mean "device"?`},
+		{write, "dry-run=1", "{}", "takes its fields in the body"},
 		{history, "id=AT-2", "", `"id" is not a field`},
-		{loop, "verbose=1", "", "has none in its query"},
+		{loop, "pageSize=1", "", "has none in its query"},
 		{history, "variable=a;b", "", "; as %3B"},
 		{history, "variable=100%", "", "% as %25"},
 		{history, "variable=a&variable=b", "", "variable is given 2 times"},

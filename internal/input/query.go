@@ -11,14 +11,14 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 )
 
-// readQuery passes over the names that begin with _, which are for caches and proxies.
+// readQuery passes over the names that are for caches and proxies.
 func (f *form) readQuery(query string) error {
 	pairs, err := url.ParseQuery(query)
 	if err != nil {
 		return fmt.Errorf("the URL's query cannot be read (%w); write %% as %%25, and ; as %%3B", err)
 	}
 	for _, name := range slices.Sorted(maps.Keys(pairs)) {
-		if strings.HasPrefix(name, "_") {
+		if !f.isForTheAPI(name) {
 			continue
 		}
 		// A file may be the whole body of a request for a backup, which leaves the URL for the other fields.

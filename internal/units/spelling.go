@@ -16,8 +16,8 @@ import (
 var (
 	// signs are replaced before Unicode's own folding, which would turn º into a letter.
 	signs = strings.NewReplacer("°", "deg", "º", "deg", "˚", "deg", " per ", "/", "^", "", "**", "", "‰", "permille", "%", "percent")
-	// greek comes after that folding, which has made the micro and ohm signs Greek letters.
-	greek = strings.NewReplacer("μ", "u", "Ω", "ohm", "ω", "ohm", "°", "deg", " ", "")
+	// greek comes after that folding, which has made the micro and ohm signs Greek letters. U+039C is µ in capitals.
+	greek = strings.NewReplacer("μ", "u", "\u039c", "u", "Ω", "ohm", "ω", "ohm", "°", "deg", " ", "")
 
 	ohms    = regexp.MustCompile(`(?i)ohms?`)
 	degrees = regexp.MustCompile(`(?i)deg(rees?)?`)

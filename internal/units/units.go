@@ -59,17 +59,20 @@ func only(places []int) int {
 var (
 	capital = regexp.MustCompile(`[A-Z]`)
 	word    = regexp.MustCompile(`[A-Za-z]+`)
-	// milliOrMega is a unit whose first letter is one of those two prefixes.
+	// milliOrMega is a rightly spelt unit whose first letter is one of those two prefixes.
 	milliOrMega = regexp.MustCompile(`^[mM]([AFJKLNSTVWglms]|Pa|Pas|Hz|Wh|Ah|bar|cal|gal|mol|psi|ImpGal|mH|mHg|ohm.*)$`)
-	// neverMega are those that people write in capitals, and that no plant has with mega.
-	neverMega = regexp.MustCompile(`^m(bar|g|m|mH|mHg)$`)
+	// onlyOnePrefix are the units that no plant has with the other prefix, so that nobody can mean that.
+	onlyOnePrefix = regexp.MustCompile(`^(m(bar|m|mH|mHg|A|V|S|mol)|M(cal|gal|ImpGal))$`)
+	// concentration is an amount in a litre or a millilitre, where mega makes no sense.
+	concentration = regexp.MustCompile(`/m?L$`)
 	// secondOrSiemens is either, with or without a prefix. In a compound such as uS/cm or L/s, only one of them makes sense.
 	secondOrSiemens = regexp.MustCompile(`^[numk]?[sS]$`)
 	// picoOrNano is a unit that would otherwise pass for Pa or NL.
 	picoOrNano = regexp.MustCompile(`^[pn][A-Z]$`)
 )
 
-// caseTellsApart reports whether two plain spellings that differ only in letter case may be different units.
+// caseTellsApart reports whether a plain spelling, which differs from a symbol only in letter case, is the right spelling
+// of another unit. So mPa is not MPa, while mpa is.
 func caseTellsApart(given, symbol string, isShouted bool) bool {
 	if given == symbol {
 		return false
@@ -81,8 +84,8 @@ func caseTellsApart(given, symbol string, isShouted bool) bool {
 	for i := range min(len(givenWords), len(words)) {
 		switch {
 		case givenWords[i][0] == words[i][0]:
-		case isShouted && neverMega.MatchString(words[i]):
-		case milliOrMega.MatchString(words[i]), picoOrNano.MatchString(givenWords[i]):
+		case onlyOnePrefix.MatchString(words[i]), isShouted && (words[i] == "mg" || concentration.MatchString(symbol)):
+		case milliOrMega.MatchString(givenWords[i]), picoOrNano.MatchString(givenWords[i]):
 			return true
 		}
 	}

@@ -30,7 +30,7 @@ func TestAUnitIsFoundByItsPlainSpellings(t *testing.T) {
 		"m³/h":        {"m3/h", "m^3/h", "M3/H", "m3/hr", "m3 per hour"},
 		"Nm³/h":       {"Nm3/h", "nm3/h"},
 		"µS/cm":       {"uS/cm", "μS/cm", "us/cm", "US/CM", "microsiemens/cm"},
-		"mS/cm":       {"ms/cm", "mS / cm"},
+		"mS/cm":       {"ms/cm", "mS / cm", "MS/CM"},
 		"µS":          {"uS"},
 		"µs":          {"us", "usec"},
 		"s":           {"sec", "Seconds"},
@@ -43,7 +43,8 @@ func TestAUnitIsFoundByItsPlainSpellings(t *testing.T) {
 		"ML/min":      {"Ml/min"},
 		"L/min":       {"l/min", "litres per minute"},
 		"mbar":        {"MBAR", "mBar"},
-		"MPa":         {"Mpa", "MPA"},
+		"MPa":         {"Mpa", "MPA", "mpa"},
+		"mA":          {"MA", "ma", "Ma"},
 		"psi":         {"PSI", "[psi]"},
 		"gal/min":     {"[gal_us]/min"},
 		"%":           {"percent"},
@@ -53,7 +54,7 @@ func TestAUnitIsFoundByItsPlainSpellings(t *testing.T) {
 		"square_root": {"Square Root", "square-root"},
 		"manual":      {"Manual", "MANUAL"},
 		"none": {
-			"mPa", "mpa", "MS/cm", "MS/CM", "Mbar", "MV", "MA", "mW", "Mm", "M", "S", "mS", "MS", "US", "pA", "nL", "mohm.cm", "MOHM", "ML/MIN",
+			"mPa", "mW", "M", "S", "mS", "MS", "US", "pA", "nL", "mohm.cm", "MOHM", "ML/MIN",
 			"inH2O", "m-3", "gpm", "1,5", "", strings.Repeat("m", 1000),
 		},
 	} {
@@ -61,6 +62,22 @@ func TestAUnitIsFoundByItsPlainSpellings(t *testing.T) {
 			Equal(t, text, find(text, symbols), want)
 		}
 	}
+}
+
+// The first release took a choice in any letter case. Only those spellings may be refused now that name another unit.
+func TestAUnitIsFoundInAnyLetterCaseThatCanMeanNoOther(t *testing.T) {
+	t.Parallel()
+	var refused []string
+	for _, symbol := range Standard() {
+		lower := strings.ToLower(symbol)
+		for _, text := range slices.Compact([]string{lower, strings.ToUpper(symbol)}) {
+			alike := places(Standard(), func(other string) bool { return strings.EqualFold(other, text) })
+			if len(alike) == 1 && find(text, Standard()) != symbol {
+				refused = append(refused, text+" for "+symbol)
+			}
+		}
+	}
+	Equal(t, "refused", strings.Join(refused, ", "), "mpsi for Mpsi, mω·cm for MΩ·cm, M for m, MS for ms, NS for ns, S for s")
 }
 
 func TestNamesThatDifferOnlyInTheirUnderscoresAreFoundInAnyCase(t *testing.T) {
