@@ -48,11 +48,13 @@ type Grant struct {
 // Policy is the configuration of access. It is never changed, but replaced.
 type Policy struct {
 	Tokens map[Hash]Grant
-	// AnonymousRead, if nil, allows reading without a token only on a loopback listener.
+	// AnonymousRead, if nil, allows reading without a token only on a loopback listener, and not through a proxy.
 	AnonymousRead *bool
 	ReadOnlyLoops []string
 	// ReservesCritical has the parameters that profiles mark as critical take the admin role.
 	ReservesCritical bool
+	// TrustedProxies are the addresses whose X-Forwarded-For counts.
+	TrustedProxies []netip.Prefix
 }
 
 // Origin is what is known of a call before it is let in.
@@ -60,8 +62,9 @@ type Origin struct {
 	Authorization string // the Authorization header, whole
 	Host          string // the name by which the caller has addressed the gateway
 	Loopback      bool   // the listener is bound to loopback
-	Address       string // the caller's network address
+	Address       string // the network address at the other end of the connection
 	Certificate   string // the subject of the caller's verified client certificate
+	Forwarding
 }
 
 // Caller is who has made a call, as Identify has found. One whom Identify has refused has no role.
@@ -76,6 +79,10 @@ type Caller struct {
 // Identify finds out who is calling. A wrong token is refused even where none is needed.
 func (p *Policy) Identify(o Origin) (Caller, error) {
 	caller := Caller{Source: o.Address, CriticalIsReserved: p.ReservesCritical}
+	client, isKnown := p.forwardedClient(o)
+	if isKnown {
+		caller.Source = client.String() + " via " + o.Address
+	}
 	if o.Certificate != "" {
 		caller.Source += " (" + o.Certificate + ")"
 	}
@@ -92,6 +99,8 @@ func (p *Policy) Identify(o Origin) (Caller, error) {
 	switch {
 	case p.AnonymousRead != nil && !*p.AnonymousRead, p.AnonymousRead == nil && !o.Loopback:
 		return caller, fmt.Errorf("%w: send a token as \"Authorization: Bearer TOKEN\"", ErrUnauthenticated)
+	case p.AnonymousRead == nil && o.IsForwarded:
+		return caller, fmt.Errorf("%w: the request has come through a proxy, so it needs a token, sent as \"Authorization: Bearer TOKEN\"", ErrUnauthenticated)
 	case p.AnonymousRead == nil && !IsLoopback(o.Host):
 		// A web page can point a name of its own at 127.0.0.1, but cannot make the browser call it localhost.
 		return caller, fmt.Errorf("%w: without a token, the gateway must be addressed as localhost or 127.0.0.1", ErrUnauthenticated)

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"strconv"
 	"strings"
 
@@ -53,6 +54,7 @@ func (r *reader) readListen(n yamlfile.Node) {
 		"http": yamlfile.Skip, "grpc": yamlfile.Skip,
 		"tls":             r.readTLS,
 		"allow_plaintext": func(n yamlfile.Node) { r.Listen.AllowPlaintext = n.Bool() },
+		"trusted_proxies": func(n yamlfile.Node) { r.Access.TrustedProxies = readNetworks(n) },
 	})
 	for key, field := range map[string]*string{"http": &r.Listen.HTTP, "grpc": &r.Listen.GRPC} {
 		if address := n.Get(key); address.Given() && address.Check(r.Listen.check(address.Text())) {
@@ -62,6 +64,21 @@ func (r *reader) readListen(n yamlfile.Node) {
 	if r.Listen.HTTP == r.Listen.GRPC && !strings.HasSuffix(r.Listen.HTTP, ":0") {
 		n.Errorf("http and grpc are both on %s; give each its own port", r.Listen.HTTP)
 	}
+}
+
+// readNetworks reads a list of single addresses and networks.
+func readNetworks(list yamlfile.Node) (networks []netip.Prefix) {
+	for _, n := range list.Items() {
+		network, err := netip.ParsePrefix(n.Text())
+		single, singleErr := netip.ParseAddr(n.Text())
+		if singleErr == nil {
+			network = netip.PrefixFrom(single.Unmap(), single.Unmap().BitLen())
+		} else if err != nil {
+			n.Errorf("%q is neither an address such as 10.0.0.7 nor a network such as 10.0.0.0/24", n.Text())
+		}
+		networks = append(networks, network)
+	}
+	return networks
 }
 
 func (r *reader) readTLS(n yamlfile.Node) {

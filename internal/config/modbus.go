@@ -52,17 +52,8 @@ func (r *reader) readModbus(n yamlfile.Node) {
 	r.Modbus = c
 }
 
-func readClients(list yamlfile.Node) (clients []netip.Prefix) {
-	for _, n := range list.Items() {
-		network, err := netip.ParsePrefix(n.Text())
-		single, singleErr := netip.ParseAddr(n.Text())
-		if singleErr == nil {
-			network = netip.PrefixFrom(single.Unmap(), single.Unmap().BitLen())
-		} else if err != nil {
-			n.Errorf("%q is neither an address such as 10.0.0.7 nor a network such as 10.0.0.0/24", n.Text())
-		}
-		clients = append(clients, network)
-	}
+func readClients(list yamlfile.Node) []netip.Prefix {
+	clients := readNetworks(list)
 	if clients == nil {
 		list.Errorf("the list is empty; leave it out to allow all clients")
 	}

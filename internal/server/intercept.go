@@ -36,14 +36,16 @@ func (s *Server) arrivalOf(ctx context.Context) arrival {
 	if a, isREST := ctx.Value(arrivalKey{}).(arrival); isREST {
 		return a
 	}
+	values := func(name string) []string { return metadata.ValueFromIncomingContext(ctx, strings.ToLower(name)) }
 	header := func(name string) string {
-		values := metadata.ValueFromIncomingContext(ctx, name)
-		if len(values) == 0 {
+		all := values(name)
+		if len(all) == 0 {
 			return ""
 		}
-		return values[0]
+		return all[0]
 	}
-	a := arrival{access.Origin{Authorization: header("authorization"), Host: header(":authority"), Loopback: s.grpcOnLoopback}, header("traceparent")}
+	origin := access.Origin{Authorization: header("authorization"), Host: header(":authority"), Loopback: s.grpcOnLoopback, Forwarding: access.ReadForwarding(values)}
+	a := arrival{origin, header("traceparent")}
 	if p, ok := peer.FromContext(ctx); ok {
 		a.Address = p.Addr.String()
 		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok {

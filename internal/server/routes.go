@@ -70,7 +70,7 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 		w.Header().Set("Cache-Control", "no-store")
 		origin := access.Origin{
 			Authorization: r.Header.Get("Authorization"), Host: r.Host, Loopback: s.httpOnLoopback,
-			Address: r.RemoteAddr, Certificate: certificateOf(r.TLS),
+			Address: r.RemoteAddr, Certificate: certificateOf(r.TLS), Forwarding: access.ReadForwarding(r.Header.Values),
 		}
 		ctx := context.WithValue(r.Context(), arrivalKey{}, arrival{origin, r.Header.Get("Traceparent")})
 		mux.ServeHTTP(patientWriter{w}, r.WithContext(ctx))
