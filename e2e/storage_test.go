@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -71,6 +72,33 @@ loops: [{name: line1, port: /dev/no-such-port}]`, name, url, sha256.Sum256([]byt
 				gateways[e.GetGateway()] = true
 			}
 			Equal(t, token+" with "+query, [2]bool{gateways["north"], gateways["south"]}, [2]bool{true, seesSouth})
+		}
+	}
+}
+
+func TestReadingWithoutATokenCoversOnlyTheGatewaysOwnRecords(t *testing.T) {
+	t.Parallel()
+	url := pgtest.Start(t).Database(t)
+	_, line := plug(t, "line1", sim.NewTransmitter(7, 1, 1))
+	south := serving(t, "serve", "--config", configFile(t, "name: south\npostgres: {url: %q}\nloops: [{%s}]", url, line))
+	id := south.awaitDevices(1)[0].GetId()
+	south.terminate()
+	p := serving(t, "serve", "--config", configFile(t, "%s\nname: north\npostgres: {url: %q}\nloops: [{name: line1, port: /dev/no-such-port}]", adminAuth, url))
+	history := "/v1/devices/" + id + "/history"
+	for _, c := range []struct{ method, path, body, sign string }{
+		{http.MethodGet, history, "", "QUALITY_"},
+		{http.MethodGet, history + "?step=1h", "", "QUALITY_"},
+		{http.MethodGet, history + "?atTime=now&withPredecessors=true", "", "QUALITY_"},
+		{http.MethodGet, history + "/variables", "", `"pv"`},
+		{http.MethodPost, "/v1/history:batchGet", `{"requests": [{"id": "` + id + `"}]}`, "QUALITY_"},
+		{http.MethodGet, "/v1/history:export?device=" + id, "", "QUALITY_"},
+		{http.MethodGet, "/v1/events", "", "south"},
+		{http.MethodGet, "/v1/events?deviceId=" + id, "", "south"},
+	} {
+		for token, seesSouth := range map[string]bool{adminToken: true, "": false} {
+			p.token = token
+			_, answer := p.call(c.method, c.path, c.body)
+			Equal(t, c.path+" with the token "+token+" has south's records", strings.Contains(answer, c.sign), seesSouth)
 		}
 	}
 }

@@ -203,7 +203,17 @@ func (g *Gateway) openStores(ctx context.Context, c config.Config) (history stor
 	g.onClose(g.archive.Close)
 	g.onClose(launch(ctx, g.archive.Forward))
 	history.Archive = g.archive
+	history.CallerScope = callerScope
 	return history, nil
+}
+
+// callerScope keeps a caller without a token to this gateway's records, since the others on its database may ask for one.
+func callerScope(ctx context.Context) store.Scope {
+	caller := access.From(ctx)
+	if caller.Name == "" && caller.Role == pb.Role_ROLE_READER {
+		return store.OwnGateway
+	}
+	return store.AllGateways
 }
 
 // Devices returns all devices, retired ones too, in order of ID.

@@ -95,6 +95,7 @@ func (b *Backend) checkSeries(ctx context.Context, d *pb.Device, variable string
 }
 
 func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest) (*pb.GetHistoryResponse, error) {
+	ctx = store.ForOneAnswer(ctx)
 	d, err := s.subject(ctx, r.GetId())
 	if err != nil {
 		return nil, err
@@ -209,6 +210,7 @@ func (s historyService) BatchGetHistory(ctx context.Context, r *pb.BatchGetHisto
 	if len(r.GetRequests()) > maxBatchRequests || total > maxBatchSamples {
 		return nil, invalid("a batch may have at most %d requests, with page sizes of %d in all", maxBatchRequests, maxBatchSamples)
 	}
+	ctx = store.ForOneAnswer(ctx)
 	response := new(pb.BatchGetHistoryResponse)
 	for i, one := range r.GetRequests() {
 		answer, err := s.GetHistory(ctx, one)

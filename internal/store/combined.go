@@ -2,8 +2,10 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 )
 
@@ -37,8 +39,20 @@ type Archive interface {
 	BackupShelf
 	// Read calls read with an unchanging view of the archive, and the sequence
 	// number up to which that view holds this gateway's journal.
-	Read(ctx context.Context, weight Weight, read func(view ArchiveView, through int64) error) error
+	Read(ctx context.Context, weight Weight, scope Scope, read func(ctx context.Context, view ArchiveView, through int64) error) error
 }
+
+// ErrBehind is what Archive.Read returns after a read that has worked, but on a copy that lacks records which have left the journal.
+var ErrBehind = errors.New("the database lacks records that it was given; it may be a standby that lags")
+
+// Scope says whose records a question may have, of the gateways that share an archive.
+type Scope uint8
+
+// The scopes.
+const (
+	AllGateways Scope = iota
+	OwnGateway
+)
 
 // ArchiveView is an archive at one moment.
 type ArchiveView interface {
@@ -69,6 +83,27 @@ type Recent interface {
 type Combined struct {
 	Journal Recent
 	Archive Archive // nil where there is none
+	// CallerScope gives the scope of whoever asks, so that no way out can forget it. Nil is AllGateways for everyone.
+	CallerScope func(context.Context) Scope
+}
+
+// Scope is the scope of whoever asks.
+func (c Combined) Scope(ctx context.Context) Scope {
+	if c.CallerScope == nil {
+		return AllGateways
+	}
+	return c.CallerScope(ctx)
+}
+
+type archiveFailedKey struct{}
+
+// ForOneAnswer marks the questions that make up one answer. Once the archive has failed one of them, the journal
+// answers the others alone, so that the caller waits for the archive only once.
+func ForOneAnswer(ctx context.Context) context.Context {
+	if ctx.Value(archiveFailedKey{}) != nil {
+		return ctx
+	}
+	return context.WithValue(ctx, archiveFailedKey{}, new(atomic.Bool))
 }
 
 // Samples is History.Samples over both stores.
@@ -117,7 +152,7 @@ func gather[T any](ctx context.Context, c Combined, weight Weight, summed *Sampl
 	}
 	err = InTime(ctx, func(ctx context.Context) error {
 		var archived Archived
-		found, archived, partial = askArchive(ctx, c.Archive, weight, summed, ask)
+		found, archived, partial = askArchive(ctx, c, weight, summed, ask)
 		_, span := StartSpan(ctx, "journal.read")
 		defer span.End()
 		recent, err := ask(ctx, c.Journal.Beyond(archived))
@@ -127,11 +162,15 @@ func gather[T any](ctx context.Context, c Combined, weight Weight, summed *Sampl
 	return found, partial, err
 }
 
-func askArchive[T any](ctx context.Context, a Archive, weight Weight, summed *SampleQuery, ask question[T]) (found []T, archived Archived, hasFailed bool) {
-	if a == nil {
+func askArchive[T any](ctx context.Context, c Combined, weight Weight, summed *SampleQuery, ask question[T]) (found []T, archived Archived, partial bool) {
+	if c.Archive == nil {
 		return nil, Archived{}, false
 	}
-	err := a.Read(ctx, weight, func(view ArchiveView, through int64) (err error) {
+	hasFailed, isOneOfSeveral := ctx.Value(archiveFailedKey{}).(*atomic.Bool)
+	if isOneOfSeveral && hasFailed.Load() {
+		return nil, Archived{}, true
+	}
+	err := c.Archive.Read(ctx, weight, c.Scope(ctx), func(ctx context.Context, view ArchiveView, through int64) (err error) {
 		archived.Through = through
 		found, err = ask(ctx, view)
 		if err == nil && summed != nil {
@@ -139,8 +178,11 @@ func askArchive[T any](ctx context.Context, a Archive, weight Weight, summed *Sa
 		}
 		return err
 	})
-	if err != nil {
-		return nil, Archived{}, true
+	if err == nil || errors.Is(err, ErrBehind) {
+		return found, archived, err != nil
 	}
-	return found, archived, false
+	if isOneOfSeveral {
+		hasFailed.Store(true)
+	}
+	return nil, Archived{}, true
 }

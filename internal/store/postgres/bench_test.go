@@ -2,6 +2,7 @@ package postgres_test
 
 import (
 	"bytes"
+	"context"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -151,7 +152,7 @@ func askForBuckets(b *testing.B, archive *postgres.Archive, p *storetest.Plant, 
 		}
 		var samples int64
 		began := time.Now()
-		Must(b, archive.Read(b.Context(), store.Heavy, func(view store.ArchiveView, _ int64) error {
+		Must(b, archive.Read(b.Context(), store.Heavy, store.AllGateways, func(_ context.Context, view store.ArchiveView, _ int64) error {
 			buckets, err := view.Buckets(b.Context(), q)
 			for _, bucket := range store.Merge(buckets) {
 				samples += bucket.Count

@@ -72,7 +72,7 @@ func (a *Archive) convert(ctx context.Context) {
 const conversionFails = "the conversion of older samples is held up"
 
 func (a *Archive) convertOnOneConnection(ctx context.Context, progressed func()) error {
-	conn, err := pgx.ConnectConfig(ctx, a.queries.Config().ConnConfig)
+	conn, err := pgx.ConnectConfig(ctx, a.writing)
 	if err != nil {
 		return err
 	}
@@ -168,7 +168,7 @@ func (c *converter) readSlice(ctx context.Context, slice store.Span) (samples []
 			return err
 		}
 		take := func(row [][]byte) { samples = append(samples, sample{int32(integer(row[4])), pointIn(row)}) }
-		return view{tx: tx, deadline: time.Now().Add(housekeepingTimeout)}.eachRow(ctx, take, `
+		return view{tx: tx}.eachRow(ctx, take, `
 			SELECT time, sequence, value, quality + 8 * limit_state, series FROM hart_data.samples
 			WHERE series = ANY ($1) AND time >= $2 AND time < $3 LIMIT $4`,
 			slices.Sorted(maps.Keys(c.origins)), slice.Start, slice.End, limit)

@@ -22,10 +22,13 @@ import (
 	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
-// ackThief stands between the gateway and the database, and can cut a connection in place of a commit's acknowledgement.
-type ackThief struct{ armed atomic.Bool }
+// relay stands between the gateway and the database.
+type relay struct {
+	stealsAck atomic.Bool  // cuts a connection in place of the next commit's acknowledgement
+	hang      sync.RWMutex // holds back all replies while it is locked
+}
 
-func (a *ackThief) before(t *testing.T, database string) string {
+func (a *relay) before(t *testing.T, database string) string {
 	t.Helper()
 	target, err := url.Parse(database)
 	Must(t, err)
@@ -46,20 +49,22 @@ func (a *ackThief) before(t *testing.T, database string) string {
 				continue
 			}
 			relays.Go(func() { _, _ = io.Copy(server, client); _ = server.Close() })
-			relays.Go(func() { _, _ = io.Copy(thievingWriter{a, client}, server); _ = client.Close() })
+			relays.Go(func() { _, _ = io.Copy(replyWriter{a, client}, server); _ = client.Close() })
 		}
 	})
 	target.Host = listener.Addr().String()
 	return target.String()
 }
 
-type thievingWriter struct {
-	*ackThief
+type replyWriter struct {
+	*relay
 	to io.Writer
 }
 
-func (w thievingWriter) Write(p []byte) (int, error) {
-	if bytes.Contains(p, []byte("COMMIT\x00")) && w.armed.CompareAndSwap(true, false) {
+func (w replyWriter) Write(p []byte) (int, error) {
+	w.hang.RLock()
+	defer w.hang.RUnlock()
+	if bytes.Contains(p, []byte("COMMIT\x00")) && w.stealsAck.CompareAndSwap(true, false) {
 		return 0, errors.New("stolen")
 	}
 	return w.to.Write(p)
@@ -75,11 +80,11 @@ func TestFaults(t *testing.T) {
 	server := pgtest.Start(t)
 	for name, test := range map[string]func(t *testing.T, url string){
 		"a commit's acknowledgement is lost": func(t *testing.T, url string) {
-			var thief ackThief
+			var thief relay
 			g := start(t, thief.before(t, url), "test", t.TempDir()).append(pv(1)...).drain()
-			thief.armed.Store(true)
+			thief.stealsAck.Store(true)
 			g.append(pv(2, 3)...).drain()
-			Equal(t, "still armed", thief.armed.Load(), false)
+			Equal(t, "still armed", thief.stealsAck.Load(), false)
 			Equal(t, "values", stored(t, url), "[1 2 3]")
 		},
 		"the database is slow": func(t *testing.T, url string) {

@@ -76,7 +76,7 @@ func (a *Archive) connect(ctx context.Context) (follow.Connection, error) {
 		return a.within(ctx, "storing history", step)
 	}
 	err := a.within(ctx, "connecting", func(ctx context.Context) (err error) {
-		w.conn, err = pgx.ConnectConfig(ctx, a.queries.Config().ConnConfig)
+		w.conn, err = pgx.ConnectConfig(ctx, a.writing)
 		return err
 	})
 	if err != nil {

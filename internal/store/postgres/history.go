@@ -15,19 +15,16 @@ import (
 	"github.com/hartgate/hartgate/internal/store/follow"
 )
 
-// queryTimeout is how long a caller waits for the database before the journal answers alone.
-const queryTimeout = 15 * time.Second
-
-// startPatience is how long after its start the archive is waited for, so that the first answers are not partial for nothing.
+// startPatience is how long after its start the forwarder is waited for, which may have to set the schema up.
 const startPatience = 3 * time.Second
 
-// awaitStart fails at once while the database is known to be away.
+// awaitStart keeps the first answers from being partial for nothing. It fails at once while the database hangs.
 func (a *Archive) awaitStart(ctx context.Context) error {
 	const pause = 20 * time.Millisecond
 	for errors.Is(a.follower.Err(), follow.ErrNotConnected) && time.Since(a.startedAt) < startPatience && ctx.Err() == nil {
 		pace.Sleep(ctx, pause)
 	}
-	return a.follower.Err()
+	return context.Cause(a.reader.whileAnswering())
 }
 
 // beginReading takes its lock before its snapshot, so that no table that the snapshot counts on is dropped under it.
@@ -38,49 +35,69 @@ var beginReading = fmt.Sprintf(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
 	SET LOCAL enable_bitmapscan = off; SET LOCAL enable_seqscan = off; SET LOCAL max_parallel_workers_per_gather = 0;
 	LOCK ONLY hart_data.readings IN ACCESS SHARE MODE`, queryTimeout.Milliseconds())
 
-// Read implements store.Archive.
-func (a *Archive) Read(ctx context.Context, weight store.Weight, read func(view store.ArchiveView, through int64) error) error {
-	err := a.awaitStart(ctx)
-	if err != nil {
-		return err
-	}
+// Read implements store.Archive. It works whether or not the database can be written.
+func (a *Archive) Read(ctx context.Context, weight store.Weight, scope store.Scope, read func(context.Context, store.ArchiveView, int64) error) error {
 	ctx, span := store.StartSpan(ctx, "postgres.read")
 	defer span.End()
-	if weight == store.Heavy {
-		err = a.trends.Acquire(ctx, 1)
-		if err != nil {
-			return err
-		}
-		defer a.trends.Release(1)
-	}
-	v := view{deadline: time.Now().Add(queryTimeout)}
-	ctx, cancel := context.WithDeadline(ctx, v.deadline)
-	defer cancel()
-	return pgx.BeginTxFunc(ctx, a.queries, pgx.TxOptions{BeginQuery: beginReading}, func(tx pgx.Tx) error {
-		v.tx = tx
-		through, err := position(ctx, tx, a.journal.Runs())
-		if err != nil {
-			return err
-		}
-		err = v.loadState(ctx)
-		if err != nil {
-			return err
-		}
-		return read(v, through)
+	_ = a.awaitStart(ctx) // the reader fails for the same reason, and logs it
+	return a.reader.ask(ctx, weight, func(ctx context.Context) error {
+		forwarded := a.follower.Cursor()
+		return pgx.BeginTxFunc(ctx, a.queries, pgx.TxOptions{BeginQuery: beginReading}, func(tx pgx.Tx) error {
+			v := view{tx: tx, gateway: a.options.Gateway, isOwnOnly: scope == store.OwnGateway}
+			err := v.loadState(ctx)
+			if err != nil {
+				return err
+			}
+			through, err := position(ctx, tx, a.journal.Runs())
+			if err != nil {
+				return err
+			}
+			err = read(ctx, v, through)
+			if err != nil || through >= forwarded {
+				return err
+			}
+			return a.checkJournalGoesOn(ctx, through)
+		})
 	})
 }
 
-// view is the database at one moment.
+// checkJournalGoesOn fails if the record after a sequence number has left the journal.
+func (a *Archive) checkJournalGoesOn(ctx context.Context, after int64) error {
+	next, err := follow.Read(ctx, a.journal, after, after+1, 1)
+	if err != nil || next.Missing(after) > 0 {
+		return store.ErrBehind
+	}
+	return nil
+}
+
+// view is the database at one moment, as one gateway sees it.
 type view struct {
 	tx           pgx.Tx
-	deadline     time.Time
+	gateway      string
+	isOwnOnly    bool // leaves out the records of all other gateways
 	isConverting bool
 	expired      []store.Range // the runs of months for which only summaries are left
 }
 
+// isVisible is a condition on the column gateway. Its one argument has the given number, and is onlyGateway.
+func isVisible(argument int) string { return fmt.Sprintf(`$%d IN ('', gateway)`, argument) }
+
+// onlyGateway is empty where the view has the records of all.
+func (v view) onlyGateway() string {
+	if v.isOwnOnly {
+		return v.gateway
+	}
+	return ""
+}
+
+// loadState fails for a schema that this program must not touch. One that still awaits a migration is read as far as it can be.
 func (v *view) loadState(ctx context.Context) error {
+	_, err := schemaVersion(ctx, v.tx)
+	if err != nil {
+		return err
+	}
 	var months []time.Time
-	err := v.tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM hart_data.conversion), ARRAY(SELECT month FROM hart_data.expired_months)`).Scan(&v.isConverting, &months)
+	err = v.tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM hart_data.conversion), ARRAY(SELECT month FROM hart_data.expired_months)`).Scan(&v.isConverting, &months)
 	for _, month := range months {
 		v.expired = append(v.expired, wholeMonth(month).Range())
 	}
@@ -89,8 +106,6 @@ func (v *view) loadState(ctx context.Context) error {
 }
 
 func collect[T any](ctx context.Context, v view, scan func(pgx.CollectableRow) (T, error), sql string, args ...any) ([]T, error) {
-	ctx, cancel := context.WithDeadline(ctx, v.deadline)
-	defer cancel()
 	rows, err := v.tx.Query(ctx, sql, args...)
 	if err != nil {
 		return nil, err
@@ -100,7 +115,7 @@ func collect[T any](ctx context.Context, v view, scan func(pgx.CollectableRow) (
 
 // Variables goes by the series alone, whatever the span.
 func (v view) Variables(ctx context.Context, deviceID string, _ store.Span) ([]string, error) {
-	return collect(ctx, v, pgx.RowTo[string], `SELECT DISTINCT variable FROM hart_data.series WHERE device_id = $1`, text(deviceID))
+	return collect(ctx, v, pgx.RowTo[string], `SELECT DISTINCT variable FROM hart_data.series WHERE device_id = $1 AND `+isVisible(2), text(deviceID), v.onlyGateway())
 }
 
 func (v view) Events(ctx context.Context, q store.EventQuery) ([]store.Event, error) {
@@ -123,7 +138,7 @@ func (v view) Events(ctx context.Context, q store.EventQuery) ([]store.Event, er
 	}, `
 		SELECT time, sequence, gateway, loop, device_id, kind, code, text, category FROM hart_data.events
 		WHERE ($1 = '' OR device_id = $1) AND (cardinality($2::text[]) = 0 OR loop = ANY ($2)) AND (cardinality($3::text[]) = 0 OR kind = ANY ($3))
-			AND $9 IN ('', gateway) AND time >= $4 AND time < $5 AND (time, sequence) `+beyond+` ($6, $7)
+			AND $9 IN ('', gateway) AND `+isVisible(10)+` AND time >= $4 AND time < $5 AND (time, sequence) `+beyond+` ($6, $7)
 		ORDER BY `+order+` LIMIT $8`,
-		text(q.DeviceID), loops, kinds, span.Start, span.End, from.Time, from.Sequence, q.Limit, text(q.Gateway))
+		text(q.DeviceID), loops, kinds, span.Start, span.End, from.Time, from.Sequence, q.Limit, text(q.Gateway), v.onlyGateway())
 }

@@ -43,7 +43,7 @@ func (a *Archive) keepHouse(ctx context.Context) {
 	h := housekeeper{options: a.options, lastRun: time.Now()}
 	for ctx.Err() == nil {
 		wasCatchingUp := !a.hasCaughtUp.Load()
-		err := h.run(ctx, a.queries.Config().ConnConfig)
+		err := h.run(ctx, a.writing)
 		// The first backlog may make a partition in a long transaction. Waiting for that is no fault.
 		if wasCatchingUp && isLockTimeout(err) {
 			pace.Sleep(ctx, time.Second)

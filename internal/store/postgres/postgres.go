@@ -14,7 +14,6 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
-	"golang.org/x/sync/semaphore"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
@@ -55,10 +54,10 @@ type Archive struct {
 	options  Options
 	journal  Journal
 	follower *follow.Follower
-	// The forwarder has a connection of its own, so that queries cannot hold it up.
-	queries *pgxpool.Pool
-	// trends admits questions about variables to all but one of those connections, which is left to events and backups.
-	trends *semaphore.Weighted
+	// writing is for the connections that write. They are not the reader's, so that queries cannot hold them up.
+	writing *pgx.ConnConfig
+	reader  *reader
+	queries *pgxpool.Pool // the reader's
 
 	startedAt time.Time
 	setUp     chan struct{} // closed once the schema has been found in order
@@ -100,23 +99,24 @@ func New(o Options, journal Journal) (*Archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	if config.ConnConfig.ValidateConnect == nil {
-		// Of several hosts, a standby may be named first.
-		config.ConnConfig.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
-	}
-	pool, err := pgxpool.NewWithConfig(context.Background(), config)
+	reader, err := newReader(config, o.Log)
 	if err != nil {
 		return nil, err
 	}
+	writing := config.ConnConfig
+	if writing.ValidateConnect == nil {
+		// Of several hosts, a standby may be named first.
+		writing.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	}
 	follower := follow.New(journal, follow.Options{Name: Follower, Spacing: batchSpacing, Heartbeat: heartbeatEvery, Log: o.Log})
 	return &Archive{
-		options: o, journal: journal, follower: follower, queries: pool, trends: semaphore.NewWeighted(max(int64(config.MaxConns)-1, 1)),
+		options: o, journal: journal, follower: follower, writing: writing, reader: reader, queries: reader.pool,
 		startedAt: time.Now(), setUp: make(chan struct{}), connected: make(chan struct{}, 1), failedChores: map[string]error{},
 	}, nil
 }
 
 // Close ends the connections of queries.
-func (a *Archive) Close() { a.queries.Close() }
+func (a *Archive) Close() { a.reader.close() }
 
 // querier is a connection or a transaction.
 type querier interface {

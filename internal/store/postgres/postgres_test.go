@@ -1,6 +1,7 @@
 package postgres_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,7 +37,8 @@ func start(tb testing.TB, url, name, dir string) *gateway {
 
 func startWith(tb testing.TB, o postgres.Options, jo journal.Options) *gateway {
 	tb.Helper()
-	o.Log, jo.Log, jo.Gateway, jo.Followers = Log(tb), Log(tb), o.Gateway, []string{postgres.Follower}
+	o.Log = cmp.Or(o.Log, Log(tb))
+	jo.Log, jo.Gateway, jo.Followers = Log(tb), o.Gateway, []string{postgres.Follower}
 	j, err := journal.Open(tb.Context(), jo)
 	Must(tb, err)
 	archive, err := postgres.New(o, j)
@@ -119,7 +121,7 @@ func TestConformance(t *testing.T) {
 	server := pgtest.Start(t)
 	t.Run("alone", func(t *testing.T) {
 		g := start(t, server.Database(t), "test", t.TempDir()).append(storetest.Records()...).drain()
-		Must(t, g.archive.Read(t.Context(), store.Light, func(view store.ArchiveView, _ int64) error {
+		Must(t, g.archive.Read(t.Context(), store.Light, store.AllGateways, func(_ context.Context, view store.ArchiveView, _ int64) error {
 			storetest.Run(t, view)
 			return nil
 		}))

@@ -37,8 +37,8 @@ func (v view) seriesOf(ctx context.Context, device, variable string, also []stor
 	}, `
 		SELECT id, unit, unit_code, ucum, p.layouts, p.places
 		FROM hart_data.series se, LATERAL (SELECT array_agg(layout) AS layouts, array_agg(place) AS places FROM hart_data.places WHERE series = se.id) p
-		WHERE device_id = $1 AND (variable = $2 OR (variable, unit) IN (SELECT * FROM unnest($3::text[], $4::text[])))`,
-		text(device), text(variable), names, units)
+		WHERE device_id = $1 AND (variable = $2 OR (variable, unit) IN (SELECT * FROM unnest($3::text[], $4::text[]))) AND `+isVisible(5),
+		text(device), text(variable), names, units, v.onlyGateway())
 }
 
 // pointSource is a table that has points of a series, as parts of a statement.
@@ -62,8 +62,6 @@ func (s series) oldSource() pointSource {
 
 // eachRow passes on rows in PostgreSQL's binary format. Decoding them here takes a fraction of the driver's time.
 func (v view) eachRow(ctx context.Context, take func(columns [][]byte), sql string, args ...any) error {
-	ctx, cancel := context.WithDeadline(ctx, v.deadline)
-	defer cancel()
 	rows, err := v.tx.Query(ctx, sql, append([]any{pgx.QueryResultFormats{pgx.BinaryFormatCode}}, args...)...)
 	if err != nil {
 		return err

@@ -1,0 +1,247 @@
+package postgres
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+const (
+	// queryTimeout is how long a question waits for the database before the journal answers alone.
+	queryTimeout = 15 * time.Second
+	// A question that has waited for probeAfter has the database probed. With probeTimeout, that stays below queryTimeout.
+	probeAfter, probeTimeout = 2 * time.Second, 10 * time.Second
+	probeEvery               = time.Second
+	// pingTimeout bounds the check of an idle connection, which a firewall may have dropped without a word.
+	pingTimeout = 2 * time.Second
+	// failureLogEvery is the least time between two log entries about failed questions.
+	failureLogEvery = time.Minute
+)
+
+var errQueryTimeout = fmt.Errorf("it has had no answer for %s", queryTimeout)
+
+// reader has the connections for questions. It writes nothing and knows nothing of forwarding,
+// so it works on a standby, on a full disk and under a read-only role.
+//
+// While questions are slow, it probes the database on a new connection. If the probe gets no answer either, the
+// database hangs: all questions then end at once, also those that wait for their turn, until a probe is answered.
+type reader struct {
+	pool *pgxpool.Pool
+	// trends admits heavy questions to all but one of the connections, which is left to events and backups.
+	trends          *semaphore.Weighted
+	trendAnsweredAt atomic.Pointer[time.Time]
+	log             *slog.Logger
+
+	slowed      chan struct{} // wakes the prober
+	stopProbing func()
+
+	mu            sync.Mutex
+	slowQuestions int
+	// answering ends when the database is found to hang, and is replaced when it answers again.
+	answering        context.Context
+	endAnswering     context.CancelCauseFunc
+	loggedAt         time.Time
+	unloggedFailures int
+}
+
+// newReader does not connect. The caller must close it.
+func newReader(config *pgxpool.Config, log *slog.Logger) (*reader, error) {
+	config = config.Copy()
+	if config.PingTimeout == 0 {
+		config.PingTimeout = pingTimeout
+	}
+	config.BeforeConnect = func(_ context.Context, c *pgx.ConnConfig) error {
+		c.ValidateConnect = preferPrimary()
+		return nil
+	}
+	pool, err := pgxpool.NewWithConfig(context.Background(), config)
+	if err != nil {
+		return nil, err
+	}
+	r := &reader{pool: pool, trends: semaphore.NewWeighted(max(int64(config.MaxConns)-1, 1)), log: log, slowed: make(chan struct{}, 1)}
+	r.noteHang(nil)
+	ctx, cancel := context.WithCancel(context.Background())
+	var prober sync.WaitGroup
+	prober.Go(func() { r.keepProbing(ctx) })
+	r.stopProbing = func() {
+		cancel()
+		prober.Wait()
+	}
+	return r, nil
+}
+
+func (r *reader) close() {
+	r.stopProbing()
+	r.pool.Close()
+}
+
+// ask runs a question in its turn and under its time limit, and logs a failure.
+func (r *reader) ask(caller context.Context, weight store.Weight, question func(context.Context) error) error {
+	ctx, cancel := context.WithCancelCause(caller)
+	defer cancel(nil)
+	answering := r.whileAnswering()
+	stopListening := context.AfterFunc(answering, func() { cancel(context.Cause(answering)) })
+	defer stopListening()
+	err := context.Cause(answering)
+	if err == nil {
+		err = r.runInTurn(ctx, weight, question)
+	}
+	if err != nil && caller.Err() == nil {
+		r.logFailure(err)
+	}
+	return err
+}
+
+func (r *reader) runInTurn(ctx context.Context, weight store.Weight, question func(context.Context) error) error {
+	over := r.probeIfSlow()
+	defer over()
+	waitingSince := time.Now()
+	if weight == store.Heavy {
+		err := r.trends.Acquire(ctx, 1)
+		if err != nil {
+			return context.Cause(ctx)
+		}
+		defer r.trends.Release(1)
+		// The wait for a turn counts only as far as the database has answered nobody ahead in the line.
+		answeredAt := r.trendAnsweredAt.Load()
+		if answeredAt != nil && answeredAt.After(waitingSince) {
+			waitingSince = *answeredAt
+		}
+	}
+	ctx, cancel := context.WithDeadlineCause(ctx, waitingSince.Add(queryTimeout), errQueryTimeout)
+	defer cancel()
+	err := question(ctx)
+	if err != nil && ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	if weight == store.Heavy {
+		r.trendAnsweredAt.Store(new(time.Now()))
+	}
+	return err
+}
+
+func (r *reader) logFailure(err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.unloggedFailures++
+	if time.Since(r.loggedAt) < failureLogEvery {
+		return
+	}
+	r.log.Warn("a query to PostgreSQL has failed, so the journal answers alone", "error", err, "failures", r.unloggedFailures)
+	r.loggedAt = time.Now()
+	r.unloggedFailures = 0
+}
+
+// probeIfSlow counts a question as slow from probeAfter until it is over.
+func (r *reader) probeIfSlow() (over func()) {
+	timer := time.AfterFunc(probeAfter, func() {
+		r.countSlow(1)
+		select {
+		case r.slowed <- struct{}{}:
+		default:
+		}
+	})
+	return func() {
+		wasInTime := timer.Stop()
+		if !wasInTime {
+			r.countSlow(-1)
+		}
+	}
+}
+
+func (r *reader) countSlow(change int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.slowQuestions += change
+}
+
+func (r *reader) keepProbing(ctx context.Context) {
+	for {
+		select {
+		case <-r.slowed:
+		case <-ctx.Done():
+			return
+		}
+		for r.needsProbe() && ctx.Err() == nil {
+			r.noteHang(r.probe(ctx))
+			pace.Sleep(ctx, probeEvery)
+		}
+	}
+}
+
+func (r *reader) needsProbe() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.slowQuestions > 0 || r.answering.Err() != nil
+}
+
+// probe begins a transaction as a question does. It fails only for silence, since a refusal keeps nobody waiting.
+func (r *reader) probe(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	config := r.pool.Config().ConnConfig
+	config.ValidateConnect = preferPrimary()
+	conn, err := pgx.ConnectConfig(ctx, config)
+	if err == nil {
+		_, err = conn.Exec(ctx, beginReading+"; COMMIT")
+		_ = conn.Close(ctx)
+	}
+	if pgconn.Timeout(err) || errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("the database does not answer; look for a lock in pg_stat_activity, a full pooler, or a server that hangs: %w", err)
+	}
+	return nil
+}
+
+// noteHang takes the outcome of a probe.
+func (r *reader) noteHang(hang error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	switch {
+	case hang != nil:
+		r.endAnswering(hang)
+	case r.answering == nil || r.answering.Err() != nil:
+		r.answering, r.endAnswering = context.WithCancelCause(context.Background())
+	}
+}
+
+func (r *reader) whileAnswering() context.Context {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.answering
+}
+
+// preferPrimary validates the hosts of one attempt to connect. It takes the primary, or else the first standby, to which
+// the driver comes back when it has tried all the others. PostgreSQL's own target_session_attrs has no such choice.
+func preferPrimary() pgconn.ValidateConnectFunc {
+	var firstStandby string
+	return func(ctx context.Context, conn *pgconn.PgConn) error {
+		// The type tells a connection with TLS from the one without, which the driver tries next.
+		host := fmt.Sprintf("%s %T", conn.Conn().RemoteAddr(), conn.Conn())
+		if host == firstStandby {
+			return nil
+		}
+		err := pgconn.ValidateConnectTargetSessionAttrsPrimary(ctx, conn)
+		if err == nil || firstStandby != "" {
+			return err
+		}
+		firstStandby = host
+		return lastResortError{err}
+	}
+}
+
+// lastResortError has the driver come back to a host if no other will do.
+type lastResortError struct{ error }
+
+func (lastResortError) Unwrap() error { return new(pgconn.NotPreferredError) }
