@@ -167,7 +167,7 @@ func TestDamageThatSQLiteOverlooksIsFoundAndReportedOnce(t *testing.T) {
 		for range 2 {
 			Equal(t, "values", len(values(t, j)), soundRecords-4)
 		}
-		Contains(t, gaps(t, j), "up to 3 records", "up to 1 records")
+		Contains(t, gaps(t, j), "up to 3 records", "1 record between")
 		Equal(t, "gaps", strings.Count(gaps(t, j), "was damaged"), 2)
 		Must(t, j.Close())
 	})

@@ -14,10 +14,8 @@ import (
 	"sync"
 
 	"github.com/pressly/goose/v3"
-	"google.golang.org/protobuf/proto"
 	_ "modernc.org/sqlite" // the driver
 
-	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -204,18 +202,6 @@ func each(ctx context.Context, db querier, query string, args []any, row func(*s
 		}
 	}
 	return rows.Err()
-}
-
-// scanEntry reads a row of a sequence number, a body and any further columns.
-func scanEntry(rows *sql.Rows, further ...any) (store.Entry, error) {
-	var body sql.RawBytes
-	entry := store.Entry{Record: new(pb.Record)}
-	err := rows.Scan(append([]any{&entry.Sequence, &body}, further...)...)
-	undecodable := proto.Unmarshal(body, entry.Record)
-	if err != nil || undecodable != nil {
-		entry.Reset() // one damaged record must not cost those behind it
-	}
-	return entry, err
 }
 
 func transact(ctx context.Context, db *sql.DB, work func(*sql.Tx) error) error {

@@ -61,22 +61,40 @@ func (h history) ask(ctx context.Context, weight store.Weight, work func(*sql.DB
 }
 
 // scan passes on the records, for as long as take wants more.
-func (h history) scan(ctx context.Context, q scanning, take func(store.Entry) (more bool)) (err error) {
+func (h history) scan(ctx context.Context, q scanning, take func(store.Entry) (more bool)) error {
 	weight := store.Heavy
 	if q.kind == kindEvent {
 		weight = store.Light
 	}
-	for done := q.IsEmpty(); !done && err == nil; {
-		err = h.ask(ctx, weight, func(db *sql.DB) (err error) {
-			done, err = h.scanPiece(ctx, db, &q, take)
+	var lastFaulty int64
+	isMended := false
+	for done := q.IsEmpty(); !done; {
+		var faulty *store.Position
+		err := h.ask(ctx, weight, func(db *sql.DB) (err error) {
+			done, faulty, err = h.scanPiece(ctx, db, &q, take)
 			return err
 		})
+		switch {
+		case err != nil:
+			return err
+		case faulty == nil:
+		case faulty.Sequence != lastFaulty:
+			lastFaulty = faulty.Sequence
+			isMended = h.journal.mendRecords(ctx, []int64{lastFaulty})
+		case isMended:
+			// The table is sound now, so the damage is in the index that has led here.
+			h.journal.noteDamage(errBadRow)
+			q.After = faulty
+		default:
+			q.After = faulty
+		}
 	}
-	return err
+	return nil
 }
 
 // scanPiece moves the query's page on with each record, so that it can be run again after any failure.
-func (h history) scanPiece(ctx context.Context, db *sql.DB, q *scanning, take func(store.Entry) bool) (done bool, err error) {
+// It stops before a record that needs mending, and returns that record's position.
+func (h history) scanPiece(ctx context.Context, db *sql.DB, q *scanning, take func(store.Entry) bool) (done bool, faulty *store.Position, err error) {
 	beyond, order := store.Direction(q.newestFirst)
 	from, span := q.Narrow(q.Span, q.newestFirst)
 	device := "device = ?1"
@@ -84,25 +102,27 @@ func (h history) scanPiece(ctx context.Context, db *sql.DB, q *scanning, take fu
 		device = "?1 IN ('', device)"
 	}
 	query := fmt.Sprintf(`
-		SELECT sequence, body, time FROM %s
+		SELECT %s FROM %s
 		WHERE kind = %d AND %s AND time >= ?2 AND time < ?3 AND (time, sequence) %s (?4, ?5) AND sequence > ?6
-		ORDER BY %s LIMIT %d`, h.table(), q.kind, device, beyond, order, piece)
+		ORDER BY %s LIMIT %d`, recordColumns, h.table(), q.kind, device, beyond, order, piece)
 	args := []any{q.device, span.Start.UnixMicro(), span.End.UnixMicro(), from.Time.UnixMicro(), from.Sequence, h.after}
 	count := 0
 	err = each(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
-		var micros int64
-		entry, err := scanEntry(rows, &micros)
+		found, err := scanRecord(rows)
 		if err != nil {
 			return false, err
 		}
-		if entry.GetEntry() == nil {
-			h.journal.noteDamage(errBadRow)
+		position := &store.Position{Time: found.filed.time, Sequence: found.Sequence}
+		if found.condition != sound {
+			faulty = position
+			return false, nil
 		}
-		count, from = count+1, store.Position{Time: time.UnixMicro(micros), Sequence: entry.Sequence}
-		q.After, done = &from, !take(entry)
+		count++
+		q.After = position
+		done = !take(found.Entry)
 		return !done, nil
 	})
-	return done || count < piece, err
+	return faulty == nil && (done || count < piece), faulty, err
 }
 
 func (h history) Events(ctx context.Context, q store.EventQuery) (events []store.Event, err error) {
@@ -117,13 +137,10 @@ func (h history) Events(ctx context.Context, q store.EventQuery) (events []store
 }
 
 // LastReadingTime is when a device's latest reading in the journal was made, or the zero time.
-func (j *Journal) LastReadingTime(ctx context.Context, device string) (time.Time, error) {
-	var micros sql.NullInt64
-	err := j.files.read(func(db *sql.DB) error {
-		return db.QueryRowContext(ctx, fmt.Sprintf(`SELECT max(time) FROM records WHERE kind = %d AND device = ?`, kindReading), device).Scan(&micros)
+func (j *Journal) LastReadingTime(ctx context.Context, device string) (at time.Time, err error) {
+	err = history{journal: j}.scan(ctx, scanning{kind: kindReading, device: device, newestFirst: true, Span: store.Always}, func(e store.Entry) bool {
+		at = e.GetReading().GetTime().AsTime()
+		return false
 	})
-	if err != nil || !micros.Valid {
-		return time.Time{}, err
-	}
-	return time.UnixMicro(micros.Int64), nil
+	return at, err
 }

@@ -4,7 +4,6 @@ package journal
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -14,7 +13,6 @@ import (
 	"github.com/gofrs/flock"
 	"golang.org/x/sync/semaphore"
 
-	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -74,6 +72,7 @@ type Journal struct {
 	lost      uint64
 	failure   error // of the last attempt to write
 	damage    damage
+	unmended  map[int64]bool // the faulty records that are still to be mended
 	warnings  map[topic]string
 }
 
@@ -87,7 +86,7 @@ func Open(ctx context.Context, o Options) (*Journal, error) {
 		options: o, lock: lockOf(o.Dir),
 		asking: map[store.Weight]*semaphore.Weighted{store.Heavy: semaphore.NewWeighted(maxHeavy), store.Light: semaphore.NewWeighted(maxLight)},
 		opened: make(chan struct{}), grown: make(chan struct{}), summariesDue: make(chan struct{}, 1), tail: unknownTail(),
-		runs: []store.Run{{First: 1}}, oldest: 1, damage: damage{handled: make(chan struct{})}, warnings: map[topic]string{},
+		runs: []store.Run{{First: 1}}, oldest: 1, damage: damage{handled: make(chan struct{})}, warnings: map[topic]string{}, unmended: map[int64]bool{},
 	}
 	j.queue.wake = make(chan struct{}, 1)
 	err := j.start(ctx)
@@ -153,27 +152,8 @@ func (j *Journal) Head() (sequence int64, grown <-chan struct{}) {
 	return j.runs[len(j.runs)-1].Last, j.grown
 }
 
-// Devices returns the latest description of every device that the journal has seen.
-func (j *Journal) Devices(ctx context.Context) (devices []*pb.Device, err error) {
-	list := func(db *sql.DB) error {
-		devices = nil
-		return each(ctx, db, `SELECT 0, body FROM devices ORDER BY id`, nil, func(rows *sql.Rows) (bool, error) {
-			entry, err := scanEntry(rows)
-			if entry.GetDevice() != nil {
-				devices = append(devices, entry.GetDevice())
-			}
-			return true, err
-		})
-	}
-	if j.isOpen() {
-		err = j.read(ctx, list)
-		return devices, err
-	}
-	// Reading the file as it lies takes no space. Devices that this misses are found by the first scan.
-	db, err := openDatabase(j.path(), "mode=ro&immutable=1")
-	if err != nil {
-		return nil, err
-	}
-	_ = list(db)
-	return devices, db.Close()
+// raiseHead notes a commit, which may come to be noted after a later one. The caller holds the lock.
+func (j *Journal) raiseHead(sequence int64) {
+	run := &j.runs[len(j.runs)-1]
+	run.Last = max(run.Last, sequence)
 }

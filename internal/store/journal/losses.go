@@ -34,18 +34,23 @@ func (s Salvaged) String() string {
 		parts = append(parts, "the newest audit entries may be lost")
 	}
 	if s.RecordsLost > 0 {
-		at := func(t time.Time, end string) string {
-			if t.IsZero() {
-				return end
-			}
-			return t.UTC().Format(time.RFC3339)
-		}
-		parts = append(parts, fmt.Sprintf("up to %d records between %s and %s are lost", s.RecordsLost, at(s.LostFrom, "its start"), at(s.LostTo, "its end")))
+		parts = append(parts, fmt.Sprintf("up to %d records %s are lost", s.RecordsLost, between(s.LostFrom, s.LostTo)))
 	}
 	if s.SummariesLost {
 		parts = append(parts, "summaries of expired readings may be lost")
 	}
 	return strings.Join(parts, "; ")
+}
+
+// between words a time in the journal, where the zero time stands for either of its ends.
+func between(from, to time.Time) string {
+	at := func(t time.Time, end string) string {
+		if t.IsZero() {
+			return end
+		}
+		return t.UTC().Format(time.RFC3339)
+	}
+	return fmt.Sprintf("between %s and %s", at(from, "its start"), at(to, "its end"))
 }
 
 // findHoles lists the keys that are missing between the rows copied so far, and after them up to last.
@@ -81,8 +86,8 @@ func (s *salvager) findEnds(ctx context.Context) {
 func (s *salvager) conclude(ctx context.Context) (r Salvaged, err error) {
 	var lastEntry, beforeRuns, newest int64
 	err = s.tx.QueryRowContext(ctx, `
-		SELECT (SELECT count(*) FROM audit), (SELECT coalesce(max(number), 0) FROM audit), (SELECT count(*) FROM records),
-			(SELECT coalesce(min(first) - 1, 0) FROM runs), coalesce((SELECT time FROM records ORDER BY sequence DESC LIMIT 1), ?),
+		SELECT (SELECT count(*) FROM audit), (SELECT coalesce(max(number), 0) FROM audit), (SELECT count(*) FROM records WHERE length(body) > 0),
+			(SELECT coalesce(min(first) - 1, 0) FROM runs), coalesce((SELECT time FROM records WHERE `+isRealTime+` ORDER BY sequence DESC LIMIT 1), ?),
 			max(?, (SELECT coalesce(max(sequence), 0) FROM records), (SELECT coalesce(max(first) - 1, 0) FROM runs))`,
 		time.Now().UnixMicro(), s.records.last).Scan(&r.AuditEntries, &lastEntry, &r.Records, &beforeRuns, &newest, &r.head)
 	if err != nil {
@@ -94,15 +99,19 @@ func (s *salvager) conclude(ctx context.Context) (r Salvaged, err error) {
 	if err != nil {
 		return r, err
 	}
-	if r.RecordsLost+r.AuditLost > 0 || r.AuditMayBeCut {
-		r.head++
-		// With the time of now, it would hide a jump of the clock from the next start.
-		gap := gapRow(s.gateway, time.UnixMicro(newest), "the journal was damaged: "+r.String())
-		_, err = s.records.insert.ExecContext(ctx, r.head, int64(gap.kind), gap.time.UnixMicro(), gap.device, gap.body)
+	_, err = s.tx.ExecContext(ctx, `DELETE FROM sqlite_sequence WHERE name = 'records'; INSERT INTO sqlite_sequence VALUES ('records', ?)`, r.head)
+	if err != nil {
+		return r, err
 	}
-	_, errSequence := s.tx.ExecContext(ctx, `DELETE FROM sqlite_sequence WHERE name = 'records'; INSERT INTO sqlite_sequence VALUES ('records', ?)`, r.head)
+	added := mending{tx: s.tx, head: r.head, hasLostDescription: len(s.placesKept) > 0}
+	err = added.repeatState(ctx, s.placesKept)
+	if err == nil && (r.RecordsLost+r.AuditLost > 0 || r.AuditMayBeCut) {
+		// With the time of now, it would hide a jump of the clock from the next start.
+		err = added.add(ctx, gapRow(s.gateway, time.UnixMicro(newest), "the journal was damaged: "+r.String()))
+	}
+	r.head = added.head
 	errOldest := s.tx.QueryRowContext(ctx, `SELECT coalesce(min(sequence), ?) FROM records`, r.head+1).Scan(&r.oldest)
-	return r, errors.Join(err, errSequence, errOldest)
+	return r, errors.Join(err, errOldest)
 }
 
 // countLostRecords stores the holes, and counts what no earlier salvage has reported of them.
@@ -124,9 +133,23 @@ func (s *salvager) countLostRecords(ctx context.Context, beforeRuns int64, r *Sa
 		for _, old := range reported {
 			lost -= stretch{max(hole.after, old.after), min(hole.through, old.through)}.size()
 		}
-		_, errStore := s.tx.ExecContext(ctx, `INSERT INTO holes VALUES (?, ?)`, hole.after, hole.through)
-		err = cmp.Or(err, errStore, s.addLoss(ctx, hole, lost, r))
+		errLoss := s.addLoss(ctx, hole, lost, r)
+		errMark := s.markHole(ctx, hole, lost)
+		err = cmp.Or(err, errLoss, errMark)
 	}
+	return err
+}
+
+// markHole notes that missing records have been reported. A single one that is newly lost keeps its place,
+// as when a reader finds it damaged.
+func (s *salvager) markHole(ctx context.Context, hole stretch, lost int64) error {
+	if hole.size() > 1 || lost <= 0 {
+		_, err := s.tx.ExecContext(ctx, `INSERT INTO holes VALUES (?, ?)`, hole.after, hole.through)
+		return err
+	}
+	s.placesKept = append(s.placesKept, hole.through)
+	_, err := s.tx.ExecContext(ctx, `
+		INSERT INTO records VALUES (?1, ?2, coalesce((SELECT time FROM records WHERE sequence IN (?1 - 1, ?1 + 1)), 0), '', x'')`, hole.through, int64(kindLost))
 	return err
 }
 
@@ -134,16 +157,12 @@ func (s *salvager) addLoss(ctx context.Context, hole stretch, lost int64, r *Sal
 	if lost <= 0 {
 		return nil
 	}
-	var before, after sql.NullInt64
-	err := s.tx.QueryRowContext(ctx, `SELECT (SELECT time FROM records WHERE sequence = ?), (SELECT time FROM records WHERE sequence = ? + 1)`,
-		hole.after, hole.through).Scan(&before, &after)
-	if r.RecordsLost == 0 && before.Valid {
-		r.LostFrom = time.UnixMicro(before.Int64)
+	before, errBefore := timeAt(ctx, s.tx, hole.after)
+	after, errAfter := timeAt(ctx, s.tx, hole.through+1)
+	if r.RecordsLost == 0 {
+		r.LostFrom = before
 	}
 	r.RecordsLost += lost
-	r.LostTo = time.Time{}
-	if after.Valid {
-		r.LostTo = time.UnixMicro(after.Int64)
-	}
-	return err
+	r.LostTo = after
+	return cmp.Or(errBefore, errAfter)
 }

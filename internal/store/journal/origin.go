@@ -47,11 +47,11 @@ func OriginOf(ctx context.Context, dir string) (origin Origin, err error) {
 	defer func() { _ = db.Close() }()
 	err = db.QueryRowContext(ctx, `SELECT EXISTS (SELECT 1 FROM sqlite_sequence WHERE name = 'records')`).Scan(&origin.HasRecords)
 	if err == nil {
-		query := fmt.Sprintf(`SELECT sequence, body FROM records WHERE kind = %d ORDER BY time DESC LIMIT 1`, kindEvent)
+		query := fmt.Sprintf(`SELECT %s FROM records WHERE kind = %d ORDER BY time DESC`, recordColumns, kindEvent)
 		err = each(ctx, db, query, nil, func(rows *sql.Rows) (bool, error) {
-			entry, err := scanEntry(rows)
-			origin.Gateway = entry.GetEvent().GetGateway()
-			return false, err
+			found, err := scanRecord(rows)
+			origin.Gateway = found.GetEvent().GetGateway()
+			return found.GetEvent() == nil, err
 		})
 	}
 	if err != nil {

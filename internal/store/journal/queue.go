@@ -2,59 +2,31 @@ package journal
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 )
 
-// queueBytes bounds the records that wait in memory while the disk is slow or
-// full. It holds about 100,000 readings.
-const queueBytes = 32 << 20
-
-// kind is a record's field number in pb.Record.
-type kind int
-
+// The limits of what waits in memory while the disk is slow or full.
 const (
-	kindReading kind = 1
-	kindEvent   kind = 2
-	kindDevice  kind = 3
-	kindBackup  kind = 4
+	// queueBytes holds about 100,000 readings.
+	queueBytes = 32 << 20
+	// eventBytes is further room for about 20,000 events, since followers keep track of faults by them.
+	eventBytes = 4 << 20
 )
-
-// row is a record ready for the table.
-type row struct {
-	kind   kind
-	time   time.Time
-	device string
-	body   []byte
-}
-
-func (r row) size() int { return len(r.body) + 100 }
-
-func rowOf(record *pb.Record) (r row, err error) {
-	switch entry := record.GetEntry().(type) {
-	case *pb.Record_Reading:
-		r = row{kind: kindReading, time: entry.Reading.GetTime().AsTime(), device: entry.Reading.GetDeviceId()}
-	case *pb.Record_Event:
-		r = row{kind: kindEvent, time: entry.Event.GetTime().AsTime(), device: entry.Event.GetDeviceId()}
-	case *pb.Record_Device:
-		r = row{kind: kindDevice, time: time.Now(), device: entry.Device.GetId()}
-	case *pb.Record_Backup:
-		r = row{kind: kindBackup, time: entry.Backup.GetTime().AsTime(), device: entry.Backup.GetDeviceId()}
-	}
-	r.body, err = proto.Marshal(record)
-	return r, err
-}
 
 // queue holds the records that have not been committed yet.
 type queue struct {
 	mu    sync.Mutex
 	rows  []row
 	bytes int
+	// descriptions has the latest of each device that has found the queue full. They enter it as soon as there is room.
+	descriptions map[string]row
 
 	added, taken int64  // rows that have ever entered and left
 	dropped      int    // records lost since the last gap was recorded
@@ -63,23 +35,59 @@ type queue struct {
 	wake         chan struct{}
 }
 
-// Append queues a record and returns at once. When the queue is full the record
-// is lost, and an event says so once there is room again.
+// Append queues a record and returns at once. When the queue is full a reading or an event is lost, and an event says
+// so once there is room again. State is not lost, since nothing would write it again: a device's latest description
+// waits, and a backup is always taken. Whoever appends backups bounds them by calling Sync before each.
 func (j *Journal) Append(record *pb.Record) {
 	r, err := rowOf(record)
 	q := &j.queue
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if err != nil || q.bytes+r.size() > queueBytes {
-		q.lost++
-		q.dropped++
-		if q.dropped == 1 {
-			q.droppedAt = time.Now()
-		}
-	} else {
+	switch {
+	case err != nil:
+		q.noteLoss()
+	case q.hasRoomFor(r):
 		q.push(r)
+	case r.kind == kindDevice:
+		q.holdDescription(r)
+	default:
+		q.noteLoss()
 	}
 	q.nudge()
+}
+
+func (q *queue) hasRoomFor(r row) bool {
+	switch r.kind {
+	case kindBackup:
+		return true
+	case kindEvent:
+		return q.bytes+r.size() <= queueBytes+eventBytes
+	default:
+		// Neither a reading nor a later description may overtake a description that waits.
+		return q.bytes+r.size() <= queueBytes && len(q.descriptions) == 0
+	}
+}
+
+func (q *queue) noteLoss() {
+	q.lost++
+	q.dropped++
+	if q.dropped == 1 {
+		q.droppedAt = time.Now()
+	}
+}
+
+func (q *queue) holdDescription(r row) {
+	if q.descriptions == nil {
+		q.descriptions = map[string]row{}
+	}
+	q.descriptions[r.device] = r
+}
+
+func (q *queue) pushDescriptions() {
+	for _, r := range slices.SortedFunc(maps.Values(q.descriptions), func(a, b row) int { return a.time.Compare(b.time) }) {
+		q.push(r)
+	}
+	q.descriptions = nil
 }
 
 // nudge wakes the writing goroutine.
@@ -101,6 +109,9 @@ func (j *Journal) nextRows(bytes int) (rows []row, more bool) {
 	q := &j.queue
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if q.bytes < queueBytes {
+		q.pushDescriptions()
+	}
 	if q.dropped > 0 && q.bytes < queueBytes/2 {
 		q.push(j.gap(fmt.Sprintf("%d records since %s were lost, because the journal could not be written", q.dropped, q.droppedAt.UTC().Format(time.RFC3339))))
 		q.dropped = 0

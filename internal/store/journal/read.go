@@ -8,45 +8,59 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-const recordsQuery = `SELECT sequence, body FROM records WHERE sequence > ? AND sequence <= ? ORDER BY sequence`
+const recordsQuery = `SELECT ` + recordColumns + ` FROM records WHERE sequence > ? AND sequence <= ? ORDER BY sequence`
 
 // Read returns up to limit committed records with sequence numbers above after, up to and including through.
-// Records that damage has destroyed are left out.
+// A damaged record comes as an empty one, and a later event reports its loss, so that no follower need do so.
+// The records of a page that damage has destroyed are left out.
 func (j *Journal) Read(ctx context.Context, after, through int64, limit int) ([]store.Entry, error) {
-	var entries []store.Entry
-	take := func(rows *sql.Rows) (sequence int64, more bool, err error) {
-		entry, err := scanEntry(rows)
-		if err == nil && entry.GetEntry() != nil {
-			entries = append(entries, entry)
-		}
-		return entry.Sequence, len(entries) < limit, err
+	entries, faulty, err := j.readChecked(ctx, stretch{after, through}, limit)
+	if err != nil {
+		return nil, err
 	}
-	err := j.read(ctx, func(db *sql.DB) error {
-		entries = nil
+	j.mendRecords(ctx, faulty)
+	return entries, nil
+}
+
+// readChecked also returns the sequence numbers of the records that need mending.
+func (j *Journal) readChecked(ctx context.Context, span stretch, limit int) (entries []store.Entry, faulty []int64, err error) {
+	take := func(rows *sql.Rows) (sequence int64, more bool, err error) {
+		found, err := scanRecord(rows)
+		if err != nil {
+			return 0, false, err
+		}
+		entries = append(entries, found.Entry)
+		if found.condition.needsMending() {
+			faulty = append(faulty, found.Sequence)
+		}
+		return found.Sequence, len(entries) < limit, nil
+	}
+	err = j.read(ctx, func(db *sql.DB) error {
+		entries, faulty = nil, nil
 		head, _ := j.Head()
-		err := each(ctx, db, recordsQuery, []any{after, through}, func(rows *sql.Rows) (bool, error) {
+		err := each(ctx, db, recordsQuery, []any{span.after, span.through}, func(rows *sql.Rows) (bool, error) {
 			_, more, err := take(rows)
 			return more, err
 		})
 		if err != nil {
 			return err
 		}
-		expected := stretch{max(after, j.Oldest()-1), min(through, head)}
+		expected := stretch{max(span.after, j.Oldest()-1), min(span.through, head)}
 		if len(entries) == limit {
 			expected.through = entries[limit-1].Sequence
 		}
 		return checkComplete(ctx, db, entries, expected)
 	})
 	if !isDamage(err) {
-		return entries, err
+		return entries, faulty, err
 	}
 	// It could not be repaired, and must not hold up what lies behind it.
-	entries = nil
+	entries, faulty = nil, nil
 	err = j.files.read(func(db *sql.DB) error {
-		_, err := walk(ctx, db, recordsQuery, stretch{after, through}, take)
+		_, err := walk(ctx, db, recordsQuery, span, take)
 		return err
 	})
-	return entries, err
+	return entries, faulty, err
 }
 
 // checkComplete finds the damage that SQLite does not notice, such as a page that claims fewer rows than it has.

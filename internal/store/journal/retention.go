@@ -209,7 +209,7 @@ func (j *Journal) reportLoss() {
 // timeFrom returns the time of the first record from a sequence number on, or the zero time.
 func timeFrom(ctx context.Context, db *sql.DB, sequence int64) (time.Time, error) {
 	var micros int64
-	err := db.QueryRowContext(ctx, `SELECT time FROM records WHERE sequence >= ? ORDER BY sequence LIMIT 1`, sequence).Scan(&micros)
+	err := db.QueryRowContext(ctx, `SELECT time FROM records WHERE sequence >= ? AND `+isRealTime+` ORDER BY sequence LIMIT 1`, sequence).Scan(&micros)
 	if errors.Is(err, sql.ErrNoRows) {
 		return time.Time{}, nil
 	}

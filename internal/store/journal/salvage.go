@@ -10,6 +10,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -63,7 +64,8 @@ type salvager struct {
 	tx                   *sql.Tx
 	audit, runs, records table
 	torn                 []carvedRow
-	isTrailMeasured      bool // so that audit.last holds even if it is zero
+	placesKept           []int64 // of the single records that are lost
+	isTrailMeasured      bool    // so that audit.last holds even if it is zero
 }
 
 func (s *salvager) run(ctx context.Context) (report Salvaged, err error) {
@@ -154,17 +156,29 @@ func (t *table) copier(s *salvager) func(context.Context) error {
 			t.skipped = []stretch{allKeys}
 			return nil
 		}
+		order := keyOrder{last: t.last, store: func(values []any) error {
+			_, err := t.insert.ExecContext(ctx, values...)
+			return err
+		}}
 		t.skipped, err = walk(ctx, s.old, query, allKeys, func(rows *sql.Rows) (int64, bool, error) {
 			values, err := scanAll(rows, 1+len(t.form))
 			key, _ := values[0].(int64)
-			if err != nil || !t.fits(values[1:]) {
+			switch {
+			case err != nil || !t.fits(values[1:]):
 				return key, false, errBadRow
+			case s.isTorn(key, values[1:]):
+				return key, true, nil
+			case t != &s.records:
+				return key, true, order.store(values)
+			case !isRecord(values[1:]):
+				return key, true, nil
 			}
-			if !s.isTorn(key, values[1:]) && (t != &s.records || isRecord(values[4])) {
-				_, err = t.insert.ExecContext(ctx, values...)
-			}
-			return key, true, err
+			reached, err := order.take(key, values)
+			return reached, true, err
 		})
+		if err == nil {
+			err = order.finish()
+		}
 		if err != nil {
 			return err
 		}
@@ -231,15 +245,19 @@ func (s *salvager) isSound(t *table, row carvedRow) bool {
 		record := new(pb.AuditRecord)
 		return proto.Unmarshal(body, record) == nil && reflect.DeepEqual(auditValues(record), row.values[3:])
 	case &s.records:
-		return row.key > s.known.after && isRecord(row.values[4])
+		return row.key > s.known.after && isRecord(row.values[1:])
 	}
 	return true
 }
 
-func isRecord(column any) bool {
-	body, _ := column.([]byte)
-	record := new(pb.Record)
-	return proto.Unmarshal(body, record) == nil && record.GetEntry() != nil
+// isRecord reports whether the columns of a row of the records, without its key, are worth keeping.
+func isRecord(values []any) bool {
+	number, _ := values[0].(int64)
+	micros, _ := values[1].(int64)
+	device, _ := values[2].(string)
+	body, _ := values[3].([]byte)
+	_, found := row{kind(number), time.UnixMicro(micros), device, body}.check()
+	return found != damaged
 }
 
 // copySmallTables takes each as far as it can be read.

@@ -27,7 +27,7 @@ func (j *Journal) Status(ctx context.Context) (s Status, err error) {
 	j.mu.Lock()
 	j.queue.mu.Lock()
 	s.Lost = j.lost + j.queue.lost
-	s.Queued = len(j.queue.rows)
+	s.Queued = len(j.queue.rows) + len(j.queue.descriptions)
 	j.queue.mu.Unlock()
 	whole := j.tail.catchingUp
 	s.Upgrade = store.Upgrade{Done: min(max(j.tail.after-whole.after, 0), whole.size()), Total: whole.size()}
@@ -52,6 +52,7 @@ type topic uint8
 const (
 	aboutTrail topic = iota
 	aboutDamage
+	aboutRecords
 	aboutRetention
 	aboutVolume
 	aboutClock

@@ -70,6 +70,7 @@ func (j *Journal) keepSummarising() {
 		period = min(period, maxAge/4)
 	}
 	for ctx.Err() == nil {
+		j.retryMending(ctx)
 		err := j.Summarise(ctx)
 		switch {
 		case err == nil:

@@ -15,6 +15,8 @@ const (
 	retryEvery    = time.Second
 )
 
+const insertRecord = `INSERT INTO records (kind, time, device, body) VALUES (?, ?, ?, ?)`
+
 // write commits the queue and keeps the file in order, until the journal is closed.
 func (j *Journal) write() {
 	ctx := context.Background()
@@ -96,7 +98,7 @@ func (j *Journal) commit(ctx context.Context, db *sql.DB, rows []row) (head int6
 		return 0, err
 	}
 	err = transact(ctx, db, func(tx *sql.Tx) error {
-		insert, err := tx.PrepareContext(ctx, `INSERT INTO records (kind, time, device, body) VALUES (?, ?, ?, ?)`)
+		insert, err := tx.PrepareContext(ctx, insertRecord)
 		if err != nil {
 			return err
 		}
@@ -106,11 +108,8 @@ func (j *Journal) commit(ctx context.Context, db *sql.DB, rows []row) (head int6
 			if err == nil {
 				head, err = result.LastInsertId()
 			}
-			if err == nil && r.kind == kindDevice {
-				_, err = tx.ExecContext(ctx, `INSERT OR REPLACE INTO devices (id, body) VALUES (?, ?)`, r.device, r.body)
-			}
-			if err == nil && r.kind == kindBackup {
-				err = keepBackup(ctx, tx, head, r)
+			if err == nil {
+				err = keep(ctx, tx, head, r)
 			}
 			if err != nil {
 				return err
@@ -125,7 +124,7 @@ func (j *Journal) noteCommit(head int64, rows []row) {
 	j.noteSuccess()
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.runs[len(j.runs)-1].Last = head
+	j.raiseHead(head)
 	j.tail.note(rows)
 	j.queue.pop(len(rows))
 	j.announce()
@@ -164,7 +163,7 @@ func (j *Journal) Sync(ctx context.Context) error {
 		defer j.mu.Unlock()
 		j.queue.mu.Lock()
 		defer j.queue.mu.Unlock()
-		return j.queue.added, j.queue.taken
+		return j.queue.added + int64(len(j.queue.descriptions)), j.queue.taken
 	}
 	wanted, _ := progress()
 	for {

@@ -1,0 +1,224 @@
+package journal
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"math"
+	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+// Descriptions and backups are state, so the tables devices and backups keep copies that outlive the records.
+// While a record and its copy are both there, each makes up for damage to the other.
+
+// BackupsKept is how many versions of each device the journal keeps, so that a setting that is written every minute cannot fill it.
+const BackupsKept = 100
+
+// keptTable is one of those tables.
+type keptTable struct {
+	name, deviceColumn string
+	kind               kind
+	noun               string
+}
+
+var (
+	keptDevices = keptTable{name: "devices", deviceColumn: "id", kind: kindDevice, noun: "description"}
+	keptBackups = keptTable{name: "backups", deviceColumn: "device", kind: kindBackup, noun: "backup"}
+)
+
+// keep copies a record that is state into its table.
+func keep(ctx context.Context, tx *sql.Tx, sequence int64, r row) error {
+	switch r.kind {
+	case kindDevice:
+		_, err := tx.ExecContext(ctx, `INSERT OR REPLACE INTO devices (id, body) VALUES (?, ?)`, r.device, r.body)
+		return err
+	case kindBackup:
+		return keepBackup(ctx, tx, sequence, r)
+	default:
+		return nil
+	}
+}
+
+func keepBackup(ctx context.Context, tx *sql.Tx, sequence int64, r row) error {
+	_, err := tx.ExecContext(ctx, `INSERT OR REPLACE INTO backups (sequence, device, body) VALUES (?, ?, ?)`, sequence, r.device, r.body)
+	if err != nil {
+		return err
+	}
+	_, err = tx.ExecContext(ctx, `
+		DELETE FROM backups WHERE sequence IN (SELECT sequence FROM backups WHERE device = ? ORDER BY sequence DESC LIMIT -1 OFFSET ?)`,
+		r.device, BackupsKept)
+	return err
+}
+
+// keptCopy is a row of such a table. The rowid of a backup is its record's sequence number.
+type keptCopy struct {
+	rowid     int64
+	device    string
+	record    *pb.Record
+	condition condition
+}
+
+// read passes on the rows that an SQL clause selects, for as long as take wants more.
+func (t keptTable) read(ctx context.Context, db querier, clause string, args []any, take func(keptCopy) (more bool)) error {
+	query := fmt.Sprintf(`SELECT rowid, %s, body FROM %s %s`, t.deviceColumn, t.name, clause)
+	return each(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
+		var c keptCopy
+		var body sql.RawBytes
+		err := rows.Scan(&c.rowid, &c.device, &body)
+		if err != nil {
+			return false, fmt.Errorf("%w: %w", errBadRow, err)
+		}
+		record, hasChecksum := decode(body)
+		own := columnsOf(record, time.Time{})
+		switch {
+		case own.kind == t.kind && own.device == c.device:
+			c.record = record
+		case own.kind == t.kind && hasChecksum:
+			c.record, c.condition = record, misfiled
+		default:
+			c.condition = damaged
+		}
+		return take(c), nil
+	})
+}
+
+// readKept returns up to limit sound records of a table. It mends the others first, where it can.
+func (j *Journal) readKept(ctx context.Context, t keptTable, limit int, clause string, args ...any) (records []*pb.Record, err error) {
+	var faulty []int64
+	list := func(db *sql.DB) error {
+		records, faulty = nil, nil
+		return t.read(ctx, db, clause, args, func(c keptCopy) bool {
+			if c.condition == sound {
+				records = append(records, c.record)
+			} else {
+				faulty = append(faulty, c.rowid)
+			}
+			return len(records) < limit
+		})
+	}
+	err = j.read(ctx, list)
+	if err != nil || faulty == nil {
+		return records, err
+	}
+	for _, rowid := range faulty {
+		j.mend(ctx, func(ctx context.Context, m *mending) error { return m.mendCopy(ctx, t, rowid) })
+	}
+	err = j.read(ctx, list)
+	return records, err
+}
+
+// mendCopy replaces a faulty copy by its record. Only if that has gone too is there a loss to report.
+func (m *mending) mendCopy(ctx context.Context, t keptTable, rowid int64) error {
+	var found keptCopy
+	err := t.read(ctx, m.tx, `WHERE rowid = ?`, []any{rowid}, func(c keptCopy) bool {
+		found = c
+		return false
+	})
+	if err != nil || found.condition == sound {
+		return err
+	}
+	_, err = m.tx.ExecContext(ctx, `DELETE FROM `+t.name+` WHERE rowid = ?`, rowid)
+	if err != nil {
+		return err
+	}
+	original := found.record
+	if original == nil {
+		original, err = m.originalOf(ctx, t, found)
+	}
+	if err != nil {
+		return err
+	}
+	if original == nil {
+		return m.reportGap(ctx, 1, fmt.Sprintf("a %s of device %+q is lost", t.noun, found.device))
+	}
+	r, err := rowOf(original)
+	if err != nil {
+		return err
+	}
+	return keep(ctx, m.tx, rowid, r)
+}
+
+// originalOf finds the sound record that a copy was made of, or nil.
+func (m *mending) originalOf(ctx context.Context, t keptTable, c keptCopy) (original *pb.Record, err error) {
+	which, args := `sequence = ?2`, []any{int64(t.kind), c.rowid}
+	if t.kind == kindDevice {
+		// The copy's ID may be what is damaged, so this asks for whichever device has no copy now.
+		which, args = `device NOT IN (SELECT id FROM devices)`, args[:1]
+	}
+	query := `SELECT ` + recordColumns + ` FROM records WHERE kind = ?1 AND ` + which + ` ORDER BY sequence DESC`
+	err = each(ctx, m.tx, query, args, func(rows *sql.Rows) (bool, error) {
+		found, err := scanRecord(rows)
+		if err == nil && found.condition == sound {
+			original = found.Record
+		}
+		return original == nil, err
+	})
+	return original, err
+}
+
+// repeatState records anew whatever state some lost records may have held, for the followers that have not had it.
+// For a description that is every device's, since a damaged one cannot be trusted to say whose it was.
+func (m *mending) repeatState(ctx context.Context, gone []int64) (err error) {
+	var copies []*pb.Record
+	take := func(c keptCopy) bool {
+		if c.record != nil {
+			copies = append(copies, c.record)
+		}
+		return true
+	}
+	if m.hasLostDescription {
+		err = keptDevices.read(ctx, m.tx, ``, nil, take)
+	}
+	for i := 0; i < len(gone) && err == nil; i++ {
+		err = keptBackups.read(ctx, m.tx, `WHERE sequence = ?`, []any{gone[i]}, take)
+	}
+	if err != nil {
+		return err
+	}
+	for _, record := range copies {
+		r, _ := rowOf(record) // it has been decoded from the same
+		err := m.add(ctx, r)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Devices returns the latest description of every device that the journal has seen.
+func (j *Journal) Devices(ctx context.Context) (devices []*pb.Device, err error) {
+	const inOrder = `ORDER BY id`
+	if j.isOpen() {
+		records, err := j.readKept(ctx, keptDevices, math.MaxInt, inOrder)
+		for _, record := range records {
+			devices = append(devices, record.GetDevice())
+		}
+		return devices, err
+	}
+	// Reading the file as it lies takes no space. Devices that this misses are found by the first scan.
+	db, err := openDatabase(j.path(), "mode=ro&immutable=1")
+	if err != nil {
+		return nil, err
+	}
+	_ = keptDevices.read(ctx, db, inOrder, nil, func(c keptCopy) bool {
+		if c.condition == sound {
+			devices = append(devices, c.record.GetDevice())
+		}
+		return true
+	})
+	return devices, db.Close()
+}
+
+// Backups returns a device's kept backups, newest first.
+func (j *Journal) Backups(ctx context.Context, q store.BackupQuery) (backups []*pb.Backup, err error) {
+	records, err := j.readKept(ctx, keptBackups, math.MaxInt, `WHERE device = ? ORDER BY sequence DESC`, q.DeviceID)
+	for _, record := range records {
+		if q.Admits(record.GetBackup().GetVersion()) && len(backups) < q.Limit {
+			backups = append(backups, record.GetBackup())
+		}
+	}
+	return backups, err
+}
