@@ -103,6 +103,16 @@ func TestReadingWithoutATokenCoversOnlyTheGatewaysOwnRecords(t *testing.T) {
 	}
 }
 
+func TestALoopSaysThatAnotherGatewayReadsItsDevicesID(t *testing.T) {
+	t.Parallel()
+	url := pgtest.Start(t).Database(t)
+	for _, name := range []string{"south", "north"} {
+		_, line := plug(t, "line1", sim.NewTransmitter(7, 1, 1))
+		serving(t, "serve", "--config", configFile(t, "name: %s\npostgres: {url: %q}\nloops: [{%s}]", name, url, line))
+	}
+	awaitRow(t, url, "hart.open_faults WHERE code = 'duplicate_device' AND text ~ 'the gateway (north|south)' AND text !~ gateway")
+}
+
 func TestTheTrailIsComparedOverAReadOnlyConnection(t *testing.T) {
 	t.Parallel()
 	url := pgtest.Start(t).Database(t)

@@ -89,6 +89,9 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	}
 	g.simulatedUntil, _ = g.journal.SimulatedUntil(ctx) // a journal that cannot be read says so elsewhere
 	g.plant = plant.New(c.Name, remembered, g.journal, log)
+	if g.archive != nil {
+		g.archive.OnDuplicates(g.plant.SetDuplicates)
+	}
 	meters, err := telemetry.New(ctx, c.Name, g.options.Version, log)
 	if err != nil {
 		return err

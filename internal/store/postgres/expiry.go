@@ -51,6 +51,7 @@ func (e expiry) carryOut(ctx context.Context, conn *pgx.Conn) error {
 	}
 	errs = append(errs,
 		execBriefly(ctx, conn, `DELETE FROM hart_data.events WHERE time < $1`, *e.samplesBefore),
+		execBriefly(ctx, conn, `DELETE FROM hart_data.stays WHERE end_time < $1`, *e.samplesBefore),
 		execBriefly(ctx, conn, `DELETE FROM hart_data.loop_summaries WHERE step IN (60, 300) AND start < $1`, *e.samplesBefore))
 	if e.summariesBefore != nil {
 		errs = append(errs, expireSummaries(ctx, conn, *e.summariesBefore))
@@ -84,12 +85,19 @@ func expireSummaries(ctx context.Context, conn *pgx.Conn, cutoff time.Time) erro
 // briefLocks is for all work beside the history. A statement that waits for a lock makes inserts queue behind it, so it gives up soon.
 const briefLocks = `SET LOCAL lock_timeout = '400ms'`
 
-func execBriefly(ctx context.Context, conn *pgx.Conn, statement string, args ...any) error {
+func transactBriefly(ctx context.Context, conn *pgx.Conn, work func(pgx.Tx) error) error {
 	return transactOnSchema(ctx, conn, func(tx pgx.Tx) error {
 		_, err := tx.Exec(ctx, briefLocks)
-		if err == nil {
-			_, err = tx.Exec(ctx, statement, args...)
+		if err != nil {
+			return err
 		}
+		return work(tx)
+	})
+}
+
+func execBriefly(ctx context.Context, conn *pgx.Conn, statement string, args ...any) error {
+	return transactBriefly(ctx, conn, func(tx pgx.Tx) error {
+		_, err := tx.Exec(ctx, statement, args...)
 		return err
 	})
 }

@@ -42,7 +42,7 @@ func (c connection) Deliver(ctx context.Context, head int64, isLast bool) error 
 		c.archive.hasCaughtUp.Store(true)
 		err = c.archive.makeUpBackups(ctx, c.writer)
 	}
-	if err == nil && (isLast || time.Since(c.writer.heardAt) >= heartbeatEvery) {
+	if err == nil && (isLast || time.Since(c.writer.heardAt) >= c.archive.options.Heartbeat) {
 		err = c.archive.beat(ctx, c.writer, isLast)
 	}
 	if err == nil {
@@ -55,6 +55,11 @@ func (c connection) Close(ctx context.Context) { _ = c.writer.conn.Close(ctx) }
 
 func (a *Archive) beat(ctx context.Context, w *writer, stopping bool) error {
 	w.heardAt = time.Now()
+	// This comes first, so that a gateway which shows that it is running has no open stays from before a crash.
+	err := a.beside(ctx, w, "devices with one ID on two gateways go unnoticed", func(ctx context.Context) error { return a.checkDuplicates(ctx, w) })
+	if err != nil {
+		return err
+	}
 	return a.beside(ctx, w, "the gateway cannot show that it is running", func(ctx context.Context) error { return w.heartbeat(ctx, stopping) })
 }
 
@@ -71,7 +76,7 @@ func (a *Archive) beside(ctx context.Context, w *writer, failure string, step fu
 
 // connect also sets the schema up, and asks the database how far it has come.
 func (a *Archive) connect(ctx context.Context) (follow.Connection, error) {
-	w := &writer{options: a.options, journal: a.journal}
+	w := &writer{options: a.options, journal: a.journal, stays: a.stays}
 	w.within = func(ctx context.Context, step func(context.Context) error) error {
 		return a.within(ctx, "storing history", step)
 	}
@@ -106,6 +111,7 @@ func (a *Archive) connect(ctx context.Context) (follow.Connection, error) {
 	case a.connected <- struct{}{}:
 	default:
 	}
+	a.stays.resume(w.cursor)
 	a.follower.Resume(w.cursor)
 	return connection{a, w}, nil
 }

@@ -72,22 +72,32 @@ func (a *Archive) checkJournalGoesOn(ctx context.Context, after int64) error {
 
 // view is the database at one moment, as one gateway sees it.
 type view struct {
-	tx           pgx.Tx
-	gateway      string
-	isOwnOnly    bool // leaves out the records of all other gateways
-	isConverting bool
-	expired      []store.Range // the runs of months for which only summaries are left
+	tx              pgx.Tx
+	gateway         string
+	isOwnOnly       bool // leaves out the records of all other gateways
+	isConverting    bool
+	knowsDuplicates bool          // false for a schema from before they were looked for
+	expired         []store.Range // the runs of months for which only summaries are left
 }
 
-// isVisible is a condition on the column gateway. Its one argument has the given number, and is onlyGateway.
-func isVisible(argument int) string { return fmt.Sprintf(`$%d IN ('', gateway)`, argument) }
+// gatewayFilter says which gateways' records of one device a view has.
+type gatewayFilter struct {
+	only   string // empty for all
+	except []string
+}
 
-// onlyGateway is empty where the view has the records of all.
-func (v view) onlyGateway() string {
+// fromGateways is a condition on the column gateway. Its two arguments, from the given number on, are the fields of a gatewayFilter.
+func fromGateways(argument int) string {
+	return fmt.Sprintf(`$%d IN ('', gateway) AND gateway != ALL (coalesce($%d::text[], '{}'))`, argument, argument+1)
+}
+
+// gatewaysOf takes an empty device for a question about all.
+func (v view) gatewaysOf(ctx context.Context, device string) (gatewayFilter, error) {
 	if v.isOwnOnly {
-		return v.gateway
+		return gatewayFilter{only: v.gateway}, nil
 	}
-	return ""
+	strangers, err := v.strangers(ctx, device)
+	return gatewayFilter{except: strangers}, err
 }
 
 // loadState fails for a schema that this program must not touch. One that still awaits a migration is read as far as it can be.
@@ -97,7 +107,9 @@ func (v *view) loadState(ctx context.Context) error {
 		return err
 	}
 	var months []time.Time
-	err = v.tx.QueryRow(ctx, `SELECT EXISTS (SELECT FROM hart_data.conversion), ARRAY(SELECT month FROM hart_data.expired_months)`).Scan(&v.isConverting, &months)
+	err = v.tx.QueryRow(ctx, `
+		SELECT EXISTS (SELECT FROM hart_data.conversion), ARRAY(SELECT month FROM hart_data.expired_months), to_regclass('hart_data.duplicates') IS NOT NULL`).
+		Scan(&v.isConverting, &months, &v.knowsDuplicates)
 	for _, month := range months {
 		v.expired = append(v.expired, wholeMonth(month).Range())
 	}
@@ -115,10 +127,19 @@ func collect[T any](ctx context.Context, v view, scan func(pgx.CollectableRow) (
 
 // Variables goes by the series alone, whatever the span.
 func (v view) Variables(ctx context.Context, deviceID string, _ store.Span) ([]string, error) {
-	return collect(ctx, v, pgx.RowTo[string], `SELECT DISTINCT variable FROM hart_data.series WHERE device_id = $1 AND `+isVisible(2), text(deviceID), v.onlyGateway())
+	gateways, err := v.gatewaysOf(ctx, deviceID)
+	if err != nil {
+		return nil, err
+	}
+	return collect(ctx, v, pgx.RowTo[string], `SELECT DISTINCT variable FROM hart_data.series WHERE device_id = $1 AND `+fromGateways(2),
+		text(deviceID), gateways.only, gateways.except)
 }
 
 func (v view) Events(ctx context.Context, q store.EventQuery) ([]store.Event, error) {
+	gateways, err := v.gatewaysOf(ctx, q.DeviceID)
+	if err != nil {
+		return nil, err
+	}
 	beyond, order := store.Direction(q.NewestFirst)
 	loops := make([]string, len(q.Loops))
 	for i, loop := range q.Loops {
@@ -138,7 +159,7 @@ func (v view) Events(ctx context.Context, q store.EventQuery) ([]store.Event, er
 	}, `
 		SELECT time, sequence, gateway, loop, device_id, kind, code, text, category FROM hart_data.events
 		WHERE ($1 = '' OR device_id = $1) AND (cardinality($2::text[]) = 0 OR loop = ANY ($2)) AND (cardinality($3::text[]) = 0 OR kind = ANY ($3))
-			AND $9 IN ('', gateway) AND `+isVisible(10)+` AND time >= $4 AND time < $5 AND (time, sequence) `+beyond+` ($6, $7)
+			AND $9 IN ('', gateway) AND `+fromGateways(10)+` AND time >= $4 AND time < $5 AND (time, sequence) `+beyond+` ($6, $7)
 		ORDER BY `+order+` LIMIT $8`,
-		text(q.DeviceID), loops, kinds, span.Start, span.End, from.Time, from.Sequence, q.Limit, text(q.Gateway), v.onlyGateway())
+		text(q.DeviceID), loops, kinds, span.Start, span.End, from.Time, from.Sequence, q.Limit, text(q.Gateway), gateways.only, gateways.except)
 }

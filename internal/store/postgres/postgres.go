@@ -3,6 +3,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -46,7 +47,9 @@ type Options struct {
 	Deadbands        []Deadband
 	// Batch is the most records in one transaction. Zero is the usual number.
 	Batch int
-	Log   *slog.Logger
+	// Heartbeat is the time between two heartbeats. Zero is the usual time.
+	Heartbeat time.Duration
+	Log       *slog.Logger
 }
 
 // Archive is one gateway's connection to the database.
@@ -64,6 +67,9 @@ type Archive struct {
 	connected chan struct{} // tells the conversion that the forwarder has a new connection
 	// hasCaughtUp says that the database has had all of the journal at some time since the start.
 	hasCaughtUp atomic.Bool
+
+	stays            *stays // outlasts the forwarder's connections
+	reportDuplicates atomic.Pointer[func(map[string][]string)]
 
 	mu              sync.Mutex
 	rejected        uint64
@@ -108,10 +114,11 @@ func New(o Options, journal Journal) (*Archive, error) {
 		// Of several hosts, a standby may be named first.
 		writing.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	}
-	follower := follow.New(journal, follow.Options{Name: Follower, Spacing: batchSpacing, Heartbeat: heartbeatEvery, Log: o.Log})
+	o.Heartbeat = cmp.Or(o.Heartbeat, heartbeatEvery)
+	follower := follow.New(journal, follow.Options{Name: Follower, Spacing: batchSpacing, Heartbeat: o.Heartbeat, Log: o.Log})
 	return &Archive{
 		options: o, journal: journal, follower: follower, writing: writing, reader: reader, queries: reader.pool,
-		startedAt: time.Now(), setUp: make(chan struct{}), connected: make(chan struct{}, 1), failedChores: map[string]error{},
+		stays: newStays(), startedAt: time.Now(), setUp: make(chan struct{}), connected: make(chan struct{}, 1), failedChores: map[string]error{},
 	}, nil
 }
 

@@ -59,6 +59,7 @@ func queueFault(batch *pgx.Batch, e *pb.Event) {
 }
 
 // queueDevice lets the gateway that saw a device last describe it, whichever's backlog arrives first.
+// Duplicates do not take the description from each other: describeDuplicates decides between them.
 func (w *writer) queueDevice(batch *pgx.Batch, d *pb.Device) {
 	diagnostics := []map[string]string{}
 	for _, diagnostic := range d.GetDiagnostics() {
@@ -78,10 +79,13 @@ func (w *writer) queueDevice(batch *pgx.Batch, d *pb.Device) {
 		ON CONFLICT (id) DO UPDATE SET (gateway, loop, poll_address, tag, long_tag, description,
 			manufacturer, model, hart_revision, online, retired, health, diagnostics, seen, predecessor, successor)
 			= ($2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, excluded.predecessor, excluded.successor)
-		WHERE old.gateway = excluded.gateway OR old.seen <= excluded.seen`,
+		WHERE old.gateway = excluded.gateway OR old.seen <= excluded.seen
+			AND NOT EXISTS (SELECT FROM hart_data.duplicates WHERE (device_id, gateway, other_gateway) = ($1, $2, old.gateway))`,
 		text(d.GetId()), w.options.Gateway, text(d.GetLoop()), d.PollAddress, text(d.GetTag()), text(d.GetLongTag()), text(d.GetDescription()),
 		text(d.GetManufacturer()), text(d.GetModel()), d.GetIdentity().GetHartRevision(), d.GetOnline(), d.GetRetired(),
 		d.GetHealth().String(), encoded, d.GetLastSeenTime().AsTime(), d.GetPredecessor(), d.GetSuccessor())
+	batch.Queue(`UPDATE hart_data.duplicates SET tag = $3 WHERE device_id = $1 AND gateway = $2 AND tag IS DISTINCT FROM $3`,
+		text(d.GetId()), w.options.Gateway, text(d.GetTag()))
 	w.queueTenures(batch, d)
 }
 

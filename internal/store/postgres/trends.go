@@ -25,6 +25,10 @@ type series struct {
 }
 
 func (v view) seriesOf(ctx context.Context, device, variable string, also []store.Series) ([]series, error) {
+	gateways, err := v.gatewaysOf(ctx, device)
+	if err != nil {
+		return nil, err
+	}
 	names, units := make([]string, len(also)), make([]string, len(also))
 	for i, s := range also {
 		names[i] = text(s.Variable)
@@ -37,8 +41,8 @@ func (v view) seriesOf(ctx context.Context, device, variable string, also []stor
 	}, `
 		SELECT id, unit, unit_code, ucum, p.layouts, p.places
 		FROM hart_data.series se, LATERAL (SELECT array_agg(layout) AS layouts, array_agg(place) AS places FROM hart_data.places WHERE series = se.id) p
-		WHERE device_id = $1 AND (variable = $2 OR (variable, unit) IN (SELECT * FROM unnest($3::text[], $4::text[]))) AND `+isVisible(5),
-		text(device), text(variable), names, units, v.onlyGateway())
+		WHERE device_id = $1 AND (variable = $2 OR (variable, unit) IN (SELECT * FROM unnest($3::text[], $4::text[]))) AND `+fromGateways(5),
+		text(device), text(variable), names, units, gateways.only, gateways.except)
 }
 
 // pointSource is a table that has points of a series, as parts of a statement.

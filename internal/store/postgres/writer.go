@@ -28,6 +28,7 @@ type writer struct {
 	conn    *pgx.Conn
 	options Options
 	journal Journal
+	stays   *stays
 	within  func(context.Context, func(context.Context) error) error
 	cursor  int64
 	// singlyUntil is the end of the last haul that the database has rejected.
@@ -128,6 +129,7 @@ func (w *writer) stage(ctx context.Context, tx pgx.Tx, b batch, readings *load, 
 		return err
 	}
 	for _, e := range b.Entries {
+		w.stays.note(b.run.ID, e)
 		if cause != nil {
 			w.queueRejected(others, e, cause)
 			continue

@@ -16,7 +16,9 @@ var (
 
 const (
 	ofDevice = "device_id = " + chosenDevice
-	state    = `CASE WHEN retired THEN 'retired' WHEN gateway_quiet THEN 'gateway quiet' WHEN online THEN 'online' ELSE 'offline' END AS "State"`
+	// ofInstrument leaves out the records of another gateway's device with the same ID.
+	ofInstrument = ofDevice + " AND gateway <> ALL (ARRAY(SELECT unnest(duplicate_gateways) FROM hart.devices WHERE " + ofDevice + "))"
+	state        = `CASE WHEN retired THEN 'retired' WHEN gateway_quiet THEN 'gateway quiet' WHEN online THEN 'online' ELSE 'offline' END AS "State"`
 	// series names a variable in one unit.
 	series = "concat_ws(' in ', variable, nullif(unit, ''))"
 
@@ -90,15 +92,15 @@ func device() *boardBuilder {
 		WithVariable(pickOne("device", "Device", `
 			SELECT device_id AS __value, concat_ws(' ', nullif(tag, ''), '(' || device_id || ')', CASE WHEN retired THEN 'retired' END) AS __text
 			FROM hart.devices ORDER BY retired, tag, device_id`)).
-		WithVariable(pickMany("series", "Variable", `SELECT DISTINCT `+series+` FROM hart.series WHERE `+ofDevice+` ORDER BY 1`)).
+		WithVariable(pickMany("series", "Variable", `SELECT DISTINCT `+series+` FROM hart.series WHERE `+ofInstrument+` ORDER BY 1`)).
 		Annotation(marks("Changes", "purple", `
 			SELECT time, concat_ws(': ', actor, `+outcome+`, reason) AS text FROM hart.audit
-			WHERE $__timeFilter(time) AND `+ofDevice+` ORDER BY time DESC LIMIT 1000`)).
+			WHERE $__timeFilter(time) AND `+ofInstrument+` ORDER BY time DESC LIMIT 1000`)).
 		WithPanel(list("Device", "As last reported, whatever the time range.", `
 			SELECT tag AS "Tag", long_tag AS "Long tag", `+state+`, `+health+`, description AS "Description",
 				manufacturer AS "Manufacturer", model AS "Model", hart_revision AS "HART", gateway AS "Gateway", loop AS "Loop", poll_address AS "Address"
 			FROM hart.devices WHERE `+ofDevice).Height(4)).
-		WithPanel(list("Latest values", aboutLatest, latest(ofDevice)).Span(14).Height(7)).
+		WithPanel(list("Latest values", aboutLatest, latest(ofInstrument)).Span(14).Height(7)).
 		WithPanel(list("Diagnostics", "As last reported, whatever the time range.", `
 			SELECT `+words("d->>'category'", "HEALTH_")+` AS "Category", d->>'text' AS "Text", d->>'code' AS "Code"
 			FROM hart.devices, jsonb_array_elements(diagnostics) d WHERE `+ofDevice).Span(10).Height(7)).
@@ -113,8 +115,8 @@ func device() *boardBuilder {
 			FROM `+trend(chosenDevice, "NULL", "$__timeFrom()", "$__timeTo()")+`
 			GROUP BY 1 ORDER BY 1`).Span(24).Height(6).
 			OverrideByName("good", painted("good")).OverrideByName("uncertain", painted("uncertain")).OverrideByName("bad", painted("bad"))).
-		WithPanel(list("Events", "The newest 1000 in the time range.", events(ofDevice))).
-		WithPanel(list("Parameter changes", "The newest 1000 in the time range.", changes(ofDevice)))
+		WithPanel(list("Events", "The newest 1000 in the time range.", events(ofInstrument))).
+		WithPanel(list("Parameter changes", "The newest 1000 in the time range.", changes(ofInstrument)))
 }
 
 func painted(state string) []dashboard.DynamicConfigValue {

@@ -39,12 +39,14 @@ func latest(where string) string {
 			SELECT tag AS "Tag", device_id AS "Device", variable AS "Variable", CASE WHEN quality <> 'QUALITY_BAD' THEN value END AS "Value",
 				unit AS "Unit", ` + words("quality", "QUALITY_") + ` AS "Quality", time AS "Time"
 			FROM (
-				SELECT DISTINCT ON (device_id, variable) * FROM (
+				SELECT DISTINCT ON (device_id, variable, duplicate_on) * FROM (
 					SELECT * FROM hart.latest WHERE $__timeFilter(time) AND ` + where + `
 					UNION ALL
 					SELECT * FROM hart.readings WHERE $__timeFilter(time) AND time > $__timeTo()::timestamptz - interval '15 minutes'
 						AND device_id = ANY (ARRAY(SELECT DISTINCT device_id FROM hart.latest WHERE time > $__timeTo())) AND ` + where + `
-				) candidates ORDER BY device_id, variable, time DESC
+				) candidates
+				LEFT JOIN (SELECT DISTINCT device_id, gateway, gateway AS duplicate_on FROM hart.duplicates) duplicates USING (device_id, gateway)
+				ORDER BY device_id, variable, duplicate_on, time DESC
 			) newest ORDER BY tag, device_id, variable`
 }
 
@@ -69,7 +71,7 @@ func deviceTrend() string {
 			UNION ALL
 			SELECT DISTINCT $__timeGroup(time, $__interval) - 0.001, NULL::float8, NULL::float8, NULL::float8 FROM hart.events
 			WHERE ` + breaks + `
-				AND gateway IN (SELECT gateway FROM hart.series WHERE ` + ofDevice + `)
+				AND gateway IN (SELECT gateway FROM hart.series WHERE ` + ofInstrument + `)
 			ORDER BY 1`
 }
 

@@ -1,0 +1,190 @@
+package postgres
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// This file finds the IDs that two gateways read at the same time. It goes by the times of the answers, and not
+// by when they reach the database, so that neither a backlog nor a killed gateway makes a moved device a duplicate.
+
+// OnDuplicates has report called at each heartbeat with, by device ID, the other gateways that are reading that ID too.
+func (a *Archive) OnDuplicates(report func(gateways map[string][]string)) {
+	a.reportDuplicates.Store(&report)
+}
+
+// checkDuplicates commits the stays before it compares them, so that of two gateways that do so at once, one sees both.
+func (a *Archive) checkDuplicates(ctx context.Context, w *writer) error {
+	runs := w.journal.Runs()
+	presentRun := runs[len(runs)-1].ID
+	w.stays.endEarlierRuns(presentRun)
+	unsaved := w.stays.unsaved()
+	err := transactBriefly(ctx, w.conn, func(tx pgx.Tx) error { return w.saveStays(ctx, tx, unsaved, presentRun) })
+	if err != nil {
+		return err
+	}
+	var duplicates map[string][]string
+	err = transactBriefly(ctx, w.conn, func(tx pgx.Tx) error {
+		err := w.recordOverlaps(ctx, tx, unsaved)
+		if err != nil {
+			return err
+		}
+		err = w.describeDuplicates(ctx, tx)
+		if err != nil {
+			return err
+		}
+		duplicates, err = w.presentDuplicates(ctx, tx)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	w.stays.markSaved(unsaved)
+	report := a.reportDuplicates.Load()
+	if report != nil {
+		(*report)(duplicates)
+	}
+	return nil
+}
+
+// clockOffset bounds how far the database's clock is ahead of the gateway's.
+type clockOffset struct{ least, most time.Duration }
+
+func measureOffset(ctx context.Context, tx pgx.Tx) (clockOffset, error) {
+	var clock time.Time
+	askedAt := time.Now()
+	err := tx.QueryRow(ctx, `SELECT clock_timestamp()`).Scan(&clock)
+	return clockOffset{least: time.Until(clock), most: clock.Sub(askedAt)}, err
+}
+
+// saveStays stores them by the database's clock, and of each only the part that is certain.
+func (w *writer) saveStays(ctx context.Context, tx pgx.Tx, unsaved []*stay, presentRun string) error {
+	measured, err := measureOffset(ctx, tx)
+	if err != nil {
+		return err
+	}
+	var devices, runs []string
+	var sequences []int64
+	var starts, ends []time.Time
+	var pauses []time.Duration
+	for _, s := range unsaved {
+		offset := measured
+		if s.run != presentRun {
+			// The clock may have been right then, and have gone wrong with the restart.
+			offset = clockOffset{least: min(measured.least, 0), most: max(measured.most, 0)}
+		}
+		devices = append(devices, text(s.device))
+		runs = append(runs, s.run)
+		sequences = append(sequences, s.sequence)
+		starts = append(starts, s.first.Add(offset.most))
+		ends = append(ends, s.last.Add(offset.least))
+		pauses = append(pauses, s.longestPause)
+	}
+	open := []int64{}
+	for _, s := range w.stays.open {
+		open = append(open, s.sequence)
+	}
+	batch := new(pgx.Batch)
+	batch.Queue(`
+		INSERT INTO hart_data.stays (gateway, is_open, device_id, run, sequence, start_time, end_time, longest_pause)
+		SELECT $1, true, * FROM unnest($2::text[], $3::text[], $4::bigint[], $5::timestamptz[], $6::timestamptz[], $7::interval[])
+		ON CONFLICT (device_id, gateway, run, sequence) DO UPDATE SET is_open = true, end_time = excluded.end_time, longest_pause = excluded.longest_pause`,
+		w.options.Gateway, devices, runs, sequences, starts, ends, pauses)
+	batch.Queue(`UPDATE hart_data.stays SET is_open = false WHERE gateway = $1 AND is_open AND (run != $2 OR sequence != ALL ($3))`,
+		w.options.Gateway, presentRun, open)
+	return tx.SendBatch(ctx, batch).Close()
+}
+
+// staysOverlap is a condition on the stays "own" and "other". An overlap that is longer than any
+// pause in either has answers to both gateways, so the device cannot have been away from one unnoticed.
+var staysOverlap = fmt.Sprintf(`other.device_id = own.device_id AND other.gateway != own.gateway
+	AND least(own.end_time, other.end_time) - greatest(own.start_time, other.start_time)
+		> greatest(own.longest_pause, other.longest_pause) + interval '%d ms'`, overlapMargin.Milliseconds())
+
+// recordOverlaps looks only at the new part of each stay, so that an ended duplicate which an administrator deletes does not come back.
+func (w *writer) recordOverlaps(ctx context.Context, tx pgx.Tx, unsaved []*stay) error {
+	var devices, runs []string
+	var sequences []int64
+	var growths []time.Duration
+	for _, s := range unsaved {
+		devices = append(devices, text(s.device))
+		runs = append(runs, s.run)
+		sequences = append(sequences, s.sequence)
+		growths = append(growths, s.last.Sub(s.savedThrough))
+	}
+	_, err := tx.Exec(ctx, `
+		INSERT INTO hart_data.duplicates AS old (device_id, gateway, other_gateway, start_time, end_time)
+		SELECT own.device_id, pair.gateway, pair.other_gateway, min(greatest(own.start_time, other.start_time)), max(least(own.end_time, other.end_time))
+		FROM unnest($2::text[], $3::text[], $4::bigint[], $5::interval[]) AS new (device_id, run, sequence, growth)
+		JOIN hart_data.stays own ON (own.device_id, own.gateway, own.run, own.sequence) = (new.device_id, $1, new.run, new.sequence)
+		JOIN hart_data.stays other ON `+staysOverlap+` AND other.end_time >= own.end_time - new.growth,
+		LATERAL (VALUES (own.gateway, other.gateway), (other.gateway, own.gateway)) pair (gateway, other_gateway)
+		GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
+		ON CONFLICT (device_id, gateway, other_gateway) DO UPDATE
+		SET start_time = least(old.start_time, excluded.start_time), end_time = greatest(old.end_time, excluded.end_time)`,
+		w.options.Gateway, devices, runs, sequences, growths)
+	return err
+}
+
+// describeDuplicates stores a device's description again where a new duplicate lacks its tag, and
+// where hart.devices has the other gateway's device although only this gateway's is still being read.
+func (w *writer) describeDuplicates(ctx context.Context, tx pgx.Tx) error {
+	var ids []string
+	err := tx.QueryRow(ctx, `
+		WITH untagged AS (
+			UPDATE hart_data.duplicates SET tag = '' WHERE gateway = $1 AND tag IS NULL RETURNING device_id
+		), taken_over AS (
+			UPDATE hart_data.devices d SET gateway = $1
+			WHERE (id, gateway) IN (SELECT device_id, other_gateway FROM hart_data.duplicates WHERE gateway = $1)
+				AND EXISTS (SELECT FROM hart_data.stays WHERE device_id = d.id AND gateway = $1 AND is_open)
+				AND NOT EXISTS (SELECT FROM hart_data.present_stays WHERE device_id = d.id AND gateway = d.gateway)
+			RETURNING id
+		) SELECT ARRAY(SELECT device_id FROM untagged UNION SELECT id FROM taken_over)`, w.options.Gateway).Scan(&ids)
+	if err != nil || len(ids) == 0 {
+		return err
+	}
+	devices, err := w.journal.Devices(ctx)
+	if err != nil {
+		return fmt.Errorf("%w: %w", errJournal, err)
+	}
+	batch := new(pgx.Batch)
+	for _, d := range devices {
+		if slices.Contains(ids, d.GetId()) {
+			w.queueDevice(batch, d)
+		}
+	}
+	return tx.SendBatch(ctx, batch).Close()
+}
+
+// presentDuplicates lists, by device ID, the other gateways that are reading a device of this one.
+func (w *writer) presentDuplicates(ctx context.Context, tx pgx.Tx) (map[string][]string, error) {
+	rows, err := tx.Query(ctx, `
+		SELECT DISTINCT own.device_id, other.gateway FROM hart_data.stays own JOIN hart_data.present_stays other ON `+staysOverlap+`
+		WHERE own.gateway = $1 AND own.is_open ORDER BY 1, 2`, w.options.Gateway)
+	if err != nil {
+		return nil, err
+	}
+	duplicates := map[string][]string{}
+	var device, gateway string
+	_, err = pgx.ForEachRow(rows, []any{&device, &gateway}, func() error {
+		duplicates[device] = append(duplicates[device], gateway)
+		return nil
+	})
+	return duplicates, err
+}
+
+// strangers lists the gateways on which a device's ID stands for another instrument than on the view's own gateway.
+// Of two others that have read the ID at once, it lists both, unless one is known to be the stranger.
+func (v view) strangers(ctx context.Context, device string) ([]string, error) {
+	if !v.knowsDuplicates || device == "" {
+		return nil, nil
+	}
+	return collect(ctx, v, pgx.RowTo[string], `
+		WITH known AS (SELECT other_gateway FROM hart_data.duplicates WHERE device_id = $1 AND gateway = $2)
+		SELECT DISTINCT gateway FROM hart_data.duplicates WHERE device_id = $1 AND gateway != $2 AND other_gateway NOT IN (TABLE known)`,
+		text(device), v.gateway)
+}
