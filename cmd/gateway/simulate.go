@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -16,13 +17,15 @@ import (
 )
 
 type simulateCommand struct {
-	Devices int      `default:"5" help:"Transmitters on each loop, at addresses from 1 up."`
-	Model   []string `placeholder:"PROFILE" help:"Simulate these models in place of plain transmitters, at addresses from 1 up."`
-	Loops   int      `default:"1" help:"Number of loops. With several, each link's name ends in a number from 1 up."`
-	Link    string   `xor:"medium" placeholder:"PATH" help:"Serve on a pseudo-terminal, with a symbolic link at this path. This is the default, in a temporary directory."`
-	TCP     string   `xor:"medium" name:"tcp" placeholder:"ADDR" help:"Serve as a serial device server, as on 127.0.0.1:4001."`
-	HARTIP  string   `xor:"medium" name:"hart-ip" placeholder:"ADDR" help:"Serve as a HART-IP I/O system on TCP and UDP, as on 127.0.0.1:5094."`
-	Fault   []string `placeholder:"KIND[:ADDRESS][@AFTER[+FOR]]" help:"Inject a fault, as in silent:3@30s+1m. May be repeated."`
+	Devices     int      `default:"5" help:"Transmitters on each loop, at addresses from 1 up."`
+	Model       []string `placeholder:"PROFILE" help:"Simulate these models in place of plain transmitters, at addresses from 1 up."`
+	Loops       int      `default:"1" help:"Number of loops. With several, each link's name ends in a number from 1 up."`
+	FirstSerial uint32   `default:"0x101" placeholder:"N" help:"Serial number of the first device, with which its ID ends; 0x101 unless given. Each further loop begins 0x100 later. Give each gateway on one database other numbers."`
+	FirstTag    uint32   `placeholder:"N" help:"Number the tags from here on, through all loops, as 201 for PT-201. Without it, a tag has its device's address."`
+	Link        string   `xor:"medium" placeholder:"PATH" help:"Serve on a pseudo-terminal, with a symbolic link at this path. This is the default, in a temporary directory."`
+	TCP         string   `xor:"medium" name:"tcp" placeholder:"ADDR" help:"Serve as a serial device server, as on 127.0.0.1:4001."`
+	HARTIP      string   `xor:"medium" name:"hart-ip" placeholder:"ADDR" help:"Serve as a HART-IP I/O system on TCP and UDP, as on 127.0.0.1:5094."`
+	Fault       []string `placeholder:"KIND[:ADDRESS][@AFTER[+FOR]]" help:"Inject a fault, as in silent:3@30s+1m. May be repeated."`
 	profileFlags
 }
 
@@ -40,7 +43,27 @@ func (simulateCommand) Help() string {
 	return text.String()
 }
 
-const maxSimulatedLoops = 1000
+const (
+	maxSimulatedLoops = 1000
+	serialsPerLoop    = 0x100
+	maxSerial         = 0xFFFFFF
+	// maxTagNumber is the highest that fits a tag's eight characters.
+	maxTagNumber = 99999
+)
+
+func (s simulateCommand) devicesPerLoop() int { return cmp.Or(len(s.Model), s.Devices) }
+
+func (s simulateCommand) checkNumbers() error {
+	lastSerial := int64(s.FirstSerial) + int64((s.Loops-1)*serialsPerLoop+s.devicesPerLoop()-1)
+	if lastSerial > maxSerial {
+		return fmt.Errorf("with this --first-serial, the last serial number would be %#x, and HART's end at %#x; %w", lastSerial, maxSerial, errUsage)
+	}
+	lastTag := int64(s.FirstTag) + int64(s.Loops*s.devicesPerLoop()-1)
+	if lastTag > maxTagNumber {
+		return fmt.Errorf("with this --first-tag, the last tag's number would be %d, and a tag has room for %d; %w", lastTag, maxTagNumber, errUsage)
+	}
+	return nil
+}
 
 func (s simulateCommand) Run(ctx context.Context, c console) error {
 	if s.Devices < 0 || max(s.Devices, len(s.Model)) > 63 || s.Loops < 1 || s.Loops > maxSimulatedLoops {
@@ -48,6 +71,9 @@ func (s simulateCommand) Run(ctx context.Context, c console) error {
 	}
 	if s.Loops > 1 && s.TCP+s.HARTIP != "" {
 		return fmt.Errorf("several loops need --link; for several servers, run simulate once for each; %w", errUsage)
+	}
+	if err := s.checkNumbers(); err != nil {
+		return err
 	}
 	if s.Link+s.TCP+s.HARTIP == "" {
 		dir, err := os.MkdirTemp("", "hartgate-")
@@ -83,18 +109,36 @@ func (s simulateCommand) models() ([]*profile.Profile, error) {
 	return models, err
 }
 
-func (s simulateCommand) startLoop(ctx context.Context, c console, group *errgroup.Group, number int, models []*profile.Profile) error {
-	wire := sim.NewLoop()
+// devicesOf makes the devices of a loop, whose number counts from 1.
+func (s simulateCommand) devicesOf(number int, models []*profile.Profile) (devices []*sim.Device, err error) {
+	firstSerial := s.FirstSerial + uint32(number-1)*serialsPerLoop
 	for i, model := range models {
-		d, err := sim.NewModel(model, hart.PollAddress(i+1), uint32(number<<8|(i+1)))
+		d, err := sim.NewModel(model, hart.PollAddress(i+1), firstSerial+uint32(i))
 		if err != nil {
-			return err
+			return nil, err
 		}
-		wire.Devices = append(wire.Devices, d)
+		devices = append(devices, d)
 	}
 	if len(models) == 0 {
-		wire.Devices = sim.Transmitters(s.Devices, uint32(number)<<8)
+		devices = sim.Transmitters(s.Devices, firstSerial-1) // it adds each address
 	}
+	if s.FirstTag == 0 {
+		return devices, nil
+	}
+	firstTag := int(s.FirstTag) + (number-1)*len(devices)
+	for i, d := range devices {
+		letters, _, _ := strings.Cut(d.Tag(), "-")
+		d.SetTag(fmt.Sprintf("%s-%03d", letters, firstTag+i), "SIMULATED")
+	}
+	return devices, nil
+}
+
+func (s simulateCommand) startLoop(ctx context.Context, c console, group *errgroup.Group, number int, models []*profile.Profile) error {
+	devices, err := s.devicesOf(number, models)
+	if err != nil {
+		return err
+	}
+	wire := sim.NewLoop(devices...)
 	for _, text := range s.Fault {
 		fault, err := sim.ParseFault(text)
 		if err != nil {
