@@ -8,6 +8,9 @@
 -- no harm. It sets no passwords.
 
 DO $$
+DECLARE
+    -- From PostgreSQL 16 on, CREATEROLE covers only the roles that one has made, and a member need not have the right to SET ROLE.
+    has_role_options constant boolean := current_setting('server_version_num')::integer >= 160000;
 BEGIN
     IF to_regrole('hartgate') IS NULL THEN
         CREATE ROLE hartgate LOGIN;
@@ -15,9 +18,18 @@ BEGIN
     IF to_regrole('hartgate_grafana') IS NULL THEN
         CREATE ROLE hartgate_grafana LOGIN CONNECTION LIMIT 20;
     END IF;
-    -- Only a member of a role may give it a schema, and set its default privileges.
-    IF NOT pg_has_role('hartgate', 'USAGE') THEN
-        GRANT hartgate TO CURRENT_USER;
+    IF has_role_options AND NOT (pg_has_role('hartgate', 'MEMBER WITH ADMIN OPTION') AND pg_has_role('hartgate_grafana', 'MEMBER WITH ADMIN OPTION')) THEN
+        RAISE insufficient_privilege USING MESSAGE = format(
+            'another role has made hartgate or hartgate_grafana; run this script as that role or as a superuser, '
+            'or have one of them run "GRANT hartgate, hartgate_grafana TO %I WITH ADMIN OPTION"', current_user);
+    END IF;
+    -- Only a role that can act as hartgate may give it a schema, and set its default privileges.
+    IF NOT has_role_options THEN
+        IF NOT pg_has_role('hartgate', 'USAGE') THEN
+            GRANT hartgate TO CURRENT_USER;
+        END IF;
+    ELSIF NOT (pg_has_role('hartgate', 'USAGE') AND pg_has_role('hartgate', 'SET')) THEN
+        EXECUTE 'GRANT hartgate TO CURRENT_USER WITH INHERIT TRUE, SET TRUE';
     END IF;
     EXECUTE format('GRANT CONNECT, CREATE, TEMPORARY ON DATABASE %I TO hartgate', current_database());
     EXECUTE format('GRANT CONNECT ON DATABASE %I TO hartgate_grafana', current_database());
@@ -25,9 +37,16 @@ BEGIN
 END $$;
 
 -- With temporary tables, these are how any role could otherwise store data.
-REVOKE CREATE ON SCHEMA public FROM PUBLIC;
 DO $$
+DECLARE
+    public_owner constant regrole := (SELECT nspowner FROM pg_namespace WHERE nspname = 'public');
 BEGIN
+    -- In a database from PostgreSQL 14, everyone may create in the schema public, which the database's owner does not own.
+    IF pg_has_role(public_owner, 'USAGE') THEN
+        REVOKE CREATE ON SCHEMA public FROM PUBLIC;
+    ELSIF has_schema_privilege('public', to_regnamespace('public'), 'CREATE') THEN
+        RAISE WARNING 'every role can still make tables in the schema public; have % run "REVOKE CREATE ON SCHEMA public FROM PUBLIC"', public_owner;
+    END IF;
     IF current_setting('is_superuser')::boolean THEN
         REVOKE EXECUTE ON FUNCTION lo_creat, lo_create, lo_from_bytea FROM PUBLIC;
     ELSE

@@ -1,4 +1,5 @@
-// Package pgtest runs a throwaway PostgreSQL for tests, from the installed binaries.
+// Package pgtest runs a throwaway PostgreSQL for tests, from the installed binaries,
+// or from those in the directory that HARTGATE_TEST_POSTGRES_BIN names.
 package pgtest
 
 import (
@@ -29,6 +30,9 @@ type Server struct {
 }
 
 func findBinaries() string {
+	if chosen := os.Getenv("HARTGATE_TEST_POSTGRES_BIN"); chosen != "" {
+		return chosen
+	}
 	if initdb, err := exec.LookPath("initdb"); err == nil {
 		if target, err := filepath.EvalSymlinks(initdb); err == nil {
 			return filepath.Dir(target)
@@ -141,6 +145,12 @@ func (s *Server) Standby() string {
 	standby.run("pg_basebackup", "-D", standby.dir, "-d", s.url("postgres"), "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
 	standby.Restart()
 	return standby.Address()
+}
+
+// Version is the server's major version.
+func (s *Server) Version() int {
+	s.tb.Helper()
+	return Column[int](s.tb, s.url("postgres"), "SELECT current_setting('server_version_num')::integer / 10000")[0]
 }
 
 // Address is the server's host and port.

@@ -118,13 +118,27 @@ const (
 	yieldToQueries = `SET LOCAL lock_timeout = '100ms'`
 )
 
-// becomeOwner has a migration run as the role that owns the history, where the gateway's role may. A view reads with
-// its owner's rights, so new tables of another role would shut everybody out of it. The role ends with the transaction.
+// becomeOwner has a migration run as the role that owns the history, where the gateway's role is a member of it. A view reads
+// with its owner's rights, so new tables of another role would shut everybody out of it. The role ends with the transaction.
+// From PostgreSQL 16 on, a member may lack the right to SET ROLE, and must then leave the migration to others.
 const becomeOwner = `
-	SELECT set_config('role', pg_get_userbyid(v.relowner), true) FROM pg_class v, pg_class t
-	WHERE v.oid = to_regclass('hart.readings') AND t.oid = to_regclass('hart_data.migrations') AND v.relowner = t.relowner
-		AND pg_has_role(v.relowner, 'MEMBER')
-		AND has_schema_privilege(v.relowner, v.relnamespace, 'CREATE') AND has_schema_privilege(t.relowner, t.relnamespace, 'CREATE')`
+	DO $$ DECLARE
+		owner regrole;
+	BEGIN
+		SELECT v.relowner INTO owner FROM pg_class v, pg_class t
+		WHERE v.oid = to_regclass('hart.readings') AND t.oid = to_regclass('hart_data.migrations')
+			AND v.relowner = t.relowner AND pg_has_role(v.relowner, 'MEMBER')
+			AND has_schema_privilege(v.relowner, v.relnamespace, 'CREATE') AND has_schema_privilege(t.relowner, t.relnamespace, 'CREATE');
+		IF owner IS NULL THEN
+			RETURN;
+		END IF;
+		IF NOT pg_has_role(owner, CASE WHEN current_setting('server_version_num')::integer >= 160000 THEN 'SET' ELSE 'MEMBER' END) THEN
+			RAISE insufficient_privilege USING MESSAGE = format(
+				'the role %1$I may not act as %2$s, which owns the history; run "GRANT %2$s TO %1$I WITH SET TRUE", or upgrade a gateway that connects as %2$s first',
+				current_user, owner);
+		END IF;
+		PERFORM set_config('role', pg_get_userbyid(owner), true);
+	END $$`
 
 // migrate takes one transaction and a lock, since several gateways may start at once.
 // It makes a schema only if that is missing, since even IF NOT EXISTS takes a right that an administrator may withhold.

@@ -3,7 +3,6 @@ package postgres_test
 import (
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 	"testing"
 	"time"
@@ -62,7 +61,6 @@ func works(t *testing.T, through, direct string) {
 func TestPostgreSQLAsSitesRunIt(t *testing.T) {
 	t.Parallel()
 	server := pgtest.Start(t)
-	as := func(user, url string) string { return strings.Replace(url, "//postgres@", "//"+user+"@", 1) }
 	at := func(hosts, url string) string { return strings.Replace(url, server.Address(), hosts, 1) }
 	for name, test := range map[string]func(t *testing.T, url string){
 		"behind a transaction pooler": func(t *testing.T, url string) { works(t, at(server.Pooler(), url), url) },
@@ -85,13 +83,13 @@ func TestPostgreSQLAsSitesRunIt(t *testing.T) {
 			Equal(t, "values with the owner's own", stored(t, url), "[1 2]")
 		},
 		"set up by roles.sql without a superuser": func(t *testing.T, url string) {
-			roles, err := os.ReadFile("../../../deploy/postgres/roles.sql")
-			Must(t, err)
 			database := pgtest.Column[string](t, url, "SELECT current_database()")[0]
 			pgtest.Exec(t, url, "CREATE ROLE master LOGIN CREATEROLE; ALTER DATABASE "+database+" OWNER TO master")
-			pgtest.Exec(t, as("master", url), string(roles))
+			_, err := setUpRoles(t, as("master", url))
+			Must(t, err)
 			works(t, as("hartgate", url), url)
-			pgtest.Exec(t, as("master", url), string(roles))
+			_, err = setUpRoles(t, as("master", url))
+			Must(t, err)
 			Equal(t, "what Grafana sees", stored(t, as("hartgate_grafana", url)), "[1 2]")
 		},
 		"with housekeeping and the audit trail refused": func(t *testing.T, url string) {
