@@ -111,7 +111,7 @@ func TestFaults(t *testing.T) {
 			Equal(t, "values", stored(t, url), "[1 2 3 4 5 6]")
 			Equal(t, "counted", g.archive.Progress().Rejected, 1)
 			Contains(t, fmt.Sprint(pgtest.Column[string](t, url, "SELECT error FROM hart.rejected")), "check constraint")
-			Contains(t, fmt.Sprint(pgtest.Column[string](t, url, "SELECT text FROM hart.events")), "the journal was damaged", "up to 1 records")
+			Contains(t, fmt.Sprint(pgtest.Column[string](t, url, "SELECT text FROM hart.events")), "the journal was damaged", "1 record ")
 		},
 		"the data directory is wiped, or restored": func(t *testing.T, url string) {
 			dir, backup := t.TempDir(), t.TempDir()
