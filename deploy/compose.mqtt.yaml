@@ -7,6 +7,7 @@ services:
     environment:
       HARTGATE_DEMO_MQTT: mqtt://broker
       HARTGATE_DEMO_SPARKPLUG: mqtt://broker
+      HARTGATE_DEMO_SPARKPLUG_NAMES: plain
     # Only for the order of stopping, as with PostgreSQL.
     depends_on: [broker]
 

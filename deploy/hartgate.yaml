@@ -34,6 +34,7 @@ auth:
 # For historians and PLCs. Both only read.
 #mqtt:
 #  - {url: "mqtt://broker:1883", format: json}
+#  - {url: "mqtt://broker:1883", format: sparkplug, group: plant, names: plain}
 #modbus:
 #  listen: 127.0.0.1:5020
 #  slots: [{slot: 0, tag: AT-101}]

@@ -167,12 +167,12 @@ func TestASparkplugHostFindsNoBreachThroughReconnectsRebirthsAndAReplacement(t *
 	await("the node is dead", func() bool { return len(host.Devices) == 0 })
 
 	Equal(t, "another name", slices.ContainsFunc(host.Samples, func(s mqtttest.Sample) bool { return s.Device != "PT_1" }), false)
-	first := *host.Samples[0].Timestamp
+	first := host.Samples[0].ReadAt()
 	for _, id := range []string{"fb07000001", "fb07000002"} {
-		last := *host.Samples[len(host.Samples)-1].Timestamp
+		last := host.Samples[len(host.Samples)-1].ReadAt()
 		for _, stored := range get(p, "/v1/devices/"+id+"/history", new(pb.GetHistoryResponse)).GetSamples() {
 			at := stored.GetTime().AsTime().UnixMilli()
-			hasCome := slices.ContainsFunc(host.Samples, func(s mqtttest.Sample) bool { return s.ID == id && *s.Timestamp == at && s.Value == stored.GetValue() })
+			hasCome := slices.ContainsFunc(host.Samples, func(s mqtttest.Sample) bool { return s.ID == id && s.ReadAt() == at && s.Value == stored.GetValue() })
 			if at >= first && at <= last && stored.Value != nil && !hasCome {
 				t.Errorf("the host lacks the sample of %s at %d", id, at)
 			}

@@ -23,10 +23,11 @@ import (
 
 type demoCommand struct {
 	gatewayFlags
-	Calm      bool   `help:"Run five steady devices, with no past and nothing happening."`
-	MQTT      string `name:"mqtt" placeholder:"URL" env:"HARTGATE_DEMO_MQTT" help:"Publish JSON to this broker, such as mqtt://127.0.0.1:1883."`
-	Sparkplug string `placeholder:"URL" env:"HARTGATE_DEMO_SPARKPLUG" help:"Publish Sparkplug B to this broker, in the group \"plant\"."`
-	Modbus    string `placeholder:"ADDR" help:"Serve Modbus TCP on this address, such as 127.0.0.1:5020, with a slot for each device of the first two loops."`
+	Calm           bool   `help:"Run five steady devices, with no past and nothing happening."`
+	MQTT           string `name:"mqtt" placeholder:"URL" env:"HARTGATE_DEMO_MQTT" help:"Publish JSON to this broker, such as mqtt://127.0.0.1:1883."`
+	Sparkplug      string `placeholder:"URL" env:"HARTGATE_DEMO_SPARKPLUG" help:"Publish Sparkplug B to this broker, in the group \"plant\"."`
+	SparkplugNames string `enum:"exact,plain" default:"exact" env:"HARTGATE_DEMO_SPARKPLUG_NAMES" help:"With plain, Sparkplug's names have no dots, as Ignition needs."`
+	Modbus         string `placeholder:"ADDR" help:"Serve Modbus TCP on this address, such as 127.0.0.1:5020, with a slot for each device of the first two loops."`
 }
 
 // demoTags are the tags of the devices that stay online, in the order of their Modbus slots.
@@ -46,6 +47,7 @@ func (d demoCommand) addOutlets(cfg *config.Config) (lines string, err error) {
 			return "", fmt.Errorf("%s: %w", wanted.flag, err)
 		}
 		b.Group = "plant"
+		b.UseNames(config.SparkplugNames[d.SparkplugNames])
 		cfg.Brokers = append(cfg.Brokers, b)
 		lines += fmt.Sprintf("  MQTT         %s on %s\n", wanted.topics, b.Address)
 	}

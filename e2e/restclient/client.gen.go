@@ -669,7 +669,7 @@ type BatchGetHistoryResult struct {
 
 // BrokerStatus The state of the link to one MQTT broker, in one format.
 type BrokerStatus struct {
-	// Backlog Records of the journal that are still to be sent to it.
+	// Backlog Records of the journal that it has not confirmed yet.
 	Backlog *string `json:"backlog,omitempty"`
 
 	// Connected Whether it is taking records. With Sparkplug, that needs the primary host too.
@@ -689,6 +689,9 @@ type BrokerStatus struct {
 
 	// Url Where it is, without a user or a password.
 	Url *string `json:"url,omitempty"`
+
+	// Warnings What holds the gateway back although the broker takes records, such as a rate above which it discards them.
+	Warnings *[]string `json:"warnings,omitempty"`
 }
 
 // Bucket The samples of one unit in one step of time. A step without samples has no

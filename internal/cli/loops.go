@@ -105,7 +105,7 @@ func (statusCommand) show(ctx context.Context, s *session) error {
 		rows = append(rows, "PostgreSQL", joined("; ", followerState(p), rejected, upgradeState(p.GetUpgrade()), joined("; ", p.GetWarnings()...)))
 	}
 	for _, b := range status.GetMqtt() {
-		rows = append(rows, "MQTT", b.GetName()+": "+followerState(b))
+		rows = append(rows, "MQTT", b.GetName()+": "+joined("; ", followerState(b), joined("; ", b.GetWarnings()...)))
 	}
 	if m := status.GetModbus(); m != nil {
 		unmatched := textIf(len(m.GetUnmatchedSlots()) > 0, fmt.Sprint("; no single device fits the slots ", m.GetUnmatchedSlots()))

@@ -76,6 +76,17 @@ func NewBroker(gateway, brokerURL string, format mqtt.Format) (Broker, error) {
 	return b, nil
 }
 
+// SparkplugNames are the values of the setting names.
+var SparkplugNames = map[string]sparkplug.Names{"exact": sparkplug.ExactNames, "plain": sparkplug.PlainNames}
+
+// UseNames sets how Sparkplug's names are written. Plain ones apply to the node too, whose default may be a host name with dots.
+func (b *Broker) UseNames(names sparkplug.Names) {
+	b.Names = names
+	if names == sparkplug.PlainNames {
+		b.Node = names.ID(b.Node)
+	}
+}
+
 func (r *reader) readBrokers(list yamlfile.Node) {
 	var lines []int
 	for _, n := range list.Items() {
@@ -117,13 +128,16 @@ func (r *reader) readBroker(n yamlfile.Node) Broker {
 	if n.Need("url") {
 		n.Get("url").Check(err)
 	}
-	only := func(wanted mqtt.Format, field *string, read func(yamlfile.Node) string) func(yamlfile.Node) {
+	only := func(wanted mqtt.Format, read func(yamlfile.Node)) func(yamlfile.Node) {
 		return func(n yamlfile.Node) {
 			if format != wanted {
 				n.Errorf("this goes with format: %s", wanted)
 			}
-			*field = read(n)
+			read(n)
 		}
+	}
+	if n.Get("names").Given() {
+		b.UseNames(yamlfile.Choose(n.Get("names"), SparkplugNames))
 	}
 	if n.Get("name").Given() {
 		b.Name = readName(n.Get("name"))
@@ -143,10 +157,12 @@ func (r *reader) readBroker(n yamlfile.Node) Broker {
 		"loops":        func(n yamlfile.Node) { b.Filter.Loops = readFilter(n, r.readLoopName) },
 		"devices":      func(n yamlfile.Node) { b.Filter.Devices = readFilter(n, yamlfile.Node.Text) },
 		"variables":    func(n yamlfile.Node) { b.Filter.Variables = readFilter(n, r.readVariableName) },
-		"prefix":       only(mqtt.JSON, &b.Prefix, readPrefix),
-		"group":        only(mqtt.Sparkplug, &b.Group, readTopicLevel),
-		"node":         only(mqtt.Sparkplug, &b.Node, readTopicLevel),
-		"primary_host": only(mqtt.Sparkplug, &b.PrimaryHost, readTopicLevel),
+		"prefix":       only(mqtt.JSON, func(n yamlfile.Node) { b.Prefix = readPrefix(n) }),
+		"names":        only(mqtt.Sparkplug, yamlfile.Skip),
+		"group":        only(mqtt.Sparkplug, func(n yamlfile.Node) { b.Group = readSparkplugID(n, b.Names) }),
+		"node":         only(mqtt.Sparkplug, func(n yamlfile.Node) { b.Node = readSparkplugID(n, b.Names) }),
+		"primary_host": only(mqtt.Sparkplug, func(n yamlfile.Node) { b.PrimaryHost = readTopicLevel(n) }),
+		"read_back":    only(mqtt.Sparkplug, func(n yamlfile.Node) { b.SkipsReadBack = !n.Bool() }),
 	})
 	if format == mqtt.Sparkplug {
 		n.Need("group")
@@ -177,6 +193,14 @@ func readTopicLevel(n yamlfile.Node) string {
 		n.Errorf("%q will not do; use 1 to 128 bytes, without /, + and #", n.Text())
 	}
 	return n.Text()
+}
+
+func readSparkplugID(n yamlfile.Node, names sparkplug.Names) string {
+	id := readTopicLevel(n)
+	if isTopicLevel(id) && names.ID(id) != id {
+		n.Errorf("%q does not go with names: plain; write it as %q", id, names.ID(id))
+	}
+	return id
 }
 
 func readPrefix(n yamlfile.Node) string {

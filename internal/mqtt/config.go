@@ -1,7 +1,11 @@
 // Package mqtt publishes the journal to MQTT brokers, as JSON or as Sparkplug B. It takes no command that reaches a device.
 package mqtt
 
-import "time"
+import (
+	"time"
+
+	"github.com/hartgate/hartgate/internal/mqtt/sparkplug"
+)
 
 // Format is what is published.
 type Format string
@@ -30,6 +34,9 @@ type Config struct {
 	Prefix string
 	// These are for Sparkplug. PrimaryHost is empty where none is waited for.
 	Group, Node, PrimaryHost string
+	Names                    sparkplug.Names
+	// SkipsReadBack keeps the node from subscribing to its own messages, by which it sees what a broker discards.
+	SkipsReadBack bool
 }
 
 // Follower is the name under which it follows the journal.

@@ -9,8 +9,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	paho "github.com/eclipse/paho.mqtt.golang"
-
 	"github.com/hartgate/hartgate/internal/mqtt/sparkplug"
 	"github.com/hartgate/hartgate/internal/store/follow"
 )
@@ -18,42 +16,33 @@ import (
 const (
 	// bdSeqMemo has the number for the next connection, so that the late will of a killed gateway matches no later birth.
 	bdSeqMemo = "bdSeq"
-	// rebirthSpacing keeps a host that asks without end from leaving no time for data.
-	rebirthSpacing = time.Second
+	// readBackPause is how long the node does not subscribe to its own topics after a broker has disconnected it for that.
+	readBackPause = time.Hour
 )
 
-// edgeSession is a Sparkplug edge node on one connection.
-//
-// Nothing is acknowledged, and a break can go unnoticed for about two keep-alives.
-// So the cursor stays that far behind what has been sent, and the next connection repeats that much.
+// edgeSession is a Sparkplug edge node on one connection. This file opens and closes it, and listens to hosts. edge_delivery.go sends.
 type edgeSession struct {
 	publisher *Publisher
 	options   *Options
 	client    *client
+	receipts  *receipts
 	address   sparkplug.Address
 	bdSeq     uint8
 
 	mu          sync.Mutex // for what the library's goroutine notes
 	host        sparkplug.HostState
 	hostHasLeft bool
+	// hostIsNew says that the primary host has begun another session without having been seen offline.
+	hostIsNew   atomic.Bool
 	wantsBirths atomic.Bool
 
-	node       *sparkplug.Node // nil until it is born
-	bornAt     time.Time
-	position   int64 // the last record that the node has taken
-	milestones []milestone
-	isComplete bool // the last delivery has been made
-}
-
-// milestone says how far the records had been sent at some time.
-type milestone struct {
-	sent int64
-	at   time.Time
+	delivery
 }
 
 func openSparkplug(ctx context.Context, p *Publisher, conn net.Conn, memos map[string][]byte) (follow.Connection, error) {
 	o := &p.options
-	s := &edgeSession{publisher: p, options: o, address: sparkplug.Address{Group: o.Group, Node: o.Node}, position: p.follower.Cursor()}
+	s := &edgeSession{publisher: p, options: o, address: sparkplug.Address{Group: o.Group, Node: o.Node}}
+	s.rewind(p.follower.Cursor())
 	if len(memos[bdSeqMemo]) == 1 {
 		s.bdSeq = memos[bdSeqMemo][0]
 	}
@@ -65,15 +54,49 @@ func openSparkplug(ctx context.Context, p *Publisher, conn net.Conn, memos map[s
 	if err != nil {
 		return nil, err
 	}
-	err = s.client.subscribe(s.address.CommandTopic(), s.noteCommand)
-	if err == nil && o.PrimaryHost != "" {
-		err = s.client.subscribe(sparkplug.StateTopic(o.PrimaryHost), s.noteHost)
-	}
+	s.receipts = newReceipts(s.client, p.throttle, s.address.CommandTopic())
+	err = s.subscribe()
 	if err != nil {
 		s.Close(ctx)
 		return nil, err
 	}
 	return s, nil
+}
+
+func (s *edgeSession) subscribe() error {
+	err := s.client.subscribe(s.address.CommandTopic(), atLeastOnce, s.noteCommand)
+	if err == nil && s.options.PrimaryHost != "" {
+		err = s.client.subscribe(sparkplug.StateTopic(s.options.PrimaryHost), atLeastOnce, s.noteHost)
+	}
+	if err != nil {
+		return err
+	}
+	for _, kind := range sparkplug.Kinds {
+		err = s.readBack(kind)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// readBack subscribes to the node's own messages of one kind. A broker need not allow that.
+func (s *edgeSession) readBack(kind sparkplug.Kind) error {
+	if s.options.SkipsReadBack || time.Now().Before(s.publisher.readBackPausedUntil) {
+		s.receipts.isMute[kind] = true
+		return nil
+	}
+	topics := s.address.Filter(kind)
+	err := s.client.subscribe(topics, atMostOnce, s.receipts.noteEcho)
+	if errors.Is(err, errSubscriptionRefused) {
+		s.receipts.isMute[kind] = true
+		return nil
+	}
+	if err != nil {
+		s.publisher.readBackPausedUntil = time.Now().Add(readBackPause)
+		return fmt.Errorf("subscribing to %s has failed, so the next connection does without: %w", topics, err)
+	}
+	return nil
 }
 
 func (s *edgeSession) death() message {
@@ -91,9 +114,13 @@ func (s *edgeSession) noteCommand(payload []byte, isRetained bool) {
 func (s *edgeSession) noteHost(payload []byte, _ bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	wasOnline := s.host.IsOnline
-	s.host.Note(payload)
-	s.hostHasLeft = s.hostHasLeft || wasOnline && !s.host.IsOnline
+	switch s.host.Note(payload) {
+	case sparkplug.HostHasLeft:
+		s.hostHasLeft = true
+	case sparkplug.HostHasRestarted:
+		s.hostIsNew.Store(true)
+	case sparkplug.HostMissedNothing:
+	}
 }
 
 // hostState says whether the node may be born, and fails once the primary host has gone, however briefly.
@@ -106,108 +133,12 @@ func (s *edgeSession) hostState() (isReady bool, err error) {
 	return s.options.PrimaryHost == "" || s.host.IsOnline, nil
 }
 
-func (s *edgeSession) Deliver(ctx context.Context, head int64, isLast bool) error {
-	lookedAt := time.Now()
-	for {
-		err := s.attend()
-		if err != nil {
-			return err
-		}
-		if s.node == nil {
-			s.publisher.follower.Fail(fmt.Errorf("the broker is reached, but the primary host %s is not online", s.options.PrimaryHost))
-			return nil
-		}
-		if time.Since(lookedAt) >= lookEvery {
-			lookedAt = time.Now()
-			s.node.NoteDeaths(s.options.Devices())
-		}
-		err = s.sendBatch(ctx, head)
-		if err != nil {
-			return err
-		}
-		if s.position >= head {
-			s.isComplete = isLast
-			return nil
-		}
-	}
-}
-
-// attend acts on what has happened since the last batch, so that a long backlog holds up neither a rebirth nor the node's death.
-func (s *edgeSession) attend() error {
-	isReady, hostErr := s.hostState()
-	err := errors.Join(s.client.err(), s.publisher.checkJournal(), hostErr)
-	switch {
-	case err != nil, !isReady:
-	case s.node == nil:
-		s.wantsBirths.Store(false)
-		s.bornAt = time.Now()
-		devices, through := s.publisher.present()
-		s.node = sparkplug.NewNode(sparkplug.Options{
-			Address: s.address, BdSeq: s.bdSeq, Version: s.options.Version, Selection: s.options.Filter, Devices: devices, Backlog: through,
-		})
-	case s.wantsBirths.Load() && time.Since(s.bornAt) >= rebirthSpacing:
-		s.wantsBirths.Store(false)
-		s.bornAt = time.Now()
-		s.node.Rebirth()
-	}
-	return err
-}
-
-func (s *edgeSession) sendBatch(ctx context.Context, head int64) error {
-	if s.position < head {
-		b, _, err := s.publisher.read(ctx, s.position, head)
-		if err != nil {
-			return err
-		}
-		for _, e := range b.Entries {
-			s.node.Take(e)
-		}
-		s.position = b.Through
-	}
-	sent := s.node.Reached(s.position)
-	err := s.publish(s.node.Unsent())
-	if err != nil {
-		return err
-	}
-	s.publisher.sent.Store(sent)
-	s.publisher.advance(ctx, s.trailing(sent))
-	return nil
-}
-
-// publish returns once all is written to the connection.
-func (s *edgeSession) publish(messages []sparkplug.Message) error {
-	tokens := make([]paho.Token, len(messages))
-	var err error
-	for i := 0; i < len(messages) && err == nil; i++ {
-		tokens[i], err = s.client.send(message{topic: messages[i].Topic, payload: messages[i].Payload, qos: atMostOnce})
-	}
-	for i := 0; i < len(tokens) && err == nil; i++ {
-		err = s.client.await(tokens[i])
-	}
-	return err
-}
-
-// trailing notes how far the records have been sent, and returns how far that was before any break that may be unnoticed.
-func (s *edgeSession) trailing(sent int64) int64 {
-	now := time.Now()
-	s.milestones = append(s.milestones, milestone{sent, now})
-	cursor := s.publisher.follower.Cursor()
-	for now.Sub(s.milestones[0].at) >= longestUnnoticed(s.options.KeepAlive) {
-		cursor = s.milestones[0].sent
-		s.milestones = s.milestones[1:]
-	}
-	return cursor
-}
-
-// Close leaves nothing to repeat after an orderly stop, since the broker has acknowledged the death that came behind all data.
+// Close sends the death even if there has been no birth, as the specification demands before any DISCONNECT.
+// It leaves nothing to repeat after an orderly stop, since the broker has acknowledged the death that came behind all data.
 func (s *edgeSession) Close(context.Context) {
-	sent := s.publisher.sent.Swap(0)
-	if s.node == nil {
-		s.client.disconnect()
-		return
-	}
+	confirmed := s.publisher.confirmed.Swap(0)
 	isHeard := s.client.leave(s.death())
 	if isHeard && s.isComplete {
-		s.publisher.follower.Resume(sent)
+		s.publisher.follower.Resume(confirmed)
 	}
 }

@@ -3,13 +3,13 @@ package mqtt
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"maps"
 	"net"
 	"slices"
 	"strings"
 	"time"
 
-	paho "github.com/eclipse/paho.mqtt.golang"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -19,18 +19,15 @@ import (
 	"github.com/hartgate/hartgate/internal/store/follow"
 )
 
-const (
-	// window is how many messages may await their acknowledgement.
-	window = 1000
-	// retainedMemo lists the devices whose state the broker retains, so that it is cleared once they are no longer selected.
-	retainedMemo = "retained"
-)
+// retainedMemo lists the devices whose state the broker retains, so that it is cleared once they are no longer selected.
+const retainedMemo = "retained"
 
 // jsonSession publishes JSON on one connection.
 type jsonSession struct {
 	publisher *Publisher
 	options   *Options
 	client    *client
+	outbox    *outbox
 	runs      []store.Run
 
 	devices map[string]*pb.Device // by ID
@@ -39,15 +36,8 @@ type jsonSession struct {
 	retained  map[string]bool // by ID
 	isMemoDue bool            // the journal has another list of those
 
-	position int64 // the last record that has been sent
-	inFlight []flight
-}
-
-// flight is a message that awaits its acknowledgement.
-type flight struct {
-	token paho.Token
-	// before is the last record whose messages were all sent before this one.
-	before int64
+	position             int64 // the last record that has been sent
+	lookedAt, reportedAt time.Time
 }
 
 func openJSON(ctx context.Context, p *Publisher, conn net.Conn, memos map[string][]byte) (follow.Connection, error) {
@@ -63,6 +53,8 @@ func openJSON(ctx context.Context, p *Publisher, conn net.Conn, memos map[string
 	if err != nil {
 		return nil, err
 	}
+	s.outbox = &outbox{client: s.client, throttle: p.throttle, maxRate: float64(p.options.MaxRate), retained: map[string]message{}}
+	s.outbox.report = func() { s.reportNowAndThen(ctx) }
 	err = s.greet()
 	if err != nil {
 		s.Close(ctx)
@@ -74,6 +66,9 @@ func openJSON(ctx context.Context, p *Publisher, conn net.Conn, memos map[string
 // greet publishes every state, since the broker may have lost them, and only then says that they are current.
 func (s *jsonSession) greet() error {
 	err := s.sendPresentStates()
+	if err == nil {
+		err = s.outbox.flush()
+	}
 	if err != nil {
 		return err
 	}
@@ -82,6 +77,7 @@ func (s *jsonSession) greet() error {
 
 // sendPresentStates publishes ahead of the journal the state of each device that is new to the connection, or differs in online or health.
 func (s *jsonSession) sendPresentStates() error {
+	s.lookedAt = time.Now()
 	devices, through := s.publisher.present()
 	for _, d := range devices {
 		known := s.devices[d.GetId()]
@@ -108,24 +104,17 @@ func (s *jsonSession) status(isOnline bool) message {
 
 func (s *jsonSession) Deliver(ctx context.Context, head int64, _ bool) error {
 	err := s.publisher.checkJournal()
-	lookedAt := time.Now()
+	s.lookedAt = time.Now()
 	for err == nil && s.position < head {
 		err = s.sendBatch(ctx, head)
-		if err == nil && time.Since(lookedAt) >= lookEvery {
-			lookedAt = time.Now()
-			err = s.sendPresentStates()
-		}
 	}
 	if err == nil {
-		err = s.awaitAllBut(0)
-	}
-	if err == nil {
-		err = s.client.err()
+		err = s.outbox.flush()
 	}
 	if err != nil {
 		return err
 	}
-	s.publisher.advance(ctx, s.position)
+	s.report(ctx)
 	s.saveRetained(ctx)
 	return nil
 }
@@ -135,16 +124,41 @@ func (s *jsonSession) sendBatch(ctx context.Context, head int64) error {
 	if err == nil && missing > 0 {
 		err = s.sendGap(missing, b.Entries)
 	}
-	for i := 0; i < len(b.Entries) && err == nil; i++ {
-		err = s.sendRecord(b.Entries[i])
-		s.position = b.Entries[i].Sequence
-	}
 	if err != nil {
 		return err
 	}
+	for _, e := range b.Entries {
+		err = s.sendRecord(e)
+		if err == nil && time.Since(s.lookedAt) >= lookEvery {
+			err = errors.Join(s.publisher.checkJournal(), s.sendPresentStates())
+		}
+		if err != nil {
+			return err
+		}
+		s.position = e.Sequence
+		s.reportNowAndThen(ctx)
+	}
 	s.position = b.Through
-	s.publisher.advance(ctx, s.acknowledged())
 	return nil
+}
+
+func (s *jsonSession) reportNowAndThen(ctx context.Context) {
+	if time.Since(s.reportedAt) >= reportEvery {
+		s.report(ctx)
+	}
+}
+
+// report brings the status and the cursor up to date.
+func (s *jsonSession) report(ctx context.Context) {
+	s.reportedAt = time.Now()
+	s.publisher.warn("")
+	trouble := s.outbox.trouble()
+	switch {
+	case trouble != nil:
+		s.publisher.follower.Fail(trouble)
+	case s.outbox.hasAcknowledged:
+		s.publisher.advance(ctx, s.outbox.acknowledged(s.position))
+	}
 }
 
 // sendGap tells of records that are gone from the front of a batch, under the cursor of the first. The journal has its own event for any others.
@@ -256,43 +270,7 @@ func (s *jsonSession) cursorOf(sequence int64) string {
 	return s.runs[0].Cursor(sequence)
 }
 
-func (s *jsonSession) send(m message) error {
-	err := s.awaitAllBut(window - 1)
-	if err != nil {
-		return err
-	}
-	token, err := s.client.send(m)
-	if err == nil {
-		s.inFlight = append(s.inFlight, flight{token, s.position})
-	}
-	return err
-}
-
-func (s *jsonSession) awaitAllBut(count int) error {
-	for len(s.inFlight) > count {
-		err := s.client.await(s.inFlight[0].token)
-		if err != nil {
-			return err
-		}
-		s.inFlight = s.inFlight[1:]
-	}
-	return nil
-}
-
-// acknowledged is the last record up to which the broker has acknowledged everything. It does not wait.
-func (s *jsonSession) acknowledged() int64 {
-	for _, f := range s.inFlight {
-		select {
-		case <-f.token.Done():
-			if f.token.Error() != nil {
-				return f.before
-			}
-		default:
-			return f.before
-		}
-	}
-	return s.position
-}
+func (s *jsonSession) send(m message) error { return s.outbox.send(m, s.position) }
 
 func (s *jsonSession) saveRetained(ctx context.Context) {
 	if !s.isMemoDue {

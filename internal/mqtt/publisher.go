@@ -5,12 +5,16 @@ import (
 	"crypto/tls"
 	"fmt"
 	"log/slog"
+	"math"
+	"net"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/pace"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/follow"
 )
@@ -25,6 +29,12 @@ const (
 	saveEvery = 2 * time.Second
 	// lookEvery is how often a long delivery looks at the plant, so that a backlog holds up no news of a failed device.
 	lookEvery = time.Second
+	// reportEvery is how often a long delivery brings the status up to date.
+	reportEvery = 50 * time.Millisecond
+	// stalledAfter is how long a broker may confirm nothing before the status calls that an error.
+	stalledAfter = 15 * time.Second
+	// connectSpacing keeps to the one CONNECT a second that AWS IoT Core takes.
+	connectSpacing = time.Second
 )
 
 // Journal is what a publisher follows, and where it keeps what must outlast a restart.
@@ -44,6 +54,8 @@ type Options struct {
 	Config
 	Password string
 	TLS      *tls.Config // nil for none
+	// Dial takes the place of the network, unless it is nil.
+	Dial func(context.Context) (net.Conn, error)
 
 	Gateway, Version string
 	Journal          Journal
@@ -56,17 +68,24 @@ type Options struct {
 type Publisher struct {
 	options  Options
 	follower *follow.Follower
-	// sent is how far the present connection has come, where that is further than the cursor.
-	sent atomic.Int64
+	// confirmed is how far the present connection has come, where that is further than the cursor.
+	confirmed atomic.Int64
+	warnings  atomic.Pointer[[]string]
 
 	// Only the follower's goroutine touches these.
-	saved   int64
-	savedAt time.Time
+	throttle            *throttle
+	saved               int64
+	savedAt             time.Time
+	connectedAt         time.Time
+	readBackPausedUntil time.Time
 }
 
 // New prepares a publisher without connecting. The journal must know its follower before it runs.
 func New(o Options) *Publisher {
-	return &Publisher{options: o, follower: follow.New(o.Journal, follow.Options{Name: o.Follower(), Spacing: spacing, Heartbeat: heartbeat, Log: o.Log})}
+	follower := follow.New(o.Journal, follow.Options{Name: o.Follower(), Spacing: spacing, Heartbeat: heartbeat, Log: o.Log})
+	p := &Publisher{options: o, follower: follower, throttle: newThrottle()}
+	p.warnings.Store(new([]string))
+	return p
 }
 
 // Run publishes until the context ends, and then tries briefly to publish the rest. It reconnects by itself.
@@ -84,10 +103,13 @@ func (p *Publisher) connect(ctx context.Context) (follow.Connection, error) {
 	if err != nil {
 		return nil, err
 	}
-	conn, err := dial(ctx, o.Address, o.TLS)
+	pace.Sleep(ctx, connectSpacing-time.Since(p.connectedAt))
+	conn, err := o.dial(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach the broker: %w", err)
 	}
+	p.connectedAt = time.Now()
+	p.throttle.noteConnection()
 	if o.Format == Sparkplug {
 		return openSparkplug(ctx, p, conn, memos)
 	}
@@ -111,11 +133,7 @@ func (p *Publisher) present() (devices []*pb.Device, through int64) {
 
 // read returns the next batch, and how many of its records the journal no longer has.
 func (p *Publisher) read(ctx context.Context, after, head int64) (b follow.Batch, missing int64, err error) {
-	limit := batchSize
-	if p.options.MaxRate > 0 {
-		limit = min(limit, p.options.MaxRate) // the cursor moves, and a host is heard, only between batches
-	}
-	b, err = follow.Read(ctx, p.options.Journal, after, head, limit)
+	b, err = follow.Read(ctx, p.options.Journal, after, head, batchSize)
 	if err != nil {
 		return b, 0, fmt.Errorf("the broker is not at fault, but the journal cannot be read: %w", err)
 	}
@@ -143,6 +161,22 @@ func (p *Publisher) advance(ctx context.Context, cursor int64) {
 	}
 }
 
+// warn has the status say what holds the gateway back: a rate that the broker has forced, and a warning of the session unless that is empty.
+func (p *Publisher) warn(ofSession string) {
+	var warnings []string
+	forced := p.throttle.learntRate()
+	if !math.IsInf(forced, 1) {
+		warnings = append(warnings, fmt.Sprintf("the broker has discarded messages, so the gateway repeats them and keeps to %.0f a second; set max_rate below the broker's limit", forced))
+	}
+	if ofSession != "" {
+		warnings = append(warnings, ofSession)
+	}
+	old := p.warnings.Swap(&warnings)
+	if len(warnings) > len(*old) {
+		p.options.Log.Warn(p.options.Follower()+" is held back", "detail", strings.Join(warnings, "; "))
+	}
+}
+
 // Err says why the broker takes nothing at present, if it does not.
 func (p *Publisher) Err() error { return p.follower.Err() }
 
@@ -153,6 +187,9 @@ func (p *Publisher) Status(ctx context.Context) *pb.BrokerStatus {
 	if o.TLS != nil {
 		scheme = "mqtts://"
 	}
-	backlog, _ := o.Journal.BacklogAfter(ctx, max(p.follower.Cursor(), p.sent.Load())) // a journal that cannot be read says so elsewhere
-	return &pb.BrokerStatus{Name: o.Name, Url: scheme + o.Address, Format: string(o.Format), Backlog: uint64(backlog.Count), Lag: durationpb.New(backlog.Lag())}
+	backlog, _ := o.Journal.BacklogAfter(ctx, max(p.follower.Cursor(), p.confirmed.Load())) // a journal that cannot be read says so elsewhere
+	return &pb.BrokerStatus{
+		Name: o.Name, Url: scheme + o.Address, Format: string(o.Format),
+		Backlog: uint64(backlog.Count), Lag: durationpb.New(backlog.Lag()), Warnings: *p.warnings.Load(),
+	}
 }

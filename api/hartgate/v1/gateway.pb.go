@@ -528,10 +528,12 @@ type BrokerStatus struct {
 	Connected bool `protobuf:"varint,4,opt,name=connected,proto3" json:"connected,omitempty"`
 	// Why not.
 	Error string `protobuf:"bytes,5,opt,name=error,proto3" json:"error,omitempty"`
-	// Records of the journal that are still to be sent to it.
+	// Records of the journal that it has not confirmed yet.
 	Backlog uint64 `protobuf:"varint,6,opt,name=backlog,proto3" json:"backlog,omitempty"`
 	// The age of the oldest of them.
-	Lag           *durationpb.Duration `protobuf:"bytes,7,opt,name=lag,proto3" json:"lag,omitempty"`
+	Lag *durationpb.Duration `protobuf:"bytes,7,opt,name=lag,proto3" json:"lag,omitempty"`
+	// What holds the gateway back although the broker takes records, such as a rate above which it discards them.
+	Warnings      []string `protobuf:"bytes,8,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -611,6 +613,13 @@ func (x *BrokerStatus) GetBacklog() uint64 {
 func (x *BrokerStatus) GetLag() *durationpb.Duration {
 	if x != nil {
 		return x.Lag
+	}
+	return nil
+}
+
+func (x *BrokerStatus) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
 	}
 	return nil
 }
@@ -759,7 +768,7 @@ const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\aupgrade\x18\a \x01(\v2\x14.hartgate.v1.UpgradeR\aupgrade\"3\n" +
 	"\aUpgrade\x12\x12\n" +
 	"\x04done\x18\x01 \x01(\x04R\x04done\x12\x14\n" +
-	"\x05total\x18\x02 \x01(\x04R\x05total\"\xc7\x01\n" +
+	"\x05total\x18\x02 \x01(\x04R\x05total\"\xe3\x01\n" +
 	"\fBrokerStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03url\x18\x02 \x01(\tR\x03url\x12\x16\n" +
@@ -767,7 +776,8 @@ const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\tconnected\x18\x04 \x01(\bR\tconnected\x12\x14\n" +
 	"\x05error\x18\x05 \x01(\tR\x05error\x12\x18\n" +
 	"\abacklog\x18\x06 \x01(\x04R\abacklog\x12+\n" +
-	"\x03lag\x18\a \x01(\v2\x19.google.protobuf.DurationR\x03lag\"\xee\x01\n" +
+	"\x03lag\x18\a \x01(\v2\x19.google.protobuf.DurationR\x03lag\x12\x1a\n" +
+	"\bwarnings\x18\b \x03(\tR\bwarnings\"\xee\x01\n" +
 	"\fModbusStatus\x12\x16\n" +
 	"\x06listen\x18\x01 \x01(\tR\x06listen\x12\x14\n" +
 	"\x05slots\x18\x02 \x01(\rR\x05slots\x12'\n" +

@@ -31,6 +31,15 @@ type Metric struct {
 	Properties       map[string]Property
 }
 
+// ReadAt is when a value was read. In a birth, that is not the metric's timestamp.
+func (m Metric) ReadAt() int64 {
+	at, isFromBirth := m.Properties["birthValueTime"].Value.(float64)
+	if isFromBirth {
+		return int64(at)
+	}
+	return *m.Timestamp
+}
+
 // Property is one of a metric's.
 type Property struct {
 	Type  string

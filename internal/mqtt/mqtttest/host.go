@@ -17,10 +17,13 @@ type Host struct {
 	Samples []Sample
 	// Story has a line for each birth and death, such as "NBIRTH 0" with its bdSeq, or "DDEATH AT-101".
 	Story []string
+	// ExpectsGaps has it take a gap in seq for the broker's doing, and pass over all that follows until the node is born again.
+	ExpectsGaps bool
 
 	tb      testing.TB
 	taken   int
 	isAlive bool
+	hasGap  bool
 	bdSeq   any
 	nextSeq int64
 }
@@ -43,6 +46,11 @@ type Sample struct {
 func NewHost(tb testing.TB) *Host {
 	tb.Helper()
 	return &Host{Codec: NewCodec(tb), tb: tb, Devices: map[string]*Device{}}
+}
+
+// Another is a host that has heard nothing yet, and shares this one's decoder.
+func (h *Host) Another(tb testing.TB) *Host {
+	return &Host{Codec: h.Codec, tb: tb, Devices: map[string]*Device{}}
 }
 
 // CatchUp takes those of a growing list of messages that are new.
@@ -85,6 +93,10 @@ func (h *Host) take(m Message) (found breaches) {
 	}
 	if kind == "NBIRTH" {
 		found = append(found, h.takeBirth(p)...)
+	}
+	h.hasGap = h.ExpectsGaps && kind != "NBIRTH" && (h.hasGap || *p.Seq != h.nextSeq)
+	if h.hasGap {
+		return found
 	}
 	found.unless(m.QoS == 0 && p.Timestamp != nil, "it needs QoS 0 and a timestamp")
 	found.unless(h.isAlive, "the node is not born")
@@ -139,7 +151,10 @@ func (h *Host) takeDeath(p Payload) (found breaches) {
 func (h *Host) takeOfDevice(kind, name string, p Payload) (found breaches) {
 	if kind == "DBIRTH" {
 		for other := range h.Devices {
-			found.unless(other == name || !strings.EqualFold(other, name), "its name differs from %s only by case", other)
+			found.unless(!strings.EqualFold(other, name), "%s has been born, and has not died", other)
+		}
+		for _, m := range p.Metrics {
+			found.unless(*m.Timestamp == *p.Timestamp, "%s does not have the birth's time", m.Name)
 		}
 		h.Devices[name] = &Device{Birth: byName(p.Metrics), Current: map[string]Metric{}}
 		found.unless(len(h.Devices[name].Birth) == len(p.Metrics), "a metric is there twice")
@@ -165,7 +180,7 @@ func (h *Host) takeMetric(name string, d *Device, m Metric, isFromBirth bool) (f
 	found.unless(born.Type == m.Type, "%s is %s, and was born as %q", m.Name, m.Type, born.Type)
 	found.unless(!isFromBirth || !m.IsHistorical, "%s is historical in a birth", m.Name)
 	if !m.IsHistorical {
-		found.unless(last.Value == nil || m.Type != "Double" || *m.Timestamp >= *last.Timestamp, "%s goes back in time", m.Name)
+		found.unless(last.Value == nil || m.Type != "Double" || m.ReadAt() >= last.ReadAt(), "%s goes back in time", m.Name)
 		d.Current[m.Name] = m
 	}
 	if m.Type != "Double" {

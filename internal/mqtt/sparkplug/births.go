@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 )
 
 // This file decides when a device is born, and when it dies.
@@ -15,6 +17,16 @@ type birth struct {
 	instrument *instrument
 	columns    []column
 	described  []metric
+	// readAt says by variable when the value was read that the birth has.
+	readAt map[string]time.Time
+}
+
+// isNewerThan reports whether the birth has a later value than a reading's. That does not count after the clock has been set back.
+func (b *birth) isNewerThan(r *pb.Reading) bool {
+	return slices.ContainsFunc(r.GetVariables(), func(v *pb.Variable) bool {
+		readAt := b.readAt[v.GetName()]
+		return readAt.After(r.GetTime().AsTime()) && !readAt.After(time.Now())
+	})
 }
 
 func (n *Node) settleReplayed() {
@@ -46,12 +58,12 @@ func (n *Node) settle(instruments []*instrument) {
 }
 
 func (n *Node) bringUpToDate(name string, in *instrument) {
-	b := n.born[keyOf(name)]
+	b := n.born[n.options.Names.keyOf(name)]
 	if b == nil || b.instrument != in || len(b.columns) != len(in.variables) || !fitAll(b.columns, in.variables) {
-		n.announce(name, in, columnsOf(in.variables), time.Now())
+		n.announce(name, in, columnsOf(in.variables))
 		return
 	}
-	described := descriptionMetrics(in.description, time.Now())
+	described := descriptionMetrics(in.description)
 	var changed []metric
 	for i, m := range described {
 		if m.value != b.described[i].value {
@@ -60,48 +72,38 @@ func (n *Node) bringUpToDate(name string, in *instrument) {
 	}
 	b.described = described
 	if changed != nil {
-		n.sendFor(b, "DDATA", changed)
+		n.sendFor(b, DeviceData, changed)
 	}
-}
-
-func (n *Node) forget(b *birth) {
-	id := b.instrument.id()
-	delete(n.born, keyOf(b.name))
-	n.births[id] = slices.DeleteFunc(n.births[id], func(other *birth) bool { return other == b })
 }
 
 func (n *Node) bury(b *birth) {
-	n.forget(b)
-	n.sendFor(b, "DDEATH", nil)
+	id := b.instrument.id()
+	delete(n.born, n.options.Names.keyOf(b.name))
+	n.births[id] = slices.DeleteFunc(n.births[id], func(other *birth) bool { return other == b })
+	n.sendFor(b, DeviceDeath, nil)
 }
 
-// announce sends a birth. It has the present value for each column that the present device fills under this name. Any other is null since a given time.
-func (n *Node) announce(name string, in *instrument, columns []column, nullSince time.Time) *birth {
-	old := n.born[keyOf(name)]
-	switch {
-	case old == nil:
-	case old.instrument == in && old.name == name:
-		n.forget(old)
-	default:
-		n.bury(old)
+// announce sends a birth, after a death if the name has a birth already. It has the
+// present value for each column that the present device fills under this name. Any other is null.
+func (n *Node) announce(name string, in *instrument, columns []column) *birth {
+	key := n.options.Names.keyOf(name)
+	if n.born[key] != nil {
+		n.bury(n.born[key])
 	}
-	b := &birth{name: name, instrument: in, columns: columns, described: descriptionMetrics(in.description, time.Now())}
-	n.born[keyOf(name)] = b
+	b := &birth{name: name, instrument: in, columns: columns, described: descriptionMetrics(in.description), readAt: map[string]time.Time{}}
+	n.born[key] = b
 	n.births[in.id()] = append(n.births[in.id()], b)
 	isPresent := in.isAlive() && n.roster.nameOf(in, "") == name
 	var metrics []metric
 	for _, c := range columns {
-		v, at := c.blank(), nullSince
-		i := in.find(c.name)
-		if isPresent && i >= 0 && c == columnOf(in.variables[i]) && in.variables[i].GetTime() != nil {
-			v = in.variables[i]
-			at = v.GetTime().AsTime()
+		v := in.newest(c.name)
+		if isPresent && v != nil && c == columnOf(v) {
+			b.readAt[c.name] = v.GetTime().AsTime()
+		} else {
+			v = c.blank()
 		}
-		metrics = append(metrics, birthMetrics(v, at)...)
+		metrics = append(metrics, birthMetrics(n.options.Names, v)...)
 	}
-	metrics = append(metrics, b.described...)
-	// The specification wants a birth's metrics in the order of their times, and variables are read at different ones.
-	slices.SortStableFunc(metrics, func(a, b metric) int { return a.time.Compare(b.time) })
-	n.sendFor(b, "DBIRTH", metrics)
+	n.sendFor(b, DeviceBirth, append(metrics, b.described...))
 	return b
 }

@@ -19,18 +19,19 @@ const (
 // The values of the property Quality. Sparkplug has no uncertain, and such a value must not pass for good.
 const qualityBad, qualityGood, qualityStale = 0, 192, 500
 
-func nodeMetrics(at time.Time, bdSeq uint8, version string) []metric {
+func nodeMetrics(bdSeq uint8, version string) []metric {
 	return []metric{
-		{name: bdSeqMetric, time: at, value: int64Of(int64(bdSeq))},
-		{name: rebirthMetric, time: at, value: booleanOf(false)},
-		{name: "Properties/Version", time: at, value: stringOf(version)},
+		{name: bdSeqMetric, value: int64Of(int64(bdSeq))},
+		{name: rebirthMetric, value: booleanOf(false)},
+		{name: "Properties/Version", value: stringOf(version)},
 	}
 }
 
 func hasValue(v *pb.Variable) bool { return v.Value != nil && v.GetQuality() != pb.Quality_QUALITY_BAD }
 
 // sampleMetrics are a variable's value and its quality. A bad value is null.
-func sampleMetrics(v *pb.Variable, at time.Time) (value, quality metric) {
+func sampleMetrics(names Names, v *pb.Variable, at time.Time) (value, quality metric) {
+	name := names.ofVariable(v.GetName())
 	number, grade := nullOf(typeDouble), int32Of(qualityBad)
 	if hasValue(v) {
 		number = doubleOf(v.GetValue())
@@ -39,49 +40,53 @@ func sampleMetrics(v *pb.Variable, at time.Time) (value, quality metric) {
 	if hasValue(v) && v.GetQuality() == pb.Quality_QUALITY_GOOD {
 		grade = int32Of(qualityGood)
 	}
-	value = metric{name: v.GetName(), time: at, value: number, properties: []property{{"Quality", grade}}}
-	quality = metric{name: qualityFolder + v.GetName(), time: at, value: stringOf(v.GetQuality().String())}
+	value = metric{name: name, time: at, value: number, properties: []property{{"Quality", grade}}}
+	quality = metric{name: qualityFolder + name, time: at, value: stringOf(v.GetQuality().String())}
 	return value, quality
 }
 
-// birthMetrics are sampleMetrics with what a host learns only from a birth.
-func birthMetrics(v *pb.Variable, at time.Time) []metric {
-	value, quality := sampleMetrics(v, at)
+// birthMetrics are sampleMetrics with what a host learns only from a birth. They have the birth's time,
+// since a host may pass over what is older than the last death. A property says when the value was read.
+func birthMetrics(names Names, v *pb.Variable) []metric {
+	value, quality := sampleMetrics(names, v, time.Time{})
 	value.properties = append(value.properties,
 		property{"engUnit", stringOf(v.GetUnit())},
 		property{"ucum", stringOf(v.GetUcum())},
 		property{"hartUnitCode", int32Of(int32(v.GetUnitCode()))},
 		property{"hartSlot", stringOf(v.GetSlot())})
+	if v.GetTime() != nil {
+		value.properties = append(value.properties, property{"birthValueTime", int64Of(v.GetTime().AsTime().UnixMilli())})
+	}
 	return []metric{value, quality}
 }
 
-func healthMetrics(d *pb.Device, at time.Time) []metric {
+func healthMetrics(d *pb.Device) []metric {
 	var texts []string
 	for _, diagnostic := range d.GetDiagnostics() {
 		texts = append(texts, diagnostic.GetText())
 	}
 	return []metric{
-		{name: "Status/Health", time: at, value: stringOf(d.GetHealth().String())},
-		{name: "Status/Health Code", time: at, value: int32Of(int32(d.GetHealth()))},
-		{name: "Status/Diagnostics", time: at, value: stringOf(strings.Join(texts, "; "))},
+		{name: "Status/Health", value: stringOf(d.GetHealth().String())},
+		{name: "Status/Health Code", value: int32Of(int32(d.GetHealth()))},
+		{name: "Status/Diagnostics", value: stringOf(strings.Join(texts, "; "))},
 	}
 }
 
 // descriptionMetrics are all of a device's metrics but its variables, always in the same order.
-func descriptionMetrics(d *pb.Device, at time.Time) []metric {
+func descriptionMetrics(d *pb.Device) []metric {
 	address := nullOf(typeInt32)
 	if d.PollAddress != nil {
 		address = int32Of(int32(d.GetPollAddress()))
 	}
-	return append(healthMetrics(d, at), []metric{
-		{name: "Properties/Device ID", time: at, value: stringOf(d.GetId())},
-		{name: "Properties/Tag", time: at, value: stringOf(d.GetTag())},
-		{name: "Properties/Long Tag", time: at, value: stringOf(d.GetLongTag())},
-		{name: "Properties/Description", time: at, value: stringOf(d.GetDescription())},
-		{name: "Properties/Manufacturer", time: at, value: stringOf(d.GetManufacturer())},
-		{name: "Properties/Model", time: at, value: stringOf(d.GetModel())},
-		{name: "Properties/Loop", time: at, value: stringOf(d.GetLoop())},
-		{name: "Properties/Poll Address", time: at, value: address},
+	return append(healthMetrics(d), []metric{
+		{name: "Properties/Device ID", value: stringOf(d.GetId())},
+		{name: "Properties/Tag", value: stringOf(d.GetTag())},
+		{name: "Properties/Long Tag", value: stringOf(d.GetLongTag())},
+		{name: "Properties/Description", value: stringOf(d.GetDescription())},
+		{name: "Properties/Manufacturer", value: stringOf(d.GetManufacturer())},
+		{name: "Properties/Model", value: stringOf(d.GetModel())},
+		{name: "Properties/Loop", value: stringOf(d.GetLoop())},
+		{name: "Properties/Poll Address", value: address},
 	}...)
 }
 

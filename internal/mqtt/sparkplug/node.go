@@ -23,6 +23,7 @@ type Options struct {
 	Address
 	BdSeq     uint8
 	Version   string
+	Names     Names
 	Selection Selection
 	// Devices is the plant, at a moment after the journal's head was Backlog. The records up to there are replayed as historical.
 	Devices []*pb.Device
@@ -40,48 +41,61 @@ type Node struct {
 	births map[string][]*birth // by device ID
 	// unsettled are the devices that a replay may have left with other births than those of the present.
 	unsettled map[*instrument]struct{}
-	unsent    []Message
+	unsent    []draft
+}
+
+// draft is a message that gets its time and its seq when it is sent.
+type draft struct {
+	kind    Kind
+	topic   string
+	metrics []metric
 }
 
 // NewNode begins with the births of the node and of every device that is online.
 func NewNode(o Options) *Node {
-	n := &Node{
-		options: o, roster: roster{byID: map[string]*instrument{}, byTag: map[string][]*instrument{}},
-		holding: map[*instrument]struct{}{}, unsettled: map[*instrument]struct{}{},
-	}
-	for _, d := range o.Devices {
-		n.roster.describe(d)
-		n.roster.byID[d.GetId()].variables = o.Selection.Narrow(d.GetVariables())
-	}
-	n.Rebirth()
+	n := &Node{options: o}
+	n.Rebirth(o.Devices, o.Backlog)
 	return n
 }
 
-// Unsent hands over the messages that are due, which must be published in their order.
-func (n *Node) Unsent() []Message {
-	messages := n.unsent
-	n.unsent = nil
-	return messages
-}
-
-func (n *Node) send(topic string, at time.Time, metrics []metric) {
-	payload := appendVarint(encodePayload(at, metrics), payloadSeq, uint64(n.seq))
-	n.seq++
-	n.unsent = append(n.unsent, Message{topic, payload})
-}
-
-func (n *Node) sendFor(b *birth, kind string, metrics []metric) {
-	n.send(n.options.topic(kind)+"/"+b.name, time.Now(), metrics)
-}
-
-// Rebirth sends all births again, and counts from 0.
-func (n *Node) Rebirth() {
-	n.seq = 0
-	n.born = map[string]*birth{}
-	n.births = map[string][]*birth{}
-	now := time.Now()
-	n.send(n.options.topic("NBIRTH"), now, nodeMetrics(now, n.options.BdSeq, n.options.Version))
+// Rebirth drops what is unsent or held, and begins again with the births. Its arguments are as in Options.
+// The records after the last that Reached has returned must be taken again.
+func (n *Node) Rebirth(devices []*pb.Device, backlog int64) {
+	known := n.roster.byID
+	*n = Node{
+		options: n.options, roster: roster{names: n.options.Names, byID: map[string]*instrument{}, byTag: map[string][]*instrument{}},
+		holding: map[*instrument]struct{}{}, unsettled: map[*instrument]struct{}{}, born: map[string]*birth{}, births: map[string][]*birth{},
+	}
+	n.options.Backlog = backlog
+	for _, d := range devices {
+		n.roster.describe(d)
+		in := n.roster.byID[d.GetId()]
+		in.variables = n.options.Selection.Narrow(d.GetVariables())
+		in.isImpatient = known[d.GetId()] != nil && known[d.GetId()].isImpatient
+	}
+	n.unsent = []draft{{NodeBirth, n.options.topic(NodeBirth), nodeMetrics(n.options.BdSeq, n.options.Version)}}
 	n.settle(slices.Collect(maps.Values(n.roster.byID)))
+}
+
+// NextKind says whether a message is due, and its kind.
+func (n *Node) NextKind() (kind Kind, isDue bool) {
+	if len(n.unsent) == 0 {
+		return "", false
+	}
+	return n.unsent[0].kind, true
+}
+
+// Next hands over the message that is due, which must be published at once.
+func (n *Node) Next() Message {
+	next := n.unsent[0]
+	n.unsent = n.unsent[1:]
+	payload := appendVarint(encodePayload(time.Now(), next.metrics), payloadSeq, uint64(n.seq))
+	n.seq++
+	return Message{next.kind, next.topic, payload}
+}
+
+func (n *Node) sendFor(b *birth, kind Kind, metrics []metric) {
+	n.unsent = append(n.unsent, draft{kind, n.options.topic(kind) + "/" + b.name, metrics})
 }
 
 // Take deals with the journal's next record.
@@ -117,11 +131,16 @@ func (n *Node) Reached(sequence int64) (sent int64) {
 	return sequence
 }
 
-// NoteDeaths takes the devices that have fallen silent from the plant as it is now, ahead of their records.
-func (n *Node) NoteDeaths(present []*pb.Device) {
+// NotePresent takes from the plant as it is now, ahead of the records, which devices have fallen silent, and the values for any further birth.
+func (n *Node) NotePresent(present []*pb.Device) {
 	for _, d := range present {
 		in := n.roster.byID[d.GetId()]
-		if in != nil && in.description.GetOnline() && !d.GetOnline() {
+		if in == nil {
+			continue
+		}
+		in.ahead = d.GetVariables()
+		in.aheadAt = time.Now()
+		if in.description.GetOnline() && !d.GetOnline() {
 			n.takeDescription(d)
 		}
 	}
@@ -180,7 +199,7 @@ func (n *Node) release(in *instrument) {
 	}
 }
 
-// publish sends a reading of a device that is alive.
+// publish sends a reading of a device that is alive. It is historical if the birth has overtaken it.
 func (n *Node) publish(in *instrument, r *pb.Reading) {
 	if !n.options.Selection.HasDevice(in.description) {
 		return
@@ -191,7 +210,7 @@ func (n *Node) publish(in *instrument, r *pb.Reading) {
 		births = n.births[in.id()]
 	}
 	if len(births) == 1 && fitAll(births[0].columns, r.GetVariables()) {
-		n.sendFor(births[0], "DDATA", dataMetrics(r, false))
+		n.sendFor(births[0], DeviceData, n.dataMetrics(r, births[0].isNewerThan(r)))
 	} else {
 		n.replay(in, r) // the device has changed its unit while this was held
 	}
@@ -207,7 +226,7 @@ func (n *Node) replay(in *instrument, r *pb.Reading) {
 		return
 	}
 	name := n.roster.nameAt(in, r)
-	b := n.born[keyOf(name)]
+	b := n.born[n.options.Names.keyOf(name)]
 	if b == nil || b.instrument != in || !fitAll(b.columns, r.GetVariables()) {
 		columns := columnsOf(in.variables)
 		if b != nil {
@@ -216,30 +235,31 @@ func (n *Node) replay(in *instrument, r *pb.Reading) {
 		if b != nil && b.instrument == in {
 			columns = b.columns
 		}
-		b = n.announce(name, in, widened(columns, r.GetVariables()), r.GetTime().AsTime())
+		b = n.announce(name, in, widened(columns, r.GetVariables()))
 		n.unsettled[in] = struct{}{}
 	}
-	n.sendFor(b, "DDATA", dataMetrics(r, true))
+	n.sendFor(b, DeviceData, n.dataMetrics(r, true))
 }
 
 // replayHealth goes by the device's last reply, which is the one that has changed its description.
 func (n *Node) replayHealth(d *pb.Device) {
 	in := n.roster.get(d.GetId(), d.GetLoop())
-	b := n.born[keyOf(n.roster.nameOf(in, d.GetTag()))]
+	b := n.born[n.options.Names.keyOf(n.roster.nameOf(in, d.GetTag()))]
 	if b == nil || b.instrument != in || !d.GetOnline() || d.GetLastSeenTime() == nil {
 		return
 	}
-	metrics := healthMetrics(d, d.GetLastSeenTime().AsTime())
+	metrics := healthMetrics(d)
 	for i := range metrics {
+		metrics[i].time = d.GetLastSeenTime().AsTime()
 		metrics[i].isHistorical = true
 	}
-	n.sendFor(b, "DDATA", metrics)
+	n.sendFor(b, DeviceData, metrics)
 }
 
-func dataMetrics(r *pb.Reading, isHistorical bool) []metric {
+func (n *Node) dataMetrics(r *pb.Reading, isHistorical bool) []metric {
 	metrics := make([]metric, 0, 2*len(r.GetVariables()))
 	for _, v := range r.GetVariables() {
-		value, quality := sampleMetrics(v, r.GetTime().AsTime())
+		value, quality := sampleMetrics(n.options.Names, v, r.GetTime().AsTime())
 		value.isHistorical = isHistorical
 		quality.isHistorical = isHistorical
 		metrics = append(metrics, value, quality)

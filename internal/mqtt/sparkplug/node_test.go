@@ -85,9 +85,18 @@ func (s *site) run(d time.Duration) {
 			s.position = e.Sequence
 		}
 		s.cursor = s.node.Reached(s.position)
-		for _, m := range s.node.Unsent() {
-			s.sent = append(s.sent, mqtttest.Message{Topic: m.Topic, Payload: m.Payload})
+		s.sent = append(s.sent, unsent(s.node)...)
+	}
+}
+
+func unsent(node *sparkplug.Node) (messages []mqtttest.Message) {
+	for {
+		_, isDue := node.NextKind()
+		if !isDue {
+			return messages
 		}
+		m := node.Next()
+		messages = append(messages, mqtttest.Message{Topic: m.Topic, Payload: m.Payload})
 	}
 }
 
@@ -141,7 +150,7 @@ func checkWhole(t *testing.T, s *site, h *mqtttest.Host) {
 	}
 	Equal(t, "there are values", len(read) > 10, true)
 	for _, got := range h.Samples {
-		key := fmt.Sprintln(got.ID, got.Name, *got.Timestamp, got.Value, got.Unit, got.Properties["Quality"].Value == 192.0)
+		key := fmt.Sprintln(got.ID, got.Name, got.ReadAt(), got.Value, got.Unit, got.Properties["Quality"].Value == 192.0)
 		hasCome, wasRead := read[key]
 		if got.Value != nil && !wasRead {
 			t.Errorf("%s has a value that was not read: %s", got.Device, key)
@@ -193,7 +202,7 @@ func TestBirthsFollowUnitsHealthAndAReplacement(t *testing.T) {
 			}
 			s.run(time.Minute)
 		})
-		want := "NBIRTH 0, DBIRTH PT-1, DBIRTH PT-1, DDEATH PT-1, DBIRTH PT-1"
+		want := "NBIRTH 0, DBIRTH PT-1, DDEATH PT-1, DBIRTH PT-1, DDEATH PT-1, DBIRTH PT-1"
 		if !isConnected {
 			// The spare is born first. Then the old device is, in each of its units, for its backlog.
 			want = "NBIRTH 0, DBIRTH PT-1, NDEATH 0, NBIRTH 1, DBIRTH PT-1, DDEATH PT-1, DBIRTH PT-1, DDEATH PT-1, DBIRTH PT-1"
@@ -219,21 +228,51 @@ func TestAFilterLeavesOutDevicesAndVariablesAndChangesNoName(t *testing.T) {
 	Equal(t, "other variables", slices.ContainsFunc(host.Samples, func(s mqtttest.Sample) bool { return s.Name != "sv" }), false)
 }
 
-func TestABirthListsItsMetricsInTheOrderOfTheirTimes(t *testing.T) {
-	readAt := func(name string, seconds float64) *pb.Variable {
-		v := storetest.Celsius(name, seconds)
-		v.Time = timestamppb.New(time.Unix(int64(seconds), 0))
-		return v
+// readAt is a variable that was read so many seconds after 1970, which is also its value.
+func readAt(name string, seconds float64) *pb.Variable {
+	v := storetest.Celsius(name, seconds)
+	v.Time = timestamppb.New(time.Unix(int64(seconds), 0))
+	return v
+}
+
+func TestABirthBehindASlowBrokerHasThePresentValueAndOlderReadingsAreHistorical(t *testing.T) {
+	device := func(variables ...*pb.Variable) []*pb.Device {
+		return []*pb.Device{{Id: "a", Tag: "TT-1", Online: true, Variables: variables}}
 	}
-	d := &pb.Device{Id: "a", Tag: "TT-1", Online: true, Variables: []*pb.Variable{readAt("pv", 2), readAt("sv", 1)}}
-	node := sparkplug.NewNode(sparkplug.Options{Address: address, Selection: mqtt.Filter{}, Devices: []*pb.Device{d}})
-	var sent []mqtttest.Message
-	for _, m := range node.Unsent() {
-		sent = append(sent, mqtttest.Message{Topic: m.Topic, Payload: m.Payload})
+	node := sparkplug.NewNode(sparkplug.Options{Address: address, Selection: mqtt.Filter{}, Devices: device(readAt("pv", 1))})
+	node.NotePresent(device(readAt("pv", 3), readAt("sv", 3)))
+	for _, seconds := range []float64{2, 3, 4} {
+		reading := storetest.Reading("a", time.Unix(int64(seconds), 0), storetest.Celsius("sv", seconds))
+		node.Take(store.Entry{Sequence: int64(seconds), Record: reading})
 	}
 	host := mqtttest.NewHost(t)
-	host.CatchUp(sent)
-	Equal(t, "names", names(host), "TT-1")
+	host.CatchUp(unsent(node))
+	var got []string
+	for _, s := range host.Samples[1:] {
+		got = append(got, fmt.Sprint(s.Name, " ", s.Value, " of ", s.ReadAt(), map[bool]string{true: " historical"}[s.IsHistorical]))
+	}
+	Equal(t, "since the second birth", strings.Join(got, ", "), "pv 3 of 3000, sv 3 of 3000, sv 2 of 2000 historical, sv 3 of 3000, sv 4 of 4000")
+}
+
+func TestPlainNamesHaveNothingThatIgnitionRefusesAndStayUnique(t *testing.T) {
+	var devices []*pb.Device
+	for i, tag := range []string{"PT1.2", "A&B 5%=", "-X (1)", "T.1", "T_1"} {
+		variables := []*pb.Variable{readAt("cell.mv", 1), readAt("cell_mv", 1)}
+		devices = append(devices, &pb.Device{Id: fmt.Sprint("id", i), Tag: tag, Online: true, Variables: variables})
+	}
+	host := mqtttest.NewHost(t)
+	for setting, want := range map[sparkplug.Names][2]string{
+		sparkplug.ExactNames: {"-X (1), A&B 5%=, PT1.2, T.1, T_1", "cell.mv"},
+		sparkplug.PlainNames: {"A_B 5__, PT1_2, _X (1), id3, id4", "cell-mv"},
+	} {
+		node := sparkplug.NewNode(sparkplug.Options{Address: address, Names: setting, Selection: mqtt.Filter{}, Devices: devices})
+		node.Take(store.Entry{Sequence: 1, Record: storetest.Reading("id0", time.Unix(2, 0), storetest.Celsius("cell.mv", 2))})
+		host := host.Another(t)
+		host.CatchUp(unsent(node))
+		Equal(t, "devices", names(host), want[0])
+		current := host.Devices[setting.ID("PT1.2")].Current
+		Equal(t, "metrics", fmt.Sprintln(current[want[1]].Value, current["Quality/"+want[1]].Value, current["cell_mv"].Value), "2 QUALITY_GOOD 1\n")
+	}
 }
 
 func TestAHostFindsNoBreachAndMissesNoValueWhateverHappens(t *testing.T) {
@@ -273,7 +312,8 @@ func disturb(s *site, random *rand.Rand) {
 	case dice < 2:
 		s.disconnect()
 	case dice < 3:
-		s.node.Rebirth()
+		s.position = s.cursor
+		s.node.Rebirth(s.plant.Devices(), int64(len(s.journal())))
 	}
 	s.wire.Do(func() {
 		place := random.IntN(len(s.wire.Devices))

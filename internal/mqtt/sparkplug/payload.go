@@ -57,7 +57,7 @@ type property struct {
 
 type metric struct {
 	name         string
-	time         time.Time
+	time         time.Time // zero for the time of its message
 	value        value
 	isHistorical bool
 	properties   []property
@@ -100,9 +100,13 @@ func encodeProperties(properties []property) (b []byte) {
 }
 
 // appendTo has the name and the datatype in data messages too, since not every decoder keeps them from the birth.
-func (m *metric) appendTo(b []byte) []byte {
+func (m *metric) appendTo(b []byte, messageTime time.Time) []byte {
+	at := m.time
+	if at.IsZero() {
+		at = messageTime
+	}
 	b = appendString(b, metricName, m.name)
-	b = appendVarint(b, metricTimestamp, uint64(m.time.UnixMilli()))
+	b = appendVarint(b, metricTimestamp, uint64(at.UnixMilli()))
 	b = appendVarint(b, metricDatatype, uint64(m.value.datatype))
 	if m.isHistorical {
 		b = appendVarint(b, metricIsHistorical, 1)
@@ -125,7 +129,7 @@ func encodePayload(at time.Time, metrics []metric) []byte {
 	b := appendVarint(make([]byte, 0, usualMetric*(1+len(metrics))), payloadTimestamp, uint64(at.UnixMilli()))
 	var scratch []byte
 	for i := range metrics {
-		scratch = metrics[i].appendTo(scratch[:0])
+		scratch = metrics[i].appendTo(scratch[:0], at)
 		b = appendBytes(b, payloadMetrics, scratch)
 	}
 	return b

@@ -3,7 +3,6 @@ package sparkplug
 import (
 	"cmp"
 	"slices"
-	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -17,6 +16,9 @@ import (
 type instrument struct {
 	description *pb.Device
 	variables   []*pb.Variable // the latest of each that is selected, with its time
+	// ahead are the variables as the plant has lately had them, which is ahead of the records while those wait for a slow broker.
+	ahead   []*pb.Variable
+	aheadAt time.Time
 	// held are its readings that wait for its name, or for the record of its return.
 	held      []store.Entry
 	heldSince time.Time
@@ -37,6 +39,22 @@ func (in *instrument) isAlive() bool {
 
 func (in *instrument) find(name string) int {
 	return slices.IndexFunc(in.variables, func(v *pb.Variable) bool { return v.GetName() == name })
+}
+
+// newest returns the last value that is known of a variable, or nil.
+func (in *instrument) newest(name string) (newest *pb.Variable) {
+	const stillPresent = 5 * time.Second
+	known := in.variables
+	if time.Since(in.aheadAt) < stillPresent {
+		known = slices.Concat(in.ahead, known)
+	}
+	for _, v := range known {
+		isNewer := newest == nil || v.GetTime().AsTime().After(newest.GetTime().AsTime())
+		if v.GetName() == name && v.GetTime() != nil && isNewer {
+			newest = v
+		}
+	}
+	return newest
 }
 
 // absorb takes the values of a reading. A variable leaves a slot that another has come into.
@@ -71,12 +89,10 @@ func (in *instrument) layOut(listed []*pb.Variable) {
 
 // roster has all devices, selected or not, so that a filter changes no name.
 type roster struct {
+	names Names
 	byID  map[string]*instrument
 	byTag map[string][]*instrument // by keyOf the tag
 }
-
-// keyOf is the same for names that a host may confuse.
-func keyOf(name string) string { return strings.ToLower(AsID(name)) }
 
 // get makes up a device whose description is still to come.
 func (r *roster) get(id, loop string) *instrument {
@@ -89,7 +105,7 @@ func (r *roster) get(id, loop string) *instrument {
 // describe takes a new description, and returns the devices whose name it can change, itself among them.
 func (r *roster) describe(d *pb.Device) (affected []*instrument) {
 	in := r.get(d.GetId(), d.GetLoop())
-	old, next := keyOf(in.description.GetTag()), keyOf(d.GetTag())
+	old, next := r.names.keyOf(in.description.GetTag()), r.names.keyOf(d.GetTag())
 	in.description = d
 	r.byTag[old] = slices.DeleteFunc(r.byTag[old], func(other *instrument) bool { return other == in })
 	affected = append([]*instrument{in}, r.byTag[old]...)
@@ -104,7 +120,7 @@ func (r *roster) describe(d *pb.Device) (affected []*instrument) {
 
 func (r *roster) claimants(tag string) []*pb.Device {
 	var sharing []*pb.Device
-	for _, in := range r.byTag[keyOf(tag)] {
+	for _, in := range r.byTag[r.names.keyOf(tag)] {
 		sharing = append(sharing, in.description)
 	}
 	return tenancy.Claimants(sharing)
@@ -117,10 +133,10 @@ func (r *roster) nameOf(in *instrument, formerTag string) string {
 	hasRival := slices.ContainsFunc(r.claimants(tag), func(other *pb.Device) bool {
 		return other.GetId() != in.id() && !tenancy.Precedes(in.description, other)
 	})
-	if hasRival || AsID(tag) == "" {
+	if hasRival || r.names.ID(tag) == "" {
 		return in.id()
 	}
-	return AsID(tag)
+	return r.names.ID(tag)
 }
 
 // nameAt is the name for a past reading. One without a tag goes by the present tag, unless it is from before the device took over its measuring point.

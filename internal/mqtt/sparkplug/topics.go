@@ -2,9 +2,7 @@ package sparkplug
 
 import (
 	"encoding/json"
-	"strings"
 	"time"
-	"unicode"
 )
 
 const namespace = "spBv1.0"
@@ -12,9 +10,26 @@ const namespace = "spBv1.0"
 // Address names an edge node.
 type Address struct{ Group, Node string }
 
-func (a Address) topic(kind string) string {
-	return namespace + "/" + a.Group + "/" + kind + "/" + a.Node
+// Kind is the type of a message, as its topic names it.
+type Kind string
+
+// The kinds of message that a node sends while it is alive.
+const (
+	NodeBirth   Kind = "NBIRTH"
+	DeviceBirth Kind = "DBIRTH"
+	DeviceData  Kind = "DDATA"
+	DeviceDeath Kind = "DDEATH"
+)
+
+// Kinds lists them.
+var Kinds = []Kind{NodeBirth, DeviceBirth, DeviceData, DeviceDeath}
+
+func (a Address) topic(kind Kind) string {
+	return namespace + "/" + a.Group + "/" + string(kind) + "/" + a.Node
 }
+
+// Filter matches the topics of the node's messages of one kind.
+func (a Address) Filter(kind Kind) string { return a.topic(kind) + "/#" }
 
 // CommandTopic is where hosts send the node commands.
 func (a Address) CommandTopic() string { return a.topic("NCMD") }
@@ -24,24 +39,14 @@ func StateTopic(host string) string { return namespace + "/STATE/" + host }
 
 // Message is what a node publishes. It is never retained.
 type Message struct {
+	Kind    Kind
 	Topic   string
 	Payload []byte
 }
 
 // Death is the node's will, and its last message before it disconnects.
 func (a Address) Death(bdSeq uint8) Message {
-	now := time.Now()
-	return Message{a.topic("NDEATH"), encodePayload(now, []metric{{name: bdSeqMetric, time: now, value: int64Of(int64(bdSeq))}})}
-}
-
-// AsID puts an underscore for each character that may not be in one level of a topic.
-func AsID(text string) string {
-	return strings.Map(func(r rune) rune {
-		if strings.ContainsRune("/+#", r) || !unicode.IsGraphic(r) {
-			return '_'
-		}
-		return r
-	}, strings.TrimSpace(text))
+	return Message{"NDEATH", a.topic("NDEATH"), encodePayload(time.Now(), []metric{{name: bdSeqMetric, value: int64Of(int64(bdSeq))}})}
 }
 
 // HostState follows what a primary host says of itself.
@@ -50,15 +55,36 @@ type HostState struct {
 	timestamp float64
 }
 
+// HostNews is what a STATE message means for a node that is sending.
+type HostNews uint8
+
+const (
+	// HostMissedNothing means that the host is as it was, or has come online.
+	HostMissedNothing HostNews = iota
+	// HostHasLeft means that the host was online, and is not.
+	HostHasLeft
+	// HostHasRestarted means that the host is online in a new session, and the will of its last one has not come yet.
+	HostHasRestarted
+)
+
 // Note takes a STATE message. It passes over one that is older than the last, such as the late will of a host that has already returned.
-func (h *HostState) Note(payload []byte) {
+func (h *HostState) Note(payload []byte) HostNews {
 	var said struct {
 		Online    *bool
 		Timestamp float64
 	}
 	err := json.Unmarshal(payload, &said)
-	if err == nil && said.Online != nil && said.Timestamp >= h.timestamp {
-		h.IsOnline = *said.Online
-		h.timestamp = said.Timestamp
+	if err != nil || said.Online == nil || said.Timestamp < h.timestamp {
+		return HostMissedNothing
 	}
+	before := *h
+	h.IsOnline = *said.Online
+	h.timestamp = said.Timestamp
+	switch {
+	case before.IsOnline && !h.IsOnline:
+		return HostHasLeft
+	case before.IsOnline && h.timestamp > before.timestamp:
+		return HostHasRestarted
+	}
+	return HostMissedNothing
 }

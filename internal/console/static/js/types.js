@@ -27,7 +27,7 @@
  *   warnings: string[], upgrade?: Upgrade}} Journal
  * @typedef {{connected: boolean, error: string, backlog: string, lag?: string, rejectedRecords: string,
  *   warnings: string[], upgrade?: Upgrade}} Postgres
- * @typedef {{name: string, url: string, format: string, connected: boolean, error: string, backlog: string, lag?: string}} Broker
+ * @typedef {{name: string, url: string, format: string, connected: boolean, error: string, backlog: string, lag?: string, warnings: string[]}} Broker
  * @typedef {{listen: string, slots: number, unmatchedSlots: number[], connections: number, reads: string,
  *   exceptions: string, refusedConnections: string}} Modbus
  * @typedef {{name: string, role: string, loops: string[]}} Caller

@@ -87,7 +87,8 @@ function postgresPanel(postgres) {
 /** @param {Broker} broker @returns {HTMLElement} */
 function brokerPanel(broker) {
   const format = { json: 'JSON', sparkplug: 'Sparkplug B' }[broker.format] ?? broker.format;
-  return part(`MQTT ${broker.name}`, brokerState(broker), [['Broker', broker.url], ['Format', format], backlogFact(broker)], outageNote(broker));
+  return part(`MQTT ${broker.name}`, brokerState(broker), [['Broker', broker.url], ['Format', format], backlogFact(broker)],
+    outageNote(broker), warningNotes(broker.warnings));
 }
 
 /** @param {Modbus} modbus @returns {HTMLElement} */
