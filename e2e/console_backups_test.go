@@ -37,7 +37,7 @@ func (s *stubReplacement) serve(mux *http.ServeMux, device, silent *pb.Device) {
 	stubAnswer(mux, path+"/backup:compare", s.comparison)
 	stubAnswer(mux, "/v1/operations/op", s.operation)
 	stubAnswer(mux, path+"/backups:compare", func(r *http.Request) proto.Message {
-		if r.FormValue("baseVersion") == r.FormValue("version") {
+		if r.FormValue("baseBackupId") == r.FormValue("backupId") {
 			return new(pb.CompareVersionsResponse)
 		}
 		added := &pb.Change{Name: "alpha", After: structpb.NewNumberValue(2.1), Unit: "%/K"}
@@ -45,7 +45,7 @@ func (s *stubReplacement) serve(mux *http.ServeMux, device, silent *pb.Device) {
 	})
 	stubAnswer(mux, path+"/backup:restore", func(r *http.Request) proto.Message {
 		asked := stubRequest(r, new(pb.RestoreBackupRequest))
-		_, _ = fmt.Fprintln(&s.restores, asked.GetFromVersion(), asked.GetIncludeIdentity(), asked.GetReason())
+		_, _ = fmt.Fprintln(&s.restores, asked.GetFromVersion(), asked.GetFromBackupId(), asked.GetIncludeIdentity(), asked.GetReason())
 		return &pb.Operation{Id: "op"}
 	})
 	stubAnswer(mux, path+"/predecessor", func(r *http.Request) proto.Message {
@@ -70,12 +70,12 @@ func stubRequest[M proto.Message](r *http.Request, into M) M {
 }
 
 func (s *stubReplacement) backups(r *http.Request) proto.Message {
-	backup := &pb.Backup{DeviceId: s.device.GetId(), Tag: s.device.GetTag(), Version: 2, Time: timestamppb.Now(), Omitted: map[string]string{"message": "it was refused"}}
+	backup := &pb.Backup{DeviceId: s.device.GetId(), Tag: s.device.GetTag(), Version: 2, BackupId: "2-ours", Time: timestamppb.Now(), Omitted: map[string]string{"message": "it was refused"}}
 	page := &pb.ListBackupsResponse{Backups: []*pb.Backup{backup}, Caveat: "the device has been changed", Progress: &pb.Progress{Done: 3, Total: 40}}
 	if r.FormValue("pageToken") == "" {
 		page.NextPageToken = "1"
 	} else {
-		backup.Version = 1
+		backup.Version, backup.BackupId, backup.Gateway = 1, "1-theirs", "south"
 	}
 	return page
 }
@@ -115,6 +115,7 @@ func (s *stubReplacement) testVersions(_ *testing.T, b *chromiumTab) {
 	b.keys(kb.Escape)
 	b.press(".pager button", "Older")
 	b.awaitExactly(".backups td:first-child", "1")
+	b.await(".backups", "by south")
 	b.press(".pager button", "Newer")
 	b.awaitExactly(".backups td:first-child", "2")
 
@@ -145,7 +146,7 @@ func (s *stubReplacement) testRestore(t *testing.T, b *chromiumTab) {
 	s.isRestored.Store(true)
 	b.await("dialog", "Applied", "holds the backup’s settings")
 	b.keys(kb.Escape)
-	Equal(t, "restores", s.restores.String(), "2 false undo\n")
+	Equal(t, "restores", s.restores.String(), "2 2-ours false undo\n")
 	Equal(t, "stored items", b.eval("sessionStorage.length"), "0")
 }
 

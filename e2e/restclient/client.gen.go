@@ -552,6 +552,9 @@ type AuditRecord struct {
 	// BackupDevice For a restore, the ID of the device that the backup is of.
 	BackupDevice *string `json:"backupDevice,omitempty"`
 
+	// BackupId For a restore of a kept backup, its ID.
+	BackupId *string `json:"backupId,omitempty"`
+
 	// BackupVersion For a restore of a kept backup, its version.
 	BackupVersion *int64 `json:"backupVersion,omitempty"`
 
@@ -624,11 +627,20 @@ type AuditRecord struct {
 
 // Backup A device's configuration.
 type Backup struct {
+	// BackupId Tells a kept backup from all others of its device, for good. Empty for one that was read on request.
+	BackupId *string `json:"backupId,omitempty"`
+
 	// DeviceId The device that it was taken from.
 	DeviceId *string `json:"deviceId,omitempty"`
 
 	// DeviceType Its expanded device type, which a replacement must share.
 	DeviceType *int64 `json:"deviceType,omitempty"`
+
+	// Gateway The gateway that has taken a kept backup.
+	Gateway *string `json:"gateway,omitempty"`
+
+	// MaybeOtherDevice Another gateway has taken it while this one had a device with the same ID. It is used only when named by its backup_id.
+	MaybeOtherDevice *bool `json:"maybeOtherDevice,omitempty"`
 
 	// Model Its model.
 	Model *string `json:"model,omitempty"`
@@ -651,7 +663,8 @@ type Backup struct {
 	// Values The values by name.
 	Values *map[string]any `json:"values,omitempty"`
 
-	// Version Counts a device's kept backups from 1. Zero for one that was read on request.
+	// Version Counts a device's kept backups from 1. Zero for one that was read on request. A number can occur twice, as when
+	// a gateway with a new disk could not ask PostgreSQL. It then stands for the first with that number in the list.
 	Version *int64 `json:"version,omitempty"`
 }
 
@@ -775,6 +788,9 @@ type CompareBackupBody struct {
 	// Backup The backup. Over REST, the whole body may be a backup as it was saved, with the other fields in the query.
 	Backup *Backup `json:"backup,omitempty"`
 
+	// FromBackupId In place of from_version: that backup's ID.
+	FromBackupId *string `json:"fromBackupId,omitempty"`
+
 	// FromDevice In place of backup: the ID or tag of a device whose kept backup is meant.
 	FromDevice *string `json:"fromDevice,omitempty"`
 
@@ -805,6 +821,12 @@ type CompareBackupResult struct {
 
 // CompareVersionsResult Where two kept backups differ.
 type CompareVersionsResult struct {
+	// BackupId The ID of the backup that was compared.
+	BackupId *string `json:"backupId,omitempty"`
+
+	// BaseBackupId The ID of the backup that it was compared with.
+	BaseBackupId *string `json:"baseBackupId,omitempty"`
+
 	// BaseVersion The version that it was compared with.
 	BaseVersion *int64 `json:"baseVersion,omitempty"`
 
@@ -1256,7 +1278,7 @@ type ListAuditRecordsResult struct {
 
 // ListBackupsResult A page of kept backups.
 type ListBackupsResult struct {
-	// Backups The versions, newest first.
+	// Backups This gateway's versions, newest first, and then those of other gateways, newest first.
 	Backups *[]Backup `json:"backups,omitempty"`
 
 	// Caveat Why the newest may not be what the device holds, or why there is none. Empty when it is up to date.
@@ -1651,6 +1673,9 @@ type RestoreBackupBody struct {
 
 	// Backup The backup. Over REST, the whole body may be a backup as it was saved, with the other fields in the query.
 	Backup *Backup `json:"backup,omitempty"`
+
+	// FromBackupId As in CompareBackupRequest.
+	FromBackupId *string `json:"fromBackupId,omitempty"`
 
 	// FromDevice As in CompareBackupRequest.
 	FromDevice *string `json:"fromDevice,omitempty"`
@@ -2065,6 +2090,12 @@ type CompareVersionsParams struct {
 
 	// BaseVersion That version. The default is the one before, or another device's newest.
 	BaseVersion *int64 `form:"baseVersion,omitempty" json:"baseVersion,omitempty"`
+
+	// BackupId In place of version: the backup's ID.
+	BackupId *string `form:"backupId,omitempty" json:"backupId,omitempty"`
+
+	// BaseBackupId In place of base_version: that backup's ID.
+	BaseBackupId *string `form:"baseBackupId,omitempty" json:"baseBackupId,omitempty"`
 }
 
 // GetHistoryParams defines parameters for GetHistory.
@@ -3961,6 +3992,30 @@ func NewCompareVersionsRequest(server string, id string, params *CompareVersions
 		if params.BaseVersion != nil {
 
 			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "baseVersion", *params.BaseVersion, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "integer", Format: "int64"}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.BackupId != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "backupId", *params.BackupId, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.BaseBackupId != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "baseBackupId", *params.BaseBackupId, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
 				return nil, err
 			} else {
 				for _, qp := range strings.Split(queryFrag, "&") {

@@ -19,8 +19,8 @@ import (
 // maxBackupFile holds a hundred versions of the largest backup, in UTF-16.
 const maxBackupFile = 32 << 20
 
-// readBackup reads a file, or standard input. A version above zero picks one out of a list.
-func readBackup(ctx context.Context, stdin io.Reader, path string, version uint32) (*pb.Backup, error) {
+// readBackup reads a file, or standard input. A name picks one out of a list.
+func readBackup(ctx context.Context, stdin io.Reader, path string, name backupName) (*pb.Backup, error) {
 	type result struct {
 		raw []byte
 		err error
@@ -40,7 +40,7 @@ func readBackup(ctx context.Context, stdin io.Reader, path string, version uint3
 	if file.err != nil {
 		return nil, refusedf(codes.InvalidArgument, "cannot read the backup: %v", file.err)
 	}
-	backup, err := parseBackup(file.raw, version)
+	backup, err := parseBackup(file.raw, name)
 	if err != nil {
 		if path == standardStream {
 			path = "standard input"
@@ -65,7 +65,7 @@ func readInput(stdin io.Reader, path string) ([]byte, error) {
 
 // parseBackup takes every form that the API takes. All else of a saved
 // request is left aside, since only the command line says what is to be done.
-func parseBackup(raw []byte, version uint32) (*pb.Backup, error) {
+func parseBackup(raw []byte, name backupName) (*pb.Backup, error) {
 	if len(raw) > maxBackupFile {
 		return nil, fmt.Errorf("it has more than %d MiB", maxBackupFile>>20)
 	}
@@ -79,15 +79,15 @@ func parseBackup(raw []byte, version uint32) (*pb.Backup, error) {
 		return nil, fmt.Errorf("it holds an error that was saved in its place: %.200v", saved.Message)
 	}
 	request := new(pb.RestoreBackupRequest)
-	query := queryOf("fromVersion", textIf(version > 0, whole(version)))
+	query := queryOf("fromVersion", textIf(name.version > 0, whole(name.version)), "fromBackupId", name.id)
 	err = input.Request{Query: query.Encode(), Body: text, HasBody: true, Now: time.Now()}.ReadInto(request)
 	switch {
 	case err != nil:
 		return nil, err
 	case len(request.GetBackup().GetValues()) == 0:
 		return nil, errors.New("it has no values")
-	case version > 0 && request.GetBackup().GetVersion() != version:
-		return nil, fmt.Errorf("it is not version %d", version)
+	case !name.fits(request.GetBackup()):
+		return nil, fmt.Errorf("it is not %s", name)
 	}
 	return request.GetBackup(), nil
 }

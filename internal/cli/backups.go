@@ -15,11 +15,12 @@ import (
 )
 
 type backupCommand struct {
-	Device  string `arg:"" complete:"any-device" help:"Its tag or ID."`
-	Output  string `short:"o" placeholder:"FILE" help:"Write to this file, and not to standard output."`
-	Kept    bool   `xor:"kept" help:"The newest that the gateway has kept, without asking the device."`
-	Version uint32 `xor:"version" placeholder:"NUMBER" help:"This one of those that it has kept."`
-	Refresh bool   `xor:"kept,version" help:"Ask the device, even for what the gateway knows."`
+	Device   string `arg:"" complete:"any-device" help:"Its tag or ID."`
+	Output   string `short:"o" placeholder:"FILE" help:"Write to this file, and not to standard output."`
+	Kept     bool   `xor:"kept" help:"The newest that the gateway has kept, without asking the device."`
+	Version  uint32 `xor:"version" placeholder:"NUMBER" help:"This one of those that it has kept."`
+	BackupID string `xor:"id" placeholder:"ID" help:"The kept one with this ID, where a version occurs twice."`
+	Refresh  bool   `xor:"kept,version,id" help:"Ask the device, even for what the gateway knows."`
 	Common
 }
 
@@ -59,8 +60,8 @@ func (c backupCommand) save(ctx context.Context, s *session) error {
 }
 
 func (c backupCommand) take(ctx context.Context, s *session) (*pb.Backup, error) {
-	if c.Kept || c.Version > 0 {
-		backup, caveat, err := s.keptBackup(ctx, c.Device, c.Version)
+	if c.Kept || c.Version > 0 || c.BackupID != "" {
+		backup, caveat, err := s.keptBackup(ctx, c.Device, backupName{c.Version, c.BackupID})
 		s.warnIf(caveat != "", "it may be out of date: "+caveat)
 		return backup, err
 	}
@@ -86,50 +87,64 @@ func backupsOf(device string) client.Request {
 	return client.Request{Path: client.Path("/v1/devices/%s/backups", device), IsSlow: true}
 }
 
-// keptBackup takes the version zero for the newest, which alone can have a caveat.
-func (s *session) keptBackup(ctx context.Context, device string, version uint32) (backup *pb.Backup, caveat string, err error) {
-	limit := 0
-	if version == 0 {
-		limit = 1
-	}
+// backupName picks a kept backup, by either field or both. The zero value picks the newest.
+type backupName struct {
+	version uint32
+	id      string
+}
+
+func (n backupName) fits(b *pb.Backup) bool {
+	return (n.version == 0 || n.version == b.GetVersion()) && (n.id == "" || n.id == b.GetBackupId())
+}
+
+func (n backupName) String() string {
+	return joined(" with the ID ", textIf(n.version > 0, "version "+whole(n.version)), n.id)
+}
+
+// keptBackup chooses as the gateway does. Only the newest can have a caveat.
+func (s *session) keptBackup(ctx context.Context, device string, name backupName) (backup *pb.Backup, caveat string, err error) {
+	isNewest := name == backupName{}
 	list := new(pb.ListBackupsResponse)
-	_, err = s.gateway.List(ctx, backupsOf(device), limit, list)
-	if err != nil {
-		return nil, "", err
-	}
-	if len(list.GetBackups()) == 0 {
-		return nil, "", refusedf(codes.NotFound, "%s", joined(": ", "no backup of "+device+" has been kept", list.GetCaveat()))
-	}
-	newest := list.GetBackups()[0]
-	if version == 0 {
-		return newest, list.GetCaveat(), nil
-	}
-	for _, b := range list.GetBackups() {
-		if b.GetVersion() == version {
-			return b, "", nil
+	// The first backup alone is tried before the whole list, which can be long.
+	for _, limit := range []int{1, 0} {
+		list.Reset()
+		_, err = s.gateway.List(ctx, backupsOf(device), limit, list)
+		if err != nil {
+			return nil, "", err
+		}
+		for _, b := range list.GetBackups() {
+			if name.fits(b) && (name.id != "" || !b.GetMaybeOtherDevice()) {
+				return b, textIf(isNewest, list.GetCaveat()), nil
+			}
 		}
 	}
-	return nil, "", refusedf(codes.NotFound, "version %d of the backup of %s is not kept; the newest is %d", version, device, newest.GetVersion())
+	if isNewest || len(list.GetBackups()) == 0 {
+		return nil, "", refusedf(codes.NotFound, "%s", joined(": ", "no backup of "+device+" has been kept", list.GetCaveat()))
+	}
+	return nil, "", refusedf(codes.NotFound, "%s of the backup of %s is not kept; the newest is %d", name, device, list.GetBackups()[0].GetVersion())
 }
 
 func (s *session) describe(b *pb.Backup) string {
 	return joined(", ",
 		joined(" of ", "the backup", titled(b.GetTag(), b.GetDeviceId())),
 		textIf(b.GetVersion() > 0, "version "+whole(b.GetVersion())),
-		textIf(b.GetTime() != nil, "taken "+s.time(b.GetTime())))
+		textIf(b.GetTime() != nil, "taken "+s.time(b.GetTime())+textIf(b.GetGateway() != "", " by "+b.GetGateway())),
+		textIf(b.GetMaybeOtherDevice(), "which may be of another device with the same ID"))
 }
 
 type backupsCommand struct {
-	Device      string `arg:"" complete:"any-device" help:"Its tag or ID."`
-	Diff        bool   `help:"Show where the newest differs from the one before."`
-	Version     uint32 `placeholder:"NUMBER" help:"Compare this version, and not the newest."`
-	BaseVersion uint32 `placeholder:"NUMBER" help:"Compare with this version."`
-	BaseDevice  string `placeholder:"DEVICE" complete:"any-device" help:"Compare with a backup of this device."`
+	Device       string `arg:"" complete:"any-device" help:"Its tag or ID."`
+	Diff         bool   `help:"Show where the newest differs from the one before."`
+	Version      uint32 `placeholder:"NUMBER" help:"Compare this version, and not the newest."`
+	BaseVersion  uint32 `placeholder:"NUMBER" help:"Compare with this version."`
+	BackupID     string `placeholder:"ID" help:"Compare the backup with this ID, where a version occurs twice."`
+	BaseBackupID string `placeholder:"ID" help:"Compare with the backup that has this ID."`
+	BaseDevice   string `placeholder:"DEVICE" complete:"any-device" help:"Compare with a backup of this device."`
 	Common
 }
 
 func (c backupsCommand) Run(ctx context.Context, env Environment) error {
-	if c.Diff || c.Version > 0 || c.BaseVersion > 0 || c.BaseDevice != "" {
+	if c.Diff || c.Version > 0 || c.BaseVersion > 0 || c.BaseDevice != "" || c.BackupID != "" || c.BaseBackupID != "" {
 		return c.run(ctx, env, c.compare)
 	}
 	return c.run(ctx, env, c.list)
@@ -141,9 +156,11 @@ func (c backupsCommand) list(ctx context.Context, s *session) error {
 	if err != nil {
 		return err
 	}
-	table := terminal.NewTable("VERSION", "TIME", "TAG", "ID", "SETTINGS", "OMITTED")
+	table := terminal.NewTable("VERSION", "TIME", "TAG", "ID", "SETTINGS", "OMITTED", "BACKUP ID", "GATEWAY")
 	for _, b := range list.GetBackups() {
-		table.Add(whole(b.GetVersion()), s.time(b.GetTime()), b.GetTag(), b.GetDeviceId(), strconv.Itoa(len(b.GetValues())), strconv.Itoa(len(b.GetOmitted())))
+		gateway := b.GetGateway() + textIf(b.GetMaybeOtherDevice(), " (maybe another device)")
+		table.Add(whole(b.GetVersion()), s.time(b.GetTime()), b.GetTag(), b.GetDeviceId(), strconv.Itoa(len(b.GetValues())), strconv.Itoa(len(b.GetOmitted())),
+			b.GetBackupId(), gateway)
 	}
 	progress := textIf(list.GetProgress() != nil, fmt.Sprintf(" (%d of %d read)", list.GetProgress().GetDone(), list.GetProgress().GetTotal()))
 	defer s.warnIf(list.GetCaveat() != "", list.GetCaveat()+progress)
@@ -151,14 +168,18 @@ func (c backupsCommand) list(ctx context.Context, s *session) error {
 }
 
 func (c backupsCommand) compare(ctx context.Context, s *session) error {
-	query := queryOf("version", whole(c.Version), "baseVersion", whole(c.BaseVersion), "baseDevice", c.BaseDevice)
+	query := queryOf("version", whole(c.Version), "baseVersion", whole(c.BaseVersion), "baseDevice", c.BaseDevice,
+		"backupId", c.BackupID, "baseBackupId", c.BaseBackupID)
 	comparison := new(pb.CompareVersionsResponse)
 	answer, err := s.gateway.Call(ctx, client.Request{Path: client.Path("/v1/devices/%s/backups:compare", c.Device), Query: query, IsSlow: true}, comparison)
 	if err != nil {
 		return err
 	}
-	base := fmt.Sprintf("%s VERSION %d", cmp.Or(c.BaseDevice, c.Device), comparison.GetBaseVersion())
-	table := terminal.NewTable("PARAMETER", terminal.Printable(base), terminal.Printable(fmt.Sprintf("%s VERSION %d", c.Device, comparison.GetVersion())))
+	base, other := whole(comparison.GetBaseVersion()), whole(comparison.GetVersion())
+	if base == other && c.BaseDevice == "" {
+		base, other = comparison.GetBaseBackupId(), comparison.GetBackupId()
+	}
+	table := terminal.NewTable("PARAMETER", terminal.Printable(cmp.Or(c.BaseDevice, c.Device)+" VERSION "+base), terminal.Printable(c.Device+" VERSION "+other))
 	for _, difference := range comparison.GetDifferences() {
 		table.Add(difference.GetName(), before(difference), after(difference))
 	}

@@ -44,6 +44,7 @@ type Failure struct {
 var asFlags = strings.NewReplacer(
 	"?fromVersion=", "--version ",
 	"allowLoopCurrent", "--allow-loop-current", "includeIdentity", "--identity", "fromDevice", "--from", "fromVersion", "--version",
+	"fromBackupId", "--backup-id",
 	"requestId", "--request-id", "baseVersion", "--base-version", "baseDevice", "--base-device", "startTime", "--from", "endTime", "--to",
 )
 

@@ -24,7 +24,8 @@ func summaryOf(r *pb.AuditRecord) string {
 	case pb.AuditKind_AUDIT_KIND_ACTION:
 		return joined(" ", append([]string{"run", r.GetAction()}, assignments(r.GetArguments())...)...)
 	case pb.AuditKind_AUDIT_KIND_RESTORE:
-		return joined(" from ", "restore", r.GetBackupDevice()) + textIf(r.GetBackupVersion() > 0, ", version "+whole(r.GetBackupVersion()))
+		return joined(" from ", "restore", r.GetBackupDevice()) + textIf(r.GetBackupVersion() > 0, ", version "+whole(r.GetBackupVersion())) +
+			textIf(r.GetBackupId() != "", " ("+r.GetBackupId()+")")
 	case pb.AuditKind_AUDIT_KIND_PREDECESSOR:
 		return "predecessor " + cmp.Or(r.GetPredecessor(), "none")
 	case pb.AuditKind_AUDIT_KIND_COMMAND:

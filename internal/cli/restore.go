@@ -22,6 +22,7 @@ type restoreCommand struct {
 	File     string `arg:"" optional:"" complete:"file" help:"A backup, or - for standard input."`
 	From     string `placeholder:"DEVICE" complete:"any-device" help:"In place of a file, the backup that the gateway has kept of this device."`
 	Version  uint32 `placeholder:"NUMBER" help:"That version, and not the newest. Alone, it means the device's own. With a file, one out of its list."`
+	BackupID string `placeholder:"ID" help:"Like --version, by the ID that \"backups\" lists, where a version occurs twice."`
 	Identity bool   `help:"Write address and tags too, as for a replacement. It takes the place of a device that has fallen silent."`
 	changeFlags
 	AllowLoopCurrent bool `help:"Allow the loop current to be switched on although the loop has other devices."`
@@ -43,17 +44,17 @@ func (c restoreCommand) restore(ctx context.Context, s *session) error {
 	switch {
 	case c.File != "" && c.From != "":
 		return usagef("give either a file or --from")
-	case c.File == "" && c.From == "" && c.Version == 0:
+	case c.File == "" && c.From == "" && c.Version == 0 && c.BackupID == "":
 		return usagef("say which backup: a file, --from and the device that it is of, or a --version of this device's own")
 	case err != nil:
 		return err
 	case c.File != "":
-		r.request.Backup, err = readBackup(ctx, s.env.In, c.File, c.Version)
+		r.request.Backup, err = readBackup(ctx, s.env.In, c.File, backupName{c.Version, c.BackupID})
 		if err != nil {
 			return c.notSent(err)
 		}
 	default:
-		r.request.FromVersion = c.Version
+		r.request.FromVersion, r.request.FromBackupId = c.Version, c.BackupID
 	}
 	return s.change(ctx, c.Device, c.changeFlags, r)
 }
@@ -105,7 +106,8 @@ func (r restoration) preview(ctx context.Context, s *session, d *pb.Device) (pre
 func (r restoration) findBackup(ctx context.Context, s *session) (origin string, err error) {
 	backup, caveat := r.request.GetBackup(), ""
 	if backup == nil {
-		backup, caveat, err = s.keptBackup(ctx, cmp.Or(r.from, r.request.GetId()), r.request.GetFromVersion())
+		name := backupName{r.request.GetFromVersion(), r.request.GetFromBackupId()}
+		backup, caveat, err = s.keptBackup(ctx, cmp.Or(r.from, r.request.GetId()), name)
 		r.request.FromDevice = backup.GetDeviceId()
 	}
 	return line("From %s.", s.describe(backup)) + textIf(caveat != "", line("It may be out of date: %s.", caveat)), err
@@ -116,7 +118,7 @@ func (r restoration) compare(ctx context.Context, s *session, from string) (*pb.
 	var answer json.RawMessage
 	err := client.ReadLong(ctx, s.progress("Comparing"), func(turn client.Turn) (_ *pb.Progress, err error) {
 		body := &pb.CompareBackupRequest{
-			Backup: r.request.GetBackup(), FromDevice: from, FromVersion: r.request.GetFromVersion(),
+			Backup: r.request.GetBackup(), FromDevice: from, FromVersion: r.request.GetFromVersion(), FromBackupId: r.request.GetFromBackupId(),
 			IncludeIdentity: r.request.GetIncludeIdentity(), Wait: durationpb.New(turn.Wait),
 		}
 		path := client.Path("/v1/devices/%s/backup:compare", r.request.GetId())

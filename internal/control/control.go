@@ -85,7 +85,7 @@ func New(ctx context.Context, parts Parts) (*Controller, error) {
 		stop: stop, life: func() context.Context { return life },
 	}
 	c.trail = &trail{gateway: parts.Gateway, journal: parts.Journal, log: parts.Log, statusCode: parts.StatusCode, ended: parts.Ended, life: c.life}
-	c.keeper = backup.Keeper{Journal: parts.Journal, Record: parts.Plant.KeepBackup, IsOn: parts.KeepsBackups}
+	c.keeper = backup.Keeper{Journal: parts.Journal, Shelf: parts.Backups, Record: parts.Plant.KeepBackup, IsOn: parts.KeepsBackups}
 	c.watcher = watch.New(life, watch.Parts{
 		Plant: parts.Plant, Reader: parts.Reader, Memos: parts.Journal, Keeper: c.keeper, Log: parts.Log, Observed: c.trail.observe,
 	})

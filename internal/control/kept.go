@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -12,6 +13,7 @@ import (
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/store"
 )
 
 // BackupRequest is a request that brings a backup, or names a kept one.
@@ -19,6 +21,36 @@ type BackupRequest interface {
 	GetBackup() *pb.Backup
 	GetFromDevice() string
 	GetFromVersion() uint32
+	GetFromBackupId() string
+}
+
+func nameIn(r BackupRequest) backup.Name {
+	return backup.Name{Version: r.GetFromVersion(), ID: r.GetFromBackupId()}
+}
+
+// KeptBackups gives a device's kept backups. One that this gateway does not know has an ID alone.
+func (c *Controller) KeptBackups(d *pb.Device) backup.Kept {
+	kept := backup.Kept{Shelf: c.backups, DeviceID: d.GetId()}
+	switch {
+	case d.GetLoop() == "":
+	case c.isDuplicate(d):
+		kept.Present = store.Always
+	case d.GetOnline():
+		kept.Present = store.Span{Start: d.GetArrivalTime().AsTime(), End: store.Always.End}
+	default:
+		kept.Present = store.Span{Start: d.GetArrivalTime().AsTime(), End: d.GetLastSeenTime().AsTime()}
+	}
+	return kept
+}
+
+// isDuplicate reports whether another gateway is reading a device with the same ID, as the device's loop says in a fault.
+func (c *Controller) isDuplicate(d *pb.Device) bool {
+	isAbout := func(f *pb.LoopFault) bool {
+		return f.GetCode() == "duplicate_device" && f.GetPollAddress() == d.GetPollAddress()
+	}
+	return slices.ContainsFunc(c.plant.Loops(), func(l *pb.Loop) bool {
+		return l.GetName() == d.GetLoop() && slices.ContainsFunc(l.GetFaults(), isAbout)
+	})
 }
 
 // BackupOf returns the backup that a request means for a device.
@@ -26,6 +58,8 @@ func (c *Controller) BackupOf(ctx context.Context, device *pb.Device, r BackupRe
 	switch {
 	case r.GetFromDevice() == "" && r.GetFromVersion() != 0:
 		return nil, failure.Invalid.Errorf("fromVersion: say with fromDevice whose version it is")
+	case r.GetFromDevice() == "" && r.GetFromBackupId() != "":
+		return nil, failure.Invalid.Errorf("fromBackupId: say with fromDevice whose backup it is")
 	case r.GetFromDevice() == "" && r.GetBackup() == nil:
 		return nil, failure.Invalid.Errorf("backup: give the backup, with its values, or name a kept one with fromDevice")
 	case r.GetFromDevice() == "":
@@ -34,14 +68,14 @@ func (c *Controller) BackupOf(ctx context.Context, device *pb.Device, r BackupRe
 		return nil, failure.Invalid.Errorf("give either backup or fromDevice, not both")
 	}
 	caller := access.From(ctx)
-	id, err := c.backupOwner(caller, r.GetFromDevice())
-	if err == nil && id == device.GetId() {
+	owner, err := c.backupOwner(caller, r.GetFromDevice())
+	if err == nil && owner.GetId() == device.GetId() {
 		err = c.checkOwnTag(caller, device, r.GetFromDevice())
 	}
 	if err != nil {
 		return nil, fmt.Errorf("fromDevice: %w", err)
 	}
-	kept, err := backup.Kept(ctx, c.backups, id, r.GetFromVersion())
+	kept, err := c.KeptBackups(owner).Find(ctx, nameIn(r))
 	if err != nil {
 		return nil, fmt.Errorf("fromDevice: %w", err)
 	}
@@ -49,16 +83,16 @@ func (c *Controller) BackupOf(ctx context.Context, device *pb.Device, r BackupRe
 }
 
 // backupOwner also takes an ID that this gateway has never seen, since another that shares its database may have.
-func (c *Controller) backupOwner(caller access.Caller, name string) (id string, err error) {
+func (c *Controller) backupOwner(caller access.Caller, name string) (*pb.Device, error) {
 	d, err := c.plant.Device(name, caller.Sees)
 	if err == nil {
-		return d.GetId(), caller.NeedLoop(d.GetLoop())
+		return d, caller.NeedLoop(d.GetLoop())
 	}
 	_, malformed := hart.ParseDeviceID(name)
 	if errors.Is(err, plant.ErrNoDevice) && malformed == nil && len(caller.Loops) == 0 {
-		return strings.ToLower(name), nil
+		return &pb.Device{Id: strings.ToLower(name)}, nil
 	}
-	return "", err
+	return nil, err
 }
 
 // checkOwnTag fails for a tag that a device shares with a retired one. Such a tag leads to the
@@ -101,20 +135,23 @@ func (c *Controller) BackupStanding(ctx context.Context, d *pb.Device) (caveat s
 		caveat = "the device has been changed, and the gateway is reading it again"
 	case standing.HasUnreadChange:
 		caveat = "the device was changed, and fell silent before the gateway had read all of it again"
-	case c.hasLostSettings(ctx, d.GetId()):
+	case c.hasLostSettings(ctx, d):
 		caveat = "the device has withheld settings that it gave before; the backup's omitted has their last values"
 	}
 	return caveat, progress, nil
 }
 
-func (c *Controller) hasLostSettings(ctx context.Context, id string) bool {
-	newest, _ := backup.Kept(ctx, c.backups, id, 0) // a backup that cannot be found is reported by whoever needs it
+func (c *Controller) hasLostSettings(ctx context.Context, d *pb.Device) bool {
+	newest, _ := c.KeptBackups(d).Find(ctx, backup.Name{}) // a backup that cannot be found is reported by whoever needs it
 	return backup.HasLost(newest)
 }
 
-// doubtsAbout says why the newest kept backup, if a request names that, may not be what its device held last.
+// doubtsAbout says why a request's backup may be of another device, or, if it asks for the newest, not what its device held last.
 func (c *Controller) doubtsAbout(ctx context.Context, r BackupRequest) (notes []string, err error) {
-	if r.GetFromDevice() == "" || r.GetFromVersion() != 0 {
+	if r.GetFromDevice() != "" && r.GetBackup().GetMaybeOtherDevice() {
+		return []string{fmt.Sprintf("backup %s: %s", r.GetBackup().GetBackupId(), backup.Doubt(r.GetBackup()))}, nil
+	}
+	if r.GetFromDevice() == "" || nameIn(r) != (backup.Name{}) {
 		return nil, nil
 	}
 	owner, unknown := c.plant.Device(r.GetBackup().GetDeviceId(), access.From(ctx).Sees)

@@ -56,6 +56,7 @@ func (c *Controller) startRestore(ctx context.Context, ch *change, r *pb.Restore
 	ch.record.BackupDevice = shorten(saved.GetDeviceId())
 	if r.GetFromDevice() != "" {
 		ch.record.BackupVersion = saved.GetVersion()
+		ch.record.BackupId = saved.GetBackupId()
 	}
 	ch.record.Predecessor, err = ch.predecessorByRestore(r)
 	if err != nil {

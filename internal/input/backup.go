@@ -127,21 +127,28 @@ func (f *form) readList(list rawJSON) (saved, error) {
 	return file, nil
 }
 
-// choose takes the only backup of a list, or the one that fromVersion names. That field has then done its work.
+// choose takes the only backup of a list, or the one that fromVersion or fromBackupId names. Those fields have then done their work.
 func (f *form) choose(backups []*pb.Backup) (*pb.Backup, error) {
-	field := f.field("fromVersion")
-	wanted := uint32(f.message.Get(field).Uint())
-	f.message.Clear(field)
-	var versions []string
+	versionField, idField := f.field("fromVersion"), f.field("fromBackupId")
+	version, id := uint32(f.message.Get(versionField).Uint()), f.message.Get(idField).String()
+	f.message.Clear(versionField)
+	f.message.Clear(idField)
+	var versions, ids []string
 	var chosen []*pb.Backup
 	for _, backup := range backups {
 		versions = append(versions, fmt.Sprint(backup.GetVersion()))
-		if wanted == 0 || backup.GetVersion() == wanted {
+		if (version == 0 || backup.GetVersion() == version) && (id == "" || backup.GetBackupId() == id) {
 			chosen = append(chosen, backup)
+			ids = append(ids, backup.GetBackupId())
 		}
 	}
-	if len(chosen) != 1 {
-		return nil, fmt.Errorf("the list has the versions %.200s; name one of them with fromVersion, as in ?fromVersion=%s", strings.Join(versions, ", "), versions[0])
+	switch {
+	case len(chosen) == 1:
+		return chosen[0], nil
+	case id != "" && len(chosen) == 0:
+		return nil, fmt.Errorf("the list has no such backup as %.100q", id)
+	case version != 0 && len(chosen) > 1 && !slices.Contains(ids, ""):
+		return nil, fmt.Errorf("the list has version %d more than once; name one of %.200s with fromBackupId", version, strings.Join(ids, ", "))
 	}
-	return chosen[0], nil
+	return nil, fmt.Errorf("the list has the versions %.200s; name one of them with fromVersion, as in ?fromVersion=%s", strings.Join(versions, ", "), versions[0])
 }

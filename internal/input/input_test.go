@@ -159,6 +159,8 @@ func TestARefusalNamesTheFieldAndWhatToWrite(t *testing.T) {
 		{restore, "", `{"progress": {"done": 1, "total": 3}}`, "has no backup; fetch it again"},
 		{restore, "", `{"backups": [], "caveat": "not read yet"}`, "the list has no backup"},
 		{restore, "", `{"backups": [` + backup2 + `,` + backup1 + `]}`, "the versions 2, 1; name one of them with fromVersion"},
+		{restore, "fromVersion=1", `[{"version": 1, "backupId": "1-b"}, {"version": 1, "backupId": "1-a"}]`, "name one of 1-b, 1-a with fromBackupId"},
+		{restore, "fromBackupId=1-c", `[{"version": 1, "backupId": "1-b"}]`, `no such backup as "1-c"`},
 		{restore, "fromVersion=3", `{"backups": [` + backup2 + `]}`, "the versions 2;"},
 		{restore, "", `{"backups": [` + backup2 + `], "backup": ` + backup1 + `}`, "either backup or backups"},
 	} {

@@ -3,7 +3,7 @@ package server
 import (
 	"cmp"
 	"context"
-	"strconv"
+	"fmt"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -41,11 +41,15 @@ func (s backupService) ListBackups(ctx context.Context, r *pb.ListBackupsRequest
 	if err != nil {
 		return nil, err
 	}
-	through, err := strconv.ParseUint(after, 10, 32)
-	if after != "" && (err != nil || through == 0) {
-		return nil, errPageToken
+	var last *store.BackupKey
+	if after != "" {
+		key, err := store.ParseBackupID(after)
+		if err != nil {
+			return nil, errPageToken
+		}
+		last = &key
 	}
-	backups, partial, err := s.History.Backups(ctx, store.BackupQuery{DeviceID: d.GetId(), Through: uint32(through), Limit: size + 1})
+	backups, partial, err := s.Control.KeptBackups(d).List(ctx, last, size+1)
 	if err != nil {
 		return nil, err
 	}
@@ -53,12 +57,32 @@ func (s backupService) ListBackups(ctx context.Context, r *pb.ListBackupsRequest
 		return nil, status.Errorf(codes.NotFound, "this gateway does not know device %s, and no backup of it is stored", d.GetId())
 	}
 	response := new(pb.ListBackupsResponse)
-	response.Backups, response.NextPageToken = cutPage(backups, size, func(b *pb.Backup) string { return strconv.Itoa(int(b.GetVersion()) - 1) })
+	response.Backups, response.NextPageToken = cutPage(backups, size, (*pb.Backup).GetBackupId)
 	response.Caveat, response.Progress, err = s.Control.BackupStanding(ctx, d)
 	if partial {
 		response.Caveat = cmp.Or(response.GetCaveat(), "PostgreSQL cannot be asked, so older versions may be missing")
 	}
+	if last == nil {
+		response.Caveat = cmp.Or(caveatOfOthers(backups), response.GetCaveat())
+	}
 	return response, err
+}
+
+// caveatOfOthers says where the backups of other gateways put the first of a list in doubt.
+func caveatOfOthers(backups []*pb.Backup) string {
+	if len(backups) == 0 {
+		return ""
+	}
+	first := backups[0]
+	if first.GetMaybeOtherDevice() {
+		return "this gateway has kept no backup of the device. As for the first in the list, " + backup.Doubt(first)
+	}
+	for _, b := range backups {
+		if b.GetGateway() != first.GetGateway() && !b.GetMaybeOtherDevice() && b.GetTime().AsTime().After(first.GetTime().AsTime()) {
+			return fmt.Sprintf("the gateway %s has kept a later backup, %s", b.GetGateway(), b.GetBackupId())
+		}
+	}
+	return ""
 }
 
 // keptSubject finds a device, and waits until the journal has the newest backup that the device tells of.
@@ -79,24 +103,25 @@ func (s backupService) CompareVersions(ctx context.Context, r *pb.CompareVersion
 	if err != nil {
 		return nil, err
 	}
-	kept, err := backup.Kept(ctx, s.History, d.GetId(), r.GetVersion())
+	kept, err := s.Control.KeptBackups(d).Find(ctx, backup.Name{Version: r.GetVersion(), ID: r.GetBackupId()})
 	if err != nil {
 		return nil, err
 	}
-	baseVersion := r.GetBaseVersion()
-	if baseVersion == 0 && baseDevice.GetId() == d.GetId() {
-		baseVersion = kept.GetVersion() - 1
-		if baseVersion == 0 {
-			return nil, status.Error(codes.NotFound, "version 1 has none before it; name another with baseVersion or baseDevice")
-		}
+	var base *pb.Backup
+	baseName := backup.Name{Version: r.GetBaseVersion(), ID: r.GetBaseBackupId()}
+	if baseName == (backup.Name{}) && baseDevice.GetId() == d.GetId() {
+		base, err = s.Control.KeptBackups(d).Before(ctx, kept)
+	} else {
+		base, err = s.Control.KeptBackups(baseDevice).Find(ctx, baseName)
 	}
-	base, err := backup.Kept(ctx, s.History, baseDevice.GetId(), baseVersion)
 	if err != nil {
 		return nil, err
 	}
 	differences := backup.Between(base, kept)
 	backup.AddFixedUnits(differences, base, kept, s.profileOf(baseDevice), s.profileOf(d))
-	return &pb.CompareVersionsResponse{Differences: differences, Version: kept.GetVersion(), BaseVersion: base.GetVersion()}, nil
+	return &pb.CompareVersionsResponse{
+		Differences: differences, Version: kept.GetVersion(), BaseVersion: base.GetVersion(), BackupId: kept.GetBackupId(), BaseBackupId: base.GetBackupId(),
+	}, nil
 }
 
 // profileOf needs no answer from the device, which may be long gone or another gateway's.

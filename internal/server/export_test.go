@@ -64,7 +64,7 @@ func (s *storedSamples) Variables(_ context.Context, id string, _ store.Span) (n
 
 // emptyArchive is a database that holds nothing, and can be asked only while isUp says so.
 type emptyArchive struct {
-	store.BackupShelf
+	store.BackupArchive
 	isUp func() bool
 }
 

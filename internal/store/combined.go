@@ -36,7 +36,7 @@ const (
 
 // Archive is a long-term store that follows the journal.
 type Archive interface {
-	BackupShelf
+	BackupArchive
 	// Read calls read with an unchanging view of the archive, and the sequence
 	// number up to which that view holds this gateway's journal.
 	Read(ctx context.Context, weight Weight, scope Scope, read func(ctx context.Context, view ArchiveView, through int64) error) error

@@ -493,6 +493,8 @@ type AuditRecord struct {
 	BackupDevice string `protobuf:"bytes,31,opt,name=backup_device,json=backupDevice,proto3" json:"backup_device,omitempty"`
 	// For a restore of a kept backup, its version.
 	BackupVersion uint32 `protobuf:"varint,32,opt,name=backup_version,json=backupVersion,proto3" json:"backup_version,omitempty"`
+	// For a restore of a kept backup, its ID.
+	BackupId string `protobuf:"bytes,33,opt,name=backup_id,json=backupId,proto3" json:"backup_id,omitempty"`
 	// The action's name.
 	Action string `protobuf:"bytes,15,opt,name=action,proto3" json:"action,omitempty"`
 	// The action's arguments, as they were sent.
@@ -664,6 +666,13 @@ func (x *AuditRecord) GetBackupVersion() uint32 {
 		return x.BackupVersion
 	}
 	return 0
+}
+
+func (x *AuditRecord) GetBackupId() string {
+	if x != nil {
+		return x.BackupId
+	}
+	return ""
 }
 
 func (x *AuditRecord) GetAction() string {
@@ -1030,7 +1039,7 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\rresponse_text\x18\x04 \x01(\tR\fresponseText\x12\x1a\n" +
 	"\bresponse\x18\x05 \x01(\tR\bresponse\x12#\n" +
 	"\rdevice_status\x18\x06 \x01(\rR\fdeviceStatusB\x10\n" +
-	"\x0e_response_code\"\x8c\t\n" +
+	"\x0e_response_code\"\xa9\t\n" +
 	"\vAuditRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x14\n" +
@@ -1050,7 +1059,8 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\x03tag\x18\x0e \x01(\tR\x03tag\x12 \n" +
 	"\vpredecessor\x18\x1e \x01(\tR\vpredecessor\x12#\n" +
 	"\rbackup_device\x18\x1f \x01(\tR\fbackupDevice\x12%\n" +
-	"\x0ebackup_version\x18  \x01(\rR\rbackupVersion\x12\x16\n" +
+	"\x0ebackup_version\x18  \x01(\rR\rbackupVersion\x12\x1b\n" +
+	"\tbackup_id\x18! \x01(\tR\bbackupId\x12\x16\n" +
 	"\x06action\x18\x0f \x01(\tR\x06action\x12E\n" +
 	"\targuments\x18\x10 \x03(\v2'.hartgate.v1.AuditRecord.ArgumentsEntryR\targuments\x12?\n" +
 	"\aresults\x18\x11 \x03(\v2%.hartgate.v1.AuditRecord.ResultsEntryR\aresults\x124\n" +

@@ -603,10 +603,17 @@ type Backup struct {
 	Omitted map[string]string `protobuf:"bytes,8,rep,name=omitted,proto3" json:"omitted,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// The names of those values that cannot be written over HART. A restore lists the ones that differ.
 	ReadOnly []string `protobuf:"bytes,9,rep,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
-	// Counts a device's kept backups from 1. Zero for one that was read on request.
-	Version       uint32 `protobuf:"varint,10,opt,name=version,proto3" json:"version,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// Counts a device's kept backups from 1. Zero for one that was read on request. A number can occur twice, as when
+	// a gateway with a new disk could not ask PostgreSQL. It then stands for the first with that number in the list.
+	Version uint32 `protobuf:"varint,10,opt,name=version,proto3" json:"version,omitempty"`
+	// Tells a kept backup from all others of its device, for good. Empty for one that was read on request.
+	BackupId string `protobuf:"bytes,11,opt,name=backup_id,json=backupId,proto3" json:"backup_id,omitempty"`
+	// The gateway that has taken a kept backup.
+	Gateway string `protobuf:"bytes,12,opt,name=gateway,proto3" json:"gateway,omitempty"`
+	// Another gateway has taken it while this one had a device with the same ID. It is used only when named by its backup_id.
+	MaybeOtherDevice bool `protobuf:"varint,13,opt,name=maybe_other_device,json=maybeOtherDevice,proto3" json:"maybe_other_device,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Backup) Reset() {
@@ -709,6 +716,27 @@ func (x *Backup) GetVersion() uint32 {
 	return 0
 }
 
+func (x *Backup) GetBackupId() string {
+	if x != nil {
+		return x.BackupId
+	}
+	return ""
+}
+
+func (x *Backup) GetGateway() string {
+	if x != nil {
+		return x.Gateway
+	}
+	return ""
+}
+
+func (x *Backup) GetMaybeOtherDevice() bool {
+	if x != nil {
+		return x.MaybeOtherDevice
+	}
+	return false
+}
+
 // Selects kept backups.
 type ListBackupsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -776,7 +804,7 @@ func (x *ListBackupsRequest) GetPageToken() string {
 // A page of kept backups.
 type ListBackupsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The versions, newest first.
+	// This gateway's versions, newest first, and then those of other gateways, newest first.
 	Backups []*Backup `protobuf:"bytes,1,rep,name=backups,proto3" json:"backups,omitempty"`
 	// Empty on the last page.
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
@@ -856,7 +884,11 @@ type CompareVersionsRequest struct {
 	// The device of the version to compare with. The default is the same.
 	BaseDevice string `protobuf:"bytes,3,opt,name=base_device,json=baseDevice,proto3" json:"base_device,omitempty"`
 	// That version. The default is the one before, or another device's newest.
-	BaseVersion   uint32 `protobuf:"varint,4,opt,name=base_version,json=baseVersion,proto3" json:"base_version,omitempty"`
+	BaseVersion uint32 `protobuf:"varint,4,opt,name=base_version,json=baseVersion,proto3" json:"base_version,omitempty"`
+	// In place of version: the backup's ID.
+	BackupId string `protobuf:"bytes,5,opt,name=backup_id,json=backupId,proto3" json:"backup_id,omitempty"`
+	// In place of base_version: that backup's ID.
+	BaseBackupId  string `protobuf:"bytes,6,opt,name=base_backup_id,json=baseBackupId,proto3" json:"base_backup_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -919,6 +951,20 @@ func (x *CompareVersionsRequest) GetBaseVersion() uint32 {
 	return 0
 }
 
+func (x *CompareVersionsRequest) GetBackupId() string {
+	if x != nil {
+		return x.BackupId
+	}
+	return ""
+}
+
+func (x *CompareVersionsRequest) GetBaseBackupId() string {
+	if x != nil {
+		return x.BaseBackupId
+	}
+	return ""
+}
+
 // Where two kept backups differ.
 type CompareVersionsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -927,7 +973,11 @@ type CompareVersionsResponse struct {
 	// The version that was compared.
 	Version uint32 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
 	// The version that it was compared with.
-	BaseVersion   uint32 `protobuf:"varint,3,opt,name=base_version,json=baseVersion,proto3" json:"base_version,omitempty"`
+	BaseVersion uint32 `protobuf:"varint,3,opt,name=base_version,json=baseVersion,proto3" json:"base_version,omitempty"`
+	// The ID of the backup that was compared.
+	BackupId string `protobuf:"bytes,4,opt,name=backup_id,json=backupId,proto3" json:"backup_id,omitempty"`
+	// The ID of the backup that it was compared with.
+	BaseBackupId  string `protobuf:"bytes,5,opt,name=base_backup_id,json=baseBackupId,proto3" json:"base_backup_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -981,6 +1031,20 @@ func (x *CompareVersionsResponse) GetBaseVersion() uint32 {
 		return x.BaseVersion
 	}
 	return 0
+}
+
+func (x *CompareVersionsResponse) GetBackupId() string {
+	if x != nil {
+		return x.BackupId
+	}
+	return ""
+}
+
+func (x *CompareVersionsResponse) GetBaseBackupId() string {
+	if x != nil {
+		return x.BaseBackupId
+	}
+	return ""
 }
 
 // Names a device.
@@ -1118,7 +1182,9 @@ type CompareBackupRequest struct {
 	// In place of backup: the ID or tag of a device whose kept backup is meant.
 	FromDevice string `protobuf:"bytes,6,opt,name=from_device,json=fromDevice,proto3" json:"from_device,omitempty"`
 	// The version of that backup. The default is the newest.
-	FromVersion   uint32 `protobuf:"varint,7,opt,name=from_version,json=fromVersion,proto3" json:"from_version,omitempty"`
+	FromVersion uint32 `protobuf:"varint,7,opt,name=from_version,json=fromVersion,proto3" json:"from_version,omitempty"`
+	// In place of from_version: that backup's ID.
+	FromBackupId  string `protobuf:"bytes,8,opt,name=from_backup_id,json=fromBackupId,proto3" json:"from_backup_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1200,6 +1266,13 @@ func (x *CompareBackupRequest) GetFromVersion() uint32 {
 		return x.FromVersion
 	}
 	return 0
+}
+
+func (x *CompareBackupRequest) GetFromBackupId() string {
+	if x != nil {
+		return x.FromBackupId
+	}
+	return ""
 }
 
 // Where a device differs from a backup.
@@ -1287,7 +1360,9 @@ type RestoreBackupRequest struct {
 	// As in CompareBackupRequest.
 	FromDevice string `protobuf:"bytes,8,opt,name=from_device,json=fromDevice,proto3" json:"from_device,omitempty"`
 	// As in CompareBackupRequest.
-	FromVersion   uint32 `protobuf:"varint,9,opt,name=from_version,json=fromVersion,proto3" json:"from_version,omitempty"`
+	FromVersion uint32 `protobuf:"varint,9,opt,name=from_version,json=fromVersion,proto3" json:"from_version,omitempty"`
+	// As in CompareBackupRequest.
+	FromBackupId  string `protobuf:"bytes,10,opt,name=from_backup_id,json=fromBackupId,proto3" json:"from_backup_id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1383,6 +1458,13 @@ func (x *RestoreBackupRequest) GetFromVersion() uint32 {
 		return x.FromVersion
 	}
 	return 0
+}
+
+func (x *RestoreBackupRequest) GetFromBackupId() string {
+	if x != nil {
+		return x.FromBackupId
+	}
+	return ""
 }
 
 // A restore.
@@ -1671,7 +1753,7 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x04 \x01(\tR\trequestId\"J\n" +
 	"\x16SetPredecessorResponse\x120\n" +
-	"\x06record\x18\x01 \x01(\v2\x18.hartgate.v1.AuditRecordR\x06record\"\xc9\x04\n" +
+	"\x06record\x18\x01 \x01(\v2\x18.hartgate.v1.AuditRecordR\x06record\"\xae\x05\n" +
 	"\x06Backup\x12\x1b\n" +
 	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x12\x10\n" +
 	"\x03tag\x18\x02 \x01(\tR\x03tag\x12\x14\n" +
@@ -1684,7 +1766,10 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\aomitted\x18\b \x03(\v2 .hartgate.v1.Backup.OmittedEntryR\aomitted\x12\x1b\n" +
 	"\tread_only\x18\t \x03(\tR\breadOnly\x12\x18\n" +
 	"\aversion\x18\n" +
-	" \x01(\rR\aversion\x1aQ\n" +
+	" \x01(\rR\aversion\x12\x1b\n" +
+	"\tbackup_id\x18\v \x01(\tR\bbackupId\x12\x18\n" +
+	"\agateway\x18\f \x01(\tR\agateway\x12,\n" +
+	"\x12maybe_other_device\x18\r \x01(\bR\x10maybeOtherDevice\x1aQ\n" +
 	"\vValuesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\x1a8\n" +
@@ -1704,24 +1789,28 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\abackups\x18\x01 \x03(\v2\x13.hartgate.v1.BackupR\abackups\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x16\n" +
 	"\x06caveat\x18\x03 \x01(\tR\x06caveat\x121\n" +
-	"\bprogress\x18\x04 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\"\x86\x01\n" +
+	"\bprogress\x18\x04 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\"\xc9\x01\n" +
 	"\x16CompareVersionsRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\rR\aversion\x12\x1f\n" +
 	"\vbase_device\x18\x03 \x01(\tR\n" +
 	"baseDevice\x12!\n" +
-	"\fbase_version\x18\x04 \x01(\rR\vbaseVersion\"\x8d\x01\n" +
+	"\fbase_version\x18\x04 \x01(\rR\vbaseVersion\x12\x1b\n" +
+	"\tbackup_id\x18\x05 \x01(\tR\bbackupId\x12$\n" +
+	"\x0ebase_backup_id\x18\x06 \x01(\tR\fbaseBackupId\"\xd0\x01\n" +
 	"\x17CompareVersionsResponse\x125\n" +
 	"\vdifferences\x18\x01 \x03(\v2\x13.hartgate.v1.ChangeR\vdifferences\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\rR\aversion\x12!\n" +
-	"\fbase_version\x18\x03 \x01(\rR\vbaseVersion\"k\n" +
+	"\fbase_version\x18\x03 \x01(\rR\vbaseVersion\x12\x1b\n" +
+	"\tbackup_id\x18\x04 \x01(\tR\bbackupId\x12$\n" +
+	"\x0ebase_backup_id\x18\x05 \x01(\tR\fbaseBackupId\"k\n" +
 	"\x10GetBackupRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\arefresh\x18\x02 \x01(\bR\arefresh\x12-\n" +
 	"\x04wait\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x04wait\"s\n" +
 	"\x11GetBackupResponse\x12+\n" +
 	"\x06backup\x18\x01 \x01(\v2\x13.hartgate.v1.BackupR\x06backup\x121\n" +
-	"\bprogress\x18\x02 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\"\x8b\x02\n" +
+	"\bprogress\x18\x02 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\"\xb1\x02\n" +
 	"\x14CompareBackupRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12+\n" +
 	"\x06backup\x18\x02 \x01(\v2\x13.hartgate.v1.BackupR\x06backup\x12\x18\n" +
@@ -1730,14 +1819,15 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\x10include_identity\x18\x05 \x01(\bR\x0fincludeIdentity\x12\x1f\n" +
 	"\vfrom_device\x18\x06 \x01(\tR\n" +
 	"fromDevice\x12!\n" +
-	"\ffrom_version\x18\a \x01(\rR\vfromVersion\"\x88\x02\n" +
+	"\ffrom_version\x18\a \x01(\rR\vfromVersion\x12$\n" +
+	"\x0efrom_backup_id\x18\b \x01(\tR\ffromBackupId\"\x88\x02\n" +
 	"\x15CompareBackupResponse\x125\n" +
 	"\vdifferences\x18\x01 \x03(\v2\x13.hartgate.v1.ChangeR\vdifferences\x121\n" +
 	"\bprogress\x18\x02 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\x12I\n" +
 	"\aomitted\x18\x03 \x03(\v2/.hartgate.v1.CompareBackupResponse.OmittedEntryR\aomitted\x1a:\n" +
 	"\fOmittedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xd6\x02\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xfc\x02\n" +
 	"\x14RestoreBackupRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12+\n" +
 	"\x06backup\x18\x02 \x01(\v2\x13.hartgate.v1.BackupR\x06backup\x12\x16\n" +
@@ -1749,7 +1839,9 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\x04wait\x18\a \x01(\v2\x19.google.protobuf.DurationR\x04wait\x12\x1f\n" +
 	"\vfrom_device\x18\b \x01(\tR\n" +
 	"fromDevice\x12!\n" +
-	"\ffrom_version\x18\t \x01(\rR\vfromVersion\"\xaa\x01\n" +
+	"\ffrom_version\x18\t \x01(\rR\vfromVersion\x12$\n" +
+	"\x0efrom_backup_id\x18\n" +
+	" \x01(\tR\ffromBackupId\"\xaa\x01\n" +
 	"\tOperation\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x121\n" +

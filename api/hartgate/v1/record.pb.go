@@ -451,13 +451,13 @@ var File_hartgate_v1_record_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_record_proto_rawDesc = "" +
 	"\n" +
-	"\x18hartgate/v1/record.proto\x12\vhartgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19hartgate/v1/control.proto\x1a\x18hartgate/v1/device.proto\x1a\x17hartgate/v1/types.proto\"\xcd\x01\n" +
+	"\x18hartgate/v1/record.proto\x12\vhartgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19hartgate/v1/control.proto\x1a\x18hartgate/v1/device.proto\x1a\x17hartgate/v1/types.proto\"\xd3\x01\n" +
 	"\x06Record\x120\n" +
 	"\areading\x18\x01 \x01(\v2\x14.hartgate.v1.ReadingH\x00R\areading\x12*\n" +
 	"\x05event\x18\x02 \x01(\v2\x12.hartgate.v1.EventH\x00R\x05event\x12-\n" +
 	"\x06device\x18\x03 \x01(\v2\x13.hartgate.v1.DeviceH\x00R\x06device\x12-\n" +
 	"\x06backup\x18\x04 \x01(\v2\x13.hartgate.v1.BackupH\x00R\x06backupB\a\n" +
-	"\x05entry\"\xb1\x01\n" +
+	"\x05entryJ\x04\b\x0f\x10\x10\"\xb1\x01\n" +
 	"\aReading\x12\x1b\n" +
 	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x12\x12\n" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12.\n" +

@@ -23,6 +23,7 @@ type Journal interface {
 // Keeper keeps each version of a device's configuration that differs from the last. It is a watch.Keeper.
 type Keeper struct {
 	Journal Journal
+	Shelf   Shelf
 	Record  func(*pb.Backup)
 	IsOn    func(loop string) bool
 }
@@ -45,19 +46,23 @@ func (k Keeper) Keep(ctx context.Context, t plant.Target, blocks map[string]para
 	if err != nil {
 		return err
 	}
-	kept, err := k.Journal.Backups(ctx, store.BackupQuery{DeviceID: t.Device.GetId(), Limit: 1})
+	kept, err := k.Journal.Backups(ctx, t.Device.GetId(), 1)
 	if err != nil {
 		return err
 	}
 	next := taken.GetBackup()
-	next.Version = 1
+	var last *pb.Backup
 	if len(kept) > 0 {
-		next.Version = kept[0].GetVersion() + 1
-		noteLastKnown(next, kept[0], t.Profile)
+		last = kept[0]
+		noteLastKnown(next, last, t.Profile)
 	}
-	if len(kept) == 0 || !holdSame(kept[0], next) {
-		k.Record(next)
+	// The archive is ahead of a journal that has been lost or set back, and of one whose device has been elsewhere.
+	archived := k.Shelf.HighestArchivedVersion(ctx, next.GetDeviceId())
+	if last != nil && last.GetVersion() >= archived && holdSame(last, next) {
+		return nil
 	}
+	next.Version = max(last.GetVersion(), archived) + 1
+	k.Record(next)
 	return nil
 }
 

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/store"
 )
 
 // Descriptions and backups are state, so the tables devices and backups keep copies that outlive the records.
@@ -57,6 +56,7 @@ func keepBackup(ctx context.Context, tx *sql.Tx, sequence int64, r row) error {
 type keptCopy struct {
 	rowid     int64
 	device    string
+	body      []byte
 	record    *pb.Record
 	condition condition
 }
@@ -66,12 +66,11 @@ func (t keptTable) read(ctx context.Context, db querier, clause string, args []a
 	query := fmt.Sprintf(`SELECT rowid, %s, body FROM %s %s`, t.deviceColumn, t.name, clause)
 	return each(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
 		var c keptCopy
-		var body sql.RawBytes
-		err := rows.Scan(&c.rowid, &c.device, &body)
+		err := rows.Scan(&c.rowid, &c.device, &c.body)
 		if err != nil {
 			return false, fmt.Errorf("%w: %w", errBadRow, err)
 		}
-		record, hasChecksum := decode(body)
+		record, hasChecksum := decode(c.body)
 		own := columnsOf(record, time.Time{})
 		switch {
 		case own.kind == t.kind && own.device == c.device:
@@ -162,10 +161,10 @@ func (m *mending) originalOf(ctx context.Context, t keptTable, c keptCopy) (orig
 // repeatState records anew whatever state some lost records may have held, for the followers that have not had it.
 // For a description that is every device's, since a damaged one cannot be trusted to say whose it was.
 func (m *mending) repeatState(ctx context.Context, gone []int64) (err error) {
-	var copies []*pb.Record
+	var copies []keptCopy
 	take := func(c keptCopy) bool {
 		if c.record != nil {
-			copies = append(copies, c.record)
+			copies = append(copies, c)
 		}
 		return true
 	}
@@ -178,8 +177,9 @@ func (m *mending) repeatState(ctx context.Context, gone []int64) (err error) {
 	if err != nil {
 		return err
 	}
-	for _, record := range copies {
-		r, _ := rowOf(record) // it has been decoded from the same
+	for _, c := range copies {
+		r := columnsOf(c.record, time.Now())
+		r.body = c.body
 		err := m.add(ctx, r)
 		if err != nil {
 			return err
@@ -212,13 +212,13 @@ func (j *Journal) Devices(ctx context.Context) (devices []*pb.Device, err error)
 	return devices, db.Close()
 }
 
-// Backups returns a device's kept backups, newest first.
-func (j *Journal) Backups(ctx context.Context, q store.BackupQuery) (backups []*pb.Backup, err error) {
-	records, err := j.readKept(ctx, keptBackups, math.MaxInt, `WHERE device = ? ORDER BY sequence DESC`, q.DeviceID)
+// Backups implements store.BackupShelf.
+func (j *Journal) Backups(ctx context.Context, deviceID string, limit int) (backups []*pb.Backup, err error) {
+	records, err := j.readKept(ctx, keptBackups, limit, `WHERE device = ? ORDER BY sequence DESC`, deviceID)
 	for _, record := range records {
-		if q.Admits(record.GetBackup().GetVersion()) && len(backups) < q.Limit {
-			backups = append(backups, record.GetBackup())
-		}
+		backup := record.GetBackup()
+		backup.Gateway = j.options.Gateway
+		backups = append(backups, backup)
 	}
 	return backups, err
 }

@@ -167,7 +167,7 @@ func state(t *testing.T, j *journal.Journal) string {
 	for _, d := range devices {
 		kept = append(kept, d.GetTag())
 	}
-	backups, err := j.Backups(t.Context(), store.BackupQuery{DeviceID: "a", Limit: 10})
+	backups, err := j.Backups(t.Context(), "a", 10)
 	Must(t, err)
 	for _, b := range backups {
 		kept = append(kept, b.GetTag())

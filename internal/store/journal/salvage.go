@@ -295,6 +295,7 @@ func (s *salvager) copySmallTables(ctx context.Context) error {
 	}
 	_, err = s.tx.ExecContext(ctx, `
 		INSERT OR IGNORE INTO devices SELECT device, body FROM records WHERE kind = ?1 ORDER BY sequence DESC;
-		INSERT OR IGNORE INTO backups SELECT sequence, device, body FROM records WHERE kind = ?2`, int64(kindDevice), int64(kindBackup))
+		INSERT OR IGNORE INTO backups SELECT sequence, device, body FROM records r
+		WHERE kind = ?2 AND NOT EXISTS (SELECT 1 FROM backups b WHERE b.device = r.device AND b.body = r.body)`, int64(kindDevice), int64(kindBackup))
 	return err
 }

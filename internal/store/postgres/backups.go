@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype"
 	"google.golang.org/protobuf/encoding/protojson"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -66,7 +67,7 @@ func (w *writer) findBackupsDue(ctx context.Context) error {
 }
 
 func (w *writer) copyBackups(ctx context.Context, device string) error {
-	backups, err := w.journal.Backups(ctx, store.BackupQuery{DeviceID: device, Limit: math.MaxInt})
+	backups, err := w.journal.Backups(ctx, device, math.MaxInt)
 	if err != nil {
 		return fmt.Errorf("%w: %w", errJournal, err)
 	}
@@ -77,31 +78,76 @@ func (w *writer) copyBackups(ctx context.Context, device string) error {
 	return transactOnSchema(ctx, w.conn, func(tx pgx.Tx) error { return tx.SendBatch(ctx, batch).Close() })
 }
 
-// Backups implements store.BackupShelf. Of two with one version, it gives the later.
-func (a *Archive) Backups(ctx context.Context, q store.BackupQuery) ([]*pb.Backup, error) {
-	err := a.awaitStart(ctx)
-	if err != nil {
-		return nil, err
+// Backups implements store.BackupArchive.
+func (a *Archive) Backups(ctx context.Context, q store.BackupQuery, scope store.Scope, except []store.BackupKey) (backups []*pb.Backup, err error) {
+	const query = `
+		WITH kept AS NOT MATERIALIZED (
+			SELECT *, gateway = @gateway AS is_own, gateway != @gateway AND time >= @start AND time < @end AS is_doubtful
+			FROM hart_data.backups WHERE device_id = @device
+		), page AS (
+			SELECT * FROM kept
+			WHERE (is_own OR NOT @only_own) AND NOT (is_doubtful AND @only_certain) AND @version::bigint IN (0, version)
+				AND (version, time) NOT IN (SELECT * FROM unnest(@except_versions::bigint[], @except_times::timestamptz[]))
+				AND (@key_time::timestamptz IS NULL OR (version, time) = (@key_version::bigint, @key_time))
+				AND (@earlier_time::timestamptz IS NULL OR version > @earlier_version::bigint AND time > @earlier_time)
+				AND (@after_time::timestamptz IS NULL OR (is_own, time, version) < (
+					SELECT is_own, time, version FROM kept WHERE (version, time) = (@after_version::bigint, @after_time)))
+			ORDER BY is_own DESC, time DESC, version DESC LIMIT @limit
+		)
+		SELECT backup::text, gateway, is_doubtful FROM page ORDER BY is_own DESC, time DESC, version DESC`
+	versions, times := make([]int64, len(except)), make([]time.Time, len(except))
+	for i, key := range except {
+		versions[i], times[i] = int64(key.Version), key.Time
 	}
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
-	defer cancel()
-	rows, err := a.queries.Query(ctx, `
-		SELECT backup::text FROM (
-			SELECT DISTINCT ON (version) time, version, backup FROM hart_data.backups
-			WHERE device_id = $1 AND ($2::bigint = 0 OR version <= $2) ORDER BY version, time DESC
-		) b ORDER BY time DESC, version DESC LIMIT $3`, text(q.DeviceID), q.Through, q.Limit)
-	if err != nil {
-		return nil, err
+	args := pgx.StrictNamedArgs{
+		"device": text(q.DeviceID), "gateway": a.options.Gateway, "start": q.Present.Start, "end": q.Present.End,
+		"only_own": scope == store.OwnGateway, "only_certain": q.OnlyCertain, "version": q.Version,
+		"except_versions": versions, "except_times": times, "limit": q.Limit,
 	}
-	return pgx.CollectRows(rows, scanBackup)
+	args["key_version"], args["key_time"] = keyArguments(q.Key)
+	args["earlier_version"], args["earlier_time"] = keyArguments(q.LaterThan)
+	args["after_version"], args["after_time"] = keyArguments(q.After)
+	err = a.askOfBackups(ctx, func(ctx context.Context) error {
+		rows, err := a.reader.pool.Query(ctx, query, args)
+		if err != nil {
+			return err
+		}
+		backups, err = pgx.CollectRows(rows, scanBackup)
+		return err
+	})
+	return backups, err
+}
+
+// keyArguments gives NULL as the time where there is no key.
+func keyArguments(key *store.BackupKey) (version int64, at pgtype.Timestamptz) {
+	if key == nil {
+		return 0, at
+	}
+	return int64(key.Version), pgtype.Timestamptz{Time: key.Time, Valid: true}
+}
+
+// HighestVersion implements store.BackupArchive.
+func (a *Archive) HighestVersion(ctx context.Context, deviceID string) (version uint32, err error) {
+	err = a.askOfBackups(ctx, func(ctx context.Context) error {
+		return a.reader.pool.QueryRow(ctx, `SELECT coalesce(max(version), 0) FROM hart_data.backups WHERE device_id = $1`, text(deviceID)).Scan(&version)
+	})
+	return version, err
+}
+
+func (a *Archive) askOfBackups(ctx context.Context, question func(context.Context) error) error {
+	_ = a.awaitStart(ctx) // the reader fails for the same reason, and logs it
+	return a.reader.ask(ctx, store.Light, question)
 }
 
 func scanBackup(row pgx.CollectableRow) (*pb.Backup, error) {
-	var encoded string
-	err := row.Scan(&encoded)
+	var encoded, gateway string
+	var isDoubtful bool
+	err := row.Scan(&encoded, &gateway, &isDoubtful)
 	if err != nil {
 		return nil, err
 	}
 	backup := new(pb.Backup)
-	return backup, protojson.UnmarshalOptions{DiscardUnknown: true}.Unmarshal([]byte(encoded), backup)
+	err = protojson.UnmarshalOptions{DiscardUnknown: true}.Unmarshal([]byte(encoded), backup)
+	backup.Gateway, backup.MaybeOtherDevice = gateway, isDoubtful
+	return backup, err
 }

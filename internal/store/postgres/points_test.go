@@ -40,14 +40,14 @@ func TestBackupsAndPoints(t *testing.T) {
 		}
 		g.append().drain()
 		Equal(t, "the view", rows(t, url, `SELECT concat_ws(' ', device_id, tag, settings->>'damping', settings->>'tag') FROM hart.backups WHERE version = 2`), "[a AT-1 0.2 '; --]")
-		own, err := g.journal.Backups(t.Context(), store.BackupQuery{DeviceID: "a", Limit: 2 * last})
+		own, err := g.journal.Backups(t.Context(), "a", 2*last)
 		Must(t, err)
 		Equal(t, "in the journal", len(own), journal.BackupsKept)
-		both, partial, err := store.Combined{Journal: g.journal, Archive: g.archive}.Backups(t.Context(), store.BackupQuery{DeviceID: "a", Through: 4, Limit: 3})
+		both, partial, err := store.Combined{Journal: g.journal, Archive: g.archive}.Backups(t.Context(), store.BackupQuery{DeviceID: "a", After: new(store.KeyOf(backupOf(5).GetBackup())), Limit: 3})
 		Must(t, err)
 		Equal(t, "partial", partial, false)
 		for i, version := range []uint32{4, 3, 2} {
-			Equal(t, fmt.Sprint("version ", version), proto.Equal(both[i], backupOf(version).GetBackup()), true)
+			Equal(t, fmt.Sprint("version ", version), proto.Equal(both[i].GetValues()["damping"], backupOf(version).GetBackup().GetValues()["damping"]), true)
 		}
 	})
 

@@ -103,7 +103,7 @@ func (p *Plant) Backlog(context.Context, string) (store.Backlog, error) {
 func (*Plant) Devices(context.Context) ([]*pb.Device, error) { return nil, nil }
 
 // Backups has none.
-func (*Plant) Backups(context.Context, store.BackupQuery) ([]*pb.Backup, error) { return nil, nil }
+func (*Plant) Backups(context.Context, string, int) ([]*pb.Backup, error) { return nil, nil }
 
 // TrailID names an empty audit trail.
 func (*Plant) TrailID() string { return "plant" }

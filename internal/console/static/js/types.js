@@ -48,10 +48,11 @@
  * @typedef {{id: string, time: string, actor: string, deviceId: string, reason: string, outcome: string,
  *   changes: Change[], kind: string, detail: string, source: string, loop: string, tag: string, action: string,
  *   arguments: Record<string, Value>, results: Record<string, Value>, commands: SentCommand[],
- *   predecessor: string, backupDevice: string, backupVersion: number, leftToDo: SettingToDo[],
+ *   predecessor: string, backupDevice: string, backupVersion: number, backupId: string, leftToDo: SettingToDo[],
  *   requestId: string, gateway: string, endTime?: string, traceId: string, follows: string}} AuditRecord
  * @typedef {{deviceId: string, tag: string, time: string, version: number, values: Record<string, Value>,
- *   omitted: Record<string, string>, model: string, deviceType: number}} Backup
+ *   omitted: Record<string, string>, model: string, deviceType: number,
+ *   backupId?: string, gateway?: string, maybeOtherDevice?: boolean}} Backup
  * @typedef {{backups: Backup[], nextPageToken: string, caveat: string, progress?: Progress}} BackupPage
  * @typedef {{differences: Change[], progress: Progress, omitted: Record<string, string>}} Comparison
  * @typedef {{id: string, done: boolean, progress?: Progress, record?: AuditRecord, error: string}} Operation

@@ -4,21 +4,22 @@
 import { call, devicePath, latestOnly } from '../api.js';
 import { deviceChoice } from '../devicechoice.js';
 import { fill, h } from '../dom.js';
-import { dateTime, sentence } from '../format.js';
+import { sentence } from '../format.js';
 import { button, field, note, problem } from '../widgets.js';
+import { choiceText, isSame } from './naming.js';
 
 const VERSIONS_PER_PAGE = 20;
 
 /**
  * @typedef {object} Options
  * @property {(candidate: Device) => boolean} suits which devices are offered
- * @property {{deviceId: string, version: number}} [first] what is chosen to begin with
+ * @property {Backup} [successor] the backup whose predecessor is chosen to begin with
  * @property {(backup: Backup | undefined) => void} onchoose is told of none while there is no whole choice
  * @property {AbortSignal} signal
  */
 
 /** @param {Options} options @returns {HTMLElement} */
-export function backupChoice({ suits, first, onchoose, signal }) {
+export function backupChoice({ suits, successor, onchoose, signal }) {
   const versions = h('select', { name: 'version', required: true, onchange: tell });
   const older = button('Older versions', () => load(), { hidden: true });
   const notes = h('div', { role: 'alert' });
@@ -27,13 +28,13 @@ export function backupChoice({ suits, first, onchoose, signal }) {
   let backups = [];
   let deviceId = '';
   let pageToken = '';
-  const devices = deviceChoice('Device', { suits: (d) => !!d.backupTime && suits(d), first: first?.deviceId, onchoose: chooseDevice, signal });
-  if (first) chooseDevice(first.deviceId);
+  const devices = deviceChoice('Device', { suits: (d) => !!d.backupTime && suits(d), first: successor?.deviceId, onchoose: chooseDevice, signal });
+  if (successor) chooseDevice(successor.deviceId);
   return h('div', {}, h('div', { class: 'pair' }, devices.element, field('Version', h('span', { class: 'with-unit' }, versions, older))), notes);
 
   /** @returns {void} */
   function tell() {
-    onchoose(backups.find((backup) => String(backup.version) === versions.value));
+    onchoose(backups[versions.selectedIndex]);
   }
 
   /** @param {string} id */
@@ -46,23 +47,30 @@ export function backupChoice({ suits, first, onchoose, signal }) {
     fill(versions);
     fill(notes);
     tell();
-    if (id) void load(id === first?.deviceId ? first.version : undefined);
+    if (id) void load(id === successor?.deviceId ? successor : undefined);
   }
 
-  /** Adds a page of versions, and further ones until it has the wanted one. @param {number} [wanted] zero for none; the default is the newest */
-  async function load(wanted) {
+  /** Adds a page of versions, and further ones until it has the wanted one. @param {Backup} [later] the one before it in the list; the default is the newest */
+  async function load(later) {
     const current = supersede();
     const isFirstPage = backups.length === 0;
     try {
       do await addPage(current);
-      while (pageToken && wanted && backups.every((backup) => backup.version > wanted));
+      while (pageToken && later && indexOfWanted(later) < 0);
     } catch (thrown) {
       if (!current.aborted) fill(notes, problem(thrown));
       return;
     }
     if (!isFirstPage) return versions.focus();
-    if (wanted !== undefined) versions.value = String(wanted);
+    versions.selectedIndex = indexOfWanted(later);
     tell();
+  }
+
+  /** A backup that may be of another device is never chosen for the user. @param {Backup} [later] @returns {number} -1 for none */
+  function indexOfWanted(later) {
+    const after = later ? backups.findIndex((backup) => isSame(backup, later)) : -1;
+    if (later && after < 0) return -1;
+    return backups.findIndex((backup, index) => index > after && !backup.maybeOtherDevice);
   }
 
   /** @param {AbortSignal} current */
@@ -72,7 +80,7 @@ export function backupChoice({ suits, first, onchoose, signal }) {
     backups.push(...page.backups);
     pageToken = page.nextPageToken;
     older.hidden = !pageToken;
-    versions.append(...page.backups.map(({ version, time }) => h('option', { value: version }, `${version}, of ${dateTime(time)}`)));
+    versions.append(...page.backups.map((backup) => h('option', { value: backup.version }, choiceText(backup))));
     fill(notes, backups.length === 0 && note('warning', 'This device has no kept backup. ', sentence(page.caveat)));
   }
 }

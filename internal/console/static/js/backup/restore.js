@@ -10,6 +10,7 @@ import { age, count, dateTime, deviceName, sentence } from '../format.js';
 import { now, plant } from '../plant.js';
 import { button, checkField, facts, field, form, note, problem, progressBar, reasonInput } from '../widgets.js';
 import { comparisonView } from './comparison.js';
+import { MAYBE_OTHER_DEVICE, isSame } from './naming.js';
 import { readWhole } from './reading.js';
 import { resumeRestore, startRestore } from './restoring.js';
 
@@ -52,8 +53,8 @@ function openComparison(title, device, source, offersRestore) {
     try {
       const { backup, caveat } = await findBackup(source, signal);
       fill(about, backupFacts(backup, source.fileName), caveat && note('warning', h('b', {}, 'This backup may be out of date. '), `${sentence(caveat)}.`));
-      // The version is named, so that a newer one cannot be restored in place of the one that was compared.
-      const named = source.fileName ? { backup } : { fromDevice: backup.deviceId, fromVersion: backup.version };
+      // The backup is named, so that another one cannot be restored in place of the one that was compared.
+      const named = source.fileName ? { backup } : { fromDevice: backup.deviceId, fromVersion: backup.version, fromBackupId: backup.backupId };
       const body = { ...named, includeIdentity: identity.checked };
       show(body, await readWhole(devicePath(device.id, '/backup:compare'), { body, refresh, signal }, (progress) => patch(bar, progressBar(progress))));
     } catch (thrown) {
@@ -88,17 +89,18 @@ async function findBackup(source, signal) {
   if (source.backup && source.fileName) return { backup: source.backup, caveat: '' };
   /** @type {BackupPage} */
   const { backups: [newest], caveat } = await call(devicePath(source.deviceId, '/backups'), { query: { pageSize: 1 }, signal });
-  const backup = source.backup ?? newest;
+  const backup = source.backup ?? (newest?.maybeOtherDevice ? undefined : newest);
   if (!backup) throw new ApiError(`There is no backup. ${sentence(caveat)}`, 404);
-  return { backup, caveat: backup.version === newest?.version ? caveat : '' };
+  return { backup, caveat: isSame(backup, newest) ? caveat : '' };
 }
 
 /** @param {Backup} backup @param {string} [fileName] @returns {HTMLElement} */
-export function backupFacts({ deviceId, tag, model, version, time, values }, fileName) {
+export function backupFacts({ deviceId, tag, model, version, time, values, gateway, maybeOtherDevice }, fileName) {
   const taken = time && `${dateTime(time)} (${age(time, now())})`;
   return facts([
     ['File', fileName], ['Backup of', [tag ? `${tag} (${deviceId})` : deviceId, model].filter(Boolean).join(', ')],
     version ? ['Version', `${version}${taken ? `, taken ${taken}` : ''}`] : ['Taken', taken],
+    ['Gateway', [gateway, maybeOtherDevice && MAYBE_OTHER_DEVICE].filter(Boolean).join(', ')],
     ['Settings', count(Object.keys(values).length)],
   ]);
 }

@@ -4,11 +4,12 @@
 import { latestOnly } from '../api.js';
 import { closeButton, closingOf, openBroadDialog } from '../dialog.js';
 import { fill, h, patch } from '../dom.js';
-import { dateTime, deviceName } from '../format.js';
+import { deviceName } from '../format.js';
 import { obstacle, plant, readingObstacle } from '../plant.js';
 import { barredButton, field, note } from '../widgets.js';
 import { backupChoice } from './choice.js';
 import { FileError, backupsIn } from './file.js';
+import { choiceText } from './naming.js';
 import { backupFacts, compareBackup, restoreBackup } from './restore.js';
 
 /** A backup fits only a device of its own type. @param {Backup} backup @param {Device} device @returns {string} why it does not, or "" */
@@ -93,6 +94,6 @@ export function useFile(device) {
 function versionField(backups, onchoose) {
   /** @type {HTMLSelectElement} */
   const select = h('select', { name: 'version', onchange: () => onchoose(backups[select.selectedIndex]) },
-    backups.map(({ version, time }) => h('option', { value: version }, `Version ${version}, of ${dateTime(time)}`)));
+    backups.map((backup) => h('option', { value: backup.version }, `Version ${choiceText(backup)}`)));
   return field(`The file has ${backups.length} backups`, select);
 }

@@ -4,7 +4,7 @@
 import { call, devicePath, latestOnly } from '../api.js';
 import { closeButton, closingOf, openBroadDialog } from '../dialog.js';
 import { fill, h } from '../dom.js';
-import { label, setting } from '../format.js';
+import { dateTime, label, setting } from '../format.js';
 import { before } from '../record.js';
 import { note, problem, table } from '../widgets.js';
 import { backupChoice } from './choice.js';
@@ -12,12 +12,12 @@ import { omittedList } from './comparison.js';
 
 /** Compares a version with the one before, or with any other that the user chooses. @param {Backup} backup */
 export function showChanges(backup) {
-  const { deviceId, version } = backup;
+  const { deviceId, version, backupId } = backup;
   const choice = h('div');
   const body = h('div');
   const signal = closingOf(openBroadDialog(`Where version ${version} differs from another`, choice, body, h('footer', {}, closeButton())));
   const supersede = latestOnly(signal);
-  fill(choice, backupChoice({ suits: () => true, first: { deviceId, version: version - 1 }, onchoose: compareWith, signal }));
+  fill(choice, backupChoice({ suits: () => true, successor: backup, onchoose: compareWith, signal }));
 
   /** @param {Backup} [base] */
   async function compareWith(base) {
@@ -25,7 +25,7 @@ export function showChanges(backup) {
     fill(body, note('plain', base ? 'Loading…' : 'Choose the version to compare with.'));
     if (!base) return;
     try {
-      const query = { version, baseDevice: base.deviceId, baseVersion: base.version };
+      const query = { version, backupId, baseDevice: base.deviceId, baseVersion: base.version, baseBackupId: base.backupId };
       const { differences } = await call(devicePath(deviceId, '/backups:compare'), { query, signal: current });
       fill(body, changeList(differences, base, backup));
     } catch (thrown) {
@@ -37,7 +37,10 @@ export function showChanges(backup) {
 /** @param {Change[]} changes @param {Backup} base @param {Backup} backup @returns {Content} */
 function changeList(changes, base, backup) {
   if (changes.length === 0) return note('plain', 'No value differs.');
-  const heading = (/** @type {Backup} */ one) => `Version ${one.version}${base.deviceId === backup.deviceId ? '' : ` of ${one.deviceId}`}`;
+  const heading = (/** @type {Backup} */ one) => {
+    if (base.deviceId !== backup.deviceId) return `Version ${one.version} of ${one.deviceId}`;
+    return base.version === backup.version ? `Version ${one.version} of ${dateTime(one.time)}` : `Version ${one.version}`;
+  };
   const lacking = () => h('span', { class: 'muted' }, 'not in this version');
   return table(['Parameter', heading(base), heading(backup)], changes.map((change) => h('tr', {},
     h('td', { title: change.name }, label(change.name)),

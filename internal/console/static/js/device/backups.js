@@ -3,6 +3,7 @@
 /** @import {Backup, BackupPage, Content, Device, Route} from '../types.js' */
 import { devicePath } from '../api.js';
 import { download } from '../backup/file.js';
+import { originOf } from '../backup/naming.js';
 import { compareBackup, restoreBackup } from '../backup/restore.js';
 import { useAnotherDevice, useFile } from '../backup/sources.js';
 import { takeBackup } from '../backup/take.js';
@@ -62,10 +63,11 @@ function versionList(device, { backups, caveat, progress }) {
 function row(backup, { device, isNew }, why) {
   const { version } = backup;
   const source = { deviceId: backup.deviceId, backup, includeIdentity: isNew };
+  const origin = originOf(backup);
   const lacking = Object.keys(backup.omitted).length;
   return h('tr', { 'data-version': version },
-    h('td', { class: 'strong' }, version),
-    h('td', {}, dateTime(backup.time)),
+    h('td', { class: 'strong', title: backup.backupId }, version),
+    h('td', {}, dateTime(backup.time), origin && h('div', { class: 'muted' }, origin)),
     h('td', { class: 'nowrap' }, backup.tag),
     h('td', {}, count(Object.keys(backup.values).length), lacking > 0 && h('div', {}, button(`${count(lacking)} left out`, () => showOmitted(backup), { class: 'link' }))),
     h('td', {}, h('div', { class: 'buttons' },

@@ -52,8 +52,8 @@ function actor(record) {
 }
 
 /** @param {AuditRecord} record of a restore @returns {Content} */
-function backupName({ backupDevice, backupVersion }) {
-  return [backupVersion ? `backup version ${backupVersion}` : 'a backup', backupDevice && [' of ', deviceLink(backupDevice, 'backups')]];
+function backupName({ backupDevice, backupVersion, backupId }) {
+  return [backupVersion ? `backup version ${backupVersion}` : 'a backup', backupDevice && [' of ', deviceLink(backupDevice, 'backups')], backupId && ` (${backupId})`];
 }
 
 /** @param {AuditRecord} record @param {number} limit @returns {Content} */
