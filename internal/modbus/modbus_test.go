@@ -297,3 +297,22 @@ func TestClientsAreBounded(t *testing.T) {
 		Equal(t, "connections after one has trickled for the idle time", r.server.Status().GetConnections(), 0)
 	})
 }
+
+func TestOneAddressCannotKeepOthersOut(t *testing.T) {
+	c := modbus.NewConfig("")
+	c.MaxConnections = 4
+	serve(t, c, func(t *testing.T, r *rig) {
+		isServed := func(conn net.Conn) bool { return exchange(t, conn, "03 0000 0001") != "closed" }
+		Equal(t, "the first client", isServed(r.conn), true)
+		for range 10 {
+			r.dial("10.0.0.2")
+		}
+		for range 3 {
+			Equal(t, "a client behind silent connections from its own address", isServed(r.dial("10.0.0.2")), true)
+		}
+		Equal(t, "one too many from that address", isServed(r.dial("10.0.0.2")), false)
+		Equal(t, "one from an address that has none", isServed(r.dial("10.0.0.3")), true)
+		Equal(t, "its second, once the places are shared out", isServed(r.dial("10.0.0.3")), false)
+		Equal(t, "the first client afterwards", isServed(r.conn), true)
+	})
+}

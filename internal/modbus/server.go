@@ -2,6 +2,7 @@ package modbus
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -47,6 +48,8 @@ type client struct {
 	conn    net.Conn
 	address netip.Addr
 	heardAt atomic.Pointer[time.Time]
+	// hasAsked is set by its first whole request.
+	hasAsked atomic.Bool
 }
 
 // New prepares a server on a listener. The caller runs Serve, which closes that.
@@ -120,20 +123,36 @@ func (s *Server) admit(conn net.Conn) (*client, error) {
 		return nil, errors.New("it is not among modbus.allowed_clients")
 	}
 	if len(s.clients) >= config.MaxConnections {
-		quietest := s.quietest()
-		if time.Since(*quietest.heardAt.Load()) < evictAfter {
+		other := s.givingWayTo(c.address)
+		if other == nil {
 			return nil, fmt.Errorf("%d connections are in use; raise modbus.max_connections", len(s.clients))
 		}
-		s.drop(quietest)
+		s.drop(other)
 	}
 	s.clients[c] = struct{}{}
 	return c, nil
 }
 
-// quietest needs the lock.
-func (s *Server) quietest() (found *client) {
+// givingWayTo chooses the connection whose place a new one takes, or nil. That is one that has long been quiet, or one
+// from the same address that has never asked, or else one from an address that has more than its share. It needs the lock.
+func (s *Server) givingWayTo(address netip.Addr) *client {
+	places := map[netip.Addr]int{}
+	most := 0
 	for c := range s.clients {
-		if found == nil || c.heardAt.Load().Before(*found.heardAt.Load()) {
+		places[c.address]++
+		most = max(most, places[c.address])
+	}
+	return cmp.Or(
+		s.quietest(func(c *client) bool { return time.Since(*c.heardAt.Load()) >= evictAfter }),
+		s.quietest(func(c *client) bool { return c.address == address && !c.hasAsked.Load() }),
+		s.quietest(func(c *client) bool { return places[c.address] == most && most > places[address]+1 }),
+	)
+}
+
+// quietest needs the lock.
+func (s *Server) quietest(among func(*client) bool) (found *client) {
+	for c := range s.clients {
+		if among(c) && (found == nil || c.heardAt.Load().Before(*found.heardAt.Load())) {
 			found = c
 		}
 	}
@@ -164,6 +183,7 @@ func (s *Server) serveOne(c *client, requests *bufio.Reader) error {
 	}
 	now := time.Now()
 	c.heardAt.Store(&now)
+	c.hasAsked.Store(true)
 	answer, refusal := s.image.Load().answer(request)
 	if refusal == accepted {
 		s.answered.Add(1)
