@@ -106,9 +106,13 @@ func (c *crowd) bodies() {
 	})
 }
 
-func (c *crowd) history() {
+func (c *crowd) fullBatch() string {
 	one := fmt.Sprintf(`{"id": %q, "pageSize": 10000}`, c.device)
-	c.repeatREST(20, adminToken, http.MethodPost, "/v1/history:batchGet", `{"requests": [`+strings.Repeat(one+",", 9)+one+"]}")
+	return `{"requests": [` + strings.Repeat(one+",", 9) + one + "]}"
+}
+
+func (c *crowd) history() {
+	c.repeatREST(20, adminToken, http.MethodPost, "/v1/history:batchGet", c.fullBatch())
 	c.repeatREST(100, adminToken, http.MethodGet, "/v1/devices/"+c.device+"/history?pageSize=10000", "")
 	c.repeatREST(20, adminToken, http.MethodGet, "/v1/history:export", "")
 }
@@ -119,6 +123,14 @@ var loads = map[string]func(*crowd){
 	"history": (*crowd).history,
 	"unread-answers": func(c *crowd) {
 		c.openRPCs(4, 250, pb.HistoryService_GetHistory_FullMethodName, &pb.GetHistoryRequest{Id: c.device, PageSize: 10_000})
+	},
+	"unread-batches": func(c *crowd) {
+		body := c.fullBatch()
+		c.leaveOpen(200, fmt.Sprintf("POST /v1/history:batchGet HTTP/1.1\r\nHost: %s\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\n\r\n%s", c.http, adminToken, len(body), body))
+	},
+	"unread-exports": func(c *crowd) {
+		c.leaveOpen(200, c.getText("/v1/history:export", 0))
+		c.openRPCs(200, 1, pb.HistoryService_ExportHistory_FullMethodName, new(pb.ExportHistoryRequest))
 	},
 	"rest-connections": func(c *crowd) { c.leaveOpen(9000, c.getText("/v1/status", 0)) },
 	"rest-headers":     func(c *crowd) { c.leaveOpen(9000, strings.TrimSpace(c.getText("/v1/status", 31_000))) },

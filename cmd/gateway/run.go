@@ -9,14 +9,12 @@ import (
 	"net"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"sync"
 	"syscall"
 
 	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/gateway"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/server"
 	"github.com/hartgate/hartgate/internal/telemetry"
 )
 
@@ -93,15 +91,15 @@ func (f gatewayFlags) runGateway(ctx context.Context, c console, cfg config.Conf
 		return err
 	}
 	defer func() { err = errors.Join(err, g.Close()) }()
-	limitMemory(cfg)
 	if h.started != nil {
 		h.started(ctx, g)
 	}
 
 	ctx, stop := context.WithCancel(ctx)
-	var reloading sync.WaitGroup
-	defer func() { stop(); reloading.Wait() }()
-	reloading.Go(func() { reloadOnSignal(ctx, hangups, g, h.reload, log) })
+	var background sync.WaitGroup
+	defer func() { stop(); background.Wait() }()
+	background.Go(func() { reloadOnSignal(ctx, hangups, g, h.reload, log) })
+	background.Go(func() { g.LimitMemory(ctx) })
 	h.listening(either(cfg.Listen.TLS == nil, "http://", "https://")+httpListener.Addr().String(), grpcListener.Addr().String())
 	return g.Serve(ctx, httpListener, grpcListener)
 }
@@ -138,7 +136,6 @@ func reloadOnSignal(ctx context.Context, signals <-chan os.Signal, g *gateway.Ga
 }
 
 func reload(ctx context.Context, g *gateway.Gateway, next config.Config, log *slog.Logger) {
-	limitMemory(next)
 	ignored, err := g.Reload(ctx, next)
 	switch {
 	case errors.Is(err, context.Canceled):
@@ -148,13 +145,6 @@ func reload(ctx context.Context, g *gateway.Gateway, next config.Config, log *sl
 		log.Warn("the configuration is reloaded, except for changes that need a restart", "keys", ignored)
 	default:
 		log.Info("the configuration is reloaded")
-	}
-}
-
-// limitMemory leaves the limit to an operator who has set one.
-func limitMemory(cfg config.Config) {
-	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(server.MemoryLimit(len(cfg.Loops)))
 	}
 }
 

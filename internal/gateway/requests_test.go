@@ -2,9 +2,7 @@ package gateway_test
 
 import (
 	"context"
-	"io"
 	"net/http"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -55,45 +53,6 @@ func TestTheCallerAndTheShapeAreCheckedBeforeABodyIsDecoded(t *testing.T) {
 		r.token = "wrong"
 		r.fails(patch, "not JSON", 401)
 		Equal(t, "writes", r.writes(), 0)
-	})
-}
-
-// stall begins requests whose bodies stop half-way, and returns their statuses once the context has ended.
-func (r *rig) stall(ctx context.Context, count int, path, start string) (statuses func() []int) {
-	var calls sync.WaitGroup
-	found := make([]int, count)
-	for i := range count {
-		calls.Go(func() {
-			rest, sender := io.Pipe()
-			context.AfterFunc(ctx, func() { _ = sender.Close() })
-			request, err := http.NewRequestWithContext(r.t.Context(), http.MethodPost, "http://localhost"+path, io.MultiReader(strings.NewReader(start), rest))
-			Must(r.t, err)
-			request.Header.Set("Authorization", "Bearer reader")
-			response, err := r.client.Do(request)
-			Must(r.t, err)
-			found[i] = response.StatusCode
-			Must(r.t, response.Body.Close())
-		})
-		time.Sleep(time.Millisecond)
-	}
-	return func() []int {
-		calls.Wait()
-		return found
-	}
-}
-
-func TestLargeReadsAreRefusedWhenTheirRoomIsFullAndWritesAreNot(t *testing.T) {
-	run(t, transmitter(7), func(t *testing.T, r *rig) {
-		const path, query = "/v1/history:batchGet", `{"requests": [{"id": "PT-001"}]}`
-		large := query + strings.Repeat(" ", 600_000)
-		ctx, finish := context.WithCancel(t.Context())
-		statuses := r.stall(ctx, 8, path, large)
-		r.fails("POST "+path, large, http.StatusTooManyRequests, "too many large requests")
-		r.write(patch, values(`"message": "M"`)+strings.Repeat(" ", 600_000))
-		finish()
-		Equal(t, "those that had room succeed", slices.Contains(statuses(), http.StatusOK), true)
-		time.Sleep(time.Second) // a call gives its room back only after its answer has gone
-		ask(r, "POST "+path, large, new(pb.BatchGetHistoryResponse))
 	})
 }
 

@@ -47,6 +47,7 @@ type rig struct {
 	gateway  *gateway.Gateway
 	client   *http.Client
 	conn     *grpc.ClientConn
+	dialRPC  func(...grpc.DialOption) *grpc.ClientConn
 	stop     func()
 
 	mu        sync.Mutex
@@ -203,9 +204,13 @@ func (r *rig) start() {
 	go func() { served <- g.Serve(ctx, rest, rpc) }()
 	r.gateway = g
 	r.client = &http.Client{Transport: &http.Transport{DialContext: func(context.Context, string, string) (net.Conn, error) { return rest.dial() }}}
-	r.conn, err = grpc.NewClient("passthrough:///localhost", grpc.WithTransportCredentials(insecure.NewCredentials()),
-		grpc.WithContextDialer(func(context.Context, string) (net.Conn, error) { return rpc.dial() }))
-	Must(r.t, err)
+	r.dialRPC = func(options ...grpc.DialOption) *grpc.ClientConn {
+		conn, err := grpc.NewClient("passthrough:///localhost", append(options, grpc.WithTransportCredentials(insecure.NewCredentials()),
+			grpc.WithContextDialer(func(context.Context, string) (net.Conn, error) { return rpc.dial() }))...)
+		Must(r.t, err)
+		return conn
+	}
+	r.conn = r.dialRPC()
 	r.stop = sync.OnceFunc(func() {
 		cancel()
 		Must(r.t, <-served)

@@ -68,11 +68,11 @@ type emptyArchive struct {
 	isUp func() bool
 }
 
-func (a emptyArchive) Read(_ context.Context, _ store.Weight, read func(store.ArchiveView, int64) error) error {
+func (a emptyArchive) Read(ctx context.Context, _ store.Weight, _ store.Scope, read func(context.Context, store.ArchiveView, int64) error) error {
 	if !a.isUp() {
 		return errors.New("connection refused")
 	}
-	return read(new(storedSamples), 0)
+	return read(ctx, new(storedSamples), 0)
 }
 
 // download is the client's end of an export.

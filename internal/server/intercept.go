@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"runtime/debug"
 	"strings"
+	"sync"
 	"time"
 
 	"google.golang.org/grpc"
@@ -106,31 +107,12 @@ func (s *Server) interceptCall(ctx context.Context, request any, info *grpc.Unar
 	defer s.conclude(info.FullMethod, end, &err)
 	caller, err := s.admit(info.FullMethod, a.Origin)
 	if err == nil {
-		t, _ := ctx.Value(ticketKey{}).(*ticket) // guard puts it there for REST, and serveUnary for gRPC
-		response, err = t.answer(ctx, request, func() (any, error) { return handler(access.With(ctx, caller), request) })
+		response, err = answerInRoom(ctx, info.FullMethod, request, func() (any, error) { return handler(access.With(ctx, caller), request) })
 	}
 	if errors.Is(err, access.ErrDenied) || errors.Is(err, access.ErrUnauthenticated) {
 		s.Control.Deny(ctx, caller, request, err)
 	}
 	return response, err
-}
-
-// streamKinds are counted apart, so that no kind can keep subscribers out.
-var streamKinds = [...]struct {
-	prefix, name string
-	limit        int32
-}{
-	{"/hartgate.v1.StreamService/", "streams", maxStreams},
-	{"/hartgate.v1.HistoryService/", "exports", 16},
-	{"/grpc.reflection.", "reflection calls", 16},
-	{"", "health watches", 512},
-}
-
-func streamKindOf(method string) (kind int) {
-	for !strings.HasPrefix(method, streamKinds[kind].prefix) {
-		kind++
-	}
-	return kind
 }
 
 var errStopping = status.Error(codes.Unavailable, "the gateway is stopping")
@@ -143,26 +125,16 @@ func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *gr
 	if err != nil {
 		return err
 	}
-	kind := streamKindOf(info.FullMethod)
-	defer s.streams[kind].Add(-1)
-	open := s.streams[kind].Add(1)
-	if limit := streamKinds[kind].limit; open > limit {
-		return exhausted("%d %s are open already", limit, streamKinds[kind].name)
-	}
-	if !s.room.memory.hasRoom(forStreams, s.room.memory.reserve()) {
-		return errMemory
-	}
 	ctx, cancel := context.WithCancelCause(access.With(ctx, caller))
-	watched := make(chan struct{})
-	go func() {
-		defer close(watched)
-		cause := s.watchStream(ctx, info.FullMethod, a.Origin, caller)
-		cancel(cause)
-	}()
-	defer func() {
-		cancel(nil)
-		<-watched
-	}()
+	defer cancel(nil)
+	err = reserveStream(ctx, info.FullMethod, cancel)
+	if err != nil {
+		return err
+	}
+	callOffStop := context.AfterFunc(s.serving, func() { cancel(errStopping) })
+	defer callOffStop()
+	endWatch := watchStream(func() error { return s.recheck(info.FullMethod, a.Origin, caller) }, cancel)
+	defer endWatch()
 	err = handler(service, contextStream{stream, ctx})
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
@@ -170,24 +142,44 @@ func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *gr
 	return err
 }
 
-// watchStream returns why a stream must end.
-func (s *Server) watchStream(ctx context.Context, method string, origin access.Origin, admitted access.Caller) error {
-	for {
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-s.stopping:
-			return errStopping
-		case <-time.After(recheckEvery):
+// watchStream ends a stream once check fails. It uses a timer, since a goroutine for each of thousands of streams takes megabytes.
+func watchStream(check func() error, end context.CancelCauseFunc) (stop func()) {
+	var mu sync.Mutex
+	var timer *time.Timer
+	isStopped := false
+	mu.Lock()
+	defer mu.Unlock()
+	timer = time.AfterFunc(recheckEvery, func() {
+		mu.Lock()
+		defer mu.Unlock()
+		if isStopped {
+			return
 		}
-		caller, err := s.admit(method, origin)
+		err := check()
 		if err != nil {
-			return err
+			end(err)
+			return
 		}
-		if !reflect.DeepEqual(caller.Loops, admitted.Loops) {
-			return status.Error(codes.Unavailable, "the token's loops have changed; connect again")
-		}
+		timer.Reset(recheckEvery)
+	})
+	return func() {
+		mu.Lock()
+		defer mu.Unlock()
+		isStopped = true
+		timer.Stop()
 	}
+}
+
+// recheck returns why a stream's caller may no longer have it.
+func (s *Server) recheck(method string, origin access.Origin, admitted access.Caller) error {
+	caller, err := s.admit(method, origin)
+	if err != nil {
+		return err
+	}
+	if !reflect.DeepEqual(caller.Loops, admitted.Loops) {
+		return status.Error(codes.Unavailable, "the token's loops have changed; connect again")
+	}
+	return nil
 }
 
 type contextStream struct {

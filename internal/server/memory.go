@@ -1,94 +1,51 @@
 package server
 
 import (
+	"context"
+	"log/slog"
+	"os"
 	"runtime/debug"
-	"runtime/metrics"
-	"sync"
-	"sync/atomic"
 	"time"
+
+	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/server/limit"
 )
 
-// What a connection or a stream takes depends on TLS, on its headers, and on how much its client
-// leaves unread. So the process's memory is measured, and nothing new is admitted while it is short.
+// This file says how much memory the process and its clients get. The program's code and SQLite take some 40 MB beside it.
+const (
+	// clientMemory holds 8,192 idle connections, or 4,096 subscribers with a connection each.
+	clientMemory = 174e6
+	// leastClientMemory is left for calls when subscribers have taken the rest.
+	leastClientMemory = 24e6
+	// leastRuntimeLimit is the Go runtime's limit while clients are few.
+	leastRuntimeLimit = 160e6
+	baseMemory        = 16e6
+	memoryOfLoop      = 750e3
+)
 
-// MemoryLimit is the Go runtime's limit for a gateway, in bytes.
-// The program's code and SQLite take some 55 MB beside it.
-func MemoryLimit(loops int) int64 {
-	const base, perLoop = 160e6, 750e3
-	return base + perLoop*int64(loops)
-}
+func isLimitedByOperator() bool { return os.Getenv("GOMEMLIMIT") != "" }
 
-// fill is a percentage of the runtime's limit.
-type fill int64
-
-// Streams are refused first, so that those who fill the memory leave room for a question or a change.
-const forStreams, forReads, forConnections fill = 80, 84, 88
-
-var errMemory = exhausted("the gateway's memory is taken by other clients; try again")
-
-// memory measures the process. Its zero value is ready for use.
-type memory struct {
-	mu         sync.Mutex
-	measuredAt time.Time
-	used       int64
-	limit      int64
-
-	collecting  atomic.Bool
-	connections atomic.Int64 // that are open
-}
-
-// reserve is what the open connections may yet take before they can be refused, and while they are being closed.
-func (m *memory) reserve() int64 {
-	const forEach = 28 << 10
-	return forEach * m.connections.Load()
-}
-
-// hasRoom reports whether so many more bytes leave the process within a share of its limit.
-func (m *memory) hasRoom(within fill, bytes int64) bool {
-	used, limit := m.measure()
-	if used+bytes <= limit/100*int64(within) {
-		return true
+func newLimiter(log *slog.Logger) *limit.Limiter {
+	o := limit.Options{Memory: clientMemory, LeastMemory: leastClientMemory, Connections: maxConnections, Subscriptions: maxStreams, Log: log}
+	if isLimitedByOperator() {
+		// A low limit asks for more collections, and not for callers to be turned away.
+		runtimeLimit := debug.SetMemoryLimit(-1)
+		o.Memory = max(o.Memory, runtimeLimit/10*7)
 	}
-	m.collectSoon()
-	return false
+	return limit.New(o)
 }
 
-func (m *memory) measure() (used, limit int64) {
-	const validFor = 2 * time.Millisecond
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if time.Since(m.measuredAt) < validFor {
-		return m.used, m.limit
-	}
-	m.measuredAt = time.Now()
-	// A lower GOMEMLIMIT asks for more collections, and not for callers to be turned away.
-	m.limit = max(readMetric("/gc/gomemlimit:bytes"), MemoryLimit(0))
-	m.used = readMetric("/gc/heap/live:bytes") + readMetric("/memory/classes/heap/stacks:bytes")
-	// The live heap is known only as of the last collection, and collections fall behind in a rush of clients.
-	// Once it is well beyond the limit, all that the process holds counts as used.
-	held := readMetric("/memory/classes/total:bytes") - readMetric("/memory/classes/heap/released:bytes")
-	if held-m.limit > m.limit/10 {
-		m.used = held
-	}
-	return m.used, m.limit
-}
-
-func readMetric(name string) int64 {
-	sample := []metrics.Sample{{Name: name}}
-	metrics.Read(sample)
-	return int64(sample[0].Value.Uint64())
-}
-
-// collectSoon finds out what has been freed, which a process that admits nothing would not do for minutes.
-func (m *memory) collectSoon() {
-	const spacing = 500 * time.Millisecond
-	wasIdle := m.collecting.CompareAndSwap(false, true)
-	if !wasIdle {
+// LimitMemory keeps the Go runtime's limit above what the loops and the clients take, until the context ends.
+// A limit below that would have the collector run without pause. An operator's GOMEMLIMIT is left as it is.
+func (s *Server) LimitMemory(ctx context.Context) {
+	if isLimitedByOperator() {
 		return
 	}
-	go func() {
-		debug.FreeOSMemory()
-		time.Sleep(spacing)
-		m.collecting.Store(false)
-	}()
+	for ctx.Err() == nil {
+		loops, _ := s.Plant.CountLoops()
+		clients := s.limiter.MemoryInUse()
+		withGarbage := baseMemory + clients + clients/10
+		debug.SetMemoryLimit(max(withGarbage, leastRuntimeLimit) + memoryOfLoop*int64(loops))
+		pace.Sleep(ctx, 250*time.Millisecond)
+	}
 }

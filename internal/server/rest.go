@@ -19,6 +19,7 @@ import (
 
 	"github.com/hartgate/hartgate/api"
 	"github.com/hartgate/hartgate/internal/input"
+	"github.com/hartgate/hartgate/internal/server/limit"
 	"github.com/hartgate/hartgate/internal/textfile"
 )
 
@@ -70,30 +71,42 @@ func (s *Server) guard(next runtime.HandlerFunc) runtime.HandlerFunc {
 			writeError(w, err)
 			return
 		}
-		t, err := s.room.enter(to.method)
-		defer t.release()
+		reservation := limit.From(r.Context())
+		if roles[to.method] < writer {
+			err = reservation.CountAsRead()
+		}
 		var body []byte
 		if err == nil && to.hasBody {
-			body, err = takeBody(w, r, t)
+			body, err = takeBody(w, r, reservation)
 		}
 		if err != nil {
-			t.release()
 			discardBody(w, r)
 			writeError(w, err)
 			return
 		}
-		r = r.WithContext(context.WithValue(r.Context(), ticketKey{}, t))
 		if to.hasBody || r.URL.RawQuery != "" {
-			request, err := to.read(r, body, t.takeValues)
+			request, err := to.read(r, body, func(values int) error { return reservation.Grow(costOfRequest(0, values)) })
 			if err != nil {
-				t.release()
 				writeError(w, err)
 				return
 			}
 			r = withOnlyItsPath(r, request)
 		}
-		next(w, r, pathFields)
+		next(answerWriter{w, reservation}, r, pathFields)
 	}
+}
+
+// answerWriter is for an answer that grpc-gateway writes in one go. From then on, the call holds only those bytes.
+type answerWriter struct {
+	http.ResponseWriter
+	reservation *limit.Reservation
+}
+
+func (w answerWriter) Write(answer []byte) (int, error) {
+	w.reservation.HoldAnswer(int64(cap(answer)))
+	// A write fails when the client has gone or has been dropped. grpc-gateway would print each such failure outside of the log.
+	_, _ = w.ResponseWriter.Write(answer)
+	return len(answer), nil
 }
 
 func withOnlyItsPath(r *http.Request, request proto.Message) *http.Request {
@@ -104,7 +117,7 @@ func withOnlyItsPath(r *http.Request, request proto.Message) *http.Request {
 	return r
 }
 
-// guardStream is guard for the streams, which take no body and have limits of their own.
+// guardStream is guard for the streams, which take no body.
 func guardStream[M proto.Message](s *Server, pattern string, next func(http.ResponseWriter, *http.Request, M)) (string, http.HandlerFunc) {
 	to := s.restRoutes[pattern]
 	return pattern, func(w http.ResponseWriter, r *http.Request) {
@@ -163,7 +176,8 @@ func (to route) read(r *http.Request, body []byte, admit func(values int) error)
 
 // glimpse returns as much of a denied request as can be decoded at no risk.
 func glimpse(w http.ResponseWriter, r *http.Request, to route, pathFields map[string]string) proto.Message {
-	setBodyDeadline(w)
+	endWait := awaitBody(w, r)
+	defer endWait()
 	body, _ := io.ReadAll(io.LimitReader(r.Body, glimpseBytes+1)) // a body that is cut short fails to decode, and is left out
 	decoded, _ := to.read(r, body, func(values int) error {       // it is denied, whatever else is wrong with it
 		if !isSmallEnoughToGlimpse(len(body), values) {
@@ -178,8 +192,15 @@ func glimpse(w http.ResponseWriter, r *http.Request, to route, pathFields map[st
 	return decoded
 }
 
-func setBodyDeadline(w http.ResponseWriter) {
+// awaitBody starts the time that a client has for sending the body.
+func awaitBody(w http.ResponseWriter, r *http.Request) (end func()) {
 	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTimeout)) // if the connection has failed, the next read says so
+	reservation := limit.From(r.Context())
+	if reservation == nil { // the limiter has refused the call
+		return func() {}
+	}
+	reservation.WaitForClient()
+	return reservation.Resume
 }
 
 // discardBody lets a client finish sending, since many read no answer before that.
@@ -189,7 +210,8 @@ func discardBody(w http.ResponseWriter, r *http.Request) {
 	case r.ContentLength > maxRequestBytes || r.Header.Get("Expect") != "":
 		w.Header().Set("Connection", "close")
 	default:
-		setBodyDeadline(w)
+		endWait := awaitBody(w, r)
+		defer endWait()
 		_, _ = io.Copy(io.Discard, io.LimitReader(r.Body, maxRequestBytes)) // the request is refused already, so a failed read changes nothing
 	}
 }
@@ -197,16 +219,17 @@ func discardBody(w http.ResponseWriter, r *http.Request) {
 var errTooLarge = &runtime.HTTPStatusError{HTTPStatus: http.StatusRequestEntityTooLarge, Err: exhausted("a request may have at most %d bytes", maxRequestBytes)}
 
 // takeBody reads a body in whole. It takes room as the bytes come, so that a slow sender holds little.
-func takeBody(w http.ResponseWriter, r *http.Request, t *ticket) ([]byte, error) {
+func takeBody(w http.ResponseWriter, r *http.Request, reservation *limit.Reservation) ([]byte, error) {
 	const step = 4 << 10
 	if r.ContentLength > maxRequestBytes {
 		return nil, errTooLarge
 	}
-	setBodyDeadline(w)
+	endWait := awaitBody(w, r)
+	defer endWait()
 	var body bytes.Buffer
 	for more := true; more; {
 		size := min(max(step, body.Len()), maxRequestBytes+1-body.Len())
-		err := t.takeRequest(size, 0)
+		err := reservation.Grow(costOfRequest(size, 0))
 		if err != nil {
 			return nil, err
 		}
@@ -222,5 +245,3 @@ func takeBody(w http.ResponseWriter, r *http.Request, t *ticket) ([]byte, error)
 	_ = http.NewResponseController(w).SetReadDeadline(time.Time{})
 	return body.Bytes(), nil
 }
-
-func (t *ticket) takeValues(values int) error { return t.takeRequest(0, values) }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"strings"
 	"time"
@@ -18,6 +19,7 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/console"
+	"github.com/hartgate/hartgate/internal/server/limit"
 )
 
 // With defaults written out, "online": false is there to be seen. An absent value stays absent.
@@ -73,8 +75,42 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 			Address: r.RemoteAddr, Certificate: certificateOf(r.TLS), Forwarding: access.ReadForwarding(r.Header.Values),
 		}
 		ctx := context.WithValue(r.Context(), arrivalKey{}, arrival{origin, r.Header.Get("Traceparent")})
-		mux.ServeHTTP(patientWriter{w}, r.WithContext(ctx))
+		s.serveWithinLimits(ctx, w, r, origin, mux)
 	}), err
+}
+
+// serveWithinLimits gives every request a reservation, also one for a page of the console or for no route at all.
+func (s *Server) serveWithinLimits(ctx context.Context, w http.ResponseWriter, r *http.Request, origin access.Origin, next http.Handler) {
+	local, _ := ctx.Value(http.LocalAddrContextKey).(net.Addr)
+	cost := costOfHeaders(r.Header) + costOfRequest(len(r.RequestURI), 0)
+	kind := limit.Read
+	switch {
+	case r.URL.Path == "/healthz" || r.URL.Path == "/readyz":
+		kind = limit.Probe
+	case r.Method != http.MethodGet:
+		kind = limit.Change // until guard knows the route
+	}
+	reservation, err := s.reserve(local, origin, kind, cost)
+	if err != nil {
+		refuse(w, r, err)
+		return
+	}
+	defer reservation.Release()
+	writer := limit.Writer{ResponseWriter: w, Reservation: reservation}
+	next.ServeHTTP(writer, r.WithContext(limit.With(ctx, reservation)))
+	if r.ProtoMajor == 2 {
+		// Otherwise the end of the answer would wait for the client outside of any reservation, on each of hundreds of streams.
+		_ = writer.FlushError()
+	}
+}
+
+// refuse answers a request that has no reservation, and so may not linger.
+func refuse(w http.ResponseWriter, r *http.Request, err error) {
+	if r.ProtoMajor == 1 {
+		discardBody(w, r)
+	}
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(time.Second)) // if the connection has failed, the write says so
+	writeError(w, err)
 }
 
 func serveDocument(document []byte) http.HandlerFunc {
@@ -82,16 +118,6 @@ func serveDocument(document []byte) http.HandlerFunc {
 		w.Header().Set("Content-Type", "application/json")
 		_, _ = w.Write(document)
 	}
-}
-
-// patientWriter gives each write a deadline of its own. One for the whole response would end streams and long reads.
-type patientWriter struct{ http.ResponseWriter }
-
-func (w patientWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
-
-func (w patientWriter) Write(p []byte) (int, error) {
-	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(sendTimeout)) // if the connection has failed, the write says so
-	return w.ResponseWriter.Write(p)
 }
 
 func writeError(w http.ResponseWriter, err error) {
@@ -104,10 +130,6 @@ func writeError(w http.ResponseWriter, err error) {
 	switch s.Code() {
 	case codes.Unauthenticated:
 		w.Header().Set("WWW-Authenticate", "Bearer")
-	case codes.ResourceExhausted:
-		if s.Message() == status.Convert(errMemory).Message() {
-			w.Header().Set("Connection", "close") // a closed connection frees memory
-		}
 	case codes.OutOfRange:
 		httpStatus = http.StatusGone
 	default:
@@ -125,9 +147,6 @@ func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request) {
 	if err == nil && len(caller.Loops) > 0 {
 		err = fmt.Errorf("%w: the metrics cover all loops", access.ErrDenied)
 	}
-	t, noRoom := s.room.enter(metricsMethod)
-	defer t.release()
-	err = cmp.Or(err, noRoom)
 	if err != nil {
 		writeError(w, withStatus(err))
 		return

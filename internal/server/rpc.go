@@ -7,13 +7,17 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/encoding"
+	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
-	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/hartgate/hartgate/internal/input"
+	"github.com/hartgate/hartgate/internal/server/limit"
 )
 
 // This file is what a gRPC request passes before it is decoded. grpc-go decodes a unary
@@ -32,7 +36,7 @@ func (g guardedServer) RegisterService(desc *grpc.ServiceDesc, service any) {
 	for i, m := range desc.Streams {
 		info := &grpc.StreamServerInfo{FullMethod: "/" + desc.ServiceName + "/" + m.StreamName, IsClientStream: m.ClientStreams, IsServerStream: m.ServerStreams}
 		guarded.Streams[i].Handler = func(service any, stream grpc.ServerStream) error {
-			return g.api.interceptStream(service, measuredStream{stream, g.api.room, info}, info, m.Handler)
+			return g.api.serveStream(service, stream, info, m.Handler)
 		}
 	}
 	for _, m := range desc.Methods {
@@ -46,25 +50,60 @@ func (g guardedServer) RegisterService(desc *grpc.ServiceDesc, service any) {
 	g.Server.RegisterService(&guarded, service)
 }
 
-func (s *Server) serveUnary(service any, stream grpc.ServerStream, serviceName protoreflect.FullName, m grpc.MethodDesc) error {
+// reserveRPC admits a gRPC call, and returns its stream with the reservation in the context.
+func (s *Server) reserveRPC(stream grpc.ServerStream, method string) (limitedStream, error) {
+	ctx := stream.Context()
+	from, _ := peer.FromContext(ctx)
+	headers, _ := metadata.FromIncomingContext(ctx)
+	kind := limit.Read
+	switch {
+	case method == grpc_health_v1.Health_Check_FullMethodName:
+		kind = limit.Probe
+	case roles[method] >= writer:
+		kind = limit.Change
+	}
+	reservation, err := s.reserve(from.LocalAddr, s.arrivalOf(ctx).Origin, kind, costOfHeaders(headers))
+	if err != nil {
+		return limitedStream{}, err
+	}
+	// grpc-go would compress the answer to a compressed request, into a copy whose sending cannot be followed.
+	_ = grpc.SetSendCompressor(ctx, encoding.Identity) // that fails only once headers have been sent
+	return limitedStream{ServerStream: stream, ctx: limit.With(ctx, reservation), reservation: reservation}, nil
+}
+
+func (s *Server) serveStream(service any, inner grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+	stream, err := s.reserveRPC(inner, info.FullMethod)
+	if err != nil {
+		return err
+	}
+	defer stream.reservation.Release()
+	stream.isClientStream = info.IsClientStream
+	return s.interceptStream(service, stream, info, handler)
+}
+
+func (s *Server) serveUnary(service any, inner grpc.ServerStream, serviceName protoreflect.FullName, m grpc.MethodDesc) error {
 	method := "/" + string(serviceName) + "/" + m.MethodName
-	err := s.checkCaller(stream.Context(), method, func() proto.Message {
-		return s.glimpseRPC(stream, serviceName.Append(protoreflect.Name(m.MethodName)))
+	stream, err := s.reserveRPC(inner, method)
+	if err != nil {
+		return err
+	}
+	defer stream.reservation.Release()
+	err = s.checkCaller(stream.ctx, method, func() proto.Message {
+		return glimpseRPC(stream, serviceName.Append(protoreflect.Name(m.MethodName)))
 	})
 	if err != nil {
 		return err
 	}
-	t, err := s.room.enter(method)
-	defer t.release()
+	response, err := m.Handler(service, stream.ctx, stream.RecvMsg, s.interceptCall)
 	if err != nil {
 		return err
 	}
-	ctx := context.WithValue(stream.Context(), ticketKey{}, t)
-	response, err := m.Handler(service, ctx, func(into any) error { return t.receive(stream, into, bodyTimeout) }, s.interceptCall)
+	encoded, err := limit.Encode(response)
 	if err != nil {
-		return err
+		return status.Errorf(codes.Internal, "the answer cannot be encoded: %v", err)
 	}
-	return stream.SendMsg(response)
+	stream.reservation.HoldAnswer(int64(len(encoded)))
+	return stream.reservation.Send(inner, encoded)
 }
 
 // findRPC returns an RPC and the type of its request, or nil for a name that is no RPC's.
@@ -79,64 +118,55 @@ func findRPC(name protoreflect.FullName) (protoreflect.MethodDescriptor, protore
 }
 
 // glimpseRPC returns as much of a denied request as can be decoded at no risk.
-func (s *Server) glimpseRPC(stream grpc.ServerStream, name protoreflect.FullName) proto.Message {
+func glimpseRPC(stream limitedStream, name protoreflect.FullName) proto.Message {
 	rpc, kind := findRPC(name)
 	request := kind.New().Interface()
-	endTurn, err := s.room.open.takeTurn(stream.Context())
-	if err != nil {
-		return request
-	}
-	defer endTurn()
-	raw, _ := receiveRaw(stream, time.Second) // a request that does not arrive is audited without its fields
+	raw, _ := stream.receiveWithin(time.Second) // a request that does not arrive is audited without its fields
 	if values, err := measureProto(raw, rpc.Input()); err == nil && isSmallEnoughToGlimpse(len(raw), values) {
 		_ = proto.Unmarshal(raw, request)
 	}
 	return request
 }
 
-// receiveRaw returns a message's bytes undecoded: an Empty keeps them all as unknown fields.
-// After a timeout, the end of the call ends the goroutine.
-func receiveRaw(stream grpc.ServerStream, timeout time.Duration) ([]byte, error) {
-	message := new(emptypb.Empty)
-	received := make(chan error, 1)
-	go func() { received <- stream.RecvMsg(message) }()
-	select {
-	case err := <-received:
-		return message.ProtoReflect().GetUnknown(), err
-	case <-time.After(timeout):
-		return nil, status.Errorf(codes.DeadlineExceeded, "the request did not arrive within %s", timeout)
-	}
+// limitedStream keeps a call's messages within its reservation.
+type limitedStream struct {
+	grpc.ServerStream
+	ctx            context.Context
+	reservation    *limit.Reservation
+	isClientStream bool
 }
 
-// receive decodes a call's one request, if its shape is within the limits and there is room.
-func (t *ticket) receive(stream grpc.ServerStream, into any, timeout time.Duration) error {
-	endTurn, err := t.lane.takeTurn(stream.Context())
+func (s limitedStream) Context() context.Context { return s.ctx }
+
+func (s limitedStream) SendMsg(message any) error {
+	encoded, err := limit.Encode(message)
 	if err != nil {
-		return err
+		return status.Errorf(codes.Internal, "a message cannot be encoded: %v", err)
 	}
-	defer endTurn()
-	raw, err := receiveRaw(stream, timeout)
-	if err != nil {
-		return err
-	}
-	return t.decode(raw, into)
+	return s.reservation.Send(s.ServerStream, encoded)
 }
 
-func (t *ticket) decode(raw []byte, into any) error {
+// RecvMsg decodes a request, if its shape is within the limits and there is room.
+func (s limitedStream) RecvMsg(into any) error {
 	request, isMessage := into.(proto.Message)
 	if !isMessage {
 		return status.Errorf(codes.Internal, "%T is no protobuf message", into)
 	}
-	// A stream keeps its request for as long as it lasts, so that may be no larger than a URL.
-	if t.isStream && len(raw) > maxHeaderBytes {
-		return exhausted("a stream's request may have at most %d bytes", maxHeaderBytes)
-	}
-	values, err := measureProto(raw, request.ProtoReflect().Descriptor())
-	if err == nil {
-		err = t.takeRequest(len(raw), values)
-	}
+	raw, err := s.receive()
 	if err != nil {
 		return err
+	}
+	values, err := measureProto(raw, request.ProtoReflect().Descriptor())
+	if err != nil {
+		return err
+	}
+	cost := costOfRequest(len(raw), values)
+	err = s.reservation.Grow(cost)
+	if err != nil {
+		return err
+	}
+	if s.isClientStream {
+		defer func() { _ = s.reservation.Grow(-cost) }() // giving back fails only on a closed connection
 	}
 	err = proto.Unmarshal(raw, request)
 	if err != nil {
@@ -149,24 +179,37 @@ func (t *ticket) decode(raw []byte, into any) error {
 	return nil
 }
 
-// measuredStream checks the requests of a stream. They hold their room only while they are decoded.
-type measuredStream struct {
-	grpc.ServerStream
-	room *room
-	info *grpc.StreamServerInfo
+func (s limitedStream) receive() ([]byte, error) {
+	if !s.isClientStream {
+		return s.receiveWithin(bodyTimeout)
+	}
+	// A client that streams may rest between its requests, so it gets no timeout.
+	s.reservation.WaitForClient()
+	defer s.reservation.Resume()
+	return s.reservation.Receive(s.ServerStream, maxRequestBytes)
 }
 
-func (s measuredStream) RecvMsg(into any) error {
-	t := &ticket{room: s.room, lane: s.room.laneOf(s.info.FullMethod), isStream: true}
-	defer t.release()
-	if !s.info.IsClientStream {
-		return t.receive(s.ServerStream, into, bodyTimeout)
-	}
-	// A client that streams may rest between its requests, so it gets no timeout. It needs no turn, since few such calls are admitted.
-	message := new(emptypb.Empty)
-	err := s.ServerStream.RecvMsg(message)
+// receiveWithin returns a message's bytes undecoded. After a timeout, the end of the call ends the goroutine.
+func (s limitedStream) receiveWithin(timeout time.Duration) ([]byte, error) {
+	const costOfGoroutine = 10_000
+	err := s.reservation.Grow(costOfGoroutine)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return t.decode(message.ProtoReflect().GetUnknown(), into)
+	defer func() { _ = s.reservation.Grow(-costOfGoroutine) }() // giving back fails only on a closed connection
+	s.reservation.WaitForClient()
+	defer s.reservation.Resume()
+	var raw []byte
+	received := make(chan error, 1)
+	go func() {
+		var err error
+		raw, err = s.reservation.Receive(s.ServerStream, maxRequestBytes)
+		received <- err
+	}()
+	select {
+	case err := <-received:
+		return raw, err
+	case <-time.After(timeout):
+		return nil, status.Errorf(codes.DeadlineExceeded, "the request did not arrive within %s", timeout)
+	}
 }

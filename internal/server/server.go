@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -27,6 +26,7 @@ import (
 	"github.com/hartgate/hartgate/internal/feed"
 	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/server/limit"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/telemetry"
@@ -36,7 +36,7 @@ import (
 const (
 	maxRequestBytes = 1 << 20
 	maxHeaderBytes  = 32 << 10
-	maxConnections  = 8192 // on both listeners together
+	maxConnections  = 2 * 8192 // on both listeners together
 	maxCallsPerConn = 2048
 	maxStreams      = 4096
 	// window is how much of a request a client may send before the server reads it.
@@ -47,9 +47,7 @@ const (
 	connectionBuffer = 4 << 10
 	headerTimeout    = 10 * time.Second
 	bodyTimeout      = 30 * time.Second
-	// sendTimeout is how long an HTTP client may leave what it is sent unread.
-	sendTimeout = time.Minute
-	idleTimeout = 2 * time.Minute
+	idleTimeout      = 2 * time.Minute
 	// drainTimeout is how long calls in progress have to finish when the server stops.
 	drainTimeout = 3 * time.Second
 )
@@ -80,18 +78,20 @@ type Server struct {
 	grpc       *grpc.Server
 	health     *health.Server
 	http       *http.Server
-	room       *room
+	limiter    *limit.Limiter
 	restRoutes map[string]route
-	streams    [len(streamKinds)]atomic.Int32
-	stopping   chan struct{} // closed when streams are to end
+	serving    context.Context // ends when streams are to end
+	endStreams context.CancelFunc
 
 	httpOnLoopback, grpcOnLoopback bool
 }
 
 // New builds the services.
 func New(backend Backend) (*Server, error) {
-	s := &Server{Backend: &backend, health: health.NewServer(), room: newRoom(), stopping: make(chan struct{})}
+	s := &Server{Backend: &backend, health: health.NewServer(), limiter: newLimiter(backend.Log)}
+	s.serving, s.endStreams = context.WithCancel(context.Background())
 	options := []grpc.ServerOption{
+		limit.Codec(),
 		grpc.StaticStreamWindowSize(window), grpc.StaticConnWindowSize(window),
 		grpc.ReadBufferSize(0), grpc.WriteBufferSize(connectionBuffer),
 		grpc.MaxRecvMsgSize(maxRequestBytes), grpc.MaxHeaderListSize(maxHeaderBytes),
@@ -146,8 +146,9 @@ func (s *Server) tlsConfig(protocols ...string) *tls.Config {
 func (s *Server) Serve(ctx context.Context, httpListener, grpcListener net.Listener) error {
 	s.httpOnLoopback = access.IsLoopback(httpListener.Addr().String())
 	s.grpcOnLoopback = access.IsLoopback(grpcListener.Addr().String())
-	httpListener = limitedListener{httpListener, &s.room.memory}
-	grpcListener = limitedListener{grpcListener, &s.room.memory}
+	httpCost, grpcCost := costsOfConnections(s.TLS != nil)
+	httpListener = s.limiter.Listen(httpListener, httpCost)
+	grpcListener = s.limiter.Listen(grpcListener, grpcCost)
 	if s.TLS != nil {
 		httpListener = tls.NewListener(httpListener, s.tlsConfig("h2", "http/1.1"))
 	}
@@ -159,7 +160,7 @@ func (s *Server) Serve(ctx context.Context, httpListener, grpcListener net.Liste
 	<-ctx.Done()
 
 	s.health.Shutdown()
-	close(s.stopping)
+	s.endStreams()
 	draining, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 	defer cancel()
 	callOffClose := context.AfterFunc(draining, func() {
