@@ -169,7 +169,7 @@ func TestWithoutReadingBackSparkplugKeepsItsSpeedWhereThatIsAskedFor(t *testing.
 func TestRepeatsAreDroppedByTheirCursorsWhateverTheirOrder(t *testing.T) {
 	t.Parallel()
 	broker := mqtttest.NewLimited(mqtttest.Limits{})
-	through(t, broker, mqtt.JSON, func(t *testing.T, r *rig) {
+	through(t, broker, mqtt.JSON, func(_ *testing.T, r *rig) {
 		r.pv(1).start().drain()
 		broker.Refuse("/readings")
 		r.pv(2).add(event("line1", "a", "overtakes"))
