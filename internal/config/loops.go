@@ -63,7 +63,7 @@ func (r *reader) readLoop(n yamlfile.Node) loop.Config {
 	var err error
 	n.Read(yamlfile.Fields{
 		"name":      func(n yamlfile.Node) { c.Name = readName(n) },
-		"port":      func(n yamlfile.Node) { c.Endpoint, err = link.ParseEndpoint(n.Text()); n.Check(err) },
+		"port":      func(n yamlfile.Node) { c.Endpoint, err = link.ParseEndpoint(string(r.secret(n))); n.Check(err) },
 		"addresses": func(n yamlfile.Node) { c.Addresses = readAddresses(n) },
 		"master": func(n yamlfile.Node) {
 			c.Link.Master = yamlfile.Choose(n, map[string]hart.Master{"primary": hart.Primary, "secondary": hart.Secondary})

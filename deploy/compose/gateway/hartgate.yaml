@@ -15,4 +15,5 @@ auth:
 
 loops:
   - name: line1
-    port: /dev/ttyUSB0 # inside the container
+    # From .env. For further loops, write the host's name of each port, best the one under /dev/serial/by-id/.
+    port: {env: HARTGATE_MODEM}
