@@ -86,6 +86,8 @@ func parseBackup(raw []byte, name backupName) (*pb.Backup, error) {
 		return nil, err
 	case len(request.GetBackup().GetValues()) == 0:
 		return nil, errors.New("it has no values")
+	case !name.fits(request.GetBackup()) && name.id != "":
+		return nil, fmt.Errorf("it is not the backup with %s", name)
 	case !name.fits(request.GetBackup()):
 		return nil, fmt.Errorf("it is not %s", name)
 	}

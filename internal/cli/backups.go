@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 
 	"google.golang.org/grpc/codes"
@@ -98,7 +99,7 @@ func (n backupName) fits(b *pb.Backup) bool {
 }
 
 func (n backupName) String() string {
-	return joined(" with the ID ", textIf(n.version > 0, "version "+whole(n.version)), n.id)
+	return joined(" with ", textIf(n.version > 0, "version "+whole(n.version)), textIf(n.id != "", "the ID "+n.id))
 }
 
 // keptBackup chooses as the gateway does. Only the newest can have a caveat.
@@ -118,10 +119,23 @@ func (s *session) keptBackup(ctx context.Context, device string, name backupName
 			}
 		}
 	}
-	if isNewest || len(list.GetBackups()) == 0 {
-		return nil, "", refusedf(codes.NotFound, "%s", joined(": ", "no backup of "+device+" has been kept", list.GetCaveat()))
+	return nil, "", refusedf(codes.NotFound, "%s", whyNotKept(device, name, list))
+}
+
+// whyNotKept explains that a device's whole list has no backup to use under a name.
+func whyNotKept(device string, name backupName, list *pb.ListBackupsResponse) string {
+	backups := list.GetBackups()
+	doubtful := slices.IndexFunc(backups, name.fits)
+	switch {
+	case len(backups) == 0:
+		return joined(": ", "no backup of "+device+" has been kept", list.GetCaveat())
+	case doubtful >= 0:
+		return fmt.Sprintf("that backup of %s was taken by the gateway %s, and may be of another device with the same ID; --backup-id %s takes it all the same",
+			device, backups[doubtful].GetGateway(), backups[doubtful].GetBackupId())
+	case name.id != "":
+		return joined("; ", fmt.Sprintf(`no backup of %s has %s; "hartgate backups" lists them`, device, name), list.GetCaveat())
 	}
-	return nil, "", refusedf(codes.NotFound, "%s of the backup of %s is not kept; the newest is %d", name, device, list.GetBackups()[0].GetVersion())
+	return joined("; ", fmt.Sprintf("%s of the backup of %s is not kept; the newest is %d", name, device, backups[0].GetVersion()), list.GetCaveat())
 }
 
 func (s *session) describe(b *pb.Backup) string {
