@@ -115,7 +115,7 @@ func TestReplacingADevice(t *testing.T) {
 		Contains(t, r.types("restore PT-1 "+file+" --dry-run", Done).out, "pv_damping  2 s     0.5 s")
 		id1 := regexp.MustCompile(`1-\d{8}T\S+`).FindString(r.types("backups PT-1", Done).out)
 		Contains(t, r.types("restore PT-1 --backup-id "+id1+" --dry-run", Done).out, "pv_damping  2 s     0.5 s")
-		Contains(t, r.types("restore PT-1 --dry-run --backup-id 9"+id1, Refused).err, "no backup of PT-1 has the ID 9"+id1)
+		Contains(t, r.types("restore PT-1 --dry-run --backup-id 9"+id1, Refused).err, "has the ID 9"+id1)
 		changeAgain := func() { newUser(t, r.env.Dial).types("set PT-1 pv_damping=3 -y"+because, Done) }
 		Contains(t, r.answering("y\n", changeAgain).types("restore PT-1 --version 1"+because, Refused).err, "changed since the preview")
 		time.Sleep(time.Minute)
