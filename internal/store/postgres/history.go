@@ -42,7 +42,7 @@ func (a *Archive) Read(ctx context.Context, weight store.Weight, scope store.Sco
 	_ = a.awaitStart(ctx) // the reader fails for the same reason, and logs it
 	return a.reader.ask(ctx, weight, func(ctx context.Context) error {
 		forwarded := a.follower.Cursor()
-		return pgx.BeginTxFunc(ctx, a.queries, pgx.TxOptions{BeginQuery: beginReading}, func(tx pgx.Tx) error {
+		return pgx.BeginTxFunc(ctx, a.reader.pool, pgx.TxOptions{BeginQuery: beginReading}, func(tx pgx.Tx) error {
 			v := view{tx: tx, gateway: a.options.Gateway, isOwnOnly: scope == store.OwnGateway}
 			err := v.loadState(ctx)
 			if err != nil {

@@ -60,7 +60,6 @@ type Archive struct {
 	// writing is for the connections that write. They are not the reader's, so that queries cannot hold them up.
 	writing *pgx.ConnConfig
 	reader  *reader
-	queries *pgxpool.Pool // the reader's
 
 	startedAt time.Time
 	setUp     chan struct{} // closed once the schema has been found in order
@@ -117,7 +116,7 @@ func New(o Options, journal Journal) (*Archive, error) {
 	o.Heartbeat = cmp.Or(o.Heartbeat, heartbeatEvery)
 	follower := follow.New(journal, follow.Options{Name: Follower, Spacing: batchSpacing, Heartbeat: o.Heartbeat, Log: o.Log})
 	return &Archive{
-		options: o, journal: journal, follower: follower, writing: writing, reader: reader, queries: reader.pool,
+		options: o, journal: journal, follower: follower, writing: writing, reader: reader,
 		stays: newStays(), startedAt: time.Now(), setUp: make(chan struct{}), connected: make(chan struct{}, 1), failedChores: map[string]error{},
 	}, nil
 }
