@@ -27,6 +27,9 @@ func costsOfConnections(hasTLS bool) (ofHTTP, ofGRPC int64) {
 	return 21_000, 20_000
 }
 
+// costOfUsedHTTP2 is that of a connection of HTTP/2 once it has had a call, which has made its stacks grow.
+const costOfUsedHTTP2 = 56_000
+
 func costOfHeaders(headers map[string][]string) (cost int64) {
 	const costOfHeader, costOfByte = 100, 2
 	for name, values := range headers {

@@ -82,6 +82,9 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 // serveWithinLimits gives every request a reservation, also one for a page of the console or for no route at all.
 func (s *Server) serveWithinLimits(ctx context.Context, w http.ResponseWriter, r *http.Request, origin access.Origin, next http.Handler) {
 	local, _ := ctx.Value(http.LocalAddrContextKey).(net.Addr)
+	if r.ProtoMajor == 2 {
+		limit.ConnAt(local).SetCost(costOfUsedHTTP2)
+	}
 	cost := costOfHeaders(r.Header) + costOfRequest(len(r.RequestURI), 0)
 	kind := limit.Read
 	switch {

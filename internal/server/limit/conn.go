@@ -87,12 +87,12 @@ func Host(address string) string {
 type Conn struct {
 	net.Conn
 	limiter  *Limiter
-	cost     int64
 	unbooked atomic.Int64  // input
 	hasInput atomic.Bool   // spares the lock while no input is booked
 	writing  chan struct{} // full during a write
 
 	// The limiter's lock guards these.
+	cost      int64
 	index     int // in the limiter's list
 	client    *client
 	used      usage // as booked
@@ -119,6 +119,13 @@ func (c *Conn) LocalAddr() net.Addr { return localAddr{c.Conn.LocalAddr(), c} }
 func ConnAt(local net.Addr) *Conn {
 	address, _ := local.(localAddr)
 	return address.conn
+}
+
+// SetCost corrects the bytes that Listen has assumed for the connection, from its next call on.
+func (c *Conn) SetCost(bytes int64) {
+	c.limiter.mu.Lock()
+	defer c.limiter.unlock()
+	c.cost = bytes
 }
 
 // usageWith adds the connection's own memory to that of its calls.
