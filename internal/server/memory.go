@@ -44,7 +44,8 @@ func (s *Server) LimitMemory(ctx context.Context) {
 	for ctx.Err() == nil {
 		loops, _ := s.Plant.CountLoops()
 		clients := s.limiter.MemoryInUse()
-		withGarbage := baseMemory + clients + clients/10
+		// Subscribers make garbage with every reading, and so get twice the room for it.
+		withGarbage := baseMemory + clients + (clients+s.limiter.MemoryOfSubscribers())/10
 		debug.SetMemoryLimit(max(withGarbage, leastRuntimeLimit) + memoryOfLoop*int64(loops))
 		pace.Sleep(ctx, 250*time.Millisecond)
 	}

@@ -91,6 +91,13 @@ func (l *Limiter) MemoryInUse() int64 {
 	return l.used[memory] + l.used[subscriberMemory]
 }
 
+// MemoryOfSubscribers is the part of MemoryInUse that the subscribers take.
+func (l *Limiter) MemoryOfSubscribers() int64 {
+	l.mu.Lock()
+	defer l.unlock()
+	return l.used[subscriberMemory]
+}
+
 // unlock frees the lock, and then closes the connections that have been evicted under it.
 func (l *Limiter) unlock() {
 	evicted := l.evicted
