@@ -86,6 +86,8 @@ type survey struct {
 	notedAt time.Time
 }
 
+func (s *survey) Recall(hart.DeviceID) devices.Memory { return devices.Memory{} }
+
 func (s *survey) DeviceChanged(r loop.DeviceReport) {
 	if r.Description == nil {
 		return

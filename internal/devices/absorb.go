@@ -197,6 +197,7 @@ func (in *Instrument) conclude(read []Variable) []Variable {
 	}
 	in.reviewSlots()
 	in.reviewYield()
+	in.forgetReread()
 	return read
 }
 

@@ -102,6 +102,8 @@ func (in *Instrument) Chore(now time.Time) (hart.Request, bool) {
 	for i, command := range choreOrder {
 		c := &in.chores[i]
 		switch {
+		case command == hart.ReadLabel && in.isStatusPressing(now):
+			return hart.Request{Command: hart.ReadAdditionalStatus}, true
 		case !c.wanted && (!c.isRetryDue(now) || !in.Ready()):
 		case command == hart.ReadAdditionalStatus && now.Sub(c.triedAt) < statusSpacing:
 		case in.IsDeaf() && !in.isWorthAskingDeaf(command):
@@ -116,6 +118,12 @@ func (in *Instrument) Chore(now time.Time) (hart.Request, bool) {
 		return block.Request(), true
 	}
 	return hart.Request{}, false
+}
+
+// isStatusPressing reports whether command 48 goes ahead of the tag, since the device's health is unknown without it.
+func (in *Instrument) isStatusPressing(now time.Time) bool {
+	c := in.chores.of(hart.ReadAdditionalStatus)
+	return in.hasUnreadStatus() && c.wanted && c.failures == 0 && now.Sub(c.triedAt) >= statusSpacing && !in.IsDeaf()
 }
 
 // isWorthAskingDeaf leaves a device that seems to ignore everything only what its values need, and then its tag.

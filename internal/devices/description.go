@@ -25,6 +25,8 @@ type Description struct {
 	Diagnostics []Diagnostic
 	// Diagnosed is false while command 48, or what weighs its bits, is still to be read.
 	Diagnosed bool
+	// HasUnreadStatus says that the device has "more status" which has not been read, so that it cannot count as OK.
+	HasUnreadStatus bool
 
 	Variables []Variable
 	// Assignments are the device variables in the slots, or nil where the device does not tell.
@@ -54,6 +56,8 @@ func (in *Instrument) Describe(atAddressZero bool) Description {
 		Additional:  in.additional, // replaced, never changed in place
 		Diagnostics: in.diagnostics(atAddressZero),
 		Diagnosed:   !in.chores.isWanted(hart.ReadAdditionalStatus) && in.unreadCategories() == nil,
+
+		HasUnreadStatus: in.hasUnreadStatus(),
 
 		modes: in.modes.values, // replaced, never changed in place
 

@@ -99,7 +99,9 @@ func (in *Instrument) HasStaleData() bool { return in.hasFlag(hart.Standardized2
 func (in *Instrument) NoteStaleCache(flagged bool) { in.staleCache = flagged }
 
 // isStale takes an I/O system's flag, which names no device, for every one that cannot show that it is fresh.
+// It does the same with the memory of a stamp that had stopped.
 func (in *Instrument) isStale(p *point) bool {
 	ownFlag := in.HasStaleData() && !in.identity.IsIOSystem()
-	return p.freshness == stale || ownFlag || in.staleCache && p.freshness != fresh
+	isInDoubt := in.staleCache || in.mayStillBeStale()
+	return p.freshness == stale || ownFlag || isInDoubt && p.freshness != fresh
 }

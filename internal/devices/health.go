@@ -65,14 +65,30 @@ func (in *Instrument) diagnostics(atAddressZero bool) []Diagnostic {
 	// These bits are about the conversation, and say nothing of the device's health.
 	status := in.status &^ (hart.MoreStatus | hart.ColdStart | hart.ConfigChanged)
 	// In multidrop the current is always fixed.
-	isMultidrop := in.loopConfig != nil && !in.loopConfig.CurrentOn || in.loopConfig == nil && (!atAddressZero || in.AddressPending())
+	isMultidrop := !in.drivesCurrent(atAddressZero)
 	if isMultidrop {
 		status &^= hart.LoopCurrentFixed
 	}
 	found := in.weigh(hart.DeviceFlags.Set(byte(status&^hart.Malfunction)), in.modelsCeiling())
 	found = append(found, in.weigh(hart.DeviceFlags.Set(byte(status&hart.Malfunction)), Failure)...)
 	found = append(found, in.weigh(hart.ExtendedFlags.Set(byte(in.extended)), Failure)...)
-	return slices.Concat(found, in.additionalDiagnostics(isMultidrop), in.findings())
+	return in.withRemembered(slices.Concat(found, in.additionalDiagnostics(isMultidrop), in.findings()))
+}
+
+// drivesCurrent goes by command 7, as last read. Without it, a device drives the loop current only at address 0.
+func (in *Instrument) drivesCurrent(atAddressZero bool) bool {
+	switch {
+	case in.loopConfig != nil:
+		return in.loopConfig.CurrentOn
+	case in.currentWasOn != nil:
+		return *in.currentWasOn
+	}
+	return atAddressZero && !in.AddressPending()
+}
+
+// hasUnreadStatus reports whether the device says "more status", and command 48 has not told since what that is.
+func (in *Instrument) hasUnreadStatus() bool {
+	return in.status&hart.MoreStatus != 0 && !in.additionalIsCurrent
 }
 
 // ownCategory is the NE 107 category that a HART 7 device gives itself. Where it gives none, it is Failure, which limits nothing.
@@ -100,10 +116,8 @@ func (in *Instrument) unreadCategories() *profile.Block {
 	for index, bits := range in.additional {
 		described, _ := in.profile.Diagnose(index, bits)
 		for _, d := range described {
-			if d.CategoryFrom != nil {
-				if _, read := in.categories[d.CategoryFrom.Block]; !read {
-					return d.CategoryFrom.Block
-				}
+			if d.CategoryFrom != nil && !in.categoriesAsked[d.CategoryFrom.Block] {
+				return d.CategoryFrom.Block
 			}
 		}
 	}
@@ -117,6 +131,7 @@ func (in *Instrument) noteCategories(request hart.Request, reply []byte) bool {
 		return false
 	}
 	block := in.profile.Diagnostics[i].CategoryFrom.Block
+	in.categoriesAsked[block] = true
 	in.categories[block] = reply
 	if block.Check(reply) != nil {
 		in.categories[block] = nil
@@ -161,7 +176,7 @@ func (in *Instrument) additionalDiagnostics(isMultidrop bool) []Diagnostic {
 // hasAdditionalAlarm reports whether something that only command 48 can withdraw weighs on the
 // device's health. Another host may have acknowledged it, which clears "more status".
 func (in *Instrument) hasAdditionalAlarm() bool {
-	isMultidrop := in.loopConfig == nil || !in.loopConfig.CurrentOn
+	isMultidrop := !in.drivesCurrent(false)
 	return Worst(in.additionalDiagnostics(isMultidrop)) != OK || in.extended != 0 && !in.way(in.points[0]).hasStatus()
 }
 

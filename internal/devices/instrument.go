@@ -20,9 +20,17 @@ type Instrument struct {
 	status     hart.DeviceStatus
 	extended   hart.ExtendedStatus
 	additional []byte // the last reply to command 48
-	// categories holds the blocks that say how the device's user has weighed its diagnostics. Nil is a refusal.
-	categories map[*profile.Block][]byte
-	modes      modes
+	// additionalIsCurrent says that command 48 has been read since "more status" was last raised, and since the device's last silence.
+	additionalIsCurrent bool
+	// categories holds the blocks that say how the device's user has weighed its diagnostics, as last read. Nil is a refusal.
+	categories      map[*profile.Block][]byte
+	categoriesAsked map[*profile.Block]bool // since the configuration last changed
+	modes           modes
+
+	// These come from its Memory.
+	remembered      []Diagnostic // until each has been read again
+	currentWasOn    *bool
+	stampHadStopped bool
 
 	layout
 	layouts uint64     // how often one has been replaced after it had brought values
@@ -33,6 +41,7 @@ type Instrument struct {
 	busyRounds int    // how often in a row it has been too busy for a poll
 	staleCache bool   // the I/O system in front of it reports stale data
 	unlisted   string // why its sub-devices cannot be listed
+	wasListed  bool   // their listing has been tried
 	hearing    hearing
 
 	chores   chores
@@ -53,7 +62,7 @@ const (
 
 // NewInstrument starts from the device's reply to command 0.
 func NewInstrument(catalog *profile.Catalog, identity hart.Identity, status hart.DeviceStatus, now time.Time) *Instrument {
-	in := &Instrument{catalog: catalog, identity: identity, status: status, extended: identity.Extended}
+	in := &Instrument{catalog: catalog, identity: identity, status: status, extended: identity.Extended, categories: map[*profile.Block][]byte{}}
 	if identity.Revision < 5 {
 		in.hearing = deaf
 	}
@@ -130,7 +139,10 @@ func (in *Instrument) Unanswered(request hart.Request, now time.Time) []Variable
 }
 
 // Returned notes that the device answers again after a silence, in which anything may have changed.
-func (in *Instrument) Returned() { in.rereadSettings() }
+func (in *Instrument) Returned() {
+	in.additionalIsCurrent = false
+	in.rereadSettings()
+}
 
 // UseCatalog replaces the profiles, and reports whether the device's own is another now.
 func (in *Instrument) UseCatalog(catalog *profile.Catalog) bool {
@@ -146,6 +158,9 @@ func (in *Instrument) UseCatalog(catalog *profile.Catalog) bool {
 func (in *Instrument) NoteStatus(status hart.DeviceStatus) {
 	risen, moved := status&^in.status, status^in.status
 	in.status = status
+	if risen&(hart.MoreStatus|hart.ColdStart) != 0 {
+		in.additionalIsCurrent = false
+	}
 	if risen&hart.ColdStart != 0 {
 		in.restarts++
 		for _, p := range in.points {
@@ -186,7 +201,7 @@ func (in *Instrument) rereadSettings() {
 		in.profile = matched
 		in.useLayout(nil)
 	}
-	in.categories = map[*profile.Block][]byte{}
+	in.categoriesAsked = map[*profile.Block]bool{}
 	in.modes.doubt()
 	in.classes, in.advice, in.held, in.shape = nil, nil, nil, newRequestShape(in.identity.Revision)
 	in.changeIsCounted = true
@@ -244,6 +259,7 @@ func (in *Instrument) absorbAdditional(data []byte) {
 		}
 	}
 	in.additional = slices.Clone(data)
+	in.additionalIsCurrent = true
 	if in.identity.Revision >= 6 && len(data) > hart.ExtendedStatusByte {
 		in.extended = hart.ExtendedStatus(data[hart.ExtendedStatusByte])
 	}
@@ -259,6 +275,8 @@ func (in *Instrument) absorbIdentity(data []byte) {
 	revised := identity.Revision != old.Revision || identity.DeviceRevision != old.DeviceRevision
 	if revised {
 		in.additional, in.extended, in.longTag, in.loopConfig = nil, identity.Extended, "", nil
+		in.additionalIsCurrent = false
+		in.currentWasOn = nil
 		in.chores = chores{}
 		in.useLayout(nil)
 	}
@@ -267,6 +285,7 @@ func (in *Instrument) absorbIdentity(data []byte) {
 		in.rereadSettings()
 	}
 	if identity.Extended != old.Extended {
+		in.extended = identity.Extended
 		in.chores.want(hart.ReadAdditionalStatus)
 	}
 }

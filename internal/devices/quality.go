@@ -111,9 +111,15 @@ func (in *Instrument) advisedQuality(e evidence) hart.DataQuality {
 	return worst
 }
 
-// hasFlag reports whether one of the standardized bits of command 48 is set.
+// hasFlag reports whether one of the standardized bits of command 48 is set, or is remembered as set.
 func (in *Instrument) hasFlag(index int, bit byte) bool {
-	return in.identity.Revision >= 7 && index < len(in.additional) && in.additional[index]&bit != 0
+	switch {
+	case in.identity.Revision < 7:
+		return false
+	case in.additional == nil && len(in.remembered) > 0:
+		return in.remembers(hart.AdditionalFlags(in.identity.Revision, index).Set(bit)[0].Code)
+	}
+	return index < len(in.additional) && in.additional[index]&bit != 0
 }
 
 // Spoil marks every variable bad, as when the device has fallen silent, and returns them.

@@ -12,6 +12,8 @@ import (
 // Observer is told what a loop learns. Its methods run on the loop's goroutine
 // between frames, so they must not wait for anything slow.
 type Observer interface {
+	// Recall returns what was known of a device before this loop first heard it.
+	Recall(hart.DeviceID) devices.Memory
 	DeviceChanged(DeviceReport)
 	LoopChanged(Status)
 }

@@ -60,6 +60,8 @@ func (r *rig) locked(f func()) {
 	f()
 }
 
+func (r *rig) Recall(hart.DeviceID) devices.Memory { return devices.Memory{} }
+
 func (r *rig) LoopChanged(s loop.Status) { r.locked(func() { r.status = s }) }
 
 func (r *rig) DeviceChanged(report loop.DeviceReport) {

@@ -96,6 +96,7 @@ func (r *roster) welcome(d *device, identity hart.Identity, reply hart.Reply) {
 	var read []devices.Variable
 	if d.instrument == nil {
 		d.instrument = devices.NewInstrument(r.profiles, identity, reply.Status, now)
+		d.instrument.Remember(r.observer.Recall(d.id))
 	} else {
 		read = d.settleIgnored(hart.ReadIdentity, now)
 		read = append(read, d.instrument.Absorb(hart.Request{Command: hart.ReadIdentity}, reply, now)...)

@@ -4,6 +4,8 @@ import (
 	"slices"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop"
 )
 
@@ -16,6 +18,22 @@ func raisedOf(d *pb.Device) []*pb.Diagnostic {
 		return d.GetEarlierDiagnostics()
 	}
 	return slices.Concat(d.GetDiagnostics(), d.GetEarlierDiagnostics())
+}
+
+// Recall implements loop.Observer.
+func (p *Plant) Recall(id hart.DeviceID) (m devices.Memory) {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	e := p.devices[id.String()]
+	if e == nil {
+		return m
+	}
+	m.CurrentOn = e.live.LoopCurrentOn
+	for _, d := range raisedOf(e.live) {
+		category := max(slices.Index(healths[:], d.GetCategory()), 0)
+		m.Diagnostics = append(m.Diagnostics, devices.Diagnostic{Code: d.GetCode(), Text: d.GetText(), Category: devices.Health(category)})
+	}
+	return m
 }
 
 // dateDiagnostics says since when each diagnostic of the next description has stood, and carries over those that the report cannot judge.

@@ -3,6 +3,8 @@ package plant_test
 import (
 	"context"
 	"log/slog"
+	"maps"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -10,6 +12,7 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/plant"
@@ -29,13 +32,15 @@ type bench struct {
 	stored       []*pb.Device
 	descriptions int
 	raisings     []*pb.Event
+	// seen has each health of the device while online, each quality of its PV, and "cleared" for such an event.
+	seen map[string]bool
 }
 
 func onBench(t *testing.T, test func(*testing.T, *bench)) {
 	t.Helper()
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
-		b := &bench{t: t, wire: sim.NewLoop(sim.NewTransmitter(7, 1, 1)), stop: func() {}}
+		b := &bench{t: t, wire: sim.NewLoop(sim.NewTransmitter(7, 1, 1)), stop: func() {}, seen: map[string]bool{}}
 		b.wire.Line.Batch = 32
 		b.restart()
 		defer func() { b.stop() }()
@@ -50,6 +55,14 @@ func (b *bench) Append(r *pb.Record) {
 		b.stored = []*pb.Device{r.GetDevice()}
 		b.descriptions++
 	}
+	switch {
+	case r.GetDevice().GetOnline():
+		b.seen[r.GetDevice().GetHealth().String()] = true
+	case len(r.GetReading().GetVariables()) > 0 && r.GetReading().GetVariables()[0].Value != nil:
+		b.seen[r.GetReading().GetVariables()[0].GetQuality().String()] = true
+	case r.GetEvent().GetKind() == pb.EventKind_EVENT_KIND_DIAGNOSTIC_CLEARED:
+		b.seen["cleared"] = true
+	}
 	if r.GetEvent().GetKind() == pb.EventKind_EVENT_KIND_DIAGNOSTIC_RAISED {
 		b.raisings = append(b.raisings, r.GetEvent())
 	}
@@ -58,6 +71,16 @@ func (b *bench) Append(r *pb.Record) {
 func (b *bench) restart() {
 	b.stop()
 	b.plant = plant.New("test", b.stored, b, slog.New(slog.DiscardHandler))
+	b.startLoop()
+}
+
+func (b *bench) reload() {
+	b.stop()
+	b.plant.RemoveLoop("a")
+	b.startLoop()
+}
+
+func (b *bench) startLoop() {
 	config := loop.NewConfig("a", link.Endpoint{})
 	config.Addresses = config.Addresses[1:2]
 	config.Link.Latency = 300 * time.Millisecond
@@ -139,6 +162,103 @@ func TestADiagnosticKeepsItsBeginningThroughSilencesAndRestarts(t *testing.T) {
 		b.inject("more-status")
 		Contains(t, b.diagnostics(), "status_byte_0_bit_0 Jan")
 		Equal(t, "a second fault is as old as the first", b.diagnostics() == first, false)
+	})
+}
+
+// watch returns all that the journal is told during an action.
+func (b *bench) watch(action func()) string {
+	b.mu.Lock()
+	clear(b.seen)
+	b.mu.Unlock()
+	action()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return strings.Join(slices.Sorted(maps.Keys(b.seen)), " ")
+}
+
+func (b *bench) change(edit func(*sim.Device)) { b.wire.Do(func() { edit(b.wire.Devices[0]) }) }
+
+func setStatusBit(index int, bit byte) func(*sim.Device) {
+	return func(d *sim.Device) {
+		d.Additional = slices.Concat(d.Additional, make([]byte, 16))[:16]
+		d.Additional[index] |= bit
+	}
+}
+
+func TestWhatWasKnownStandsUntilItHasBeenReadAgain(t *testing.T) {
+	t.Parallel()
+	const memoryDefect = 0x02
+	for name, c := range map[string]struct {
+		fault string
+		edit  func(*sim.Device)
+		want  string
+	}{
+		"a memory defect":      {edit: setStatusBit(hart.Standardized0Byte, memoryDefect), want: "HEALTH_FAILURE QUALITY_GOOD"},
+		"a simulated variable": {edit: setStatusBit(hart.Standardized0Byte, hart.VariableSimulation), want: "HEALTH_FUNCTION_CHECK QUALITY_UNCERTAIN"},
+		"a stopped time stamp": {fault: "stale", want: "HEALTH_OUT_OF_SPECIFICATION QUALITY_UNCERTAIN"},
+		"no values":            {fault: "identity-only", want: "HEALTH_FAILURE"},
+		"a fixed loop current": {
+			edit: func(d *sim.Device) {
+				d.CurrentOn = true
+				d.Status |= hart.LoopCurrentFixed
+				d.Changed()
+			},
+			want: "HEALTH_FUNCTION_CHECK QUALITY_GOOD",
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			onBench(t, func(t *testing.T, b *bench) {
+				if c.edit != nil {
+					b.change(c.edit)
+				} else {
+					b.inject(c.fault)
+				}
+				time.Sleep(2 * time.Minute)
+				before := b.diagnostics()
+				Equal(t, "after a restart", b.watch(b.restart), c.want)
+				Equal(t, "after a reload", b.watch(b.reload), c.want)
+				afterSilence := b.watch(func() {
+					b.change(func(d *sim.Device) { d.Quirks.Silent = true })
+					time.Sleep(5 * time.Minute)
+					b.change(func(d *sim.Device) { d.Quirks.Silent = false })
+					time.Sleep(time.Minute)
+				})
+				Equal(t, "after a silence", afterSilence, c.want)
+				Equal(t, "the diagnostics", b.diagnostics(), before)
+			})
+		})
+	}
+}
+
+func TestWhatHasBeenMendedDuringAStopIsCleared(t *testing.T) {
+	t.Parallel()
+	for _, fault := range []string{"more-status", "maintenance", "stale", "identity-only", "restricted"} {
+		t.Run(fault, func(t *testing.T) {
+			onBench(t, func(t *testing.T, b *bench) {
+				mend := b.inject(fault)
+				time.Sleep(time.Minute)
+				Equal(t, "it has a diagnostic", b.diagnostics() != "", true)
+				b.stop()
+				mend()
+				b.restart()
+				Equal(t, "diagnostics", b.diagnostics(), "")
+			})
+		})
+	}
+}
+
+func TestMoreStatusIsNotOKBeforeItHasBeenRead(t *testing.T) {
+	onBench(t, func(t *testing.T, b *bench) {
+		b.stop()
+		b.change(setStatusBit(hart.Standardized0Byte, 0x02))
+		Equal(t, "a defect that has come during a stop", b.watch(b.restart), "HEALTH_FAILURE HEALTH_UNSPECIFIED QUALITY_GOOD")
+
+		b.stop()
+		b.stored = nil
+		b.change(func(d *sim.Device) { d.Quirks.Ignores = []hart.Command{hart.ReadAdditionalStatus} })
+		Equal(t, "a device that does not give it", b.watch(b.restart), "HEALTH_UNSPECIFIED QUALITY_GOOD")
+		time.Sleep(5 * time.Minute)
+		Contains(t, b.diagnostics(), "more_status_unread")
 	})
 }
 

@@ -153,6 +153,9 @@ func describe(d *pb.Device, from *devices.Description) {
 		d.Status.Flags = append(d.Status.Flags, flag.Code)
 	}
 	d.Health = healths[devices.Worst(from.Diagnostics)]
+	if from.HasUnreadStatus && d.GetHealth() == pb.Health_HEALTH_OK {
+		d.Health = pb.Health_HEALTH_UNSPECIFIED
+	}
 	for _, diagnostic := range from.Diagnostics {
 		d.Diagnostics = append(d.Diagnostics, &pb.Diagnostic{Code: diagnostic.Code, Text: diagnostic.Text, Category: healths[diagnostic.Category]})
 	}
