@@ -72,6 +72,10 @@ http:
       post: /v1/loops/{name}:scan
       body: "*"
       response_body: loop
+    - selector: hartgate.v1.LoopService.AcceptLoop
+      post: /v1/loops/{name}:accept
+      body: "*"
+      response_body: record
     - selector: hartgate.v1.HistoryService.BatchGetHistory
       post: /v1/history:batchGet
       body: "*"

@@ -19,6 +19,7 @@ import (
 
 // Defines values for AuditKind.
 const (
+	AUDITKINDACCEPT      AuditKind = "AUDIT_KIND_ACCEPT"
 	AUDITKINDACTION      AuditKind = "AUDIT_KIND_ACTION"
 	AUDITKINDCOMMAND     AuditKind = "AUDIT_KIND_COMMAND"
 	AUDITKINDOBSERVATION AuditKind = "AUDIT_KIND_OBSERVATION"
@@ -31,6 +32,8 @@ const (
 // Valid indicates whether the value is a known member of the AuditKind enum.
 func (e AuditKind) Valid() bool {
 	switch e {
+	case AUDITKINDACCEPT:
+		return true
 	case AUDITKINDACTION:
 		return true
 	case AUDITKINDCOMMAND:
@@ -503,6 +506,15 @@ func (e ListEventsParamsKinds) Valid() bool {
 	}
 }
 
+// AcceptLoopBody Names the loop whose devices are accepted.
+type AcceptLoopBody struct {
+	// Reason Why, for the audit trail. It may be left out.
+	Reason *string `json:"reason,omitempty"`
+
+	// RequestId Names the request, so that a repeat gets the first answer.
+	RequestId *string `json:"requestId,omitempty"`
+}
+
 // Action Something that a device can be told to do.
 type Action struct {
 	// Arguments What it takes. An argument that has a value is optional, with that default.
@@ -536,6 +548,7 @@ type Any struct {
 //   - AUDIT_KIND_RESTORE: The restoring of a backup.
 //   - AUDIT_KIND_OBSERVATION: A change made elsewhere.
 //   - AUDIT_KIND_PREDECESSOR: The naming of a device's predecessor, without a restore.
+//   - AUDIT_KIND_ACCEPT: The accepting of the devices on a loop that had the fault wrong_wire. The record names the loop, and no device.
 type AuditKind string
 
 // AuditRecord Who changed what, when and why, or tried to.
@@ -874,6 +887,10 @@ type Delivery string
 
 // Device A field device.
 type Device struct {
+	// AnswersOn The other loop on whose port it answers, which then has the fault wrong_wire. Meanwhile it keeps its loop and
+	// its address, and cannot be changed. Empty for a device that is where it belongs.
+	AnswersOn *string `json:"answersOn,omitempty"`
+
 	// ArrivalTime When it was first found, or last returned from a silence in another place.
 	ArrivalTime *time.Time `json:"arrivalTime,omitempty"`
 
@@ -893,7 +910,7 @@ type Device struct {
 	// Description HART's descriptor, of up to 16 characters.
 	Description *string `json:"description,omitempty"`
 
-	// Diagnostics The conditions that it reports now.
+	// Diagnostics The conditions that it reports now. After a restart of the gateway, each stands until it has been read again.
 	Diagnostics *[]Diagnostic `json:"diagnostics,omitempty"`
 
 	// EarlierDiagnostics The conditions that it reported last, and has neither repeated nor withdrawn since, as while it is offline. They do not weigh on its health.
@@ -902,7 +919,7 @@ type Device struct {
 	// Followed It has been moved to, or found by a scan at, an address that its loop does not search, and is polled there all the same.
 	Followed *bool `json:"followed,omitempty"`
 
-	// Health The most severe category among its diagnostics.
+	// Health The most severe category among its diagnostics. In place of OK, it is unspecified while the device has "more status" that has not been read.
 	Health *Health `json:"health,omitempty"`
 
 	// Id Ten hexadecimal digits: device type and serial number. It survives a change of address or loop.
@@ -1429,10 +1446,10 @@ type Loop struct {
 // LoopFault A condition of a loop that needs attention.
 type LoopFault struct {
 	// Code port_unavailable, no_devices, wire_busy, duplicate_master, duplicate_address,
-	// duplicate_device, unidentified_device or overloaded. More may be added.
+	// duplicate_device, wrong_wire, unidentified_device or overloaded. More may be added.
 	Code *string `json:"code,omitempty"`
 
-	// PollAddress The address concerned, for duplicate_address and unidentified_device.
+	// PollAddress The address concerned, for duplicate_address, unidentified_device, and a duplicate_device on another gateway.
 	PollAddress *int64 `json:"pollAddress,omitempty"`
 
 	// Text What is wrong, and what to do.
@@ -2290,6 +2307,9 @@ type SetPredecessorJSONRequestBody = SetPredecessorBody
 // BatchGetHistoryJSONRequestBody defines body for BatchGetHistory for application/json ContentType.
 type BatchGetHistoryJSONRequestBody = BatchGetHistoryRequest
 
+// AcceptLoopJSONRequestBody defines body for AcceptLoop for application/json ContentType.
+type AcceptLoopJSONRequestBody = AcceptLoopBody
+
 // ScanLoopJSONRequestBody defines body for ScanLoop for application/json ContentType.
 type ScanLoopJSONRequestBody = ScanLoopBody
 
@@ -2625,6 +2645,22 @@ type ClientInterface interface {
 	//
 	// Corresponds with GET /v1/loops/{name}/frames (the `ListFrames` operationId).
 	ListFrames(ctx context.Context, name string, reqEditors ...RequestEditorFn) (*http.Response, error)
+
+	// AcceptLoopWithBody Makes the devices that answer on a loop with the fault wrong_wire that loop's own. It takes the admin role, on this
+	// loop and on those that the devices come from. It is audited, sends nothing, and is allowed on a read-only loop.
+	//
+	// Takes any type of body and a specified content type.
+	//
+	// Corresponds with POST /v1/loops/{name}:accept (the `AcceptLoop` operationId).
+	AcceptLoopWithBody(ctx context.Context, name string, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
+
+	// AcceptLoop Makes the devices that answer on a loop with the fault wrong_wire that loop's own. It takes the admin role, on this
+	// loop and on those that the devices come from. It is audited, sends nothing, and is allowed on a read-only loop.
+	//
+	// Takes a body of the `application/json` content type.
+	//
+	// Corresponds with POST /v1/loops/{name}:accept (the `AcceptLoop` operationId).
+	AcceptLoop(ctx context.Context, name string, body AcceptLoopJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error)
 
 	// ScanLoopWithBody Searches for devices now. It returns as soon as the scan has begun, and the loop's scan shows the progress.
 	// It changes no device, and so is allowed on a read-only loop.
@@ -3163,6 +3199,42 @@ func (c *Client) GetLoop(ctx context.Context, name string, reqEditors ...Request
 // Corresponds with GET /v1/loops/{name}/frames (the `ListFrames` operationId).
 func (c *Client) ListFrames(ctx context.Context, name string, reqEditors ...RequestEditorFn) (*http.Response, error) {
 	req, err := NewListFramesRequest(c.Server, name)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// AcceptLoopWithBody Makes the devices that answer on a loop with the fault wrong_wire that loop's own. It takes the admin role, on this
+// loop and on those that the devices come from. It is audited, sends nothing, and is allowed on a read-only loop.
+//
+// Takes any type of body and a specified content type.
+//
+// Corresponds with POST /v1/loops/{name}:accept (the `AcceptLoop` operationId).
+func (c *Client) AcceptLoopWithBody(ctx context.Context, name string, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewAcceptLoopRequestWithBody(c.Server, name, contentType, body)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// AcceptLoop Makes the devices that answer on a loop with the fault wrong_wire that loop's own. It takes the admin role, on this
+// loop and on those that the devices come from. It is audited, sends nothing, and is allowed on a read-only loop.
+//
+// Takes a body of the `application/json` content type.
+//
+// Corresponds with POST /v1/loops/{name}:accept (the `AcceptLoop` operationId).
+func (c *Client) AcceptLoop(ctx context.Context, name string, body AcceptLoopJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewAcceptLoopRequest(c.Server, name, body)
 	if err != nil {
 		return nil, err
 	}
@@ -5052,6 +5124,53 @@ func NewListFramesRequest(server string, name string) (*http.Request, error) {
 	return req, nil
 }
 
+// NewAcceptLoopRequest calls the generic AcceptLoop builder with application/json body
+func NewAcceptLoopRequest(server string, name string, body AcceptLoopJSONRequestBody) (*http.Request, error) {
+	var bodyReader io.Reader
+	buf, err := runtime.JSONMarshal(body)
+	if err != nil {
+		return nil, err
+	}
+	bodyReader = bytes.NewReader(buf)
+	return NewAcceptLoopRequestWithBody(server, name, "application/json", bodyReader)
+}
+
+// NewAcceptLoopRequestWithBody constructs an http.Request for the AcceptLoop method, with any body, and a specified content type
+func NewAcceptLoopRequestWithBody(server string, name string, contentType string, body io.Reader) (*http.Request, error) {
+	var err error
+
+	var pathParam0 string
+
+	pathParam0, err = runtime.StyleParamWithOptions("simple", false, "name", name, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationPath, Type: "string", Format: ""})
+	if err != nil {
+		return nil, err
+	}
+
+	serverURL, err := url.Parse(server)
+	if err != nil {
+		return nil, err
+	}
+
+	operationPath := "/v1/loops/" + pathParam0 + ":accept"
+	if operationPath[0] == '/' {
+		operationPath = "." + operationPath
+	}
+
+	queryURL, err := serverURL.Parse(operationPath)
+	if err != nil {
+		return nil, err
+	}
+
+	req, err := http.NewRequest(http.MethodPost, queryURL.String(), body)
+	if err != nil {
+		return nil, err
+	}
+
+	req.Header.Add("Content-Type", contentType)
+
+	return req, nil
+}
+
 // NewScanLoopRequest calls the generic ScanLoop builder with application/json body
 func NewScanLoopRequest(server string, name string, body ScanLoopJSONRequestBody) (*http.Request, error) {
 	var bodyReader io.Reader
@@ -5562,6 +5681,22 @@ type ClientWithResponsesInterface interface {
 	//
 	// Corresponds with GET /v1/loops/{name}/frames (the `ListFrames` operationId).
 	ListFramesWithResponse(ctx context.Context, name string, reqEditors ...RequestEditorFn) (*ListFramesResponse, error)
+
+	// AcceptLoopWithBodyWithResponse Makes the devices that answer on a loop with the fault wrong_wire that loop's own. It takes the admin role, on this
+	// loop and on those that the devices come from. It is audited, sends nothing, and is allowed on a read-only loop.
+	//
+	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with POST /v1/loops/{name}:accept (the `AcceptLoop` operationId).
+	AcceptLoopWithBodyWithResponse(ctx context.Context, name string, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*AcceptLoopResponse, error)
+
+	// AcceptLoopWithResponse Makes the devices that answer on a loop with the fault wrong_wire that loop's own. It takes the admin role, on this
+	// loop and on those that the devices come from. It is audited, sends nothing, and is allowed on a read-only loop.
+	//
+	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with POST /v1/loops/{name}:accept (the `AcceptLoop` operationId).
+	AcceptLoopWithResponse(ctx context.Context, name string, body AcceptLoopJSONRequestBody, reqEditors ...RequestEditorFn) (*AcceptLoopResponse, error)
 
 	// ScanLoopWithBodyWithResponse Searches for devices now. It returns as soon as the scan has begun, and the loop's scan shows the progress.
 	// It changes no device, and so is allowed on a read-only loop.
@@ -6807,6 +6942,54 @@ func (r ListFramesResponse) ContentType() string {
 	return ""
 }
 
+type AcceptLoopResponse struct {
+	Body         []byte
+	HTTPResponse *http.Response
+	// JSON200 the response for an HTTP 200 `application/json` response
+	JSON200 *AuditRecord
+	// JSONDefault the response for an HTTP default `application/json` response
+	JSONDefault *Status
+}
+
+// GetJSON200 returns the response for an HTTP 200 `application/json` response
+func (r AcceptLoopResponse) GetJSON200() *AuditRecord {
+	return r.JSON200
+}
+
+// GetJSONDefault returns the response for an HTTP default `application/json` response
+func (r AcceptLoopResponse) GetJSONDefault() *Status {
+	return r.JSONDefault
+}
+
+// GetBody returns the raw response body bytes
+func (r AcceptLoopResponse) GetBody() []byte {
+	return r.Body
+}
+
+// Status returns HTTPResponse.Status
+func (r AcceptLoopResponse) Status() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Status
+	}
+	return http.StatusText(0)
+}
+
+// StatusCode returns HTTPResponse.StatusCode
+func (r AcceptLoopResponse) StatusCode() int {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.StatusCode
+	}
+	return 0
+}
+
+// ContentType is a convenience method to retrieve the Content-Type value from the HTTP response headers
+func (r AcceptLoopResponse) ContentType() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Header.Get("Content-Type")
+	}
+	return ""
+}
+
 type ScanLoopResponse struct {
 	Body         []byte
 	HTTPResponse *http.Response
@@ -7409,6 +7592,34 @@ func (c *ClientWithResponses) ListFramesWithResponse(ctx context.Context, name s
 		return nil, err
 	}
 	return ParseListFramesResponse(rsp)
+}
+
+// AcceptLoopWithBodyWithResponse Makes the devices that answer on a loop with the fault wrong_wire that loop's own. It takes the admin role, on this
+// loop and on those that the devices come from. It is audited, sends nothing, and is allowed on a read-only loop.
+//
+// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
+//
+// Corresponds with POST /v1/loops/{name}:accept (the `AcceptLoop` operationId).
+func (c *ClientWithResponses) AcceptLoopWithBodyWithResponse(ctx context.Context, name string, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*AcceptLoopResponse, error) {
+	rsp, err := c.AcceptLoopWithBody(ctx, name, contentType, body, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseAcceptLoopResponse(rsp)
+}
+
+// AcceptLoopWithResponse Makes the devices that answer on a loop with the fault wrong_wire that loop's own. It takes the admin role, on this
+// loop and on those that the devices come from. It is audited, sends nothing, and is allowed on a read-only loop.
+//
+// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
+//
+// Corresponds with POST /v1/loops/{name}:accept (the `AcceptLoop` operationId).
+func (c *ClientWithResponses) AcceptLoopWithResponse(ctx context.Context, name string, body AcceptLoopJSONRequestBody, reqEditors ...RequestEditorFn) (*AcceptLoopResponse, error) {
+	rsp, err := c.AcceptLoop(ctx, name, body, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseAcceptLoopResponse(rsp)
 }
 
 // ScanLoopWithBodyWithResponse Searches for devices now. It returns as soon as the scan has begun, and the loop's scan shows the progress.
@@ -8310,6 +8521,39 @@ func ParseListFramesResponse(rsp *http.Response) (*ListFramesResponse, error) {
 	switch {
 	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 200:
 		var dest ListFramesResult
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.JSON200 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && true:
+		var dest Status
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.JSONDefault = &dest
+
+	}
+
+	return response, nil
+}
+
+// ParseAcceptLoopResponse parses an HTTP response from a AcceptLoopWithResponse call
+func ParseAcceptLoopResponse(rsp *http.Response) (*AcceptLoopResponse, error) {
+	bodyBytes, err := io.ReadAll(rsp.Body)
+	defer func() { _ = rsp.Body.Close() }()
+	if err != nil {
+		return nil, err
+	}
+
+	response := &AcceptLoopResponse{
+		Body:         bodyBytes,
+		HTTPResponse: rsp,
+	}
+
+	switch {
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 200:
+		var dest AuditRecord
 		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
 			return nil, err
 		}

@@ -58,9 +58,7 @@ func (s *session) change(ctx context.Context, device string, flags changeFlags, 
 	if err != nil || flags.DryRun {
 		return flags.notSent(err)
 	}
-	requestID := cmp.Or(flags.RequestID, "cli-"+strings.ToLower(rand.Text()[:16]))
-	// The ID is shown first, since a lost SSH session leaves no chance to show it later.
-	s.notes.Line("Sending, with --request-id %s", quoted(requestID))
+	requestID := s.announceRequest(flags)
 	record, answer, err := ch.send(ctx, s, requestID)
 	if client.CodeOf(err) == codes.AlreadyExists {
 		// An earlier run has got its record since this one looked for it.
@@ -73,6 +71,13 @@ func (s *session) change(ctx context.Context, device string, flags changeFlags, 
 		return flags.notSent(err)
 	}
 	return s.report(record, answer, err, requestID)
+}
+
+// announceRequest shows a change's request ID before it is sent, since a lost SSH session leaves no chance to show it later.
+func (s *session) announceRequest(flags changeFlags) (requestID string) {
+	requestID = cmp.Or(flags.RequestID, "cli-"+strings.ToLower(rand.Text()[:16]))
+	s.notes.Line("Sending, with --request-id %s", quoted(requestID))
+	return requestID
 }
 
 func (f changeFlags) check(canAsk bool) error {
@@ -113,12 +118,17 @@ func (s *session) agree(ctx context.Context, device string, flags changeFlags, c
 	if err != nil {
 		return err
 	}
-	text := line("%s, %s on loop %s:", nameOf(d), d.GetModel(), d.GetLoop()) + p.text
+	p.text = line("%s, %s on loop %s:", nameOf(d), d.GetModel(), d.GetLoop()) + p.text
+	return s.ask(ctx, flags, p)
+}
+
+// ask is the part of agree that follows the making of the preview.
+func (s *session) ask(ctx context.Context, flags changeFlags, p preview) error {
 	if flags.DryRun {
 		defer s.notes.Line("This is a dry run, so nothing has been changed.")
-		return s.result(p.answer, text)
+		return s.result(p.answer, p.text)
 	}
-	s.notes.Block(text)
+	s.notes.Block(p.text)
 	if flags.Yes {
 		return ctx.Err()
 	}

@@ -40,6 +40,7 @@ type Commands struct {
 	Restore     restoreCommand     `cmd:"" help:"Write a backup to a device, or to its replacement."`
 	Predecessor predecessorCommand `cmd:"" help:"Say which device one has replaced, without a restore."`
 	Loops       loopsCommand       `cmd:"" help:"List the loops, with their faults."`
+	Accept      acceptCommand      `cmd:"" help:"Accept the devices on a loop that has the fault wrong_wire."`
 	Status      statusCommand      `cmd:"" help:"Show the state of the gateway, its stores and its outlets."`
 }
 

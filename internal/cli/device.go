@@ -50,6 +50,7 @@ func (s *session) factsOf(d *pb.Device) string {
 		"Descriptor", d.GetDescription(),
 		"Model", fmt.Sprintf("%s, by %s, HART %d", d.GetModel(), d.GetManufacturer(), d.GetIdentity().GetHartRevision()),
 		"Loop", d.GetLoop()+textIf(d.PollAddress != nil, ", address "+addressOf(d.PollAddress))+textIf(d.GetVia() != "", ", behind "+d.GetVia()),
+		"Wrong wire", wrongWireOf(d),
 		"Health", healthOf(d),
 		"Last seen", s.time(d.GetLastSeenTime()),
 		"Last error", joined(" ", s.time(d.GetLastErrorTime()), d.GetLastError()),

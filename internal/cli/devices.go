@@ -93,7 +93,11 @@ func (s *session) complaints(d *pb.Device) string {
 			texts = append(texts, joined(", since ", diagnostic.GetText(), s.time(diagnostic.GetSince())))
 		}
 	}
-	return strings.Join(texts, "; ")
+	return joined("; ", append(texts, wrongWireOf(d))...)
+}
+
+func wrongWireOf(d *pb.Device) string {
+	return textIf(d.GetAnswersOn() != "", "it answers on the port of "+d.GetAnswersOn())
 }
 
 func bySeverity(diagnostics []*pb.Diagnostic) []*pb.Diagnostic {

@@ -28,6 +28,8 @@ func summaryOf(r *pb.AuditRecord) string {
 			textIf(r.GetBackupId() != "", " ("+r.GetBackupId()+")")
 	case pb.AuditKind_AUDIT_KIND_PREDECESSOR:
 		return "predecessor " + cmp.Or(r.GetPredecessor(), "none")
+	case pb.AuditKind_AUDIT_KIND_ACCEPT:
+		return "accept the devices on " + r.GetLoop()
 	case pb.AuditKind_AUDIT_KIND_COMMAND:
 		if len(r.GetCommands()) > 0 {
 			return "command " + whole(r.GetCommands()[0].GetCommand())
@@ -59,6 +61,9 @@ func previewTable(changes []*pb.Change, remarks map[string]string) string {
 // effectsOf shows what a change has done, and what it has left to do.
 func effectsOf(r *pb.AuditRecord) string {
 	changes := terminal.NewTable("PARAMETER", "BEFORE", "AFTER", "NOTE")
+	if r.GetKind() == pb.AuditKind_AUDIT_KIND_ACCEPT {
+		changes = terminal.NewTable("DEVICE", "LOOP BEFORE", "LOOP AFTER", "NOTE")
+	}
 	for _, c := range r.GetChanges() {
 		changes.Add(c.GetName(), before(c), after(c), remarkOn(c, r))
 	}

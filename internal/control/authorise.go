@@ -25,9 +25,14 @@ var errOtherRequest = failure.Reused.Errorf("requestId: it has been used for a d
 // request is what all requests for a change have.
 type request interface {
 	proto.Message
-	GetId() string
 	GetReason() string
 	GetRequestId() string
+}
+
+// deviceRequest is a request for a change of one device.
+type deviceRequest interface {
+	request
+	GetId() string
 }
 
 func isDryRun(r request) bool {
@@ -37,7 +42,22 @@ func isDryRun(r request) bool {
 
 // authorise checks all that does not depend on the kind of change. If the request is a repeat,
 // it returns the earlier record instead. Otherwise the caller must release the change.
-func (c *Controller) authorise(ctx context.Context, kind pb.AuditKind, r request) (ch *change, earlier *pb.AuditRecord, err error) {
+func (c *Controller) authorise(ctx context.Context, kind pb.AuditKind, r deviceRequest) (ch *change, earlier *pb.AuditRecord, err error) {
+	// A repeat is looked for first, since the change itself may have taken the device's tag away.
+	ch, earlier, err = c.admit(ctx, kind, r)
+	if ch == nil {
+		return nil, earlier, err
+	}
+	err = ch.findDevice(r.GetId())
+	if err != nil {
+		ch.release()
+		return nil, nil, err
+	}
+	return ch, nil, nil
+}
+
+// admit is the part of authorise that needs no device.
+func (c *Controller) admit(ctx context.Context, kind pb.AuditKind, r request) (ch *change, earlier *pb.AuditRecord, err error) {
 	if !c.isReady.Load() {
 		return nil, nil, failure.Unavailable.Errorf("nothing was sent, because the audit record cannot be stored: the journal is not open yet")
 	}
@@ -54,11 +74,7 @@ func (c *Controller) authorise(ctx context.Context, kind pb.AuditKind, r request
 	if err != nil {
 		return nil, nil, err
 	}
-	// A repeat is looked for first, since the change itself may have taken the device's tag away.
 	earlier, err = ch.findEarlier(ctx)
-	if earlier == nil && err == nil {
-		err = ch.findDevice(r.GetId())
-	}
 	if earlier != nil || err != nil {
 		ch.release()
 		return nil, earlier, err
@@ -67,8 +83,9 @@ func (c *Controller) authorise(ctx context.Context, kind pb.AuditKind, r request
 }
 
 func checkTexts(r request) error {
+	_, changesDevice := r.(deviceRequest)
 	switch {
-	case strings.TrimSpace(r.GetReason()) == "" && !isDryRun(r):
+	case strings.TrimSpace(r.GetReason()) == "" && changesDevice && !isDryRun(r):
 		return failure.Invalid.Errorf("reason: say why the change is made")
 	case utf8.RuneCountInString(r.GetReason()) > maxReason:
 		return failure.Invalid.Errorf("reason: it has more than %d characters", maxReason)
@@ -118,12 +135,22 @@ func (ch *change) findDevice(name string) error {
 	if err != nil {
 		return err
 	}
-	err = c.policy().MayChange(ch.caller, d.GetLoop())
+	err = ch.mayChange(d)
 	if err != nil {
 		return err
 	}
 	identify(ch.record, d)
 	ch.session = newSession(c.reader, c.watcher.Device(d.GetId()), ch.record)
 	ch.session.target, err = c.plant.Target(d.GetId())
+	return err
+}
+
+// mayChange refuses a device that the caller may not change, or whose loop is in doubt.
+func (ch *change) mayChange(d *pb.Device) error {
+	err := ch.controller.policy().MayChange(ch.caller, d.GetLoop())
+	if err == nil && d.GetAnswersOn() != "" {
+		return failure.WrongState.Errorf(
+			"the device belongs to the loop %s, but answers on the port of %s; it cannot be changed until that loop's fault wrong_wire has been put right", d.GetLoop(), d.GetAnswersOn())
+	}
 	return err
 }

@@ -36,7 +36,7 @@ type procedure interface {
 }
 
 // perform takes a request through the seven steps. With an error it may also return the record.
-func (c *Controller) perform(ctx context.Context, kind pb.AuditKind, r request, validate func(*change) (procedure, error)) (*pb.AuditRecord, error) {
+func (c *Controller) perform(ctx context.Context, kind pb.AuditKind, r deviceRequest, validate func(*change) (procedure, error)) (*pb.AuditRecord, error) {
 	// 1. Authorise.
 	ch, earlier, err := c.authorise(ctx, kind, r)
 	if ch == nil {
@@ -134,7 +134,7 @@ func (ch *change) recordIntent(ctx context.Context, commands []*pb.SentCommand) 
 	}
 	// The wait for the device may have outlasted the token, or seen the device move.
 	device := ch.session.target.Device
-	err = c.policy().MayChange(ch.caller, device.GetLoop())
+	err = ch.mayChange(device)
 	if err != nil {
 		return err
 	}

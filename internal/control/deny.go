@@ -56,9 +56,11 @@ func (c *Controller) Deny(ctx context.Context, caller access.Caller, message any
 	record := c.trail.newRecord(ctx, pb.AuditKind_AUDIT_KIND_UNSPECIFIED, caller)
 	describeDenied(record, r)
 	c.trail.setOutcome(record, pb.Outcome_OUTCOME_DENIED, kind, detail)
-	d, err := c.plant.Device(r.GetId(), caller.Sees)
-	if err == nil {
-		identify(record, d)
+	if named, isOfDevice := r.(deviceRequest); isOfDevice {
+		d, err := c.plant.Device(named.GetId(), caller.Sees)
+		if err == nil {
+			identify(record, d)
+		}
 	}
 	c.trail.closeDenied(ctx, record)
 }
@@ -81,6 +83,9 @@ func describeDenied(record *pb.AuditRecord, r request) {
 		record.Kind = pb.AuditKind_AUDIT_KIND_RESTORE
 	case *pb.SetPredecessorRequest:
 		record.Kind = pb.AuditKind_AUDIT_KIND_PREDECESSOR
+	case *pb.AcceptLoopRequest:
+		record.Kind = pb.AuditKind_AUDIT_KIND_ACCEPT
+		record.Loop = shorten(r.GetName())
 	}
 }
 

@@ -79,6 +79,10 @@ func (c *Controller) settleOpenIntents(ctx context.Context) error {
 // readmit admits a change for each open record, so that it can be settled. If one is refused, none stays admitted.
 func (c *Controller) readmit(ctx context.Context, open []store.AuditRecord) (changes []*change, err error) {
 	for _, r := range open {
+		if r.GetKind() == pb.AuditKind_AUDIT_KIND_ACCEPT {
+			c.closeAcceptance(ctx, r.AuditRecord) // it needs no device
+			continue
+		}
 		ch := &change{controller: c, record: r.AuditRecord}
 		ch.session = newSession(c.reader, c.watcher.Device(r.GetDeviceId()), ch.record)
 		ch.session.waitsForRoom = true

@@ -46,6 +46,7 @@ var routes = map[protoreflect.Name][2]string{
 	"ListAuditRecords": {"reader", "/v1/audit?deviceId=B-1"},
 	"GetAuditRecord":   {"reader", "/v1/audit/none"},
 	"ScanLoop":         {"writer", `POST /v1/loops/b:scan {"addresses": 1}`},
+	"AcceptLoop":       {"admin", `POST /v1/loops/b:accept {"reason": "x"}`},
 	"UpdateParameters": {"writer", `PATCH /v1/devices/B-1/parameters {"reason": "x"}`},
 	"RunAction":        {"writer", `POST /v1/devices/B-1/actions/none {"reason": "x"}`},
 	"RestoreBackup":    {"writer", `POST /v1/devices/B-1/backup:restore {"reason": "x"}`},

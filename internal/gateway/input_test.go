@@ -89,7 +89,7 @@ func TestANumberIsWrittenOnlyInTheUnitThatItCameWith(t *testing.T) {
 		r.fails(stratos, values(`"out2.a.end": "80 degF"`), http.StatusBadRequest, `its unit is °C, not "degF"`)
 		r.fails(stratos, values(`"out2.a.channel": "ph", "out2.a.end": "8 degC"`), http.StatusBadRequest, "change out2.a.channel first")
 		r.fails(stratos, values(`"sensor.temperature_unit": "degF", "out2.a.end": "180 degF"`), http.StatusBadRequest, "change sensor.temperature_unit first")
-		r.fails("POST /v1/devices/PT-001/actions/fixed_current", `{"reason": "x", "arguments": {"current": "12 MA"}}`, http.StatusBadRequest, "its unit is mA")
+		r.fails("POST /v1/devices/PT-001/actions/fixed_current", `{"reason": "x", "arguments": {"current": "12 µA"}}`, http.StatusBadRequest, "its unit is mA")
 		Equal(t, "writes", r.writes(), 0)
 
 		const both = `{"reason": "x", "requestId": "1", "values": {"pv_upper_range": "5000mbar", "pv_unit": "millibar"}, "expected": {"pv_lower_range": "0 bar"}}`

@@ -81,7 +81,8 @@ func indexOf(devices []*pb.Device) map[Slot][]*pb.Device {
 	index := map[Slot][]*pb.Device{}
 	for _, d := range devices {
 		keys := []Slot{Slot{Tag: d.GetTag()}.key(), Slot{Tag: d.GetLongTag()}.key(), {ID: d.GetId()}}
-		if d.PollAddress != nil {
+		// A device that answers on another loop's port may be anywhere.
+		if d.PollAddress != nil && d.GetAnswersOn() == "" {
 			keys = append(keys, Slot{Loop: d.GetLoop(), Address: d.GetPollAddress()})
 		}
 		for _, key := range slices.Compact(keys) {

@@ -246,6 +246,16 @@ func TestATagFollowsAReplacementAndStandsForNeitherTwin(t *testing.T) {
 	})
 }
 
+func TestADeviceOnTheWrongWireKeepsItsTagsSlotAndLosesThatOfItsAddress(t *testing.T) {
+	serve(t, withSlots(modbus.Slot{Tag: "AT-1"}, modbus.Slot{Number: 1, Loop: "line1", Address: 1}), func(t *testing.T, r *rig) {
+		d := device("0000000001", 1, 1)
+		d.AnswersOn = "line2"
+		r.show(d)
+		Equal(t, "by its tag", r.read(100, 2), "3f80 0000")
+		Equal(t, "by its address", r.read(132, 2), nan)
+	})
+}
+
 func TestWritesAndBadRequestsGetTheStandardExceptions(t *testing.T) {
 	serve(t, withSlots(modbus.Slot{Number: 0, Tag: "AT-1"}), func(t *testing.T, r *rig) {
 		for request, want := range map[string]string{

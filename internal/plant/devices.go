@@ -28,6 +28,7 @@ func unasked(d *pb.Device) *pb.Device {
 	d = proto.CloneOf(d)
 	d.EarlierDiagnostics = raisedOf(d)
 	d.Online, d.Health, d.Diagnostics = false, pb.Health_HEALTH_UNSPECIFIED, nil
+	d.AnswersOn = ""
 	d.Variables = spoiled(d.GetVariables(), timestamp(time.Now()))
 	return d
 }
@@ -46,26 +47,23 @@ func outline(d *pb.Device) *pb.Device {
 		Variables: spoiled(d.GetVariables(), nil), Assignments: d.GetAssignments(), SlotSeries: d.GetSlotSeries(),
 		Predecessor: d.GetPredecessor(), Successor: d.GetSuccessor(), Tenures: d.GetTenures(), NextSteps: d.GetNextSteps(),
 		ArrivalTime: d.GetArrivalTime(), BackupTime: d.GetBackupTime(), LoopCurrentOn: d.LoopCurrentOn,
-		EarlierDiagnostics: d.GetEarlierDiagnostics(),
+		EarlierDiagnostics: d.GetEarlierDiagnostics(), AnswersOn: d.GetAnswersOn(),
 	}
 }
 
-// DeviceChanged implements loop.Observer.
-func (p *Plant) DeviceChanged(r loop.DeviceReport) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	id := r.ID.String()
-	e := p.devices[id]
-	switch {
-	case e == nil && r.Description == nil:
-		return // listed by an I/O system, and never heard
-	case e == nil:
-		e = new(deviceEntry)
-		p.devices[id] = e
-	case !p.mayReport(r, e):
-		return
+// takeReport brings a device's state up to date, and records what has happened. The device belongs to the named loop from now on.
+// If that is not the loop that reports, the device keeps the place that it had there.
+func (p *Plant) takeReport(e *deviceEntry, r loop.DeviceReport, loopName string) {
+	if e.live != nil && portOf(e.live) != r.Loop && r.Description != nil {
+		e.changes, e.restarts = r.Description.Changes, r.Description.Restarts // each master counts for itself
 	}
 	next := normalise(r, e.live)
+	if loopName != r.Loop {
+		next.Loop, next.PollAddress, next.Via, next.Followed = loopName, e.live.PollAddress, e.live.GetVia(), e.live.GetFollowed()
+		if next.GetOnline() {
+			next.AnswersOn = r.Loop
+		}
+	}
 	p.noteArrival(next, e.live, timestamp(r.Time))
 	e.dateDiagnostics(next, r)
 	read := bareVariables(next, r.Read)
@@ -81,7 +79,7 @@ func (p *Plant) DeviceChanged(r loop.DeviceReport) {
 	}
 	events := e.events(r, next)
 	for _, event := range events {
-		event.Loop, event.DeviceId = r.Loop, id
+		event.Loop, event.DeviceId = loopName, next.GetId()
 		p.emit(r.Time, event)
 	}
 	wasOnline := e.live.GetOnline()
@@ -115,25 +113,6 @@ func (p *Plant) notify(e *deviceEntry, r loop.DeviceReport, events []*pb.Event, 
 	for _, listener := range p.listeners {
 		listener(n)
 	}
-}
-
-// mayReport lets one loop at a time speak for a device. A device moved to another
-// loop goes over once its old loop has missed it. Two that share an ID never mix.
-func (p *Plant) mayReport(r loop.DeviceReport, e *deviceEntry) bool {
-	owner := e.live.GetLoop()
-	switch {
-	case owner == r.Loop:
-		return true
-	case r.Presence != loop.Online:
-		delete(p.loops[r.Loop].claims, e.live.GetId())
-		return false
-	case !e.live.GetOnline():
-		delete(p.loops[r.Loop].claims, e.live.GetId())
-		e.changes, e.restarts = r.Description.Changes, r.Description.Restarts
-		return true
-	}
-	p.contest(r, owner)
-	return false
 }
 
 // RecordValues journals the values of one reply from a known device, and leaves its state as it is.
@@ -186,14 +165,18 @@ func (p *Plant) store(e *deviceEntry, described *pb.Device) {
 	p.journal.Append(&pb.Record{Entry: &pb.Record_Device{Device: record}})
 }
 
-// retire ends a device's series with a bad sample, since it is no longer polled.
 func (p *Plant) retire(e *deviceEntry) {
-	now := p.now()
 	next := unasked(e.live)
 	next.Retired = true
+	p.stopPolling(e, next, "the configuration no longer covers it")
+}
+
+// stopPolling gives a device its next description, and ends its series with a bad sample.
+func (p *Plant) stopPolling(e *deviceEntry, next *pb.Device, reason string) {
+	now := p.now()
 	if e.stored.GetOnline() {
 		p.recordReading(next, now, spoiled(next.GetVariables(), nil))
-		p.emit(now, &pb.Event{Kind: pb.EventKind_EVENT_KIND_DEVICE_OFFLINE, Loop: next.GetLoop(), DeviceId: next.GetId(), Text: "the configuration no longer covers it"})
+		p.emit(now, &pb.Event{Kind: pb.EventKind_EVENT_KIND_DEVICE_OFFLINE, Loop: next.GetLoop(), DeviceId: next.GetId(), Text: reason})
 	}
 	p.update(e, next)
 }
@@ -210,7 +193,11 @@ func (e *deviceEntry) events(r loop.DeviceReport, next *pb.Device) (events []*pb
 	case next.GetRetired() && !old.GetRetired():
 		add(pb.EventKind_EVENT_KIND_DEVICE_REPLACED, "another device is now %s", place(next))
 	case next.GetOnline() && !old.GetOnline():
-		add(pb.EventKind_EVENT_KIND_DEVICE_ONLINE, "it answers again, %s", place(next))
+		where := place(next)
+		if next.GetAnswersOn() != "" {
+			where = "but on the port of " + next.GetAnswersOn()
+		}
+		add(pb.EventKind_EVENT_KIND_DEVICE_ONLINE, "it answers again, %s", where)
 	case !next.GetOnline() && old.GetOnline():
 		add(pb.EventKind_EVENT_KIND_DEVICE_OFFLINE, "%s", next.GetLastError())
 	}

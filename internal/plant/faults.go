@@ -13,7 +13,15 @@ import (
 
 // A loop's master reports the faults of its own wire. The plant adds those that show only beside other loops and gateways.
 
-const duplicateDevice = "duplicate_device"
+const (
+	duplicateDevice = "duplicate_device"
+	wrongWire       = "wrong_wire"
+
+	// duplicateGrace is the time that a moved device's old loop has to miss it.
+	duplicateGrace = 30 * time.Second
+	// wrongWireGrace is the time that a loop's own devices have to answer after a visitor, as when the power has returned to all.
+	wrongWireGrace = 5 * time.Second
+)
 
 // SetDuplicates takes, by device ID, the other gateways that are reading a device with that ID. It replaces the last such news.
 func (p *Plant) SetDuplicates(gateways map[string][]string) {
@@ -28,17 +36,34 @@ func (p *Plant) LoopChanged(s loop.Status) {
 	defer p.mu.Unlock()
 	e := p.loops[s.Name]
 	e.status = s
+	p.tendVisitors(e)
+	p.reviewFaults(e, s.Time)
+}
+
+func (p *Plant) reviewFaults(l *loopEntry, at time.Time) {
 	var faults []*pb.LoopFault
-	for _, f := range s.Faults {
+	if f := p.wrongWireFault(l); f != nil {
+		faults = append(faults, f)
+	}
+	for _, f := range l.status.Faults {
 		faults = append(faults, &pb.LoopFault{Code: string(f.Code), Text: f.Text, PollAddress: optionalAddress(f.Address)})
 	}
-	for _, id := range slices.Sorted(maps.Keys(e.claims)) {
-		if c := e.claims[id]; s.Time.Sub(c.since) > claimGrace {
+	p.setFaults(l, slices.Concat(faults, p.duplicatesOnOtherLoops(l), p.duplicatesElsewhere(l.status.Name)), at)
+}
+
+// duplicatesOnOtherLoops has a fault for each visitor whose ID goes on answering on another loop.
+func (p *Plant) duplicatesOnOtherLoops(l *loopEntry) (faults []*pb.LoopFault) {
+	for _, v := range l.sortedVisitors() {
+		if !p.isContested(v) || p.now().Sub(v.since) <= duplicateGrace {
+			continue
+		}
+		d := p.knownAs(v).live
+		if d.GetOnline() {
 			faults = append(faults, &pb.LoopFault{Code: duplicateDevice, Text: fmt.Sprintf(
-				"device %s also answers on %s, so its values from here are left out; check whether both ports lead to one loop", id, c.owner)})
+				"device %s also answers on %s, so its values from here are left out; check whether both ports lead to one loop", d.GetId(), portOf(d))})
 		}
 	}
-	p.setFaults(e, append(faults, p.duplicatesElsewhere(s.Name)...), s.Time)
+	return faults
 }
 
 // duplicatesElsewhere has a fault for each device of a loop whose ID another gateway reads too.

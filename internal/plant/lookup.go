@@ -142,7 +142,7 @@ func (t Target) Send(ctx context.Context, request hart.Request, repeat loop.Repe
 }
 
 func (p *Plant) target(e *deviceEntry) Target {
-	return Target{Device: e.live, Description: e.description, Loop: p.loops[e.live.GetLoop()].master, Epoch: e.epoch}
+	return Target{Device: e.live, Description: e.description, Loop: p.loops[portOf(e.live)].master, Epoch: e.epoch}
 }
 
 // Target returns a device that has answered since the gateway started, and is not retired.
@@ -150,7 +150,7 @@ func (p *Plant) Target(id string) (Target, error) {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	e := p.devices[id]
-	if e == nil || e.description == nil || e.live.GetRetired() || p.loops[e.live.GetLoop()] == nil {
+	if e == nil || e.description == nil || e.live.GetRetired() || p.loops[portOf(e.live)] == nil {
 		return Target{}, loop.ErrOffline
 	}
 	return p.target(e), nil

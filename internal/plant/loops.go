@@ -19,29 +19,11 @@ type loopEntry struct {
 	addresses []hart.PollAddress // that it searches
 	status    loop.Status
 	faults    []*pb.LoopFault
-	claims    map[string]claim // devices that answer here while another loop has them, by ID
-}
-
-type claim struct {
-	owner         string
-	since, nudged time.Time
-}
-
-// claimGrace is the time that a moved device's old loop has to miss it.
-const claimGrace = 30 * time.Second
-
-// contest notes that a device answers on a second loop, and has the first check whether it still has it.
-func (p *Plant) contest(r loop.DeviceReport, owner string) {
-	claims := p.loops[r.Loop].claims
-	c, ok := claims[r.ID.String()]
-	if !ok {
-		c = claim{owner: owner, since: r.Time}
-	}
-	if other := p.loops[owner]; other != nil && r.Time.Sub(c.nudged) > claimGrace {
-		other.master.Check(r.ID)
-		c.nudged = r.Time
-	}
-	claims[r.ID.String()] = c
+	visitors  map[string]*visitor // by ID
+	// ownHeardAt is when one of its own devices last answered on its port.
+	ownHeardAt time.Time
+	// displaced has, by ID, the last report of each own device whose address a visitor has. It is retired only if that visitor joins.
+	displaced map[string]loop.DeviceReport
 }
 
 var loopStates = [...]pb.LoopState{

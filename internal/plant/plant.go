@@ -81,8 +81,8 @@ func (p *Plant) AddLoop(config loop.Config, open loop.Opener) *loop.Loop {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	entry := &loopEntry{
-		status: loop.Status{Name: config.Name, Port: config.Endpoint.String(), Master: config.Link.Master},
-		claims: map[string]claim{}, addresses: config.Addresses,
+		status:    loop.Status{Name: config.Name, Port: config.Endpoint.String(), Master: config.Link.Master},
+		addresses: config.Addresses, visitors: map[string]*visitor{}, displaced: map[string]loop.DeviceReport{},
 	}
 	entry.master = loop.New(config, p.known(config), open, p)
 	p.loops[config.Name] = entry
@@ -97,9 +97,16 @@ func (p *Plant) RemoveLoop(name string) {
 	p.setFaults(p.loops[name], nil, p.now())
 	delete(p.loops, name)
 	p.revision++
-	for _, e := range p.devices {
-		if e.live.GetLoop() == name {
-			e.live, e.changes, e.restarts = unasked(e.live), 0, 0
+	for _, e := range p.sortedEntries() {
+		if portOf(e.live) != name {
+			continue
+		}
+		e.changes, e.restarts = 0, 0
+		if e.live.GetAnswersOn() == "" {
+			e.live = unasked(e.live)
+		} else {
+			// Its own loop has given it up already, and would not say so again.
+			p.stopPolling(e, unasked(e.live), "the loop on whose port it answered has been stopped")
 		}
 	}
 }

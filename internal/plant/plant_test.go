@@ -101,7 +101,10 @@ func TestADeviceMovesBetweenLoopsAndIsNeverOnTwo(t *testing.T) {
 
 		virtual.Inject(t, a, "silent")
 		events, _ = journal.play(time.Minute)
-		Contains(t, events, "DEVICE_MOVED", "LOOP_FAULT_CLEARED:duplicate_device")
+		Contains(t, events, "LOOP_FAULT_CLEARED:duplicate_device", "LOOP_FAULT_RAISED:wrong_wire")
+		p.Accept("b", p.Visitors("b"))
+		events, _ = journal.play(time.Minute)
+		Contains(t, events, "DEVICE_MOVED", "LOOP_FAULT_CLEARED:wrong_wire")
 		_, loops = journal.play(time.Minute)
 		Equal(t, "loops with readings", fmt.Sprint(loops), "map[b:true]")
 		Equal(t, "online", p.Devices()[0].GetOnline(), true)

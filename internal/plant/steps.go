@@ -31,7 +31,7 @@ func (p *Plant) reviewSteps(loopName string) {
 	}
 	for _, e := range p.members[loopName] {
 		var steps []*pb.NextStep
-		if e.stored.GetOnline() {
+		if e.stored.GetOnline() && e.stored.GetAnswersOn() == "" {
 			steps = append(replacementSteps(e.live, gone), p.joiningSteps(e.live, present)...)
 		}
 		p.offer(e, steps)

@@ -97,7 +97,7 @@ func tenuresAfter(old, successor *pb.Device, now time.Time) []*pb.Tenure {
 
 // noteArrival marks a device that is new, or back from a silence in another place. One that had been replaced begins afresh.
 func (p *Plant) noteArrival(next, old *pb.Device, at *timestamppb.Timestamp) {
-	isBack := next.GetOnline() && !old.GetOnline()
+	isBack := next.GetOnline() && (!old.GetOnline() || old.GetLoop() != next.GetLoop())
 	if !isBack || old != nil && place(old) == place(next) && !p.hasBeenReplaced(old) {
 		return
 	}

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -68,8 +69,23 @@ func (s loopService) ListFrames(ctx context.Context, r *pb.ListFramesRequest) (*
 	if _, err := s.loop(ctx, r.GetName()); err != nil {
 		return nil, err
 	}
+	for _, name := range s.Plant.LoopsOnPort(r.GetName()) {
+		err := access.From(ctx).NeedLoop(name)
+		if err != nil {
+			return nil, fmt.Errorf("%w, and another loop's devices answer on this port", err)
+		}
+	}
 	frames, err := s.Plant.Frames(r.GetName())
 	return &pb.ListFramesResponse{Frames: frames}, err
+}
+
+func (s loopService) AcceptLoop(ctx context.Context, r *pb.AcceptLoopRequest) (*pb.AcceptLoopResponse, error) {
+	_, err := s.loop(ctx, r.GetName())
+	if err != nil {
+		return nil, err
+	}
+	record, err := s.Control.AcceptLoop(ctx, r)
+	return &pb.AcceptLoopResponse{Record: record}, err
 }
 
 type deviceService struct {

@@ -61,4 +61,5 @@ var roles = map[string]pb.Role{
 	pb.ControlService_SetPredecessor_FullMethodName:   writer,
 	pb.BackupService_RestoreBackup_FullMethodName:     writer,
 	pb.ControlService_SendCommand_FullMethodName:      admin,
+	pb.LoopService_AcceptLoop_FullMethodName:          admin,
 }

@@ -114,6 +114,8 @@ const (
 	AuditKind_AUDIT_KIND_OBSERVATION AuditKind = 5
 	// The naming of a device's predecessor, without a restore.
 	AuditKind_AUDIT_KIND_PREDECESSOR AuditKind = 6
+	// The accepting of the devices on a loop that had the fault wrong_wire. The record names the loop, and no device.
+	AuditKind_AUDIT_KIND_ACCEPT AuditKind = 7
 )
 
 // Enum value maps for AuditKind.
@@ -126,6 +128,7 @@ var (
 		4: "AUDIT_KIND_RESTORE",
 		5: "AUDIT_KIND_OBSERVATION",
 		6: "AUDIT_KIND_PREDECESSOR",
+		7: "AUDIT_KIND_ACCEPT",
 	}
 	AuditKind_value = map[string]int32{
 		"AUDIT_KIND_UNSPECIFIED": 0,
@@ -135,6 +138,7 @@ var (
 		"AUDIT_KIND_RESTORE":     4,
 		"AUDIT_KIND_OBSERVATION": 5,
 		"AUDIT_KIND_PREDECESSOR": 6,
+		"AUDIT_KIND_ACCEPT":      7,
 	}
 )
 
@@ -1107,7 +1111,7 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\x0eOUTCOME_DENIED\x10\x04\x12\x13\n" +
 	"\x0fOUTCOME_UNKNOWN\x10\x05\x12\x14\n" +
 	"\x10OUTCOME_OBSERVED\x10\x06\x12\x13\n" +
-	"\x0fOUTCOME_PENDING\x10\a*\xbc\x01\n" +
+	"\x0fOUTCOME_PENDING\x10\a*\xd3\x01\n" +
 	"\tAuditKind\x12\x1a\n" +
 	"\x16AUDIT_KIND_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10AUDIT_KIND_WRITE\x10\x01\x12\x15\n" +
@@ -1115,7 +1119,8 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\x12AUDIT_KIND_COMMAND\x10\x03\x12\x16\n" +
 	"\x12AUDIT_KIND_RESTORE\x10\x04\x12\x1a\n" +
 	"\x16AUDIT_KIND_OBSERVATION\x10\x05\x12\x1a\n" +
-	"\x16AUDIT_KIND_PREDECESSOR\x10\x062\xca\x01\n" +
+	"\x16AUDIT_KIND_PREDECESSOR\x10\x06\x12\x15\n" +
+	"\x11AUDIT_KIND_ACCEPT\x10\a2\xca\x01\n" +
 	"\fAuditService\x12_\n" +
 	"\x10ListAuditRecords\x12$.hartgate.v1.ListAuditRecordsRequest\x1a%.hartgate.v1.ListAuditRecordsResponse\x12Y\n" +
 	"\x0eGetAuditRecord\x12\".hartgate.v1.GetAuditRecordRequest\x1a#.hartgate.v1.GetAuditRecordResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"

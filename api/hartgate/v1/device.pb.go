@@ -97,9 +97,9 @@ type Device struct {
 	Model string `protobuf:"bytes,6,opt,name=model,proto3" json:"model,omitempty"`
 	// Whether it answers.
 	Online bool `protobuf:"varint,7,opt,name=online,proto3" json:"online,omitempty"`
-	// The most severe category among its diagnostics.
+	// The most severe category among its diagnostics. In place of OK, it is unspecified while the device has "more status" that has not been read.
 	Health Health `protobuf:"varint,8,opt,name=health,proto3,enum=hartgate.v1.Health" json:"health,omitempty"`
-	// The conditions that it reports now.
+	// The conditions that it reports now. After a restart of the gateway, each stands until it has been read again.
 	Diagnostics []*Diagnostic `protobuf:"bytes,9,rep,name=diagnostics,proto3" json:"diagnostics,omitempty"`
 	// The latest value of each variable.
 	Variables []*Variable `protobuf:"bytes,10,rep,name=variables,proto3" json:"variables,omitempty"`
@@ -150,8 +150,11 @@ type Device struct {
 	TagRead bool `protobuf:"varint,32,opt,name=tag_read,json=tagRead,proto3" json:"tag_read,omitempty"`
 	// The conditions that it reported last, and has neither repeated nor withdrawn since, as while it is offline. They do not weigh on its health.
 	EarlierDiagnostics []*Diagnostic `protobuf:"bytes,33,rep,name=earlier_diagnostics,json=earlierDiagnostics,proto3" json:"earlier_diagnostics,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// The other loop on whose port it answers, which then has the fault wrong_wire. Meanwhile it keeps its loop and
+	// its address, and cannot be changed. Empty for a device that is where it belongs.
+	AnswersOn     string `protobuf:"bytes,34,opt,name=answers_on,json=answersOn,proto3" json:"answers_on,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Device) Reset() {
@@ -413,6 +416,13 @@ func (x *Device) GetEarlierDiagnostics() []*Diagnostic {
 		return x.EarlierDiagnostics
 	}
 	return nil
+}
+
+func (x *Device) GetAnswersOn() string {
+	if x != nil {
+		return x.AnswersOn
+	}
+	return ""
 }
 
 // The time for which one device has served a measuring point.
@@ -1142,8 +1152,7 @@ var File_hartgate_v1_device_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\n" +
-	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\xe8\n" +
-	"\n" +
+	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\x87\v\n" +
 	"\x06Device\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12&\n" +
@@ -1182,7 +1191,9 @@ const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\vbackup_time\x18\x1f \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"backupTime\x12\x19\n" +
 	"\btag_read\x18  \x01(\bR\atagRead\x12H\n" +
-	"\x13earlier_diagnostics\x18! \x03(\v2\x17.hartgate.v1.DiagnosticR\x12earlierDiagnosticsB\x0f\n" +
+	"\x13earlier_diagnostics\x18! \x03(\v2\x17.hartgate.v1.DiagnosticR\x12earlierDiagnostics\x12\x1d\n" +
+	"\n" +
+	"answers_on\x18\" \x01(\tR\tanswersOnB\x0f\n" +
 	"\r_poll_addressB\x12\n" +
 	"\x10_loop_current_on\"\x97\x01\n" +
 	"\x06Tenure\x12\x1b\n" +

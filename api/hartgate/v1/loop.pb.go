@@ -627,11 +627,11 @@ func (x *PortBehaviour) GetParityChecked() bool {
 type LoopFault struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// port_unavailable, no_devices, wire_busy, duplicate_master, duplicate_address,
-	// duplicate_device, unidentified_device or overloaded. More may be added.
+	// duplicate_device, wrong_wire, unidentified_device or overloaded. More may be added.
 	Code string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
 	// What is wrong, and what to do.
 	Text string `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
-	// The address concerned, for duplicate_address and unidentified_device.
+	// The address concerned, for duplicate_address, unidentified_device, and a duplicate_device on another gateway.
 	PollAddress   *uint32 `protobuf:"varint,3,opt,name=poll_address,json=pollAddress,proto3,oneof" json:"poll_address,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -992,6 +992,116 @@ func (x *ScanLoopResponse) GetLoop() *Loop {
 	return nil
 }
 
+// Names the loop whose devices are accepted.
+type AcceptLoopRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The loop's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// Why, for the audit trail. It may be left out.
+	Reason string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	// Names the request, so that a repeat gets the first answer.
+	RequestId     string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AcceptLoopRequest) Reset() {
+	*x = AcceptLoopRequest{}
+	mi := &file_hartgate_v1_loop_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AcceptLoopRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AcceptLoopRequest) ProtoMessage() {}
+
+func (x *AcceptLoopRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_loop_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AcceptLoopRequest.ProtoReflect.Descriptor instead.
+func (*AcceptLoopRequest) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *AcceptLoopRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *AcceptLoopRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *AcceptLoopRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+// The devices have been accepted.
+type AcceptLoopResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its changes are named by the devices' IDs, and have their loops before and after.
+	Record        *AuditRecord `protobuf:"bytes,1,opt,name=record,proto3" json:"record,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AcceptLoopResponse) Reset() {
+	*x = AcceptLoopResponse{}
+	mi := &file_hartgate_v1_loop_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AcceptLoopResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AcceptLoopResponse) ProtoMessage() {}
+
+func (x *AcceptLoopResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_loop_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AcceptLoopResponse.ProtoReflect.Descriptor instead.
+func (*AcceptLoopResponse) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *AcceptLoopResponse) GetRecord() *AuditRecord {
+	if x != nil {
+		return x.Record
+	}
+	return nil
+}
+
 // A frame that was sent or heard.
 type Frame struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1009,7 +1119,7 @@ type Frame struct {
 
 func (x *Frame) Reset() {
 	*x = Frame{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[11]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1021,7 +1131,7 @@ func (x *Frame) String() string {
 func (*Frame) ProtoMessage() {}
 
 func (x *Frame) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[11]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1034,7 +1144,7 @@ func (x *Frame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Frame.ProtoReflect.Descriptor instead.
 func (*Frame) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{11}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Frame) GetTime() *timestamppb.Timestamp {
@@ -1076,7 +1186,7 @@ type ListFramesRequest struct {
 
 func (x *ListFramesRequest) Reset() {
 	*x = ListFramesRequest{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[12]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1088,7 +1198,7 @@ func (x *ListFramesRequest) String() string {
 func (*ListFramesRequest) ProtoMessage() {}
 
 func (x *ListFramesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[12]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1101,7 +1211,7 @@ func (x *ListFramesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFramesRequest.ProtoReflect.Descriptor instead.
 func (*ListFramesRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{12}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ListFramesRequest) GetName() string {
@@ -1122,7 +1232,7 @@ type ListFramesResponse struct {
 
 func (x *ListFramesResponse) Reset() {
 	*x = ListFramesResponse{}
-	mi := &file_hartgate_v1_loop_proto_msgTypes[13]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1134,7 +1244,7 @@ func (x *ListFramesResponse) String() string {
 func (*ListFramesResponse) ProtoMessage() {}
 
 func (x *ListFramesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_loop_proto_msgTypes[13]
+	mi := &file_hartgate_v1_loop_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1147,7 +1257,7 @@ func (x *ListFramesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListFramesResponse.ProtoReflect.Descriptor instead.
 func (*ListFramesResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{13}
+	return file_hartgate_v1_loop_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListFramesResponse) GetFrames() []*Frame {
@@ -1161,7 +1271,7 @@ var File_hartgate_v1_loop_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\n" +
-	"\x16hartgate/v1/loop.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\x8a\x06\n" +
+	"\x16hartgate/v1/loop.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/audit.proto\x1a\x17hartgate/v1/types.proto\"\x8a\x06\n" +
 	"\x04Loop\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04port\x18\x02 \x01(\tR\x04port\x12,\n" +
@@ -1232,7 +1342,14 @@ const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x124\n" +
 	"\taddresses\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\taddresses\"9\n" +
 	"\x10ScanLoopResponse\x12%\n" +
-	"\x04loop\x18\x01 \x01(\v2\x11.hartgate.v1.LoopR\x04loop\"\x94\x01\n" +
+	"\x04loop\x18\x01 \x01(\v2\x11.hartgate.v1.LoopR\x04loop\"^\n" +
+	"\x11AcceptLoopRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\"F\n" +
+	"\x12AcceptLoopResponse\x120\n" +
+	"\x06record\x18\x01 \x01(\v2\x18.hartgate.v1.AuditRecordR\x06record\"\x94\x01\n" +
 	"\x05Frame\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\tR\x06source\x12\x10\n" +
@@ -1252,13 +1369,15 @@ const file_hartgate_v1_loop_proto_rawDesc = "" +
 	"\x14DELIVERY_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fDELIVERY_PROMPT\x10\x01\x12\x14\n" +
 	"\x10DELIVERY_BATCHES\x10\x02\x12\x19\n" +
-	"\x15DELIVERY_WHOLE_FRAMES\x10\x032\xb7\x02\n" +
+	"\x15DELIVERY_WHOLE_FRAMES\x10\x032\x86\x03\n" +
 	"\vLoopService\x12J\n" +
 	"\tListLoops\x12\x1d.hartgate.v1.ListLoopsRequest\x1a\x1e.hartgate.v1.ListLoopsResponse\x12D\n" +
 	"\aGetLoop\x12\x1b.hartgate.v1.GetLoopRequest\x1a\x1c.hartgate.v1.GetLoopResponse\x12M\n" +
 	"\n" +
 	"ListFrames\x12\x1e.hartgate.v1.ListFramesRequest\x1a\x1f.hartgate.v1.ListFramesResponse\x12G\n" +
-	"\bScanLoop\x12\x1c.hartgate.v1.ScanLoopRequest\x1a\x1d.hartgate.v1.ScanLoopResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
+	"\bScanLoop\x12\x1c.hartgate.v1.ScanLoopRequest\x1a\x1d.hartgate.v1.ScanLoopResponse\x12M\n" +
+	"\n" +
+	"AcceptLoop\x12\x1e.hartgate.v1.AcceptLoopRequest\x1a\x1f.hartgate.v1.AcceptLoopResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
 
 var (
 	file_hartgate_v1_loop_proto_rawDescOnce sync.Once
@@ -1273,7 +1392,7 @@ func file_hartgate_v1_loop_proto_rawDescGZIP() []byte {
 }
 
 var file_hartgate_v1_loop_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_hartgate_v1_loop_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_hartgate_v1_loop_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_hartgate_v1_loop_proto_goTypes = []any{
 	(LoopState)(0),                // 0: hartgate.v1.LoopState
 	(Delivery)(0),                 // 1: hartgate.v1.Delivery
@@ -1288,48 +1407,54 @@ var file_hartgate_v1_loop_proto_goTypes = []any{
 	(*GetLoopResponse)(nil),       // 10: hartgate.v1.GetLoopResponse
 	(*ScanLoopRequest)(nil),       // 11: hartgate.v1.ScanLoopRequest
 	(*ScanLoopResponse)(nil),      // 12: hartgate.v1.ScanLoopResponse
-	(*Frame)(nil),                 // 13: hartgate.v1.Frame
-	(*ListFramesRequest)(nil),     // 14: hartgate.v1.ListFramesRequest
-	(*ListFramesResponse)(nil),    // 15: hartgate.v1.ListFramesResponse
-	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
-	(*Counters)(nil),              // 17: hartgate.v1.Counters
-	(*durationpb.Duration)(nil),   // 18: google.protobuf.Duration
-	(*structpb.Value)(nil),        // 19: google.protobuf.Value
-	(*structpb.Struct)(nil),       // 20: google.protobuf.Struct
+	(*AcceptLoopRequest)(nil),     // 13: hartgate.v1.AcceptLoopRequest
+	(*AcceptLoopResponse)(nil),    // 14: hartgate.v1.AcceptLoopResponse
+	(*Frame)(nil),                 // 15: hartgate.v1.Frame
+	(*ListFramesRequest)(nil),     // 16: hartgate.v1.ListFramesRequest
+	(*ListFramesResponse)(nil),    // 17: hartgate.v1.ListFramesResponse
+	(*timestamppb.Timestamp)(nil), // 18: google.protobuf.Timestamp
+	(*Counters)(nil),              // 19: hartgate.v1.Counters
+	(*durationpb.Duration)(nil),   // 20: google.protobuf.Duration
+	(*structpb.Value)(nil),        // 21: google.protobuf.Value
+	(*AuditRecord)(nil),           // 22: hartgate.v1.AuditRecord
+	(*structpb.Struct)(nil),       // 23: google.protobuf.Struct
 }
 var file_hartgate_v1_loop_proto_depIdxs = []int32{
 	0,  // 0: hartgate.v1.Loop.state:type_name -> hartgate.v1.LoopState
 	6,  // 1: hartgate.v1.Loop.faults:type_name -> hartgate.v1.LoopFault
-	16, // 2: hartgate.v1.Loop.last_error_time:type_name -> google.protobuf.Timestamp
-	17, // 3: hartgate.v1.Loop.counters:type_name -> hartgate.v1.Counters
-	18, // 4: hartgate.v1.Loop.cycle_time:type_name -> google.protobuf.Duration
+	18, // 2: hartgate.v1.Loop.last_error_time:type_name -> google.protobuf.Timestamp
+	19, // 3: hartgate.v1.Loop.counters:type_name -> hartgate.v1.Counters
+	20, // 4: hartgate.v1.Loop.cycle_time:type_name -> google.protobuf.Duration
 	5,  // 5: hartgate.v1.Loop.port_behaviour:type_name -> hartgate.v1.PortBehaviour
 	3,  // 6: hartgate.v1.Loop.scan:type_name -> hartgate.v1.Scan
 	4,  // 7: hartgate.v1.Scan.found:type_name -> hartgate.v1.FoundDevice
-	16, // 8: hartgate.v1.Scan.start_time:type_name -> google.protobuf.Timestamp
-	16, // 9: hartgate.v1.Scan.end_time:type_name -> google.protobuf.Timestamp
+	18, // 8: hartgate.v1.Scan.start_time:type_name -> google.protobuf.Timestamp
+	18, // 9: hartgate.v1.Scan.end_time:type_name -> google.protobuf.Timestamp
 	1,  // 10: hartgate.v1.PortBehaviour.delivery:type_name -> hartgate.v1.Delivery
-	18, // 11: hartgate.v1.PortBehaviour.lateness:type_name -> google.protobuf.Duration
+	20, // 11: hartgate.v1.PortBehaviour.lateness:type_name -> google.protobuf.Duration
 	2,  // 12: hartgate.v1.ListLoopsResponse.loops:type_name -> hartgate.v1.Loop
 	2,  // 13: hartgate.v1.GetLoopResponse.loop:type_name -> hartgate.v1.Loop
-	19, // 14: hartgate.v1.ScanLoopRequest.addresses:type_name -> google.protobuf.Value
+	21, // 14: hartgate.v1.ScanLoopRequest.addresses:type_name -> google.protobuf.Value
 	2,  // 15: hartgate.v1.ScanLoopResponse.loop:type_name -> hartgate.v1.Loop
-	16, // 16: hartgate.v1.Frame.time:type_name -> google.protobuf.Timestamp
-	20, // 17: hartgate.v1.Frame.decoded:type_name -> google.protobuf.Struct
-	13, // 18: hartgate.v1.ListFramesResponse.frames:type_name -> hartgate.v1.Frame
-	7,  // 19: hartgate.v1.LoopService.ListLoops:input_type -> hartgate.v1.ListLoopsRequest
-	9,  // 20: hartgate.v1.LoopService.GetLoop:input_type -> hartgate.v1.GetLoopRequest
-	14, // 21: hartgate.v1.LoopService.ListFrames:input_type -> hartgate.v1.ListFramesRequest
-	11, // 22: hartgate.v1.LoopService.ScanLoop:input_type -> hartgate.v1.ScanLoopRequest
-	8,  // 23: hartgate.v1.LoopService.ListLoops:output_type -> hartgate.v1.ListLoopsResponse
-	10, // 24: hartgate.v1.LoopService.GetLoop:output_type -> hartgate.v1.GetLoopResponse
-	15, // 25: hartgate.v1.LoopService.ListFrames:output_type -> hartgate.v1.ListFramesResponse
-	12, // 26: hartgate.v1.LoopService.ScanLoop:output_type -> hartgate.v1.ScanLoopResponse
-	23, // [23:27] is the sub-list for method output_type
-	19, // [19:23] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	22, // 16: hartgate.v1.AcceptLoopResponse.record:type_name -> hartgate.v1.AuditRecord
+	18, // 17: hartgate.v1.Frame.time:type_name -> google.protobuf.Timestamp
+	23, // 18: hartgate.v1.Frame.decoded:type_name -> google.protobuf.Struct
+	15, // 19: hartgate.v1.ListFramesResponse.frames:type_name -> hartgate.v1.Frame
+	7,  // 20: hartgate.v1.LoopService.ListLoops:input_type -> hartgate.v1.ListLoopsRequest
+	9,  // 21: hartgate.v1.LoopService.GetLoop:input_type -> hartgate.v1.GetLoopRequest
+	16, // 22: hartgate.v1.LoopService.ListFrames:input_type -> hartgate.v1.ListFramesRequest
+	11, // 23: hartgate.v1.LoopService.ScanLoop:input_type -> hartgate.v1.ScanLoopRequest
+	13, // 24: hartgate.v1.LoopService.AcceptLoop:input_type -> hartgate.v1.AcceptLoopRequest
+	8,  // 25: hartgate.v1.LoopService.ListLoops:output_type -> hartgate.v1.ListLoopsResponse
+	10, // 26: hartgate.v1.LoopService.GetLoop:output_type -> hartgate.v1.GetLoopResponse
+	17, // 27: hartgate.v1.LoopService.ListFrames:output_type -> hartgate.v1.ListFramesResponse
+	12, // 28: hartgate.v1.LoopService.ScanLoop:output_type -> hartgate.v1.ScanLoopResponse
+	14, // 29: hartgate.v1.LoopService.AcceptLoop:output_type -> hartgate.v1.AcceptLoopResponse
+	25, // [25:30] is the sub-list for method output_type
+	20, // [20:25] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_loop_proto_init() }
@@ -1337,6 +1462,7 @@ func file_hartgate_v1_loop_proto_init() {
 	if File_hartgate_v1_loop_proto != nil {
 		return
 	}
+	file_hartgate_v1_audit_proto_init()
 	file_hartgate_v1_types_proto_init()
 	file_hartgate_v1_loop_proto_msgTypes[2].OneofWrappers = []any{}
 	file_hartgate_v1_loop_proto_msgTypes[4].OneofWrappers = []any{}
@@ -1346,7 +1472,7 @@ func file_hartgate_v1_loop_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_loop_proto_rawDesc), len(file_hartgate_v1_loop_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   14,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -207,6 +207,63 @@ func local_request_LoopService_ScanLoop_0(ctx context.Context, marshaler runtime
 	return msg, metadata, err
 }
 
+func request_LoopService_AcceptLoop_0(ctx context.Context, marshaler runtime.Marshaler, client LoopServiceClient, req *http.Request, pathParams map[string]string) (proto.Message, runtime.ServerMetadata, error) {
+	var (
+		protoReq AcceptLoopRequest
+		metadata runtime.ServerMetadata
+		err      error
+	)
+	dec := marshaler.NewDecoder(req.Body)
+	if err := dec.Decode(&protoReq); err != nil && !errors.Is(err, io.EOF) {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if td, ok := dec.(interface{ Token() (json.Token, error) }); ok {
+		if _, err := td.Token(); !errors.Is(err, io.EOF) {
+			return nil, metadata, status.Error(codes.InvalidArgument, "unexpected data after request body")
+		}
+	}
+	val, ok := pathParams["name"]
+	if !ok {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "missing parameter %s", "name")
+	}
+	protoReq.Name, err = runtime.String(val)
+	if err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "type mismatch, parameter: %s, error: %v", "name", err)
+	}
+	if req.Body != nil {
+		_, _ = io.Copy(io.Discard, req.Body)
+	}
+	msg, err := client.AcceptLoop(ctx, &protoReq, grpc.Header(&metadata.HeaderMD), grpc.Trailer(&metadata.TrailerMD))
+	return msg, metadata, err
+}
+
+func local_request_LoopService_AcceptLoop_0(ctx context.Context, marshaler runtime.Marshaler, server LoopServiceServer, req *http.Request, pathParams map[string]string) (proto.Message, runtime.ServerMetadata, error) {
+	var (
+		protoReq AcceptLoopRequest
+		metadata runtime.ServerMetadata
+		err      error
+	)
+	dec := marshaler.NewDecoder(req.Body)
+	if err := dec.Decode(&protoReq); err != nil && !errors.Is(err, io.EOF) {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "%v", err)
+	}
+	if td, ok := dec.(interface{ Token() (json.Token, error) }); ok {
+		if _, err := td.Token(); !errors.Is(err, io.EOF) {
+			return nil, metadata, status.Error(codes.InvalidArgument, "unexpected data after request body")
+		}
+	}
+	val, ok := pathParams["name"]
+	if !ok {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "missing parameter %s", "name")
+	}
+	protoReq.Name, err = runtime.String(val)
+	if err != nil {
+		return nil, metadata, status.Errorf(codes.InvalidArgument, "type mismatch, parameter: %s, error: %v", "name", err)
+	}
+	msg, err := server.AcceptLoop(ctx, &protoReq)
+	return msg, metadata, err
+}
+
 // RegisterLoopServiceHandlerServer registers the http handlers for service LoopService to "mux".
 // UnaryRPC     :call LoopServiceServer directly.
 // StreamingRPC :currently unsupported pending https://github.com/grpc/grpc-go/issues/906.
@@ -292,6 +349,26 @@ func RegisterLoopServiceHandlerServer(ctx context.Context, mux *runtime.ServeMux
 			return
 		}
 		forward_LoopService_ScanLoop_0(annotatedContext, mux, outboundMarshaler, w, req, response_LoopService_ScanLoop_0{resp.(*ScanLoopResponse)}, mux.GetForwardResponseOptions()...)
+	})
+	mux.Handle(http.MethodPost, pattern_LoopService_AcceptLoop_0, func(w http.ResponseWriter, req *http.Request, pathParams map[string]string) {
+		ctx, cancel := context.WithCancel(req.Context())
+		defer cancel()
+		var stream runtime.ServerTransportStream
+		ctx = grpc.NewContextWithServerTransportStream(ctx, &stream)
+		inboundMarshaler, outboundMarshaler := runtime.MarshalerForRequest(mux, req)
+		annotatedContext, err := runtime.AnnotateIncomingContext(ctx, mux, req, "/hartgate.v1.LoopService/AcceptLoop", runtime.WithHTTPPathPattern("/v1/loops/{name}:accept"))
+		if err != nil {
+			runtime.HTTPError(ctx, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		resp, md, err := local_request_LoopService_AcceptLoop_0(annotatedContext, inboundMarshaler, server, req, pathParams)
+		md.HeaderMD, md.TrailerMD = metadata.Join(md.HeaderMD, stream.Header()), metadata.Join(md.TrailerMD, stream.Trailer())
+		annotatedContext = runtime.NewServerMetadataContext(annotatedContext, md)
+		if err != nil {
+			runtime.HTTPError(annotatedContext, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		forward_LoopService_AcceptLoop_0(annotatedContext, mux, outboundMarshaler, w, req, response_LoopService_AcceptLoop_0{resp.(*AcceptLoopResponse)}, mux.GetForwardResponseOptions()...)
 	})
 
 	return nil
@@ -401,6 +478,23 @@ func RegisterLoopServiceHandlerClient(ctx context.Context, mux *runtime.ServeMux
 		}
 		forward_LoopService_ScanLoop_0(annotatedContext, mux, outboundMarshaler, w, req, response_LoopService_ScanLoop_0{resp.(*ScanLoopResponse)}, mux.GetForwardResponseOptions()...)
 	})
+	mux.Handle(http.MethodPost, pattern_LoopService_AcceptLoop_0, func(w http.ResponseWriter, req *http.Request, pathParams map[string]string) {
+		ctx, cancel := context.WithCancel(req.Context())
+		defer cancel()
+		inboundMarshaler, outboundMarshaler := runtime.MarshalerForRequest(mux, req)
+		annotatedContext, err := runtime.AnnotateContext(ctx, mux, req, "/hartgate.v1.LoopService/AcceptLoop", runtime.WithHTTPPathPattern("/v1/loops/{name}:accept"))
+		if err != nil {
+			runtime.HTTPError(ctx, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		resp, md, err := request_LoopService_AcceptLoop_0(annotatedContext, inboundMarshaler, client, req, pathParams)
+		annotatedContext = runtime.NewServerMetadataContext(annotatedContext, md)
+		if err != nil {
+			runtime.HTTPError(annotatedContext, mux, outboundMarshaler, w, req, err)
+			return
+		}
+		forward_LoopService_AcceptLoop_0(annotatedContext, mux, outboundMarshaler, w, req, response_LoopService_AcceptLoop_0{resp.(*AcceptLoopResponse)}, mux.GetForwardResponseOptions()...)
+	})
 	return nil
 }
 
@@ -422,11 +516,21 @@ func (m response_LoopService_ScanLoop_0) XXX_ResponseBody() interface{} {
 	return response.Loop
 }
 
+type response_LoopService_AcceptLoop_0 struct {
+	*AcceptLoopResponse
+}
+
+func (m response_LoopService_AcceptLoop_0) XXX_ResponseBody() interface{} {
+	response := m.AcceptLoopResponse
+	return response.Record
+}
+
 var (
 	pattern_LoopService_ListLoops_0  = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1}, []string{"v1", "loops"}, ""))
 	pattern_LoopService_GetLoop_0    = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 1, 0, 4, 1, 5, 2}, []string{"v1", "loops", "name"}, ""))
 	pattern_LoopService_ListFrames_0 = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 1, 0, 4, 1, 5, 2, 2, 3}, []string{"v1", "loops", "name", "frames"}, ""))
 	pattern_LoopService_ScanLoop_0   = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 1, 0, 4, 1, 5, 2}, []string{"v1", "loops", "name"}, "scan"))
+	pattern_LoopService_AcceptLoop_0 = runtime.MustPattern(runtime.NewPattern(1, []int{2, 0, 2, 1, 1, 0, 4, 1, 5, 2}, []string{"v1", "loops", "name"}, "accept"))
 )
 
 var (
@@ -434,4 +538,5 @@ var (
 	forward_LoopService_GetLoop_0    = runtime.ForwardResponseMessage
 	forward_LoopService_ListFrames_0 = runtime.ForwardResponseMessage
 	forward_LoopService_ScanLoop_0   = runtime.ForwardResponseMessage
+	forward_LoopService_AcceptLoop_0 = runtime.ForwardResponseMessage
 )

@@ -23,6 +23,7 @@ const (
 	LoopService_GetLoop_FullMethodName    = "/hartgate.v1.LoopService/GetLoop"
 	LoopService_ListFrames_FullMethodName = "/hartgate.v1.LoopService/ListFrames"
 	LoopService_ScanLoop_FullMethodName   = "/hartgate.v1.LoopService/ScanLoop"
+	LoopService_AcceptLoop_FullMethodName = "/hartgate.v1.LoopService/AcceptLoop"
 )
 
 // LoopServiceClient is the client API for LoopService service.
@@ -40,6 +41,9 @@ type LoopServiceClient interface {
 	// Searches for devices now. It returns as soon as the scan has begun, and the loop's scan shows the progress.
 	// It changes no device, and so is allowed on a read-only loop.
 	ScanLoop(ctx context.Context, in *ScanLoopRequest, opts ...grpc.CallOption) (*ScanLoopResponse, error)
+	// Makes the devices that answer on a loop with the fault wrong_wire that loop's own. It takes the admin role, on this
+	// loop and on those that the devices come from. It is audited, sends nothing, and is allowed on a read-only loop.
+	AcceptLoop(ctx context.Context, in *AcceptLoopRequest, opts ...grpc.CallOption) (*AcceptLoopResponse, error)
 }
 
 type loopServiceClient struct {
@@ -90,6 +94,16 @@ func (c *loopServiceClient) ScanLoop(ctx context.Context, in *ScanLoopRequest, o
 	return out, nil
 }
 
+func (c *loopServiceClient) AcceptLoop(ctx context.Context, in *AcceptLoopRequest, opts ...grpc.CallOption) (*AcceptLoopResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(AcceptLoopResponse)
+	err := c.cc.Invoke(ctx, LoopService_AcceptLoop_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // LoopServiceServer is the server API for LoopService service.
 // All implementations must embed UnimplementedLoopServiceServer
 // for forward compatibility.
@@ -105,6 +119,9 @@ type LoopServiceServer interface {
 	// Searches for devices now. It returns as soon as the scan has begun, and the loop's scan shows the progress.
 	// It changes no device, and so is allowed on a read-only loop.
 	ScanLoop(context.Context, *ScanLoopRequest) (*ScanLoopResponse, error)
+	// Makes the devices that answer on a loop with the fault wrong_wire that loop's own. It takes the admin role, on this
+	// loop and on those that the devices come from. It is audited, sends nothing, and is allowed on a read-only loop.
+	AcceptLoop(context.Context, *AcceptLoopRequest) (*AcceptLoopResponse, error)
 	mustEmbedUnimplementedLoopServiceServer()
 }
 
@@ -126,6 +143,9 @@ func (UnimplementedLoopServiceServer) ListFrames(context.Context, *ListFramesReq
 }
 func (UnimplementedLoopServiceServer) ScanLoop(context.Context, *ScanLoopRequest) (*ScanLoopResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ScanLoop not implemented")
+}
+func (UnimplementedLoopServiceServer) AcceptLoop(context.Context, *AcceptLoopRequest) (*AcceptLoopResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method AcceptLoop not implemented")
 }
 func (UnimplementedLoopServiceServer) mustEmbedUnimplementedLoopServiceServer() {}
 func (UnimplementedLoopServiceServer) testEmbeddedByValue()                     {}
@@ -220,6 +240,24 @@ func _LoopService_ScanLoop_Handler(srv interface{}, ctx context.Context, dec fun
 	return interceptor(ctx, in, info, handler)
 }
 
+func _LoopService_AcceptLoop_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(AcceptLoopRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LoopServiceServer).AcceptLoop(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: LoopService_AcceptLoop_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LoopServiceServer).AcceptLoop(ctx, req.(*AcceptLoopRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // LoopService_ServiceDesc is the grpc.ServiceDesc for LoopService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -242,6 +280,10 @@ var LoopService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ScanLoop",
 			Handler:    _LoopService_ScanLoop_Handler,
+		},
+		{
+			MethodName: "AcceptLoop",
+			Handler:    _LoopService_AcceptLoop_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -90,6 +90,7 @@ export function recordObstacle(device, role) {
   if (plant.connection !== 'live') return 'The gateway is not connected';
   if (plant.loops.get(device.loop)?.readOnly) return `Loop ${device.loop} is configured as read-only`;
   if (device.retired) return 'The device is retired';
+  if (device.answersOn) return `The device answers on the port of ${device.answersOn}`;
   if (!caller?.name) return 'Sign in to make changes';
   return ROLES.indexOf(caller.role) < ROLES.indexOf(role) ? `Needs the ${roleName(role)} role` : '';
 }

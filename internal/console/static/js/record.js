@@ -20,6 +20,7 @@ export const OUTCOMES = {
 const APPLIED = {
   AUDIT_KIND_RESTORE: 'The device holds the backup’s settings.',
   AUDIT_KIND_PREDECESSOR: 'The gateway has recorded it.',
+  AUDIT_KIND_ACCEPT: 'The gateway has recorded it.',
 };
 
 /** @param {AuditRecord} record @returns {typeof OUTCOMES[string]} */

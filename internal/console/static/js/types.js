@@ -11,7 +11,7 @@
  *   manufacturer: string, identity?: Record<string, number>, status?: {flags: string[], additionalStatus: string}, via: string,
  *   bursting: boolean, retired: boolean, lastSeenTime?: string, counters?: Counters, lastError: string,
  *   lastErrorTime?: string, predecessor: string, successor: string, tenures: Tenure[], nextSteps: NextStep[],
- *   backupTime?: string, arrivalTime?: string, loopCurrentOn?: boolean, followed: boolean}} Device
+ *   backupTime?: string, arrivalTime?: string, loopCurrentOn?: boolean, followed: boolean, answersOn: string}} Device
  * @typedef {{deviceId: string, startTime?: string, endTime?: string}} Tenure
  * @typedef {{kind: string, text: string, fromDevice: string, values: Record<string, Value>}} NextStep
  * @typedef {{name: string, port: string, state: string, faults: {code: string, text: string}[], lastError: string,

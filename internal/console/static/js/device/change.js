@@ -133,9 +133,10 @@ export function propose({ title, method, path, entry, body, review, conditions, 
 }
 
 /** @param {AuditRecord} record @param {boolean} sent @returns {HTMLElement} */
-export function changeTable({ changes }, sent) {
-  return table(['Parameter', 'Before', 'Requested', ...sent ? ['Device now holds'] : []], changes.map((change) => h('tr', {},
-    h('td', {}, label(change.name)),
+export function changeTable({ changes, kind }, sent) {
+  const [subject, result] = kind === 'AUDIT_KIND_ACCEPT' ? ['Device', 'Its loop now'] : ['Parameter', 'Device now holds'];
+  return table([subject, 'Before', 'Requested', ...sent ? [result] : []], changes.map((change) => h('tr', {},
+    h('td', {}, kind === 'AUDIT_KIND_ACCEPT' ? change.name : label(change.name)),
     h('td', {}, before(change)),
     h('td', { class: !sent && 'strong' }, change.requested == null ? h('span', { class: 'muted' }, 'side effect') : setting(change.requested, change.unit)),
     sent && h('td', { class: 'strong' }, change.after == null ? h('span', { class: 'muted' }, 'not read back') : setting(change.after, change.unit)))), 'changes');

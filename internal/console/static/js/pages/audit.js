@@ -61,6 +61,7 @@ function subject(record, limit) {
   const more = record.changes.length - limit;
   return [
     record.kind === 'AUDIT_KIND_RESTORE' && h('div', {}, 'Restore of ', backupName(record)),
+    record.kind === 'AUDIT_KIND_ACCEPT' && h('div', {}, `Accepting the devices on ${record.loop}`),
     record.predecessor ? h('div', {}, 'Predecessor: ', deviceLink(record.predecessor))
       : record.kind === 'AUDIT_KIND_PREDECESSOR' && h('div', {}, record.outcome === 'OUTCOME_APPLIED' ? 'Predecessor: none' : 'Setting of the predecessor'),
     record.action && h('div', {}, 'Action ', h('b', {}, label(record.action)), ' ', namedValues(record.arguments)),
@@ -85,7 +86,7 @@ function row(record) {
 /** @param {AuditRecord} record */
 export function showRecord(record) {
   const { text, meaning } = outcomeOf(record);
-  const hasSubject = record.action || record.changes.length > 0 || ['AUDIT_KIND_RESTORE', 'AUDIT_KIND_PREDECESSOR'].includes(record.kind);
+  const hasSubject = record.action || record.changes.length > 0 || ['AUDIT_KIND_RESTORE', 'AUDIT_KIND_PREDECESSOR', 'AUDIT_KIND_ACCEPT'].includes(record.kind);
   const dialog = openDialog('Audit record', facts([
     ['Time', dateTime(record.time)], ['Device', `${record.tag} ${record.deviceId}`.trim()], ['Actor', actor(record)], ['From', record.source],
     ['Reason', record.reason], ['Outcome', `${text}. ${meaning}`], ['Detail', record.detail],

@@ -98,5 +98,8 @@ function standing(device) {
   if (device.successor) return note('plain', 'It has been replaced by ', deviceLink(device.successor), '. Its history and its backups stay.');
   if (device.retired) return note('plain', 'Another device has taken its place, or its loop is no longer configured. Its history stays.');
   if (isUnasked(device)) return note('plain', 'The gateway remembers this device, and has not asked it yet.');
+  if (device.answersOn) {
+    return note('warning', 'It answers on the port of ', h('a', { href: href('loops', device.answersOn) }, device.answersOn), ', and cannot be changed until that is put right.');
+  }
   return !device.online && note('problem', h('b', {}, `No answer since ${dateTime(device.lastSeenTime)}. `), sentence(device.lastError));
 }

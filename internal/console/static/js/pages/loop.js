@@ -1,6 +1,7 @@
 // @ts-check
 // A loop: its wire, its counters, its devices and its frames.
 /** @import {Content, Loop, Route} from '../types.js' */
+import { acceptButton } from '../accept.js';
 import { deviceTable, worstFirst } from '../devicetable.js';
 import { h, patch } from '../dom.js';
 import { count, dateTime, percent, seconds, sentence } from '../format.js';
@@ -32,7 +33,8 @@ export function loopPage(route) {
       h('div', { class: 'heading' }, h('div', {}, h('h1', {}, name), h('p', { class: 'muted' },
         [loop.port, `${loop.master} master`, loop.otherMaster && 'the other master is active', loop.readOnly && 'read-only'].filter(Boolean).join(' · '))),
       loopSignal(loop)),
-      h('div', {}, loop.faults.map((fault) => note(loop.state === 'LOOP_STATE_DOWN' ? 'problem' : 'warning', fault.text))),
+      h('div', {}, loop.faults.map((fault) => note(loop.state === 'LOOP_STATE_DOWN' ? 'problem' : 'warning', fault.text,
+        fault.code === 'wrong_wire' && acceptButton(loop)))),
       h('div', { class: 'halves' }, wire(loop), counters(loop)),
       panel('Devices', pager, all.length > 0 ? deviceTable(devices) : empty('No devices found on this loop')));
   }

@@ -1,0 +1,52 @@
+//go:build unix
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"syscall"
+	"testing"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/sim"
+	. "github.com/hartgate/hartgate/internal/testkit"
+)
+
+func TestConsoleAndClientAcceptLoopsThatHaveChangedPlaces(t *testing.T) {
+	t.Parallel()
+	findChromium(t)
+	_, first := serveOnTCP(t, sim.NewTransmitter(7, 1, 1))
+	_, second := serveOnTCP(t, sim.NewTransmitter(7, 2, 2))
+	head := fmt.Sprintf("%s\ndata_dir: %q", adminAuth, t.TempDir())
+	settings := func(firstName, secondName string) string {
+		const loop = `{name: %s, port: "tcp://%s", baud: %d, latency: 60ms, retries: 6, addresses: 1-2, interval: 500ms}`
+		return fmt.Sprintf("%s\nloops: ["+loop+", "+loop+"]", head, firstName, first, fastBaud, secondName, second, fastBaud)
+	}
+	file := configFile(t, "%s", settings("boiler", "dosing"))
+	p := serving(t, "serve", "--config", file)
+	p.token = adminToken
+	p.awaitDevices(2)
+	Must(t, os.WriteFile(file, []byte(settings("dosing", "boiler")), 0o600))
+	Must(t, p.cmd.Process.Signal(syscall.SIGHUP))
+
+	b := openBrowser(t)
+	defer b.leave()
+	b.visit(p.http, "#token="+adminToken)
+	b.await("main", "boiler")
+	b.goTo("#/devices/fb07000002")
+	b.await("main", "It answers on the port of boiler")
+	b.goTo("#/loops/boiler")
+	b.await("main", "devices of dosing")
+	b.press("main button", "Accept these devices")
+	b.enter("dialog [name=reason]", "rewired\r")
+	b.await("dialog", "Applied", "fb07000002", "dosing", "boiler")
+
+	Eventually(t, "the other loop has the fault", func() bool { return len(get(p, "/v1/loops/dosing", new(pb.Loop)).GetFaults()) > 0 })
+	client := prepare(t, "accept", "dosing", "--reason", "rewired", "--yes", "--server", p.http)
+	client.Env = append(client.Env, "HARTGATE_TOKEN="+adminToken)
+	printed, err := client.CombinedOutput()
+	Must(t, err)
+	Contains(t, string(printed), "devices of boiler", "LOOP AFTER", "fb07000001")
+	Equal(t, "the first device's loop", get(p, "/v1/devices/PT-001", new(pb.Device)).GetLoop(), "dosing")
+}
