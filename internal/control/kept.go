@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -33,7 +32,7 @@ func (c *Controller) KeptBackups(d *pb.Device) backup.Kept {
 	kept := backup.Kept{Shelf: c.backups, DeviceID: d.GetId()}
 	switch {
 	case d.GetLoop() == "":
-	case c.isDuplicate(d):
+	case c.plant.IsDuplicate(d.GetId()):
 		kept.Present = store.Always
 	case d.GetOnline():
 		kept.Present = store.Span{Start: d.GetArrivalTime().AsTime(), End: store.Always.End}
@@ -41,16 +40,6 @@ func (c *Controller) KeptBackups(d *pb.Device) backup.Kept {
 		kept.Present = store.Span{Start: d.GetArrivalTime().AsTime(), End: d.GetLastSeenTime().AsTime()}
 	}
 	return kept
-}
-
-// isDuplicate reports whether another gateway is reading a device with the same ID, as the device's loop says in a fault.
-func (c *Controller) isDuplicate(d *pb.Device) bool {
-	isAbout := func(f *pb.LoopFault) bool {
-		return f.GetCode() == "duplicate_device" && f.GetPollAddress() == d.GetPollAddress()
-	}
-	return slices.ContainsFunc(c.plant.Loops(), func(l *pb.Loop) bool {
-		return l.GetName() == d.GetLoop() && slices.ContainsFunc(l.GetFaults(), isAbout)
-	})
 }
 
 // BackupOf returns the backup that a request means for a device.

@@ -30,6 +30,13 @@ func (p *Plant) SetDuplicates(gateways map[string][]string) {
 	p.duplicates = gateways
 }
 
+// IsDuplicate reports whether another gateway is reading a device with this ID.
+func (p *Plant) IsDuplicate(id string) bool {
+	p.mu.RLock()
+	defer p.mu.RUnlock()
+	return len(p.duplicates[id]) > 0
+}
+
 // LoopChanged implements loop.Observer.
 func (p *Plant) LoopChanged(s loop.Status) {
 	p.mu.Lock()

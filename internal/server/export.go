@@ -34,7 +34,7 @@ type export struct {
 }
 
 func (s historyService) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.ServerStreamingServer[pb.ExportHistoryResponse]) error {
-	ctx := stream.Context()
+	ctx := store.ForOneAnswer(stream.Context())
 	selected, err := s.selectionOf(ctx, r)
 	if err != nil {
 		return err
