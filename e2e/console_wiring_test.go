@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"os"
 	"syscall"
@@ -18,21 +19,21 @@ func TestConsoleAndClientAcceptLoopsThatHaveChangedPlaces(t *testing.T) {
 	findChromium(t)
 	_, first := serveOnTCP(t, sim.NewTransmitter(7, 1, 1))
 	_, second := serveOnTCP(t, sim.NewTransmitter(7, 2, 2))
-	head := fmt.Sprintf("%s\ndata_dir: %q", adminAuth, t.TempDir())
+	head := fmt.Sprintf("data_dir: %q\nauth: {tokens: [{name: lead, role: admin, sha256: \"%x\"}]}", t.TempDir(), sha256.Sum256([]byte("a")))
 	settings := func(firstName, secondName string) string {
 		const loop = `{name: %s, port: "tcp://%s", baud: %d, latency: 60ms, retries: 6, addresses: 1-2, interval: 500ms}`
 		return fmt.Sprintf("%s\nloops: ["+loop+", "+loop+"]", head, firstName, first, fastBaud, secondName, second, fastBaud)
 	}
 	file := configFile(t, "%s", settings("boiler", "dosing"))
 	p := serving(t, "serve", "--config", file)
-	p.token = adminToken
+	p.token = "a"
 	p.awaitDevices(2)
 	Must(t, os.WriteFile(file, []byte(settings("dosing", "boiler")), 0o600))
 	Must(t, p.cmd.Process.Signal(syscall.SIGHUP))
 
 	b := openBrowser(t)
 	defer b.leave()
-	b.visit(p.http, "#token="+adminToken)
+	b.visit(p.http, "#token=a")
 	b.await("main", "boiler")
 	b.goTo("#/devices/fb07000002")
 	b.await("main", "It answers on the port of boiler")
@@ -44,7 +45,7 @@ func TestConsoleAndClientAcceptLoopsThatHaveChangedPlaces(t *testing.T) {
 
 	Eventually(t, "the other loop has the fault", func() bool { return len(get(p, "/v1/loops/dosing", new(pb.Loop)).GetFaults()) > 0 })
 	client := prepare(t, "accept", "dosing", "--reason", "rewired", "--yes", "--server", p.http)
-	client.Env = append(client.Env, "HARTGATE_TOKEN="+adminToken)
+	client.Env = append(client.Env, "HARTGATE_TOKEN=a")
 	printed, err := client.CombinedOutput()
 	Must(t, err)
 	Contains(t, string(printed), "devices of boiler", "LOOP AFTER", "fb07000001")
