@@ -22,9 +22,9 @@ func exhausted(format string, args ...any) error {
 // costsOfConnections are those of an idle connection, as measured. With TLS, an HTTP connection may be one of HTTP/2, which takes more.
 func costsOfConnections(hasTLS bool) (ofHTTP, ofGRPC int64) {
 	if hasTLS {
-		return 42_000, 32_000
+		return 42_000, 38_000
 	}
-	return 21_000, 20_000
+	return 21_000, 26_000
 }
 
 // costOfUsedHTTP2 is that of a connection of HTTP/2 once it has had a call, which has made its stacks grow.
