@@ -13,7 +13,7 @@ import (
 
 // This file says how much memory the process and its clients get. The program's code and SQLite take some 40 MB beside it.
 const (
-	// clientMemory holds 8,192 idle connections, or 4,096 subscribers with a connection each.
+	// clientMemory holds 8,192 idle HTTP connections, or 4,096 subscribers with one each.
 	clientMemory = 174e6
 	// leastClientMemory is left for calls when subscribers have taken the rest.
 	leastClientMemory = 24e6
