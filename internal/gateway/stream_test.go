@@ -118,7 +118,7 @@ func TestAStreamGoesOnPastRecordsThatAreDestroyedAndTellsOfThem(t *testing.T) {
 		Must(t, errors.Join(err, db.Close()))
 		r.start()
 		all := strings.Join(r.lines("cursor="+cursor, 5*time.Second), "\n")
-		Contains(t, all, "EVENT_KIND_GATEWAY_STARTED", "EVENT_KIND_HISTORY_GAP", "up to 1 records")
+		Contains(t, all, "EVENT_KIND_GATEWAY_STARTED", "EVENT_KIND_HISTORY_GAP", "1 record between")
 	})
 }
 
