@@ -68,6 +68,7 @@ func TestOnlyHealthIsOpenAndAChangeTakesMoreThanAReader(t *testing.T) {
 		pb.ControlService_SetPredecessor_FullMethodName:   "writer admin",
 		pb.BackupService_RestoreBackup_FullMethodName:     "writer admin",
 		pb.ControlService_SendCommand_FullMethodName:      "admin",
+		pb.LoopService_AcceptLoop_FullMethodName:          "admin",
 	}
 	for _, method := range servedMethods(s) {
 		want := "reader writer admin"
