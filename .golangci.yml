@@ -29,7 +29,7 @@ linters:
     staticcheck:
       dot-import-whitelist:
         - github.com/hartgate/hartgate/internal/hart
-        - github.com/hartgate/hartgate/internal/testkit
+        - github.com/hartgate/hartgate/internal/lib/testkit
   exclusions:
     rules:
       - { path: _test\.go, linters: [revive], text: dot-imports }

@@ -9,9 +9,9 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/sim"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store/pgtest"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 func TestTheBackupsOfALostDiskCanBeListedComparedAndRestored(t *testing.T) {

@@ -17,7 +17,7 @@ import (
 	"sync"
 	"testing"
 
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 const (

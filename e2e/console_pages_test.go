@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 // filter fills in a list's filters, in pairs of a name and a value, and clears the others.

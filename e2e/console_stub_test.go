@@ -17,8 +17,8 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/console"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
+	"github.com/hartgate/hartgate/internal/serve/console"
 )
 
 func stubJSON(m proto.Message) string {

@@ -14,8 +14,8 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 // plugPatiently is like plug, over HART-IP. A browser can starve the simulator for longer than a

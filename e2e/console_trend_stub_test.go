@@ -18,7 +18,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/console"
+	"github.com/hartgate/hartgate/internal/serve/console"
 )
 
 // The devices of a pastPlant. The kiln's has replaced the retired one.

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestConsoleAndClientAcceptLoopsThatHaveChangedPlaces(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestTheDemoStartsWithAMarkedPastAndWorkToDo(t *testing.T) {

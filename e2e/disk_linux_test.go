@@ -7,8 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestWhenTheDiskTakesNothingValuesGoOnAndWritesAreRefused(t *testing.T) {

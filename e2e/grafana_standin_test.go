@@ -17,8 +17,8 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 	"go.yaml.in/yaml/v3"
 
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store/pgtest"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 // grafanaView is what Grafana knows when it expands a query.

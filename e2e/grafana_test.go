@@ -15,9 +15,9 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/hartgate/hartgate/internal/sim"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store/pgtest"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 func TestGrafanaQueriesExpandOrFail(t *testing.T) {

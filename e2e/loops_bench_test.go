@@ -14,7 +14,7 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 // simulatedPlant runs the simulator and the gateway in processes of their own, at the real wire's speed.

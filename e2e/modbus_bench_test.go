@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 // BenchmarkModbus has 100 clients read 125 registers ten times a second each, from 16 loops of 15 devices with a slot for each.

@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 var polledValue = regexp.MustCompile(`(?m)^\[\d+\]:\s+(\S+)`)

@@ -13,10 +13,10 @@ import (
 	"testing"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/mqtt/mqtttest"
-	"github.com/hartgate/hartgate/internal/sim"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
+	"github.com/hartgate/hartgate/internal/serve/mqtt/mqtttest"
 	"github.com/hartgate/hartgate/internal/store/journal"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 func (p *process) broker() *pb.BrokerStatus {

@@ -16,8 +16,8 @@ import (
 	"github.com/getkin/kin-openapi/routers"
 
 	"github.com/hartgate/hartgate/e2e/restclient"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestAClientGeneratedFromOpenAPI3ReadsAndWrites(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestScanFindsWhatSimulateServes(t *testing.T) {

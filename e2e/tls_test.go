@@ -18,7 +18,7 @@ import (
 	"google.golang.org/grpc/credentials"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestTLSClientCertificatesAndSIGHUP(t *testing.T) {

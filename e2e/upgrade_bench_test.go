@@ -12,9 +12,9 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/sim"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store/pgtest"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 // The old history has 16 loops of 15 devices for two days, with four variables every 10 s: 16.6 million samples.

@@ -6,9 +6,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/cli"
-	"github.com/hartgate/hartgate/internal/config"
+	"github.com/hartgate/hartgate/internal/gateway/config"
+	"github.com/hartgate/hartgate/internal/plant/access"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/store/postgres"
 )

@@ -3,8 +3,8 @@ package main
 import (
 	"fmt"
 
-	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/gateway/config"
 	"github.com/hartgate/hartgate/internal/hart"
 )
 

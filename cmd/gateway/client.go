@@ -10,7 +10,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/hartgate/hartgate/internal/cli"
-	"github.com/hartgate/hartgate/internal/terminal"
+	"github.com/hartgate/hartgate/internal/cli/terminal"
 )
 
 // This file fits the client's commands into the program.

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/hartgate/hartgate/internal/cli"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestFlagsBeforeTheCommandStayAheadOfItsOwn(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 // command runs a command that ends by itself, inside the test's process.

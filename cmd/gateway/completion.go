@@ -9,7 +9,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/hartgate/hartgate/internal/cli"
-	"github.com/hartgate/hartgate/internal/completion"
+	"github.com/hartgate/hartgate/internal/cli/completion"
 )
 
 type completionCommand struct {

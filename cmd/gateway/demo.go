@@ -11,14 +11,14 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/access"
-	"github.com/hartgate/hartgate/internal/config"
-	"github.com/hartgate/hartgate/internal/demo"
+	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/gateway"
-	"github.com/hartgate/hartgate/internal/modbus"
-	"github.com/hartgate/hartgate/internal/mqtt"
-	"github.com/hartgate/hartgate/internal/pace"
-	"github.com/hartgate/hartgate/internal/sim"
+	"github.com/hartgate/hartgate/internal/gateway/config"
+	"github.com/hartgate/hartgate/internal/gateway/demo"
+	"github.com/hartgate/hartgate/internal/lib/pace"
+	"github.com/hartgate/hartgate/internal/plant/access"
+	"github.com/hartgate/hartgate/internal/serve/modbus"
+	"github.com/hartgate/hartgate/internal/serve/mqtt"
 )
 
 type demoCommand struct {

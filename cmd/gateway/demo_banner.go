@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/hartgate/hartgate/internal/config"
+	"github.com/hartgate/hartgate/internal/gateway/config"
 )
 
 // demoBanner is what the demo prints once it listens. It is the only place where the token appears.

@@ -8,10 +8,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/hartgate/hartgate/internal/demo"
-	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	"github.com/hartgate/hartgate/internal/gateway/demo"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/sim"
+	"github.com/hartgate/hartgate/internal/loop/link"
 )
 
 // demoWiring serves the simulated loops on pseudo-terminals, or in memory where the system has none.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/loop/link"
 )
 
 // portFlags are a loop's settings, for the commands that work without a configuration file.

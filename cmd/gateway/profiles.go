@@ -7,7 +7,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/suggest"
+	"github.com/hartgate/hartgate/internal/lib/suggest"
 )
 
 // profileFlags adds users' profiles to the built-in ones.

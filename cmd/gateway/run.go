@@ -12,10 +12,10 @@ import (
 	"sync"
 	"syscall"
 
-	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/gateway"
+	"github.com/hartgate/hartgate/internal/gateway/config"
+	"github.com/hartgate/hartgate/internal/gateway/telemetry"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/telemetry"
 )
 
 // storeFlags override where the configuration has the stores.

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/hartgate/hartgate/internal/config"
+	"github.com/hartgate/hartgate/internal/gateway/config"
 	"github.com/hartgate/hartgate/internal/store/journal"
 )
 

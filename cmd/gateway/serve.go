@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/gateway/config"
+	"github.com/hartgate/hartgate/internal/loop/link"
 )
 
 type serveCommand struct {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestSimulateGivesOtherIDsAndTags(t *testing.T) {

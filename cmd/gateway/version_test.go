@@ -4,7 +4,7 @@ import (
 	"runtime/debug"
 	"testing"
 
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestTheVersionNamesTheCommit(t *testing.T) {

@@ -11,13 +11,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hartgate/hartgate/internal/config"
+	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/gateway"
-	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/gateway/config"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
-	"github.com/hartgate/hartgate/internal/testkit/virtual"
+	"github.com/hartgate/hartgate/internal/loop/link"
+	"github.com/hartgate/hartgate/internal/loop/virtual"
 )
 
 func background(t *testing.T, task func(context.Context) error) (stop func()) {

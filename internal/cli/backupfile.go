@@ -12,8 +12,8 @@ import (
 	"google.golang.org/grpc/codes"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/input"
-	"github.com/hartgate/hartgate/internal/textfile"
+	"github.com/hartgate/hartgate/internal/lib/textfile"
+	"github.com/hartgate/hartgate/internal/serve/api/input"
 )
 
 // maxBackupFile holds a hundred versions of the largest backup, in UTF-16.

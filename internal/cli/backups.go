@@ -11,8 +11,8 @@ import (
 	"google.golang.org/grpc/codes"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/client"
-	"github.com/hartgate/hartgate/internal/terminal"
+	"github.com/hartgate/hartgate/internal/cli/client"
+	"github.com/hartgate/hartgate/internal/cli/terminal"
 )
 
 type backupCommand struct {

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/client"
+	"github.com/hartgate/hartgate/internal/cli/client"
 )
 
 // changeFlags are the flags of every command that changes something.

@@ -18,9 +18,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/client"
-	"github.com/hartgate/hartgate/internal/terminal"
-	"github.com/hartgate/hartgate/internal/textfile"
+	"github.com/hartgate/hartgate/internal/cli/client"
+	"github.com/hartgate/hartgate/internal/cli/terminal"
+	"github.com/hartgate/hartgate/internal/lib/textfile"
 )
 
 // Commands are the client's commands, but for Audit and Scan, which share their names with commands of the server.

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/client"
-	"github.com/hartgate/hartgate/internal/terminal"
+	"github.com/hartgate/hartgate/internal/cli/client"
+	"github.com/hartgate/hartgate/internal/cli/terminal"
 )
 
 // showDevice prints all that the gateway has in memory of a device, and its latest events.

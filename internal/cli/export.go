@@ -15,8 +15,8 @@ import (
 
 	"google.golang.org/grpc/codes"
 
-	"github.com/hartgate/hartgate/internal/spreadsheet"
-	"github.com/hartgate/hartgate/internal/terminal"
+	"github.com/hartgate/hartgate/internal/cli/terminal"
+	"github.com/hartgate/hartgate/internal/lib/textfile"
 )
 
 // selectionFlags choose devices and variables. None chooses all.
@@ -148,7 +148,7 @@ func sampleAsJSON(record string, isHeading bool) (string, error) {
 		return "", fmt.Errorf("the export has a line that is no sample: %.100q", record)
 	}
 	for i, cell := range cells {
-		cells[i] = spreadsheet.Plain(cell)
+		cells[i] = textfile.PlainCell(cell)
 	}
 	sample := struct {
 		Time     string   `json:"time"`

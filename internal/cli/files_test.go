@@ -15,9 +15,9 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/hartgate/hartgate/internal/completion"
-	. "github.com/hartgate/hartgate/internal/testkit"
-	"github.com/hartgate/hartgate/internal/testkit/inmemory"
+	"github.com/hartgate/hartgate/internal/cli/completion"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
+	"github.com/hartgate/hartgate/internal/lib/testkit/inmemory"
 )
 
 func TestABackupIsReadInEveryForm(t *testing.T) {

@@ -16,8 +16,8 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/input"
-	"github.com/hartgate/hartgate/internal/terminal"
+	"github.com/hartgate/hartgate/internal/cli/terminal"
+	"github.com/hartgate/hartgate/internal/serve/api/input"
 )
 
 // absent stands where there is no value.

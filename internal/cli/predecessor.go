@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/client"
+	"github.com/hartgate/hartgate/internal/cli/client"
 )
 
 type predecessorCommand struct {

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/terminal"
+	"github.com/hartgate/hartgate/internal/cli/terminal"
 )
 
 // This file puts audit records and their changes into words.

@@ -19,15 +19,15 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/hartgate/hartgate/internal/client"
-	"github.com/hartgate/hartgate/internal/config"
+	"github.com/hartgate/hartgate/internal/cli/client"
+	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/gateway"
+	"github.com/hartgate/hartgate/internal/gateway/config"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
-	"github.com/hartgate/hartgate/internal/testkit/inmemory"
-	"github.com/hartgate/hartgate/internal/testkit/virtual"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
+	"github.com/hartgate/hartgate/internal/lib/testkit/inmemory"
+	"github.com/hartgate/hartgate/internal/loop/link"
+	"github.com/hartgate/hartgate/internal/loop/virtual"
 )
 
 // user types commands.

@@ -8,7 +8,7 @@ import (
 	"time"
 	_ "time/tzdata" // Windows and small images have no zones of their own
 
-	"github.com/hartgate/hartgate/internal/moment"
+	"github.com/hartgate/hartgate/internal/lib/moment"
 )
 
 // spanFlags select a span of time.

@@ -13,9 +13,9 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/client"
-	"github.com/hartgate/hartgate/internal/suggest"
-	"github.com/hartgate/hartgate/internal/terminal"
+	"github.com/hartgate/hartgate/internal/cli/client"
+	"github.com/hartgate/hartgate/internal/cli/terminal"
+	"github.com/hartgate/hartgate/internal/lib/suggest"
 )
 
 type watchCommand struct {

@@ -14,8 +14,8 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control/failure"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 func TestARepeatWaitsForTheRequestThatItRepeats(t *testing.T) {

@@ -14,10 +14,10 @@ import (
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/lib/suggest"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
-	"github.com/hartgate/hartgate/internal/suggest"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
 // Act runs an action of the device's profile. With an error it may also return the record.

@@ -15,8 +15,8 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/control/failure"
+	"github.com/hartgate/hartgate/internal/plant/access"
 )
 
 // Denied attempts are recorded at a limited rate, so that nobody can fill the

@@ -7,11 +7,11 @@ import (
 	"strings"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/control/backup"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/plant/access"
 	"github.com/hartgate/hartgate/internal/store"
 )
 

@@ -9,8 +9,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/control/failure"
+	"github.com/hartgate/hartgate/internal/plant/access"
 )
 
 // Restore authorises and validates a backup, and takes the other steps of its write in the background.

@@ -12,10 +12,10 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/access"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/control/watch"
-	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/lib/pace"
+	"github.com/hartgate/hartgate/internal/plant/access"
 )
 
 // trail makes audit records, and stores their outcomes.

@@ -8,7 +8,7 @@ import (
 	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/units"
+	"github.com/hartgate/hartgate/internal/hart/units"
 )
 
 // This file checks the numbers of a write that come with a unit which the device decides. Each is

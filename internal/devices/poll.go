@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/suggest"
+	"github.com/hartgate/hartgate/internal/lib/suggest"
 )
 
 // Point names a variable that can be polled.

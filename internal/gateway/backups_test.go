@@ -8,9 +8,9 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 // idleLoop leaves the wire free most of the time, and searches address 0.

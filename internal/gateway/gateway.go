@@ -16,20 +16,20 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/access"
-	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/control"
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/feed"
+	"github.com/hartgate/hartgate/internal/gateway/config"
+	"github.com/hartgate/hartgate/internal/gateway/telemetry"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/modbus"
-	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
-	"github.com/hartgate/hartgate/internal/server"
+	"github.com/hartgate/hartgate/internal/plant/access"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
+	"github.com/hartgate/hartgate/internal/serve/api"
+	"github.com/hartgate/hartgate/internal/serve/modbus"
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/feed"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/store/postgres"
-	"github.com/hartgate/hartgate/internal/telemetry"
 )
 
 // Options are what a gateway needs besides its configuration.
@@ -53,7 +53,7 @@ type Gateway struct {
 	archive *postgres.Archive // nil without a database
 	plant   *plant.Plant
 	control *control.Controller
-	server  *server.Server
+	server  *api.Server
 	brokers atomic.Pointer[[]runningBroker]
 	modbus  atomic.Pointer[runningModbus] // nil where it is not served
 
@@ -125,14 +125,14 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	controller, err := control.New(ctx, control.Parts{
 		Gateway: c.Name, Plant: g.plant, Reader: reader, Journal: g.journal, Backups: history, Policy: policy, Log: log,
 		KeepsBackups: func(loop string) bool { return !slices.Contains(g.config.Load().LoopsWithoutBackups, loop) },
-		StatusCode:   server.StatusCode, Ended: meters.Audited,
+		StatusCode:   api.StatusCode, Ended: meters.Audited,
 	})
 	if err != nil {
 		return err
 	}
 	g.control = controller
 	g.onClose(controller.Close)
-	backend := server.Backend{
+	backend := api.Backend{
 		Gateway: c.Name, Plant: g.plant, Reader: reader, Control: controller, Journal: g.journal, History: history, Feed: records,
 		Status: g.status, Policy: policy, Telemetry: meters, Log: log,
 		Simulated: g.options.Simulated, SimulatedUntil: g.simulatedUntil,
@@ -141,7 +141,7 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	if c.Listen.TLS != nil {
 		backend.TLS = func() *tls.Config { return g.config.Load().Listen.TLS }
 	}
-	g.server, err = server.New(backend)
+	g.server, err = api.New(backend)
 	if err == nil {
 		g.applyLoops(ctx, c.Loops, true)
 	}

@@ -13,12 +13,12 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/mqtt"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
-	"github.com/hartgate/hartgate/internal/testkit/virtual"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	"github.com/hartgate/hartgate/internal/gateway/config"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
+	"github.com/hartgate/hartgate/internal/loop/virtual"
+	"github.com/hartgate/hartgate/internal/serve/mqtt"
 )
 
 func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }

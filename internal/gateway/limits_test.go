@@ -15,7 +15,7 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 // stall begins requests whose bodies stop half-way, and returns their statuses once the context has ended.

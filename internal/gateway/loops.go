@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/hartgate/hartgate/internal/config"
+	"github.com/hartgate/hartgate/internal/gateway/config"
 	"github.com/hartgate/hartgate/internal/loop"
 )
 

@@ -11,10 +11,10 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/config"
-	"github.com/hartgate/hartgate/internal/modbus"
-	"github.com/hartgate/hartgate/internal/mqtt"
+	"github.com/hartgate/hartgate/internal/gateway/config"
 	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/serve/modbus"
+	"github.com/hartgate/hartgate/internal/serve/mqtt"
 	"github.com/hartgate/hartgate/internal/store/journal"
 )
 

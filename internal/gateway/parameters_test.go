@@ -11,10 +11,10 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
-	"github.com/hartgate/hartgate/internal/testkit/virtual"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
+	"github.com/hartgate/hartgate/internal/loop/virtual"
 )
 
 func (r *rig) parameters(query string) *pb.ListParametersResponse {

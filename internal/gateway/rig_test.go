@@ -24,15 +24,15 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/config"
 	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/gateway"
+	"github.com/hartgate/hartgate/internal/gateway/config"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
-	"github.com/hartgate/hartgate/internal/testkit/virtual"
+	"github.com/hartgate/hartgate/internal/loop/link"
+	"github.com/hartgate/hartgate/internal/loop/virtual"
 )
 
 // rig is a whole gateway in virtual time: simulated loops, a real journal, and REST and gRPC clients in memory.

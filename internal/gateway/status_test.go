@@ -4,7 +4,7 @@ import (
 	"errors"
 	"testing"
 
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestTheStatusSaysEachFailureOnce(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	. "github.com/hartgate/hartgate/internal/hart"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestFloatsReadAsTheDeviceMeantThem(t *testing.T) {

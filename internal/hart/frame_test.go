@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	. "github.com/hartgate/hartgate/internal/hart"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 var sensor = DeviceID{0x61, 0xCE, 0x00, 0x01, 0x2A}

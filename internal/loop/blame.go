@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop/link"
 )
 
 // This file puts failures into a technician's words. It names the wiring only where nothing else explains them.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 	"github.com/hartgate/hartgate/internal/loop/schedule"
-	"github.com/hartgate/hartgate/internal/pace"
 )
 
 const (

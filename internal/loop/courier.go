@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop/link"
 	"github.com/hartgate/hartgate/internal/loop/liveness"
 )
 

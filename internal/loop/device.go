@@ -6,10 +6,10 @@ import (
 
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 	"github.com/hartgate/hartgate/internal/loop/discovery"
 	"github.com/hartgate/hartgate/internal/loop/liveness"
 	"github.com/hartgate/hartgate/internal/loop/schedule"
-	"github.com/hartgate/hartgate/internal/pace"
 )
 
 // device is the loop's record of one device. Each of its parts keeps its own state.

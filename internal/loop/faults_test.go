@@ -6,11 +6,11 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	"github.com/hartgate/hartgate/internal/loop/link"
 )
 
 func TestASilentDeviceTurnsBadAndReturns(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop/discovery"
+	"github.com/hartgate/hartgate/internal/loop/link"
 )
 
 const (

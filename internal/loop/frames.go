@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop/link"
 )
 
 // Heard is a frame on the link.

@@ -5,11 +5,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/hart"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
-	"github.com/hartgate/hartgate/internal/testkit/virtual"
+	"github.com/hartgate/hartgate/internal/loop/virtual"
 )
 
 // messageTime is what command 12 takes of the wire: 14 and 40 characters, and the link grant.

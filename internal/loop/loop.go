@@ -17,11 +17,11 @@ import (
 
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 	"github.com/hartgate/hartgate/internal/loop/calls"
 	"github.com/hartgate/hartgate/internal/loop/discovery"
+	"github.com/hartgate/hartgate/internal/loop/link"
 	"github.com/hartgate/hartgate/internal/loop/schedule"
-	"github.com/hartgate/hartgate/internal/pace"
 )
 
 const (

@@ -6,10 +6,10 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/hart"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 func (r *rig) diagnostics(d *sim.Device) (codes []string) {

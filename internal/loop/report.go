@@ -5,7 +5,7 @@ import (
 
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop/link"
 	"github.com/hartgate/hartgate/internal/loop/liveness"
 )
 

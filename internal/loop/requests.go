@@ -12,8 +12,8 @@ import (
 
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
 	"github.com/hartgate/hartgate/internal/loop/calls"
+	"github.com/hartgate/hartgate/internal/loop/link"
 	"github.com/hartgate/hartgate/internal/loop/schedule"
 )
 

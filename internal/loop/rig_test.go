@@ -8,12 +8,12 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/sim"
-	. "github.com/hartgate/hartgate/internal/testkit"
-	"github.com/hartgate/hartgate/internal/testkit/virtual"
+	"github.com/hartgate/hartgate/internal/loop/link"
+	"github.com/hartgate/hartgate/internal/loop/virtual"
 )
 
 // rig runs a master against a simulated loop in virtual time, and records what it reports.

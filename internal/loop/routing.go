@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
+	"github.com/hartgate/hartgate/internal/loop/link"
 )
 
 // This file addresses one attempt at a request: by long address, by poll address, or through an I/O system.

@@ -4,9 +4,9 @@ import (
 	"context"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/lib/pace"
 	"github.com/hartgate/hartgate/internal/loop/calls"
 	"github.com/hartgate/hartgate/internal/loop/schedule"
-	"github.com/hartgate/hartgate/internal/pace"
 )
 
 // This file chooses the next job among all kinds of work.

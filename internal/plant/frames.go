@@ -7,7 +7,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/explain"
+	"github.com/hartgate/hartgate/internal/hart/explain"
 )
 
 // Frames returns the latest frames of a loop, decoded. A loop that does not exist has none.

@@ -6,9 +6,9 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/hart"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/plant"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 func TestAVariablesIntervalIsTheNarrowestThatNamesItsDevice(t *testing.T) {

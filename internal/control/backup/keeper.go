@@ -9,8 +9,8 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
 	"github.com/hartgate/hartgate/internal/store"
 )
 

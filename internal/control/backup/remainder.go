@@ -9,7 +9,7 @@ import (
 	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/parameters"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
 // This file says what remains between a device's state and a goal.

@@ -9,8 +9,8 @@ import (
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/link"
-	"github.com/hartgate/hartgate/internal/parameters"
+	"github.com/hartgate/hartgate/internal/loop/link"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
 var errNotRead = errors.New("it has not been read")

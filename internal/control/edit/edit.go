@@ -16,8 +16,8 @@ import (
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/parameters"
-	"github.com/hartgate/hartgate/internal/suggest"
+	"github.com/hartgate/hartgate/internal/lib/suggest"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
 // maxProblems is how many bad values one error names.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/parameters"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
 // Kind sorts failures by what the caller can do about them.

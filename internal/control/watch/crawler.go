@@ -9,7 +9,7 @@ import (
 
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop"
-	"github.com/hartgate/hartgate/internal/parameters"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
 // crawler runs the errands of one loop's devices, one at a time, in the time that the loop has to spare.

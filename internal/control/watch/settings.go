@@ -11,8 +11,8 @@ import (
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/parameters"
 	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
 // This file hands a device's baseline to the keeper of backups, once it is whole and has come to rest.

@@ -18,9 +18,9 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/pace"
-	"github.com/hartgate/hartgate/internal/parameters"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
 // Without a change counter, a flag that is stuck on hides further changes. Each

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/suggest"
-	"github.com/hartgate/hartgate/internal/yamlfile"
+	"github.com/hartgate/hartgate/internal/lib/suggest"
+	"github.com/hartgate/hartgate/internal/lib/yamlfile"
 )
 
 type fieldType struct {

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/yamlfile"
+	"github.com/hartgate/hartgate/internal/lib/yamlfile"
 )
 
 func (b *builder) readVariable(f file) {

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/yamlfile"
+	"github.com/hartgate/hartgate/internal/lib/yamlfile"
 )
 
 // readSimulation adds one file's part. A later file's values win.

@@ -14,7 +14,7 @@ import (
 	"sync"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/yamlfile"
+	"github.com/hartgate/hartgate/internal/lib/yamlfile"
 )
 
 //go:embed profiles

@@ -3,7 +3,7 @@ package profile
 import (
 	"slices"
 
-	"github.com/hartgate/hartgate/internal/yamlfile"
+	"github.com/hartgate/hartgate/internal/lib/yamlfile"
 )
 
 // State is a parameter with one of its values.

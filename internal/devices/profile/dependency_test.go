@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestWhatAValueDependsOn(t *testing.T) {

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/moment"
-	"github.com/hartgate/hartgate/internal/suggest"
-	"github.com/hartgate/hartgate/internal/units"
+	"github.com/hartgate/hartgate/internal/hart/units"
+	"github.com/hartgate/hartgate/internal/lib/moment"
+	"github.com/hartgate/hartgate/internal/lib/suggest"
 )
 
 // Kind is how a field's bytes are read.

@@ -13,8 +13,8 @@ import (
 	"strings"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/suggest"
-	"github.com/hartgate/hartgate/internal/units"
+	"github.com/hartgate/hartgate/internal/hart/units"
+	"github.com/hartgate/hartgate/internal/lib/suggest"
 )
 
 // Profile is one model, with all that it includes. The standard profile has no model.

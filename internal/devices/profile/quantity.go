@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/hartgate/hartgate/internal/units"
+	"github.com/hartgate/hartgate/internal/hart/units"
 )
 
 // Split takes the unit off a number that is given as a text, as in "2.5 s". A field for texts or choices keeps its value whole.

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestAnArgumentsUnitMayBeALaterArgument(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 // stratosPro holds the checks for this family. Their bytes follow the tables of Knick's two specifications.

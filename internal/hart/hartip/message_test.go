@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart/hartip"
-	. "github.com/hartgate/hartgate/internal/testkit"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 func TestSessionInitiate(t *testing.T) {

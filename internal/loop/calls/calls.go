@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 )
 
 // Limit is how many readers' requests may wait on one loop, and how many of changes beside

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop/calls"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 var (

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 )
 
 const (

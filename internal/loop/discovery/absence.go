@@ -3,7 +3,7 @@ package discovery
 import (
 	"time"
 
-	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 )
 
 // busyPatience is how long a device that is not online may answer a probe with "busy".

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop/discovery"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 const probeTime = 600 * time.Millisecond

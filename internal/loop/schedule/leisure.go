@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 )
 
 const (

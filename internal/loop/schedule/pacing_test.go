@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop/schedule"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 type fruitless bool

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop/schedule"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 var (

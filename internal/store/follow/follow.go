@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 	"github.com/hartgate/hartgate/internal/store"
 )
 

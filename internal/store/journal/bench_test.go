@@ -11,10 +11,10 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/store/storetest"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 // filled holds one device that has a loop to itself. The last five minutes are not summarised, which is the most that there are in service.

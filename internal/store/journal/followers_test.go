@@ -5,8 +5,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store/journal"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 func TestAnOutletKeepsItsPlaceAndHoldsUpExpiryOnlyWhileItIsThere(t *testing.T) {

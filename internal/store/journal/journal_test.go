@@ -10,10 +10,10 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/store/storetest"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 func TestConformance(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store/journal"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 const day = 24 * time.Hour

@@ -5,9 +5,9 @@ import (
 	"testing"
 	"testing/synctest"
 
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/storetest"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 // hang starts more questions than there are readers. Each keeps its reader until finish is called.

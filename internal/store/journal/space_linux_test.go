@@ -7,8 +7,8 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store/journal"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 func TestAVolumeSmallerThanTheLimitIsNeverFilled(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 	"github.com/hartgate/hartgate/internal/store"
 )
 

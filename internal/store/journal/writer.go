@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/hartgate/hartgate/internal/pace"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store/postgres"
-	"github.com/hartgate/hartgate/internal/testkit"
 )
 
 // Forward has a gateway's forwarder store a whole journal, and returns its archive, which is no longer forwarding.

@@ -16,7 +16,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/hartgate/hartgate/internal/testkit"
+	"github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
 // Server is a PostgreSQL server that lasts as long as its test.

@@ -9,10 +9,10 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control/backup"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/pgtest"
 	"github.com/hartgate/hartgate/internal/store/storetest"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 // taken is a backup that its tag tells from all others.

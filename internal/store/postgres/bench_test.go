@@ -12,12 +12,12 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/store/pgtest"
 	"github.com/hartgate/hartgate/internal/store/postgres"
 	"github.com/hartgate/hartgate/internal/store/storetest"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 var yearDevices = flag.Int("year.devices", 2, "how many devices share the year of BenchmarkBuckets; each takes 400 MB")

@@ -9,11 +9,11 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/store/pgtest"
 	"github.com/hartgate/hartgate/internal/store/storetest"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 func second(n float64) *timestamppb.Timestamp { return timestamppb.New(storetest.At(n)) }

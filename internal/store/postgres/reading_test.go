@@ -11,11 +11,11 @@ import (
 	"testing"
 	"time"
 
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/store/pgtest"
 	"github.com/hartgate/hartgate/internal/store/postgres"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 var allOfPV = store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Always, Page: store.Page{Limit: 1000}}

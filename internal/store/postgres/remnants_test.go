@@ -6,12 +6,12 @@ import (
 	"testing/synctest"
 	"time"
 
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/journal"
 	"github.com/hartgate/hartgate/internal/store/pgtest"
 	"github.com/hartgate/hartgate/internal/store/postgres"
 	"github.com/hartgate/hartgate/internal/store/storetest"
-	. "github.com/hartgate/hartgate/internal/testkit"
 )
 
 // virtualStart is where the clock of testing/synctest begins.

@@ -14,8 +14,8 @@ import (
 	"pgregory.net/rapid"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store"
-	"github.com/hartgate/hartgate/internal/testkit"
 )
 
 // Rough is the span of RoughRecords: five days around the end of a month.

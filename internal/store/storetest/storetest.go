@@ -12,8 +12,8 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/store"
-	"github.com/hartgate/hartgate/internal/testkit"
 )
 
 // Epoch is ten seconds before a month begins, so that the suite's records straddle two partitions.

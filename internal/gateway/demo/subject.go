@@ -1,0 +1,185 @@
+package demo
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/control/backup"
+	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/devices/sim"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/loop/schedule"
+	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
+)
+
+// subject is one device in the past. It does for that device what a loop does, without the wire and its waiting.
+type subject struct {
+	device *sim.Device
+	config loop.Config
+	plant  *plant.Plant
+	tick   func() time.Time
+
+	instrument *devices.Instrument // nil until it has answered
+	presence   loop.Presence
+	lastSeen   time.Time
+	// inSlots and others name the variables that are polled.
+	inSlots, others []string
+
+	backup *pb.Backup        // the newest
+	blocks map[string][]byte // that the backup was made of, by key
+}
+
+// visit polls the variables in the slots, and perhaps the others too.
+func (s *subject) visit(withOthers bool) {
+	switch {
+	case s.device.Quirks.Silent:
+		s.miss()
+	case s.presence != loop.Online:
+		s.welcome()
+	case withOthers:
+		s.poll(slices.Concat(s.inSlots, s.others), s.askRoutinely)
+	default:
+		s.poll(s.inSlots, s.askRoutinely)
+	}
+}
+
+// check asks for what shows a change of status or of settings.
+func (s *subject) check() {
+	if s.device.Quirks.Silent || s.presence != loop.Online {
+		s.visit(true)
+		return
+	}
+	s.ask(hart.Request{Command: hart.ReadIdentity})
+	s.doChores()
+}
+
+func (s *subject) miss() {
+	if s.presence != loop.Online {
+		return
+	}
+	s.presence = loop.Offline
+	now := s.tick()
+	report := s.report(now, s.instrument.Spoil(now))
+	report.LastError = loop.Problem{Text: "no reply; check the device's power and wiring", Time: now}
+	s.plant.DeviceChanged(report)
+}
+
+// welcome brings the device online, and finds out which of its variables the loop's rates ask for, and it provides.
+func (s *subject) welcome() {
+	request := hart.Request{Command: hart.ReadIdentity}
+	if s.instrument == nil {
+		identity, _ := hart.DecodeIdentity(s.device.Identity.Encode()) // as much of it as its revision tells
+		s.instrument = devices.NewInstrument(s.config.Profiles, identity, 0, s.tick())
+	}
+	s.presence = loop.Online
+	s.instrument.Returned()
+	s.ask(request)
+	s.doChores()
+	rates := s.config.RatesOf(loop.Names{ID: s.device.Identity.ID, Address: &s.device.Address, HasTag: s.instrument.HasTag})
+	var wanted []string
+	for _, point := range s.instrument.Points() {
+		if interval, _ := schedule.IntervalOf(point, rates); interval != loop.Off {
+			wanted = append(wanted, point.Name)
+		}
+	}
+	s.poll(wanted, func(request hart.Request) []devices.Variable { return append(s.ask(request), s.doChores()...) })
+	s.inSlots, s.others = nil, nil
+	for _, v := range s.describe().Variables {
+		if v.Slot == "" {
+			s.others = append(s.others, v.Name)
+		} else {
+			s.inSlots = append(s.inSlots, v.Name)
+		}
+	}
+}
+
+// poll asks until each variable has been read, or there is no way left to ask for it.
+func (s *subject) poll(names []string, ask func(hart.Request) []devices.Variable) {
+	names = slices.Clone(names)
+	for {
+		poll := s.instrument.Poll(names)
+		if len(poll.Names) == 0 {
+			return
+		}
+		read := ask(poll.Request)
+		names = slices.DeleteFunc(names, func(name string) bool {
+			return slices.ContainsFunc(read, func(v devices.Variable) bool { return v.Name == name })
+		})
+	}
+}
+
+// doChores returns the values that were waiting for a chore.
+func (s *subject) doChores() (read []devices.Variable) {
+	for {
+		request, isDue := s.instrument.Chore(s.lastSeen)
+		if !isDue {
+			return read
+		}
+		read = append(read, s.ask(request)...)
+	}
+}
+
+func (s *subject) transact(request hart.Request) (hart.Reply, []devices.Variable) {
+	s.lastSeen = s.tick()
+	reply := s.device.Answer(request, s.config.Link.Master, s.lastSeen)
+	return reply, s.instrument.Absorb(request, reply, s.lastSeen)
+}
+
+// askRoutinely is for the polls between incidents, which bring nothing but values.
+func (s *subject) askRoutinely(request hart.Request) []devices.Variable {
+	_, read := s.transact(request)
+	if s.instrument.HoldsValues() {
+		return append(read, s.doChores()...)
+	}
+	s.plant.RecordValues(s.device.Identity.ID.String(), read)
+	return read
+}
+
+func (s *subject) ask(request hart.Request) []devices.Variable {
+	reply, read := s.transact(request)
+	report := s.report(s.lastSeen, read)
+	report.Request, report.Reply = &request, &reply
+	s.plant.DeviceChanged(report)
+	return read
+}
+
+func (s *subject) describe() *devices.Description {
+	return new(s.instrument.Describe(s.device.Address == 0))
+}
+
+func (s *subject) report(now time.Time, read []devices.Variable) loop.DeviceReport {
+	return loop.DeviceReport{
+		Loop: s.config.Name, ID: s.device.Identity.ID, Time: now, Presence: s.presence, Address: &s.device.Address,
+		Description: s.describe(), Read: read, LastSeen: s.lastSeen,
+	}
+}
+
+func (s *subject) takeBackup(ctx context.Context, described *pb.Device) (*pb.Backup, error) {
+	s.blocks = map[string][]byte{}
+	taken, err := backup.Take(ctx, s, plant.Target{Device: described, Description: s.describe()}, parameters.Options{})
+	return taken.GetBackup(), err
+}
+
+// Fetch implements backup.Reader.
+func (s *subject) Fetch(_ context.Context, t plant.Target, queries []profile.Query, _ parameters.Options) (parameters.Answer, error) {
+	blocks := map[string]parameters.Block{}
+	for _, q := range queries {
+		reply := s.device.Answer(q.Request(), s.config.Link.Master, s.lastSeen)
+		if q.Command == hart.ReadLoopConfig && t.Identity.Revision < 6 {
+			reply = hart.Reply{Data: []byte{byte(s.device.Address)}} // HART 5 lacks the command, so the gateway gives the address that it knows
+		}
+		if !reply.Code.HasData() {
+			refusal := parameters.Refusal{Command: q.Command, Code: reply.Code, Meaning: t.Profile.Meaning(q.Command, reply.Code)}
+			blocks[q.Key()] = parameters.Block{Err: refusal}
+			continue
+		}
+		s.blocks[q.Key()] = slices.Clone(reply.Data)
+		blocks[q.Key()] = parameters.Block{Data: reply.Data}
+	}
+	return parameters.AnswerOf(blocks), nil
+}

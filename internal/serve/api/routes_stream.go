@@ -1,0 +1,87 @@
+package api
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"google.golang.org/grpc/status"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+)
+
+// grpc-gateway has neither server-sent events nor plain CSV, so the two streams have handlers of their own.
+
+// streamFormat is how a stream of readings is framed over HTTP.
+type streamFormat struct {
+	contentType string
+	message     string // a format for the cursor and the message's JSON
+	failure     string // a format for the JSON of the status that ends the stream
+}
+
+var (
+	// The cursor is in the message already, so %.0s leaves it out.
+	jsonLines        = streamFormat{"application/x-ndjson", `%.0s{"result":%s}` + "\n", `{"error":%s}` + "\n"}
+	serverSentEvents = streamFormat{"text/event-stream", "id: %s\ndata: %s\n\n", "event: error\ndata: %s\n\n"}
+)
+
+func (c *localConn) serveReadings(w http.ResponseWriter, r *http.Request, request *pb.StreamReadingsRequest) {
+	// A browser that reconnects repeats the URL, so the header's cursor is newer than the URL's.
+	request.Cursor = cmp.Or(r.Header.Get("Last-Event-ID"), request.GetCursor())
+	format := jsonLines
+	if strings.Contains(r.Header.Get("Accept"), "text/event-stream") {
+		format = serverSentEvents
+	}
+	started := false
+	err := c.stream(r.Context(), pb.StreamService_StreamReadings_FullMethodName, request, func(m any) error {
+		if !started {
+			started = true
+			w.Header().Set("Content-Type", format.contentType)
+			w.Header().Set("X-Accel-Buffering", "no") // or nginx holds messages back until its buffer is full
+		}
+		message, _ := m.(*pb.StreamReadingsResponse)
+		text, err := c.rendered.marshal(message)
+		if err == nil {
+			_, err = fmt.Fprintf(w, format.message, message.GetCursor(), text)
+		}
+		flushErr := http.NewResponseController(w).Flush()
+		return cmp.Or(err, flushErr)
+	})
+	if !started {
+		writeError(w, err)
+		return
+	}
+	text, marshalErr := jsonFormat.Marshal(status.Convert(err).Proto())
+	if marshalErr == nil {
+		_, _ = fmt.Fprintf(w, format.failure, text)
+	}
+}
+
+func (c *localConn) serveExport(w http.ResponseWriter, r *http.Request, request *pb.ExportHistoryRequest) {
+	started := false
+	err := c.stream(r.Context(), pb.HistoryService_ExportHistory_FullMethodName, request, func(m any) error {
+		part, _ := m.(*pb.ExportHistoryResponse)
+		if !started {
+			started = true
+			w.Header().Set("Content-Type", "text/csv; charset=utf-8")
+			name := "history.csv"
+			if part.GetSimulated() {
+				name = "simulated-history.csv"
+			}
+			w.Header().Set("Content-Disposition", `attachment; filename="`+name+`"`)
+			w.Header().Set("Hartgate-Simulated", strconv.FormatBool(part.GetSimulated()))
+			w.Header().Set("Hartgate-Partial", strconv.FormatBool(part.GetPartial()))
+			w.Header().Set("Hartgate-Summaries-Only", strconv.FormatBool(part.GetSummariesOnly()))
+		}
+		_, err := w.Write(part.GetCsv())
+		return err
+	})
+	switch {
+	case err != nil && started:
+		panic(http.ErrAbortHandler) // breaks the connection, so that a file cut short does not look whole
+	case err != nil:
+		writeError(w, err)
+	}
+}
