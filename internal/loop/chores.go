@@ -15,8 +15,8 @@ const (
 	routineShare = 0.08
 	// heartbeatEvery is how often a device with nothing to poll is asked whether it is there.
 	heartbeatEvery = 30 * time.Second
-	// chorePatience is how long a device may answer a chore with "busy" before that counts as a failure.
-	chorePatience = time.Minute
+	// choreBusyLimit is how long a device may answer a chore with "busy" before that counts as a failure.
+	choreBusyLimit = time.Minute
 )
 
 // choreJob picks what keeps the gateway's knowledge current: what a device has
@@ -29,7 +29,7 @@ func (l *Loop) choreJob(now time.Time) pace.Job {
 			continue
 		}
 		if d.awaitsListing() && d.listing.MayHurry(now) {
-			return d.rationed(schedule.Chores, func(ctx context.Context) { l.finder.listSubDevices(ctx, d) })
+			return d.budgeted(schedule.Chores, func(ctx context.Context) { l.finder.listSubDevices(ctx, d) })
 		}
 		// The longest wait goes first, so that one restless device cannot keep the others waiting.
 		chore, hasChore := d.instrument.Chore(now)
@@ -43,7 +43,7 @@ func (l *Loop) choreJob(now time.Time) pace.Job {
 	case probe != nil:
 		return probe
 	case next != nil:
-		return next.rationed(schedule.Chores, func(ctx context.Context) { l.doChore(ctx, next, request) })
+		return next.budgeted(schedule.Chores, func(ctx context.Context) { l.doChore(ctx, next, request) })
 	}
 	return l.routineJob(now)
 }
@@ -57,7 +57,7 @@ func (l *Loop) routineJob(now time.Time) pace.Job {
 	earliest := now
 	offer := func(d *device, due time.Time, job pace.Job) {
 		if due.Before(earliest) {
-			next = d.rationed(schedule.Chores, job)
+			next = d.budgeted(schedule.Chores, job)
 			earliest = due
 		}
 	}
@@ -90,11 +90,11 @@ func (l *Loop) doChore(ctx context.Context, d *device, request hart.Request) (re
 		d.pacing.NoteReply(schedule.Chores, reply.Code, now)
 	}
 	if reply.Code.IsPending() {
-		patience := chorePatience
+		busyLimit := choreBusyLimit
 		if !d.instrument.Ready() {
-			patience = schedule.StaleWhileBusy // no value is read until this chore is over
+			busyLimit = schedule.StaleWhileBusy // no value is read until this chore is over
 		}
-		waits := d.pacing.ChoreBusy(now, patience)
+		waits := d.pacing.ChoreBusy(now, busyLimit)
 		if waits {
 			return read
 		}

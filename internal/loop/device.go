@@ -18,12 +18,12 @@ type device struct {
 	instrument *devices.Instrument // nil until it has answered
 	changes    uint64              // the instrument's count of changes and restarts, as last reported
 
-	life    liveness.Record
-	place   discovery.Whereabouts
-	absence discovery.Absence
-	listing discovery.Listing // of its own sub-devices
-	plan    schedule.Plan
-	pacing  schedule.Pacing
+	life     liveness.Record
+	location discovery.Location
+	absence  discovery.Absence
+	listing  discovery.Listing // of its own sub-devices
+	plan     schedule.Plan
+	pacing   schedule.Pacing
 
 	parent *device // the I/O system in front of a sub-device
 	route  hart.Route
@@ -37,7 +37,7 @@ type device struct {
 }
 
 func (d *device) name() string {
-	address := d.place.Address()
+	address := d.location.Address()
 	if address == nil {
 		return "device " + d.id.String()
 	}
@@ -55,8 +55,8 @@ func (d *device) mayDoChore(now time.Time) bool {
 	return isAnswering && d.pacing.MayDoChore(now, d.instrument, &d.plan)
 }
 
-func (d *device) rationed(work schedule.Work, job pace.Job) pace.Job {
-	return d.pacing.Rationed(work, d.instrument, job)
+func (d *device) budgeted(work schedule.Work, job pace.Job) pace.Job {
+	return d.pacing.Budgeted(work, d.instrument, job)
 }
 
 // awaitsListing is true of an I/O system until its list has first been read, and during a caller's scan. Other readings are routine.
@@ -71,7 +71,7 @@ func (d *device) isUnsettled(now time.Time) bool {
 	}
 	_, hasChore := d.instrument.Chore(now)
 	isUnread := !d.plan.HasBeenRead() && d.plan.HasDue(now)
-	return d.pacing.HasRation(now, d.instrument) && (hasChore || isUnread || d.awaitsListing())
+	return d.pacing.HasBudget(now, d.instrument) && (hasChore || isUnread || d.awaitsListing())
 }
 
 // settleIgnored tells the instrument what the device has ignored, now that it has answered another command.

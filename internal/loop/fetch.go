@@ -18,22 +18,22 @@ type fetch struct {
 	names    []string
 	exchange func(context.Context, turn, hart.Request, persistence) (answer, error)
 
-	values    []devices.Variable
-	hasBegun  bool
-	left      int // variables that were missing at the last step
-	fruitless int // requests since that number changed
+	values       []devices.Variable
+	hasBegun     bool
+	left         int // variables that were missing at the last step
+	withoutValue int // requests since that number changed
 }
 
 // step sends the next request: a chore that the device's values wait for, or a poll of those still missing.
-func (f *fetch) step(ctx context.Context, t turn) (done bool, err error) {
+func (r *fetch) step(ctx context.Context, t turn) (done bool, err error) {
 	instrument := t.device.instrument
-	if !f.hasBegun {
-		f.hasBegun = true
+	if !r.hasBegun {
+		r.hasBegun = true
 		instrument.Reopen(time.Now())
-		instrument.Insist(f.names)
+		instrument.Insist(r.names)
 	}
 	request, hasChore := instrument.Chore(time.Now())
-	missing, err := f.missing(instrument)
+	missing, err := r.missing(instrument)
 	if !hasChore || instrument.Ready() {
 		if err != nil || len(missing) == 0 {
 			return true, err
@@ -41,15 +41,15 @@ func (f *fetch) step(ctx context.Context, t turn) (done bool, err error) {
 		instrument.Insist(missing)
 		request = instrument.Poll(missing).Request
 	}
-	got, err := f.exchange(ctx, t, request, callerRetry)
+	got, err := r.exchange(ctx, t, request, callerRetry)
 	if err == nil && got.isFinal {
-		got, err = f.release(ctx, t, got)
+		got, err = r.release(ctx, t, got)
 	}
 	if err != nil || !got.isFinal {
 		return false, err
 	}
-	taken := f.take(got.read, missing)
-	if got.reply.Code.IsPending() || f.fruitless > spareRequests {
+	taken := r.take(got.read, missing)
+	if got.reply.Code.IsPending() || r.withoutValue > spareRequests {
 		return true, fmt.Errorf("%w with a value: command %d gets %s", ErrUnanswered, got.reply.Command, got.reply.Code.Meaning(got.reply.Command))
 	}
 	return len(missing) > 0 && taken == len(missing), nil
@@ -57,7 +57,7 @@ func (f *fetch) step(ctx context.Context, t turn) (done bool, err error) {
 
 // release does the chores that the values of a poll wait for, and adds those values to its answer.
 // Left to a later turn, the chores would be done by the loop itself, and the values would pass the caller by.
-func (f *fetch) release(ctx context.Context, t turn, got answer) (answer, error) {
+func (r *fetch) release(ctx context.Context, t turn, got answer) (answer, error) {
 	const mostChores = 3 // the identity, the mapping and the classifications
 	instrument := t.device.instrument
 	for range mostChores {
@@ -65,7 +65,7 @@ func (f *fetch) release(ctx context.Context, t turn, got answer) (answer, error)
 		if !hasChore || !instrument.HoldsValues() || got.reply.Code.IsPending() {
 			break
 		}
-		next, err := f.exchange(ctx, t, chore, callerRetry)
+		next, err := r.exchange(ctx, t, chore, callerRetry)
 		if err != nil || !next.isFinal {
 			return next, err
 		}
@@ -76,27 +76,27 @@ func (f *fetch) release(ctx context.Context, t turn, got answer) (answer, error)
 }
 
 // take keeps the values that were missing, and counts them.
-func (f *fetch) take(read []devices.Variable, missing []string) (taken int) {
+func (r *fetch) take(read []devices.Variable, missing []string) (taken int) {
 	for _, v := range read {
 		if slices.Contains(missing, v.Name) {
-			f.values = append(f.values, v)
+			r.values = append(r.values, v)
 			taken++
 		}
 	}
-	if len(missing) != f.left {
-		f.left = len(missing)
-		f.fruitless = 0
+	if len(missing) != r.left {
+		r.left = len(missing)
+		r.withoutValue = 0
 	}
-	f.fruitless++
+	r.withoutValue++
 	return taken
 }
 
-func (f *fetch) missing(instrument *devices.Instrument) ([]string, error) {
-	wanted, err := instrument.Resolve(f.names)
+func (r *fetch) missing(instrument *devices.Instrument) ([]string, error) {
+	wanted, err := instrument.Resolve(r.names)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrUnknownVariable, err)
 	}
 	return slices.DeleteFunc(wanted, func(name string) bool {
-		return slices.ContainsFunc(f.values, func(v devices.Variable) bool { return v.Name == name })
+		return slices.ContainsFunc(r.values, func(v devices.Variable) bool { return v.Name == name })
 	}), nil
 }

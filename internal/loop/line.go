@@ -30,7 +30,7 @@ type line struct {
 	broken  error     // why the link cannot be used
 	silence liveness.Silence
 	traffic traffic
-	heard   sightings
+	heard   lastHeard
 }
 
 // traffic is the count of what has gone over a line.
@@ -44,8 +44,8 @@ type traffic struct {
 	ideal, actual float64
 }
 
-// sightings are the times at which each kind of traffic was last heard.
-type sightings struct {
+// lastHeard are the times at which each kind of traffic was last heard.
+type lastHeard struct {
 	device, burst, late, garbled time.Time
 	otherMaster, rival           time.Time
 	rivalBefore                  time.Time // the rival's last frame but one, since one frame alone may be noise

@@ -46,30 +46,30 @@ type Loop struct {
 	profiles atomic.Pointer[profile.Catalog] // waiting to be taken up
 	frames   frameLog
 
-	line    *line    // sends one frame
-	courier *courier // gets one request to a device, and judges its silence
-	roster  *roster  // keeps the devices, and reports them
-	finder  *finder  // sends the probes that the search asks for
-	gauge   *gauge   // reports the loop's status
-	search  *discovery.Search
-	calls   *calls.Queue
+	line     *line           // sends one frame
+	courier  *courier        // gets one request to a device, and judges its silence
+	roster   *roster         // keeps the devices, and reports them
+	finder   *prober         // sends the probes that the search asks for
+	reporter *statusReporter // reports the loop's status
+	search   *discovery.Search
+	calls    *calls.Queue
 
 	turns      pace.Shares // among callers, polls, chores and scanning
 	pollTurns  pace.Shares // among checks, timed polls and fast ones
 	routine    pace.Budget
-	leisure    schedule.Leisure
+	background schedule.Background
 	missedPoll bool // the last poll, of any device, got no reply
 }
 
 // New prepares a loop. Known devices are polled before the search for others begins.
 func New(config Config, known []Known, open Opener, observer Observer) *Loop {
 	l := &Loop{config: &config, open: open, search: discovery.NewSearch(config.Addresses), calls: new(calls.Queue)}
-	l.leisure = schedule.NewLeisure(config.usualTransaction())
+	l.background = schedule.NewBackground(config.usualTransaction())
 	l.roster = newRoster(l.config, known, observer, l.search.ProbeSoon)
 	l.line = &line{config: l.config, onJam: l.roster.loseUnheard}
 	l.courier = &courier{config: l.config, line: l.line, roster: l.roster, probeSoon: l.search.ProbeSoon}
-	l.finder = &finder{config: l.config, line: l.line, courier: l.courier, roster: l.roster, search: l.search}
-	l.gauge = &gauge{config: l.config, observer: observer, line: l.line, roster: l.roster, search: l.search, calls: l.calls}
+	l.finder = &prober{config: l.config, line: l.line, requester: l.courier, roster: l.roster, search: l.search}
+	l.reporter = &statusReporter{config: l.config, observer: observer, line: l.line, roster: l.roster, search: l.search, calls: l.calls}
 	return l
 }
 
@@ -77,7 +77,7 @@ func New(config Config, known []Known, open Opener, observer Observer) *Loop {
 // transaction in flight is over. A port that fails is opened again, for ever.
 func (l *Loop) Run(ctx context.Context) {
 	defer l.calls.Shut(ErrStopped)
-	l.gauge.publish()
+	l.reporter.publish()
 	backoff := pace.Backoff{Min: minBackoff, Max: maxBackoff}
 	for {
 		began := time.Now()
@@ -108,7 +108,7 @@ func (l *Loop) connectAndServe(ctx context.Context) error {
 	}
 	defer func() { _ = conn.Close() }()
 	l.line.connect(conn)
-	l.gauge.restart()
+	l.reporter.restart()
 	l.calls.Reopen()
 	l.roster.recheckAbsent()
 	l.search.StartScan(time.Now())
@@ -122,7 +122,7 @@ func (l *Loop) connectAndServe(ctx context.Context) error {
 func (l *Loop) step(ctx context.Context) {
 	now := time.Now()
 	l.takeUpProfiles()
-	l.calls.RunErrands(ctx)
+	l.calls.RunLocal(ctx)
 	job := l.nextJob(now)
 	if job != nil {
 		job(ctx)
@@ -136,9 +136,9 @@ func (l *Loop) step(ctx context.Context) {
 	l.finder.settleScan()
 	if l.line.silentFor() > staleAfter && l.roster.onlineCount() == 0 {
 		l.line.fail(errStale)
-	} else if l.gauge.isDue() {
-		l.finder.markSharers()
-		l.gauge.publish()
+	} else if l.reporter.isDue() {
+		l.finder.markSharedAddresses()
+		l.reporter.publish()
 	}
 }
 
@@ -175,7 +175,7 @@ func (l *Loop) linkDown(err error) {
 	l.search.NotePortDown(problem.Time)
 	l.calls.Shut(ErrPortDown)
 	l.roster.loseAll(problem)
-	l.gauge.publish()
+	l.reporter.publish()
 }
 
 // UseProfiles replaces the profiles. Only the devices whose profile is another are read afresh.

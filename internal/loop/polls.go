@@ -37,10 +37,10 @@ func (l *Loop) pollJob(now time.Time) pace.Job {
 			continue
 		}
 		// One whose values are bad already takes its turn, so that others that are silent turn bad first.
-		takesItsTurn := d.life.IsSpoiled() && d.plan.HasDue(now)
-		if d.life.IsDoubted() && !takesItsTurn {
+		waitsForPoll := d.life.IsSpoiled() && d.plan.HasDue(now)
+		if d.life.IsDoubted() && !waitsForPoll {
 			if check == nil {
-				check = d.rationed(schedule.Polls, func(ctx context.Context) { l.courier.checkAlive(ctx, d) })
+				check = d.budgeted(schedule.Polls, func(ctx context.Context) { l.courier.checkAlive(ctx, d) })
 			}
 			continue
 		}
@@ -57,7 +57,7 @@ func (l *Loop) pollJob(now time.Time) pace.Job {
 		if c.device == nil {
 			return nil
 		}
-		return c.device.rationed(schedule.Polls, func(ctx context.Context) { l.poll(ctx, c.device, c.claim.Variable) })
+		return c.device.budgeted(schedule.Polls, func(ctx context.Context) { l.poll(ctx, c.device, c.claim.Variable) })
 	}
 	return l.pollTurns.Pick(
 		pace.Bid{Job: check, Weight: 1},

@@ -23,7 +23,7 @@ func newRoster(config *Config, known []Known, observer Observer, probeSoon func(
 	r := &roster{config: config, profiles: config.Profiles, observer: observer, probeSoon: probeSoon}
 	for _, k := range known {
 		d := r.add(k.ID)
-		d.place.Settle(k.Address)
+		d.location.Settle(k.Address)
 	}
 	for i, k := range known {
 		if k.Via != nil {
@@ -83,15 +83,15 @@ func (r *roster) onlineCount() int {
 // settledAt lists the devices that are online at an address beyond question.
 func (r *roster) settledAt(address hart.PollAddress) (found []*device) {
 	for _, d := range r.devices {
-		if d.life.IsOnline() && d.place.IsSettledAt(address) {
+		if d.life.IsOnline() && d.location.IsSettledAt(address) {
 			found = append(found, d)
 		}
 	}
 	return found
 }
 
-// welcome brings a device online with its reply to command 0.
-func (r *roster) welcome(d *device, identity hart.Identity, reply hart.Reply) {
+// bringOnline brings a device online with its reply to command 0.
+func (r *roster) bringOnline(d *device, identity hart.Identity, reply hart.Reply) {
 	now := time.Now()
 	var read []devices.Variable
 	if d.instrument == nil {
@@ -101,7 +101,7 @@ func (r *roster) welcome(d *device, identity hart.Identity, reply hart.Reply) {
 		read = d.settleIgnored(hart.ReadIdentity, now)
 		read = append(read, d.instrument.Absorb(hart.Request{Command: hart.ReadIdentity}, reply, now)...)
 	}
-	d.absence.Calm()
+	d.absence.ClearUrgent()
 	was := d.life.Identified(now)
 	if was != Online {
 		d.plan.Start(now)
@@ -122,9 +122,9 @@ func (r *roster) welcome(d *device, identity hart.Identity, reply hart.Reply) {
 func (r *roster) recheckAbsent() {
 	for _, d := range r.devices {
 		if !d.life.IsOnline() && d.parent == nil {
-			d.absence.Hurry()
+			d.absence.SetUrgent()
 		} else {
-			d.absence.Calm()
+			d.absence.ClearUrgent()
 		}
 	}
 }
@@ -134,9 +134,9 @@ func (r *roster) goOffline(d *device) {
 	now := time.Now()
 	d.life.GoOffline(now)
 	d.absence.Begin(now)
-	d.place.DropInquiry()
+	d.location.DropInquiry()
 	d.plan.Stop()
-	d.pacing.RenewRation()
+	d.pacing.ResetBudget()
 	var spoiled []devices.Variable
 	if d.instrument != nil {
 		spoiled = d.instrument.Spoil(now)
@@ -169,7 +169,7 @@ func (r *roster) loseUnheard(problem Problem) {
 		if !d.plan.IsBursting(problem.Time) {
 			r.lose(d, problem)
 		}
-		d.absence.Calm()
+		d.absence.ClearUrgent()
 	}
 }
 
@@ -209,10 +209,10 @@ func (r *roster) absorb(d *device, request hart.Request, reply hart.Reply) []dev
 	if request.Command == hart.WritePollAddress && d.parent == nil {
 		config, err := hart.DecodeLoopConfig(reply.Data)
 		if err == nil {
-			d.place.Settle(new(config.PollAddress & hart.MaxPollAddress))
+			d.location.Settle(new(config.PollAddress & hart.MaxPollAddress))
 		}
 	}
-	report := r.takeStock(d, read)
+	report := r.describe(d, read)
 	report.Request = &request
 	report.Reply = &reply
 	r.observer.DeviceChanged(report)
@@ -227,13 +227,13 @@ func (r *roster) spoil(d *device, spoiled []devices.Variable) {
 }
 
 func (r *roster) report(d *device, read []devices.Variable) {
-	r.observer.DeviceChanged(r.takeStock(d, read))
+	r.observer.DeviceChanged(r.describe(d, read))
 }
 
-// takeStock brings the device's other parts in step with what its instrument now knows, and describes it.
-func (r *roster) takeStock(d *device, read []devices.Variable) DeviceReport {
+// describe brings the device's other parts in step with what its instrument now knows, and describes it.
+func (r *roster) describe(d *device, read []devices.Variable) DeviceReport {
 	now := time.Now()
-	address := d.place.Address()
+	address := d.location.Address()
 	report := DeviceReport{
 		Loop: r.config.Name, ID: d.id, Time: now, Presence: d.life.Presence(),
 		Address: address, Followed: address != nil && !r.config.Covers(*address),
@@ -244,7 +244,7 @@ func (r *roster) takeStock(d *device, read []devices.Variable) DeviceReport {
 		report.Via = &d.parent.id
 	}
 	if d.instrument != nil {
-		description := d.instrument.Describe(d.place.IsAt(0))
+		description := d.instrument.Describe(d.location.IsAt(0))
 		report.Description = &description
 		r.noteChanges(d, description.Changes+description.Restarts)
 		d.plan.UseLayout(description.Layouts)
@@ -262,15 +262,15 @@ func (r *roster) noteChanges(d *device, changes uint64) {
 		return
 	}
 	d.changes = changes
-	d.pacing.RenewRation()
-	address := d.place.Address()
+	d.pacing.ResetBudget()
+	address := d.location.Address()
 	if address != nil && d.life.IsOnline() {
-		d.place.SetShared(false)
+		d.location.SetShared(false)
 		r.probeSoon(*address)
 	}
 }
 
 func (r *roster) replan(d *device, now time.Time) {
-	rates := r.config.RatesOf(Names{ID: d.id, Address: d.place.Address(), HasTag: d.instrument.HasTag})
+	rates := r.config.RatesOf(Names{ID: d.id, Address: d.location.Address(), HasTag: d.instrument.HasTag})
 	d.plan.Update(d.instrument.Points(), rates, now)
 }

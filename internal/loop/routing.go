@@ -48,8 +48,8 @@ func (c *courier) identifyAt(ctx context.Context, d *device, address hart.Addres
 	}
 	d.identifiesShort = address.IsLong()
 	isAnother := unreadable == nil
-	if isAnother && d.place.Address() != nil {
-		c.probeSoon(*d.place.Address())
+	if isAnother && d.location.Address() != nil {
+		c.probeSoon(*d.location.Address())
 	}
 	if err == nil && (isAnother || !address.IsLong()) {
 		return hart.Reply{}, link.ErrNoReply
@@ -60,8 +60,8 @@ func (c *courier) identifyAt(ctx context.Context, d *device, address hart.Addres
 // shortAddress guesses 0 for a sub-device, since most have a channel to themselves.
 func (d *device) shortAddress() (hart.Address, bool) {
 	switch {
-	case d.place.Address() != nil:
-		return hart.ShortAddress(*d.place.Address()), true
+	case d.location.Address() != nil:
+		return hart.ShortAddress(*d.location.Address()), true
 	case d.parent != nil:
 		return hart.ShortAddress(0), true
 	}

@@ -21,15 +21,15 @@ func (l *Loop) Scan(ctx context.Context, addresses []hart.PollAddress) error {
 	}
 	return l.calls.Do(ctx, func() {
 		l.finder.beginScan(addresses)
-		l.gauge.publish()
+		l.reporter.publish()
 	})
 }
 
 // beginScan has addresses probed, and the lists of the I/O systems at them read again.
-func (f *finder) beginScan(addresses []hart.PollAddress) {
-	f.search.Sweep(addresses, f, time.Now())
-	for _, d := range f.roster.all() {
-		isSought := slices.ContainsFunc(addresses, d.place.IsAt)
+func (p *prober) beginScan(addresses []hart.PollAddress) {
+	p.search.RequestScan(addresses, p, time.Now())
+	for _, d := range p.roster.all() {
+		isSought := slices.ContainsFunc(addresses, d.location.IsAt)
 		if isSought && d.life.IsOnline() && d.instrument.Identity().IsIOSystem() {
 			d.listing.Hurry()
 		}
@@ -37,29 +37,29 @@ func (f *finder) beginScan(addresses []hart.PollAddress) {
 }
 
 // settleScan ends a caller's scan, unless a list is still to be read or a listed device to be asked.
-func (f *finder) settleScan() {
+func (p *prober) settleScan() {
 	isAwaited := func(d *device) bool {
 		if d.life.IsOnline() {
 			return d.awaitsListing()
 		}
 		return d.parent != nil && d.absence.IsUrgent()
 	}
-	if !slices.ContainsFunc(f.roster.all(), isAwaited) {
-		f.search.EndSweep(time.Now())
+	if !slices.ContainsFunc(p.roster.all(), isAwaited) {
+		p.search.EndRequestedScan(time.Now())
 	}
 }
 
 // scan describes the latest scan that a caller has asked for, or is nil.
-func (g *gauge) scan() *Scan {
-	progress := g.search.Swept()
+func (r *statusReporter) scan() *Scan {
+	progress := r.search.RequestedScan()
 	if progress.Began.IsZero() {
 		return nil
 	}
 	scan := &Scan{Addresses: progress.Addresses, Done: progress.Done, Began: progress.Began, Ended: progress.Ended, IsCutShort: progress.IsCutShort}
 	for _, find := range progress.Found {
 		found := Found{ID: find.ID, IsNew: find.IsNew}
-		if d := g.roster.find(find.ID); d != nil {
-			found.Address = d.place.Address()
+		if d := r.roster.find(find.ID); d != nil {
+			found.Address = d.location.Address()
 		}
 		scan.Found = append(scan.Found, found)
 	}

@@ -68,7 +68,7 @@ type BackupQuery struct {
 	Limit       int
 }
 
-func (q BackupQuery) admits(b *pb.Backup) bool {
+func (q BackupQuery) matches(b *pb.Backup) bool {
 	return (q.Version == 0 || q.Version == b.GetVersion()) && (q.Key == nil || q.Key.isOf(b))
 }
 
@@ -156,7 +156,7 @@ func takeRecent(recent []*pb.Backup, q BackupQuery) (taken []*pb.Backup, rest Ba
 		recent, q.After = recent[last+1:], nil
 	}
 	for _, b := range recent {
-		if q.admits(b) && len(taken) < q.Limit {
+		if q.matches(b) && len(taken) < q.Limit {
 			taken = append(taken, b)
 		}
 	}
@@ -166,11 +166,11 @@ func takeRecent(recent []*pb.Backup, q BackupQuery) (taken []*pb.Backup, rest Ba
 // HighestArchivedVersion is the highest version of a device's backups in the archive, or zero if that cannot be asked.
 func (c Combined) HighestArchivedVersion(ctx context.Context, deviceID string) uint32 {
 	// A backup is worth more than a fresh number, so it does not wait long.
-	const patience = 5 * time.Second
+	const timeout = 5 * time.Second
 	if c.Archive == nil {
 		return 0
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	version, _ := c.Archive.HighestVersion(ctx, deviceID) // the backup's ID still tells it from any other
 	return version

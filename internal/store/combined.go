@@ -9,14 +9,14 @@ import (
 	"time"
 )
 
-// questionTimeout bounds one question to both stores. Only one that must do without summaries, during an upgrade, comes near it.
-const questionTimeout = time.Minute
+// queryTimeout bounds one question to both stores. Only one that must do without summaries, during an upgrade, comes near it.
+const queryTimeout = time.Minute
 
-var errTooSlow = fmt.Errorf("the history has taken over %s; ask for a shorter time: %w", questionTimeout, context.DeadlineExceeded)
+var errTooSlow = fmt.Errorf("the history has taken over %s; ask for a shorter time: %w", queryTimeout, context.DeadlineExceeded)
 
-// InTime runs a question under the deadline that every one has.
-func InTime(ctx context.Context, ask func(context.Context) error) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, questionTimeout, errTooSlow)
+// WithQueryTimeout runs a question under the deadline that every one has.
+func WithQueryTimeout(ctx context.Context, ask func(context.Context) error) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, queryTimeout, errTooSlow)
 	defer cancel()
 	err := ask(ctx)
 	if err != nil && ctx.Err() != nil {
@@ -73,8 +73,8 @@ type Recent interface {
 	BackupShelf
 	// KeepsSummaries reports whether its summaries outlive their records.
 	KeepsSummaries() bool
-	// Beyond is the history that an archive lacks: the records after its last, and the hours that have outlived their records before its first.
-	Beyond(Archived) History
+	// NotIn is the history that an archive lacks: the records after its last, and the hours that have outlived their records before its first.
+	NotIn(Archived) History
 }
 
 // Combined answers from the archive, and from the journal for what the archive
@@ -108,33 +108,33 @@ func ForOneAnswer(ctx context.Context) context.Context {
 
 // Samples is History.Samples over both stores.
 func (c Combined) Samples(ctx context.Context, q SampleQuery) (samples []Sample, partial bool, err error) {
-	samples, partial, err = gather(ctx, c, Heavy, nil, func(ctx context.Context, h History) ([]Sample, error) { return h.Samples(ctx, q) })
+	samples, partial, err = queryBoth(ctx, c, Heavy, nil, func(ctx context.Context, h History) ([]Sample, error) { return h.Samples(ctx, q) })
 	return q.Cut(samples), partial, err
 }
 
 // Buckets returns one bucket for each step and unit, oldest first.
 func (c Combined) Buckets(ctx context.Context, q BucketQuery) (buckets []Bucket, partial bool, err error) {
-	buckets, partial, err = gather(ctx, c, Heavy, new(q.OfSamples()), func(ctx context.Context, h History) ([]Bucket, error) { return h.Buckets(ctx, q) })
+	buckets, partial, err = queryBoth(ctx, c, Heavy, new(q.OfSamples()), func(ctx context.Context, h History) ([]Bucket, error) { return h.Buckets(ctx, q) })
 	return Merge(buckets), partial, err
 }
 
 // ExpiredHours is History.ExpiredHours over both stores, in order.
 func (c Combined) ExpiredHours(ctx context.Context, q SampleQuery) (hours []time.Time, partial bool, err error) {
-	hours, partial, err = gather(ctx, c, Light, &q, func(ctx context.Context, h History) ([]time.Time, error) { return h.ExpiredHours(ctx, q) })
+	hours, partial, err = queryBoth(ctx, c, Light, &q, func(ctx context.Context, h History) ([]time.Time, error) { return h.ExpiredHours(ctx, q) })
 	slices.SortFunc(hours, time.Time.Compare)
 	return slices.CompactFunc(hours, time.Time.Equal), partial, err
 }
 
 // Variables is History.Variables over both stores, in order of name.
 func (c Combined) Variables(ctx context.Context, deviceID string, span Span) (names []string, partial bool, err error) {
-	names, partial, err = gather(ctx, c, Light, nil, func(ctx context.Context, h History) ([]string, error) { return h.Variables(ctx, deviceID, span) })
+	names, partial, err = queryBoth(ctx, c, Light, nil, func(ctx context.Context, h History) ([]string, error) { return h.Variables(ctx, deviceID, span) })
 	slices.Sort(names)
 	return slices.Compact(names), partial, err
 }
 
 // Events is History.Events over both stores.
 func (c Combined) Events(ctx context.Context, q EventQuery) (events []Event, partial bool, err error) {
-	events, partial, err = gather(ctx, c, Light, nil, func(ctx context.Context, h History) ([]Event, error) { return h.Events(ctx, q) })
+	events, partial, err = queryBoth(ctx, c, Light, nil, func(ctx context.Context, h History) ([]Event, error) { return h.Events(ctx, q) })
 	slices.SortFunc(events, func(a, b Event) int { return a.Position.Compare(b.Position) })
 	if q.NewestFirst {
 		slices.Reverse(events)
@@ -142,27 +142,27 @@ func (c Combined) Events(ctx context.Context, q EventQuery) (events []Event, par
 	return events[:min(len(events), q.Limit)], partial, err
 }
 
-// question is put to each store.
-type question[T any] func(context.Context, History) ([]T, error)
+// query is put to each store.
+type query[T any] func(context.Context, History) ([]T, error)
 
-// gather puts a question to both stores, so that each record counts once. One that summaries can answer names its variable in summed.
-func gather[T any](ctx context.Context, c Combined, weight Weight, summed *SampleQuery, ask question[T]) (found []T, partial bool, err error) {
+// queryBoth puts a question to both stores, so that each record counts once. One that summaries can answer names its variable in summed.
+func queryBoth[T any](ctx context.Context, c Combined, weight Weight, summed *SampleQuery, ask query[T]) (found []T, partial bool, err error) {
 	if !c.Journal.KeepsSummaries() {
 		summed = nil
 	}
-	err = InTime(ctx, func(ctx context.Context) error {
+	err = WithQueryTimeout(ctx, func(ctx context.Context) error {
 		var archived Archived
-		found, archived, partial = askArchive(ctx, c, weight, summed, ask)
+		found, archived, partial = queryArchive(ctx, c, weight, summed, ask)
 		_, span := StartSpan(ctx, "journal.read")
 		defer span.End()
-		recent, err := ask(ctx, c.Journal.Beyond(archived))
+		recent, err := ask(ctx, c.Journal.NotIn(archived))
 		found = append(found, recent...)
 		return err
 	})
 	return found, partial, err
 }
 
-func askArchive[T any](ctx context.Context, c Combined, weight Weight, summed *SampleQuery, ask question[T]) (found []T, archived Archived, partial bool) {
+func queryArchive[T any](ctx context.Context, c Combined, weight Weight, summed *SampleQuery, ask query[T]) (found []T, archived Archived, partial bool) {
 	if c.Archive == nil {
 		return nil, Archived{}, false
 	}

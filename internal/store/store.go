@@ -68,8 +68,8 @@ type Page struct {
 	Limit int
 }
 
-// Narrow returns the position just before the first that a query may return, and the part of the span that is left.
-func (p Page) Narrow(span Span, newestFirst bool) (Position, Span) {
+// Remaining returns the position just before the first that a query may return, and the part of the span that is left.
+func (p Page) Remaining(span Span, newestFirst bool) (Position, Span) {
 	switch {
 	case newestFirst && (p.After == nil || !p.After.Time.Before(span.End)):
 		return Position{Time: span.End}, span

@@ -141,8 +141,8 @@ func (t *Tally) Absorb(other *Tally) {
 	}
 }
 
-// Cell is the summary of one series for one step of time.
-type Cell struct {
+// StoredSummary is the summary of one series for one step of time.
+type StoredSummary struct {
 	Start int64 // in microseconds since 1970
 	// FirstRecord and LastRecord are the least and the greatest sequence number among its samples.
 	FirstRecord, LastRecord int64
@@ -150,7 +150,7 @@ type Cell struct {
 }
 
 // ForMerging gives a cell without values the figures that any value outdoes, so that SQL can merge cells with no special case.
-func (c Cell) ForMerging() Cell {
+func (c StoredSummary) ForMerging() StoredSummary {
 	if c.Values() == 0 {
 		c.Min = math.Inf(1)
 		c.Max = math.Inf(-1)
@@ -167,38 +167,38 @@ func Floor(micros int64, step time.Duration) int64 {
 }
 
 // Summarise sorts the points of one series, and returns their cells in order of time, for each of Steps.
-func Summarise(points []Point) (cells [len(Steps)][]Cell) {
+func Summarise(points []Point) (summaries [len(Steps)][]StoredSummary) {
 	slices.SortFunc(points, Point.Compare)
-	var current *Cell
+	var current *StoredSummary
 	for _, p := range points {
 		if current == nil || p.Micros >= current.Start+Finest.Microseconds() {
-			cells[0] = append(cells[0], Cell{Start: Floor(p.Micros, Finest), FirstRecord: p.Sequence, LastRecord: p.Sequence})
-			current = &cells[0][len(cells[0])-1]
+			summaries[0] = append(summaries[0], StoredSummary{Start: Floor(p.Micros, Finest), FirstRecord: p.Sequence, LastRecord: p.Sequence})
+			current = &summaries[0][len(summaries[0])-1]
 		}
 		current.cover(p.Sequence, p.Sequence)
 		current.Add(p)
 	}
 	for level := 1; level < len(Steps); level++ {
-		cells[level] = coarsen(cells[level-1], Steps[level])
+		summaries[level] = coarsen(summaries[level-1], Steps[level])
 	}
-	return cells
+	return summaries
 }
 
-func (c *Cell) cover(first, last int64) {
+func (c *StoredSummary) cover(first, last int64) {
 	c.FirstRecord = min(c.FirstRecord, first)
 	c.LastRecord = max(c.LastRecord, last)
 }
 
-func coarsen(fine []Cell, step time.Duration) (coarse []Cell) {
-	for _, cell := range fine {
-		cell.Start = Floor(cell.Start, step)
-		if len(coarse) == 0 || coarse[len(coarse)-1].Start != cell.Start {
-			coarse = append(coarse, cell)
+func coarsen(fine []StoredSummary, step time.Duration) (coarse []StoredSummary) {
+	for _, summary := range fine {
+		summary.Start = Floor(summary.Start, step)
+		if len(coarse) == 0 || coarse[len(coarse)-1].Start != summary.Start {
+			coarse = append(coarse, summary)
 			continue
 		}
 		last := &coarse[len(coarse)-1]
-		last.cover(cell.FirstRecord, cell.LastRecord)
-		last.Absorb(&cell.Tally)
+		last.cover(summary.FirstRecord, summary.LastRecord)
+		last.Absorb(&summary.Tally)
 	}
 	return coarse
 }

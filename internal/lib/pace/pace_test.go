@@ -83,7 +83,7 @@ func TestABudgetHoldsWorkToItsShare(t *testing.T) {
 		}
 		Equal(t, "seconds of work in 100", jobs, 10)
 		b.Charge(0.1, work(&jobs))(t.Context())
-		b.Forgive(time.Now())
+		b.CapDebt(time.Now())
 		Equal(t, "allowed once the debt is forgiven", b.Allows(time.Now()), true)
 	})
 }

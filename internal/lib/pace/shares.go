@@ -54,8 +54,8 @@ type Budget struct {
 // Allows reports whether the work done so far has been paid for by a given time.
 func (b *Budget) Allows(by time.Time) bool { return !by.Before(b.paidAt) }
 
-// Forgive writes off what would not have been paid for by a given time.
-func (b *Budget) Forgive(by time.Time) {
+// CapDebt writes off what would not have been paid for by a given time.
+func (b *Budget) CapDebt(by time.Time) {
 	if b.paidAt.After(by) {
 		b.paidAt = by
 	}

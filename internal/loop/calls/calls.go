@@ -18,8 +18,8 @@ import (
 // them. At half the wire's time, the last of them is served in about half a minute.
 const Limit = 24
 
-// patience is how long a device may answer a caller with "busy".
-const patience = 30 * time.Second
+// busyLimit is how long a device may answer a caller with "busy".
+const busyLimit = 30 * time.Second
 
 // Errors of a call.
 var (
@@ -32,10 +32,10 @@ var (
 type class uint8
 
 const (
-	reader class = iota
-	changer
-	leisure
-	errand // work for the loop's goroutine that needs no device and no time on the wire
+	readCall class = iota
+	changeCall
+	backgroundCall
+	localCall // work for the loop's goroutine that needs no device and no time on the wire
 )
 
 // origin is what a context says of the calls that are made with it.
@@ -49,12 +49,12 @@ type originKey struct{}
 // ForChange marks the calls that are made with a context as part of a change. They have
 // room of their own in the queue and every other turn, so that readers cannot keep them waiting.
 func ForChange(ctx context.Context) context.Context {
-	return context.WithValue(ctx, originKey{}, origin{class: changer, change: &change{gone: ctx.Err}})
+	return context.WithValue(ctx, originKey{}, origin{class: changeCall, change: &change{callerErr: ctx.Err}})
 }
 
-// AtLeisure marks the calls that are made with a context as work that nobody waits for. Only NextAtLeisure offers them.
+// AtLeisure marks the calls that are made with a context as work that nobody waits for. Only NextInBackground offers them.
 func AtLeisure(ctx context.Context) context.Context {
-	return context.WithValue(ctx, originKey{}, origin{class: leisure})
+	return context.WithValue(ctx, originKey{}, origin{class: backgroundCall})
 }
 
 // Step runs on the loop's goroutine and takes one turn on the wire. It is run again until it is done or fails.
@@ -62,13 +62,13 @@ type Step func(context.Context, *Call) (done bool, err error)
 
 // Call is a caller's work on one device.
 type Call struct {
-	device  hart.DeviceID
-	number  uint64
-	step    Step
-	gone    func() error // the error of the caller's context
-	class   class
-	change  *change
-	verdict chan error
+	device    hart.DeviceID
+	number    uint64
+	step      Step
+	callerErr func() error // the error of the caller's context
+	class     class
+	change    *change
+	result    chan error
 
 	busy      pace.Wait
 	isDelayed bool
@@ -81,14 +81,14 @@ func (c *Call) Device() hart.DeviceID { return c.device }
 func (c *Call) Number() uint64 { return c.number }
 
 // Wait waits for the loop's verdict even if the caller's context ends, since only the loop knows whether a request went out.
-func (c *Call) Wait() error { return <-c.verdict }
+func (c *Call) Wait() error { return <-c.result }
 
 // NoteReply reports whether the device asks for more time, and is to be asked again.
 func (c *Call) NoteReply(code hart.ResponseCode, now time.Time) (asksAgain bool) {
 	c.isDelayed = code == hart.DelayStarted || code == hart.DelayRunning
 	if code.IsPending() {
 		waited := c.busy.Extend(now)
-		asksAgain = waited < patience
+		asksAgain = waited < busyLimit
 	}
 	if !asksAgain {
 		c.busy = pace.Wait{}
@@ -109,8 +109,8 @@ type Queue struct {
 	added  uint64
 	closed error // why calls are refused
 
-	served class // of the last caller that was served; only the loop touches this
-	rush   rush
+	served   class // of the last caller that was served; only the loop touches this
+	priority priority
 }
 
 // Add queues a call, or refuses it at once.
@@ -121,7 +121,7 @@ func (q *Queue) Add(ctx context.Context, device hart.DeviceID, step Step) (*Call
 
 // Do has the loop's goroutine do something between two jobs, and waits for that.
 func (q *Queue) Do(ctx context.Context, work func()) error {
-	call, err := q.add(ctx, origin{class: errand}, hart.DeviceID{}, func(context.Context, *Call) (done bool, err error) {
+	call, err := q.add(ctx, origin{class: localCall}, hart.DeviceID{}, func(context.Context, *Call) (done bool, err error) {
 		work()
 		return true, nil
 	})
@@ -131,10 +131,10 @@ func (q *Queue) Do(ctx context.Context, work func()) error {
 	return call.Wait()
 }
 
-// RunErrands does all that Do has been given.
-func (q *Queue) RunErrands(ctx context.Context) {
+// RunLocal does all that Do has been given.
+func (q *Queue) RunLocal(ctx context.Context) {
 	for _, c := range q.waiting() {
-		if c.class == errand {
+		if c.class == localCall {
 			q.serve(ctx, c)
 		}
 	}
@@ -156,7 +156,7 @@ func (q *Queue) add(ctx context.Context, from origin, device hart.DeviceID, step
 		return nil, ErrFull
 	}
 	q.added++
-	c := &Call{device: device, number: q.added, step: step, gone: ctx.Err, class: from.class, change: from.change, verdict: make(chan error, 1)}
+	c := &Call{device: device, number: q.added, step: step, callerErr: ctx.Err, class: from.class, change: from.change, result: make(chan error, 1)}
 	q.calls = append(q.calls, c)
 	return c, nil
 }
@@ -165,7 +165,7 @@ func (q *Queue) add(ctx context.Context, from origin, device hart.DeviceID, step
 func (q *Queue) Len() int { return len(callers(q.waiting())) }
 
 func callers(all []*Call) []*Call {
-	return slices.DeleteFunc(all, func(c *Call) bool { return c.class != reader && c.class != changer })
+	return slices.DeleteFunc(all, func(c *Call) bool { return c.class != readCall && c.class != changeCall })
 }
 
 // Check says whether a call's device can take it now, or why it never will.
@@ -174,7 +174,7 @@ type Check func(*Call) (isReady bool, err error)
 // Next returns the next step to take: of the oldest call that is ready, with readers and changes by turns.
 // It first ends the calls whose caller has gone, and those for which the check returns an error.
 func (q *Queue) Next(now time.Time, check Check) pace.Job {
-	ready := q.sift(now, check)
+	ready := q.readyCalls(now, check)
 	ready = callers(ready)
 	if len(ready) == 0 {
 		return nil
@@ -186,33 +186,33 @@ func (q *Queue) Next(now time.Time, check Check) pace.Job {
 
 // NextReader is Next for readers alone.
 func (q *Queue) NextReader(now time.Time, check Check) pace.Job {
-	ready := q.sift(now, check)
-	i := slices.IndexFunc(ready, func(c *Call) bool { return c.class == reader })
+	ready := q.readyCalls(now, check)
+	i := slices.IndexFunc(ready, func(c *Call) bool { return c.class == readCall })
 	if i < 0 {
 		return nil
 	}
 	return func(ctx context.Context) { q.serveCaller(ctx, ready[i]) }
 }
 
-// NextAtLeisure is Next for the calls at leisure. It also tells whether the device is at work on that call, and so kept from any other.
-func (q *Queue) NextAtLeisure(now time.Time, check Check) (step pace.Job, isDelayed bool) {
-	ready := q.sift(now, check)
-	i := slices.IndexFunc(ready, func(c *Call) bool { return c.class == leisure })
+// NextInBackground is Next for the calls at leisure. It also tells whether the device is at work on that call, and so kept from any other.
+func (q *Queue) NextInBackground(now time.Time, check Check) (step pace.Job, isDelayed bool) {
+	ready := q.readyCalls(now, check)
+	i := slices.IndexFunc(ready, func(c *Call) bool { return c.class == backgroundCall })
 	if i < 0 {
 		return nil, false
 	}
 	return func(ctx context.Context) { q.serve(ctx, ready[i]) }, ready[i].isDelayed
 }
 
-// sift ends the calls that cannot be served, and returns those that can be now, the oldest first.
-func (q *Queue) sift(now time.Time, check Check) (ready []*Call) {
+// readyCalls ends the calls that cannot be served, and returns those that can be now, the oldest first.
+func (q *Queue) readyCalls(now time.Time, check Check) (ready []*Call) {
 	for _, c := range q.waiting() {
-		if c.class == errand {
+		if c.class == localCall {
 			continue
 		}
 		isReady, err := check(c)
-		if c.gone() != nil {
-			err = c.gone()
+		if c.callerErr() != nil {
+			err = c.callerErr()
 		}
 		switch {
 		case err != nil:
@@ -226,8 +226,8 @@ func (q *Queue) sift(now time.Time, check Check) (ready []*Call) {
 
 func (q *Queue) serveCaller(ctx context.Context, c *Call) {
 	q.served = c.class
-	if c.class == changer {
-		q.rush.charge(ctx, func(ctx context.Context) { q.serve(ctx, c) })
+	if c.class == changeCall {
+		q.priority.charge(ctx, func(ctx context.Context) { q.serve(ctx, c) })
 	} else {
 		q.serve(ctx, c)
 	}
@@ -270,5 +270,5 @@ func (q *Queue) finish(c *Call, err error) {
 	if err != nil && c.isDelayed {
 		err = fmt.Errorf("%w: %w", ErrUnanswered, err)
 	}
-	c.verdict <- err
+	c.result <- err
 }

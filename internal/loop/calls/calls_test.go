@@ -66,8 +66,8 @@ func TestReadersCannotCrowdOutAChange(t *testing.T) {
 
 func TestCallsThatCannotGoOutEndOrWait(t *testing.T) {
 	var b bench
-	gone, cancel := context.WithCancel(t.Context())
-	abandoned, _ := b.add(gone, "abandoned")
+	callerErr, cancel := context.WithCancel(t.Context())
+	abandoned, _ := b.add(callerErr, "abandoned")
 	offline, _ := b.add(t.Context(), "offline")
 	_, _ = b.add(t.Context(), "waiting")
 	served, _ := b.add(t.Context(), "served")

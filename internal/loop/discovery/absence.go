@@ -6,8 +6,8 @@ import (
 	"github.com/hartgate/hartgate/internal/lib/pace"
 )
 
-// busyPatience is how long a device that is not online may answer a probe with "busy".
-const busyPatience = 10 * time.Second
+// busyLimit is how long a device that is not online may answer a probe with "busy".
+const busyLimit = 10 * time.Second
 
 // Absence is the search for one device that is not online.
 type Absence struct {
@@ -19,15 +19,15 @@ type Absence struct {
 
 // Begin is for a device that has just gone offline, and need not be asked again at once.
 func (a *Absence) Begin(now time.Time) {
-	a.Calm()
+	a.ClearUrgent()
 	a.probedAt = now
 }
 
-// Hurry has the device asked for at once.
-func (a *Absence) Hurry() { a.isUrgent = true }
+// SetUrgent has the device asked for at once.
+func (a *Absence) SetUrgent() { a.isUrgent = true }
 
-// Calm leaves the device to the budget for probes.
-func (a *Absence) Calm() {
+// ClearUrgent leaves the device to the budget for probes.
+func (a *Absence) ClearUrgent() {
 	a.isUrgent = false
 	a.busy = pace.Wait{}
 }
@@ -47,16 +47,16 @@ func (a *Absence) NoteProbed(now time.Time) { a.probedAt = now }
 // NoteOverheard notes a burst message from the device. That is urgent, unless it has just been asked in vain.
 func (a *Absence) NoteOverheard(now time.Time) {
 	if now.Sub(a.probedAt) > offlineProbeEvery {
-		a.Hurry()
+		a.SetUrgent()
 	}
 }
 
 // NoteBusy notes the answer "busy", and reports whether the device will be asked again in a moment.
 func (a *Absence) NoteBusy(now time.Time) (asksAgain bool) {
 	waited := a.busy.Extend(now)
-	if waited >= busyPatience {
+	if waited >= busyLimit {
 		return false
 	}
-	a.Hurry()
+	a.SetUrgent()
 	return true
 }

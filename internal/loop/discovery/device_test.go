@@ -21,9 +21,9 @@ func (w witness) AskAddress() bool                      { return w.address != ni
 func (w witness) AddressPending() bool                  { return false }
 func (w witness) PollAddress() (hart.PollAddress, bool) { return *w.address, true }
 
-func atAddressOne() *discovery.Whereabouts {
-	w := new(discovery.Whereabouts)
-	w.Sighted(1, false)
+func atAddressOne() *discovery.Location {
+	w := new(discovery.Location)
+	w.AnsweredAt(1, false)
 	return w
 }
 
@@ -52,10 +52,10 @@ func TestADeviceThatCannotTellItsAddressIsScannedFor(t *testing.T) {
 
 func TestASecondAddressCountsOnlyOnceTheFirstIsSilent(t *testing.T) {
 	w := atAddressOne()
-	Equal(t, "a reply elsewhere", w.Sighted(2, true), discovery.CheckAddress)
-	w.Sighted(1, true)
+	Equal(t, "a reply elsewhere", w.AnsweredAt(2, true), discovery.CheckAddress)
+	w.AnsweredAt(1, true)
 	Equal(t, "while the first answers", w.IsSettledAt(1), true)
-	w.Sighted(2, true)
+	w.AnsweredAt(2, true)
 	Equal(t, "silence at the first", w.Missed(1, true, now), discovery.Report)
 	Equal(t, "it has moved", w.IsSettledAt(2), true)
 }

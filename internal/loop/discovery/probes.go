@@ -31,8 +31,8 @@ const (
 	takenProbeEvery, takenProbeSpacing = 5 * time.Minute, 30 * time.Second
 )
 
-// Absentee is a device that is offline.
-type Absentee struct {
+// OfflineDevice is a device that is offline.
+type OfflineDevice struct {
 	Absence *Absence
 	Since   time.Time
 	Address *hart.PollAddress // nil where it is unknown
@@ -45,7 +45,7 @@ func (s *Search) ProbeJob(now time.Time, p Prober) pace.Job {
 	share := probeShare
 	if !p.HasOnline() {
 		share = idleProbeShare
-		s.budget.Forgive(now.Add(time.Second))
+		s.budget.CapDebt(now.Add(time.Second))
 	}
 	likely := s.likelyProbe(now, p)
 	if likely != nil && s.budget.Allows(now.Add(probeCredit)) {
@@ -82,14 +82,14 @@ func (s *Search) likelyProbe(now time.Time, p Prober) pace.Job {
 	if slices.Contains(s.addresses, 0) {
 		likely = append(likely, 0)
 	}
-	for _, a := range p.Absentees() {
+	for _, a := range p.OfflineDevices() {
 		isSoughtAlready := now.Sub(a.Since) < recentlyOffline
 		if a.Address != nil && !isSoughtAlready {
 			likely = append(likely, *a.Address)
 		}
 	}
 	address, found := s.mostOverdue(likely, now, func(a hart.PollAddress) time.Duration {
-		if p.IsTaken(a) || s.slots[a].unreadable != "" {
+		if p.IsTaken(a) || s.states[a].unreadable != "" {
 			return 0
 		}
 		return likelyProbeEvery
@@ -105,19 +105,19 @@ func (s *Search) likelyProbe(now time.Time, p Prober) pace.Job {
 func (s *Search) vacancyJob(p Prober, address hart.PollAddress) pace.Job {
 	return func(ctx context.Context) {
 		began := time.Now()
-		wasEmpty := !p.HasOnline() && len(p.Absentees()) == 0
+		wasEmpty := !p.HasOnline() && len(p.OfflineDevices()) == 0
 		p.ProbeAddress(ctx, address)
 		if wasEmpty && p.HasOnline() {
 			s.StartScan(began)
-			s.streak = streakProbes
+			s.probesExpectingDevice = probesAfterFind
 		}
 	}
 }
 
 // silentProbe takes the absentee that has waited longest, and asks by turns for whatever is now at its address and for the device.
 func silentProbe(now time.Time, p Prober) (probe pace.Job, isRecent bool) {
-	var next Absentee
-	for _, a := range p.Absentees() {
+	var next OfflineDevice
+	for _, a := range p.OfflineDevices() {
 		isDue := now.Sub(a.Absence.probedAt) >= offlineProbeEvery
 		if isDue && (next.Absence == nil || a.Absence.probedAt.Before(next.Absence.probedAt)) {
 			next = a
@@ -144,11 +144,11 @@ func (s *Search) vacantProbe(now time.Time, p Prober) pace.Job {
 	}
 	address, found := s.mostOverdue(s.watched(), now, func(a hart.PollAddress) time.Duration {
 		switch {
-		case s.slots[a].garbled > 0:
+		case s.states[a].garbled > 0:
 			return offlineProbeEvery
 		case p.IsTaken(a):
 			return 0
-		case s.slots[a].unreadable != "":
+		case s.states[a].unreadable != "":
 			return unreadableProbeEvery
 		case a <= lastClassicAddress:
 			return classicProbeEvery
@@ -165,7 +165,7 @@ func (s *Search) vacantProbe(now time.Time, p Prober) pace.Job {
 func (s *Search) watched() []hart.PollAddress {
 	watched := slices.Clip(s.addresses)
 	for a := range hart.MaxPollAddress + 1 {
-		isFaulty := s.slots[a].garbled > 0 || s.slots[a].unreadable != ""
+		isFaulty := s.states[a].garbled > 0 || s.states[a].unreadable != ""
 		if isFaulty && !slices.Contains(s.addresses, a) {
 			watched = append(watched, a)
 		}
@@ -200,7 +200,7 @@ func (s *Search) mostOverdue(among []hart.PollAddress, now time.Time, period fun
 		if every == 0 {
 			continue
 		}
-		overdue := float64(now.Sub(s.slots[a].probedAt)) / float64(every)
+		overdue := float64(now.Sub(s.states[a].probedAt)) / float64(every)
 		if overdue >= most {
 			most = overdue
 			address, found = a, true

@@ -20,10 +20,10 @@ const (
 	garbledRounds = 2
 	// busyTries is how often a scan asks at an address that answers with "busy".
 	busyTries = 5
-	// streakProbes is for how many probes a scan expects more devices after it has found one.
-	streakProbes = 3
-	// streakLasts is how long after its beginning a scan can be on a streak. That is enough for 15 devices.
-	streakLasts = 35 * time.Second
+	// probesAfterFind is for how many probes a scan expects more devices after it has found one.
+	probesAfterFind = 3
+	// findingLasts is how long after its beginning a scan can be on a streak. That is enough for 15 devices.
+	findingLasts = 35 * time.Second
 )
 
 // Prober is the loop that a search works for.
@@ -34,26 +34,26 @@ type Prober interface {
 	IsTaken(hart.PollAddress) bool
 	// HasOnline reports whether any device is online.
 	HasOnline() bool
-	// Absentees lists the devices that are offline and can be asked.
-	Absentees() []Absentee
+	// OfflineDevices lists the devices that are offline and can be asked.
+	OfflineDevices() []OfflineDevice
 }
 
 // Search is the search of one loop's poll addresses: a scan at full speed, and then probes within a budget.
 // Callers can ask for a sweep beside them.
 type Search struct {
 	addresses []hart.PollAddress
-	slots     [hart.MaxPollAddress + 1]slot
+	states    [hart.MaxPollAddress + 1]addressState
 	late      []hart.Frame
 
-	scan      []hart.PollAddress // still to be probed
-	scanBegan time.Time
-	scanned   bool // a scan has been completed
-	searched  bool // a scan has been completed since the port was last down
-	streak    int  // what is left of streakProbes
+	scan                  []hart.PollAddress // still to be probed
+	scanBegan             time.Time
+	scanned               bool // a scan has been completed
+	searched              bool // a scan has been completed since the port was last down
+	probesExpectingDevice int  // what is left of probesAfterFind
 
-	sweep       sweep
-	sweepBudget pace.Budget
-	sweptLast   bool // the last probe was the sweep's, and not the scan's
+	requested        requestedScan
+	requestedBudget  pace.Budget
+	lastWasRequested bool // the last probe was the sweep's, and not the scan's
 
 	likelyBudget pace.Budget
 	budget       pace.Budget
@@ -61,8 +61,8 @@ type Search struct {
 	takenAt      time.Time // when an address that is taken was last probed
 }
 
-// slot is what probing has shown of one poll address.
-type slot struct {
+// addressState is what probing has shown of one poll address.
+type addressState struct {
 	probedAt   time.Time
 	answeredAt time.Time
 	garbled    int    // probes in a row with nothing but damaged replies
@@ -82,7 +82,7 @@ func (s *Search) StartScan(now time.Time) {
 
 // ProbeSoon puts an address at the head of the scan.
 func (s *Search) ProbeSoon(address hart.PollAddress) {
-	s.slots[address].answeredAt = time.Time{}
+	s.states[address].answeredAt = time.Time{}
 	if len(s.scan) == 0 || s.scan[0] != address {
 		s.scan = slices.Insert(s.scan, 0, address)
 	}
@@ -91,23 +91,23 @@ func (s *Search) ProbeSoon(address hart.PollAddress) {
 // ScanJob is the next probe of the scan or of a sweep, by turns while both are running.
 func (s *Search) ScanJob(p Prober) pace.Job {
 	own := s.ownScanJob(p)
-	swept := s.sweepJob(p, time.Now())
-	if swept == nil || own != nil && s.sweptLast {
+	requested := s.requestedScanJob(p, time.Now())
+	if requested == nil || own != nil && s.lastWasRequested {
 		return own
 	}
-	return swept
+	return requested
 }
 
-// IsOnStreak reports whether a scan that has lately begun has just found a device. Devices tend to have
+// IsFindingDevices reports whether a scan that has lately begun has just found a device. Devices tend to have
 // addresses in a row, and the first value of the next is worth more than a second value of those before it.
-func (s *Search) IsOnStreak(now time.Time) bool {
-	return s.streak > 0 && now.Sub(s.scanBegan) < streakLasts
+func (s *Search) IsFindingDevices(now time.Time) bool {
+	return s.probesExpectingDevice > 0 && now.Sub(s.scanBegan) < findingLasts
 }
 
 // ScanWeight is ScanJob's claim on the wire, where polling has 1.
 func (s *Search) ScanWeight(now time.Time) int {
-	if s.isSweepBrisk(now) {
-		return sweepWeight
+	if s.isRequestedScanFast(now) {
+		return fastScanWeight
 	}
 	return 1
 }
@@ -125,7 +125,7 @@ func (s *Search) ownScanJob(p Prober) pace.Job {
 	return func(ctx context.Context) {
 		address := s.scan[0]
 		s.scan = s.scan[1:]
-		s.sweptLast = false
+		s.lastWasRequested = false
 		s.probeFor(ctx, p, address)
 	}
 }
@@ -135,11 +135,11 @@ func (s *Search) probeFor(ctx context.Context, p Prober, address hart.PollAddres
 	began := time.Now()
 	wasTaken := p.IsTaken(address)
 	p.ProbeAddress(ctx, address)
-	s.streak = max(s.streak-1, 0)
+	s.probesExpectingDevice = max(s.probesExpectingDevice-1, 0)
 	if !wasTaken && p.IsTaken(address) {
-		s.streak = streakProbes
+		s.probesExpectingDevice = probesAfterFind
 	}
-	s.noteSwept(address, began)
+	s.noteRequestedProbe(address, began)
 }
 
 // ToScan counts the probes that are left in the scan.
@@ -154,39 +154,41 @@ func (s *Search) IsCurrent() bool { return s.searched }
 // NotePortDown makes the last scan out of date, and ends a sweep.
 func (s *Search) NotePortDown(now time.Time) {
 	s.searched = false
-	s.sweep.cutShort(now)
+	s.requested.cutShort(now)
 }
 
 // NoteProbed notes that a request has gone out to an address.
-func (s *Search) NoteProbed(address hart.PollAddress, now time.Time) { s.slots[address].probedAt = now }
+func (s *Search) NoteProbed(address hart.PollAddress, now time.Time) {
+	s.states[address].probedAt = now
+}
 
 // NoteIdentified notes that a device has given its identity at an address.
 func (s *Search) NoteIdentified(address hart.PollAddress, now time.Time) {
-	s.slots[address] = slot{probedAt: s.slots[address].probedAt, answeredAt: now}
+	s.states[address] = addressState{probedAt: s.states[address].probedAt, answeredAt: now}
 }
 
 // NoteVacant notes that nothing has answered.
 func (s *Search) NoteVacant(address hart.PollAddress) {
-	s.slots[address].garbled = 0
-	s.slots[address].unreadable = ""
+	s.states[address].garbled = 0
+	s.states[address].unreadable = ""
 }
 
 // NoteGarbled notes a probe whose every reply was damaged. The first one is repeated in the scan.
 func (s *Search) NoteGarbled(address hart.PollAddress) {
-	slot := &s.slots[address]
-	slot.garbled++
-	slot.answeredAt = time.Time{}
-	if slot.garbled < garbledRounds {
+	state := &s.states[address]
+	state.garbled++
+	state.answeredAt = time.Time{}
+	if state.garbled < garbledRounds {
 		s.scan = append(s.scan, address)
 	}
 }
 
 // NoteBusy notes the answer "busy", and reports whether the scan will ask again.
 func (s *Search) NoteBusy(address hart.PollAddress) (asksAgain bool) {
-	slot := &s.slots[address]
-	slot.garbled = 0
-	slot.unnamed++
-	asksAgain = slot.unnamed < busyTries
+	state := &s.states[address]
+	state.garbled = 0
+	state.unnamed++
+	asksAgain = state.unnamed < busyTries
 	if asksAgain {
 		s.scan = append(s.scan, address)
 	}
@@ -195,16 +197,16 @@ func (s *Search) NoteBusy(address hart.PollAddress) (asksAgain bool) {
 
 // NoteUnreadable notes a reply without an identity. The reason is empty where such a reply is no sign of a device.
 func (s *Search) NoteUnreadable(address hart.PollAddress, why string) {
-	slot := &s.slots[address]
-	slot.garbled = 0
-	slot.unnamed++
-	slot.unreadable = why
+	state := &s.states[address]
+	state.garbled = 0
+	state.unnamed++
+	state.unreadable = why
 }
 
 // NoteLate keeps a late reply to a probe. It comes from a slow device, or from a second one at the address.
 func (s *Search) NoteLate(f hart.Frame) {
 	isProbe := !f.Address.IsLong() && hart.Command(f.Command) == hart.ReadIdentity
-	if isProbe && len(s.late) < len(s.slots) {
+	if isProbe && len(s.late) < len(s.states) {
 		s.late = append(s.late, f)
 	}
 }
@@ -212,7 +214,7 @@ func (s *Search) NoteLate(f hart.Frame) {
 // TakeLate returns, once, the late replies from the addresses that are searched or have been swept.
 func (s *Search) TakeLate() []hart.Frame {
 	late := slices.DeleteFunc(s.late, func(f hart.Frame) bool {
-		return !slices.Contains(s.addresses, f.Address.Poll()) && !s.sweep.covers(f.Address.Poll())
+		return !slices.Contains(s.addresses, f.Address.Poll()) && !s.requested.covers(f.Address.Poll())
 	})
 	s.late = nil
 	return late
@@ -220,13 +222,13 @@ func (s *Search) TakeLate() []hart.Frame {
 
 // HasAnswered reports whether a device has given its identity at an address since a given time.
 func (s *Search) HasAnswered(address hart.PollAddress, since time.Time) bool {
-	return s.slots[address].answeredAt.After(since)
+	return s.states[address].answeredAt.After(since)
 }
 
 // IsGarbled reports whether every reply at an address is damaged, as when two devices share it.
 func (s *Search) IsGarbled(address hart.PollAddress) bool {
-	return s.slots[address].garbled >= garbledRounds
+	return s.states[address].garbled >= garbledRounds
 }
 
 // WhyUnreadable is empty unless something answers at an address that cannot be read.
-func (s *Search) WhyUnreadable(address hart.PollAddress) string { return s.slots[address].unreadable }
+func (s *Search) WhyUnreadable(address hart.PollAddress) string { return s.states[address].unreadable }

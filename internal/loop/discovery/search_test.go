@@ -19,7 +19,7 @@ const probeTime = 600 * time.Millisecond
 type prober struct {
 	*discovery.Search
 	taken     []hart.PollAddress
-	absentees []discovery.Absentee
+	absentees []discovery.OfflineDevice
 	probed    []string
 }
 
@@ -27,9 +27,9 @@ func newProber(addresses []hart.PollAddress, taken ...hart.PollAddress) *prober 
 	return &prober{Search: discovery.NewSearch(addresses), taken: taken}
 }
 
-func (p *prober) IsTaken(a hart.PollAddress) bool { return slices.Contains(p.taken, a) }
-func (p *prober) HasOnline() bool                 { return len(p.taken) > 0 }
-func (p *prober) Absentees() []discovery.Absentee { return p.absentees }
+func (p *prober) IsTaken(a hart.PollAddress) bool           { return slices.Contains(p.taken, a) }
+func (p *prober) HasOnline() bool                           { return len(p.taken) > 0 }
+func (p *prober) OfflineDevices() []discovery.OfflineDevice { return p.absentees }
 
 func (p *prober) ProbeAddress(_ context.Context, a hart.PollAddress) {
 	time.Sleep(probeTime)
@@ -121,7 +121,7 @@ func TestADeviceThatHasJustGoneIsSoughtByTurnsAtItsAddressAndByItsID(t *testing.
 			time.Sleep(probeTime)
 			p.probed = append(p.probed, "id")
 		}
-		p.absentees = []discovery.Absentee{{Absence: &absence, Since: time.Now(), Address: new(hart.PollAddress(7)), Ask: ask}}
+		p.absentees = []discovery.OfflineDevice{{Absence: &absence, Since: time.Now(), Address: new(hart.PollAddress(7)), Ask: ask}}
 		p.idle(t.Context(), 22*time.Second)
 		Equal(t, "every five seconds, ahead of the budget", fmt.Sprint(p.probed), "[7 id 7 id]")
 	})

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// turnTimeout is how long to wait for the token before giving the wire up as jammed.
-	turnTimeout = 10 * time.Second
+	// tokenTimeout is how long to wait for the token before giving the wire up as jammed.
+	tokenTimeout = 10 * time.Second
 	// strayLimit is how many bytes a carrier's switching may leave beside a frame.
 	strayLimit = 4
 	// frameGap is the pause that may be the end of a frame. The standard's one
@@ -55,14 +55,14 @@ type transaction struct {
 	sentUntil time.Time
 	reply     *hart.Frame
 	sawLate   bool // a reply that fits came too early to be this request's
-	lostTurn  bool // someone else has moved on, so no reply will come
+	lostToken bool // someone else has moved on, so no reply will come
 }
 
 // NewBus takes over an open port. It listens for RT1 before it first transmits.
 func NewBus(port Port, s Settings, tap Tap) *Bus {
 	b := &Bus{
 		port: port, coding: plain{}, keying: s.Keying, tap: tap,
-		token: token{master: s.Master, char: hart.CharTime(s.Baud), latency: s.Latency, busyUntil: time.Now(), wary: waryTurns},
+		token: token{master: s.Master, char: hart.CharTime(s.Baud), latency: s.Latency, busyUntil: time.Now(), cautious: cautiousRequests},
 	}
 	if m, ok := port.(marker); ok && m.MarksDamage() {
 		b.coding = new(parityMarks)
@@ -72,7 +72,7 @@ func NewBus(port Port, s Settings, tap Tap) *Bus {
 
 // Transact implements Link.
 func (b *Bus) Transact(ctx context.Context, request hart.Frame, preambles int) (hart.Frame, error) {
-	if err := b.awaitTurn(ctx, request); err != nil {
+	if err := b.awaitToken(ctx, request); err != nil {
 		return hart.Frame{}, err
 	}
 	if err := b.send(request, preambles); err != nil {
@@ -105,20 +105,20 @@ func (b *Bus) Behaviour() Behaviour {
 // Close implements Link.
 func (b *Bus) Close() error { return b.port.Close() }
 
-func (b *Bus) awaitTurn(ctx context.Context, request hart.Frame) error {
-	limit := time.Now().Add(turnTimeout)
+func (b *Bus) awaitToken(ctx context.Context, request hart.Frame) error {
+	limit := time.Now().Add(tokenTimeout)
 	for {
 		now := time.Now()
-		turn := latest(b.token.turn(now), b.overdue.clearAt(request))
+		transmitAt := latest(b.token.nextTransmit(now), b.overdue.clearAt(request))
 		switch {
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case !turn.After(now):
+		case !transmitAt.After(now):
 			return nil
 		case now.After(limit):
 			return ErrLineBusy
 		}
-		if err := b.receive(turn); err != nil {
+		if err := b.receive(transmitAt); err != nil {
 			return err
 		}
 	}
@@ -159,12 +159,12 @@ func (b *Bus) send(request hart.Frame, preambles int) error {
 
 func (b *Bus) awaitReply(t *transaction) (hart.Frame, error) {
 	strayBefore := b.parser.Stray()
-	patience := b.token.replyTime(b.token.chars(b.delivery.replyHold(t.request)))
-	limit := t.sentUntil.Add(patience + b.token.chars(longestFrame))
-	for t.reply == nil && !t.lostTurn {
+	timeout := b.token.replyTime(b.token.chars(b.delivery.replyHold(t.request)))
+	limit := t.sentUntil.Add(timeout + b.token.chars(longestFrame))
+	for t.reply == nil && !t.lostToken {
 		// A frame that has begun gets the time that its rest takes, which the port may hold back.
 		rest := b.token.chars(min(b.parser.Missing(), t.request.LongestReply()))
-		until := earliest(b.token.busyUntil.Add(patience+rest), limit)
+		until := earliest(b.token.busyUntil.Add(timeout+rest), limit)
 		if !time.Now().Before(until) {
 			b.flush()
 			break
@@ -178,12 +178,12 @@ func (b *Bus) awaitReply(t *transaction) (hart.Frame, error) {
 		return *t.reply, nil
 	}
 	garbled := b.parser.Stray()-strayBefore > strayLimit
-	if !t.lostTurn {
+	if !t.lostToken {
 		b.delivery.missed(garbled)
 		b.retime(time.Now())
 	}
 	if garbled {
-		b.token.wary = waryTurns
+		b.token.cautious = cautiousRequests
 		return hart.Frame{}, ErrGarbled
 	}
 	if !t.sawLate {
@@ -282,7 +282,7 @@ func (b *Bus) hear(f hart.Frame, now time.Time) {
 		// It may answer a rival master, who would then claim the same turn.
 		b.token.grant = noGrant
 	case b.waiting != nil:
-		b.waiting.lostTurn = true
+		b.waiting.lostToken = true
 	}
 	b.tap(source, f)
 }

@@ -14,9 +14,9 @@ const (
 	idleFlush = 4
 	// deliveryMemory is how many frames the learning looks back.
 	deliveryMemory = 32
-	// patientRequests is how many requests allow for the slowest kind of port while nothing has been heard.
+	// slowPortRequests is how many requests allow for the slowest kind of port while nothing has been heard.
 	// After them a search of vacant addresses goes at full speed, and a port that batches shows it at the first reply.
-	patientRequests = 3
+	slowPortRequests = 3
 )
 
 // delivery learns how a port hands over bytes. While it holds them back, silence
@@ -107,7 +107,7 @@ func (d *delivery) hold() int {
 
 // replyHold is hold for the reply to a request, which a port that sends whole frames keeps to its end.
 func (d *delivery) replyHold(request hart.Frame) int {
-	if d.isWhole() && (len(d.recent) > 0 || d.blind < patientRequests) {
+	if d.isWhole() && (len(d.recent) > 0 || d.blind < slowPortRequests) {
 		return max(d.hold(), request.LongestReply()+idleFlush)
 	}
 	return d.hold()

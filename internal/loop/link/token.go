@@ -16,10 +16,10 @@ const (
 )
 
 const (
-	// companyLasts is how long another master is reckoned with after its last frame.
-	companyLasts = 5 * time.Minute
-	// waryTurns is how many turns reckon with one at the start, and after a reply that it may have garbled.
-	waryTurns = 2
+	// otherMasterLasts is how long another master is reckoned with after its last frame.
+	otherMasterLasts = 5 * time.Minute
+	// cautiousRequests is how many turns reckon with one at the start, and after a reply that it may have garbled.
+	cautiousRequests = 2
 )
 
 // token follows the wire to know when this master may transmit. HART has no
@@ -31,12 +31,12 @@ type token struct {
 	hold    time.Duration // how long the port may keep back the start of a frame
 	late    time.Duration // how much too late replies have come
 
-	grant     grant
-	grantedAt time.Time
-	busyUntil time.Time // the end of the last activity, which may be our own and lie ahead
-	bursting  bool
-	companyAt time.Time // when another master was last heard
-	wary      int       // turns left of waryTurns
+	grant         grant
+	grantedAt     time.Time
+	busyUntil     time.Time // the end of the last activity, which may be our own and lie ahead
+	bursting      bool
+	otherMasterAt time.Time // when another master was last heard
+	cautious      int       // turns left of cautiousRequests
 }
 
 func (t *token) chars(n int) time.Duration { return time.Duration(n) * t.char }
@@ -46,14 +46,14 @@ func (t *token) replyTime(hold time.Duration) time.Duration {
 	return t.chars(t.master.QuietTime()) + max(t.latency, hold+t.late)
 }
 
-// hasCompany reports whether another master may be transmitting while the port still holds its bytes.
-func (t *token) hasCompany(now time.Time) bool {
-	return t.hold > 0 && (t.wary > 0 || now.Sub(t.companyAt) < companyLasts)
+// hasOtherMaster reports whether another master may be transmitting while the port still holds its bytes.
+func (t *token) hasOtherMaster(now time.Time) bool {
+	return t.hold > 0 && (t.cautious > 0 || now.Sub(t.otherMasterAt) < otherMasterLasts)
 }
 
 // quiet is RT1 as seen through the port.
 func (t *token) quiet(now time.Time) time.Duration {
-	if t.hasCompany(now) {
+	if t.hasOtherMaster(now) {
 		// The port's delay has used up the primary's head start, so the secondary must be seen to pass.
 		return max(t.replyTime(t.hold), t.chars(hart.QuietSecondary+hart.Hold)+t.hold)
 	}
@@ -62,7 +62,7 @@ func (t *token) quiet(now time.Time) time.Duration {
 
 // linkGrant is RT2 as seen through the port. Alone on the loop, there is nobody to wait for.
 func (t *token) linkGrant(now time.Time) time.Duration {
-	if t.hasCompany(now) {
+	if t.hasOtherMaster(now) {
 		return t.chars(hart.LinkGrant) + max(t.latency, t.hold)
 	}
 	return t.chars(hart.LinkGrant) + t.latency
@@ -71,7 +71,7 @@ func (t *token) linkGrant(now time.Time) time.Duration {
 func (t *token) heard(f hart.Frame, at time.Time) {
 	t.grant, t.grantedAt = noGrant, at
 	if f.Kind == hart.STX || f.Kind == hart.ACK && f.Master != t.master {
-		t.companyAt = at
+		t.otherMasterAt = at
 	}
 	if f.Kind == hart.STX {
 		return
@@ -86,8 +86,8 @@ func (t *token) heard(f hart.Frame, at time.Time) {
 	}
 }
 
-// turn returns the earliest time to transmit, if the wire stays silent until then.
-func (t *token) turn(now time.Time) time.Time {
+// nextTransmit returns the earliest time to transmit, if the wire stays silent until then.
+func (t *token) nextTransmit(now time.Time) time.Time {
 	switch {
 	case t.grant == handedOver && now.Sub(t.grantedAt) <= t.chars(hart.Hold):
 		return now
@@ -108,7 +108,7 @@ func (t *token) take(now, until time.Time) {
 		t.bursting = false
 	}
 	if t.grant == offered {
-		t.wary = max(t.wary-1, 0)
+		t.cautious = max(t.cautious-1, 0)
 	}
 	t.grant, t.busyUntil = noGrant, until
 }

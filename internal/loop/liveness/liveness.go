@@ -23,7 +23,7 @@ const (
 // gets the most, and it keeps them if only that works, several times running.
 const (
 	missesToAllPreambles   = 2
-	rescuesToKeepPreambles = 4
+	repliesToKeepPreambles = 4
 )
 
 // Presence says whether a device is there.
@@ -43,13 +43,13 @@ type Record struct {
 	since    time.Time // of the presence
 	lastSeen time.Time
 
-	misses   int            // failed attempts since the last reply
-	rescues  int            // replies in a row that came only with the most preambles
-	doubted  bool           // something went unanswered, so check that it is still there
-	spoiled  bool           // its values have been made bad for its silence
-	lostPoll bool           // its last poll went unanswered
-	lastPoll *hart.Request  // the last one that it has answered
-	ignored  []hart.Request // what has gone unanswered since its last reply
+	misses             int            // failed attempts since the last reply
+	neededAllPreambles int            // replies in a row that came only with the most preambles
+	doubted            bool           // something went unanswered, so check that it is still there
+	spoiled            bool           // its values have been made bad for its silence
+	lostPoll           bool           // its last poll went unanswered
+	lastPoll           *hart.Request  // the last one that it has answered
+	ignored            []hart.Request // what has gone unanswered since its last reply
 }
 
 // Presence is the conclusion from the evidence so far.
@@ -75,7 +75,7 @@ func (r *Record) IsSpoiled() bool { return r.spoiled && r.IsOnline() }
 
 // NeedsAllPreambles reports whether the device should get more preambles than it asks for.
 func (r *Record) NeedsAllPreambles() bool {
-	return r.misses >= missesToAllPreambles || r.rescues >= rescuesToKeepPreambles
+	return r.misses >= missesToAllPreambles || r.neededAllPreambles >= repliesToKeepPreambles
 }
 
 // Identified brings the device online, and returns what it was before.
@@ -93,9 +93,9 @@ func (r *Record) Identified(now time.Time) (was Presence) {
 func (r *Record) Answered(now time.Time) {
 	switch {
 	case r.misses >= missesToAllPreambles:
-		r.rescues++
-	case r.rescues < rescuesToKeepPreambles:
-		r.rescues = 0
+		r.neededAllPreambles++
+	case r.neededAllPreambles < repliesToKeepPreambles:
+		r.neededAllPreambles = 0
 	}
 	r.clear(now)
 }

@@ -15,10 +15,10 @@ const (
 	pauseAfterMiss = time.Second
 	// delayLasts is how long a delayed response keeps other work away, unless it is asked for again.
 	delayLasts = 3 * pace.MaxWait
-	// fruitlessShare bounds the wire's time for a device that gives no value.
-	fruitlessShare = 0.035
-	// fruitlessCredit lets such a device use three seconds of that share in advance, to be identified and labelled.
-	fruitlessCredit = 85 * time.Second
+	// noValueShare bounds the wire's time for a device that gives no value.
+	noValueShare = 0.035
+	// noValueCredit lets such a device use three seconds of that share in advance, to be identified and labelled.
+	noValueCredit = 85 * time.Second
 )
 
 // Work tells the pieces of work on a device apart: its polls, its chores, and each caller's request.
@@ -33,8 +33,8 @@ const (
 // CallerWork is the work of the caller's request with a given number.
 func CallerWork(number uint64) Work { return Chores + 1 + Work(number) }
 
-// Yield tells whether a device gives no value at all.
-type Yield interface{ IsFruitless() bool }
+// Device tells whether a device gives no value at all.
+type Device interface{ IsFruitless() bool }
 
 // Pacing says when one device may be given work. It waits for a device that is
 // busy, keeps to one delayed response at a time, and rations a device that gives no value.
@@ -45,8 +45,8 @@ type Pacing struct {
 	delayed      Work
 	delayedUntil time.Time
 
-	ration       pace.Budget
-	lastRationed Work
+	budget       pace.Budget
+	lastBudgeted Work
 }
 
 // Allows reports whether no other work has a delayed response running.
@@ -67,8 +67,8 @@ func (p *Pacing) NoteReply(work Work, code hart.ResponseCode, now time.Time) {
 }
 
 // MayPoll reports whether the device may be polled now.
-func (p *Pacing) MayPoll(now time.Time, device Yield) bool {
-	return p.poll.IsOver(now) && p.Allows(Polls, now) && p.HasRation(now, device)
+func (p *Pacing) MayPoll(now time.Time, device Device) bool {
+	return p.poll.IsOver(now) && p.Allows(Polls, now) && p.HasBudget(now, device)
 }
 
 // PollAtOnce ends any wait for the next poll.
@@ -92,12 +92,12 @@ func (p *Pacing) PollBusy(now time.Time) (isStale bool) {
 
 // MayDoChore reports whether the device may be given a chore now. On a ration, every
 // other turn is left to a poll that is due, since that is what notices that values are back.
-func (p *Pacing) MayDoChore(now time.Time, device Yield, plan *Plan) bool {
+func (p *Pacing) MayDoChore(now time.Time, device Device, plan *Plan) bool {
 	if !p.chore.IsOver(now) || !p.Allows(Chores, now) {
 		return false
 	}
-	pollIsNext := p.lastRationed == Chores && plan.HasDue(now) && device.IsFruitless()
-	return !pollIsNext && p.HasRation(now, device)
+	pollIsNext := p.lastBudgeted == Chores && plan.HasDue(now) && device.IsFruitless()
+	return !pollIsNext && p.HasBudget(now, device)
 }
 
 // ChoreBusy puts the chore off, and reports whether it is still worth waiting for.
@@ -115,24 +115,24 @@ func (p *Pacing) ChoreAtOnce() { p.chore = pace.Wait{} }
 // ChoreGoesBefore reports whether this device has waited longer for a chore than another.
 func (p *Pacing) ChoreGoesBefore(other *Pacing) bool { return p.chore.End().Before(other.chore.End()) }
 
-// HasRation is false while a device that gives no value has used up its share of the wire.
-func (p *Pacing) HasRation(now time.Time, device Yield) bool {
-	return p.ration.Allows(now.Add(fruitlessCredit)) || !device.IsFruitless()
+// HasBudget is false while a device that gives no value has used up its share of the wire.
+func (p *Pacing) HasBudget(now time.Time, device Device) bool {
+	return p.budget.Allows(now.Add(noValueCredit)) || !device.IsFruitless()
 }
 
-// Rationed has a device that gives no value pay for a job's time.
-func (p *Pacing) Rationed(work Work, device Yield, job pace.Job) pace.Job {
+// Budgeted has a device that gives no value pay for a job's time.
+func (p *Pacing) Budgeted(work Work, device Device, job pace.Job) pace.Job {
 	if !device.IsFruitless() {
 		return job
 	}
-	return p.ration.Charge(fruitlessShare, func(ctx context.Context) {
-		p.lastRationed = work
+	return p.budget.Charge(noValueShare, func(ctx context.Context) {
+		p.lastBudgeted = work
 		job(ctx)
 	})
 }
 
-// RenewRation is for a device that may behave differently from now on.
-func (p *Pacing) RenewRation() {
-	p.ration = pace.Budget{}
-	p.lastRationed = 0
+// ResetBudget is for a device that may behave differently from now on.
+func (p *Pacing) ResetBudget() {
+	p.budget = pace.Budget{}
+	p.lastBudgeted = 0
 }

@@ -47,7 +47,7 @@ func TestADeviceWithoutValuesIsRationed(t *testing.T) {
 				wait := func(context.Context) { time.Sleep(time.Second) }
 				if p.MayPoll(time.Now(), device) {
 					polls++
-					wait = p.Rationed(schedule.Polls, device, wait)
+					wait = p.Budgeted(schedule.Polls, device, wait)
 				}
 				wait(t.Context())
 			}
@@ -61,7 +61,7 @@ func TestOnARationChoresLeaveEveryOtherTurnToAPoll(t *testing.T) {
 	plan := served(nil, level)
 	now := time.Now()
 	for _, work := range []schedule.Work{schedule.Chores, schedule.Polls} {
-		p.Rationed(work, fruitless(true), func(context.Context) {})(t.Context())
+		p.Budgeted(work, fruitless(true), func(context.Context) {})(t.Context())
 		plan.MakeDue(now)
 		Equal(t, "a chore may follow", p.MayDoChore(now, fruitless(true), plan), work == schedule.Polls)
 	}

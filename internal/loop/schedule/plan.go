@@ -11,30 +11,30 @@ import (
 const (
 	// burstCover is how long a burst message stands in for polling.
 	burstCover = 3 * time.Second
-	// greetings bounds the requests that a new device gets ahead of all other work.
-	greetings = 4
-	// greetingPause is how long a device whose greetings have brought no value gets no more.
-	greetingPause = 10 * time.Minute
+	// maxFirstPolls bounds the requests that a new device gets ahead of all other work.
+	maxFirstPolls = 4
+	// firstPollsPause is how long a device whose greetings have brought no value gets no more.
+	firstPollsPause = 10 * time.Minute
 )
 
 // Plan says when each variable of one device is due.
 type Plan struct {
-	variables []*variable
-	layout    uint64        // the instrument's count of layouts when the variables were planned
-	held      *devices.Poll // to be repeated as it is, since the device was not ready
-	greetings int           // left until its first value
-	greetedAt time.Time
-	readAt    time.Time
-	cycle     time.Duration
-	burstAt   time.Time
+	variables      []*variable
+	layout         uint64        // the instrument's count of layouts when the variables were planned
+	held           *devices.Poll // to be repeated as it is, since the device was not ready
+	firstPollsLeft int           // left until its first value
+	firstPollsAt   time.Time
+	readAt         time.Time
+	cycle          time.Duration
+	burstAt        time.Time
 }
 
 // Start is for a device that has come online: all is due, and its first value goes ahead of other work.
 // One that keeps coming and going without a value takes its turn instead, or it would have the wire to itself.
 func (p *Plan) Start(now time.Time) {
-	if p.HasBeenRead() || now.Sub(p.greetedAt) >= greetingPause {
-		p.greetings = greetings
-		p.greetedAt = now
+	if p.HasBeenRead() || now.Sub(p.firstPollsAt) >= firstPollsPause {
+		p.firstPollsLeft = maxFirstPolls
+		p.firstPollsAt = now
 	}
 	p.variables = nil
 	p.held = nil
@@ -43,7 +43,7 @@ func (p *Plan) Start(now time.Time) {
 
 // Stop is for a device that has gone offline.
 func (p *Plan) Stop() {
-	p.greetings = 0
+	p.firstPollsLeft = 0
 	p.cycle = 0
 }
 
@@ -216,11 +216,11 @@ func (p *Plan) TakeBurst(values []devices.Variable, now time.Time) (kept []devic
 // IsBursting reports whether a burst message has come lately.
 func (p *Plan) IsBursting(now time.Time) bool { return now.Sub(p.burstAt) < burstCover }
 
-// WantsGreeting reports whether the device's next poll goes ahead of all other work.
-func (p *Plan) WantsGreeting() bool { return p.greetings > 0 }
+// WantsFirstValue reports whether the device's next poll goes ahead of all other work.
+func (p *Plan) WantsFirstValue() bool { return p.firstPollsLeft > 0 }
 
-// Greeted counts such a poll.
-func (p *Plan) Greeted() { p.greetings-- }
+// NoteFirstPoll counts such a poll.
+func (p *Plan) NoteFirstPoll() { p.firstPollsLeft-- }
 
 // NoteRead notes that the device has given values.
 func (p *Plan) NoteRead(now time.Time) {
@@ -228,7 +228,7 @@ func (p *Plan) NoteRead(now time.Time) {
 		p.cycle = now.Sub(p.readAt)
 	}
 	p.readAt = now
-	p.greetings = 0
+	p.firstPollsLeft = 0
 }
 
 // HasBeenRead reports whether the device has given values since it came online.

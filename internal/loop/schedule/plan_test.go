@@ -113,7 +113,7 @@ func TestADeviceIsGreetedAgainOnlyIfItHasGivenAValueOrAfterAPause(t *testing.T) 
 	returns := func(seconds float64) bool {
 		p.Stop()
 		p.Start(after(seconds))
-		return p.WantsGreeting()
+		return p.WantsFirstValue()
 	}
 	Equal(t, "at first", returns(0), true)
 	Equal(t, "without a value", returns(10), false)

@@ -20,11 +20,11 @@ import (
 )
 
 const (
-	// backlog is how many records a subscriber holds in memory at most.
-	backlog = 256
+	// queueSize is how many records a subscriber holds in memory at most.
+	queueSize = 256
 	// So that memory is bounded when all resume at once, only mostLagging subscribers
-	// read that many from the journal at a time, and any others smallStep.
-	mostLagging, smallStep = 32, 4
+	// read that many from the journal at a time, and any others smallBatch.
+	mostLagging, smallBatch = 32, 4
 )
 
 // Errors of Parse and Follow.
@@ -111,7 +111,7 @@ func (f *Feed) advance(ctx context.Context, from, head int64) int64 {
 		return head
 	}
 	f.mu.Unlock()
-	batch, err := f.read(ctx, from, head, backlog)
+	batch, err := f.read(ctx, from, head, queueSize)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if err != nil {
@@ -183,18 +183,18 @@ func (f *Feed) join(s *subscriber, position int64) (through int64, joined bool) 
 	defer f.mu.Unlock()
 	joined = position >= f.position
 	if joined {
-		s.queue = make(chan store.Entry, backlog)
+		s.queue = make(chan store.Entry, queueSize)
 		f.live[s] = struct{}{}
 	}
 	return f.position, joined
 }
 
 func (f *Feed) catchUp(ctx context.Context, position, through int64, h Handler) (int64, error) {
-	limit := smallStep
-	hasRoom := f.lagging.TryAcquire(1)
-	if hasRoom {
+	limit := smallBatch
+	hasSlot := f.lagging.TryAcquire(1)
+	if hasSlot {
 		defer f.lagging.Release(1)
-		limit = backlog
+		limit = queueSize
 	}
 	batch, err := f.read(ctx, position, through, limit)
 	for _, e := range batch.Entries {

@@ -50,7 +50,7 @@ func (j *Journal) AppendAudit(ctx context.Context, record *pb.AuditRecord) error
 		return err
 	}
 	j.noteEntry(entry.Number)
-	j.saveMark()
+	j.saveHighWaterMark()
 	// One damaged block of the log would take all that follows it there. The entry is safe even if this fails.
 	_ = j.files.write(func(db *sql.DB) error {
 		checkpoint(ctx, db, "TRUNCATE")
@@ -69,7 +69,7 @@ func (j *Journal) noteEntry(number int64) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.lastEntry = max(j.lastEntry, number)
-	j.announce()
+	j.wakeFollowers()
 }
 
 // AuditRecords returns records in their latest state, in the order in which they began.
@@ -93,8 +93,8 @@ func (j *Journal) AuditRecords(ctx context.Context, q store.AuditQuery) (records
 	if q.RequestID != "" && q.Actor != "" {
 		where = `first.actor = ?2 AND ` + where // together they lead to the index audit_by_request
 	}
-	err = store.InTime(ctx, func(ctx context.Context) error {
-		return j.inTurn(ctx, store.Light, func() (err error) {
+	err = store.WithQueryTimeout(ctx, func(ctx context.Context) error {
+		return j.withReaderSlot(ctx, store.Light, func() (err error) {
 			records, err = j.latestAudit(ctx, where, args...)
 			return err
 		})
@@ -104,16 +104,16 @@ func (j *Journal) AuditRecords(ctx context.Context, q store.AuditQuery) (records
 
 // AuditRecord returns the record with an ID, or nil.
 func (j *Journal) AuditRecord(ctx context.Context, id string) (*pb.AuditRecord, error) {
-	return only(j.latestAudit(ctx, `first.record = ?`, id))
+	return firstRecord(j.latestAudit(ctx, `first.record = ?`, id))
 }
 
 // AuditRequest returns the record of an actor's request, or nil. Denied attempts do not count.
 func (j *Journal) AuditRequest(ctx context.Context, actor, requestID string) (*pb.AuditRecord, error) {
-	return only(j.latestAudit(ctx, `first.actor = ? AND first.request_id = ? AND first.request_id != '' AND first.outcome != ?`,
+	return firstRecord(j.latestAudit(ctx, `first.actor = ? AND first.request_id = ? AND first.request_id != '' AND first.outcome != ?`,
 		actor, requestID, int64(pb.Outcome_OUTCOME_DENIED)))
 }
 
-func only(records []store.AuditRecord, err error) (*pb.AuditRecord, error) {
+func firstRecord(records []store.AuditRecord, err error) (*pb.AuditRecord, error) {
 	if len(records) == 0 {
 		return nil, err
 	}
@@ -128,7 +128,7 @@ func (j *Journal) latestAudit(ctx context.Context, where string, args ...any) (r
 		WHERE first.number = (SELECT min(number) FROM audit WHERE record = first.record) AND ` + where
 	err = j.read(ctx, func(db *sql.DB) error {
 		records = nil
-		return each(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
+		return eachRow(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
 			record, err := j.scanAuditRecord(rows)
 			records = append(records, record)
 			return true, err
@@ -169,7 +169,7 @@ func (j *Journal) TrailID() string {
 func (j *Journal) AuditEntries(ctx context.Context, after int64, limit int) (entries []store.AuditEntry, err error) {
 	err = j.read(ctx, func(db *sql.DB) error {
 		entries = nil
-		return each(ctx, db, `SELECT number, body, hash FROM audit WHERE number > ? ORDER BY number LIMIT ?`, []any{after, limit},
+		return eachRow(ctx, db, `SELECT number, body, hash FROM audit WHERE number > ? ORDER BY number LIMIT ?`, []any{after, limit},
 			func(rows *sql.Rows) (bool, error) {
 				var e store.AuditEntry
 				err := rows.Scan(&e.Number, &e.Body, &e.Hash)
@@ -189,7 +189,7 @@ type Verification struct {
 
 // VerifyTrail checks the chain in a data directory. It changes nothing, and works while a gateway runs there.
 func VerifyTrail(ctx context.Context, dir string) (v Verification, err error) {
-	known := readMark(dir) // first, since a running gateway moves it on
+	known := readHighWaterMark(dir) // first, since a running gateway moves it on
 	db, err := openReadOnly(dir)
 	if err != nil {
 		return v, err
@@ -204,7 +204,7 @@ func VerifyTrail(ctx context.Context, dir string) (v Verification, err error) {
 		return v, fmt.Errorf("cannot read the journal in %s: %w", dir, err)
 	}
 	var previous store.AuditEntry
-	err = each(ctx, db, `SELECT number, body, hash, `+auditColumns+` FROM audit ORDER BY number`, nil, func(rows *sql.Rows) (bool, error) {
+	err = eachRow(ctx, db, `SELECT number, body, hash, `+auditColumns+` FROM audit ORDER BY number`, nil, func(rows *sql.Rows) (bool, error) {
 		var e store.AuditEntry
 		c := make([]any, len(auditValues(nil)))
 		if err := rows.Scan(&e.Number, &e.Body, &e.Hash, &c[0], &c[1], &c[2], &c[3], &c[4], &c[5], &c[6]); err != nil {

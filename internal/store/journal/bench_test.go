@@ -68,7 +68,7 @@ func BenchmarkHistory(b *testing.B) {
 	for _, days := range []int{3, 30} {
 		dir := b.TempDir()
 		j, p := filled(b, dir, days)
-		history := j.Beyond(store.Archived{})
+		history := j.NotIn(store.Archived{})
 		id := p.Device(0).GetId()
 		trend := func(ctx context.Context, span store.Span) ([]store.Bucket, error) {
 			step := (span.End.Sub(span.Start) / 1000).Truncate(time.Second) + time.Second

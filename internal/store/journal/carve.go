@@ -19,8 +19,8 @@ type carvedRow struct {
 
 // carve passes on every row of every table that the file still holds, deleted ones included.
 func carve(file io.ReaderAt, size int64, take func(carvedRow) error) error {
-	for _, cell := range leafCells(file, size) {
-		row, ok := readCell(file, cell)
+	for _, summary := range leafCells(file, size) {
+		row, ok := readCell(file, summary)
 		if !ok {
 			continue
 		}
@@ -36,9 +36,9 @@ func carve(file io.ReaderAt, size int64, take func(carvedRow) error) error {
 // SQLite reads zeros for what is missing, and returns such a row as if it were sound.
 func tornRows(file io.ReaderAt, size int64) (torn []carvedRow) {
 	filled := zeroFilled{file}
-	for at, cell := range leafCells(filled, size+pageSize) {
-		there := cell[:min(int64(len(cell)), max(size-at, 0))]
-		row, seemsSound := readCell(filled, cell)
+	for at, summary := range leafCells(filled, size+pageSize) {
+		there := summary[:min(int64(len(summary)), max(size-at, 0))]
+		row, seemsSound := readCell(filled, summary)
 		_, isSound := readCell(file, there)
 		if seemsSound && !isSound {
 			torn = append(torn, row)
@@ -69,8 +69,8 @@ func leafCells(file io.ReaderAt, size int64) iter.Seq2[int64, []byte] {
 			if err != nil || page[0] != tableLeaf {
 				continue // a bad sector costs only its page
 			}
-			cells := min(int(binary.BigEndian.Uint16(page[3:])), (pageSize-headerSize)/2)
-			for i := range cells {
+			summaries := min(int(binary.BigEndian.Uint16(page[3:])), (pageSize-headerSize)/2)
+			for i := range summaries {
 				offset := min(int(binary.BigEndian.Uint16(page[headerSize+2*i:])), pageSize)
 				wantsMore := yield(at+int64(offset), page[offset:])
 				if !wantsMore {
@@ -81,15 +81,15 @@ func leafCells(file io.ReaderAt, size int64) iter.Seq2[int64, []byte] {
 	}
 }
 
-func readCell(file io.ReaderAt, cell []byte) (row carvedRow, ok bool) {
+func readCell(file io.ReaderAt, summary []byte) (row carvedRow, ok bool) {
 	const (
 		largestRow = 16 << 20
 		mostLocal  = pageSize - 35
 		leastLocal = (pageSize-12)*32/255 - 23
 		perPage    = pageSize - 4
 	)
-	size, cell := varint(cell)
-	row.key, cell = varint(cell)
+	size, summary := varint(summary)
+	row.key, summary = varint(summary)
 	local := size
 	if size > mostLocal {
 		local = leastLocal + (size-leastLocal)%perPage
@@ -97,11 +97,11 @@ func readCell(file io.ReaderAt, cell []byte) (row carvedRow, ok bool) {
 	if local > mostLocal {
 		local = leastLocal
 	}
-	if size <= 0 || size > largestRow || local > int64(len(cell)) {
+	if size <= 0 || size > largestRow || local > int64(len(summary)) {
 		return row, false
 	}
 	// What does not fit the page goes on in a chain of pages, each named by the four bytes at next.
-	payload, next := append([]byte(nil), cell[:local]...), cell[local:]
+	payload, next := append([]byte(nil), summary[:local]...), summary[local:]
 	for int64(len(payload)) < size {
 		if len(next) < 4 {
 			return row, false

@@ -77,11 +77,11 @@ func (j *Journal) warnOfJump(step time.Duration) {
 	}
 }
 
-// excusedTime returns how much of the oldest record's age is jumps, and the last record that is excused no more than that.
-func excusedTime(ctx context.Context, db *sql.DB, span stretch) (excused time.Duration, through int64, err error) {
+// jumpedTime returns how much of the oldest record's age is jumps, and the last record that is excused no more than that.
+func jumpedTime(ctx context.Context, db *sql.DB, span keyRange) (jumped time.Duration, through int64, err error) {
 	type jump struct{ sequence, micros int64 }
 	var jumps []jump
-	err = each(ctx, db, `SELECT sequence, sum(micros) FROM jumps WHERE sequence > ? GROUP BY 1 ORDER BY 1`, []any{span.after},
+	err = eachRow(ctx, db, `SELECT sequence, sum(micros) FROM jumps WHERE sequence > ? GROUP BY 1 ORDER BY 1`, []any{span.after},
 		func(rows *sql.Rows) (bool, error) {
 			var next jump
 			err := rows.Scan(&next.sequence, &next.micros)

@@ -96,7 +96,7 @@ func checkTrailIsWhole(t *testing.T, dir, id string, entries int) {
 func use(t *testing.T, j *journal.Journal) []int64 {
 	t.Helper()
 	found := values(t, j)
-	samples, err := j.Beyond(store.Archived{}).Samples(t.Context(), store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Always, Page: store.Page{Limit: 1000}})
+	samples, err := j.NotIn(store.Archived{}).Samples(t.Context(), store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Always, Page: store.Page{Limit: 1000}})
 	Must(t, err)
 	Equal(t, "samples", len(samples), len(found))
 	_, err = j.Devices(t.Context())

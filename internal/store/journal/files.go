@@ -24,19 +24,19 @@ var migrations embed.FS
 
 // files are the connections to the journal's file, which a repair replaces.
 type files struct {
-	writing turn         // held for each write, and throughout a repair
+	writing chanMutex    // held for each write, and throughout a repair
 	using   sync.RWMutex // held exclusively while the connections are replaced
 	writer  *sql.DB      // nil while they are closed
 	readers *sql.DB
 	opened  fs.FileInfo // tells the file from another that takes its name
 }
 
-// turn is a mutex whose waiters let virtual time go on, which SQLite's waits under it need in tests.
-type turn chan struct{}
+// chanMutex is a mutex whose waiters let virtual time go on, which SQLite's waits under it need in tests.
+type chanMutex chan struct{}
 
-func newTurn() turn    { return make(turn, 1) }
-func (t turn) Lock()   { t <- struct{}{} }
-func (t turn) Unlock() { <-t }
+func newChanMutex() chanMutex { return make(chanMutex, 1) }
+func (t chanMutex) Lock()     { t <- struct{}{} }
+func (t chanMutex) Unlock()   { <-t }
 
 var errClosed = fmt.Errorf("%w: it could not be opened yet; see the gateway's status", ErrUnavailable)
 
@@ -97,8 +97,8 @@ func (f *files) disconnect() error {
 	return err
 }
 
-// alone runs a change of the connections while nobody uses them.
-func (f *files) alone(change func() error) error {
+// exclusively runs a change of the connections while nobody uses them.
+func (f *files) exclusively(change func() error) error {
 	f.writing.Lock()
 	defer f.writing.Unlock()
 	f.using.Lock()
@@ -106,7 +106,7 @@ func (f *files) alone(change func() error) error {
 	return change()
 }
 
-func (f *files) close() error { return f.alone(f.disconnect) }
+func (f *files) close() error { return f.exclusively(f.disconnect) }
 
 func migrate(ctx context.Context, db *sql.DB) error {
 	// The migrator would take a list that it cannot read for one that is not there.
@@ -189,7 +189,7 @@ type querier interface {
 	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 }
 
-func each(ctx context.Context, db querier, query string, args []any, row func(*sql.Rows) (more bool, err error)) error {
+func eachRow(ctx context.Context, db querier, query string, args []any, row func(*sql.Rows) (more bool, err error)) error {
 	rows, err := db.QueryContext(ctx, query, args...)
 	if err != nil {
 		return err

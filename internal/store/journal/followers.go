@@ -62,7 +62,7 @@ func (j *Journal) SetOutlets(ctx context.Context, outlets map[string]Start) erro
 		return isKnown
 	})
 	j.mu.Unlock()
-	cursors, err := j.admit(ctx, newcomers)
+	cursors, err := j.storeNewCursors(ctx, newcomers)
 	if err != nil {
 		return err
 	}
@@ -74,8 +74,8 @@ func (j *Journal) SetOutlets(ctx context.Context, outlets map[string]Start) erro
 	return nil
 }
 
-// admit puts the cursors of new outlets on disk, so that a kill cannot move their start, and returns all that are there.
-func (j *Journal) admit(ctx context.Context, newcomers map[string]Start) (map[string]int64, error) {
+// storeNewCursors puts the cursors of new outlets on disk, so that a kill cannot move their start, and returns all that are there.
+func (j *Journal) storeNewCursors(ctx context.Context, newcomers map[string]Start) (map[string]int64, error) {
 	cursors := map[string]int64{}
 	if len(newcomers) == 0 {
 		return cursors, nil
@@ -134,7 +134,7 @@ func readCursors(ctx context.Context, db querier) (map[string]int64, error) {
 	// The later row wins. The first is where a journal from before the table of followers has its one cursor.
 	const query = `SELECT 'PostgreSQL', forwarded FROM state UNION ALL SELECT name, sequence FROM followers`
 	cursors := map[string]int64{}
-	err := each(ctx, db, query, nil, func(rows *sql.Rows) (bool, error) {
+	err := eachRow(ctx, db, query, nil, func(rows *sql.Rows) (bool, error) {
 		var name string
 		var sequence int64
 		err := rows.Scan(&name, &sequence)

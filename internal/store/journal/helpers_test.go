@@ -85,7 +85,7 @@ func values(t *testing.T, j *journal.Journal) (all []int64) {
 func gaps(t *testing.T, j *journal.Journal) string {
 	t.Helper()
 	Must(t, j.Sync(t.Context()))
-	events, err := j.Beyond(store.Archived{}).Events(t.Context(), store.EventQuery{
+	events, err := j.NotIn(store.Archived{}).Events(t.Context(), store.EventQuery{
 		Span: store.Always, Kinds: []pb.EventKind{pb.EventKind_EVENT_KIND_HISTORY_GAP}, Page: store.Page{Limit: 100},
 	})
 	Must(t, err)

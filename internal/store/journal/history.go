@@ -13,8 +13,8 @@ import (
 // shortTail is the most records that are quicker to go through in sequence than to find by index.
 const shortTail = 5000
 
-// Beyond implements store.Recent.
-func (j *Journal) Beyond(a store.Archived) store.History {
+// NotIn implements store.Recent.
+func (j *Journal) NotIn(a store.Archived) store.History {
 	return history{journal: j, after: a.Through, archivedFrom: a.From}
 }
 
@@ -33,12 +33,12 @@ func (h history) table() string {
 	return "records"
 }
 
-// piece is how many records one statement reads. A question that held its snapshot
+// recordsPerStatement is how many records one statement reads. A question that held its snapshot
 // throughout would keep the write-ahead log from starting over.
-const piece = 2000
+const recordsPerStatement = 2000
 
-// scanning selects records of one kind in order of position.
-type scanning struct {
+// recordQuery selects records of one kind in order of position.
+type recordQuery struct {
 	kind        kind
 	device      string // empty for all
 	newestFirst bool
@@ -46,22 +46,22 @@ type scanning struct {
 	store.Page
 }
 
-// inTurn runs one statement or snapshot of a question, so that a long question holds up no other for longer than that.
-func (j *Journal) inTurn(ctx context.Context, weight store.Weight, work func() error) error {
-	err := j.asking[weight].Acquire(ctx, 1)
+// withReaderSlot runs one statement or snapshot of a question, so that a long question holds up no other for longer than that.
+func (j *Journal) withReaderSlot(ctx context.Context, weight store.Weight, work func() error) error {
+	err := j.readerSlots[weight].Acquire(ctx, 1)
 	if err != nil {
 		return err
 	}
-	defer j.asking[weight].Release(1)
+	defer j.readerSlots[weight].Release(1)
 	return work()
 }
 
 func (h history) ask(ctx context.Context, weight store.Weight, work func(*sql.DB) error) error {
-	return h.journal.inTurn(ctx, weight, func() error { return h.journal.read(ctx, work) })
+	return h.journal.withReaderSlot(ctx, weight, func() error { return h.journal.read(ctx, work) })
 }
 
 // scan passes on the records, for as long as take wants more.
-func (h history) scan(ctx context.Context, q scanning, take func(store.Entry) (more bool)) error {
+func (h history) scan(ctx context.Context, q recordQuery, take func(store.Entry) (more bool)) error {
 	weight := store.Heavy
 	if q.kind == kindEvent {
 		weight = store.Light
@@ -71,7 +71,7 @@ func (h history) scan(ctx context.Context, q scanning, take func(store.Entry) (m
 	for done := q.IsEmpty(); !done; {
 		var faulty *store.Position
 		err := h.ask(ctx, weight, func(db *sql.DB) (err error) {
-			done, faulty, err = h.scanPiece(ctx, db, &q, take)
+			done, faulty, err = h.scanOnce(ctx, db, &q, take)
 			return err
 		})
 		switch {
@@ -92,11 +92,11 @@ func (h history) scan(ctx context.Context, q scanning, take func(store.Entry) (m
 	return nil
 }
 
-// scanPiece moves the query's page on with each record, so that it can be run again after any failure.
+// scanOnce moves the query's page on with each record, so that it can be run again after any failure.
 // It stops before a record that needs mending, and returns that record's position.
-func (h history) scanPiece(ctx context.Context, db *sql.DB, q *scanning, take func(store.Entry) bool) (done bool, faulty *store.Position, err error) {
+func (h history) scanOnce(ctx context.Context, db *sql.DB, q *recordQuery, take func(store.Entry) bool) (done bool, faulty *store.Position, err error) {
 	beyond, order := store.Direction(q.newestFirst)
-	from, span := q.Narrow(q.Span, q.newestFirst)
+	from, span := q.Remaining(q.Span, q.newestFirst)
 	device := "device = ?1"
 	if q.kind == kindEvent {
 		device = "?1 IN ('', device)"
@@ -104,16 +104,16 @@ func (h history) scanPiece(ctx context.Context, db *sql.DB, q *scanning, take fu
 	query := fmt.Sprintf(`
 		SELECT %s FROM %s
 		WHERE kind = %d AND %s AND time >= ?2 AND time < ?3 AND (time, sequence) %s (?4, ?5) AND sequence > ?6
-		ORDER BY %s LIMIT %d`, recordColumns, h.table(), q.kind, device, beyond, order, piece)
+		ORDER BY %s LIMIT %d`, recordColumns, h.table(), q.kind, device, beyond, order, recordsPerStatement)
 	args := []any{q.device, span.Start.UnixMicro(), span.End.UnixMicro(), from.Time.UnixMicro(), from.Sequence, h.after}
 	count := 0
-	err = each(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
+	err = eachRow(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
 		found, err := scanRecord(rows)
 		if err != nil {
 			return false, err
 		}
-		position := &store.Position{Time: found.filed.time, Sequence: found.Sequence}
-		if found.condition != sound {
+		position := &store.Position{Time: found.columns.time, Sequence: found.Sequence}
+		if found.condition != intact {
 			faulty = position
 			return false, nil
 		}
@@ -122,11 +122,11 @@ func (h history) scanPiece(ctx context.Context, db *sql.DB, q *scanning, take fu
 		done = !take(found.Entry)
 		return !done, nil
 	})
-	return faulty == nil && (done || count < piece), faulty, err
+	return faulty == nil && (done || count < recordsPerStatement), faulty, err
 }
 
 func (h history) Events(ctx context.Context, q store.EventQuery) (events []store.Event, err error) {
-	err = h.scan(ctx, scanning{kindEvent, q.DeviceID, q.NewestFirst, q.Span, q.Page}, func(e store.Entry) bool {
+	err = h.scan(ctx, recordQuery{kindEvent, q.DeviceID, q.NewestFirst, q.Span, q.Page}, func(e store.Entry) bool {
 		event := e.GetEvent()
 		if event != nil && (len(q.Loops) == 0 || slices.Contains(q.Loops, event.GetLoop())) && (len(q.Kinds) == 0 || slices.Contains(q.Kinds, event.GetKind())) {
 			events = append(events, store.Event{Position: store.Position{Time: event.GetTime().AsTime(), Sequence: e.Sequence}, Event: event})
@@ -138,7 +138,7 @@ func (h history) Events(ctx context.Context, q store.EventQuery) (events []store
 
 // LastReadingTime is when a device's latest reading in the journal was made, or the zero time.
 func (j *Journal) LastReadingTime(ctx context.Context, device string) (at time.Time, err error) {
-	err = history{journal: j}.scan(ctx, scanning{kind: kindReading, device: device, newestFirst: true, Span: store.Always}, func(e store.Entry) bool {
+	err = history{journal: j}.scan(ctx, recordQuery{kind: kindReading, device: device, newestFirst: true, Span: store.Always}, func(e store.Entry) bool {
 		at = e.GetReading().GetTime().AsTime()
 		return false
 	})

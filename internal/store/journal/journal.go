@@ -39,30 +39,30 @@ type Options struct {
 
 // Journal is an open journal. Its methods are safe for concurrent use.
 type Journal struct {
-	options Options
-	lock    *flock.Flock
-	files   files
-	asking  map[store.Weight]*semaphore.Weighted
-	queue   queue
-	opened  chan struct{}
-	stop    context.CancelFunc
-	life    func() context.Context // ends with Close
-	workers sync.WaitGroup
+	options     Options
+	lock        *flock.Flock
+	files       files
+	readerSlots map[store.Weight]*semaphore.Weighted
+	queue       queue
+	opened      chan struct{}
+	stop        context.CancelFunc
+	lifetime    func() context.Context // ends with Close
+	workers     sync.WaitGroup
 
 	summariesDue chan struct{}
-	summarising  turn
+	summarising  chanMutex
 	expiredTo    int64 // the oldest record when summaries last expired; guarded by summarising
 
 	// Once the journal is open, only the writing goroutine touches these.
-	clock   clock
-	budget  budget
-	loss    loss
-	crowded sync.Once
+	clock              clock
+	budget             budget
+	loss               loss
+	earlyExpiryWarning sync.Once
 
 	mu        sync.Mutex
 	trail     string
 	lastEntry int64            // the number last given to an audit entry
-	marked    mark             // as last saved
+	highWater highWaterMark    // as last saved
 	runs      []store.Run      // the last is the current one, and its Last is the journal's head
 	grown     chan struct{}    // closed and replaced at each commit, also of the audit trail
 	cursors   map[string]int64 // by follower
@@ -73,7 +73,7 @@ type Journal struct {
 	failure   error // of the last attempt to write
 	damage    damage
 	unmended  map[int64]bool // the faulty records that are still to be mended
-	warnings  map[topic]string
+	warnings  map[warningTopic]string
 }
 
 // Open opens or creates the journal in a directory, and starts a run. The caller must Close it.
@@ -81,27 +81,27 @@ type Journal struct {
 func Open(ctx context.Context, o Options) (*Journal, error) {
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	j := &Journal{
-		stop: stop, life: func() context.Context { return life }, cursors: map[string]int64{}, outlets: o.Outlets,
-		files: files{writing: newTurn()}, summarising: newTurn(),
+		stop: stop, lifetime: func() context.Context { return life }, cursors: map[string]int64{}, outlets: o.Outlets,
+		files: files{writing: newChanMutex()}, summarising: newChanMutex(),
 		options: o, lock: lockOf(o.Dir),
-		asking: map[store.Weight]*semaphore.Weighted{store.Heavy: semaphore.NewWeighted(maxHeavy), store.Light: semaphore.NewWeighted(maxLight)},
-		opened: make(chan struct{}), grown: make(chan struct{}), summariesDue: make(chan struct{}, 1), tail: unknownTail(),
-		runs: []store.Run{{First: 1}}, oldest: 1, damage: damage{handled: make(chan struct{})}, warnings: map[topic]string{}, unmended: map[int64]bool{},
+		readerSlots: map[store.Weight]*semaphore.Weighted{store.Heavy: semaphore.NewWeighted(maxHeavy), store.Light: semaphore.NewWeighted(maxLight)},
+		opened:      make(chan struct{}), grown: make(chan struct{}), summariesDue: make(chan struct{}, 1), tail: unknownTail(),
+		runs: []store.Run{{First: 1}}, oldest: 1, damage: damage{handled: make(chan struct{})}, warnings: map[warningTopic]string{}, unmended: map[int64]bool{},
 	}
 	j.queue.wake = make(chan struct{}, 1)
 	err := j.start(ctx)
-	if j.lacksRoom(err) {
+	if j.isDiskFull(err) {
 		releaseReserve(o.Dir)
 		err = j.start(ctx)
 	}
 	switch {
-	case j.lacksRoom(err):
+	case j.isDiskFull(err):
 		j.noteFailure(fmt.Errorf("the disk of %s is full; free some space or enlarge the volume, and the journal opens by itself: %w", o.Dir, err))
 	case err != nil:
 		stop()
 		return nil, errors.Join(err, j.lock.Unlock())
 	}
-	j.workers.Go(j.write)
+	j.workers.Go(j.keepWriting)
 	j.workers.Go(j.keepSummarising)
 	return j, nil
 }

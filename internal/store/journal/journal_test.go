@@ -20,14 +20,14 @@ func TestConformance(t *testing.T) {
 	j := open(t, filepath.Join(t.TempDir(), "a dir?with#odd%names"), storetest.Records()...)
 	defer func() { Must(t, j.Close()) }()
 	Must(t, j.Sync(t.Context()))
-	t.Run("short", func(t *testing.T) { storetest.Run(t, j.Beyond(store.Archived{})) })
+	t.Run("short", func(t *testing.T) { storetest.Run(t, j.NotIn(store.Archived{})) })
 	for range 5001 {
 		j.Append(storetest.Reading("other", storetest.Epoch))
 	}
 	Must(t, j.Sync(t.Context()))
-	t.Run("by index", func(t *testing.T) { storetest.Run(t, j.Beyond(store.Archived{})) })
+	t.Run("by index", func(t *testing.T) { storetest.Run(t, j.NotIn(store.Archived{})) })
 	Must(t, j.Summarise(t.Context()))
-	t.Run("summarised", func(t *testing.T) { storetest.Run(t, j.Beyond(store.Archived{})) })
+	t.Run("summarised", func(t *testing.T) { storetest.Run(t, j.NotIn(store.Archived{})) })
 }
 
 func TestCloseFlushesAndSequenceNumbersAreNeverReused(t *testing.T) {
@@ -116,7 +116,7 @@ func TestRecordsBeyondTheQueueAreCountedAndTheGapRecorded(t *testing.T) {
 	j.Append(storetest.Reading(strings.Repeat("x", 33<<20), storetest.Epoch))
 	var events []store.Event
 	Eventually(t, "there is an event", func() bool {
-		events, _ = j.Beyond(store.Archived{}).Events(t.Context(), store.EventQuery{Span: store.Always, Page: store.Page{Limit: 1}})
+		events, _ = j.NotIn(store.Archived{}).Events(t.Context(), store.EventQuery{Span: store.Always, Page: store.Page{Limit: 1}})
 		return len(events) > 0
 	})
 	Contains(t, events[0].GetText(), "1 records since", "were lost")

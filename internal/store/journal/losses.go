@@ -54,16 +54,16 @@ func between(from, to time.Time) string {
 }
 
 // findHoles lists the keys that are missing between the rows copied so far, and after them up to last.
-func (s *salvager) findHoles(ctx context.Context, t *table, last int64) (holes []stretch, err error) {
+func (s *salvager) findHoles(ctx context.Context, t *table, last int64) (holes []keyRange, err error) {
 	query := fmt.Sprintf(`
 		SELECT key, next - 1 FROM (SELECT %[1]s AS key, lead(%[1]s, 1, ? + 1) OVER (ORDER BY %[1]s) AS next FROM %[2]s)
 		WHERE next > key + 1`, t.key, t.name)
-	return readStretches(ctx, s.tx, query, last)
+	return readKeyRanges(ctx, s.tx, query, last)
 }
 
-func readStretches(ctx context.Context, db querier, query string, args ...any) (found []stretch, err error) {
-	err = each(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
-		var next stretch
+func readKeyRanges(ctx context.Context, db querier, query string, args ...any) (found []keyRange, err error) {
+	err = eachRow(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
+		var next keyRange
 		err := rows.Scan(&next.after, &next.through)
 		found = append(found, next)
 		return true, err
@@ -79,11 +79,11 @@ func (s *salvager) findEnds(ctx context.Context) {
 	err := s.old.QueryRowContext(ctx, `
 		SELECT count(*) FROM audit INDEXED BY audit_by_record HAVING count(*) = coalesce(max(+number), 0)`).Scan(&s.audit.last)
 	s.isTrailMeasured = err == nil
-	s.audit.last = max(s.audit.last, readMark(s.from).audit)
+	s.audit.last = max(s.audit.last, readHighWaterMark(s.from).audit)
 }
 
-// conclude counts the losses, records them, and makes sure that no sequence number is given out twice.
-func (s *salvager) conclude(ctx context.Context) (r Salvaged, err error) {
+// recordLosses counts the losses, records them, and makes sure that no sequence number is given out twice.
+func (s *salvager) recordLosses(ctx context.Context) (r Salvaged, err error) {
 	var lastEntry, beforeRuns, newest int64
 	err = s.tx.QueryRowContext(ctx, `
 		SELECT (SELECT count(*) FROM audit), (SELECT coalesce(max(number), 0) FROM audit), (SELECT count(*) FROM records WHERE length(body) > 0),
@@ -94,7 +94,7 @@ func (s *salvager) conclude(ctx context.Context) (r Salvaged, err error) {
 		return r, err
 	}
 	r.AuditLost = max(lastEntry, s.audit.last) - r.AuditEntries
-	r.AuditMayBeCut = !s.isTrailMeasured && slices.ContainsFunc(s.audit.skipped, func(s stretch) bool { return s.through > lastEntry })
+	r.AuditMayBeCut = !s.isTrailMeasured && slices.ContainsFunc(s.audit.skipped, func(s keyRange) bool { return s.through > lastEntry })
 	err = s.countLostRecords(ctx, beforeRuns, &r)
 	if err != nil {
 		return r, err
@@ -103,8 +103,8 @@ func (s *salvager) conclude(ctx context.Context) (r Salvaged, err error) {
 	if err != nil {
 		return r, err
 	}
-	added := mending{tx: s.tx, head: r.head, hasLostDescription: len(s.placesKept) > 0}
-	err = added.repeatState(ctx, s.placesKept)
+	added := mendTx{tx: s.tx, head: r.head, hasLostDescription: len(s.placeholders) > 0}
+	err = added.repeatState(ctx, s.placeholders)
 	if err == nil && (r.RecordsLost+r.AuditLost > 0 || r.AuditMayBeCut) {
 		// With the time of now, it would hide a jump of the clock from the next start.
 		err = added.add(ctx, gapRow(s.gateway, time.UnixMicro(newest), "the journal was damaged: "+r.String()))
@@ -120,18 +120,18 @@ func (s *salvager) countLostRecords(ctx context.Context, beforeRuns int64, r *Sa
 	if err != nil {
 		return err
 	}
-	front := stretch{after: max(s.known.after, beforeRuns)}
+	front := keyRange{after: max(s.known.after, beforeRuns)}
 	err = s.tx.QueryRowContext(ctx, `SELECT coalesce(min(sequence) - 1, ?) FROM records`, r.head).Scan(&front.through)
 	// Records before the first have expired, unless the open journal knew better or reading failed there.
-	isFrontLost := s.known.through > 0 || slices.ContainsFunc(s.records.skipped, func(s stretch) bool { return s.has(front.through) })
+	isFrontLost := s.known.through > 0 || slices.ContainsFunc(s.records.skipped, func(s keyRange) bool { return s.has(front.through) })
 	if isFrontLost && front.size() > 0 {
 		holes = slices.Insert(holes, 0, front)
 	}
-	reported, _ := readStretches(ctx, s.old, `SELECT after, through FROM holes`) // at worst, they are reported again
+	reported, _ := readKeyRanges(ctx, s.old, `SELECT after, through FROM holes`) // at worst, they are reported again
 	for _, hole := range holes {
 		lost := hole.size()
 		for _, old := range reported {
-			lost -= stretch{max(hole.after, old.after), min(hole.through, old.through)}.size()
+			lost -= keyRange{max(hole.after, old.after), min(hole.through, old.through)}.size()
 		}
 		errLoss := s.addLoss(ctx, hole, lost, r)
 		errMark := s.markHole(ctx, hole, lost)
@@ -142,18 +142,18 @@ func (s *salvager) countLostRecords(ctx context.Context, beforeRuns int64, r *Sa
 
 // markHole notes that missing records have been reported. A single one that is newly lost keeps its place,
 // as when a reader finds it damaged.
-func (s *salvager) markHole(ctx context.Context, hole stretch, lost int64) error {
+func (s *salvager) markHole(ctx context.Context, hole keyRange, lost int64) error {
 	if hole.size() > 1 || lost <= 0 {
 		_, err := s.tx.ExecContext(ctx, `INSERT INTO holes VALUES (?, ?)`, hole.after, hole.through)
 		return err
 	}
-	s.placesKept = append(s.placesKept, hole.through)
+	s.placeholders = append(s.placeholders, hole.through)
 	_, err := s.tx.ExecContext(ctx, `
 		INSERT INTO records VALUES (?1, ?2, coalesce((SELECT time FROM records WHERE sequence IN (?1 - 1, ?1 + 1)), 0), '', x'')`, hole.through, int64(kindLost))
 	return err
 }
 
-func (s *salvager) addLoss(ctx context.Context, hole stretch, lost int64, r *Salvaged) error {
+func (s *salvager) addLoss(ctx context.Context, hole keyRange, lost int64, r *Salvaged) error {
 	if lost <= 0 {
 		return nil
 	}

@@ -9,7 +9,7 @@ import (
 func (j *Journal) Memos(ctx context.Context, device string) (map[string][]byte, error) {
 	memos := map[string][]byte{}
 	err := j.read(ctx, func(db *sql.DB) error {
-		return each(ctx, db, `SELECT key, value FROM memos WHERE device = ?`, []any{device}, func(rows *sql.Rows) (bool, error) {
+		return eachRow(ctx, db, `SELECT key, value FROM memos WHERE device = ?`, []any{device}, func(rows *sql.Rows) (bool, error) {
 			var key string
 			var value []byte
 			err := rows.Scan(&key, &value)

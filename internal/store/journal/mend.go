@@ -14,8 +14,8 @@ import (
 // A damaged record in a sound page needs no new file. The reader that meets it takes it out, in one
 // transaction with the event that reports it. So it is reported once, however many readers there are.
 
-// mending is such a transaction.
-type mending struct {
+// mendTx is such a transaction.
+type mendTx struct {
 	tx      *sql.Tx
 	gateway string
 	head    int64  // the last record that it has added, or zero
@@ -26,10 +26,10 @@ type mending struct {
 }
 
 // mend runs a mending, and reports whether that could be committed. The caller is not reading meanwhile.
-func (j *Journal) mend(ctx context.Context, work func(context.Context, *mending) error) (isDone bool) {
-	var m mending
+func (j *Journal) mend(ctx context.Context, work func(context.Context, *mendTx) error) (isDone bool) {
+	var m mendTx
 	err := j.change(ctx, func(tx *sql.Tx) error {
-		m = mending{tx: tx, gateway: j.options.Gateway}
+		m = mendTx{tx: tx, gateway: j.options.Gateway}
 		return work(ctx, &m)
 	})
 	if err != nil {
@@ -46,11 +46,11 @@ func (j *Journal) mend(ctx context.Context, work func(context.Context, *mending)
 	defer j.mu.Unlock()
 	j.lost += uint64(m.lost)
 	j.raiseHead(m.head)
-	j.announce()
+	j.wakeFollowers()
 	return true
 }
 
-func (m *mending) add(ctx context.Context, r row) error {
+func (m *mendTx) add(ctx context.Context, r row) error {
 	result, err := m.tx.ExecContext(ctx, insertRecord, int64(r.kind), r.time.UnixMicro(), r.device, r.body)
 	if err != nil {
 		return err
@@ -59,7 +59,7 @@ func (m *mending) add(ctx context.Context, r row) error {
 	return err
 }
 
-func (m *mending) reportGap(ctx context.Context, count int, what string) error {
+func (m *mendTx) reportGap(ctx context.Context, count int, what string) error {
 	m.lost, m.gap = count, "the journal was damaged: "+what
 	return m.add(ctx, gapRow(m.gateway, time.Now(), m.gap))
 }
@@ -69,7 +69,7 @@ func (j *Journal) mendRecords(ctx context.Context, sequences []int64) (isDone bo
 	if len(sequences) == 0 {
 		return true
 	}
-	isDone = j.mend(ctx, func(ctx context.Context, m *mending) error { return m.mendAll(ctx, sequences) })
+	isDone = j.mend(ctx, func(ctx context.Context, m *mendTx) error { return m.mendAll(ctx, sequences) })
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	for _, sequence := range sequences {
@@ -87,12 +87,12 @@ func (j *Journal) retryMending(ctx context.Context) {
 	j.mu.Lock()
 	sequences := slices.Sorted(maps.Keys(j.unmended))
 	j.mu.Unlock()
-	for some := range slices.Chunk(sequences, piece) {
+	for some := range slices.Chunk(sequences, recordsPerStatement) {
 		j.mendRecords(ctx, some)
 	}
 }
 
-func (m *mending) mendAll(ctx context.Context, sequences []int64) error {
+func (m *mendTx) mendAll(ctx context.Context, sequences []int64) error {
 	var gone []int64
 	for _, sequence := range sequences {
 		isGone, err := m.mendRecord(ctx, sequence)
@@ -115,17 +115,17 @@ func (m *mending) mendAll(ctx context.Context, sequences []int64) error {
 }
 
 // mendRecord reads the record again, since another reader may have been first.
-func (m *mending) mendRecord(ctx context.Context, sequence int64) (isGone bool, err error) {
+func (m *mendTx) mendRecord(ctx context.Context, sequence int64) (isGone bool, err error) {
 	var found checkedRecord
-	err = each(ctx, m.tx, recordsQuery, []any{sequence - 1, sequence}, func(rows *sql.Rows) (_ bool, err error) {
+	err = eachRow(ctx, m.tx, recordsQuery, []any{sequence - 1, sequence}, func(rows *sql.Rows) (_ bool, err error) {
 		found, err = scanRecord(rows)
 		return false, err
 	})
 	if err != nil || !found.condition.needsMending() {
 		return false, err
 	}
-	if found.condition == misfiled {
-		own := columnsOf(found.Record, found.filed.time)
+	if found.condition == wrongColumns {
+		own := columnsOf(found.Record, found.columns.time)
 		_, err = m.tx.ExecContext(ctx, `UPDATE records SET kind = ?, time = ?, device = ? WHERE sequence = ?`,
 			int64(own.kind), own.time.UnixMicro(), own.device, sequence)
 		return false, err
@@ -136,7 +136,7 @@ func (m *mending) mendRecord(ctx context.Context, sequence int64) (isGone bool, 
 }
 
 // describeLoss goes by the times of the records around the lost ones, whose own cannot be trusted.
-func (m *mending) describeLoss(ctx context.Context, gone []int64) string {
+func (m *mendTx) describeLoss(ctx context.Context, gone []int64) string {
 	from, _ := timeAt(ctx, m.tx, slices.Min(gone)-1) // the count matters more
 	to, _ := timeAt(ctx, m.tx, slices.Max(gone)+1)
 	if len(gone) == 1 {

@@ -61,7 +61,7 @@ func fiveReadings(t *testing.T) (dir string) {
 
 func samplesOf(t *testing.T, j *journal.Journal, device string) string {
 	t.Helper()
-	samples, err := j.Beyond(store.Archived{}).Samples(t.Context(), store.SampleQuery{DeviceID: device, Variable: "pv", Span: store.Always, Page: store.Page{Limit: 100}})
+	samples, err := j.NotIn(store.Archived{}).Samples(t.Context(), store.SampleQuery{DeviceID: device, Variable: "pv", Span: store.Always, Page: store.Page{Limit: 100}})
 	Must(t, err)
 	var found []float64
 	for _, s := range samples {

@@ -48,7 +48,7 @@ func OriginOf(ctx context.Context, dir string) (origin Origin, err error) {
 	err = db.QueryRowContext(ctx, `SELECT EXISTS (SELECT 1 FROM sqlite_sequence WHERE name = 'records')`).Scan(&origin.HasRecords)
 	if err == nil {
 		query := fmt.Sprintf(`SELECT %s FROM records WHERE kind = %d ORDER BY time DESC`, recordColumns, kindEvent)
-		err = each(ctx, db, query, nil, func(rows *sql.Rows) (bool, error) {
+		err = eachRow(ctx, db, query, nil, func(rows *sql.Rows) (bool, error) {
 			found, err := scanRecord(rows)
 			origin.Gateway = found.GetEvent().GetGateway()
 			return found.GetEvent() == nil, err

@@ -46,17 +46,17 @@ func (j *Journal) Append(record *pb.Record) {
 	switch {
 	case err != nil:
 		q.noteLoss()
-	case q.hasRoomFor(r):
+	case q.hasSpaceFor(r):
 		q.push(r)
 	case r.kind == kindDevice:
 		q.holdDescription(r)
 	default:
 		q.noteLoss()
 	}
-	q.nudge()
+	q.wakeWriter()
 }
 
-func (q *queue) hasRoomFor(r row) bool {
+func (q *queue) hasSpaceFor(r row) bool {
 	switch r.kind {
 	case kindBackup:
 		return true
@@ -90,8 +90,8 @@ func (q *queue) pushDescriptions() {
 	q.descriptions = nil
 }
 
-// nudge wakes the writing goroutine.
-func (q *queue) nudge() {
+// wakeWriter wakes the writing goroutine.
+func (q *queue) wakeWriter() {
 	select {
 	case q.wake <- struct{}{}:
 	default:
@@ -146,7 +146,7 @@ func (j *Journal) queueGap(text string) {
 	j.queue.mu.Lock()
 	defer j.queue.mu.Unlock()
 	j.queue.push(r)
-	j.queue.nudge()
+	j.queue.wakeWriter()
 }
 
 func gapRow(gateway string, at time.Time, text string) row {

@@ -14,7 +14,7 @@ const recordsQuery = `SELECT ` + recordColumns + ` FROM records WHERE sequence >
 // A damaged record comes as an empty one, and a later event reports its loss, so that no follower need do so.
 // The records of a page that damage has destroyed are left out.
 func (j *Journal) Read(ctx context.Context, after, through int64, limit int) ([]store.Entry, error) {
-	entries, faulty, err := j.readChecked(ctx, stretch{after, through}, limit)
+	entries, faulty, err := j.readChecked(ctx, keyRange{after, through}, limit)
 	if err != nil {
 		return nil, err
 	}
@@ -23,7 +23,7 @@ func (j *Journal) Read(ctx context.Context, after, through int64, limit int) ([]
 }
 
 // readChecked also returns the sequence numbers of the records that need mending.
-func (j *Journal) readChecked(ctx context.Context, span stretch, limit int) (entries []store.Entry, faulty []int64, err error) {
+func (j *Journal) readChecked(ctx context.Context, span keyRange, limit int) (entries []store.Entry, faulty []int64, err error) {
 	take := func(rows *sql.Rows) (sequence int64, more bool, err error) {
 		found, err := scanRecord(rows)
 		if err != nil {
@@ -38,14 +38,14 @@ func (j *Journal) readChecked(ctx context.Context, span stretch, limit int) (ent
 	err = j.read(ctx, func(db *sql.DB) error {
 		entries, faulty = nil, nil
 		head, _ := j.Head()
-		err := each(ctx, db, recordsQuery, []any{span.after, span.through}, func(rows *sql.Rows) (bool, error) {
+		err := eachRow(ctx, db, recordsQuery, []any{span.after, span.through}, func(rows *sql.Rows) (bool, error) {
 			_, more, err := take(rows)
 			return more, err
 		})
 		if err != nil {
 			return err
 		}
-		expected := stretch{max(span.after, j.Oldest()-1), min(span.through, head)}
+		expected := keyRange{max(span.after, j.Oldest()-1), min(span.through, head)}
 		if len(entries) == limit {
 			expected.through = entries[limit-1].Sequence
 		}
@@ -64,19 +64,19 @@ func (j *Journal) readChecked(ctx context.Context, span stretch, limit int) (ent
 }
 
 // checkComplete finds the damage that SQLite does not notice, such as a page that claims fewer rows than it has.
-func checkComplete(ctx context.Context, db *sql.DB, entries []store.Entry, expected stretch) error {
+func checkComplete(ctx context.Context, db *sql.DB, entries []store.Entry, expected keyRange) error {
 	previous := expected.after
 	for _, e := range entries {
-		err := checkHole(ctx, db, stretch{previous, e.Sequence - 1})
+		err := checkHole(ctx, db, keyRange{previous, e.Sequence - 1})
 		if err != nil {
 			return err
 		}
 		previous = max(previous, e.Sequence)
 	}
-	return checkHole(ctx, db, stretch{previous, expected.through})
+	return checkHole(ctx, db, keyRange{previous, expected.through})
 }
 
-func checkHole(ctx context.Context, db *sql.DB, missing stretch) error {
+func checkHole(ctx context.Context, db *sql.DB, missing keyRange) error {
 	if missing.size() == 0 {
 		return nil
 	}

@@ -11,7 +11,7 @@ import (
 )
 
 // hang starts more questions than there are readers. Each keeps its reader until finish is called.
-func hang(t *testing.T, j *Journal, what scanning) (finish func()) {
+func hang(t *testing.T, j *Journal, what recordQuery) (finish func()) {
 	t.Helper()
 	var questions sync.WaitGroup
 	over := make(chan struct{})
@@ -35,12 +35,12 @@ func TestSlowQuestionsStarveNoOtherKindAndEndInTime(t *testing.T) {
 		history := store.Combined{Journal: j}
 		page := store.Page{Limit: 1}
 
-		finishTrends := hang(t, j, scanning{kind: kindReading, device: "a", Span: store.Always})
+		finishTrends := hang(t, j, recordQuery{kind: kindReading, device: "a", Span: store.Always})
 		events, _, err := history.Events(t.Context(), store.EventQuery{Span: store.Always, Page: page})
 		Must(t, err)
 		Equal(t, "events behind the trends", len(events), 1)
 
-		finishEvents := hang(t, j, scanning{kind: kindEvent, Span: store.Always})
+		finishEvents := hang(t, j, recordQuery{kind: kindEvent, Span: store.Always})
 		Equal(t, "readers in use", j.files.readers.Stats().InUse, maxHeavy+maxLight)
 		entries, err := j.Read(t.Context(), 0, 1, 1)
 		Must(t, err)

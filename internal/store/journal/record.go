@@ -77,15 +77,15 @@ func appendChecksum(to, encoded []byte) []byte {
 type condition uint8
 
 const (
-	sound condition = iota
-	// misfiled is a body that its checksum vouches for, under columns that differ from it.
-	misfiled
+	intact condition = iota
+	// wrongColumns is a body that its checksum vouches for, under columns that differ from it.
+	wrongColumns
 	damaged
 	// lost is the place of a record that was found damaged earlier.
 	lost
 )
 
-func (c condition) needsMending() bool { return c == misfiled || c == damaged }
+func (c condition) needsMending() bool { return c == wrongColumns || c == damaged }
 
 // check decodes a row. The record is empty if the row is damaged or lost.
 func (r row) check() (*pb.Record, condition) {
@@ -97,9 +97,9 @@ func (r row) check() (*pb.Record, condition) {
 	agrees := own.kind == r.kind && own.device == r.device && own.time.UnixMicro() == r.time.UnixMicro()
 	switch {
 	case record != nil && agrees:
-		return record, sound
+		return record, intact
 	case record != nil && hasChecksum:
-		return record, misfiled
+		return record, wrongColumns
 	}
 	return new(pb.Record), damaged
 }
@@ -131,7 +131,7 @@ const recordColumns = "sequence, kind, time, device, body"
 type checkedRecord struct {
 	store.Entry
 	condition condition
-	filed     row // its columns, without the body
+	columns   row // its columns, without the body
 	// mayBeDescription goes by both the column and the body, since either may be what is damaged.
 	mayBeDescription bool
 }
@@ -139,15 +139,15 @@ type checkedRecord struct {
 func scanRecord(rows *sql.Rows) (c checkedRecord, err error) {
 	var micros int64
 	var body sql.RawBytes
-	err = rows.Scan(&c.Sequence, (*int64)(&c.filed.kind), &micros, &c.filed.device, &body)
+	err = rows.Scan(&c.Sequence, (*int64)(&c.columns.kind), &micros, &c.columns.device, &body)
 	if err != nil {
 		return c, fmt.Errorf("%w: %w", errBadRow, err)
 	}
-	c.filed.time = time.UnixMicro(micros)
-	whole := c.filed
+	c.columns.time = time.UnixMicro(micros)
+	whole := c.columns
 	whole.body = body
 	c.Record, c.condition = whole.check()
 	field, _, _ := protowire.ConsumeTag(body)
-	c.mayBeDescription = c.filed.kind == kindDevice || kind(field) == kindDevice
+	c.mayBeDescription = c.columns.kind == kindDevice || kind(field) == kindDevice
 	return c, nil
 }

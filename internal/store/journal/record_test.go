@@ -41,7 +41,7 @@ func TestEveryChangedBitOfABodyIsFound(t *testing.T) {
 		r, err := rowOf(record)
 		Must(t, err)
 		read, found := r.check()
-		Equal(t, "unchanged", found == sound && proto.Equal(read, record), true)
+		Equal(t, "unchanged", found == intact && proto.Equal(read, record), true)
 		eachFlip(r, func(name string, changed row) {
 			_, found := changed.check()
 			Equal(t, name, found, damaged)
@@ -54,7 +54,7 @@ func TestWhatPassesWithoutAChecksumCanBeServedAndIsWhereItWas(t *testing.T) {
 		r := columnsOf(record, time.Now())
 		r.body, _ = proto.Marshal(record)
 		_, found := r.check()
-		Equal(t, "unchanged", found, sound)
+		Equal(t, "unchanged", found, intact)
 		eachFlip(r, func(name string, changed row) {
 			read, found := changed.check()
 			if found == damaged {

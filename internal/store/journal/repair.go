@@ -45,7 +45,7 @@ func (j *Journal) noteDamage(err error) {
 	j.mu.Lock()
 	j.damage.found = true
 	j.mu.Unlock()
-	j.queue.nudge()
+	j.queue.wakeWriter()
 }
 
 func (j *Journal) repairFailure() error {
@@ -56,29 +56,29 @@ func (j *Journal) repairFailure() error {
 
 // read runs a query, and again from its start if the file had to be repaired.
 func (j *Journal) read(ctx context.Context, work func(*sql.DB) error) error {
-	return j.patiently(ctx, func() error { return j.files.read(work) })
+	return j.retryAfterRepair(ctx, func() error { return j.files.read(work) })
 }
 
 // change is read for a write. It also makes room on a full disk.
 func (j *Journal) change(ctx context.Context, work func(*sql.Tx) error) error {
-	return j.patiently(ctx, func() error {
+	return j.retryAfterRepair(ctx, func() error {
 		return j.files.write(func(db *sql.DB) error {
-			return j.withRoom(ctx, db, func() error { return transact(ctx, db, work) })
+			return j.retryOnFullDisk(ctx, db, func() error { return transact(ctx, db, work) })
 		})
 	})
 }
 
-func (j *Journal) patiently(ctx context.Context, try func() error) error {
+func (j *Journal) retryAfterRepair(ctx context.Context, try func() error) error {
 	j.mu.Lock()
-	handled, hopeless := j.damage.handled, j.damage.failure != nil
+	handled, isBeyondRepair := j.damage.handled, j.damage.failure != nil
 	j.mu.Unlock()
 	err := try()
 	j.noteDamage(err)
-	if isDamage(err) && !hopeless {
+	if isDamage(err) && !isBeyondRepair {
 		select {
 		case <-handled:
 			err = try()
-		case <-j.life().Done():
+		case <-j.lifetime().Done():
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -122,7 +122,7 @@ func (j *Journal) rebuild(ctx context.Context) error {
 	if j.isOpen() {
 		oldest := j.Oldest()
 		head, _ := j.Head()
-		s.known = stretch{oldest - 1, head}
+		s.known = keyRange{oldest - 1, head}
 	}
 	report, err := s.run(ctx)
 	if err != nil {
@@ -147,7 +147,7 @@ func (j *Journal) rebuild(ctx context.Context) error {
 	defer j.mu.Unlock()
 	j.runs[len(j.runs)-1].Last, j.oldest = report.head, report.oldest
 	j.lost += uint64(report.RecordsLost)
-	j.announce()
+	j.wakeFollowers()
 	return nil
 }
 

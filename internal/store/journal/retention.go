@@ -46,7 +46,7 @@ func (j *Journal) prune(ctx context.Context) (more bool) {
 	if err != nil {
 		j.warn(aboutRetention, "old records cannot be deleted: "+err.Error())
 	} else {
-		j.withdraw(aboutRetention)
+		j.clearWarning(aboutRetention)
 	}
 	if !more {
 		j.reportLoss()
@@ -60,25 +60,25 @@ func (j *Journal) pruneChunk(ctx context.Context, db *sql.DB) (deleted bool, err
 	}
 	b := j.bounds()
 	oldest := b.oldest
-	chunk := stretch{oldest - 1, oldest - 1 + min(pruneChunk, j.budget.log/bytesPerDeletion)}
-	expirable := stretch{chunk.after, min(chunk.through, b.safe)}
+	chunk := keyRange{oldest - 1, oldest - 1 + min(pruneChunk, j.budget.log/bytesPerDeletion)}
+	expirable := keyRange{chunk.after, min(chunk.through, b.safe)}
 	if j.KeepsSummaries() {
 		expirable.through = min(expirable.through, j.tailNow().after)
 	}
 	through, err := j.expiredThrough(ctx, db, expirable)
 	if through < oldest {
-		var crowdErr error
-		through, crowdErr = j.crowdedOutThrough(ctx, db, chunk)
-		err = errors.Join(err, crowdErr)
+		var sizeErr error
+		through, sizeErr = j.oversizeThrough(ctx, db, chunk)
+		err = errors.Join(err, sizeErr)
 	}
 	if through < oldest {
 		return false, err
 	}
-	lost := j.lossOf(ctx, db, stretch{max(chunk.after, b.safe), through})
+	lost := j.lossOf(ctx, db, keyRange{max(chunk.after, b.safe), through})
 	lost.follower = b.slowest
 	// A reader that misses these records must already find that they have expired.
 	j.setOldest(through + 1)
-	err = j.withRoom(ctx, db, func() error { return j.delete(ctx, db, stretch{chunk.after, through}) })
+	err = j.retryOnFullDisk(ctx, db, func() error { return j.delete(ctx, db, keyRange{chunk.after, through}) })
 	// Damaged pages cannot be freed. Where the file cannot be rebuilt either, they are left behind.
 	if err != nil && (!isDamage(err) || j.repairFailure() == nil) {
 		j.setOldest(oldest)
@@ -98,18 +98,18 @@ func (j *Journal) setOldest(sequence int64) {
 }
 
 // expiredThrough returns the end of the run of old records that the span starts with.
-func (j *Journal) expiredThrough(ctx context.Context, db *sql.DB, span stretch) (through int64, err error) {
+func (j *Journal) expiredThrough(ctx context.Context, db *sql.DB, span keyRange) (through int64, err error) {
 	maxAge := j.options.Limits.MaxAge
 	err = j.watchClock(ctx, db)
 	if maxAge == 0 || err != nil {
 		return 0, err
 	}
-	excused, limit, err := excusedTime(ctx, db, span)
+	jumped, limit, err := jumpedTime(ctx, db, span)
 	if err != nil {
 		return 0, err
 	}
 	now := j.clock.checked
-	cutoff := now.Add(-maxAge).Add(-excused).UnixMicro()
+	cutoff := now.Add(-maxAge).Add(-jumped).UnixMicro()
 	// A record from the future holds up no other. It goes with an old one behind it, since the clock may be wrong now and not then.
 	err = db.QueryRowContext(ctx, `
 		SELECT coalesce(max(sequence), 0) FROM records WHERE time < ?3 AND sequence > ?1 AND sequence <= coalesce(
@@ -118,10 +118,10 @@ func (j *Journal) expiredThrough(ctx context.Context, db *sql.DB, span stretch) 
 	return through, err
 }
 
-// crowdedOutThrough returns how much of a chunk must go to keep the journal within its size and its volume.
-func (j *Journal) crowdedOutThrough(ctx context.Context, db *sql.DB, chunk stretch) (int64, error) {
+// oversizeThrough returns how much of a chunk must go to keep the journal within its size and its volume.
+func (j *Journal) oversizeThrough(ctx context.Context, db *sql.DB, chunk keyRange) (int64, error) {
 	used, err := usedBytes(ctx, db)
-	allowed := j.allowance()
+	allowed := j.sizeLimits()
 	j.warnOfSmallVolume(allowed)
 	b := j.bounds()
 	isForwarded := b.isFollowed && b.safe >= b.oldest
@@ -147,13 +147,13 @@ func (j *Journal) crowdedOutThrough(ctx context.Context, db *sql.DB, chunk stret
 // warnOfEarlyExpiry is for a journal that is the only history. Its oldest end moves, which leaves no gap.
 func (j *Journal) warnOfEarlyExpiry() {
 	if !j.isArchived() {
-		j.crowded.Do(func() {
+		j.earlyExpiryWarning.Do(func() {
 			j.options.Log.Warn("the journal has reached journal.max_size or filled its volume, and keeps less than journal.max_age from now on; give it more room, or add PostgreSQL")
 		})
 	}
 }
 
-func (j *Journal) delete(ctx context.Context, db *sql.DB, span stretch) error {
+func (j *Journal) delete(ctx context.Context, db *sql.DB, span keyRange) error {
 	return transact(ctx, db, func(tx *sql.Tx) error {
 		_, err := tx.ExecContext(ctx, `DELETE FROM records WHERE sequence > ? AND sequence <= ?`, span.after, span.through)
 		if err == nil {
@@ -187,7 +187,7 @@ func (l *loss) add(more loss) {
 	}
 }
 
-func (j *Journal) lossOf(ctx context.Context, db *sql.DB, span stretch) (l loss) {
+func (j *Journal) lossOf(ctx context.Context, db *sql.DB, span keyRange) (l loss) {
 	if span.through <= span.after {
 		return l
 	}

@@ -48,23 +48,23 @@ func Salvage(ctx context.Context, from, to, gateway string) (report Salvaged, ke
 // table is one whose rows never change and have a number for a key, so that any copy of a row is good.
 type table struct {
 	name, key, columns string
-	// form has a value of each column's type.
-	form    []any
-	last    int64 // the highest key that it had, if that is known
-	skipped []stretch
-	insert  *sql.Stmt
+	// columnTypes has a value of each column's type.
+	columnTypes []any
+	last        int64 // the highest key that it had, if that is known
+	skipped     []keyRange
+	insert      *sql.Stmt
 }
 
 // salvager makes the file salvagedName.
 type salvager struct {
 	from, to, gateway string
-	known             stretch // the records that there should be, if the journal was open
+	known             keyRange // the records that there should be, if the journal was open
 
 	old                  *sql.DB
 	tx                   *sql.Tx
 	audit, runs, records table
 	torn                 []carvedRow
-	placesKept           []int64 // of the single records that are lost
+	placeholders         []int64 // of the single records that are lost
 	isTrailMeasured      bool    // so that audit.last holds even if it is zero
 }
 
@@ -101,9 +101,9 @@ func (s *salvager) run(ctx context.Context) (report Salvaged, err error) {
 func (s *salvager) copyAll(ctx context.Context) (Salvaged, error) {
 	var number int64
 	var blob []byte
-	s.audit = table{name: "audit", key: "number", columns: "body, hash, " + auditColumns, form: []any{blob, blob, "", number, "", "", "", number, ""}}
-	s.runs = table{name: "runs", key: "number", columns: "id, first", form: []any{"", number}}
-	s.records = table{name: "records", key: "sequence", columns: "kind, time, device, body", form: []any{number, number, "", blob}}
+	s.audit = table{name: "audit", key: "number", columns: "body, hash, " + auditColumns, columnTypes: []any{blob, blob, "", number, "", "", "", number, ""}}
+	s.runs = table{name: "runs", key: "number", columns: "id, first", columnTypes: []any{"", number}}
+	s.records = table{name: "records", key: "sequence", columns: "kind, time, device, body", columnTypes: []any{number, number, "", blob}}
 	s.findEnds(ctx)
 	for _, step := range []func(context.Context) error{
 		s.findTorn, s.audit.copier(s), s.runs.copier(s), s.records.copier(s), s.carveSkipped, s.copySmallTables,
@@ -117,7 +117,7 @@ func (s *salvager) copyAll(ctx context.Context) (Salvaged, error) {
 	if err != nil {
 		return Salvaged{}, err
 	}
-	report, err := s.conclude(ctx)
+	report, err := s.recordLosses(ctx)
 	report.SummariesLost = !hasAllSummaries
 	return report, err
 }
@@ -146,14 +146,14 @@ func (s *salvager) isTorn(key int64, values []any) bool {
 func (t *table) copier(s *salvager) func(context.Context) error {
 	return func(ctx context.Context) (err error) {
 		t.insert, err = s.tx.PrepareContext(ctx, // the transaction's end closes it
-			fmt.Sprintf(`INSERT OR IGNORE INTO %s (%s, %s) VALUES (?%s)`, t.name, t.key, t.columns, strings.Repeat(", ?", len(t.form))))
+			fmt.Sprintf(`INSERT OR IGNORE INTO %s (%s, %s) VALUES (?%s)`, t.name, t.key, t.columns, strings.Repeat(", ?", len(t.columnTypes))))
 		if err != nil {
 			return err
 		}
 		query := fmt.Sprintf(`SELECT %[2]s, %[3]s FROM %[1]s WHERE %[2]s > ? AND %[2]s <= ? ORDER BY %[2]s`, t.name, t.key, t.columns)
-		unreadable := each(ctx, s.old, query, []any{0, 0}, nil)
+		unreadable := eachRow(ctx, s.old, query, []any{0, 0}, nil)
 		if unreadable != nil && !s.hasTable(ctx, t.name) {
-			t.skipped = []stretch{allKeys}
+			t.skipped = []keyRange{allKeys}
 			return nil
 		}
 		order := keyOrder{last: t.last, store: func(values []any) error {
@@ -161,7 +161,7 @@ func (t *table) copier(s *salvager) func(context.Context) error {
 			return err
 		}}
 		t.skipped, err = walk(ctx, s.old, query, allKeys, func(rows *sql.Rows) (int64, bool, error) {
-			values, err := scanAll(rows, 1+len(t.form))
+			values, err := scanAll(rows, 1+len(t.columnTypes))
 			key, _ := values[0].(int64)
 			switch {
 			case err != nil || !t.fits(values[1:]):
@@ -195,7 +195,7 @@ func (s *salvager) hasTable(ctx context.Context, name string) bool {
 }
 
 func (t *table) fits(values []any) bool {
-	return slices.EqualFunc(values, t.form, func(value, form any) bool { return reflect.TypeOf(value) == reflect.TypeOf(form) })
+	return slices.EqualFunc(values, t.columnTypes, func(value, form any) bool { return reflect.TypeOf(value) == reflect.TypeOf(form) })
 }
 
 func scanAll(rows *sql.Rows, count int) ([]any, error) {
@@ -226,7 +226,7 @@ func (s *salvager) carveSkipped(ctx context.Context) error {
 	defer func() { _ = file.Close() }()
 	return carve(file, sizeOf(path), func(row carvedRow) error {
 		for _, t := range tables {
-			wanted := slices.ContainsFunc(t.skipped, func(s stretch) bool { return s.has(row.key) })
+			wanted := slices.ContainsFunc(t.skipped, func(s keyRange) bool { return s.has(row.key) })
 			// A row holds NULL in place of its key.
 			if wanted && len(row.values) > 0 && row.values[0] == nil && t.fits(row.values[1:]) && s.isSound(t, row) {
 				_, err := t.insert.ExecContext(ctx, append([]any{row.key}, row.values[1:]...)...)
@@ -262,7 +262,7 @@ func isRecord(values []any) bool {
 
 // copySmallTables takes each as far as it can be read.
 func (s *salvager) copySmallTables(ctx context.Context) error {
-	_, err := s.tx.ExecContext(ctx, `UPDATE state SET trail = coalesce(nullif(?, ''), trail)`, readMark(s.from).trail)
+	_, err := s.tx.ExecContext(ctx, `UPDATE state SET trail = coalesce(nullif(?, ''), trail)`, readHighWaterMark(s.from).trail)
 	var unread error
 	for _, t := range []struct {
 		query, store string
@@ -275,9 +275,9 @@ func (s *salvager) copySmallTables(ctx context.Context) error {
 		{`SELECT sequence, device, body FROM backups`, `INSERT OR IGNORE INTO backups VALUES (?, ?, ?)`, []any{int64(0), "", []byte{}}},
 		{`SELECT sequence, micros FROM jumps`, `INSERT INTO jumps VALUES (?, ?)`, []any{int64(0), int64(0)}},
 	} {
-		unread = each(ctx, s.old, t.query, nil, func(rows *sql.Rows) (bool, error) {
+		unread = eachRow(ctx, s.old, t.query, nil, func(rows *sql.Rows) (bool, error) {
 			values, unreadable := scanAll(rows, len(t.form))
-			if err == nil && unreadable == nil && (&table{form: t.form}).fits(values) {
+			if err == nil && unreadable == nil && (&table{columnTypes: t.form}).fits(values) {
 				_, err = s.tx.ExecContext(ctx, t.store, values...)
 			}
 			return true, nil

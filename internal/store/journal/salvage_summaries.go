@@ -31,7 +31,7 @@ func (s *salvager) copySummaries(ctx context.Context) (isWhole bool, err error) 
 		for _, hour := range hours {
 			day := hour
 			day.Start = store.Floor(hour.Start, store.Day)
-			err := errors.Join(mergeCell(ctx, merge, id, time.Hour, hour), mergeCell(ctx, merge, id, store.Day, day.ForMerging()))
+			err := errors.Join(storeSummary(ctx, merge, id, time.Hour, hour), storeSummary(ctx, merge, id, store.Day, day.ForMerging()))
 			if err != nil {
 				return false, err
 			}
@@ -49,10 +49,10 @@ func (s *salvager) isFromBeforeSummaries(ctx context.Context) bool {
 
 // copySeries has two sources, since the index repeats all that is needed of the table.
 func (s *salvager) copySeries(ctx context.Context) (ids []int64, isWhole bool, err error) {
-	form := &table{form: []any{int64(0), "", "", "", int64(0), ""}}
+	form := &table{columnTypes: []any{int64(0), "", "", "", int64(0), ""}}
 	for _, source := range []string{"NOT INDEXED", "INDEXED BY series_by_name"} {
-		unread := each(ctx, s.old, `SELECT id, device, variable, unit, unit_code, ucum FROM series `+source, nil, func(rows *sql.Rows) (bool, error) {
-			values, unreadable := scanAll(rows, len(form.form))
+		unread := eachRow(ctx, s.old, `SELECT id, device, variable, unit, unit_code, ucum FROM series `+source, nil, func(rows *sql.Rows) (bool, error) {
+			values, unreadable := scanAll(rows, len(form.columnTypes))
 			if err == nil && unreadable == nil && form.fits(values) {
 				_, err = s.tx.ExecContext(ctx, `INSERT OR IGNORE INTO series VALUES (?, ?, ?, ?, ?, ?, 0)`, values...)
 			}
@@ -63,7 +63,7 @@ func (s *salvager) copySeries(ctx context.Context) (ids []int64, isWhole bool, e
 	if err != nil {
 		return nil, false, err
 	}
-	err = each(ctx, s.tx, `SELECT id FROM series`, nil, func(rows *sql.Rows) (bool, error) {
+	err = eachRow(ctx, s.tx, `SELECT id FROM series`, nil, func(rows *sql.Rows) (bool, error) {
 		var id int64
 		err := rows.Scan(&id)
 		ids = append(ids, id)
@@ -73,13 +73,13 @@ func (s *salvager) copySeries(ctx context.Context) (ids []int64, isWhole bool, e
 }
 
 // expiredHours reads a series from both ends, so that a damaged page costs only the hours in it.
-func (s *salvager) expiredHours(ctx context.Context, series, oldest int64) (hours map[int64]store.Cell, areAll bool) {
-	hours = map[int64]store.Cell{}
+func (s *salvager) expiredHours(ctx context.Context, series, oldest int64) (hours map[int64]store.StoredSummary, areAll bool) {
+	hours = map[int64]store.StoredSummary{}
 	for _, order := range []string{"ASC", "DESC"} {
 		query := `SELECT ` + summaryColumns + ` FROM summaries WHERE series = ? AND step = 3600 AND last_record < ? ORDER BY start ` + order
-		unread := each(ctx, s.old, query, []any{series, oldest}, func(rows *sql.Rows) (bool, error) {
-			var hour store.Cell
-			err := rows.Scan(cellValues(&hour)...)
+		unread := eachRow(ctx, s.old, query, []any{series, oldest}, func(rows *sql.Rows) (bool, error) {
+			var hour store.StoredSummary
+			err := rows.Scan(summaryFields(&hour)...)
 			if err == nil {
 				hours[hour.Start] = hour
 			}

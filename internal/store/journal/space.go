@@ -21,8 +21,8 @@ const (
 	mostReserve       = 2 << 20
 	// mostHeadroom is what the journal leaves free of its volume, for its own log and for other programs.
 	mostHeadroom = 32 << 20
-	// checkpointPatience is how long the writer waits for readers to leave the log.
-	checkpointPatience = 250 * time.Millisecond
+	// checkpointTimeout is how long the writer waits for readers to leave the log.
+	checkpointTimeout = 250 * time.Millisecond
 )
 
 // budget divides the space that the journal may take.
@@ -62,19 +62,19 @@ func sizeOf(path string) int64 {
 	return info.Size()
 }
 
-// allowance is how many bytes of the file may be in use.
-type allowance struct {
+// sizeLimits is how many bytes of the file may be in use.
+type sizeLimits struct {
 	bySize, byVolume int64
 	// floor is spared for lack of space, unless every follower has it. So few records fare better waiting in memory.
 	floor int64
 }
 
-func (j *Journal) allowance() allowance { return j.allowanceWith(j.budget) }
+func (j *Journal) sizeLimits() sizeLimits { return j.sizeLimitsWith(j.budget) }
 
-func (j *Journal) allowanceWith(b budget) allowance {
+func (j *Journal) sizeLimitsWith(b budget) sizeLimits {
 	v, file := volumeOf(j.options.Dir), sizeOf(j.path())
 	own := file + sizeOf(j.path()+"-wal") + sizeOf(filepath.Join(j.options.Dir, reserveFile))
-	a := allowance{bySize: math.MaxInt64, floor: min(queueBytes, v.total/4)}
+	a := sizeLimits{bySize: math.MaxInt64, floor: min(queueBytes, v.total/4)}
 	// The file never shrinks, so deleting more than it takes to reuse its pages would help nobody.
 	a.byVolume = max(own+v.free-min(v.total/5*3, mostHeadroom), file-2*b.log)
 	if most := j.options.Limits.MaxBytes; most > 0 {
@@ -83,9 +83,9 @@ func (j *Journal) allowanceWith(b budget) allowance {
 	return a
 }
 
-func (j *Journal) warnOfSmallVolume(a allowance) {
+func (j *Journal) warnOfSmallVolume(a sizeLimits) {
 	if j.options.Limits.MaxBytes == 0 || a.byVolume >= a.bySize {
-		j.withdraw(aboutVolume)
+		j.clearWarning(aboutVolume)
 		return
 	}
 	j.warn(aboutVolume, fmt.Sprintf("journal.max_size is %d MB, but the volume of %s has room for only %d MB of records; lower it, or free some space",
@@ -113,8 +113,8 @@ func releaseReserve(dir string) {
 	_ = os.Remove(filepath.Join(dir, reserveFile)) // it may be gone already
 }
 
-// lacksRoom reports whether an error comes from a full disk. SQLite has several codes for that.
-func (j *Journal) lacksRoom(err error) bool {
+// isDiskFull reports whether an error comes from a full disk. SQLite has several codes for that.
+func (j *Journal) isDiskFull(err error) bool {
 	code, _ := codeOf(err)
 	if code == sqliteFull || isNoSpace(err) {
 		return true
@@ -122,10 +122,10 @@ func (j *Journal) lacksRoom(err error) bool {
 	return (code == sqliteIOError || code == sqliteCannotOpen) && volumeOf(j.options.Dir).free < 2*leastLog
 }
 
-// withRoom repeats a write that has met a full disk, after freeing what costs no record.
-func (j *Journal) withRoom(ctx context.Context, db *sql.DB, work func() error) error {
+// retryOnFullDisk repeats a write that has met a full disk, after freeing what costs no record.
+func (j *Journal) retryOnFullDisk(ctx context.Context, db *sql.DB, work func() error) error {
 	err := work()
-	if !j.lacksRoom(err) {
+	if !j.isDiskFull(err) {
 		return err
 	}
 	releaseReserve(j.options.Dir)
@@ -135,9 +135,9 @@ func (j *Journal) withRoom(ctx context.Context, db *sql.DB, work func() error) e
 
 // checkpoint moves the log's pages into the file, so that the log starts over, and reports whether it could.
 func checkpoint(ctx context.Context, db *sql.DB, mode string) bool {
-	setPatience := func(millis int64) { _, _ = db.ExecContext(ctx, fmt.Sprint("PRAGMA busy_timeout = ", millis)) } // it touches no file
-	setPatience(checkpointPatience.Milliseconds())
-	defer setPatience(busyMillis)
+	setTimeout := func(millis int64) { _, _ = db.ExecContext(ctx, fmt.Sprint("PRAGMA busy_timeout = ", millis)) } // it touches no file
+	setTimeout(checkpointTimeout.Milliseconds())
+	defer setTimeout(busyMillis)
 	var busy, pages, moved int
 	err := db.QueryRowContext(ctx, `PRAGMA wal_checkpoint(`+mode+`)`).Scan(&busy, &pages, &moved)
 	return err == nil && busy == 0

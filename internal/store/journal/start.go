@@ -59,7 +59,7 @@ func (j *Journal) start(ctx context.Context) error {
 		}
 		return j.explainStart(err)
 	}
-	j.checkMark(emptied)
+	j.checkHighWaterMark(emptied)
 	j.noteSuccess()
 	close(j.opened)
 	return nil
@@ -75,7 +75,7 @@ func (j *Journal) explainStart(err error) error {
 // openRun repairs a file whose tables can be found. One that is damaged beyond that is left to its owner.
 func (j *Journal) openRun(ctx context.Context) error {
 	j.budget = newBudget(j.options)
-	err := j.files.alone(func() error { return j.files.connect(ctx, j.path(), j.budget.log) })
+	err := j.files.exclusively(func() error { return j.files.connect(ctx, j.path(), j.budget.log) })
 	if err != nil {
 		return err
 	}
@@ -113,7 +113,7 @@ func (j *Journal) beginRun(ctx context.Context, db *sql.DB) error {
 	}
 	j.warnOfJump(jump)
 	var runs []store.Run
-	err = each(ctx, db, `SELECT id, first, lead(first, 1, first) OVER (ORDER BY number) - 1 FROM runs ORDER BY number`, nil,
+	err = eachRow(ctx, db, `SELECT id, first, lead(first, 1, first) OVER (ORDER BY number) - 1 FROM runs ORDER BY number`, nil,
 		func(rows *sql.Rows) (bool, error) {
 			var run store.Run
 			err := rows.Scan(&run.ID, &run.First, &run.Last)
@@ -142,15 +142,15 @@ func (j *Journal) beginRun(ctx context.Context, db *sql.DB) error {
 	return err
 }
 
-// awaitRoom keeps trying to open the journal, until that succeeds or it is closed.
-func (j *Journal) awaitRoom() {
+// awaitDiskSpace keeps trying to open the journal, until that succeeds or it is closed.
+func (j *Journal) awaitDiskSpace() {
 	for !j.isOpen() {
-		slept := pace.Sleep(j.life(), retryEvery)
+		slept := pace.Sleep(j.lifetime(), retryEvery)
 		if !slept {
 			return
 		}
 		err := j.start(context.Background())
-		if err != nil && !j.lacksRoom(err) {
+		if err != nil && !j.isDiskFull(err) {
 			j.noteFailure(err)
 		}
 	}

@@ -46,22 +46,22 @@ func (j *Journal) Status(ctx context.Context) (s Status, err error) {
 	return s, err
 }
 
-// topic is what a warning is about. Each has one at a time.
-type topic uint8
+// warningTopic is what a warning is about. Each has one at a time.
+type warningTopic uint8
 
 const (
-	aboutTrail topic = iota
+	aboutTrail warningTopic = iota
 	aboutDamage
 	aboutRecords
 	aboutRetention
 	aboutVolume
 	aboutClock
 	aboutSummaries
-	aboutSummaryRoom
+	aboutSummarySpace
 )
 
 // warn puts a condition into the status, and logs it when it begins.
-func (j *Journal) warn(about topic, text string) {
+func (j *Journal) warn(about warningTopic, text string) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if j.warnings[about] == "" {
@@ -70,7 +70,7 @@ func (j *Journal) warn(about topic, text string) {
 	j.warnings[about] = text
 }
 
-func (j *Journal) withdraw(about topic) {
+func (j *Journal) clearWarning(about warningTopic) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	delete(j.warnings, about)

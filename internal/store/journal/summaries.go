@@ -32,17 +32,17 @@ const (
 	summaryBytes = 100
 )
 
-func cellValues(c *store.Cell) []any {
+func summaryFields(c *store.StoredSummary) []any {
 	return []any{&c.Start, &c.FirstRecord, &c.LastRecord, &c.Count, &c.Bad, &c.Uncertain, &c.Min, &c.Max, &c.Sum, &c.Last, &c.LastMicros, &c.LastSequence}
 }
 
 // changeSummaries is change, unless the summaries are no longer those that the cursor is of, or the log is held up.
-func (j *Journal) changeSummaries(ctx context.Context, at cursor, work func(*sql.Tx) error) error {
+func (j *Journal) changeSummaries(ctx context.Context, at summaryCursor, work func(*sql.Tx) error) error {
 	if sizeOf(j.path()+"-wal") > newBudget(j.options).longestLog/2 {
 		return errLogHeld
 	}
 	return j.change(ctx, func(tx *sql.Tx) error {
-		var now cursor
+		var now summaryCursor
 		err := now.load(ctx, tx)
 		if err == nil && now != at {
 			err = errRepaired
@@ -54,8 +54,8 @@ func (j *Journal) changeSummaries(ctx context.Context, at cursor, work func(*sql
 	})
 }
 
-// storePass takes a few series in each transaction, so that new records never wait long. A series notes how far it has come, and the last moves the cursor.
-func (j *Journal) storePass(ctx context.Context, at cursor, through int64, pending map[seriesKey][]store.Point) error {
+// storeBatch takes a few series in each transaction, so that new records never wait long. A series notes how far it has come, and the last moves the cursor.
+func (j *Journal) storeBatch(ctx context.Context, at summaryCursor, through int64, pending map[seriesKey][]store.Point) error {
 	keys := slices.SortedFunc(maps.Keys(pending), func(a, b seriesKey) int {
 		return cmp.Or(cmp.Compare(a.device, b.device), cmp.Compare(a.variable, b.variable))
 	})
@@ -117,9 +117,9 @@ func (w seriesWriter) store(ctx context.Context, key seriesKey, points []store.P
 		return err
 	}
 	points = slices.DeleteFunc(slices.Clone(points), func(p store.Point) bool { return p.Sequence <= stored })
-	for level, cells := range store.Summarise(points) {
-		for _, cell := range cells {
-			err := mergeCell(ctx, w.merge, id, store.Steps[level], cell.ForMerging())
+	for level, summaries := range store.Summarise(points) {
+		for _, summary := range summaries {
+			err := storeSummary(ctx, w.merge, id, store.Steps[level], summary.ForMerging())
 			if err != nil {
 				return err
 			}
@@ -137,7 +137,7 @@ func (w seriesWriter) store(ctx context.Context, key seriesKey, points []store.P
 
 func seconds(step time.Duration) int64 { return int64(step / time.Second) }
 
-func mergeCell(ctx context.Context, merge *sql.Stmt, series int64, step time.Duration, c store.Cell) error {
+func storeSummary(ctx context.Context, merge *sql.Stmt, series int64, step time.Duration, c store.StoredSummary) error {
 	_, err := merge.ExecContext(ctx, series, seconds(step),
 		c.Start, c.FirstRecord, c.LastRecord, c.Count, c.Bad, c.Uncertain, c.Min, c.Max, c.Sum, c.Last, c.LastMicros, c.LastSequence)
 	return err
@@ -171,7 +171,7 @@ func (j *Journal) expireSummaries(ctx context.Context) error {
 	for after := int64(0); after < lastSeries && err == nil; after += perChange {
 		for more := true; more && err == nil; {
 			err = j.change(ctx, func(tx *sql.Tx) (err error) {
-				more, err = j.deleteSummaries(ctx, tx, stretch{after, after + perChange}, e, perChange*50)
+				more, err = j.deleteSummaries(ctx, tx, keyRange{after, after + perChange}, e, perChange*50)
 				return err
 			})
 		}
@@ -205,12 +205,12 @@ func (j *Journal) planExpiry(ctx context.Context, db *sql.DB, e *expiry) error {
 	if limits.SummaryAge != store.Forever {
 		e.restBefore = store.Floor(now.Add(-limits.SummaryAge).UnixMicro(), store.Day)
 	}
-	return j.makeRoomForRecords(ctx, db, e)
+	return j.limitSummarySpace(ctx, db, e)
 }
 
-// makeRoomForRecords has the oldest days go once the summaries that outlive their records take half of the journal's room.
-func (j *Journal) makeRoomForRecords(ctx context.Context, db *sql.DB, e *expiry) error {
-	allowed := j.allowanceWith(newBudget(j.options))
+// limitSummarySpace has the oldest days go once the summaries that outlive their records take half of the journal's room.
+func (j *Journal) limitSummarySpace(ctx context.Context, db *sql.DB, e *expiry) error {
+	allowed := j.sizeLimitsWith(newBudget(j.options))
 	room := min(allowed.bySize, max(allowed.byVolume, allowed.floor))
 	used, err := usedBytes(ctx, db)
 	if err != nil || used < room/10*9 {
@@ -225,13 +225,13 @@ func (j *Journal) makeRoomForRecords(ctx context.Context, db *sql.DB, e *expiry)
 		) WHERE newer > ?`, rowsPerDay, seconds(store.Day), e.oldest, room/2/summaryBytes).Scan(&firstTooMany)
 	if firstTooMany.Valid {
 		e.restBefore = max(e.restBefore, firstTooMany.Int64+store.Day.Microseconds())
-		j.warn(aboutSummaryRoom, "its summaries take half of its room, so the oldest go before journal.summary_max_age; raise journal.max_size")
+		j.warn(aboutSummarySpace, "its summaries take half of its room, so the oldest go before journal.summary_max_age; raise journal.max_size")
 	}
 	return err
 }
 
 // deleteSummaries deletes up to limit rows of each kind. Where summaries are kept, an hour's parts stay until all of its records have gone.
-func (j *Journal) deleteSummaries(ctx context.Context, tx *sql.Tx, series stretch, e expiry, limit int64) (more bool, err error) {
+func (j *Journal) deleteSummaries(ctx context.Context, tx *sql.Tx, series keyRange, e expiry, limit int64) (more bool, err error) {
 	const expired = `series IN (SELECT id FROM series WHERE id > ?1 AND id <= ?2) AND start < ?3 AND last_record < ?4`
 	part := expired
 	if j.KeepsSummaries() {

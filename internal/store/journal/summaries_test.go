@@ -39,14 +39,14 @@ func TestSummariesGiveWhatTheSamplesAloneDo(t *testing.T) {
 	defer func() { Must(t, j.Close()) }()
 	Must(t, j.Summarise(t.Context()))
 	add(t, j, records[800:]...)
-	t.Run("with a tail", func(t *testing.T) { storetest.CheckTrends(t, j.Beyond(store.Archived{}), records) })
+	t.Run("with a tail", func(t *testing.T) { storetest.CheckTrends(t, j.NotIn(store.Archived{}), records) })
 
 	for range 5001 {
 		j.Append(storetest.Reading("other", storetest.Epoch))
 	}
 	add(t, j)
 	Must(t, j.Summarise(t.Context()))
-	t.Run("behind an archive's backlog", func(t *testing.T) { storetest.CheckTrends(t, j.Beyond(store.Archived{Through: 333}), records[333:]) })
+	t.Run("behind an archive's backlog", func(t *testing.T) { storetest.CheckTrends(t, j.NotIn(store.Archived{Through: 333}), records[333:]) })
 }
 
 func TestEveryValueComesBackBitForBit(t *testing.T) {
@@ -57,7 +57,7 @@ func TestEveryValueComesBackBitForBit(t *testing.T) {
 		add(t, j, storetest.Reading("a", storetest.At(float64(i)), storetest.Celsius("pv", value)))
 	}
 	Must(t, j.Summarise(t.Context()))
-	samples, err := j.Beyond(store.Archived{}).Samples(t.Context(), store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Always, Page: store.Page{Limit: 99}})
+	samples, err := j.NotIn(store.Archived{}).Samples(t.Context(), store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Always, Page: store.Page{Limit: 99}})
 	Must(t, err)
 	Equal(t, "samples", len(samples), len(given))
 	for i, s := range samples {
@@ -69,7 +69,7 @@ func TestEveryValueComesBackBitForBit(t *testing.T) {
 func counts(t *testing.T, j *journal.Journal, step time.Duration) (text string) {
 	t.Helper()
 	origin := time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
-	buckets, err := j.Beyond(store.Archived{}).Buckets(t.Context(), store.BucketQuery{DeviceID: "a", Variable: "pv", Origin: origin, Step: step, Span: store.Always})
+	buckets, err := j.NotIn(store.Archived{}).Buckets(t.Context(), store.BucketQuery{DeviceID: "a", Variable: "pv", Origin: origin, Step: step, Span: store.Always})
 	Must(t, err)
 	for _, b := range store.Merge(buckets) {
 		text += fmt.Sprintf("%s:%d%s ", b.Start.Sub(origin), b.Count, map[bool]string{true: "*"}[b.HasExpired])
@@ -99,10 +99,10 @@ func TestSummariesGoWithTheirRecordsUnlessTheyAreKept(t *testing.T) {
 			threeHours(t, j)
 			Equal(t, "half hours and days", [2]string{counts(t, j, 30*time.Minute), counts(t, j, day)}, want)
 			q := store.SampleQuery{DeviceID: "a", Variable: "pv", Span: store.Always, Page: store.Page{Limit: 99}}
-			samples, err := j.Beyond(store.Archived{}).Samples(t.Context(), q)
+			samples, err := j.NotIn(store.Archived{}).Samples(t.Context(), q)
 			Must(t, err)
 			Equal(t, "samples", len(samples), 9)
-			hours, err := j.Beyond(store.Archived{}).ExpiredHours(t.Context(), q)
+			hours, err := j.NotIn(store.Archived{}).ExpiredHours(t.Context(), q)
 			Must(t, err)
 			Equal(t, "expired hours", len(hours), map[bool]int{true: 2}[age > 0])
 

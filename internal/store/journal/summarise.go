@@ -19,10 +19,10 @@ const (
 	// summaryLag is how long after the end of each finest step its readings are summarised.
 	summaryLag = 2 * time.Second
 	// A pass holds this many samples in memory, or samplesPerSeries of each series if that is more.
-	passSamples, samplesPerSeries = 200_000, 32
+	batchSamples, samplesPerSeries = 200_000, 32
 	// longTail is the number of records from which catching up shows in the status and the log.
-	longTail     = 100_000
-	progressPace = 30 * time.Second
+	longTail      = 100_000
+	progressEvery = 30 * time.Second
 )
 
 var errRepaired = errors.New("the journal has been rebuilt meanwhile")
@@ -32,7 +32,7 @@ type tail struct {
 	after int64 // the summaries' cursor
 	// from is a time that none of its readings is before, for the summaries of one epoch. nextFrom is the same for those after the pass under way.
 	from, nextFrom, epoch int64
-	catchingUp            stretch // the records that a long pass began with
+	catchingUp            keyRange // the records that a long pass began with
 }
 
 func unknownTail() tail { return tail{from: math.MinInt64, nextFrom: math.MinInt64} }
@@ -60,7 +60,7 @@ func (j *Journal) summariseSoon() {
 
 // keepSummarising works until the journal is closed.
 func (j *Journal) keepSummarising() {
-	ctx := j.life()
+	ctx := j.lifetime()
 	select {
 	case <-j.opened:
 	case <-ctx.Done():
@@ -74,7 +74,7 @@ func (j *Journal) keepSummarising() {
 		err := j.Summarise(ctx)
 		switch {
 		case err == nil:
-			j.withdraw(aboutSummaries)
+			j.clearWarning(aboutSummaries)
 		case ctx.Err() == nil && j.Err() == nil && !errors.Is(err, errRepaired):
 			j.warn(aboutSummaries, "readings cannot be summarised, so history gets slower: "+err.Error())
 		}
@@ -91,7 +91,7 @@ func (j *Journal) keepSummarising() {
 func (j *Journal) Summarise(ctx context.Context) error {
 	j.summarising.Lock()
 	defer j.summarising.Unlock()
-	var at cursor
+	var at summaryCursor
 	err := j.read(ctx, func(db *sql.DB) error { return at.load(ctx, db) })
 	if err != nil {
 		return err
@@ -103,7 +103,7 @@ func (j *Journal) Summarise(ctx context.Context) error {
 		if err != nil || at.sequence >= whole.through {
 			break
 		}
-		err = j.pass(ctx, &at, whole.through)
+		err = j.summariseBatch(ctx, &at, whole.through)
 		report(at.sequence)
 	}
 	if err == nil {
@@ -112,14 +112,14 @@ func (j *Journal) Summarise(ctx context.Context) error {
 	return err
 }
 
-// cursor is the row of the table summarised.
-type cursor struct{ sequence, epoch int64 }
+// summaryCursor is the row of the table summarised.
+type summaryCursor struct{ sequence, epoch int64 }
 
 type rowQuerier interface {
 	QueryRowContext(ctx context.Context, query string, args ...any) *sql.Row
 }
 
-func (c *cursor) load(ctx context.Context, db rowQuerier) error {
+func (c *summaryCursor) load(ctx context.Context, db rowQuerier) error {
 	err := db.QueryRowContext(ctx, `SELECT sequence, epoch FROM summarised`).Scan(&c.sequence, &c.epoch)
 	if errors.Is(err, sql.ErrNoRows) {
 		return errBadRow
@@ -127,10 +127,10 @@ func (c *cursor) load(ctx context.Context, db rowQuerier) error {
 	return err
 }
 
-func (j *Journal) beginCatchingUp(after int64) stretch {
+func (j *Journal) beginCatchingUp(after int64) keyRange {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	whole := stretch{max(after, j.oldest-1), j.runs[len(j.runs)-1].Last}
+	whole := keyRange{max(after, j.oldest-1), j.runs[len(j.runs)-1].Last}
 	j.tail.after = after
 	j.tail.nextFrom = math.MaxInt64
 	if whole.size() >= longTail {
@@ -139,16 +139,16 @@ func (j *Journal) beginCatchingUp(after int64) stretch {
 	return whole
 }
 
-func (j *Journal) endCatchingUp(at cursor) {
+func (j *Journal) endCatchingUp(at summaryCursor) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.tail.from = j.tail.nextFrom
 	j.tail.epoch = at.epoch
-	j.tail.catchingUp = stretch{}
+	j.tail.catchingUp = keyRange{}
 }
 
 // reporter logs the progress of a long catching up.
-func (j *Journal) reporter(whole stretch) (report func(through int64)) {
+func (j *Journal) reporter(whole keyRange) (report func(through int64)) {
 	if whole.size() < longTail {
 		return func(int64) {}
 	}
@@ -159,7 +159,7 @@ func (j *Journal) reporter(whole stretch) (report func(through int64)) {
 		switch {
 		case through >= whole.through:
 			log.Info("the journal's readings are summarised")
-		case time.Since(reportedAt) >= progressPace:
+		case time.Since(reportedAt) >= progressEvery:
 			reportedAt = time.Now()
 			log.Info("summarising the journal's readings", "done", through-whole.after, "total", whole.size())
 		}
@@ -172,14 +172,14 @@ type seriesKey struct {
 	unit             store.Unit
 }
 
-// pass summarises as many records as fit in memory, and moves the cursor.
-func (j *Journal) pass(ctx context.Context, at *cursor, head int64) error {
+// summariseBatch summarises as many records as fit in memory, and moves the cursor.
+func (j *Journal) summariseBatch(ctx context.Context, at *summaryCursor, head int64) error {
 	budget := newBudget(j.options)
 	pending := map[seriesKey][]store.Point{}
 	through := max(at.sequence, j.Oldest()-1)
-	for held := 0; through < head && held < max(min(passSamples, int(budget.log/8)), samplesPerSeries*len(pending)); {
-		end := min(through+min(piece, budget.log/256), head)
-		entries, err := j.Read(ctx, through, end, piece)
+	for held := 0; through < head && held < max(min(batchSamples, int(budget.log/8)), samplesPerSeries*len(pending)); {
+		end := min(through+min(recordsPerStatement, budget.log/256), head)
+		entries, err := j.Read(ctx, through, end, recordsPerStatement)
 		if err != nil {
 			return err
 		}
@@ -188,7 +188,7 @@ func (j *Journal) pass(ctx context.Context, at *cursor, head int64) error {
 		}
 		through = end
 	}
-	err := j.storePass(ctx, *at, through, pending)
+	err := j.storeBatch(ctx, *at, through, pending)
 	if err != nil {
 		return err
 	}

@@ -53,7 +53,7 @@ func (h history) summarised(ctx context.Context, device string, read func([]*sto
 			return err
 		}
 		defer func() { _ = tx.Rollback() }()
-		var at cursor
+		var at summaryCursor
 		err = at.load(ctx, tx)
 		if err != nil {
 			return err
@@ -68,7 +68,7 @@ func (h history) summarised(ctx context.Context, device string, read func([]*sto
 	return c, err
 }
 
-func coverageOf(at cursor, series []*storedSeries, known tail) coverage {
+func coverageOf(at summaryCursor, series []*storedSeries, known tail) coverage {
 	c := coverage{all: at.sequence, bySeries: map[seriesKey]int64{}, tailFrom: math.MinInt64}
 	if known.epoch == at.epoch {
 		c.tailFrom = known.from
@@ -86,7 +86,7 @@ func (h history) listSeries(ctx context.Context, tx *sql.Tx, device string) (ser
 	if after > 0 || !h.journal.KeepsSummaries() {
 		after = max(after, oldest-1)
 	}
-	err = each(ctx, tx, `SELECT id, variable, unit, unit_code, ucum, through FROM series WHERE device = ?`, []any{device}, func(rows *sql.Rows) (bool, error) {
+	err = eachRow(ctx, tx, `SELECT id, variable, unit, unit_code, ucum, through FROM series WHERE device = ?`, []any{device}, func(rows *sql.Rows) (bool, error) {
 		s := &storedSeries{tx: tx, seriesKey: seriesKey{device: device}, after: after, oldest: oldest}
 		err := rows.Scan(&s.id, &s.variable, &s.unit.Symbol, &s.unit.Code, &s.unit.UCUM, &s.through)
 		series = append(series, s)
@@ -102,7 +102,7 @@ func (h history) unsummarised(ctx context.Context, c coverage, q store.SampleQue
 	if c.tailFrom > span.Start.UnixMicro() {
 		span.Start = time.UnixMicro(min(c.tailFrom, span.End.UnixMicro()))
 	}
-	return h.scan(ctx, scanning{kindReading, q.DeviceID, q.NewestFirst, span, q.Page}, func(e store.Entry) bool {
+	return h.scan(ctx, recordQuery{kindReading, q.DeviceID, q.NewestFirst, span, q.Page}, func(e store.Entry) bool {
 		micros := e.GetReading().GetTime().AsTime().UnixMicro()
 		more := true
 		for _, v := range e.GetReading().GetVariables() {
@@ -187,11 +187,11 @@ func (h history) Buckets(ctx context.Context, q store.BucketQuery) (buckets []st
 		return byUnit[unit]
 	}
 	c, err := h.summarised(ctx, q.DeviceID, eachWanted(about, func() { clear(byUnit) }, func(s *storedSeries) error {
-		err := binner(s.unit.Symbol).Descend(ctx, s)
-		if err != nil || !h.wantsRemnants() {
+		err := binner(s.unit.Symbol).AddSeries(ctx, s)
+		if err != nil || !h.wantsLocalOnly() {
 			return err
 		}
-		return binner(s.unit.Symbol).Descend(ctx, h.remnantsOf(s))
+		return binner(s.unit.Symbol).AddSeries(ctx, h.localOnlyOf(s))
 	}))
 	if err != nil {
 		return nil, err
@@ -207,7 +207,7 @@ func (h history) Buckets(ctx context.Context, q store.BucketQuery) (buckets []st
 }
 
 func (h history) ExpiredHours(ctx context.Context, q store.SampleQuery) (hours []time.Time, err error) {
-	if !h.journal.KeepsSummaries() || h.after > 0 && !h.wantsRemnants() {
+	if !h.journal.KeepsSummaries() || h.after > 0 && !h.wantsLocalOnly() {
 		return nil, nil
 	}
 	_, err = h.summarised(ctx, q.DeviceID, eachWanted(q, func() { hours = nil }, func(s *storedSeries) error {
@@ -215,12 +215,12 @@ func (h history) ExpiredHours(ctx context.Context, q store.SampleQuery) (hours [
 			SELECT start FROM summaries
 			WHERE series = ? AND step = 3600 AND start >= ? AND start < ? AND first_record < ? AND last_record <= ? ORDER BY start LIMIT ?`
 		span, through := q.Range(), int64(math.MaxInt64)
-		if h.wantsRemnants() {
-			r := h.remnantsOf(s)
+		if h.wantsLocalOnly() {
+			r := h.localOnlyOf(s)
 			span.To = min(span.To, r.before)
 			through = r.through
 		}
-		return each(ctx, s.tx, query, []any{s.id, span.From, span.To, s.oldest, through, q.Limit}, func(rows *sql.Rows) (bool, error) {
+		return eachRow(ctx, s.tx, query, []any{s.id, span.From, span.To, s.oldest, through, q.Limit}, func(rows *sql.Rows) (bool, error) {
 			var start int64
 			err := rows.Scan(&start)
 			hours = append(hours, time.UnixMicro(start))
@@ -242,33 +242,33 @@ func rangesJSON(ranges []store.Range, step time.Duration) string {
 	return string(encoded)
 }
 
-// cells passes on those of a step that begin in the ranges, and count a record after a sequence number.
-func (s *storedSeries) cells(ctx context.Context, step time.Duration, ranges []store.Range, after int64, take func(*store.Cell)) error {
-	var cell store.Cell
-	columns := cellValues(&cell)
+// eachSummary passes on those of a step that begin in the ranges, and count a record after a sequence number.
+func (s *storedSeries) eachSummary(ctx context.Context, step time.Duration, ranges []store.Range, after int64, take func(*store.StoredSummary)) error {
+	var summary store.StoredSummary
+	columns := summaryFields(&summary)
 	query := `SELECT ` + summaryColumns + ` FROM ` + fmt.Sprintf(inRanges, "summaries") + ` AND step = ?4`
-	return each(ctx, s.tx, query, []any{rangesJSON(ranges, step), s.id, after, seconds(step)}, func(rows *sql.Rows) (bool, error) {
+	return eachRow(ctx, s.tx, query, []any{rangesJSON(ranges, step), s.id, after, seconds(step)}, func(rows *sql.Rows) (bool, error) {
 		err := rows.Scan(columns...)
 		if err != nil {
 			return false, err
 		}
-		take(&cell)
+		take(&summary)
 		return true, nil
 	})
 }
 
 func (s *storedSeries) Summaries(ctx context.Context, step time.Duration, ranges []store.Range, take func(*store.Summary)) error {
-	return s.cells(ctx, step, ranges, s.after, func(cell *store.Cell) {
+	return s.eachSummary(ctx, step, ranges, s.after, func(summary *store.StoredSummary) {
 		take(&store.Summary{
-			Start: cell.Start, Tally: cell.Tally, HasOthers: cell.FirstRecord <= s.after,
-			HasExpired: cell.FirstRecord < s.oldest, IsWhole: step == time.Hour && cell.LastRecord < s.oldest,
+			Start: summary.Start, Tally: summary.Tally, HasUnwanted: summary.FirstRecord <= s.after,
+			HasExpired: summary.FirstRecord < s.oldest, HasNoParts: step == time.Hour && summary.LastRecord < s.oldest,
 		})
 	})
 }
 
 func (s *storedSeries) Points(ctx context.Context, ranges []store.Range, take func(store.Point, bool)) error {
 	query := `SELECT start, first_record, samples FROM ` + fmt.Sprintf(inRanges, "strips")
-	return each(ctx, s.tx, query, []any{rangesJSON(ranges, store.Finest), s.id, s.after}, func(rows *sql.Rows) (bool, error) {
+	return eachRow(ctx, s.tx, query, []any{rangesJSON(ranges, store.Finest), s.id, s.after}, func(rows *sql.Rows) (bool, error) {
 		packed, err := scanStrip(rows)
 		if err != nil {
 			return false, err
@@ -289,7 +289,7 @@ func scanStrip(rows *sql.Rows) (packed strip, err error) {
 
 // page returns the series' first points of a query's page.
 func (s *storedSeries) page(ctx context.Context, q store.SampleQuery) (points []store.Point, err error) {
-	position, span := q.Narrow(q.Span, q.NewestFirst)
+	position, span := q.Remaining(q.Span, q.NewestFirst)
 	from := store.Point{Micros: position.Time.UnixMicro(), Sequence: position.Sequence}
 	within := span.Range()
 	after := max(s.after, s.oldest-1)
@@ -299,7 +299,7 @@ func (s *storedSeries) page(ctx context.Context, q store.SampleQuery) (points []
 	}
 	query := `SELECT start, first_record, samples FROM strips WHERE series = ? AND start >= ? AND start < ? AND last_record > ? ORDER BY start ` + order
 	var lastStart int64
-	err = each(ctx, s.tx, query, []any{s.id, store.Floor(within.From, store.Finest), within.To, after}, func(rows *sql.Rows) (bool, error) {
+	err = eachRow(ctx, s.tx, query, []any{s.id, store.Floor(within.From, store.Finest), within.To, after}, func(rows *sql.Rows) (bool, error) {
 		packed, err := scanStrip(rows)
 		// The strips of one step may overlap in time, so all of them are read.
 		if err != nil || len(points) >= q.Limit && packed.start != lastStart {

@@ -7,24 +7,24 @@ import (
 	"fmt"
 )
 
-// stretch is the keys above after, up to and including through.
-type stretch struct{ after, through int64 }
+// keyRange is the keys above after, up to and including through.
+type keyRange struct{ after, through int64 }
 
 // allKeys reaches beyond any key, and leaves room for arithmetic.
-var allKeys = stretch{0, 1 << 61}
+var allKeys = keyRange{0, 1 << 61}
 
-func (s stretch) has(key int64) bool { return key > s.after && key <= s.through }
+func (s keyRange) has(key int64) bool { return key > s.after && key <= s.through }
 
-func (s stretch) size() int64 { return max(s.through-s.after, 0) }
+func (s keyRange) size() int64 { return max(s.through-s.after, 0) }
 
 // errBadRow marks damage that SQLite has not noticed.
 var errBadRow = errors.New("rows are missing or garbled")
 
 // walk reads a table in order of key, and returns the stretches that damage has made it skip.
 // The query takes the two bounds of a stretch.
-func walk(ctx context.Context, db *sql.DB, query string, span stretch, take func(*sql.Rows) (key int64, more bool, err error)) (skipped []stretch, err error) {
+func walk(ctx context.Context, db *sql.DB, query string, span keyRange, take func(*sql.Rows) (key int64, more bool, err error)) (skipped []keyRange, err error) {
 	for span.after < span.through {
-		err := each(ctx, db, query, []any{span.after, span.through}, func(rows *sql.Rows) (bool, error) {
+		err := eachRow(ctx, db, query, []any{span.after, span.through}, func(rows *sql.Rows) (bool, error) {
 			key, more, err := take(rows)
 			if err != nil || !span.has(key) {
 				return false, asBadRow(err)
@@ -36,7 +36,7 @@ func walk(ctx context.Context, db *sql.DB, query string, span stretch, take func
 			return skipped, err
 		}
 		end := endOfDamage(ctx, db, query, span)
-		skipped = append(skipped, stretch{span.after, end})
+		skipped = append(skipped, keyRange{span.after, end})
 		span.after = end
 	}
 	return skipped, ctx.Err()
@@ -51,9 +51,9 @@ func asBadRow(err error) error {
 }
 
 // endOfDamage finds the last key before reading works again, by doubling and then halving.
-func endOfDamage(ctx context.Context, db *sql.DB, query string, span stretch) int64 {
+func endOfDamage(ctx context.Context, db *sql.DB, query string, span keyRange) int64 {
 	works := func(after int64) bool {
-		return after >= span.through || each(ctx, db, query, []any{after, span.through}, func(*sql.Rows) (bool, error) { return false, nil }) == nil
+		return after >= span.through || eachRow(ctx, db, query, []any{after, span.through}, func(*sql.Rows) (bool, error) { return false, nil }) == nil
 	}
 	bad, good := span.after, span.after+1
 	for !works(good) {

@@ -17,10 +17,10 @@ const (
 
 const insertRecord = `INSERT INTO records (kind, time, device, body) VALUES (?, ?, ?, ?)`
 
-// write commits the queue and keeps the file in order, until the journal is closed.
-func (j *Journal) write() {
+// keepWriting commits the queue and keeps the file in order, until the journal is closed.
+func (j *Journal) keepWriting() {
 	ctx := context.Background()
-	j.awaitRoom()
+	j.awaitDiskSpace()
 	if !j.isOpen() {
 		return
 	}
@@ -31,7 +31,7 @@ func (j *Journal) write() {
 			more := j.prune(ctx)
 			if !more {
 				j.keepReserve()
-				j.saveMark()
+				j.saveHighWaterMark()
 				_ = j.checkPresent() // it warns
 				prunedAt = time.Now()
 			}
@@ -43,23 +43,23 @@ func (j *Journal) write() {
 		select {
 		case <-j.queue.wake:
 		case <-time.After(wait):
-		case <-j.life().Done():
+		case <-j.lifetime().Done():
 		}
 		spacing := commitSpacing
 		err := j.drain(ctx)
-		if j.lacksRoom(err) {
+		if j.isDiskFull(err) {
 			prunedAt = time.Time{}
 		}
 		if err != nil || j.budget.logIsHeld {
 			spacing = retryEvery
 		}
-		running = pace.Sleep(j.life(), spacing)
+		running = pace.Sleep(j.lifetime(), spacing)
 	}
 	err := j.drain(ctx)
 	if err == nil {
 		_ = j.SaveCursors(ctx) // at worst, a later loss is overstated, or an outlet repeats itself
 	}
-	j.saveMark()
+	j.saveHighWaterMark()
 }
 
 // drain commits until it has caught up with the queue as it found it.
@@ -75,7 +75,7 @@ func (j *Journal) drain(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			return j.withRoom(ctx, db, func() (err error) {
+			return j.retryOnFullDisk(ctx, db, func() (err error) {
 				head, err = j.commit(ctx, db, rows)
 				return err
 			})
@@ -109,7 +109,7 @@ func (j *Journal) commit(ctx context.Context, db *sql.DB, rows []row) (head int6
 				head, err = result.LastInsertId()
 			}
 			if err == nil {
-				err = keep(ctx, tx, head, r)
+				err = copyState(ctx, tx, head, r)
 			}
 			if err != nil {
 				return err
@@ -127,7 +127,7 @@ func (j *Journal) noteCommit(head int64, rows []row) {
 	j.raiseHead(head)
 	j.tail.note(rows)
 	j.queue.pop(len(rows))
-	j.announce()
+	j.wakeFollowers()
 }
 
 func (j *Journal) noteSuccess() {
@@ -147,11 +147,11 @@ func (j *Journal) noteFailure(err error) {
 		j.options.Log.Error("the journal cannot be written; records wait in memory", "error", err)
 	}
 	j.failure = fmt.Errorf("the journal cannot be written: %w", err)
-	j.announce()
+	j.wakeFollowers()
 }
 
-// announce wakes the followers. The caller holds the lock.
-func (j *Journal) announce() {
+// wakeFollowers wakes the followers. The caller holds the lock.
+func (j *Journal) wakeFollowers() {
 	close(j.grown)
 	j.grown = make(chan struct{})
 }

@@ -20,10 +20,10 @@ func (w *writer) queueBackup(batch *pgx.Batch, b *pb.Backup) {
 		text(b.GetDeviceId()), b.GetVersion(), b.GetTime().AsTime(), w.options.Gateway, recordJSON(b))
 }
 
-// makeUpBackups copies the backups whose records had left the journal before the database got them.
-func (a *Archive) makeUpBackups(ctx context.Context, w *writer) error {
+// copyMissingBackups copies the backups whose records had left the journal before the database got them.
+func (a *Archive) copyMissingBackups(ctx context.Context, w *writer) error {
 	for len(w.backupsDue) > 0 {
-		err := a.beside(ctx, w, "older backups are not being copied", func(ctx context.Context) error { return w.copyBackups(ctx, w.backupsDue[0]) })
+		err := a.bestEffort(ctx, w, "older backups are not being copied", func(ctx context.Context) error { return w.copyBackups(ctx, w.backupsDue[0]) })
 		if err != nil {
 			return err
 		}
@@ -32,7 +32,7 @@ func (a *Archive) makeUpBackups(ctx context.Context, w *writer) error {
 	return nil
 }
 
-// noteBackupsDue has makeUpBackups go through the devices that have any.
+// noteBackupsDue has copyMissingBackups go through the devices that have any.
 func (w *writer) noteBackupsDue(devices []*pb.Device) {
 	w.backupsDue = nil
 	for _, d := range devices {
@@ -42,7 +42,7 @@ func (w *writer) noteBackupsDue(devices []*pb.Device) {
 	}
 }
 
-// findBackupsDue finds the devices whose newest backup the database lacks, as after a stop in the middle of makeUpBackups.
+// findBackupsDue finds the devices whose newest backup the database lacks, as after a stop in the middle of copyMissingBackups.
 func (w *writer) findBackupsDue(ctx context.Context) error {
 	devices, err := w.journal.Devices(ctx)
 	if err != nil {
@@ -107,7 +107,7 @@ func (a *Archive) Backups(ctx context.Context, q store.BackupQuery, scope store.
 	args["key_version"], args["key_time"] = keyArguments(q.Key)
 	args["earlier_version"], args["earlier_time"] = keyArguments(q.LaterThan)
 	args["after_version"], args["after_time"] = keyArguments(q.After)
-	err = a.askOfBackups(ctx, func(ctx context.Context) error {
+	err = a.queryBackups(ctx, func(ctx context.Context) error {
 		rows, err := a.reader.pool.Query(ctx, query, args)
 		if err != nil {
 			return err
@@ -128,15 +128,15 @@ func keyArguments(key *store.BackupKey) (version int64, at pgtype.Timestamptz) {
 
 // HighestVersion implements store.BackupArchive.
 func (a *Archive) HighestVersion(ctx context.Context, deviceID string) (version uint32, err error) {
-	err = a.askOfBackups(ctx, func(ctx context.Context) error {
+	err = a.queryBackups(ctx, func(ctx context.Context) error {
 		return a.reader.pool.QueryRow(ctx, `SELECT coalesce(max(version), 0) FROM hart_data.backups WHERE device_id = $1`, text(deviceID)).Scan(&version)
 	})
 	return version, err
 }
 
-func (a *Archive) askOfBackups(ctx context.Context, question func(context.Context) error) error {
+func (a *Archive) queryBackups(ctx context.Context, query func(context.Context) error) error {
 	_ = a.awaitStart(ctx) // the reader fails for the same reason, and logs it
-	return a.reader.ask(ctx, store.Light, question)
+	return a.reader.run(ctx, store.Light, query)
 }
 
 func scanBackup(row pgx.CollectableRow) (*pb.Backup, error) {

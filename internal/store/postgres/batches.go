@@ -16,21 +16,21 @@ import (
 const (
 	usualBatch = 5000
 	// A backlog goes in hauls of several batches, since each transaction updates the summaries of every series.
-	// A haul takes no further batch after longestHaul, so that a slow database still commits in time.
-	batchesPerHaul, longestHaul = 16, 2 * time.Second
+	// A haul takes no further batch after longestTx, so that a slow database still commits in time.
+	batchesPerTx, longestTx = 16, 2 * time.Second
 )
 
 func (a *Archive) catchUp(ctx context.Context, w *writer, head int64) error {
 	source := &batchSource{archive: a, head: head}
 	defer source.discard()
 	for {
-		err := a.beside(ctx, w, "the audit trail is not being copied", func(ctx context.Context) error { return a.forwardAudit(ctx, w) })
+		err := a.bestEffort(ctx, w, "the audit trail is not being copied", func(ctx context.Context) error { return a.forwardAudit(ctx, w) })
 		if err != nil || w.cursor >= head {
 			return err
 		}
-		isHaul := a.options.Batch == 0 && head-w.cursor > usualBatch && w.cursor >= w.singlyUntil
-		if isHaul {
-			err = w.haul(ctx, source)
+		isLongBacklog := a.options.Batch == 0 && head-w.cursor > usualBatch && w.cursor >= w.oneBatchPerTxUntil
+		if isLongBacklog {
+			err = w.storeInOneTx(ctx, source)
 		} else {
 			err = w.storeNext(ctx, source)
 		}
@@ -49,12 +49,12 @@ func (w *writer) storeNext(ctx context.Context, source *batchSource) error {
 	return w.store(ctx, b)
 }
 
-// haul stores several batches in one transaction. If the database rejects that, they are left to go singly.
-func (w *writer) haul(ctx context.Context, source *batchSource) error {
+// storeInOneTx stores several batches in one transaction. If the database rejects that, they are left to go singly.
+func (w *writer) storeInOneTx(ctx context.Context, source *batchSource) error {
 	b := batch{Batch: follow.Batch{Through: w.cursor}}
 	batches := func(yield func(batch) bool) {
 		began := time.Now()
-		for count := 0; count < batchesPerHaul && b.Through < source.head && time.Since(began) < longestHaul; count++ {
+		for count := 0; count < batchesPerTx && b.Through < source.head && time.Since(began) < longestTx; count++ {
 			b = source.after(ctx, b.Through)
 			if b.err != nil {
 				return
@@ -65,12 +65,12 @@ func (w *writer) haul(ctx context.Context, source *batchSource) error {
 			}
 		}
 	}
-	err := w.within(ctx, func(ctx context.Context) error { return w.writeAll(ctx, batches, nil) })
+	err := w.withTimeout(ctx, func(ctx context.Context) error { return w.writeAll(ctx, batches, nil) })
 	if !isRejection(err) {
 		return cmp.Or(err, b.err)
 	}
-	w.forget()
-	w.singlyUntil = b.Through
+	w.resetCaches()
+	w.oneBatchPerTxUntil = b.Through
 	source.discard()
 	return nil
 }

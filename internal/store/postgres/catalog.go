@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// places is how many samples a row of readings holds.
-	places = 4
+	// samplesPerRow is how many samples a row of readings holds.
+	samplesPerRow = 4
 	// freeLayouts is how many layouts a device gets for its readings as they come. Beyond that, a row holds only series
 	// of neighbouring IDs, so that deadbands and many variables cannot make new layouts without end.
 	freeLayouts = 64
@@ -25,7 +25,7 @@ type seriesKey struct {
 }
 
 // layout lists the series of a row in order of ID, with zero in the unused places.
-type layout [places]int32
+type layout [samplesPerRow]int32
 
 // catalog finds or makes the partitions, series and layouts that rows need, and remembers them. It is thrown away after a failure, which may have undone some.
 type catalog struct {
@@ -150,10 +150,10 @@ func (c *catalog) nextRow(ctx context.Context, device string, samples []sample) 
 	if err != nil {
 		return 0, 0, err
 	}
-	count = min(len(samples), places)
+	count = min(len(samples), samplesPerRow)
 	id, isKnown := known[layoutOf(samples[:count])]
 	if !isKnown && len(known) >= freeLayouts {
-		for samples[count-1].series/places != samples[0].series/places {
+		for samples[count-1].series/samplesPerRow != samples[0].series/samplesPerRow {
 			count--
 		}
 		id, isKnown = known[layoutOf(samples[:count])]

@@ -60,7 +60,7 @@ func (a *Archive) convert(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		a.noteChore(conversionFails, err)
+		a.noteTask(conversionFails, err)
 		if err == nil {
 			a.noteConversion(store.Upgrade{})
 			return
@@ -93,7 +93,7 @@ func (a *Archive) convertOnOneConnection(ctx context.Context, progressed func())
 		if err != nil {
 			return err
 		}
-		a.noteChore(conversionFails, nil)
+		a.noteTask(conversionFails, nil)
 		progressed()
 		pace.Sleep(ctx, rest)
 	}
@@ -197,7 +197,7 @@ func (c *converter) loadOrigins(ctx context.Context) error {
 
 // storeSlice does nothing if another gateway has moved the conversion on meanwhile.
 func (c *converter) storeSlice(ctx context.Context, before, next time.Time, samples []sample) error {
-	l := newLoad(c.catalog)
+	l := newBulkInsert(c.catalog)
 	l.isOld = true
 	slices.SortFunc(samples, func(a, b sample) int {
 		order := a.Compare(b.Point)

@@ -31,8 +31,8 @@ type storedSample struct {
 	at time.Time
 }
 
-// passes reports whether a sample is to be stored, and if so remembers it.
-func (w *writer) passes(r *pb.Reading, v *pb.Variable, at time.Time) bool {
+// passesDeadbands reports whether a sample is to be stored, and if so remembers it.
+func (w *writer) passesDeadbands(r *pb.Reading, v *pb.Variable, at time.Time) bool {
 	for _, d := range w.options.Deadbands {
 		if !d.matches(r, v) {
 			continue

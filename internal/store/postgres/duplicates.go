@@ -23,12 +23,12 @@ func (a *Archive) checkDuplicates(ctx context.Context, w *writer) error {
 	presentRun := runs[len(runs)-1].ID
 	w.stays.endEarlierRuns(presentRun)
 	unsaved := w.stays.unsaved()
-	err := transactBriefly(ctx, w.conn, func(tx pgx.Tx) error { return w.saveStays(ctx, tx, unsaved, presentRun) })
+	err := transactWithLockTimeout(ctx, w.conn, func(tx pgx.Tx) error { return w.saveStays(ctx, tx, unsaved, presentRun) })
 	if err != nil {
 		return err
 	}
 	var duplicates map[string][]string
-	err = transactBriefly(ctx, w.conn, func(tx pgx.Tx) error {
+	err = transactWithLockTimeout(ctx, w.conn, func(tx pgx.Tx) error {
 		err := w.recordOverlaps(ctx, tx, unsaved)
 		if err != nil {
 			return err
@@ -177,9 +177,9 @@ func (w *writer) presentDuplicates(ctx context.Context, tx pgx.Tx) (map[string][
 	return duplicates, err
 }
 
-// strangers lists the gateways on which a device's ID stands for another instrument than on the view's own gateway.
+// conflictingGateways lists the gateways on which a device's ID stands for another instrument than on the view's own gateway.
 // Of two others that have read the ID at once, it lists both, unless one is known to be the stranger.
-func (v view) strangers(ctx context.Context, device string) ([]string, error) {
+func (v view) conflictingGateways(ctx context.Context, device string) ([]string, error) {
 	if !v.knowsDuplicates || device == "" {
 		return nil, nil
 	}

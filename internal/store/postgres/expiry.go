@@ -35,8 +35,8 @@ func findExpired(ctx context.Context, tx pgx.Tx, now time.Time) (e expiry, err e
 	return e, err
 }
 
-// carryOut goes on after a failure, so that one thing that cannot be deleted does not keep the rest.
-func (e expiry) carryOut(ctx context.Context, conn *pgx.Conn) error {
+// delete goes on after a failure, so that one thing that cannot be deleted does not keep the rest.
+func (e expiry) delete(ctx context.Context, conn *pgx.Conn) error {
 	if e.samplesBefore == nil {
 		return nil
 	}
@@ -50,9 +50,9 @@ func (e expiry) carryOut(ctx context.Context, conn *pgx.Conn) error {
 		errs = append(errs, dropOldMonth(ctx, conn, month))
 	}
 	errs = append(errs,
-		execBriefly(ctx, conn, `DELETE FROM hart_data.events WHERE time < $1`, *e.samplesBefore),
-		execBriefly(ctx, conn, `DELETE FROM hart_data.stays WHERE end_time < $1`, *e.samplesBefore),
-		execBriefly(ctx, conn, `DELETE FROM hart_data.loop_summaries WHERE step IN (60, 300) AND start < $1`, *e.samplesBefore))
+		execWithLockTimeout(ctx, conn, `DELETE FROM hart_data.events WHERE time < $1`, *e.samplesBefore),
+		execWithLockTimeout(ctx, conn, `DELETE FROM hart_data.stays WHERE end_time < $1`, *e.samplesBefore),
+		execWithLockTimeout(ctx, conn, `DELETE FROM hart_data.loop_summaries WHERE step IN (60, 300) AND start < $1`, *e.samplesBefore))
 	if e.summariesBefore != nil {
 		errs = append(errs, expireSummaries(ctx, conn, *e.summariesBefore))
 	}
@@ -71,23 +71,23 @@ func expireSummaries(ctx context.Context, conn *pgx.Conn, cutoff time.Time) erro
 	}
 	before := wholeMonth(*last).End
 	for some := range slices.Chunk(series, seriesAtOnce) {
-		err := execBriefly(ctx, conn, `DELETE FROM hart_data.summaries WHERE series = ANY ($1) AND step IN (3600, 86400) AND start < $2`, some, before)
+		err := execWithLockTimeout(ctx, conn, `DELETE FROM hart_data.summaries WHERE series = ANY ($1) AND step IN (3600, 86400) AND start < $2`, some, before)
 		if err != nil {
 			return err
 		}
 	}
-	return execBriefly(ctx, conn, `
+	return execWithLockTimeout(ctx, conn, `
 		WITH loops AS (DELETE FROM hart_data.loop_summaries WHERE step IN (3600, 86400) AND start < $1),
 			latest AS (DELETE FROM hart_data.latest WHERE time < $1)
 		DELETE FROM hart_data.expired_months WHERE month < $1`, before)
 }
 
-// briefLocks is for all work beside the history. A statement that waits for a lock makes inserts queue behind it, so it gives up soon.
-const briefLocks = `SET LOCAL lock_timeout = '400ms'`
+// setLockTimeout is for all work beside the history. A statement that waits for a lock makes inserts queue behind it, so it gives up soon.
+const setLockTimeout = `SET LOCAL lock_timeout = '400ms'`
 
-func transactBriefly(ctx context.Context, conn *pgx.Conn, work func(pgx.Tx) error) error {
+func transactWithLockTimeout(ctx context.Context, conn *pgx.Conn, work func(pgx.Tx) error) error {
 	return transactOnSchema(ctx, conn, func(tx pgx.Tx) error {
-		_, err := tx.Exec(ctx, briefLocks)
+		_, err := tx.Exec(ctx, setLockTimeout)
 		if err != nil {
 			return err
 		}
@@ -95,8 +95,8 @@ func transactBriefly(ctx context.Context, conn *pgx.Conn, work func(pgx.Tx) erro
 	})
 }
 
-func execBriefly(ctx context.Context, conn *pgx.Conn, statement string, args ...any) error {
-	return transactBriefly(ctx, conn, func(tx pgx.Tx) error {
+func execWithLockTimeout(ctx context.Context, conn *pgx.Conn, statement string, args ...any) error {
+	return transactWithLockTimeout(ctx, conn, func(tx pgx.Tx) error {
 		_, err := tx.Exec(ctx, statement, args...)
 		return err
 	})
@@ -105,5 +105,5 @@ func execBriefly(ctx context.Context, conn *pgx.Conn, statement string, args ...
 // changeTables runs statements that drop tables, which every snapshot sees at once. So it waits for the lock that the gateways' queries hold.
 func changeTables(ctx context.Context, conn *pgx.Conn, statements ...string) error {
 	locks := []string{lockReadings, `LOCK ONLY hart_data.readings`, yieldToQueries}
-	return execBriefly(ctx, conn, strings.Join(append(locks, statements...), "; "))
+	return execWithLockTimeout(ctx, conn, strings.Join(append(locks, statements...), "; "))
 }

@@ -25,7 +25,7 @@ const (
 func (a *Archive) Forward(ctx context.Context) {
 	var housekeeping sync.WaitGroup
 	defer housekeeping.Wait()
-	housekeeping.Go(func() { a.keepHouse(ctx) })
+	housekeeping.Go(func() { a.runHousekeeping(ctx) })
 	housekeeping.Go(func() { a.keepConverting(ctx) })
 	a.follower.Run(ctx, a.connect)
 }
@@ -40,10 +40,10 @@ func (c connection) Deliver(ctx context.Context, head int64, isLast bool) error 
 	err := c.archive.catchUp(ctx, c.writer, head)
 	if err == nil {
 		c.archive.hasCaughtUp.Store(true)
-		err = c.archive.makeUpBackups(ctx, c.writer)
+		err = c.archive.copyMissingBackups(ctx, c.writer)
 	}
 	if err == nil && (isLast || time.Since(c.writer.heardAt) >= c.archive.options.Heartbeat) {
-		err = c.archive.beat(ctx, c.writer, isLast)
+		err = c.archive.sendHeartbeat(ctx, c.writer, isLast)
 	}
 	if err == nil {
 		c.archive.noteProgress(c.writer)
@@ -53,50 +53,50 @@ func (c connection) Deliver(ctx context.Context, head int64, isLast bool) error 
 
 func (c connection) Close(ctx context.Context) { _ = c.writer.conn.Close(ctx) }
 
-func (a *Archive) beat(ctx context.Context, w *writer, stopping bool) error {
+func (a *Archive) sendHeartbeat(ctx context.Context, w *writer, stopping bool) error {
 	w.heardAt = time.Now()
 	// This comes first, so that a gateway which shows that it is running has no open stays from before a crash.
-	err := a.beside(ctx, w, "devices with one ID on two gateways go unnoticed", func(ctx context.Context) error { return a.checkDuplicates(ctx, w) })
+	err := a.bestEffort(ctx, w, "devices with one ID on two gateways go unnoticed", func(ctx context.Context) error { return a.checkDuplicates(ctx, w) })
 	if err != nil {
 		return err
 	}
-	return a.beside(ctx, w, "the gateway cannot show that it is running", func(ctx context.Context) error { return w.heartbeat(ctx, stopping) })
+	return a.bestEffort(ctx, w, "the gateway cannot show that it is running", func(ctx context.Context) error { return w.heartbeat(ctx, stopping) })
 }
 
-// beside runs a step that history must not depend on. If the database refuses it, that is only a warning.
-func (a *Archive) beside(ctx context.Context, w *writer, failure string, step func(context.Context) error) error {
-	err := w.within(ctx, step)
+// bestEffort runs a step that history must not depend on. If the database refuses it, that is only a warning.
+func (a *Archive) bestEffort(ctx context.Context, w *writer, failure string, step func(context.Context) error) error {
+	err := w.withTimeout(ctx, step)
 	_, refused := errors.AsType[*pgconn.PgError](err)
 	if err != nil && (!refused || w.conn.IsClosed()) && !errors.Is(err, errJournal) {
 		return err
 	}
-	a.noteChore(failure, err)
+	a.noteTask(failure, err)
 	return nil
 }
 
 // connect also sets the schema up, and asks the database how far it has come.
 func (a *Archive) connect(ctx context.Context) (follow.Connection, error) {
 	w := &writer{options: a.options, journal: a.journal, stays: a.stays}
-	w.within = func(ctx context.Context, step func(context.Context) error) error {
-		return a.within(ctx, "storing history", step)
+	w.withTimeout = func(ctx context.Context, step func(context.Context) error) error {
+		return a.withTimeout(ctx, "storing history", step)
 	}
-	err := a.within(ctx, "connecting", func(ctx context.Context) (err error) {
+	err := a.withTimeout(ctx, "connecting", func(ctx context.Context) (err error) {
 		w.conn, err = pgx.ConnectConfig(ctx, a.writing)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	w.forget()
+	w.resetCaches()
 	err = a.ensureSchema(ctx, w.conn)
 	if err == nil {
-		err = w.within(ctx, func(ctx context.Context) (err error) {
+		err = w.withTimeout(ctx, func(ctx context.Context) (err error) {
 			w.cursor, err = position(ctx, w.conn, a.journal.Runs())
 			return err
 		})
 	}
 	if err == nil {
-		err = a.beside(ctx, w, "older backups are not being copied", w.findBackupsDue)
+		err = a.bestEffort(ctx, w, "older backups are not being copied", w.findBackupsDue)
 	}
 	if err != nil {
 		_ = w.conn.Close(ctx)

@@ -15,13 +15,13 @@ import (
 	"github.com/hartgate/hartgate/internal/store/follow"
 )
 
-// startPatience is how long after its start the forwarder is waited for, which may have to set the schema up.
-const startPatience = 3 * time.Second
+// startTimeout is how long after its start the forwarder is waited for, which may have to set the schema up.
+const startTimeout = 3 * time.Second
 
 // awaitStart keeps the first answers from being partial for nothing. It fails at once while the database hangs.
 func (a *Archive) awaitStart(ctx context.Context) error {
 	const pause = 20 * time.Millisecond
-	for errors.Is(a.follower.Err(), follow.ErrNotConnected) && time.Since(a.startedAt) < startPatience && ctx.Err() == nil {
+	for errors.Is(a.follower.Err(), follow.ErrNotConnected) && time.Since(a.startedAt) < startTimeout && ctx.Err() == nil {
 		pace.Sleep(ctx, pause)
 	}
 	return context.Cause(a.reader.whileAnswering())
@@ -40,7 +40,7 @@ func (a *Archive) Read(ctx context.Context, weight store.Weight, scope store.Sco
 	ctx, span := store.StartSpan(ctx, "postgres.read")
 	defer span.End()
 	_ = a.awaitStart(ctx) // the reader fails for the same reason, and logs it
-	return a.reader.ask(ctx, weight, func(ctx context.Context) error {
+	return a.reader.run(ctx, weight, func(ctx context.Context) error {
 		forwarded := a.follower.Cursor()
 		return pgx.BeginTxFunc(ctx, a.reader.pool, pgx.TxOptions{BeginQuery: beginReading}, func(tx pgx.Tx) error {
 			v := view{tx: tx, gateway: a.options.Gateway, isOwnOnly: scope == store.OwnGateway}
@@ -96,8 +96,8 @@ func (v view) gatewaysOf(ctx context.Context, device string) (gatewayFilter, err
 	if v.isOwnOnly {
 		return gatewayFilter{only: v.gateway}, nil
 	}
-	strangers, err := v.strangers(ctx, device)
-	return gatewayFilter{except: strangers}, err
+	conflictingGateways, err := v.conflictingGateways(ctx, device)
+	return gatewayFilter{except: conflictingGateways}, err
 }
 
 // loadState fails for a schema that this program must not touch. One that still awaits a migration is read as far as it can be.
@@ -149,7 +149,7 @@ func (v view) Events(ctx context.Context, q store.EventQuery) ([]store.Event, er
 	for i, kind := range q.Kinds {
 		kinds[i] = kind.String()
 	}
-	from, span := q.Narrow(q.Span, q.NewestFirst)
+	from, span := q.Remaining(q.Span, q.NewestFirst)
 	return collect(ctx, v, func(row pgx.CollectableRow) (store.Event, error) {
 		e := store.Event{Event: new(pb.Event)}
 		var kind, category string

@@ -20,9 +20,9 @@ const (
 	housekeepingTimeout = 10 * time.Minute
 
 	// A wrong clock must not expire history. So retention goes by a time that follows the
-	// database's clock at no more than catchUp times real time, until that clock has run for trustedAfter without a step.
-	catchUp      = 2
-	trustedAfter = 7 * 24 * time.Hour
+	// database's clock at no more than maxClockSpeed times real time, until that clock has run for trustedAfter without a step.
+	maxClockSpeed = 2
+	trustedAfter  = 7 * 24 * time.Hour
 )
 
 // housekeeper makes partitions ahead, and drops what has expired.
@@ -33,8 +33,8 @@ type housekeeper struct {
 	steadyAt time.Time // since when the two have kept in step
 }
 
-// keepHouse begins once the forwarder has set the schema up.
-func (a *Archive) keepHouse(ctx context.Context) {
+// runHousekeeping begins once the forwarder has set the schema up.
+func (a *Archive) runHousekeeping(ctx context.Context) {
 	select {
 	case <-a.setUp:
 	case <-ctx.Done():
@@ -83,7 +83,7 @@ func (h *housekeeper) run(ctx context.Context, config *pgx.ConnConfig) error {
 		expired, err = findExpired(ctx, tx, steady)
 		return err
 	})
-	return errors.Join(err, execBriefly(ctx, conn, `SELECT hart_data.add_partition(now() + interval '1 month')`), expired.carryOut(ctx, conn))
+	return errors.Join(err, execWithLockTimeout(ctx, conn, `SELECT hart_data.add_partition(now() + interval '1 month')`), expired.delete(ctx, conn))
 }
 
 func (h *housekeeper) advanceClock(ctx context.Context, tx pgx.Tx) (steady time.Time, err error) {
@@ -105,7 +105,7 @@ func (h *housekeeper) advanceClock(ctx context.Context, tx pgx.Tx) (steady time.
 	err = tx.QueryRow(ctx, `
 		UPDATE hart_data.gateways SET steady = CASE WHEN $3 THEN now() ELSE greatest(steady, least(now(), steady + $2::interval)) END
 		WHERE name = $1 RETURNING least(steady, now())`,
-		h.options.Gateway, catchUp*elapsed, now.Sub(h.steadyAt) >= trustedAfter).Scan(&steady)
+		h.options.Gateway, maxClockSpeed*elapsed, now.Sub(h.steadyAt) >= trustedAfter).Scan(&steady)
 	return steady, err
 }
 

@@ -38,9 +38,9 @@ type summaryRows struct {
 	series, count, bad, uncertain, step []int32
 }
 
-func (r *summaryRows) add(series int32, step time.Duration, cells []store.Cell) {
-	for _, cell := range cells {
-		c := cell.ForMerging()
+func (r *summaryRows) add(series int32, step time.Duration, summaries []store.StoredSummary) {
+	for _, summary := range summaries {
+		c := summary.ForMerging()
 		r.start = append(r.start, time.UnixMicro(c.Start))
 		r.min = append(r.min, c.Min)
 		r.max = append(r.max, c.Max)

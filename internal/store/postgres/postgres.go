@@ -73,7 +73,7 @@ type Archive struct {
 	mu              sync.Mutex
 	rejected        uint64
 	housekept       bool
-	failedChores    map[string]error
+	failedTasks     map[string]error
 	upgrade         store.Upgrade
 	upgradeLoggedAt time.Time
 }
@@ -117,7 +117,7 @@ func New(o Options, journal Journal) (*Archive, error) {
 	follower := follow.New(journal, follow.Options{Name: Follower, Spacing: batchSpacing, Heartbeat: o.Heartbeat, Log: o.Log})
 	return &Archive{
 		options: o, journal: journal, follower: follower, writing: writing, reader: reader,
-		stays: newStays(), startedAt: time.Now(), setUp: make(chan struct{}), connected: make(chan struct{}, 1), failedChores: map[string]error{},
+		stays: newStays(), startedAt: time.Now(), setUp: make(chan struct{}), connected: make(chan struct{}, 1), failedTasks: map[string]error{},
 	}, nil
 }
 

@@ -32,8 +32,8 @@ func (a *Archive) Progress() Progress {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	progress := Progress{Err: a.follower.Err(), Forwarded: a.follower.Cursor(), Rejected: a.rejected, Housekept: a.housekept, Upgrade: a.upgrade}
-	for _, chore := range slices.Sorted(maps.Keys(a.failedChores)) {
-		progress.Warnings = append(progress.Warnings, fmt.Sprintf("%s: %v", chore, a.failedChores[chore]))
+	for _, task := range slices.Sorted(maps.Keys(a.failedTasks)) {
+		progress.Warnings = append(progress.Warnings, fmt.Sprintf("%s: %v", task, a.failedTasks[task]))
 	}
 	return progress
 }
@@ -43,8 +43,8 @@ func (a *Archive) Behind(ctx context.Context) (backlog int64, lag time.Duration,
 	return a.follower.Behind(ctx)
 }
 
-// within runs a step of the forwarder, which may be neither endless nor silent.
-func (a *Archive) within(ctx context.Context, doing string, step func(context.Context) error) error {
+// withTimeout runs a step of the forwarder, which may be neither endless nor silent.
+func (a *Archive) withTimeout(ctx context.Context, doing string, step func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
 	defer cancel()
 	over := a.reportWait(doing)
@@ -76,22 +76,22 @@ func (a *Archive) noteProgress(w *writer) {
 }
 
 func (a *Archive) noteHousekeeping(err error) {
-	a.noteChore("housekeeping fails, so old history may not expire", err)
+	a.noteTask("housekeeping fails, so old history may not expire", err)
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.housekept = true
 }
 
-// noteChore keeps the outcome of work that history does not wait for, and logs when it begins to fail.
-func (a *Archive) noteChore(failure string, err error) {
+// noteTask keeps the outcome of work that history does not wait for, and logs when it begins to fail.
+func (a *Archive) noteTask(failure string, err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if err == nil {
-		delete(a.failedChores, failure)
+		delete(a.failedTasks, failure)
 		return
 	}
-	if a.failedChores[failure] == nil {
+	if a.failedTasks[failure] == nil {
 		a.options.Log.Warn("in PostgreSQL, "+failure, "error", err)
 	}
-	a.failedChores[failure] = err
+	a.failedTasks[failure] = err
 }

@@ -39,16 +39,16 @@ var errQueryTimeout = fmt.Errorf("it has had no answer for %s", queryTimeout)
 // database hangs: all questions then end at once, also those that wait for their turn, until a probe is answered.
 type reader struct {
 	pool *pgxpool.Pool
-	// trends admits heavy questions to all but one of the connections, which is left to events and backups.
-	trends          *semaphore.Weighted
-	trendAnsweredAt atomic.Pointer[time.Time]
+	// heavySlots admits heavy questions to all but one of the connections, which is left to events and backups.
+	heavySlots      *semaphore.Weighted
+	heavyAnsweredAt atomic.Pointer[time.Time]
 	log             *slog.Logger
 
 	slowed      chan struct{} // wakes the prober
 	stopProbing func()
 
-	mu            sync.Mutex
-	slowQuestions int
+	mu          sync.Mutex
+	slowQueries int
 	// answering ends when the database is found to hang, and is replaced when it answers again.
 	answering        context.Context
 	endAnswering     context.CancelCauseFunc
@@ -70,7 +70,7 @@ func newReader(config *pgxpool.Config, log *slog.Logger) (*reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &reader{pool: pool, trends: semaphore.NewWeighted(max(int64(config.MaxConns)-1, 1)), log: log, slowed: make(chan struct{}, 1)}
+	r := &reader{pool: pool, heavySlots: semaphore.NewWeighted(max(int64(config.MaxConns)-1, 1)), log: log, slowed: make(chan struct{}, 1)}
 	r.noteHang(nil)
 	ctx, cancel := context.WithCancel(context.Background())
 	var prober sync.WaitGroup
@@ -87,8 +87,8 @@ func (r *reader) close() {
 	r.pool.Close()
 }
 
-// ask runs a question in its turn and under its time limit, and logs a failure.
-func (r *reader) ask(caller context.Context, weight store.Weight, question func(context.Context) error) error {
+// run runs a question in its turn and under its time limit, and logs a failure.
+func (r *reader) run(caller context.Context, weight store.Weight, query func(context.Context) error) error {
 	ctx, cancel := context.WithCancelCause(caller)
 	defer cancel(nil)
 	answering := r.whileAnswering()
@@ -96,7 +96,7 @@ func (r *reader) ask(caller context.Context, weight store.Weight, question func(
 	defer stopListening()
 	err := context.Cause(answering)
 	if err == nil {
-		err = r.runInTurn(ctx, weight, question)
+		err = r.runLimited(ctx, weight, query)
 	}
 	if err != nil && caller.Err() == nil {
 		r.logFailure(err)
@@ -104,30 +104,30 @@ func (r *reader) ask(caller context.Context, weight store.Weight, question func(
 	return err
 }
 
-func (r *reader) runInTurn(ctx context.Context, weight store.Weight, question func(context.Context) error) error {
+func (r *reader) runLimited(ctx context.Context, weight store.Weight, query func(context.Context) error) error {
 	over := r.probeIfSlow()
 	defer over()
 	waitingSince := time.Now()
 	if weight == store.Heavy {
-		err := r.trends.Acquire(ctx, 1)
+		err := r.heavySlots.Acquire(ctx, 1)
 		if err != nil {
 			return context.Cause(ctx)
 		}
-		defer r.trends.Release(1)
+		defer r.heavySlots.Release(1)
 		// The wait for a turn counts only as far as the database has answered nobody ahead in the line.
-		answeredAt := r.trendAnsweredAt.Load()
+		answeredAt := r.heavyAnsweredAt.Load()
 		if answeredAt != nil && answeredAt.After(waitingSince) {
 			waitingSince = *answeredAt
 		}
 	}
 	ctx, cancel := context.WithDeadlineCause(ctx, waitingSince.Add(queryTimeout), errQueryTimeout)
 	defer cancel()
-	err := question(ctx)
+	err := query(ctx)
 	if err != nil && ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
 	if weight == store.Heavy {
-		r.trendAnsweredAt.Store(new(time.Now()))
+		r.heavyAnsweredAt.Store(new(time.Now()))
 	}
 	return err
 }
@@ -164,7 +164,7 @@ func (r *reader) probeIfSlow() (over func()) {
 func (r *reader) countSlow(change int) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.slowQuestions += change
+	r.slowQueries += change
 }
 
 func (r *reader) keepProbing(ctx context.Context) {
@@ -184,7 +184,7 @@ func (r *reader) keepProbing(ctx context.Context) {
 func (r *reader) needsProbe() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.slowQuestions > 0 || r.answering.Err() != nil
+	return r.slowQueries > 0 || r.answering.Err() != nil
 }
 
 // probe begins a transaction as a question does. It fails only for silence, since a refusal keeps nobody waiting.

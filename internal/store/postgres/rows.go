@@ -15,12 +15,12 @@ import (
 )
 
 // addReading leaves out what the deadbands hold back.
-func (w *writer) addReading(ctx context.Context, l *load, sequence int64, reading *pb.Reading) error {
+func (w *writer) addReading(ctx context.Context, l *bulkInsert, sequence int64, reading *pb.Reading) error {
 	at := reading.GetTime().AsTime()
-	var room [2 * places]sample
+	var room [2 * samplesPerRow]sample
 	samples := room[:0]
 	for _, v := range reading.GetVariables() {
-		if !w.passes(reading, v, at) {
+		if !w.passesDeadbands(reading, v, at) {
 			continue
 		}
 		series, err := w.catalog.seriesID(ctx, seriesKey{reading.GetDeviceId(), v.GetName(), reading.GetLoop(), store.UnitOf(v)})

@@ -91,7 +91,7 @@ func installedVersion(ctx context.Context, tx pgx.Tx) (int, error) {
 
 func (a *Archive) ensureSchema(ctx context.Context, conn *pgx.Conn) error {
 	var version int
-	err := a.within(ctx, "looking at the schema", func(ctx context.Context) error {
+	err := a.withTimeout(ctx, "looking at the schema", func(ctx context.Context) error {
 		return transact(ctx, conn, func(tx pgx.Tx) (err error) {
 			version, err = installedVersion(ctx, tx)
 			return err

@@ -104,7 +104,7 @@ func (v view) Samples(ctx context.Context, q store.SampleQuery) (samples []store
 			sources = append(sources, s.oldSource())
 		}
 		for _, source := range sources {
-			from, span := q.Narrow(q.Span, q.NewestFirst)
+			from, span := q.Remaining(q.Span, q.NewestFirst)
 			err := v.eachRow(ctx, func(row [][]byte) { samples = append(samples, pointIn(row).In(s.unit)) }, `
 				SELECT `+source.columns+` FROM `+source.table+`
 				WHERE `+source.key+` = $1 AND time >= $2 AND time < $3 AND (time != $4 OR sequence `+beyond+` $5) ORDER BY `+order+` LIMIT $6`,
@@ -128,7 +128,7 @@ func (v view) Buckets(ctx context.Context, q store.BucketQuery) (buckets []store
 	}
 	for _, s := range list {
 		binner := q.Binner(s.unit.Symbol)
-		err := binner.Descend(ctx, s)
+		err := binner.AddSeries(ctx, s)
 		if err == nil && v.isConverting {
 			err = s.pointsOf(ctx, s.oldSource(), []store.Range{q.Range()}, binner.Add)
 		}
@@ -176,7 +176,7 @@ func (s series) Summaries(ctx context.Context, step time.Duration, ranges []stor
 			Min: float8(row[4]), Max: float8(row[5]), Sum: float8(row[6]), Last: float8(row[7]), LastMicros: micros(row[8]), LastSequence: bigint(row[9]),
 		}
 		summary.HasExpired = slices.ContainsFunc(s.view.expired, func(months store.Range) bool { return months.Has(summary.Start) })
-		summary.IsWhole = summary.HasExpired && step == time.Hour
+		summary.HasNoParts = summary.HasExpired && step == time.Hour
 		take(&summary)
 	}, inRanges(columns, table, key, "start"), rangeArguments(s.id, ranges)...)
 }

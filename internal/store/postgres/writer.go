@@ -25,18 +25,18 @@ var (
 
 // writer writes batches on one connection. It is thrown away when that fails.
 type writer struct {
-	conn    *pgx.Conn
-	options Options
-	journal Journal
-	stays   *stays
-	within  func(context.Context, func(context.Context) error) error
-	cursor  int64
-	// singlyUntil is the end of the last haul that the database has rejected.
-	singlyUntil int64
-	audit       auditCursor
-	rejected    uint64
-	heardAt     time.Time // of the last heartbeat
-	warnedAt    time.Time
+	conn        *pgx.Conn
+	options     Options
+	journal     Journal
+	stays       *stays
+	withTimeout func(context.Context, func(context.Context) error) error
+	cursor      int64
+	// oneBatchPerTxUntil is the end of the last haul that the database has rejected.
+	oneBatchPerTxUntil int64
+	audit              auditCursor
+	rejected           uint64
+	heardAt            time.Time // of the last heartbeat
+	warnedAt           time.Time
 	// backupsDue are the devices whose backups may not all have come with the records.
 	backupsDue []string
 
@@ -44,8 +44,8 @@ type writer struct {
 	lastStored map[variableKey]storedSample
 }
 
-// forget drops what a failed batch may have made untrue.
-func (w *writer) forget() {
+// resetCaches drops what a failed batch may have made untrue.
+func (w *writer) resetCaches() {
 	w.catalog = newCatalog(w.conn, w.options.Gateway)
 	w.lastStored = map[variableKey]storedSample{}
 }
@@ -59,11 +59,11 @@ func isRejection(err error) bool {
 
 // store writes a batch. Where the database rejects it, it is halved until the records at fault stand alone.
 func (w *writer) store(ctx context.Context, b batch) error {
-	err := w.within(ctx, func(ctx context.Context) error { return w.write(ctx, b, nil) })
+	err := w.withTimeout(ctx, func(ctx context.Context) error { return w.write(ctx, b, nil) })
 	if !isRejection(err) || len(b.Entries) == 0 {
 		return err
 	}
-	w.forget()
+	w.resetCaches()
 	if len(b.Entries) > 1 {
 		first, second := b.halves()
 		err := w.store(ctx, first)
@@ -72,13 +72,13 @@ func (w *writer) store(ctx context.Context, b batch) error {
 		}
 		return w.store(ctx, second)
 	}
-	return w.within(ctx, func(ctx context.Context) error {
+	return w.withTimeout(ctx, func(ctx context.Context) error {
 		// Once more, since the fault may have been a partition that another gateway has dropped.
 		cause := w.write(ctx, b, nil)
 		if !isRejection(cause) {
 			return cause
 		}
-		w.forget()
+		w.resetCaches()
 		if time.Since(w.warnedAt) > time.Minute {
 			w.warnedAt = time.Now()
 			w.options.Log.Warn("PostgreSQL rejects a record; it and any others are kept in hart.rejected", "error", cause)
@@ -96,7 +96,7 @@ func (w *writer) write(ctx context.Context, b batch, cause error) error {
 // writeAll is write for batches that follow each other. It holds only one of them at a time.
 func (w *writer) writeAll(ctx context.Context, batches iter.Seq[batch], cause error) error {
 	committed := w.cursor
-	readings := newLoad(w.catalog)
+	readings := newBulkInsert(w.catalog)
 	others := new(pgx.Batch)
 	err := transactOnSchema(ctx, w.conn, func(tx pgx.Tx) error {
 		for b := range batches {
@@ -119,7 +119,7 @@ func (w *writer) writeAll(ctx context.Context, batches iter.Seq[batch], cause er
 }
 
 // stage moves the cursor over a batch and copies its readings. Their summaries and the other records are left for the transaction's end.
-func (w *writer) stage(ctx context.Context, tx pgx.Tx, b batch, readings *load, others *pgx.Batch, cause error) error {
+func (w *writer) stage(ctx context.Context, tx pgx.Tx, b batch, readings *bulkInsert, others *pgx.Batch, cause error) error {
 	err := w.moveCursor(ctx, tx, b)
 	if err != nil {
 		return err

@@ -42,14 +42,14 @@ func (p *Plant) Readings() int { return int(p.End.Sub(p.Start)/p.Period) * p.Dev
 
 // Reading makes one by its number, from 0. Its values have five or six digits, as a device's do, and one in a thousand is bad.
 func (p *Plant) Reading(number int) *pb.Record {
-	round, turn := number/p.DeviceCount(), number%p.DeviceCount()
-	at := p.Start.Add(time.Duration(round)*p.Period + time.Duration(turn)*p.Period/time.Duration(p.DeviceCount())).Truncate(time.Millisecond)
-	device := p.Device(turn)
+	round, index := number/p.DeviceCount(), number%p.DeviceCount()
+	at := p.Start.Add(time.Duration(round)*p.Period + time.Duration(index)*p.Period/time.Duration(p.DeviceCount())).Truncate(time.Millisecond)
+	device := p.Device(index)
 	reading := &pb.Reading{DeviceId: device.GetId(), Loop: device.GetLoop(), Tag: device.GetTag(), Time: timestamppb.New(at)}
 	for i, name := range Variables {
-		v := Celsius(name, math.Round(1e4*(20+10*math.Sin(float64(round)/100+float64(turn+i))))/1e4)
+		v := Celsius(name, math.Round(1e4*(20+10*math.Sin(float64(round)/100+float64(index+i))))/1e4)
 		v.Slot = name
-		if (round+turn+i)%1000 == 0 {
+		if (round+index+i)%1000 == 0 {
 			v.Quality = pb.Quality_QUALITY_BAD
 		}
 		reading.Variables = append(reading.Variables, v)

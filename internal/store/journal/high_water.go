@@ -8,40 +8,40 @@ import (
 
 // SQLite takes a damaged write-ahead log for one that ends there, and a lost file for a new one.
 // So a small file beside the journal says how far it had come. It may be behind, but is never ahead.
-const markFile = "trail"
+const highWaterFile = "trail"
 
-// mark is that file's content.
-type mark struct {
+// highWaterMark is that file's content.
+type highWaterMark struct {
 	trail         string
 	audit, record int64 // the last of each
 }
 
-func readMark(dir string) (m mark) {
-	text, _ := os.ReadFile(filepath.Join(dir, markFile)) // a new directory has none
+func readHighWaterMark(dir string) (m highWaterMark) {
+	text, _ := os.ReadFile(filepath.Join(dir, highWaterFile)) // a new directory has none
 	_, _ = fmt.Sscan(string(text), &m.trail, &m.audit, &m.record)
 	return m
 }
 
-// saveMark writes in place and at a fixed length, which works on a full disk. A failure leaves the mark behind.
-func (j *Journal) saveMark() {
+// saveHighWaterMark writes in place and at a fixed length, which works on a full disk. A failure leaves the mark behind.
+func (j *Journal) saveHighWaterMark() {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	now := mark{j.trail, j.lastEntry, j.runs[len(j.runs)-1].Last}
-	if now == j.marked {
+	now := highWaterMark{j.trail, j.lastEntry, j.runs[len(j.runs)-1].Last}
+	if now == j.highWater {
 		return
 	}
-	file, err := os.OpenFile(filepath.Join(j.options.Dir, markFile), os.O_WRONLY|os.O_CREATE, 0o640)
+	file, err := os.OpenFile(filepath.Join(j.options.Dir, highWaterFile), os.O_WRONLY|os.O_CREATE, 0o640)
 	if err != nil {
 		return
 	}
 	_, _ = fmt.Fprintf(file, "%s %19d %19d\n", now.trail, now.audit, now.record)
 	_ = file.Close()
-	j.marked = now
+	j.highWater = now
 }
 
-// checkMark says so when the directory has held more than the journal has now.
-func (j *Journal) checkMark(emptied bool) {
-	known := readMark(j.options.Dir)
+// checkHighWaterMark says so when the directory has held more than the journal has now.
+func (j *Journal) checkHighWaterMark(emptied bool) {
+	known := readHighWaterMark(j.options.Dir)
 	head, _ := j.Head()
 	j.mu.Lock()
 	isSame, lastEntry := known.trail == j.trail, j.lastEntry
@@ -63,7 +63,7 @@ func (j *Journal) checkMark(emptied bool) {
 		j.warn(aboutTrail, text)
 		j.queueGap(text)
 	}
-	j.saveMark()
+	j.saveHighWaterMark()
 }
 
 var errRemoved = fmt.Errorf("%w: %s has been removed while in use, so all that it holds is lost when the gateway stops", ErrUnavailable, FileName)

@@ -17,12 +17,12 @@ const (
 	publishEvery = 200 * time.Millisecond
 	// averagingTime is the time constant of the wire use.
 	averagingTime = 15 * time.Second
-	// sightingLasts is how long another master is reported after its last sign.
-	sightingLasts = time.Minute
+	// heardLasts is how long another master is reported after its last sign.
+	heardLasts = time.Minute
 )
 
-// gauge makes a loop's status from its other parts, which it only reads.
-type gauge struct {
+// statusReporter makes a loop's status from its other parts, which it only reads.
+type statusReporter struct {
 	config   *Config
 	observer Observer
 	line     *line
@@ -38,65 +38,65 @@ type gauge struct {
 }
 
 // restart is for a new connection, whose status is due at once.
-func (g *gauge) restart() {
-	g.publishedAt = time.Now().Add(-publishEvery)
-	g.busyThen = g.line.traffic.busy
+func (r *statusReporter) restart() {
+	r.publishedAt = time.Now().Add(-publishEvery)
+	r.busyThen = r.line.traffic.busy
 }
 
-func (g *gauge) isDue() bool { return time.Since(g.publishedAt) >= publishEvery }
+func (r *statusReporter) isDue() bool { return time.Since(r.publishedAt) >= publishEvery }
 
-func (g *gauge) publish() {
+func (r *statusReporter) publish() {
 	now := time.Now()
-	g.averageWireUse(now)
-	if g.roster.onlineCount() > 0 {
-		g.onlineAt = now
+	r.averageWireUse(now)
+	if r.roster.onlineCount() > 0 {
+		r.onlineAt = now
 	}
-	demand := g.demand(now)
-	g.isOverloaded = demand > 1 || g.isOverloaded && demand > 0.95
-	traffic := &g.line.traffic
-	g.observer.LoopChanged(Status{
-		Name: g.config.Name, Port: g.config.Endpoint.String(), Master: g.config.Link.Master, Time: now,
-		State: g.state(), Faults: g.faults(now, demand), LastError: traffic.lastError, Behaviour: g.line.behaviour(),
+	demand := r.demand(now)
+	r.isOverloaded = demand > 1 || r.isOverloaded && demand > 0.95
+	traffic := &r.line.traffic
+	r.observer.LoopChanged(Status{
+		Name: r.config.Name, Port: r.config.Endpoint.String(), Master: r.config.Link.Master, Time: now,
+		State: r.state(), Faults: r.faults(now, demand), LastError: traffic.lastError, Behaviour: r.line.behaviour(),
 		Counters: traffic.counters, Probes: traffic.probes, LateReplies: traffic.lateReplies, Reconnects: max(traffic.connections, 1) - 1,
-		CycleTime: g.cycleTime(), WireUse: g.wireUse, Demand: demand,
-		OtherMaster: now.Sub(g.line.heard.otherMaster) < sightingLasts,
-		Queued:      g.calls.Len(), ToScan: g.search.ToScan(), Settled: g.isSettled(now), Scan: g.scan(),
+		CycleTime: r.cycleTime(), WireUse: r.wireUse, Demand: demand,
+		OtherMaster: now.Sub(r.line.heard.otherMaster) < heardLasts,
+		Queued:      r.calls.Len(), ToScan: r.search.ToScan(), Settled: r.isSettled(now), Scan: r.scan(),
 	})
 }
 
-func (g *gauge) averageWireUse(now time.Time) {
-	elapsed := float64(now.Sub(g.publishedAt))
+func (r *statusReporter) averageWireUse(now time.Time) {
+	elapsed := float64(now.Sub(r.publishedAt))
 	if elapsed > 0 {
-		busy := float64(g.line.traffic.busy - g.busyThen)
+		busy := float64(r.line.traffic.busy - r.busyThen)
 		weight := 1 - math.Exp(-elapsed/float64(averagingTime))
-		g.wireUse += (min(busy/elapsed, 1) - g.wireUse) * weight
+		r.wireUse += (min(busy/elapsed, 1) - r.wireUse) * weight
 	}
-	g.busyThen = g.line.traffic.busy
-	g.publishedAt = now
+	r.busyThen = r.line.traffic.busy
+	r.publishedAt = now
 }
 
-func (g *gauge) state() State {
+func (r *statusReporter) state() State {
 	switch {
-	case g.line.err() != nil:
+	case r.line.err() != nil:
 		return Down
-	case g.line.traffic.connections == 0:
+	case r.line.traffic.connections == 0:
 		return Connecting
-	case !g.search.HasScanned():
+	case !r.search.HasScanned():
 		return Scanning
 	}
 	return Polling
 }
 
-func (g *gauge) isSettled(now time.Time) bool {
-	if !g.search.HasScanned() || g.search.ToScan() > 0 {
+func (r *statusReporter) isSettled(now time.Time) bool {
+	if !r.search.HasScanned() || r.search.ToScan() > 0 {
 		return false
 	}
-	return !slices.ContainsFunc(g.roster.all(), func(d *device) bool { return d.isUnsettled(now) })
+	return !slices.ContainsFunc(r.roster.all(), func(d *device) bool { return d.isUnsettled(now) })
 }
 
-func (g *gauge) cycleTime() time.Duration {
+func (r *statusReporter) cycleTime() time.Duration {
 	var sum, count time.Duration
-	for _, d := range g.roster.all() {
+	for _, d := range r.roster.all() {
 		if d.plan.Cycle() > 0 {
 			sum += d.plan.Cycle()
 			count++
@@ -106,55 +106,55 @@ func (g *gauge) cycleTime() time.Duration {
 }
 
 // demand is the share of the wire's time that the intervals ask for.
-func (g *gauge) demand(now time.Time) float64 {
+func (r *statusReporter) demand(now time.Time) float64 {
 	const frameBytes = 9 + 11 // a long request and its reply, without payload
 	total := 0.0
-	for _, d := range g.roster.all() {
+	for _, d := range r.roster.all() {
 		if !d.life.IsOnline() {
 			continue
 		}
 		total += d.plan.Demand(now, d.instrument.Poll, func(poll devices.Poll) time.Duration {
-			return g.config.wireTime(frameBytes + poll.Size + g.config.preambles(d))
+			return r.config.wireTime(frameBytes + poll.Size + r.config.preambles(d))
 		})
 	}
-	return total * g.line.traffic.costFactor()
+	return total * r.line.traffic.costFactor()
 }
 
-func (g *gauge) faults(now time.Time, demand float64) (faults []Fault) {
-	if err := g.line.err(); err != nil {
+func (r *statusReporter) faults(now time.Time, demand float64) (faults []Fault) {
+	if err := r.line.err(); err != nil {
 		return []Fault{{Code: PortUnavailable, Text: err.Error()}}
 	}
 	add := func(code FaultCode, format string, args ...any) {
 		faults = append(faults, Fault{Code: code, Text: fmt.Sprintf(format, args...)})
 	}
-	if now.Sub(g.line.heard.rivalBefore) < sightingLasts {
-		master := g.config.Link.Master
+	if now.Sub(r.line.heard.rivalBefore) < heardLasts {
+		master := r.config.Link.Master
 		add(DuplicateMaster, "another %s master is on this loop; make one of the two the %s", master, master.Other())
 	}
 	switch {
-	case g.line.heard.isJammed:
+	case r.line.heard.isJammed:
 		add(WireBusy, jammedText)
-	case g.search.IsCurrent() && g.roster.onlineCount() == 0:
-		add(NoDevices, "%s", noDevicesText(g.line, g.onlineAt))
+	case r.search.IsCurrent() && r.roster.onlineCount() == 0:
+		add(NoDevices, "%s", noDevicesText(r.line, r.onlineAt))
 	}
-	if g.isOverloaded {
+	if r.isOverloaded {
 		add(Overloaded, "the intervals ask for %.0f %% of what the wire carries, so all are stretched alike; lengthen some", 100*demand)
 	}
 	for address := range hart.MaxPollAddress + 1 {
-		faults = append(faults, g.faultsAt(address)...)
+		faults = append(faults, r.faultsAt(address)...)
 	}
 	return faults
 }
 
-func (g *gauge) faultsAt(address hart.PollAddress) (faults []Fault) {
+func (r *statusReporter) faultsAt(address hart.PollAddress) (faults []Fault) {
 	add := func(code FaultCode, text string) {
 		faults = append(faults, Fault{Code: code, Address: new(address), Text: text})
 	}
-	if why := g.search.WhyUnreadable(address); why != "" {
+	if why := r.search.WhyUnreadable(address); why != "" {
 		add(UnidentifiedDevice, why)
 	}
 	const advice = "give each an address of its own"
-	occupants := g.roster.settledAt(address)
+	occupants := r.roster.settledAt(address)
 	switch {
 	case len(occupants) > 1:
 		var ids []string
@@ -162,7 +162,7 @@ func (g *gauge) faultsAt(address hart.PollAddress) (faults []Fault) {
 			ids = append(ids, d.id.String())
 		}
 		add(DuplicateAddress, fmt.Sprintf("devices %s share poll address %d; %s", strings.Join(ids, " and "), address, advice))
-	case g.search.IsGarbled(address):
+	case r.search.IsGarbled(address):
 		add(DuplicateAddress, fmt.Sprintf("every reply at poll address %d is garbled, as when two devices share it; %s", address, advice))
 	}
 	return faults

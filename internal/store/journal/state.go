@@ -16,32 +16,32 @@ import (
 // BackupsKept is how many versions of each device the journal keeps, so that a setting that is written every minute cannot fill it.
 const BackupsKept = 100
 
-// keptTable is one of those tables.
-type keptTable struct {
+// stateTable is one of those tables.
+type stateTable struct {
 	name, deviceColumn string
 	kind               kind
 	noun               string
 }
 
 var (
-	keptDevices = keptTable{name: "devices", deviceColumn: "id", kind: kindDevice, noun: "description"}
-	keptBackups = keptTable{name: "backups", deviceColumn: "device", kind: kindBackup, noun: "backup"}
+	devicesTable = stateTable{name: "devices", deviceColumn: "id", kind: kindDevice, noun: "description"}
+	backupsTable = stateTable{name: "backups", deviceColumn: "device", kind: kindBackup, noun: "backup"}
 )
 
-// keep copies a record that is state into its table.
-func keep(ctx context.Context, tx *sql.Tx, sequence int64, r row) error {
+// copyState copies a record that is state into its table.
+func copyState(ctx context.Context, tx *sql.Tx, sequence int64, r row) error {
 	switch r.kind {
 	case kindDevice:
 		_, err := tx.ExecContext(ctx, `INSERT OR REPLACE INTO devices (id, body) VALUES (?, ?)`, r.device, r.body)
 		return err
 	case kindBackup:
-		return keepBackup(ctx, tx, sequence, r)
+		return copyBackup(ctx, tx, sequence, r)
 	default:
 		return nil
 	}
 }
 
-func keepBackup(ctx context.Context, tx *sql.Tx, sequence int64, r row) error {
+func copyBackup(ctx context.Context, tx *sql.Tx, sequence int64, r row) error {
 	_, err := tx.ExecContext(ctx, `INSERT OR REPLACE INTO backups (sequence, device, body) VALUES (?, ?, ?)`, sequence, r.device, r.body)
 	if err != nil {
 		return err
@@ -52,8 +52,8 @@ func keepBackup(ctx context.Context, tx *sql.Tx, sequence int64, r row) error {
 	return err
 }
 
-// keptCopy is a row of such a table. The rowid of a backup is its record's sequence number.
-type keptCopy struct {
+// stateRow is a row of such a table. The rowid of a backup is its record's sequence number.
+type stateRow struct {
 	rowid     int64
 	device    string
 	body      []byte
@@ -62,10 +62,10 @@ type keptCopy struct {
 }
 
 // read passes on the rows that an SQL clause selects, for as long as take wants more.
-func (t keptTable) read(ctx context.Context, db querier, clause string, args []any, take func(keptCopy) (more bool)) error {
+func (t stateTable) read(ctx context.Context, db querier, clause string, args []any, take func(stateRow) (more bool)) error {
 	query := fmt.Sprintf(`SELECT rowid, %s, body FROM %s %s`, t.deviceColumn, t.name, clause)
-	return each(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
-		var c keptCopy
+	return eachRow(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
+		var c stateRow
 		err := rows.Scan(&c.rowid, &c.device, &c.body)
 		if err != nil {
 			return false, fmt.Errorf("%w: %w", errBadRow, err)
@@ -76,7 +76,7 @@ func (t keptTable) read(ctx context.Context, db querier, clause string, args []a
 		case own.kind == t.kind && own.device == c.device:
 			c.record = record
 		case own.kind == t.kind && hasChecksum:
-			c.record, c.condition = record, misfiled
+			c.record, c.condition = record, wrongColumns
 		default:
 			c.condition = damaged
 		}
@@ -84,13 +84,13 @@ func (t keptTable) read(ctx context.Context, db querier, clause string, args []a
 	})
 }
 
-// readKept returns up to limit sound records of a table. It mends the others first, where it can.
-func (j *Journal) readKept(ctx context.Context, t keptTable, limit int, clause string, args ...any) (records []*pb.Record, err error) {
+// readState returns up to limit sound records of a table. It mends the others first, where it can.
+func (j *Journal) readState(ctx context.Context, t stateTable, limit int, clause string, args ...any) (records []*pb.Record, err error) {
 	var faulty []int64
 	list := func(db *sql.DB) error {
 		records, faulty = nil, nil
-		return t.read(ctx, db, clause, args, func(c keptCopy) bool {
-			if c.condition == sound {
+		return t.read(ctx, db, clause, args, func(c stateRow) bool {
+			if c.condition == intact {
 				records = append(records, c.record)
 			} else {
 				faulty = append(faulty, c.rowid)
@@ -103,20 +103,20 @@ func (j *Journal) readKept(ctx context.Context, t keptTable, limit int, clause s
 		return records, err
 	}
 	for _, rowid := range faulty {
-		j.mend(ctx, func(ctx context.Context, m *mending) error { return m.mendCopy(ctx, t, rowid) })
+		j.mend(ctx, func(ctx context.Context, m *mendTx) error { return m.mendCopy(ctx, t, rowid) })
 	}
 	err = j.read(ctx, list)
 	return records, err
 }
 
 // mendCopy replaces a faulty copy by its record. Only if that has gone too is there a loss to report.
-func (m *mending) mendCopy(ctx context.Context, t keptTable, rowid int64) error {
-	var found keptCopy
-	err := t.read(ctx, m.tx, `WHERE rowid = ?`, []any{rowid}, func(c keptCopy) bool {
+func (m *mendTx) mendCopy(ctx context.Context, t stateTable, rowid int64) error {
+	var found stateRow
+	err := t.read(ctx, m.tx, `WHERE rowid = ?`, []any{rowid}, func(c stateRow) bool {
 		found = c
 		return false
 	})
-	if err != nil || found.condition == sound {
+	if err != nil || found.condition == intact {
 		return err
 	}
 	_, err = m.tx.ExecContext(ctx, `DELETE FROM `+t.name+` WHERE rowid = ?`, rowid)
@@ -137,20 +137,20 @@ func (m *mending) mendCopy(ctx context.Context, t keptTable, rowid int64) error 
 	if err != nil {
 		return err
 	}
-	return keep(ctx, m.tx, rowid, r)
+	return copyState(ctx, m.tx, rowid, r)
 }
 
 // originalOf finds the sound record that a copy was made of, or nil.
-func (m *mending) originalOf(ctx context.Context, t keptTable, c keptCopy) (original *pb.Record, err error) {
+func (m *mendTx) originalOf(ctx context.Context, t stateTable, c stateRow) (original *pb.Record, err error) {
 	which, args := `sequence = ?2`, []any{int64(t.kind), c.rowid}
 	if t.kind == kindDevice {
 		// The copy's ID may be what is damaged, so this asks for whichever device has no copy now.
 		which, args = `device NOT IN (SELECT id FROM devices)`, args[:1]
 	}
 	query := `SELECT ` + recordColumns + ` FROM records WHERE kind = ?1 AND ` + which + ` ORDER BY sequence DESC`
-	err = each(ctx, m.tx, query, args, func(rows *sql.Rows) (bool, error) {
+	err = eachRow(ctx, m.tx, query, args, func(rows *sql.Rows) (bool, error) {
 		found, err := scanRecord(rows)
-		if err == nil && found.condition == sound {
+		if err == nil && found.condition == intact {
 			original = found.Record
 		}
 		return original == nil, err
@@ -160,19 +160,19 @@ func (m *mending) originalOf(ctx context.Context, t keptTable, c keptCopy) (orig
 
 // repeatState records anew whatever state some lost records may have held, for the followers that have not had it.
 // For a description that is every device's, since a damaged one cannot be trusted to say whose it was.
-func (m *mending) repeatState(ctx context.Context, gone []int64) (err error) {
-	var copies []keptCopy
-	take := func(c keptCopy) bool {
+func (m *mendTx) repeatState(ctx context.Context, gone []int64) (err error) {
+	var copies []stateRow
+	take := func(c stateRow) bool {
 		if c.record != nil {
 			copies = append(copies, c)
 		}
 		return true
 	}
 	if m.hasLostDescription {
-		err = keptDevices.read(ctx, m.tx, ``, nil, take)
+		err = devicesTable.read(ctx, m.tx, ``, nil, take)
 	}
 	for i := 0; i < len(gone) && err == nil; i++ {
-		err = keptBackups.read(ctx, m.tx, `WHERE sequence = ?`, []any{gone[i]}, take)
+		err = backupsTable.read(ctx, m.tx, `WHERE sequence = ?`, []any{gone[i]}, take)
 	}
 	if err != nil {
 		return err
@@ -192,7 +192,7 @@ func (m *mending) repeatState(ctx context.Context, gone []int64) (err error) {
 func (j *Journal) Devices(ctx context.Context) (devices []*pb.Device, err error) {
 	const inOrder = `ORDER BY id`
 	if j.isOpen() {
-		records, err := j.readKept(ctx, keptDevices, math.MaxInt, inOrder)
+		records, err := j.readState(ctx, devicesTable, math.MaxInt, inOrder)
 		for _, record := range records {
 			devices = append(devices, record.GetDevice())
 		}
@@ -203,8 +203,8 @@ func (j *Journal) Devices(ctx context.Context) (devices []*pb.Device, err error)
 	if err != nil {
 		return nil, err
 	}
-	_ = keptDevices.read(ctx, db, inOrder, nil, func(c keptCopy) bool {
-		if c.condition == sound {
+	_ = devicesTable.read(ctx, db, inOrder, nil, func(c stateRow) bool {
+		if c.condition == intact {
 			devices = append(devices, c.record.GetDevice())
 		}
 		return true
@@ -214,7 +214,7 @@ func (j *Journal) Devices(ctx context.Context) (devices []*pb.Device, err error)
 
 // Backups implements store.BackupShelf.
 func (j *Journal) Backups(ctx context.Context, deviceID string, limit int) (backups []*pb.Backup, err error) {
-	records, err := j.readKept(ctx, keptBackups, limit, `WHERE device = ? ORDER BY sequence DESC`, deviceID)
+	records, err := j.readState(ctx, backupsTable, limit, `WHERE device = ? ORDER BY sequence DESC`, deviceID)
 	for _, record := range records {
 		backup := record.GetBackup()
 		backup.Gateway = j.options.Gateway

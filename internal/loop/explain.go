@@ -16,7 +16,7 @@ const jammedText = "the wire is never quiet; check for a modem stuck in transmit
 // explainMiss is for a request that every working device answers.
 func explainMiss(l *line, d *device, command hart.Command, err error) string {
 	now := time.Now()
-	lately := func(at time.Time) bool { return now.Sub(at) < sightingLasts }
+	lately := func(at time.Time) bool { return now.Sub(at) < heardLasts }
 	silent := errors.Is(err, link.ErrNoReply)
 	switch {
 	case d.parent != nil:

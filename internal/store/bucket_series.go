@@ -22,25 +22,25 @@ func (r Range) holds(other Range) bool { return other.From >= r.From && other.To
 type Summary struct {
 	Start int64
 	Tally
-	// HasOthers says that it also counts samples that are not asked for, so that only its parts will do.
-	HasOthers bool
-	// HasExpired says that some of its samples are gone, and IsWhole that it can no longer be taken apart.
-	HasExpired, IsWhole bool
+	// HasUnwanted says that it also counts samples that are not asked for, so that only its parts will do.
+	HasUnwanted bool
+	// HasExpired says that some of its samples are gone, and HasNoParts that it can no longer be taken apart.
+	HasExpired, HasNoParts bool
 }
 
-// Ladder is one series in a store: its summaries at each of Steps, and below them its samples.
-type Ladder interface {
+// SeriesSource is one series in a store: its summaries at each of Steps, and below them its samples.
+type SeriesSource interface {
 	// Summaries passes on, in any order, those of a step that begin in the ranges.
 	Summaries(ctx context.Context, step time.Duration, ranges []Range, take func(*Summary)) error
 	// Points passes on the samples in the ranges, in any order. It may pass on others that share one of the finest steps with them.
 	Points(ctx context.Context, ranges []Range, take func(p Point, hasExpired bool)) error
 }
 
-// Descend takes each summary that lies within one bucket, and goes down to the parts of the others. Its cost
+// AddSeries takes each summary that lies within one bucket, and goes down to the parts of the others. Its cost
 // thus depends on the number of buckets, and hardly on their length.
 //
 // A summary whose parts are gone counts in the bucket in which it begins.
-func (b *Binner) Descend(ctx context.Context, ladder Ladder) error {
+func (b *Binner) AddSeries(ctx context.Context, source SeriesSource) error {
 	open := []Range{b.span}
 	for _, step := range slices.Backward(Steps[:]) {
 		// The hours are always looked at, since they are what may be left without parts.
@@ -48,14 +48,14 @@ func (b *Binner) Descend(ctx context.Context, ladder Ladder) error {
 			continue
 		}
 		var cut []Range
-		err := ladder.Summaries(ctx, step, b.clip(open, Floor(b.span.From, step)), func(s *Summary) {
-			cell := Range{s.Start, s.Start + step.Microseconds()}
-			fits := b.span.holds(cell) && b.stepAt(s.Start).holds(cell) && !s.HasOthers
+		err := source.Summaries(ctx, step, b.clip(open, Floor(b.span.From, step)), func(s *Summary) {
+			summary := Range{s.Start, s.Start + step.Microseconds()}
+			fits := b.span.holds(summary) && b.stepAt(s.Start).holds(summary) && !s.HasUnwanted
 			switch {
-			case fits, s.IsWhole && b.span.Has(s.Start):
+			case fits, s.HasNoParts && b.span.Has(s.Start):
 				b.Absorb(s.Start, &s.Tally, s.HasExpired)
-			case !s.IsWhole:
-				cut = append(cut, cell)
+			case !s.HasNoParts:
+				cut = append(cut, summary)
 			}
 		})
 		if err != nil || len(cut) == 0 {
@@ -63,7 +63,7 @@ func (b *Binner) Descend(ctx context.Context, ladder Ladder) error {
 		}
 		open = Join(cut)
 	}
-	return ladder.Points(ctx, b.clip(open, b.span.From), b.Add)
+	return source.Points(ctx, b.clip(open, b.span.From), b.Add)
 }
 
 // clip cuts ranges down to the time from a start to the end of the span.
