@@ -222,7 +222,7 @@ func Choose[T any](n Node, choices map[string]T) T {
 
 // Duration returns a time such as 500ms, 10 s, 5min or 30d, within bounds.
 func (n Node) Duration(least, most time.Duration) time.Duration {
-	text := strings.NewReplacer(" ", "", "\u00a0", "", "min", "m", "sec", "s").Replace(strings.ToLower(n.Text()))
+	text := strings.NewReplacer(" ", "", "\u00a0", "", "mins", "m", "min", "m", "secs", "s", "sec", "s").Replace(strings.ToLower(n.Text()))
 	if _, err := strconv.ParseFloat(text, 64); err == nil && text != "0" {
 		n.Errorf("%s has no unit; write %[1]sms, %[1]ss, %[1]sm, %[1]sh or %[1]sd", text)
 		return least
@@ -235,7 +235,7 @@ func (n Node) Duration(least, most time.Duration) time.Duration {
 	switch {
 	case err != nil:
 		n.Errorf("%q is not a duration such as 500ms, 10s, 5m, 1h or 30d", n.Text())
-	case d > most/scale || d*scale < least:
+	case d.Abs() > most/scale || d*scale < least:
 		n.Errorf("%s is not between %s and %s", n.Text(), shortDuration(least), shortDuration(most))
 	default:
 		return d * scale
