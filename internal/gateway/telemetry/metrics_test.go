@@ -1,0 +1,151 @@
+package telemetry_test
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+
+	"google.golang.org/protobuf/encoding/prototext"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/gateway/telemetry"
+	. "github.com/hartgate/hartgate/internal/lib/testkit"
+)
+
+// scrape returns the series whose names begin with hartgate_ and a prefix, as Prometheus reads them but without hartgate_.
+func scrape(t *testing.T, tel *telemetry.Telemetry, prefix string) string {
+	t.Helper()
+	answer := httptest.NewRecorder()
+	tel.Metrics.ServeHTTP(answer, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/metrics", nil))
+	Equal(t, "the status of the scrape", answer.Code, http.StatusOK)
+	var series []string
+	for line := range strings.Lines(answer.Body.String()) {
+		if strings.HasPrefix(line, "hartgate_"+prefix) {
+			series = append(series, strings.TrimPrefix(line, "hartgate_"))
+		}
+	}
+	slices.Sort(series)
+	return "\n" + strings.Join(series, "")
+}
+
+// state is what a gateway tells its metrics. The messages are in the text format of Protocol Buffers.
+type state struct {
+	loops, devices, status string
+	withValues             bool
+}
+
+func observe(t *testing.T, s state) *telemetry.Telemetry {
+	t.Helper()
+	loops, devices, status := new(pb.ListLoopsResponse), new(pb.ListDevicesResponse), new(pb.GetStatusResponse)
+	Must(t, prototext.Unmarshal([]byte(s.loops), loops))
+	Must(t, prototext.Unmarshal([]byte(s.devices), devices))
+	Must(t, prototext.Unmarshal([]byte(s.status), status))
+	tel, _ := start(t)
+	Must(t, tel.Observe(telemetry.Sources{
+		Loops:      loops.GetLoops,
+		Devices:    devices.GetDevices,
+		Status:     func(context.Context) *pb.GetStatusResponse { return status },
+		WithValues: func() bool { return s.withValues },
+	}))
+	return tel
+}
+
+const twoDevices = `
+	devices {
+		id: "fb07000001" loop: "a" tag: 'PT "1"' online: true health: HEALTH_FAILURE
+		variables {name: "pv" value: 0 unit: "bar" quality: QUALITY_GOOD}
+		variables {name: "sv" value: 21.5 unit: "°C" quality: QUALITY_UNCERTAIN}
+		variables {name: "tv" value: 99 unit: "%" quality: QUALITY_BAD}
+	}
+	devices {id: "fb07000002" loop: "a" tag: "OLD" retired: true variables {name: "pv" value: 1 quality: QUALITY_GOOD}}`
+
+func TestMetricsHaveTheNamesLabelsAndValuesOfTheManual(t *testing.T) {
+	for _, c := range []struct {
+		name         string
+		state        state
+		prefix, want string
+	}{
+		{"a loop, whose replies count as ok unless refused or busy", state{loops: `loops {
+			name: "a" state: LOOP_STATE_DOWN faults {code: "port_down"} cycle_time {seconds: 2 nanos: 500000000} wire_use: 0.75 demand: 1.25 queued: 4
+			counters {replies: 100 refusals: 7 busy: 3 timeouts: 5 damaged: 2 retries: 6 bursts: 8}}`}, "loop", `
+loop_bursts_total{loop="a"} 8
+loop_cycle_time_seconds{loop="a"} 2.5
+loop_demand_ratio{loop="a"} 1.25
+loop_fault{code="port_down",loop="a"} 1
+loop_queued{loop="a"} 4
+loop_retries_total{loop="a"} 6
+loop_transactions_total{loop="a",result="busy"} 3
+loop_transactions_total{loop="a",result="damaged"} 2
+loop_transactions_total{loop="a",result="ok"} 90
+loop_transactions_total{loop="a",result="refused"} 7
+loop_transactions_total{loop="a",result="timeout"} 5
+loop_up{loop="a"} 0
+loop_wire_use_ratio{loop="a"} 0.75
+`},
+		{"devices, unless retired", state{devices: twoDevices}, "device", `
+device_health{device="fb07000001",loop="a",tag="PT \"1\""} 5
+device_online{device="fb07000001",loop="a",tag="PT \"1\""} 1
+`},
+		{"no values unless they are asked for", state{devices: twoDevices}, "variable", "\n"},
+		{"values, unless bad", state{devices: twoDevices, withValues: true}, "variable", `
+variable_quality{device="fb07000001",loop="a",tag="PT \"1\"",variable="pv"} 1
+variable_quality{device="fb07000001",loop="a",tag="PT \"1\"",variable="sv"} 2
+variable_quality{device="fb07000001",loop="a",tag="PT \"1\"",variable="tv"} 3
+variable_value{device="fb07000001",loop="a",tag="PT \"1\"",unit="bar",variable="pv"} 0
+variable_value{device="fb07000001",loop="a",tag="PT \"1\"",unit="°C",variable="sv"} 21.5
+`},
+		{"the journal", state{status: `journal {error: "disk full" size_bytes: 4096 lost_records: 12}`}, "journal", `
+journal_lost_records_total 12
+journal_size_bytes 4096
+journal_writable 0
+`},
+		{"the warnings of both stores", state{status: `journal {warnings: "a"} postgres {warnings: ["b", "c"]}`}, "storage", "\nstorage_warnings 3\n"},
+		{"no PostgreSQL unless there is one", state{}, "postgres", "\n"},
+		{"PostgreSQL", state{status: `postgres {connected: true backlog: 30 lag {seconds: 90} rejected_records: 2}`}, "postgres", `
+postgres_backlog 30
+postgres_lag_seconds 90
+postgres_rejected_records_total 2
+postgres_up 1
+`},
+		{"a broker", state{status: `mqtt {name: "scada" backlog: 9 lag {seconds: 3}}`}, "mqtt", `
+mqtt_backlog{broker="scada"} 9
+mqtt_lag_seconds{broker="scada"} 3
+mqtt_up{broker="scada"} 0
+`},
+		{"no Modbus unless it is served", state{}, "modbus", "\n"},
+		{"Modbus", state{status: `modbus {connections: 2 reads: 50 exceptions: 4 refused_connections: 1 unmatched_slots: [3, 7, 8]}`}, "modbus", `
+modbus_connections 2
+modbus_refused_connections_total 1
+modbus_requests_total{result="exception"} 4
+modbus_requests_total{result="ok"} 50
+modbus_unmatched_slots 3
+`},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			Equal(t, "the scrape", scrape(t, observe(t, c.state), c.prefix), c.want)
+		})
+	}
+}
+
+func TestEachDeviceOfALargePlantHasItsOwnSeries(t *testing.T) {
+	const count = 2100 // OpenTelemetry's default limit is 2,000
+	var devices strings.Builder
+	for i := range count {
+		fmt.Fprintf(&devices, `devices {id: "%d"} `, i)
+	}
+	series := scrape(t, observe(t, state{devices: devices.String()}), "device_online")
+	Equal(t, "series", strings.Count(series, "{device="), count)
+}
+
+func TestAuditRecordsAreCountedFromZeroSoThatAnAlertSeesTheFirst(t *testing.T) {
+	tel, _ := start(t)
+	tel.Audited(&pb.AuditRecord{Outcome: pb.Outcome_OUTCOME_APPLIED})
+	tel.Audited(&pb.AuditRecord{Outcome: pb.Outcome_OUTCOME_APPLIED})
+	tel.Audited(&pb.AuditRecord{Outcome: pb.Outcome_OUTCOME_DENIED})
+	Contains(t, scrape(t, tel, "audit_records_total"),
+		`{outcome="applied"} 2`, `{outcome="denied"} 1`, `{outcome="rejected"} 0`, `{outcome="partial"} 0`, `{outcome="unknown"} 0`, `{outcome="observed"} 0`)
+}
