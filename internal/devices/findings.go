@@ -57,7 +57,7 @@ func (in *Instrument) findings() (found []Diagnostic) {
 	if in.mappingIsInDoubt() {
 		add(mappingUnconfirmed, OK, "The device does not say at present which variable is in which slot")
 	}
-	if in.hasUnreadStatus() && !in.chores.canDo(hart.ReadAdditionalStatus) {
+	if in.hasUnreadStatus() && !in.chores.canDo(hart.ReadAdditionalStatus) && !in.barren {
 		add(moreStatusUnread, OK, "The device says that it has more status, and does not give it, so its health is not known")
 	}
 	return found
