@@ -553,6 +553,9 @@ type AuditKind string
 
 // AuditRecord Who changed what, when and why, or tried to.
 type AuditRecord struct {
+	// Abridged In the details of a gRPC error: parts have been left out, to fit the trailers. GetAuditRecord has the whole record.
+	Abridged *bool `json:"abridged,omitempty"`
+
 	// Action The action's name.
 	Action *string `json:"action,omitempty"`
 
@@ -582,6 +585,9 @@ type AuditRecord struct {
 
 	// DeviceId The device's ID. Empty if a denied caller named no device that exists.
 	DeviceId *string `json:"deviceId,omitempty"`
+
+	// DueTime For an action with a duration: when the gateway is to end it. It is absent again once that is over, and the detail then says how.
+	DueTime *time.Time `json:"dueTime,omitempty"`
 
 	// EndTime When the outcome was known.
 	EndTime *time.Time `json:"endTime,omitempty"`
@@ -636,6 +642,9 @@ type AuditRecord struct {
 
 	// TraceId The OpenTelemetry trace of the call, if there was one.
 	TraceId *string `json:"traceId,omitempty"`
+
+	// Warnings What a preview has found worth a second look. None of it stops the change.
+	Warnings *[]string `json:"warnings,omitempty"`
 }
 
 // Backup A device's configuration.
@@ -1089,7 +1098,7 @@ type Frame struct {
 	// Decoded What "hartgate decode --json" makes of it.
 	Decoded *map[string]any `json:"decoded,omitempty"`
 
-	// Hex Its bytes without preambles, in hexadecimal.
+	// Hex Its bytes without preambles, in hexadecimal. Empty for a command that carries a secret value.
 	Hex *string `json:"hex,omitempty"`
 
 	// Source request, reply, late_reply, burst, other_master or rival_master.
@@ -1577,6 +1586,9 @@ type Parameter struct {
 	// Role The role that writing it takes.
 	Role *Role `json:"role,omitempty"`
 
+	// Secret It is a password or the like. Its value is "(secret)" in every answer and record.
+	Secret *bool `json:"secret,omitempty"`
+
 	// Text What it means.
 	Text *string `json:"text,omitempty"`
 
@@ -1824,7 +1836,7 @@ type SentCommand struct {
 	// DeviceStatus The reply's device status byte.
 	DeviceStatus *int64 `json:"deviceStatus,omitempty"`
 
-	// Request Its data, in hexadecimal.
+	// Request Its data, in hexadecimal. This and the response are "(secret)" for a command that carries a secret value.
 	Request *string `json:"request,omitempty"`
 
 	// Response The reply's data, in hexadecimal.

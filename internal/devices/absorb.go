@@ -203,7 +203,7 @@ func (in *Instrument) conclude(read []Variable) []Variable {
 
 // reviewYield notes whether the device gives no value at all. That holds until it gives one.
 func (in *Instrument) reviewYield() {
-	if slices.ContainsFunc(in.points, func(p *point) bool { return p.HasValue }) {
+	if slices.ContainsFunc(in.points, func(p *point) bool { return p.HasValue && p.isMeasured() }) {
 		in.barren = false
 		return
 	}

@@ -100,6 +100,20 @@ func TestQualityWithCommand9(t *testing.T) {
 	}
 }
 
+func TestTheLoopCurrentIsReadByCommand2AndOnlyWhenNamed(t *testing.T) {
+	for _, revision := range []uint8{5, 7} {
+		b := plain(revision)
+		all, err := b.Resolve(nil)
+		Must(t, err)
+		Equal(t, "among all variables", strings.Contains(strings.Join(all, " "), "loop_current"), false)
+		request := b.poll("loop_current")
+		Equal(t, "the command", request.Command, 2)
+		Equal(t, "12 mA at 50 %", b.hears(request, "0008 41400000 42480000"), "loop_current=12 mA good")
+		Equal(t, "with the PV out of limits", b.hears(request, "0001 41A40000 42CE0000"), "loop_current=20.5 mA uncertain")
+		Equal(t, "not a number", b.hears(request, "0000 7FA00000 7FA00000"), "loop_current=none mA bad")
+	}
+}
+
 func TestQualityWithCommand3(t *testing.T) {
 	const values = "40800000 07 40200000 20 41AC0000"
 	for status, want := range map[string]string{

@@ -124,6 +124,7 @@ func (in *Instrument) buildPoints() {
 			add(in.sparePoint(code.Name(), code, nil))
 		}
 	}
+	add(in.sparePoint(profile.LoopCurrent.Name, 0, profile.LoopCurrent))
 	in.points = points
 	in.reviewSlots()
 }
@@ -172,7 +173,7 @@ func (in *Instrument) unmappedCodes() (codes []hart.VariableCode) {
 }
 
 func (in *Instrument) reviewSlots() {
-	hasSpares := slices.ContainsFunc(in.points, func(p *point) bool { return p.slot == noSlot || p.spec != nil })
+	hasSpares := slices.ContainsFunc(in.points, func(p *point) bool { return p.isMeasured() && (p.slot == noSlot || p.spec != nil) })
 	in.slotsSuffice = !hasSpares && !in.slotsLookAlike() && !in.mappingIsInDoubt()
 }
 

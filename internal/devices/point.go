@@ -66,6 +66,9 @@ func (p *point) query() *profile.Query {
 // isOptional reports whether the point is polled only when someone names it.
 func (p *point) isOptional() bool { return p.query() != nil || p.spec == nil && p.slot == noSlot }
 
+// isMeasured is false for the loop current, which says nothing of the device's sensors.
+func (p *point) isMeasured() bool { return p.spec != profile.LoopCurrent }
+
 // alias is the name by number of a variable that no profile names.
 func (p *point) alias() string {
 	if p.spec != nil || !p.HasCode {

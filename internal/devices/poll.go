@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/lib/suggest"
 )
@@ -30,11 +31,11 @@ func (in *Instrument) Points() []Point {
 }
 
 // Resolve turns names and slots into the names of variables that the device
-// provides. With none given, it returns them all.
+// provides. With none given, it returns all but the loop current.
 func (in *Instrument) Resolve(names []string) ([]string, error) {
 	var all, resolved []string
 	for _, p := range in.points {
-		if !p.isAbsent() {
+		if !p.isAbsent() && p.isMeasured() {
 			all = append(all, p.Name)
 		}
 	}
@@ -45,7 +46,7 @@ func (in *Instrument) Resolve(names []string) ([]string, error) {
 		p := in.called(name)
 		switch {
 		case p == nil:
-			return nil, fmt.Errorf("%q is not one of its variables%s", name, suggest.Among(name, all))
+			return nil, fmt.Errorf("%q is not one of its variables%s", name, suggest.Among(name, append(all, profile.LoopCurrent.Name)))
 		case p.isAbsent():
 			return nil, fmt.Errorf("the connected sensor does not provide %q", name)
 		case !slices.Contains(resolved, p.Name):

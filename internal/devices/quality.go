@@ -59,7 +59,7 @@ func (in *Instrument) record(e evidence) Variable {
 	p.hasStep = hasValue && p.HasValue
 	p.Value, p.HasValue = value, hasValue
 	p.Quality = in.quality(e)
-	in.hadValue = in.hadValue || p.HasValue
+	in.hadValue = in.hadValue || p.HasValue && p.isMeasured()
 	return p.Variable
 }
 
@@ -68,7 +68,7 @@ func (in *Instrument) record(e evidence) Variable {
 func (in *Instrument) quality(e evidence) Quality {
 	p := e.point
 	outOfLimits := in.status&hart.PVOutOfLimits != 0
-	if p.slot != 0 {
+	if p.slot != 0 && p.isMeasured() {
 		// The flag for the other variables does not say which, so it counts only where nothing better is known.
 		outOfLimits = in.status&hart.NonPVOutOfLimits != 0 && !e.HasStatus
 	}

@@ -195,3 +195,20 @@ func TestADeviceThatDiesWithAnUnreadChangeSaysSo(t *testing.T) {
 		Equal(t, "writes", r.writes(), 0)
 	})
 }
+
+func TestABackupByHandIsKeptThoughAChangeFollowsAtOnce(t *testing.T) {
+	t.Parallel()
+	run(t, transmitter(7), func(t *testing.T, r *rig) {
+		for _, message := range []string{"FIRST", "SECOND", "THIRD"} {
+			r.write(patch, values(`"message": "`+message+`"`))
+			get(r, "/v1/devices/PT-001/backup", new(pb.GetBackupResponse))
+		}
+		r.write(patch, values(`"message": "LAST"`))
+		time.Sleep(time.Minute)
+		var messages []string
+		for _, b := range get(r, "/v1/devices/PT-001/backups", new(pb.ListBackupsResponse)).GetBackups() {
+			messages = append(messages, b.GetValues()["message"].GetStringValue())
+		}
+		Equal(t, "the newest versions", fmt.Sprint(messages[:min(len(messages), 4)]), "[LAST THIRD SECOND FIRST]")
+	})
+}

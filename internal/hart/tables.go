@@ -5,6 +5,9 @@ import "fmt"
 // UnitCode is a code of the common table of engineering units.
 type UnitCode uint8
 
+// Milliamperes is the unit of the loop current.
+const Milliamperes UnitCode = 39
+
 // Classification says what kind of quantity a variable is.
 type Classification uint8
 

@@ -3,10 +3,13 @@ package plant
 import (
 	"encoding/hex"
 	"encoding/json"
+	"slices"
 
 	"google.golang.org/protobuf/types/known/structpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/hart/explain"
 )
 
@@ -14,6 +17,7 @@ import (
 func (p *Plant) Frames(name string) ([]*pb.Frame, error) {
 	p.mu.RLock()
 	e := p.loops[name]
+	profiles := p.profilesOnPort(name)
 	p.mu.RUnlock()
 	if e == nil {
 		return nil, nil
@@ -21,7 +25,12 @@ func (p *Plant) Frames(name string) ([]*pb.Frame, error) {
 	var frames []*pb.Frame
 	for _, heard := range e.master.Frames() {
 		f := &pb.Frame{Time: timestamp(heard.Time), Source: heard.Source.String(), Hex: hex.EncodeToString(heard.Frame.Encode(0)), Decoded: new(structpb.Struct)}
-		text, err := json.Marshal(explain.Describe(heard.Frame))
+		described := explain.Describe(heard.Frame)
+		if carriesSecret(described, profiles) {
+			f.Hex = ""
+			described.Data, described.Problem, described.Payload = profile.Hidden, "", explain.Payload{}
+		}
+		text, err := json.Marshal(described)
 		if err == nil {
 			err = f.GetDecoded().UnmarshalJSON(text)
 		}
@@ -31,4 +40,20 @@ func (p *Plant) Frames(name string) ([]*pb.Frame, error) {
 		frames = append(frames, f)
 	}
 	return frames, nil
+}
+
+// profilesOnPort lists the profiles of the devices that have answered on a loop's port.
+func (p *Plant) profilesOnPort(name string) (profiles []*profile.Profile) {
+	for _, e := range p.devices {
+		if e.description != nil && portOf(e.live) == name && !slices.Contains(profiles, e.description.Profile) {
+			profiles = append(profiles, e.description.Profile)
+		}
+	}
+	return profiles
+}
+
+// carriesSecret goes by the command alone, also where an I/O system passes it on, and whichever master has sent it.
+func carriesSecret(f explain.Frame, profiles []*profile.Profile) bool {
+	marks := func(p *profile.Profile) bool { return p.CarriesSecret(hart.Command(f.Command)) }
+	return slices.ContainsFunc(profiles, marks) || f.Inner != nil && carriesSecret(*f.Inner, profiles)
 }

@@ -374,7 +374,7 @@ type SentCommand struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Its number.
 	Command uint32 `protobuf:"varint,1,opt,name=command,proto3" json:"command,omitempty"`
-	// Its data, in hexadecimal.
+	// Its data, in hexadecimal. This and the response are "(secret)" for a command that carries a secret value.
 	Request string `protobuf:"bytes,2,opt,name=request,proto3" json:"request,omitempty"`
 	// Absent if no reply came.
 	ResponseCode *uint32 `protobuf:"varint,3,opt,name=response_code,json=responseCode,proto3,oneof" json:"response_code,omitempty"`
@@ -499,6 +499,12 @@ type AuditRecord struct {
 	BackupVersion uint32 `protobuf:"varint,32,opt,name=backup_version,json=backupVersion,proto3" json:"backup_version,omitempty"`
 	// For a restore of a kept backup, its ID.
 	BackupId string `protobuf:"bytes,33,opt,name=backup_id,json=backupId,proto3" json:"backup_id,omitempty"`
+	// For an action with a duration: when the gateway is to end it. It is absent again once that is over, and the detail then says how.
+	DueTime *timestamppb.Timestamp `protobuf:"bytes,40,opt,name=due_time,json=dueTime,proto3" json:"due_time,omitempty"`
+	// What a preview has found worth a second look. None of it stops the change.
+	Warnings []string `protobuf:"bytes,41,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// In the details of a gRPC error: parts have been left out, to fit the trailers. GetAuditRecord has the whole record.
+	Abridged bool `protobuf:"varint,42,opt,name=abridged,proto3" json:"abridged,omitempty"`
 	// The action's name.
 	Action string `protobuf:"bytes,15,opt,name=action,proto3" json:"action,omitempty"`
 	// The action's arguments, as they were sent.
@@ -677,6 +683,27 @@ func (x *AuditRecord) GetBackupId() string {
 		return x.BackupId
 	}
 	return ""
+}
+
+func (x *AuditRecord) GetDueTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.DueTime
+	}
+	return nil
+}
+
+func (x *AuditRecord) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+func (x *AuditRecord) GetAbridged() bool {
+	if x != nil {
+		return x.Abridged
+	}
+	return false
 }
 
 func (x *AuditRecord) GetAction() string {
@@ -1043,7 +1070,8 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\rresponse_text\x18\x04 \x01(\tR\fresponseText\x12\x1a\n" +
 	"\bresponse\x18\x05 \x01(\tR\bresponse\x12#\n" +
 	"\rdevice_status\x18\x06 \x01(\rR\fdeviceStatusB\x10\n" +
-	"\x0e_response_code\"\xa9\t\n" +
+	"\x0e_response_code\"\x98\n" +
+	"\n" +
 	"\vAuditRecord\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x14\n" +
@@ -1064,7 +1092,10 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\vpredecessor\x18\x1e \x01(\tR\vpredecessor\x12#\n" +
 	"\rbackup_device\x18\x1f \x01(\tR\fbackupDevice\x12%\n" +
 	"\x0ebackup_version\x18  \x01(\rR\rbackupVersion\x12\x1b\n" +
-	"\tbackup_id\x18! \x01(\tR\bbackupId\x12\x16\n" +
+	"\tbackup_id\x18! \x01(\tR\bbackupId\x125\n" +
+	"\bdue_time\x18( \x01(\v2\x1a.google.protobuf.TimestampR\adueTime\x12\x1a\n" +
+	"\bwarnings\x18) \x03(\tR\bwarnings\x12\x1a\n" +
+	"\babridged\x18* \x01(\bR\babridged\x12\x16\n" +
 	"\x06action\x18\x0f \x01(\tR\x06action\x12E\n" +
 	"\targuments\x18\x10 \x03(\v2'.hartgate.v1.AuditRecord.ArgumentsEntryR\targuments\x12?\n" +
 	"\aresults\x18\x11 \x03(\v2%.hartgate.v1.AuditRecord.ResultsEntryR\aresults\x124\n" +
@@ -1165,27 +1196,28 @@ var file_hartgate_v1_audit_proto_depIdxs = []int32{
 	0,  // 6: hartgate.v1.AuditRecord.outcome:type_name -> hartgate.v1.Outcome
 	2,  // 7: hartgate.v1.AuditRecord.changes:type_name -> hartgate.v1.Change
 	1,  // 8: hartgate.v1.AuditRecord.kind:type_name -> hartgate.v1.AuditKind
-	10, // 9: hartgate.v1.AuditRecord.arguments:type_name -> hartgate.v1.AuditRecord.ArgumentsEntry
-	11, // 10: hartgate.v1.AuditRecord.results:type_name -> hartgate.v1.AuditRecord.ResultsEntry
-	4,  // 11: hartgate.v1.AuditRecord.commands:type_name -> hartgate.v1.SentCommand
-	13, // 12: hartgate.v1.AuditRecord.end_time:type_name -> google.protobuf.Timestamp
-	3,  // 13: hartgate.v1.AuditRecord.left_to_do:type_name -> hartgate.v1.SettingToDo
-	0,  // 14: hartgate.v1.ListAuditRecordsRequest.outcome:type_name -> hartgate.v1.Outcome
-	13, // 15: hartgate.v1.ListAuditRecordsRequest.start_time:type_name -> google.protobuf.Timestamp
-	13, // 16: hartgate.v1.ListAuditRecordsRequest.end_time:type_name -> google.protobuf.Timestamp
-	5,  // 17: hartgate.v1.ListAuditRecordsResponse.records:type_name -> hartgate.v1.AuditRecord
-	5,  // 18: hartgate.v1.GetAuditRecordResponse.record:type_name -> hartgate.v1.AuditRecord
-	12, // 19: hartgate.v1.AuditRecord.ArgumentsEntry.value:type_name -> google.protobuf.Value
-	12, // 20: hartgate.v1.AuditRecord.ResultsEntry.value:type_name -> google.protobuf.Value
-	6,  // 21: hartgate.v1.AuditService.ListAuditRecords:input_type -> hartgate.v1.ListAuditRecordsRequest
-	8,  // 22: hartgate.v1.AuditService.GetAuditRecord:input_type -> hartgate.v1.GetAuditRecordRequest
-	7,  // 23: hartgate.v1.AuditService.ListAuditRecords:output_type -> hartgate.v1.ListAuditRecordsResponse
-	9,  // 24: hartgate.v1.AuditService.GetAuditRecord:output_type -> hartgate.v1.GetAuditRecordResponse
-	23, // [23:25] is the sub-list for method output_type
-	21, // [21:23] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	13, // 9: hartgate.v1.AuditRecord.due_time:type_name -> google.protobuf.Timestamp
+	10, // 10: hartgate.v1.AuditRecord.arguments:type_name -> hartgate.v1.AuditRecord.ArgumentsEntry
+	11, // 11: hartgate.v1.AuditRecord.results:type_name -> hartgate.v1.AuditRecord.ResultsEntry
+	4,  // 12: hartgate.v1.AuditRecord.commands:type_name -> hartgate.v1.SentCommand
+	13, // 13: hartgate.v1.AuditRecord.end_time:type_name -> google.protobuf.Timestamp
+	3,  // 14: hartgate.v1.AuditRecord.left_to_do:type_name -> hartgate.v1.SettingToDo
+	0,  // 15: hartgate.v1.ListAuditRecordsRequest.outcome:type_name -> hartgate.v1.Outcome
+	13, // 16: hartgate.v1.ListAuditRecordsRequest.start_time:type_name -> google.protobuf.Timestamp
+	13, // 17: hartgate.v1.ListAuditRecordsRequest.end_time:type_name -> google.protobuf.Timestamp
+	5,  // 18: hartgate.v1.ListAuditRecordsResponse.records:type_name -> hartgate.v1.AuditRecord
+	5,  // 19: hartgate.v1.GetAuditRecordResponse.record:type_name -> hartgate.v1.AuditRecord
+	12, // 20: hartgate.v1.AuditRecord.ArgumentsEntry.value:type_name -> google.protobuf.Value
+	12, // 21: hartgate.v1.AuditRecord.ResultsEntry.value:type_name -> google.protobuf.Value
+	6,  // 22: hartgate.v1.AuditService.ListAuditRecords:input_type -> hartgate.v1.ListAuditRecordsRequest
+	8,  // 23: hartgate.v1.AuditService.GetAuditRecord:input_type -> hartgate.v1.GetAuditRecordRequest
+	7,  // 24: hartgate.v1.AuditService.ListAuditRecords:output_type -> hartgate.v1.ListAuditRecordsResponse
+	9,  // 25: hartgate.v1.AuditService.GetAuditRecord:output_type -> hartgate.v1.GetAuditRecordResponse
+	24, // [24:26] is the sub-list for method output_type
+	22, // [22:24] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_audit_proto_init() }

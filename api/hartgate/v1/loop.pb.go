@@ -1109,7 +1109,7 @@ type Frame struct {
 	Time *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
 	// request, reply, late_reply, burst, other_master or rival_master.
 	Source string `protobuf:"bytes,2,opt,name=source,proto3" json:"source,omitempty"`
-	// Its bytes without preambles, in hexadecimal.
+	// Its bytes without preambles, in hexadecimal. Empty for a command that carries a secret value.
 	Hex string `protobuf:"bytes,3,opt,name=hex,proto3" json:"hex,omitempty"`
 	// What "hartgate decode --json" makes of it.
 	Decoded       *structpb.Struct `protobuf:"bytes,4,opt,name=decoded,proto3" json:"decoded,omitempty"`

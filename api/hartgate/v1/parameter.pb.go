@@ -191,7 +191,9 @@ type Parameter struct {
 	// It is still to be read.
 	Pending bool `protobuf:"varint,14,opt,name=pending,proto3" json:"pending,omitempty"`
 	// It can change by itself, as a clock or a counter does, so a write should not expect its last value.
-	Volatile      bool `protobuf:"varint,15,opt,name=volatile,proto3" json:"volatile,omitempty"`
+	Volatile bool `protobuf:"varint,15,opt,name=volatile,proto3" json:"volatile,omitempty"`
+	// It is a password or the like. Its value is "(secret)" in every answer and record.
+	Secret        bool `protobuf:"varint,16,opt,name=secret,proto3" json:"secret,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -327,6 +329,13 @@ func (x *Parameter) GetPending() bool {
 func (x *Parameter) GetVolatile() bool {
 	if x != nil {
 		return x.Volatile
+	}
+	return false
+}
+
+func (x *Parameter) GetSecret() bool {
+	if x != nil {
+		return x.Secret
 	}
 	return false
 }
@@ -921,7 +930,7 @@ var File_hartgate_v1_parameter_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_parameter_proto_rawDesc = "" +
 	"\n" +
-	"\x1bhartgate/v1/parameter.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe0\x03\n" +
+	"\x1bhartgate/v1/parameter.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf8\x03\n" +
 	"\tParameter\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value\x12*\n" +
@@ -939,7 +948,8 @@ const file_hartgate_v1_parameter_proto_rawDesc = "" +
 	"\tread_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\breadTime\x12\x14\n" +
 	"\x05error\x18\r \x01(\tR\x05error\x12\x18\n" +
 	"\apending\x18\x0e \x01(\bR\apending\x12\x1a\n" +
-	"\bvolatile\x18\x0f \x01(\bR\bvolatileB\x06\n" +
+	"\bvolatile\x18\x0f \x01(\bR\bvolatile\x12\x16\n" +
+	"\x06secret\x18\x10 \x01(\bR\x06secretB\x06\n" +
 	"\x04_minB\x06\n" +
 	"\x04_max\"4\n" +
 	"\bProgress\x12\x12\n" +

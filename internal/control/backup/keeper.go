@@ -42,7 +42,12 @@ func (k Keeper) Keep(ctx context.Context, t plant.Target, blocks map[string]para
 	if err != nil {
 		return nil //nolint:nilerr // the device gives none of its settings, and another try with the same blocks cannot help
 	}
-	err = k.Journal.Sync(ctx)
+	return k.KeepTaken(ctx, t, taken.GetBackup())
+}
+
+// KeepTaken keeps a copy of a backup as the next version, unless the last holds the same. Only one call at a time may be about one device.
+func (k Keeper) KeepTaken(ctx context.Context, t plant.Target, taken *pb.Backup) error {
+	err := k.Journal.Sync(ctx)
 	if err != nil {
 		return err
 	}
@@ -50,7 +55,7 @@ func (k Keeper) Keep(ctx context.Context, t plant.Target, blocks map[string]para
 	if err != nil {
 		return err
 	}
-	next := taken.GetBackup()
+	next := proto.CloneOf(taken)
 	var last *pb.Backup
 	if len(kept) > 0 {
 		last = kept[0]

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
@@ -30,6 +31,8 @@ type Keeper interface {
 	Blocks(plant.Target) []*profile.Block
 	// Keep is given all those blocks by key, and keeps a version if they differ from the last.
 	Keep(context.Context, plant.Target, map[string]parameters.Block) error
+	// KeepTaken does the same with a backup that has been made already.
+	KeepTaken(context.Context, plant.Target, *pb.Backup) error
 }
 
 // lack says why a block could not be read: the device's response code, or unanswered.
@@ -132,6 +135,28 @@ func (d *Device) handOver(ctx context.Context, isAtRest bool) {
 	if err != nil && ctx.Err() == nil {
 		d.watcher.parts.Log.Warn("a backup cannot be kept yet", "device", d.id, "error", err)
 		d.handOverIn(keepRetry)
+	}
+}
+
+// KeepTaken has a backup kept that a caller has just taken, since a change may follow before the baseline has come to rest.
+// It passes over one that a change under way, or since, may have left half old and half new.
+func (w *Watcher) KeepTaken(ctx context.Context, t plant.Target, taken *pb.Backup) {
+	const patience = 2 * time.Second // only a change holds a device for longer
+	d := w.Device(t.Device.GetId())
+	waiting, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	err := d.TakeTurn(waiting)
+	if err != nil {
+		return
+	}
+	defer d.EndTurn()
+	now, isOnline := d.target()
+	if !isOnline || now.Epoch != t.Epoch || w.parts.Keeper.Blocks(t) == nil {
+		return
+	}
+	err = w.parts.Keeper.KeepTaken(ctx, t, taken)
+	if err != nil && ctx.Err() == nil {
+		w.parts.Log.Warn("a backup cannot be kept yet", "device", d.id, "error", err)
 	}
 }
 

@@ -39,6 +39,7 @@ func (b *builder) readField(f *Field, more yamlfile.Fields, layers ...node) {
 		"min":        func(n node) { f.Min = new(n.Float()) },
 		"max":        func(n node) { f.Max = new(n.Float()) },
 		"when":       func(n node) { f.When = readCondition(n) },
+		"secret":     func(n node) { f.Secret = n.Bool() },
 		"unit":       func(n node) { f.Unit = n.Text() },
 		"unit_at":    func(n node) { f.UnitAt = readOffset(n) },
 		"unit_table": func(n node) { f.UnitChoices = b.readChoices(n) },
@@ -80,6 +81,8 @@ func checkField(f *Field, at node) {
 		at.Errorf("the choices of %s need names, as in {0: off, 1: on}", f.Name)
 	case (f.Min != nil || f.Max != nil) && f.Kind > Float:
 		at.Errorf("%s has limits, which need a numeric type", f.Name)
+	case f.Secret && (f.Choices != nil || f.Kind == UnitCode):
+		at.Errorf("%s is a choice or a unit, which cannot be secret", f.Name)
 	case least > most:
 		at.Errorf("the minimum of %s is above its maximum", f.Name)
 	case slices.ContainsFunc(f.Choices, func(c Choice) bool { return float64(c.Code) < least || float64(c.Code) > most }):
@@ -214,6 +217,8 @@ func (b *builder) readParameter(group file, n node) {
 			p.Restore = yamlfile.Choose(n, map[string]Restore{"always": RestoreAlways, "identity": RestoreIdentity, "never": RestoreNever})
 		},
 	}, "key"), inherited.Get("defaults"), n)
+	// Devices seldom give a secret back as it was written, and no backup may hold one.
+	p.Moves = p.Moves || p.Secret
 	p.Volatile = p.Volatile || p.Moves
 	if prefix := inherited.Get("group"); prefix.Given() {
 		checkName(prefix.Text(), prefix)

@@ -101,6 +101,8 @@ func (b *builder) readAction(f file) {
 		"role":       func(n node) { a.Role = readRole(n) },
 		"hart":       func(n node) { a.Since = readRevision(n) },
 		"affects":    func(n node) { b.readAffects(n, f.isStandard, &a.Effects) },
+		"end_with":   func(n node) { b.later = append(b.later, func() { a.EndWith = readEnding(a, n) }) },
+		"reports":    func(n node) { a.Reports = b.readVariableName(n) },
 		"results":    func(n node) { a.Results = b.readFields(n, noMoreKeys) },
 		"arguments": func(list node) {
 			a.Arguments = b.readFields(list, func(argument *Field) yamlfile.Fields {
@@ -110,15 +112,29 @@ func (b *builder) readAction(f file) {
 			})
 		},
 	}, "each"))
+	for _, argument := range a.Arguments {
+		a.Template = append(a.Template, make([]byte, max(argument.end()-len(a.Template), 0))...)
+	}
 	if f.isStandard && (b.omits(a.Name) || !b.Knows(a.Command)) {
 		return
 	}
 	checkName(a.Name, f.node)
 	b.claim("action", a.Name, f.node)
-	for _, argument := range a.Arguments {
-		a.Template = append(a.Template, make([]byte, max(argument.end()-len(a.Template), 0))...)
-	}
 	b.Actions = append(b.Actions, a)
+}
+
+// readEnding reads the arguments with which an action ends what it has begun.
+func readEnding(a *Action, n node) *hart.Request {
+	arguments := map[string]Value{}
+	for _, e := range n.Entries() {
+		arguments[e.Key.Text()] = Text(e.Value.Text())
+	}
+	request, _, err := a.Request(arguments)
+	n.Check(err)
+	if !a.Repeatable || find(a.Arguments, func(f *Field) bool { return f.Name == DurationArgument }) != nil {
+		n.Errorf("%s must be repeatable, and have no argument %q of its own", a.Name, DurationArgument)
+	}
+	return &request
 }
 
 // readValue reads a value that must suit a field.

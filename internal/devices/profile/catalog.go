@@ -172,7 +172,7 @@ func (c *Catalog) Names() (names []string) {
 
 // VariableNames lists the slots, and the names of all profiles' variables.
 func (c *Catalog) VariableNames() []string {
-	names := slices.Clone(hart.DynamicNames[:])
+	names := append([]string{LoopCurrent.Name}, hart.DynamicNames[:]...)
 	for _, p := range c.Models {
 		for _, v := range p.Variables {
 			names = append(names, v.Name)

@@ -57,6 +57,7 @@ type Field struct {
 	Min, Max *float64
 	Default  Value // of an action's argument
 	When     *Condition
+	Secret   bool // its values are never shown, nor are the bytes of the commands that carry it
 
 	Unit string // fixed
 	// UnitAt is where the payload has this field's unit code, or -1. UnitChoices names those codes, if they are not HART's.
@@ -115,6 +116,12 @@ func Masked(b, mask byte) byte { return b & mask >> bits.TrailingZeros8(mask) }
 
 // Decode reads the field. A code that has no name reads as "code 7".
 func (f *Field) Decode(payload []byte, live []Live) (Value, error) {
+	v, err := f.decode(payload, live)
+	v.isSecret = f.Secret && !v.IsAbsent()
+	return v, err
+}
+
+func (f *Field) decode(payload []byte, live []Live) (Value, error) {
 	if len(payload) < f.end() || f.When != nil && len(payload) <= f.When.At {
 		return Value{}, ErrAbsent
 	}

@@ -60,12 +60,18 @@ type Variable struct {
 	units map[hart.UnitCode]hart.Unit
 }
 
+// LoopCurrent is the variable that every device has in its reply to command 2.
+var LoopCurrent = &Variable{Name: "loop_current", Text: "The loop current", Query: &Query{Command: hart.ReadLoopCurrent}}
+
 // Measurement reads the reply to the variable's own query.
 func (v *Variable) Measurement(reply []byte) (hart.Measurement, error) {
 	if len(reply) < max(v.ValueAt+4, v.UnitAt+1) {
 		return hart.Measurement{}, ErrAbsent
 	}
 	m := hart.Measurement{Class: v.Class, Unit: hart.UnitCode(reply[v.UnitAt]), Value: hart.Float(binary.BigEndian.Uint32(reply[v.ValueAt:]))}
+	if v == LoopCurrent {
+		m.Unit = hart.Milliamperes // its reply has no unit code
+	}
 	return m, v.Query.Check(reply)
 }
 
@@ -227,7 +233,14 @@ type Action struct {
 	Repeatable bool
 	Role       Role
 	Since      uint8
+	// EndWith is the request that ends what the action begins, or nil. With one, the action takes the argument DurationArgument.
+	EndWith *hart.Request
+	// Reports is the name or slot of a variable that the action's record has before and after, or empty.
+	Reports string
 }
+
+// DurationArgument says after how many seconds the gateway ends an action.
+const DurationArgument = "duration"
 
 // Request checks the arguments and encodes them. It also returns them as they will be sent.
 func (a *Action) Request(arguments map[string]Value) (hart.Request, map[string]Value, error) {
@@ -269,6 +282,21 @@ func (a *Action) Request(arguments map[string]Value) (hart.Request, map[string]V
 		}
 	}
 	return hart.Request{Command: a.Command, Data: data}, sent, nil
+}
+
+// CarriesSecret reports whether a command's request or reply may hold the value of a secret field.
+func (p *Profile) CarriesSecret(command hart.Command) bool {
+	isSecret := func(f *Field) bool { return f.Secret }
+	inAction := func(a *Action) bool {
+		return a.Command == command && (slices.ContainsFunc(a.Arguments, isSecret) || slices.ContainsFunc(a.Results, isSecret))
+	}
+	inBlock := func(secret *Parameter) bool {
+		// A write of any parameter of the block may send the secret's bytes back.
+		isWritten := func(other *Parameter) bool { return other.Write != nil && other.Write.Command == command }
+		return secret.Secret && (secret.Block.Command == command || slices.ContainsFunc(secret.Block.Parameters, isWritten))
+	}
+	inLogbook := p.Logbook != nil && p.Logbook.Command == command && slices.ContainsFunc(p.Logbook.Fields, isSecret)
+	return inLogbook || slices.ContainsFunc(p.Actions, inAction) || slices.ContainsFunc(p.Parameters, inBlock)
 }
 
 // Parameter finds a parameter by name, or returns nil.

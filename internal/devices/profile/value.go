@@ -9,7 +9,12 @@ type Value struct {
 	kind   uint8
 	number float64
 	text   string
+	// isSecret says that it is a secret field's. Only Number and Text give such a value away.
+	isSecret bool
 }
+
+// Hidden stands in for a secret wherever that would be shown.
+const Hidden = "(secret)"
 
 const (
 	absent = iota
@@ -32,9 +37,15 @@ func (v Value) Number() (float64, bool) { return v.number, v.kind == number }
 // Text returns the value if it is a text.
 func (v Value) Text() (string, bool) { return v.text, v.kind == text }
 
-// String is the text, the number in plain decimals, or empty.
+// IsSecret reports whether the value must not be shown.
+func (v Value) IsSecret() bool { return v.isSecret }
+
+// String is the text, the number in plain decimals, Hidden, or empty.
 func (v Value) String() string {
-	if v.kind == number {
+	switch {
+	case v.isSecret:
+		return Hidden
+	case v.kind == number:
 		return strconv.FormatFloat(v.number, 'f', -1, 64)
 	}
 	return v.text

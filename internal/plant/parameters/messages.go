@@ -88,7 +88,7 @@ var valueTypes = [...]pb.ValueType{
 }
 
 func describe(f *profile.Field, live []profile.Live) *pb.Parameter {
-	m := &pb.Parameter{Name: f.Name, Text: f.Text, Type: valueTypes[f.Kind], Unit: f.Unit, Choices: f.ChoiceNames(live), Min: f.Min, Max: f.Max}
+	m := &pb.Parameter{Name: f.Name, Text: f.Text, Type: valueTypes[f.Kind], Unit: f.Unit, Choices: f.ChoiceNames(live), Min: f.Min, Max: f.Max, Secret: f.Secret}
 	switch {
 	case f.Choices != nil:
 		m.Type = pb.ValueType_VALUE_TYPE_CHOICE
@@ -167,6 +167,9 @@ func (r *Reader) Logbook(ctx context.Context, t plant.Target, o Options) (*pb.Ge
 
 // Message converts a value. An absent one is nil.
 func Message(v profile.Value) *structpb.Value {
+	if v.IsSecret() {
+		return structpb.NewStringValue(profile.Hidden)
+	}
 	if n, ok := v.Number(); ok {
 		return structpb.NewNumberValue(n)
 	}

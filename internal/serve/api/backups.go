@@ -29,7 +29,7 @@ func (s backupService) GetBackup(ctx context.Context, r *pb.GetBackupRequest) (*
 	if err != nil {
 		return nil, err
 	}
-	return backup.Take(ctx, s.Reader, t, fetchOptions(r))
+	return s.Control.TakeBackup(ctx, t, fetchOptions(r))
 }
 
 func (s backupService) ListBackups(ctx context.Context, r *pb.ListBackupsRequest) (*pb.ListBackupsResponse, error) {

@@ -43,7 +43,7 @@ func (g guardedServer) RegisterService(desc *grpc.ServiceDesc, service any) {
 		guarded.Streams = append(guarded.Streams, grpc.StreamDesc{
 			StreamName: m.MethodName,
 			Handler: func(service any, stream grpc.ServerStream) error {
-				return g.api.serveUnary(service, stream, protoreflect.FullName(desc.ServiceName), m)
+				return fitTrailers(g.api.serveUnary(service, stream, protoreflect.FullName(desc.ServiceName), m))
 			},
 		})
 	}

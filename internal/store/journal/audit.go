@@ -86,6 +86,9 @@ func (j *Journal) AuditRecords(ctx context.Context, q store.AuditQuery) (records
 		AND (?4 = 0 OR last.loop IN (SELECT value FROM json_each(?5))) AND last.time >= ?6 AND last.time < ?7
 		AND (?8 = 0 OR first.number ` + beyond + ` ?8) ORDER BY first.number ` + order + ` LIMIT ?9`
 	args := []any{q.DeviceID, q.Actor, int64(q.Outcome), len(q.Loops), string(loops), q.Start.UnixMicro(), q.End.UnixMicro(), q.After, q.Limit}
+	if q.Outcome == pb.Outcome_OUTCOME_PENDING {
+		where = `first.number IN (SELECT (SELECT min(number) FROM audit WHERE record = open_audit.record) FROM open_audit) AND ` + where
+	}
 	if q.RequestID != "" {
 		args = append(args, q.RequestID)
 		where = `first.request_id = ?10 AND first.request_id != '' AND ` + where

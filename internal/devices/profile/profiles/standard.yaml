@@ -137,6 +137,7 @@ actions:
   - name: fixed_current
     command: 40
     repeatable: true
+    end_with: { current: 0 }
     text: Hold the loop current at a value
     arguments:
       - { name: current, at: 0, type: float, unit: mA, min: 0, text: 0 ends the fixed current }
@@ -147,12 +148,13 @@ actions:
       - { name: gain, command: 46, current: 20 }
     name: trim_current_$name
     command: $command
+    reports: pv
     text: Trim the loop current while it is fixed at $current mA
     arguments:
       - { name: measured, at: 0, type: float, unit: mA, min: 0, text: What a reference meter shows }
     results:
       - { name: measured, at: 0, type: float, unit: mA }
-  - { name: trim_pv_zero, command: 43, text: Take the applied value as the PV's zero }
+  - { name: trim_pv_zero, command: 43, reports: pv, text: Take the applied value as the PV's zero }
   - { name: set_upper_range, command: 36, role: writer, affects: pv_upper_range, text: Take the applied value as the upper range value }
   - { name: set_lower_range, command: 37, role: writer, affects: [pv_lower_range, pv_upper_range], text: Take the applied value as the lower range value }
   - { name: reset_configuration_changed, command: 38, role: writer, repeatable: true, text: Clear this master's configuration-changed flag }

@@ -46,13 +46,14 @@ actions:
   - name: fixed_current
     command: 40
     repeatable: true
+    end_with: { current: 0 }
     text: Hold the loop current at a value
     arguments:
       - { name: current, at: 0, type: float, unit: mA, min: 0, max: 23, text: "From 3.6 to 23, or 0 to end the fixed current" }
     results:
       - { name: current, at: 0, type: float, unit: mA }
   # The zero trim with 0.0 mA.
-  - { name: reset_current_trim, command: 45, request: [0, 0, 0, 0], repeatable: true, text: Go back to the factory's trim of the loop current }
+  - { name: reset_current_trim, command: 45, request: [0, 0, 0, 0], repeatable: true, reports: pv, text: Go back to the factory's trim of the loop current }
 
 simulation:
   parameters:

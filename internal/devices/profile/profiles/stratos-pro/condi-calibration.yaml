@@ -29,6 +29,7 @@ actions:
   # No results: the reply repeats the reference, but whether at byte 1 or 2 is in doubt.
   - name: finish_product_calibration
     command: 178
+    reports: pv
     request: [0, 0]
     role: admin
     text: "Product calibration, step 2: adjust the sensor to the sample's true value; calibration.product_result has the outcome"

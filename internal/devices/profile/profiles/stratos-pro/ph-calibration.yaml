@@ -24,6 +24,7 @@ parameters:
 actions:
   - name: finish_product_calibration
     command: 178
+    reports: pv
     request: [0, 0]
     role: admin
     text: "Product calibration, step 2: adjust the sensor to the sample's true value"

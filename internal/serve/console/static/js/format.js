@@ -80,7 +80,7 @@ export function size(bytes) {
 
 /** @param {string} hex @returns {string} with a space between bytes */
 export function spacedHex(hex) {
-  return hex.replace(/..(?!$)/g, '$& ');
+  return /^[0-9a-f]*$/i.test(hex) ? hex.replace(/..(?!$)/g, '$& ') : hex;
 }
 
 /** Local time, in an order that reads the same in every country. @param {string | number} [time] @returns {string} */

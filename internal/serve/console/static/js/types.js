@@ -38,7 +38,7 @@
  *   quality: string, unit: string, deviceId: string}} Bucket
  * @typedef {{name: string, value?: Value, type: string, unit: string, choices: string[], writable: boolean,
  *   text: string, min?: number, max?: number, maxLength: number, role: string, readTime?: string, error: string,
- *   pending: boolean, volatile: boolean}} Parameter
+ *   pending: boolean, volatile: boolean, secret: boolean}} Parameter
  * @typedef {{name: string, text: string, arguments: Parameter[], repeatable: boolean, role: string}} Action
  * @typedef {{name: string, before?: Value, requested?: Value, after?: Value, unit: string, unitBefore: string,
  *   applied: boolean, readOnly: boolean}} Change
@@ -49,7 +49,7 @@
  *   changes: Change[], kind: string, detail: string, source: string, loop: string, tag: string, action: string,
  *   arguments: Record<string, Value>, results: Record<string, Value>, commands: SentCommand[],
  *   predecessor: string, backupDevice: string, backupVersion: number, backupId: string, leftToDo: SettingToDo[],
- *   requestId: string, gateway: string, endTime?: string, traceId: string, follows: string}} AuditRecord
+ *   requestId: string, gateway: string, endTime?: string, traceId: string, follows: string, warnings: string[], dueTime?: string}} AuditRecord
  * @typedef {{deviceId: string, tag: string, time: string, version: number, values: Record<string, Value>,
  *   omitted: Record<string, string>, model: string, deviceType: number,
  *   backupId?: string, gateway?: string, maybeOtherDevice?: boolean}} Backup

@@ -42,14 +42,14 @@ function asSent(type, text) {
 }
 
 /** Text that is too long is not cut to fit, but refused by the gateway. @param {Parameter} p @returns {HTMLInputElement | HTMLSelectElement} */
-function control({ name, type, choices, value }) {
+function control({ name, type, choices, value, secret }) {
   if (choices.length > 0) {
     // A code that the profile does not know must not pass for the first choice.
     return h('select', { name, required: true }, !choices.includes(String(value)) && h('option', { value: '' }, 'Choose…'),
       choices.map((choice) => h('option', { value: choice, selected: choice === String(value) }, choice)));
   }
   return h('input', {
-    type: 'text', name, value: value ?? '', required: !TEXTS.includes(type), autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false',
+    type: secret ? 'password' : 'text', name, value: secret ? '' : value ?? '', required: !TEXTS.includes(type), autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false',
     class: type === 'VALUE_TYPE_PACKED_TEXT' && 'capitals',
   });
 }
