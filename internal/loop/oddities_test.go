@@ -28,13 +28,13 @@ func (r *rig) hasGood(d *sim.Device, name string) func() bool {
 
 func TestADeviceWithoutValuesSaysSoAndLeavesTheWire(t *testing.T) {
 	for _, c := range []struct {
-		fault       string
-		revision    uint8
-		diagnostics string
-		returns     time.Duration
+		fault      string
+		revision   uint8
+		diagnostic string
+		returns    time.Duration
 	}{
-		{"identity-only", 5, "no_values more_status_unread", 90 * time.Second},
-		{"identity-only", 7, "no_values more_status_unread", 90 * time.Second},
+		{"identity-only", 5, "no_values", 90 * time.Second},
+		{"identity-only", 7, "no_values", 90 * time.Second},
 		{"short-frames", 4, "short_frames_only", 3 * time.Minute},
 		{"short-frames", 7, "no_values", 3 * time.Minute},
 		{"busy", 7, "no_values", 40 * time.Second},
@@ -48,7 +48,7 @@ func TestADeviceWithoutValuesSaysSoAndLeavesTheWire(t *testing.T) {
 				r.config.Addresses = r.config.Addresses[:2]
 				end := r.inject(c.fault)
 				r.start(30 * time.Second)
-				Equal(t, "diagnostics", fmt.Sprint(r.diagnostics(odd)), "["+c.diagnostics+"]")
+				Equal(t, "diagnostics", fmt.Sprint(r.diagnostics(odd)), "["+c.diagnostic+"]")
 				Equal(t, "health", devices.Worst(r.report(odd).Description.Diagnostics), devices.Failure)
 				Equal(t, "quality of the pv", r.series(odd, "pv")[0].Quality, devices.Bad)
 
