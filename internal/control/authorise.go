@@ -48,7 +48,7 @@ func (c *Controller) authorise(ctx context.Context, kind pb.AuditKind, r deviceR
 	if ch == nil {
 		return nil, earlier, err
 	}
-	err = ch.findDevice(r.GetId())
+	err = ch.findDevice(ctx, r.GetId())
 	if err != nil {
 		ch.release()
 		return nil, nil, err
@@ -129,7 +129,7 @@ func (ch *change) findEarlier(ctx context.Context) (*pb.AuditRecord, error) {
 }
 
 // findDevice opens the session with a device that the caller may change.
-func (ch *change) findDevice(name string) error {
+func (ch *change) findDevice(ctx context.Context, name string) error {
 	c := ch.controller
 	d, err := c.plant.Device(name, ch.caller.Sees)
 	if err != nil {
@@ -141,6 +141,7 @@ func (ch *change) findDevice(name string) error {
 	}
 	identify(ch.record, d)
 	ch.session = newSession(c.reader, c.watcher.Device(d.GetId()), ch.record)
+	c.plant.AwaitFirstAnswer(ctx, d.GetId())
 	ch.session.target, err = c.plant.Target(d.GetId())
 	return err
 }

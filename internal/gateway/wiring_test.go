@@ -77,3 +77,19 @@ func TestAnAdminAcceptsTheDevicesOnALoopForGood(t *testing.T) {
 		Equal(t, "the fault of b", get(r, "/v1/loops/b", new(pb.Loop)).GetFaults()[0].GetCode(), "wrong_wire")
 	})
 }
+
+func TestARequestJustAfterAReloadWaitsForTheDevicesFirstAnswer(t *testing.T) {
+	t.Parallel()
+	runWith(t, slowLoops, transmitter(7), func(t *testing.T, r *rig) {
+		r.reload(strings.ReplaceAll(slowLoops, "10s", "11s"))
+		r.write(patch, values(`"message": "X"`))
+		r.reload(slowLoops)
+		Equal(t, "values", len(get(r, "/v1/devices/PT-001/variables:read?names=loop_current", new(pb.ReadVariablesResponse)).GetVariables()), 1)
+
+		r.do(func() { r.wires["a"].Devices[0].Quirks.Silent = true })
+		r.reload(strings.ReplaceAll(slowLoops, "10s", "11s"))
+		began := time.Now()
+		r.fails(patch, values(`"message": "Y"`), http.StatusServiceUnavailable, "offline")
+		Equal(t, "a silent one is refused once it has been asked", time.Since(began) < 10*time.Second, true)
+	})
+}

@@ -41,6 +41,7 @@ func (b *Backend) target(ctx context.Context, name string) (plant.Target, error)
 	if err != nil {
 		return plant.Target{}, err
 	}
+	b.Plant.AwaitFirstAnswer(ctx, d.GetId())
 	return b.Plant.Target(d.GetId())
 }
 
