@@ -6,7 +6,7 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/plant/match"
+	"github.com/hartgate/hartgate/internal/devices/match"
 )
 
 // Plant is the live state.

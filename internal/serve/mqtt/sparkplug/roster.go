@@ -8,7 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/plant/match"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
