@@ -11,6 +11,7 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/gateway"
 	"github.com/hartgate/hartgate/internal/gateway/config"
@@ -56,7 +57,7 @@ func (d demoCommand) addOutlets(cfg *config.Config) (lines string, err error) {
 	}
 	cfg.Modbus = modbus.NewConfig(d.Modbus)
 	for number, tag := range demoTags {
-		cfg.Modbus.Slots = append(cfg.Modbus.Slots, modbus.Slot{Number: number, Tag: tag})
+		cfg.Modbus.Slots = append(cfg.Modbus.Slots, modbus.Slot{Number: number, Selector: match.Selector{Tag: tag}})
 	}
 	lines += fmt.Sprintf("  Modbus TCP   %s, with %s in the slots from 0\n", d.Modbus, strings.Join(demoTags, ", "))
 	return lines, config.CheckModbusAddress(d.Modbus, d.AllowPlaintext, "--allow-plaintext")

@@ -6,7 +6,6 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"errors"
-	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -14,6 +13,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/cli/client"
+	"github.com/hartgate/hartgate/internal/devices/match"
 )
 
 // changeFlags are the flags of every command that changes something.
@@ -199,17 +199,18 @@ func (s *session) recordOf(ctx context.Context, requestID string) (*pb.AuditReco
 
 // wasCalled reports whether a name stands for a record's device, or did so then.
 func (s *session) wasCalled(ctx context.Context, record *pb.AuditRecord, name string) (bool, error) {
-	names := []string{record.GetDeviceId(), record.GetTag()}
+	name = strings.TrimSpace(name)
+	then := match.Names{ID: record.GetDeviceId(), Tag: record.GetTag()}
 	for _, c := range record.GetChanges() {
 		if c.GetName() == "long_tag" {
-			names = append(names, c.GetBefore().GetStringValue())
+			then.LongTag = c.GetBefore().GetStringValue()
 		}
 	}
-	if isAmong(name, names...) {
+	if then.Has(name) {
 		return true, nil
 	}
 	d, _, err := s.device(ctx, record.GetDeviceId())
-	return isAmong(name, d.GetTag(), d.GetLongTag()), err
+	return match.NamesOf(d).HasTag(name), err
 }
 
 // recordedID returns an ID from a record if a name is that device's, even where it leads to its successor by now. Otherwise it returns the name.
@@ -217,18 +218,14 @@ func (s *session) recordedID(ctx context.Context, id, name string) (string, erro
 	if id == "" {
 		return name, nil
 	}
-	if isAmong(name, id) {
+	if strings.EqualFold(strings.TrimSpace(name), id) {
 		return id, nil
 	}
 	d, _, err := s.device(ctx, id)
-	if isAmong(name, d.GetTag(), d.GetLongTag()) {
+	if match.NamesOf(d).HasTag(strings.TrimSpace(name)) {
 		return id, nil
 	}
 	return name, err
-}
-
-func isAmong(name string, names ...string) bool {
-	return name != "" && slices.ContainsFunc(names, func(other string) bool { return strings.EqualFold(strings.TrimSpace(name), other) })
 }
 
 // report prints how a change has ended. Its exit code stays true even if that cannot be printed.

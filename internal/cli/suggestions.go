@@ -15,6 +15,7 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/cli/client"
 	"github.com/hartgate/hartgate/internal/cli/completion"
+	"github.com/hartgate/hartgate/internal/devices/match"
 )
 
 // suggestionTimeout is as long as someone who has pressed Tab will wait.
@@ -112,19 +113,15 @@ func (s *session) suggest(ctx context.Context, kind string, line completion.Line
 
 // deviceCandidates offers a device's ID where no tag leads to it, or an ID has been begun.
 func deviceCandidates(devices []*pb.Device, withRetired bool, word string) (list []completion.Candidate) {
-	holders := map[string]int{}
-	for _, d := range devices {
-		if !d.GetRetired() {
-			holders[strings.ToLower(tagOf(d))]++
-		}
-	}
+	index := match.NewIndex(devices)
 	for _, d := range devices {
 		if d.GetRetired() && !withRetired {
 			continue
 		}
 		name := tagOf(d)
 		isIDBegun := word != "" && strings.HasPrefix(d.GetId(), word)
-		if name == "" || d.GetRetired() || holders[strings.ToLower(name)] > 1 || isIDBegun {
+		isOwnTag := slices.Equal(index.Current(match.Selector{Tag: name}), []*pb.Device{d})
+		if !isOwnTag || isIDBegun {
 			name = d.GetId()
 		}
 		list = append(list, completion.Candidate{Word: name, Meaning: joined(", ", textIf(name != tagOf(d), tagOf(d)), d.GetModel(), d.GetLoop(), healthOf(d))})

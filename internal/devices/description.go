@@ -3,7 +3,6 @@ package devices
 import (
 	"cmp"
 	"fmt"
-	"strings"
 
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
@@ -84,6 +83,3 @@ func (d *Description) Live() []profile.Live {
 	}
 	return live
 }
-
-// equalTags ignores case, since a short tag can hold only capitals.
-func equalTags(a, b string) bool { return strings.EqualFold(a, b) }

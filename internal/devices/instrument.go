@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 )
@@ -88,9 +89,9 @@ func (in *Instrument) PollAddress() (hart.PollAddress, bool) {
 	return in.loopConfig.PollAddress, true
 }
 
-// HasTag reports whether the text is the device's tag or long tag.
-func (in *Instrument) HasTag(tag string) bool {
-	return tag != "" && (equalTags(tag, in.label.Tag) || equalTags(tag, in.longTag))
+// NamesAt returns what the configuration can call the device by, while it is at an address.
+func (in *Instrument) NamesAt(address *hart.PollAddress) match.Names {
+	return match.Names{ID: in.identity.ID.String(), Tag: in.label.Tag, LongTag: in.longTag, Address: address}
 }
 
 // Absorb takes in a reply to a request, and returns the variables that it brought.

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop/link"
@@ -79,35 +80,16 @@ const (
 	Off     = schedule.Off
 )
 
-// DeviceRates gives the intervals of the device that matches its one selector.
+// DeviceRates gives the intervals of each device that matches its selector.
 type DeviceRates struct {
-	Address *hart.PollAddress
-	ID      *hart.DeviceID
-	Tag     string
+	match.Selector
 	Rates
 }
 
-// Names are what the configuration can call a device by.
-type Names struct {
-	ID      hart.DeviceID
-	Address *hart.PollAddress // nil where it is unknown
-	HasTag  func(tag string) bool
-}
-
-func (r DeviceRates) matches(device Names) bool {
-	switch {
-	case r.Address != nil:
-		return device.Address != nil && *device.Address == *r.Address
-	case r.ID != nil:
-		return *r.ID == device.ID
-	}
-	return device.HasTag(r.Tag)
-}
-
 // RatesOf lists the rates that apply to a device: its own, and then the loop's.
-func (c *Config) RatesOf(device Names) (narrowestFirst []Rates) {
+func (c *Config) RatesOf(device match.Names) (narrowestFirst []Rates) {
 	for _, rates := range c.Devices {
-		if rates.matches(device) {
+		if rates.Matches(device) {
 			narrowestFirst = append(narrowestFirst, rates.Rates)
 		}
 	}

@@ -271,6 +271,6 @@ func (r *roster) noteChanges(d *device, changes uint64) {
 }
 
 func (r *roster) replan(d *device, now time.Time) {
-	rates := r.config.RatesOf(Names{ID: d.id, Address: d.location.Address(), HasTag: d.instrument.HasTag})
+	rates := r.config.RatesOf(d.instrument.NamesAt(d.location.Address()))
 	d.plan.Update(d.instrument.Points(), rates, now)
 }

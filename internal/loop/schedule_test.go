@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/hart"
 	. "github.com/hartgate/hartgate/internal/lib/testkit"
@@ -20,8 +21,8 @@ func TestIntervalsAreKeptAndPacked(t *testing.T) {
 	run(t, plant, func(r *rig) {
 		r.config.Rates = loop.Rates{Interval: every(20 * time.Second), Variables: map[string]loop.Interval{"qv": loop.Off}}
 		r.config.Devices = []loop.DeviceRates{
-			{Tag: "pt-001", Rates: loop.Rates{Variables: map[string]loop.Interval{"pv": every(2 * time.Second), "sv": every(5 * time.Second)}}},
-			{Address: new(hart.PollAddress(2)), Rates: loop.Rates{Interval: every(10 * time.Second)}},
+			{Selector: match.Selector{Tag: "pt-001"}, Rates: loop.Rates{Variables: map[string]loop.Interval{"pv": every(2 * time.Second), "sv": every(5 * time.Second)}}},
+			{Selector: match.Selector{Address: new(hart.PollAddress(2))}, Rates: loop.Rates{Interval: every(10 * time.Second)}},
 		}
 		r.start(time.Minute)
 		r.watch(200 * time.Second)
@@ -41,7 +42,7 @@ func TestOverloadIsMeasuredAndSharedFairly(t *testing.T) {
 	run(t, plant, func(r *rig) {
 		// A reading takes 0.732 s, so three each second and one in four ask for 238 %.
 		r.config.Addresses, r.config.Rates.Interval = r.config.Addresses[:4], every(time.Second)
-		r.config.Devices = []loop.DeviceRates{{ID: &plant[3].Identity.ID, Rates: loop.Rates{Interval: every(4 * time.Second)}}}
+		r.config.Devices = []loop.DeviceRates{{Selector: match.Selector{ID: plant[3].Identity.ID.String()}, Rates: loop.Rates{Interval: every(4 * time.Second)}}}
 		r.start(2 * time.Minute)
 		r.watch(238 * time.Second)
 		r.between("demand in %", int(100*r.loopStatus().Demand), 233, 243)
@@ -57,7 +58,7 @@ func TestFastVariablesSurviveAnOverload(t *testing.T) {
 	plant := transmitters(3)
 	run(t, plant, func(r *rig) {
 		r.config.Rates.Interval = every(time.Second)
-		r.config.Devices = []loop.DeviceRates{{Tag: "PT-003", Rates: loop.Rates{Interval: loop.Fast}}}
+		r.config.Devices = []loop.DeviceRates{{Selector: match.Selector{Tag: "PT-003"}, Rates: loop.Rates{Interval: loop.Fast}}}
 		r.start(time.Minute)
 		r.watch(100 * time.Second)
 		r.between("fast readings", len(r.series(plant[2], "pv")), 20, 32)

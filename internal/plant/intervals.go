@@ -6,6 +6,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/loop/schedule"
@@ -18,15 +19,6 @@ func IntervalOf(c *loop.Config, d *pb.Device, v *pb.Variable) time.Duration {
 	if place >= 0 && place < len(d.GetAssignments()) {
 		point.Alias = hart.VariableCode(d.GetAssignments()[place]).Name()
 	}
-	interval, _ := schedule.IntervalOf(point, c.RatesOf(namesOf(d)))
+	interval, _ := schedule.IntervalOf(point, c.RatesOf(match.NamesOf(d)))
 	return max(time.Duration(interval), 0)
-}
-
-func namesOf(d *pb.Device) loop.Names {
-	id, _ := hart.ParseDeviceID(d.GetId()) // the plant has written it
-	names := loop.Names{ID: id, HasTag: func(tag string) bool { return HasTag(d, tag) }}
-	if d.PollAddress != nil {
-		names.Address = new(hart.PollAddress(d.GetPollAddress()))
-	}
-	return names
 }

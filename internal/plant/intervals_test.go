@@ -5,6 +5,7 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/hart"
 	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/loop"
@@ -14,10 +15,10 @@ import (
 func TestAVariablesIntervalIsTheNarrowestThatNamesItsDevice(t *testing.T) {
 	every := func(d time.Duration) loop.Rates { return loop.Rates{Interval: loop.Interval(d)} }
 	c := &loop.Config{Rates: every(time.Second), Devices: []loop.DeviceRates{
-		{Address: new(hart.PollAddress(0)), Rates: every(time.Minute)},
-		{ID: &hart.DeviceID{0x61, 0xce, 0, 0, 2}, Rates: every(time.Hour)},
-		{Tag: "AT-103", Rates: loop.Rates{Variables: map[string]loop.Interval{"variable_7": loop.Interval(2 * time.Hour)}}},
-		{Tag: "AT-104", Rates: loop.Rates{Interval: loop.Fast}},
+		{Selector: match.Selector{Address: new(hart.PollAddress(0))}, Rates: every(time.Minute)},
+		{Selector: match.Selector{ID: "61ce000002"}, Rates: every(time.Hour)},
+		{Selector: match.Selector{Tag: "AT-103"}, Rates: loop.Rates{Variables: map[string]loop.Interval{"variable_7": loop.Interval(2 * time.Hour)}}},
+		{Selector: match.Selector{Tag: "AT-104"}, Rates: loop.Rates{Interval: loop.Fast}},
 	}}
 	for name, test := range map[string]struct {
 		device *pb.Device

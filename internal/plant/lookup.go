@@ -11,6 +11,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/lib/suggest"
 	"github.com/hartgate/hartgate/internal/loop"
@@ -52,8 +53,8 @@ func (p *Plant) Snapshot(ids []string) (devices []*pb.Device, revision uint64) {
 	return devices, p.revision
 }
 
-// Device finds a device by its ID, tag or long tag, in either letter case. A
-// tag counts on a retired device, or on a loop that the caller does not see, only where no other device has it.
+// Device finds a device by its ID, tag or long tag, in either letter case. A tag counts on a device
+// that is retired, has made way for another, or is on a loop that the caller does not see, only where no other device has it.
 // The error for an unknown name suggests the nearest among the devices that the caller sees.
 func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, error) {
 	p.mu.RLock()
@@ -63,7 +64,7 @@ func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, er
 	}
 	var matches []*pb.Device
 	for _, e := range p.devices {
-		if HasTag(e.live, name) {
+		if match.NamesOf(e.live).HasTag(name) {
 			matches = append(matches, e.live)
 		}
 	}
@@ -74,6 +75,12 @@ func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, er
 	}
 	if slices.ContainsFunc(matches, func(d *pb.Device) bool { return !d.GetRetired() }) {
 		matches = slices.DeleteFunc(matches, (*pb.Device).GetRetired)
+	}
+	// A name may be for a change, which must not go to another loop merely because its device is silent.
+	isOnOtherLoop := func(d *pb.Device) bool { return d.GetLoop() != matches[0].GetLoop() }
+	current := match.Current(matches)
+	if len(current) > 0 && !slices.ContainsFunc(matches, isOnOtherLoop) {
+		matches = current
 	}
 	switch len(matches) {
 	case 0:
@@ -112,20 +119,8 @@ func (e unknownDevice) Error() string {
 	return fmt.Sprintf("%.100q: %v%s", e.name, ErrNoDevice, cmp.Or(suggest.Nearest(e.name, tags), suggest.Nearest(e.name, ids)))
 }
 
-// HasTag reports whether a name is a device's tag or long tag, in either letter case.
-func HasTag(d *pb.Device, name string) bool {
-	return name != "" && (strings.EqualFold(name, d.GetTag()) || strings.EqualFold(name, d.GetLongTag()))
-}
-
-// IsSelected reports whether a variable has one of some names or slots. No names select all.
-func IsSelected(v *pb.Variable, names []string) bool {
-	return len(names) == 0 || slices.Contains(names, v.GetName()) || slices.Contains(names, v.GetSlot())
-}
-
-// Narrow returns the selected variables in a list of their own.
-func Narrow(variables []*pb.Variable, names []string) []*pb.Variable {
-	return slices.DeleteFunc(slices.Clone(variables), func(v *pb.Variable) bool { return !IsSelected(v, names) })
-}
+// HasTag reports whether a name is a device's tag or long tag.
+func HasTag(d *pb.Device, name string) bool { return match.NamesOf(d).HasTag(name) }
 
 // Target is a device at one moment, with the way to reach it.
 type Target struct {

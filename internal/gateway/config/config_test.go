@@ -13,6 +13,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/gateway/config"
 	"github.com/hartgate/hartgate/internal/hart"
 	. "github.com/hartgate/hartgate/internal/lib/testkit"
@@ -49,7 +50,7 @@ func TestACleanFile(t *testing.T) {
 		Name: "line1", Endpoint: link.Endpoint{Address: "/dev/ttyUSB0"}, Addresses: []hart.PollAddress{1, 2, 3, 9}, Preambles: 5, Retries: 3, Profiles: c.Profiles,
 		Link:    link.Settings{Master: hart.Secondary, Baud: 1200, Keying: link.Keying{On: true, Lead: 10 * time.Millisecond, Tail: 5 * time.Millisecond}},
 		Rates:   loop.Rates{Interval: loop.Interval(5 * time.Minute), Variables: map[string]loop.Interval{"pv": loop.Fast, "qv": loop.Off}},
-		Devices: []loop.DeviceRates{{Address: new(hart.PollAddress(9)), Rates: loop.Rates{Interval: loop.Interval(2 * time.Second)}}},
+		Devices: []loop.DeviceRates{{Selector: match.Selector{Address: new(hart.PollAddress(9))}, Rates: loop.Rates{Interval: loop.Interval(2 * time.Second)}}},
 	}
 	if !reflect.DeepEqual(c.Loops[0], want) {
 		t.Errorf("got %+v", c.Loops[0])

@@ -148,7 +148,7 @@ func (r *reader) readDevice(n yamlfile.Node, c *loop.Config) (d loop.DeviceRates
 		"id": func(n yamlfile.Node) {
 			selectors++
 			id, err := hart.ParseDeviceID(n.Text())
-			d.ID = &id
+			d.ID = id.String()
 			n.Check(err)
 		},
 		"tag":       func(n yamlfile.Node) { selectors++; d.Tag = n.Text() },

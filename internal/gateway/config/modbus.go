@@ -102,7 +102,7 @@ func (r *reader) readSlot(n yamlfile.Node) (slot modbus.Slot, isWhole bool) {
 		"slot":    func(n yamlfile.Node) { slot.Number = n.Int(0, modbus.MaxSlot) },
 		"tag":     func(n yamlfile.Node) { slot.Tag = n.Text() },
 		"loop":    func(n yamlfile.Node) { slot.Loop = r.readLoopName(n) },
-		"address": func(n yamlfile.Node) { slot.Address = uint32(n.Int(0, int(hart.MaxPollAddress))) },
+		"address": func(n yamlfile.Node) { slot.Address = new(hart.PollAddress(n.Int(0, int(hart.MaxPollAddress)))) },
 		"id": func(n yamlfile.Node) {
 			id, err := hart.ParseDeviceID(n.Text())
 			n.Check(err)
@@ -115,9 +115,9 @@ func (r *reader) readSlot(n yamlfile.Node) (slot modbus.Slot, isWhole bool) {
 		n.Errorf("name the device by exactly one of tag, id, and loop with address")
 		return slot, false
 	}
-	leavesItOut := func(l loop.Config) bool { return l.Name == slot.Loop && !l.Covers(hart.PollAddress(slot.Address)) }
+	leavesItOut := func(l loop.Config) bool { return l.Name == slot.Loop && !l.Covers(*slot.Address) }
 	if slices.ContainsFunc(r.Loops, leavesItOut) {
-		n.Get("address").Errorf("%d is not among the addresses of %s; add it there", slot.Address, slot.Loop)
+		n.Get("address").Errorf("%d is not among the addresses of %s; add it there", *slot.Address, slot.Loop)
 	}
 	return slot, n.Need("slot")
 }

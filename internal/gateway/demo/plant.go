@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/hart"
@@ -174,8 +175,8 @@ func LoopConfig(name string, endpoint link.Endpoint) loop.Config {
 	c.Addresses = []hart.PollAddress{0, 1, 2, 3, 4, 5, 6}
 	c.Rates.Interval = interval
 	c.Devices = []loop.DeviceRates{{
-		Address: new(hart.PollAddress(1)),
-		Rates:   loop.Rates{Variables: map[string]loop.Interval{"sensor_wear": slowly, "glass_impedance": slowly}},
+		Selector: match.Selector{Address: new(hart.PollAddress(1))},
+		Rates:    loop.Rates{Variables: map[string]loop.Interval{"sensor_wear": slowly, "glass_impedance": slowly}},
 	}}
 	return c
 }

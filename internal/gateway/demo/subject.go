@@ -80,7 +80,7 @@ func (s *subject) welcome() {
 	s.instrument.Returned()
 	s.ask(request)
 	s.doChores()
-	rates := s.config.RatesOf(loop.Names{ID: s.device.Identity.ID, Address: &s.device.Address, HasTag: s.instrument.HasTag})
+	rates := s.config.RatesOf(s.instrument.NamesAt(&s.device.Address))
 	var wanted []string
 	for _, point := range s.instrument.Points() {
 		if interval, _ := schedule.IntervalOf(point, rates); interval != loop.Off {

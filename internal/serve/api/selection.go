@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/plant/access"
 )
 
@@ -65,7 +65,7 @@ func (b *Backend) selectionOf(ctx context.Context, r selectingRequest) (s select
 func (b *Backend) deviceNames(ctx context.Context, items []string) (names []string) {
 	known := b.devices(ctx)
 	for _, item := range items {
-		isTag := func(d *pb.Device) bool { return plant.HasTag(d, item) }
+		isTag := func(d *pb.Device) bool { return match.NamesOf(d).HasTag(item) }
 		if !strings.Contains(item, ",") || slices.ContainsFunc(known, isTag) {
 			names = append(names, item)
 			continue
@@ -85,7 +85,9 @@ func (s selection) hasDevice(loop, id string) bool {
 	return s.hasLoop(loop) && (len(s.ids) == 0 || s.ids[id])
 }
 
-func (s selection) hasVariable(v *pb.Variable) bool { return plant.IsSelected(v, s.variables) }
+func (s selection) hasVariable(v *pb.Variable) bool {
+	return match.Filter{Variables: s.variables}.HasVariable(v)
+}
 
 // hasEvent includes the events of a selected device's loop and of the gateway, which explain the device's gaps.
 func (s selection) hasEvent(e *pb.Event) bool {
@@ -99,5 +101,5 @@ func (s selection) hasEvent(e *pb.Event) bool {
 }
 
 func (s selection) narrow(variables []*pb.Variable) []*pb.Variable {
-	return plant.Narrow(variables, s.variables)
+	return match.Filter{Variables: s.variables}.Narrow(variables)
 }

@@ -6,8 +6,9 @@ import (
 	"math"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
+
+	"github.com/hartgate/hartgate/internal/devices/match"
 )
 
 // Config describes the server.
@@ -58,21 +59,14 @@ func (o WordOrder) put(registers []uint16, value uint32) {
 
 // Slot gives a block of registers to the device that has a tag, an ID, or an address on a loop.
 type Slot struct {
-	Number  int
-	Tag, ID string
-	Loop    string
-	Address uint32
-}
-
-// key is the same for all slots that name their device alike.
-func (s Slot) key() Slot {
-	s.Number = 0
-	s.Tag = strings.ToLower(s.Tag)
-	return s
+	Number int
+	match.Selector
 }
 
 // IsForSameDevice reports whether two slots name their device alike.
-func (s Slot) IsForSameDevice(other Slot) bool { return s.key() == other.key() }
+func (s Slot) IsForSameDevice(other Slot) bool {
+	return s.Matches(match.Names{ID: other.ID, Tag: other.Tag, Loop: other.Loop, Address: other.Address})
+}
 
 // Device says in words which device the slot is for.
 func (s Slot) Device() string {
@@ -82,5 +76,5 @@ func (s Slot) Device() string {
 	case s.ID != "":
 		return "ID " + s.ID
 	}
-	return fmt.Sprintf("address %d on %s", s.Address, s.Loop)
+	return fmt.Sprintf("address %d on %s", *s.Address, s.Loop)
 }

@@ -61,12 +61,12 @@ func (m *image) seat(revision uint64) []occupant {
 	devices := m.sources.Plant.Devices()
 	occupants := make([]occupant, m.slots)
 	next := &seating{revision: revision, ids: make([]string, m.slots), matches: make([]int, m.slots)}
-	index := indexOf(devices)
+	index := match.NewIndex(devices)
 	for _, slot := range m.config.Slots {
-		claimants := match.Claimants(index[slot.key()])
-		o := occupant{matches: len(claimants)}
+		current := index.Current(slot.Selector)
+		o := occupant{matches: len(current)}
 		if o.matches == 1 {
-			o.device = claimants[0]
+			o.device = current[0]
 		}
 		occupants[slot.Number] = o
 		next.ids[slot.Number] = o.device.GetId()
@@ -74,22 +74,6 @@ func (m *image) seat(revision uint64) []occupant {
 	}
 	m.seating.Store(next)
 	return occupants
-}
-
-// indexOf lists devices under the key of each slot that would match them.
-func indexOf(devices []*pb.Device) map[Slot][]*pb.Device {
-	index := map[Slot][]*pb.Device{}
-	for _, d := range devices {
-		keys := []Slot{Slot{Tag: d.GetTag()}.key(), Slot{Tag: d.GetLongTag()}.key(), {ID: d.GetId()}}
-		// A device that answers on another loop's port may be anywhere.
-		if d.PollAddress != nil && d.GetAnswersOn() == "" {
-			keys = append(keys, Slot{Loop: d.GetLoop(), Address: d.GetPollAddress()})
-		}
-		for _, key := range slices.Compact(keys) {
-			index[key] = append(index[key], d)
-		}
-	}
-	return index
 }
 
 // occupants returns the slots from first up to end, all as they are at one moment.

@@ -18,6 +18,8 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
+	"github.com/hartgate/hartgate/internal/hart"
 	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/serve/modbus"
 )
@@ -164,7 +166,7 @@ const (
 )
 
 func TestTheRegisters(t *testing.T) {
-	serve(t, withSlots(modbus.Slot{Number: 0, Tag: "at-1"}, modbus.Slot{Number: 2, Loop: "line1", Address: 4}, modbus.Slot{Number: 3, ID: "0000000009"}), func(t *testing.T, r *rig) {
+	serve(t, withSlots(modbus.Slot{Number: 0, Selector: match.Selector{Tag: "at-1"}}, modbus.Slot{Number: 2, Selector: match.Selector{Loop: "line1", Address: new(hart.PollAddress(4))}}, modbus.Slot{Number: 3, Selector: match.Selector{ID: "0000000009"}}), func(t *testing.T, r *rig) {
 		r.show(device("61ce00012a", 4, 7.01))
 		time.Sleep(5 * time.Second)
 		const slot = "40e0 51ec c000 0000 " + nan + " " + nan + " 0001 0002 0003 0003 003b 0020 0024 0000 0002 0001 0005 0010 0001 0061 ce00 012a 0004 0001 0000 0000 0000 0000 0000 0000"
@@ -175,7 +177,7 @@ func TestTheRegisters(t *testing.T) {
 		Equal(t, "half a float", r.read(165, 1), "51ec")
 		Equal(t, "unmatched slots", fmt.Sprint(r.server.Status().GetUnmatchedSlots()), "[3]")
 		for order, want := range map[modbus.WordOrder]string{modbus.ABCD: "40e0 51ec", modbus.CDAB: "51ec 40e0", modbus.BADC: "e040 ec51", modbus.DCBA: "ec51 e040"} {
-			c := withSlots(modbus.Slot{Tag: "AT-1"})
+			c := withSlots(modbus.Slot{Selector: match.Selector{Tag: "AT-1"}})
 			c.WordOrder = order
 			r.server.Configure(c)
 			Equal(t, string(order), r.read(100, 2), want)
@@ -184,7 +186,7 @@ func TestTheRegisters(t *testing.T) {
 }
 
 func TestAVariableInTwoSlotsIsInBoth(t *testing.T) {
-	serve(t, withSlots(modbus.Slot{Tag: "AT-1"}), func(t *testing.T, r *rig) {
+	serve(t, withSlots(modbus.Slot{Selector: match.Selector{Tag: "AT-1"}}), func(t *testing.T, r *rig) {
 		d := device("0000000001", 1, 1)
 		d.Assignments = []uint32{0, 1, 2, 0}
 		r.show(d)
@@ -194,7 +196,7 @@ func TestAVariableInTwoSlotsIsInBoth(t *testing.T) {
 
 func TestAValueThatIsNotCurrentIsNeverServed(t *testing.T) {
 	const served, withheld = "3f80 0000 0001", nan + " 0003"
-	c := withSlots(modbus.Slot{Tag: "AT-1"})
+	c := withSlots(modbus.Slot{Selector: match.Selector{Tag: "AT-1"}})
 	serve(t, c, func(t *testing.T, r *rig) {
 		pv := func() string { return r.read(100, 2) + " " + r.read(108, 1) }
 		d := device("0000000001", 1, 1)
@@ -222,7 +224,7 @@ func TestAValueThatIsNotCurrentIsNeverServed(t *testing.T) {
 }
 
 func TestATagFollowsAReplacementAndStandsForNeitherTwin(t *testing.T) {
-	serve(t, withSlots(modbus.Slot{Tag: "AT-1"}), func(t *testing.T, r *rig) {
+	serve(t, withSlots(modbus.Slot{Selector: match.Selector{Tag: "AT-1"}}), func(t *testing.T, r *rig) {
 		occupant := func() string { return r.read(100, 2) + " of " + r.read(123, 1) + ", " + r.read(125, 1) + " matching" }
 		old, dead := device("0000000001", 1, 1), device("0000000001", 1, 1)
 		dead.Online = false
@@ -247,7 +249,7 @@ func TestATagFollowsAReplacementAndStandsForNeitherTwin(t *testing.T) {
 }
 
 func TestADeviceOnTheWrongWireKeepsItsTagsSlotAndLosesThatOfItsAddress(t *testing.T) {
-	serve(t, withSlots(modbus.Slot{Tag: "AT-1"}, modbus.Slot{Number: 1, Loop: "line1", Address: 1}), func(t *testing.T, r *rig) {
+	serve(t, withSlots(modbus.Slot{Selector: match.Selector{Tag: "AT-1"}}, modbus.Slot{Number: 1, Selector: match.Selector{Loop: "line1", Address: new(hart.PollAddress(1))}}), func(t *testing.T, r *rig) {
 		d := device("0000000001", 1, 1)
 		d.AnswersOn = "line2"
 		r.show(d)
@@ -257,7 +259,7 @@ func TestADeviceOnTheWrongWireKeepsItsTagsSlotAndLosesThatOfItsAddress(t *testin
 }
 
 func TestWritesAndBadRequestsGetTheStandardExceptions(t *testing.T) {
-	serve(t, withSlots(modbus.Slot{Number: 0, Tag: "AT-1"}), func(t *testing.T, r *rig) {
+	serve(t, withSlots(modbus.Slot{Number: 0, Selector: match.Selector{Tag: "AT-1"}}), func(t *testing.T, r *rig) {
 		for request, want := range map[string]string{
 			"06 0064 0001": "8601", "10 0064 0001 02 0001": "9001", "05 0000 ff00": "8501", "17 0000 0001 0000 0001 02 0001": "9701", "01 0000 0001": "8101", "2b": "ab01",
 			"03 0000 007e": "8303", "04 0000 0000": "8403", "03 0000": "8303", "03 0000 0001 00": "8303", "03 ffff 007e": "8303",
@@ -266,7 +268,7 @@ func TestWritesAndBadRequestsGetTheStandardExceptions(t *testing.T) {
 			Equal(t, request, exchange(t, r.conn, request), want)
 		}
 		Equal(t, "the longest read", len(r.read(131, 125)), 5*125-1)
-		r.server.Configure(withSlots(modbus.Slot{Number: modbus.MaxSlot, Tag: "AT-1"}))
+		r.server.Configure(withSlots(modbus.Slot{Number: modbus.MaxSlot, Selector: match.Selector{Tag: "AT-1"}}))
 		Equal(t, "the last slot", r.read(65476, 32), emptySlot)
 		Equal(t, "past the last register", exchange(t, r.conn, "03 ffc4 003d"), "8302")
 

@@ -4,6 +4,7 @@ package mqtt
 import (
 	"time"
 
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/serve/mqtt/sparkplug"
 )
 
@@ -28,7 +29,7 @@ type Config struct {
 	KeepAlive time.Duration
 	// MaxRate is in messages a second. Zero is no limit.
 	MaxRate int
-	Filter  Filter
+	Filter  match.Filter
 
 	// Prefix begins every topic of JSON.
 	Prefix string

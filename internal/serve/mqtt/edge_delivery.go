@@ -196,7 +196,7 @@ func (s *edgeSession) beBornAt(sequence int64) {
 		return
 	}
 	s.node = sparkplug.NewNode(sparkplug.Options{
-		Address: s.address, BdSeq: s.bdSeq, Version: s.options.Version, Names: s.options.Names, Selection: s.options.Filter,
+		Address: s.address, BdSeq: s.bdSeq, Version: s.options.Version, Names: s.options.Names, Filter: s.options.Filter,
 		Devices: devices, Backlog: through,
 	})
 }

@@ -15,6 +15,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/follow"
 )
@@ -185,7 +186,7 @@ func (s *jsonSession) sendRecord(e store.Entry) error {
 func (s *jsonSession) sendReading(r *pb.Reading, sequence int64) error {
 	filter := s.options.Filter
 	r.Variables = filter.Narrow(r.GetVariables())
-	if len(r.GetVariables()) == 0 || !filter.hasRecordOf(r.GetDeviceId(), r.GetLoop(), r.GetTag(), s.devices[r.GetDeviceId()]) {
+	if len(r.GetVariables()) == 0 || !filter.HasDevice(match.NamesIn(r, s.devices[r.GetDeviceId()])) {
 		return nil
 	}
 	return s.sendWithCursor(s.topic(r.GetDeviceId(), "readings"), r, sequence)
@@ -194,10 +195,11 @@ func (s *jsonSession) sendReading(r *pb.Reading, sequence int64) error {
 // sendEvent includes the events of the selected loops and of the gateway, which explain a device's gaps.
 func (s *jsonSession) sendEvent(e *pb.Event, sequence int64) error {
 	filter, id := s.options.Filter, e.GetDeviceId()
+	device := match.Names{ID: id, Loop: e.GetLoop(), Tag: s.devices[id].GetTag(), LongTag: s.devices[id].GetLongTag()}
 	switch {
-	case id != "" && filter.hasRecordOf(id, e.GetLoop(), "", s.devices[id]):
+	case id != "" && filter.HasDevice(device):
 		return s.sendWithCursor(s.topic(id, "events"), e, sequence)
-	case id == "" && (e.GetLoop() == "" || filter.hasLoop(e.GetLoop())):
+	case id == "" && (e.GetLoop() == "" || filter.HasLoop(e.GetLoop())):
 		return s.sendWithCursor(s.topic("events"), e, sequence)
 	}
 	return nil
@@ -208,7 +210,7 @@ func (s *jsonSession) sendState(d *pb.Device) error {
 	id := d.GetId()
 	s.devices[id] = d
 	state := message{topic: s.topic(id, "state"), isRetained: true, qos: atLeastOnce}
-	isSelected := s.options.Filter.HasDevice(d)
+	isSelected := s.options.Filter.HasDevice(match.NamesOf(d))
 	s.isMemoDue = s.isMemoDue || isSelected != s.retained[id]
 	if !isSelected && !s.retained[id] {
 		return nil

@@ -21,6 +21,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/serve/mqtt"
 	"github.com/hartgate/hartgate/internal/serve/mqtt/mqtttest"
@@ -148,7 +149,7 @@ func TestJSONHasReadingsEventsAndStates(t *testing.T) {
 	Must(t, json.Unmarshal(all.Messages()[0].Payload, &state))
 	Equal(t, "a state's health and values", fmt.Sprint(state["health"], " ", state["variables"]), "HEALTH_OK <nil>")
 
-	r.options.Filter = mqtt.Filter{Loops: []string{"line1"}, Devices: []string{"tt-a", "b"}, Variables: []string{"sv"}}
+	r.options.Filter = match.Filter{Loops: []string{"line1"}, Devices: []string{"tt-a", "b"}, Variables: []string{"sv"}}
 	filtered := broker.Subscribe("hart/#")
 	other := storetest.Reading("b", storetest.Epoch, storetest.Celsius("sv", 1))
 	other.GetReading().Loop = "line2"

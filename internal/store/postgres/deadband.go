@@ -1,17 +1,18 @@
 package postgres
 
 import (
+	"context"
 	"math"
-	"strings"
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 )
 
 // Deadband keeps samples that say nothing new out of the database. The first that matches a sample applies.
 type Deadband struct {
 	Variable string // name or slot
-	Device   string // ID or tag; empty for all
+	Device   string // ID, tag or long tag; empty for all
 	Loop     string // empty for all
 	// Band is how far a value may be from the last stored one, in the variable's unit, without being stored.
 	Band float64
@@ -19,9 +20,21 @@ type Deadband struct {
 	Heartbeat time.Duration
 }
 
-func (d Deadband) matches(r *pb.Reading, v *pb.Variable) bool {
-	return (d.Variable == v.GetName() || d.Variable == v.GetSlot()) && (d.Loop == "" || d.Loop == r.GetLoop()) &&
-		(d.Device == "" || strings.EqualFold(d.Device, r.GetDeviceId()) || strings.EqualFold(d.Device, r.GetTag()))
+func (d Deadband) matches(device match.Names, v *pb.Variable) bool {
+	isOfDevice := (d.Loop == "" || d.Loop == device.Loop) && (d.Device == "" || device.Has(d.Device))
+	return isOfDevice && (d.Variable == v.GetName() || d.Variable == v.GetSlot())
+}
+
+// loadDescriptions gives the deadbands the long tags, which no reading has.
+func (w *writer) loadDescriptions(ctx context.Context) {
+	w.described = map[string]*pb.Device{}
+	if len(w.options.Deadbands) == 0 {
+		return
+	}
+	devices, _ := w.journal.Devices(ctx) // without them, a deadband by long tag stores more samples, and history goes on
+	for _, d := range devices {
+		w.described[d.GetId()] = d
+	}
 }
 
 type variableKey struct{ device, name string }
@@ -34,7 +47,7 @@ type storedSample struct {
 // passesDeadbands reports whether a sample is to be stored, and if so remembers it.
 func (w *writer) passesDeadbands(r *pb.Reading, v *pb.Variable, at time.Time) bool {
 	for _, d := range w.options.Deadbands {
-		if !d.matches(r, v) {
+		if !d.matches(match.NamesIn(r, w.described[r.GetDeviceId()]), v) {
 			continue
 		}
 		key := variableKey{r.GetDeviceId(), v.GetName()}

@@ -188,6 +188,17 @@ func TestFaults(t *testing.T) {
 			Equal(t, "next month's partition", pgtest.Column[bool](t, url,
 				"SELECT to_regclass('hart_data.readings_' || to_char(now() AT TIME ZONE 'UTC' + interval '1 month', 'YYYYMM')) IS NOT NULL")[0], true)
 		},
+		"a deadband by long tag": func(t *testing.T, url string) {
+			options := postgres.Options{URL: url, Gateway: "test", Deadbands: []postgres.Deadband{{Variable: "pv", Device: "reactor inlet", Band: 1, Heartbeat: time.Hour}}}
+			dir := t.TempDir()
+			reading := func(value float64) *pb.Record {
+				return storetest.Reading("a", storetest.At(value*10), storetest.Celsius("pv", value))
+			}
+			description := &pb.Record{Entry: &pb.Record_Device{Device: &pb.Device{Id: "a", Tag: "TT-1", LongTag: "Reactor inlet"}}}
+			startWith(t, options, journal.Options{Dir: dir}).append(description, reading(10), reading(10.5)).drain().stop()
+			startWith(t, options, journal.Options{Dir: dir}).append(reading(20), reading(20.5)).drain()
+			Equal(t, "before and after a restart", stored(t, url), "[10 20]")
+		},
 		"a deadband": func(t *testing.T, url string) {
 			g := startWith(t, postgres.Options{URL: url, Gateway: "test", Deadbands: []postgres.Deadband{{Variable: "pv", Band: 1, Heartbeat: time.Minute}}}, journal.Options{Dir: t.TempDir()})
 			for i, value := range []float64{10, 10.6, 11.2, 11.3, 11.4, 11.5, 11.6, 11.7, 11.8, 11.9} {

@@ -88,6 +88,7 @@ func (a *Archive) connect(ctx context.Context) (follow.Connection, error) {
 		return nil, err
 	}
 	w.resetCaches()
+	w.loadDescriptions(ctx)
 	err = a.ensureSchema(ctx, w.conn)
 	if err == nil {
 		err = w.withTimeout(ctx, func(ctx context.Context) (err error) {

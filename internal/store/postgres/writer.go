@@ -42,6 +42,7 @@ type writer struct {
 
 	catalog    *catalog
 	lastStored map[variableKey]storedSample
+	described  map[string]*pb.Device // by ID
 }
 
 // resetCaches drops what a failed batch may have made untrue.
@@ -140,6 +141,7 @@ func (w *writer) stage(ctx context.Context, tx pgx.Tx, b batch, readings *bulkIn
 		case *pb.Record_Event:
 			queueEvent(others, e.Sequence, entry.Event)
 		case *pb.Record_Device:
+			w.described[entry.Device.GetId()] = entry.Device
 			w.queueDevice(others, entry.Device)
 		case *pb.Record_Backup:
 			w.queueBackup(others, entry.Backup)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 )
 
 // This file decides when a device is born, and when it dies.
@@ -41,7 +42,7 @@ func (n *Node) settle(instruments []*instrument) {
 	slices.SortFunc(instruments, func(a, b *instrument) int { return strings.Compare(a.id(), b.id()) })
 	names := make([]string, len(instruments)) // empty for one that has no birth
 	for i, in := range instruments {
-		if in.isAlive() && n.options.Selection.HasDevice(in.description) {
+		if in.isAlive() && n.options.Filter.HasDevice(match.NamesOf(in.description)) {
 			names[i] = n.roster.nameOf(in, "")
 		}
 		for _, b := range slices.Clone(n.births[in.id()]) {

@@ -6,25 +6,20 @@ import (
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
 // A device's readings wait for its tag until they are this many, or this old. Then it goes by its ID.
 const mostHeld, longestHold = 256, 5 * time.Minute
 
-// Selection says what is published.
-type Selection interface {
-	HasDevice(*pb.Device) bool
-	Narrow([]*pb.Variable) []*pb.Variable
-}
-
 // Options describe a node for one connection.
 type Options struct {
 	Address
-	BdSeq     uint8
-	Version   string
-	Names     Names
-	Selection Selection
+	BdSeq   uint8
+	Version string
+	Names   Names
+	Filter  match.Filter
 	// Devices is the plant, at a moment after the journal's head was Backlog. The records up to there are replayed as historical.
 	Devices []*pb.Device
 	Backlog int64
@@ -70,7 +65,7 @@ func (n *Node) Rebirth(devices []*pb.Device, backlog int64) {
 	for _, d := range devices {
 		n.roster.describe(d)
 		in := n.roster.byID[d.GetId()]
-		in.variables = n.options.Selection.Narrow(d.GetVariables())
+		in.variables = n.options.Filter.Narrow(d.GetVariables())
 		in.isImpatient = known[d.GetId()] != nil && known[d.GetId()].isImpatient
 	}
 	n.unsent = []draft{{NodeBirth, n.options.topic(NodeBirth), nodeMetrics(n.options.BdSeq, n.options.Version)}}
@@ -148,7 +143,7 @@ func (n *Node) NotePresent(present []*pb.Device) {
 
 func (n *Node) takeReading(e store.Entry, isBacklog bool) {
 	r := e.GetReading()
-	r = &pb.Reading{DeviceId: r.GetDeviceId(), Loop: r.GetLoop(), Tag: r.GetTag(), Time: r.GetTime(), Variables: n.options.Selection.Narrow(r.GetVariables())}
+	r = &pb.Reading{DeviceId: r.GetDeviceId(), Loop: r.GetLoop(), Tag: r.GetTag(), Time: r.GetTime(), Variables: n.options.Filter.Narrow(r.GetVariables())}
 	in := n.roster.get(r.GetDeviceId(), r.GetLoop())
 	if !isBacklog {
 		in.absorb(r)
@@ -168,7 +163,7 @@ func (n *Node) takeReading(e store.Entry, isBacklog bool) {
 func (n *Node) takeDescription(d *pb.Device) {
 	affected := n.roster.describe(d)
 	in := n.roster.byID[d.GetId()]
-	in.layOut(n.options.Selection.Narrow(d.GetVariables()))
+	in.layOut(n.options.Filter.Narrow(d.GetVariables()))
 	n.settle(affected)
 	if in.hasName() || !d.GetOnline() {
 		n.release(in)
@@ -201,7 +196,7 @@ func (n *Node) release(in *instrument) {
 
 // publish sends a reading of a device that is alive. It is historical if the birth has overtaken it.
 func (n *Node) publish(in *instrument, r *pb.Reading) {
-	if !n.options.Selection.HasDevice(in.description) {
+	if !n.options.Filter.HasDevice(match.NamesOf(in.description)) {
 		return
 	}
 	births := n.births[in.id()]
@@ -218,11 +213,7 @@ func (n *Node) publish(in *instrument, r *pb.Reading) {
 
 // replay sends a reading of the past. Where the device has had another name, variable or unit since, or has died, it is born as it was.
 func (n *Node) replay(in *instrument, r *pb.Reading) {
-	then := &pb.Device{Id: in.id(), Loop: r.GetLoop(), Tag: r.GetTag(), LongTag: in.description.GetLongTag()}
-	if r.GetTag() == "" {
-		then.Tag = in.description.GetTag()
-	}
-	if !n.options.Selection.HasDevice(then) {
+	if !n.options.Filter.HasDevice(match.NamesIn(r, in.description)) {
 		return
 	}
 	name := n.roster.nameAt(in, r)

@@ -16,6 +16,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/devices/sim"
 	"github.com/hartgate/hartgate/internal/hart"
 	. "github.com/hartgate/hartgate/internal/lib/testkit"
@@ -23,7 +24,6 @@ import (
 	"github.com/hartgate/hartgate/internal/loop/link"
 	"github.com/hartgate/hartgate/internal/loop/virtual"
 	"github.com/hartgate/hartgate/internal/plant"
-	"github.com/hartgate/hartgate/internal/serve/mqtt"
 	"github.com/hartgate/hartgate/internal/serve/mqtt/mqtttest"
 	"github.com/hartgate/hartgate/internal/serve/mqtt/sparkplug"
 	"github.com/hartgate/hartgate/internal/store"
@@ -41,7 +41,7 @@ type site struct {
 	records []store.Entry
 
 	node     *sparkplug.Node
-	filter   mqtt.Filter
+	filter   match.Filter
 	bdSeq    uint8
 	position int64
 	cursor   int64
@@ -63,7 +63,7 @@ func (s *site) journal() []store.Entry {
 func (s *site) connect() {
 	head := int64(len(s.journal()))
 	s.position = s.cursor
-	s.node = sparkplug.NewNode(sparkplug.Options{Address: address, BdSeq: s.bdSeq, Selection: s.filter, Devices: s.plant.Devices(), Backlog: head})
+	s.node = sparkplug.NewNode(sparkplug.Options{Address: address, BdSeq: s.bdSeq, Filter: s.filter, Devices: s.plant.Devices(), Backlog: head})
 }
 
 func (s *site) disconnect() {
@@ -219,7 +219,7 @@ func TestBirthsFollowUnitsHealthAndAReplacement(t *testing.T) {
 
 func TestAFilterLeavesOutDevicesAndVariablesAndChangesNoName(t *testing.T) {
 	_, host := play(t, tagged("PT-1", "TWIN", "TWIN"), func(s *site) {
-		s.filter = mqtt.Filter{Devices: []string{"pt-1", "FB07000002"}, Variables: []string{"sv"}}
+		s.filter = match.Filter{Devices: []string{"pt-1", "FB07000002"}, Variables: []string{"sv"}}
 		s.run(time.Minute)
 		s.connect()
 		s.run(time.Minute)
@@ -239,7 +239,7 @@ func TestABirthBehindASlowBrokerHasThePresentValueAndOlderReadingsAreHistorical(
 	device := func(variables ...*pb.Variable) []*pb.Device {
 		return []*pb.Device{{Id: "a", Tag: "TT-1", Online: true, Variables: variables}}
 	}
-	node := sparkplug.NewNode(sparkplug.Options{Address: address, Selection: mqtt.Filter{}, Devices: device(readAt("pv", 1))})
+	node := sparkplug.NewNode(sparkplug.Options{Address: address, Devices: device(readAt("pv", 1))})
 	node.NotePresent(device(readAt("pv", 3), readAt("sv", 3)))
 	for _, seconds := range []float64{2, 3, 4} {
 		reading := storetest.Reading("a", time.Unix(int64(seconds), 0), storetest.Celsius("sv", seconds))
@@ -265,7 +265,7 @@ func TestPlainNamesHaveNothingThatIgnitionRefusesAndStayUnique(t *testing.T) {
 		sparkplug.ExactNames: {"-X (1), A&B 5%=, PT1.2, T.1, T_1", "cell.mv"},
 		sparkplug.PlainNames: {"A_B 5__, PT1_2, _X (1), id3, id4", "cell-mv"},
 	} {
-		node := sparkplug.NewNode(sparkplug.Options{Address: address, Names: setting, Selection: mqtt.Filter{}, Devices: devices})
+		node := sparkplug.NewNode(sparkplug.Options{Address: address, Names: setting, Devices: devices})
 		node.Take(store.Entry{Sequence: 1, Record: storetest.Reading("id0", time.Unix(2, 0), storetest.Celsius("cell.mv", 2))})
 		host := host.Another(t)
 		host.CatchUp(unsent(node))

@@ -118,19 +118,19 @@ func (r *roster) describe(d *pb.Device) (affected []*instrument) {
 	return affected
 }
 
-func (r *roster) claimants(tag string) []*pb.Device {
+func (r *roster) currentWithTag(tag string) []*pb.Device {
 	var sharing []*pb.Device
 	for _, in := range r.byTag[r.names.keyOf(tag)] {
 		sharing = append(sharing, in.description)
 	}
-	return match.Claimants(sharing)
+	return match.Current(sharing)
 }
 
 // nameOf is a device's tag, or the one that it had at some reading, unless another device has a claim to that. A
 // device that has made way for another keeps the tag for its past, so that a replacement's history is in one place.
 func (r *roster) nameOf(in *instrument, formerTag string) string {
 	tag := cmp.Or(formerTag, in.description.GetTag())
-	hasRival := slices.ContainsFunc(r.claimants(tag), func(other *pb.Device) bool {
+	hasRival := slices.ContainsFunc(r.currentWithTag(tag), func(other *pb.Device) bool {
 		return other.GetId() != in.id() && !match.Precedes(in.description, other)
 	})
 	if hasRival || r.names.ID(tag) == "" {

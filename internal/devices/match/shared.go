@@ -1,0 +1,53 @@
+package match
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+)
+
+// This file says which of several devices a shared tag or address stands for, so that the name follows a replacement.
+
+// Precedes reports whether a device has made way for another: it is silent, and has been since before the other came, or is its predecessor.
+func Precedes(old, next *pb.Device) bool {
+	if old.GetOnline() || old.GetId() == next.GetId() {
+		return false
+	}
+	arrival := next.GetArrivalTime()
+	return next.GetPredecessor() == old.GetId() || arrival != nil && !arrival.AsTime().Before(old.GetLastSeenTime().AsTime())
+}
+
+// Current leaves out, of the devices that share a name, those that are retired or have made way for another. The name is unique if one is left.
+func Current(sharing []*pb.Device) []*pb.Device {
+	inService := slices.DeleteFunc(slices.Clone(sharing), (*pb.Device).GetRetired)
+	return slices.DeleteFunc(slices.Clone(inService), func(d *pb.Device) bool {
+		return slices.ContainsFunc(inService, func(next *pb.Device) bool { return Precedes(d, next) })
+	})
+}
+
+// Index spares a look at every device, where many selectors are to be matched.
+type Index map[string][]*pb.Device
+
+// NewIndex lists each device under its ID, its tags and its loop.
+func NewIndex(devices []*pb.Device) Index {
+	index := Index{}
+	for _, d := range devices {
+		keys := []string{indexKey(d.GetId()), indexKey(d.GetTag()), indexKey(d.GetLongTag()), indexKey(d.GetLoop())}
+		slices.Sort(keys)
+		for _, key := range slices.Compact(keys) {
+			index[key] = append(index[key], d)
+		}
+	}
+	return index
+}
+
+// indexKey is the same for all names that strings.EqualFold takes for equal.
+func indexKey(name string) string { return strings.ToLower(strings.ToUpper(name)) }
+
+// Current returns the current ones of the devices that a selector matches. A selector by address must have its loop.
+func (x Index) Current(s Selector) []*pb.Device {
+	sharing := slices.Clone(x[indexKey(cmp.Or(s.ID, s.Tag, s.Loop))])
+	return Current(slices.DeleteFunc(sharing, func(d *pb.Device) bool { return !s.Matches(NamesOf(d)) }))
+}
