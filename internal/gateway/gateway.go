@@ -25,6 +25,7 @@ import (
 	"github.com/hartgate/hartgate/internal/plant/access"
 	"github.com/hartgate/hartgate/internal/plant/parameters"
 	"github.com/hartgate/hartgate/internal/serve/api"
+	"github.com/hartgate/hartgate/internal/serve/console"
 	"github.com/hartgate/hartgate/internal/serve/modbus"
 	"github.com/hartgate/hartgate/internal/store"
 	"github.com/hartgate/hartgate/internal/store/feed"
@@ -134,8 +135,9 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	g.onClose(controller.Close)
 	backend := api.Backend{
 		Gateway: c.Name, Plant: g.plant, Reader: reader, Control: controller, Journal: g.journal, History: history, Feed: records,
-		Status: g.status, Policy: policy, Telemetry: meters, Log: log,
-		Simulated: g.options.Simulated, SimulatedUntil: g.simulatedUntil,
+		Status: g.status, Policy: policy, Telemetry: meters, Metrics: meters.Metrics, Console: console.Handler(), Log: log,
+		Authenticator: access.Authenticator{Policy: policy, Verifiers: []access.Verifier{access.VerifyToken}},
+		Simulated:     g.options.Simulated, SimulatedUntil: g.simulatedUntil,
 		Profiles: func() *profile.Catalog { return g.config.Load().Profiles },
 	}
 	if c.Listen.TLS != nil {

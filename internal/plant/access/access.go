@@ -2,9 +2,8 @@
 package access
 
 import (
+	"cmp"
 	"context"
-	"crypto/rand"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"net"
@@ -29,16 +28,7 @@ func RoleName(role pb.Role) string {
 	return strings.ToLower(strings.TrimPrefix(role.String(), "ROLE_"))
 }
 
-// Hash is what the configuration keeps of a token.
-type Hash [sha256.Size]byte
-
-// NewToken makes a token of 130 random bits, which is why a plain hash is enough to protect it.
-func NewToken() (string, Hash) {
-	token := "hg_" + strings.ToLower(rand.Text())
-	return token, sha256.Sum256([]byte(token))
-}
-
-// Grant is what one token may do.
+// Grant is what one caller may do.
 type Grant struct {
 	Name  string
 	Role  pb.Role
@@ -57,65 +47,26 @@ type Policy struct {
 	TrustedProxies []netip.Prefix
 }
 
-// Origin is what is known of a call before it is let in.
-type Origin struct {
-	Authorization string // the Authorization header, whole
-	Host          string // the name by which the caller has addressed the gateway
-	Loopback      bool   // the listener is bound to loopback
-	Address       string // the network address at the other end of the connection
-	Certificate   string // the subject of the caller's verified client certificate
-	Forwarding
-}
-
-// Caller is who has made a call, as Identify has found. One whom Identify has refused has no role.
+// Caller is who has made a call, as an Authenticator has found. One whom it has refused has no role.
 type Caller struct {
 	Grant
+	// Address is that of the caller's machine, also behind a trusted proxy.
+	Address netip.Addr
+	// Source says for the audit trail where the call has come from.
 	Source string
-	// CriticalIsReserved repeats the policy's ReservesCritical as it was when the caller came in.
+	// CriticalIsReserved repeats the policy's ReservesCritical as it was when the caller was last checked.
 	CriticalIsReserved bool
-	token              Hash
-}
-
-// Identify finds out who is calling. A wrong token is refused even where none is needed.
-func (p *Policy) Identify(o Origin) (Caller, error) {
-	caller := Caller{Source: o.Address, CriticalIsReserved: p.ReservesCritical}
-	client, isKnown := p.forwardedClient(o)
-	if isKnown {
-		caller.Source = client.String() + " via " + o.Address
-	}
-	if o.Certificate != "" {
-		caller.Source += " (" + o.Certificate + ")"
-	}
-	if o.Authorization != "" {
-		scheme, token, _ := strings.Cut(o.Authorization, " ")
-		caller.token = sha256.Sum256([]byte(strings.TrimSpace(token)))
-		grant, known := p.Tokens[caller.token]
-		if !known || !strings.EqualFold(scheme, "Bearer") {
-			return caller, fmt.Errorf("%w: the token is not known; send it as \"Authorization: Bearer TOKEN\"", ErrUnauthenticated)
-		}
-		caller.Grant = grant
-		return caller, nil
-	}
-	switch {
-	case p.AnonymousRead != nil && !*p.AnonymousRead, p.AnonymousRead == nil && !o.Loopback:
-		return caller, fmt.Errorf("%w: send a token as \"Authorization: Bearer TOKEN\"", ErrUnauthenticated)
-	case p.AnonymousRead == nil && o.IsForwarded:
-		return caller, fmt.Errorf("%w: the request has come through a proxy, so it needs a token, sent as \"Authorization: Bearer TOKEN\"", ErrUnauthenticated)
-	case p.AnonymousRead == nil && !IsLoopback(o.Host):
-		// A web page can point a name of its own at 127.0.0.1, but cannot make the browser call it localhost.
-		return caller, fmt.Errorf("%w: without a token, the gateway must be addressed as localhost or 127.0.0.1", ErrUnauthenticated)
-	}
-	caller.Role = pb.Role_ROLE_READER
-	return caller, nil
+	credential         Credential
 }
 
 // MayChange refuses a change on a loop. The policy may be newer than the one that let the caller in.
 func (p *Policy) MayChange(c Caller, loop string) error {
-	now := Caller{Grant: p.Tokens[c.token]}
-	if now.Role < c.Role {
+	now, err := p.recheck(c)
+	if err != nil || now.Role < c.Role {
 		return fmt.Errorf("%w: the token of %s has been revoked or given a lesser role", ErrDenied, c.Name)
 	}
-	if err := now.NeedLoop(loop); err != nil {
+	err = cmp.Or(now.Need(pb.Role_ROLE_WRITER), now.NeedLoop(loop))
+	if err != nil {
 		return err
 	}
 	if slices.Contains(p.ReadOnlyLoops, loop) {
@@ -144,8 +95,11 @@ func (c Caller) Need(role pb.Role) error {
 	return fmt.Errorf("%w: this takes the %s role, and %s is a %s", ErrDenied, RoleName(role), c.Name, RoleName(c.Role))
 }
 
+// SeesAll reports whether the caller is limited to no loops in particular.
+func (c Caller) SeesAll() bool { return len(c.Loops) == 0 }
+
 // Sees reports whether the caller may know of a loop.
-func (c Caller) Sees(loop string) bool { return len(c.Loops) == 0 || slices.Contains(c.Loops, loop) }
+func (c Caller) Sees(loop string) bool { return c.SeesAll() || slices.Contains(c.Loops, loop) }
 
 // NeedLoop refuses a caller who is limited to other loops.
 func (c Caller) NeedLoop(loop string) error {

@@ -22,22 +22,13 @@ func ReadForwarding(values func(header string) []string) Forwarding {
 	return Forwarding{IsForwarded: slices.ContainsFunc(proxyHeaders, isPresent), ForwardedFor: strings.Join(values("X-Forwarded-For"), ",")}
 }
 
-// ClientAddress is the address of the machine that has made a call, also behind a trusted proxy.
-func (p *Policy) ClientAddress(o Origin) netip.Addr {
-	client, isKnown := p.forwardedClient(o)
-	if isKnown {
-		return client
-	}
-	return parseAddress(o.Address)
-}
-
-// forwardedClient follows X-Forwarded-For back from its end, for as long as each entry was written by a trusted proxy.
-// What stands further left is the client's own claim.
-func (p *Policy) forwardedClient(o Origin) (client netip.Addr, isKnown bool) {
+// clientOf finds the machine that has made a call. It follows X-Forwarded-For back from its end, for as long
+// as each entry was written by a trusted proxy. What stands further left is the client's own claim.
+func (p *Policy) clientOf(o Origin) (client netip.Addr, isBehindProxy bool) {
+	client = parseAddress(o.Address)
 	if o.ForwardedFor == "" {
 		return client, false
 	}
-	client = parseAddress(o.Address)
 	for _, entry := range slices.Backward(strings.Split(o.ForwardedFor, ",")) {
 		isTrusted := slices.ContainsFunc(p.TrustedProxies, func(network netip.Prefix) bool { return network.Contains(client) })
 		earlier := parseAddress(entry)
@@ -45,9 +36,9 @@ func (p *Policy) forwardedClient(o Origin) (client netip.Addr, isKnown bool) {
 			break
 		}
 		client = earlier
-		isKnown = true
+		isBehindProxy = true
 	}
-	return client, isKnown
+	return client, isBehindProxy
 }
 
 // parseAddress takes an address with or without a port. For other text the result is not valid.

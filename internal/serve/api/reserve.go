@@ -46,11 +46,11 @@ func costOfRequest(bytes, values int) int64 {
 	return int64(costOfByte*bytes + costOfValue*values)
 }
 
-// reserve admits a call on the connection that has a local address. A client is a token at an address, or an address without one.
-func (s *Server) reserve(local net.Addr, origin access.Origin, kind limit.Kind, cost int64) (*limit.Reservation, error) {
-	policy := s.Policy()
-	client := policy.ClientAddress(origin).String()
-	caller, err := policy.Identify(origin)
+// reserve authenticates a call, and admits it on the connection that has a local address. It returns the context with the
+// caller and the reservation in it. To the limiter, a client is a token at an address, or an address without one.
+func (s *Server) reserve(ctx context.Context, local net.Addr, origin access.Origin, kind limit.Kind, cost int64) (context.Context, error) {
+	caller, err := s.Authenticator.Authenticate(ctx, origin)
+	client := caller.Address.String()
 	switch {
 	case err != nil:
 		client += " (not signed in)"
@@ -60,7 +60,8 @@ func (s *Server) reserve(local net.Addr, origin access.Origin, kind limit.Kind, 
 	if kind == limit.Change && caller.Role < writer {
 		kind = limit.Read // it will be denied
 	}
-	return limit.ConnAt(local).Reserve(client, kind, cost)
+	reservation, err := limit.ConnAt(local).Reserve(client, kind, cost)
+	return limit.With(access.With(ctx, caller), reservation), err
 }
 
 // reserveStream makes room for what a stream takes beyond any call. The limiter may call end to take a subscriber's place away.

@@ -1,10 +1,12 @@
 package api
 
 import (
+	"context"
 	"crypto/sha256"
 	"errors"
 	"log/slog"
 	"maps"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -21,7 +23,8 @@ func serverWithATokenForEachRole(t *testing.T) *Server {
 	for name, role := range access.Roles {
 		policy.Tokens[sha256.Sum256([]byte(name))] = access.Grant{Name: name, Role: role}
 	}
-	s, err := New(Backend{Policy: func() *access.Policy { return policy }, Log: slog.New(slog.DiscardHandler)})
+	authenticator := access.Authenticator{Policy: func() *access.Policy { return policy }, Verifiers: []access.Verifier{access.VerifyToken}}
+	s, err := New(Backend{Authenticator: authenticator, Console: http.NotFoundHandler(), Log: slog.New(slog.DiscardHandler)})
 	Must(t, err)
 	t.Cleanup(s.grpc.Stop)
 	return s
@@ -39,6 +42,12 @@ func servedMethods(s *Server) []string {
 	return methods
 }
 
+func admitFrom(s *Server, origin access.Origin, method string) (access.Caller, error) {
+	ctx := context.Background()
+	caller, _ := s.Authenticator.Authenticate(ctx, origin) // admit gives a refusal again
+	return s.admit(access.With(ctx, caller), method)
+}
+
 // admittedTo lists those who may call a method. A stranger has no token, and an impostor a wrong one.
 func admittedTo(s *Server, method string) string {
 	var admitted []string
@@ -47,7 +56,7 @@ func admittedTo(s *Server, method string) string {
 		if who != "stranger" {
 			origin.Authorization = "Bearer " + who
 		}
-		if _, err := s.admit(method, origin); err == nil {
+		if _, err := admitFrom(s, origin, method); err == nil {
 			admitted = append(admitted, who)
 		}
 	}
@@ -86,6 +95,6 @@ func TestAMethodWithoutARoleIsDeniedToAll(t *testing.T) {
 	const method = "/hartgate.v1.ControlService/NotDeclared"
 	s := serverWithATokenForEachRole(t)
 	Equal(t, "who may call it", admittedTo(s, method), "")
-	_, err := s.admit(method, access.Origin{Authorization: "Bearer admin"})
+	_, err := admitFrom(s, access.Origin{Authorization: "Bearer admin"}, method)
 	Equal(t, "it is denied", errors.Is(err, access.ErrDenied), true)
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protojson"
 
@@ -19,7 +20,6 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/plant/access"
 	"github.com/hartgate/hartgate/internal/serve/api/limit"
-	"github.com/hartgate/hartgate/internal/serve/console"
 )
 
 // With defaults written out, "online": false is there to be seen. An absent value stays absent.
@@ -66,21 +66,24 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 	})
 	mux.HandleFunc("GET /openapi.json", serveDocument(api.OpenAPI))
 	mux.HandleFunc("GET /openapi3.json", serveDocument(api.OpenAPI3))
-	mux.Handle("/", console.Handler())
+	mux.Handle("/", s.Console)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
-		origin := access.Origin{
-			Authorization: r.Header.Get("Authorization"), Host: r.Host, Loopback: s.httpOnLoopback,
-			Address: r.RemoteAddr, Certificate: certificateOf(r.TLS), Forwarding: access.ReadForwarding(r.Header.Values),
-		}
-		ctx := context.WithValue(r.Context(), arrivalKey{}, arrival{origin, r.Header.Get("Traceparent")})
-		s.serveWithinLimits(ctx, w, r, origin, mux)
+		s.serveWithinLimits(w, r, mux)
 	}), err
 }
 
-// serveWithinLimits gives every request a reservation, also one for a page of the console or for no route at all.
-func (s *Server) serveWithinLimits(ctx context.Context, w http.ResponseWriter, r *http.Request, origin access.Origin, next http.Handler) {
+// serveWithinLimits gives every request a caller and a reservation, also one for a page of the console or for no route at all.
+func (s *Server) serveWithinLimits(w http.ResponseWriter, r *http.Request, next http.Handler) {
+	ctx := r.Context()
+	if parent := r.Header.Get("Traceparent"); parent != "" {
+		ctx = metadata.NewIncomingContext(ctx, metadata.Pairs("traceparent", parent))
+	}
+	origin := access.Origin{
+		Authorization: r.Header.Get("Authorization"), Host: r.Host, Loopback: s.httpOnLoopback,
+		Address: r.RemoteAddr, Certificate: certificateOf(r.TLS), Forwarding: access.ReadForwarding(r.Header.Values),
+	}
 	local, _ := ctx.Value(http.LocalAddrContextKey).(net.Addr)
 	if r.ProtoMajor == 2 {
 		limit.ConnAt(local).SetCost(costOfUsedHTTP2)
@@ -93,14 +96,15 @@ func (s *Server) serveWithinLimits(ctx context.Context, w http.ResponseWriter, r
 	case r.Method != http.MethodGet:
 		kind = limit.Change // until guard knows the route
 	}
-	reservation, err := s.reserve(local, origin, kind, cost)
+	ctx, err := s.reserve(ctx, local, origin, kind, cost)
 	if err != nil {
 		refuse(w, r, err)
 		return
 	}
+	reservation := limit.From(ctx)
 	defer reservation.Release()
 	writer := limit.Writer{ResponseWriter: w, Reservation: reservation}
-	next.ServeHTTP(writer, r.WithContext(limit.With(ctx, reservation)))
+	next.ServeHTTP(writer, r.WithContext(ctx))
 	if r.ProtoMajor == 2 {
 		// Otherwise the end of the answer would wait for the client outside of any reservation, on each of hundreds of streams.
 		_ = writer.FlushError()
@@ -146,13 +150,13 @@ func writeError(w http.ResponseWriter, err error) {
 }
 
 func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request) {
-	caller, err := s.admit(metricsMethod, s.arrivalOf(r.Context()).Origin)
-	if err == nil && len(caller.Loops) > 0 {
+	caller, err := s.admit(r.Context(), metricsMethod)
+	if err == nil && !caller.SeesAll() {
 		err = fmt.Errorf("%w: the metrics cover all loops", access.ErrDenied)
 	}
 	if err != nil {
 		writeError(w, withStatus(err))
 		return
 	}
-	s.Telemetry.Metrics.ServeHTTP(w, r)
+	s.Metrics.ServeHTTP(w, r)
 }

@@ -50,7 +50,7 @@ func (g guardedServer) RegisterService(desc *grpc.ServiceDesc, service any) {
 	g.Server.RegisterService(&guarded, service)
 }
 
-// reserveRPC admits a gRPC call, and returns its stream with the reservation in the context.
+// reserveRPC admits a gRPC call, and returns its stream with the caller and the reservation in the context.
 func (s *Server) reserveRPC(stream grpc.ServerStream, method string) (limitedStream, error) {
 	ctx := stream.Context()
 	from, _ := peer.FromContext(ctx)
@@ -62,13 +62,13 @@ func (s *Server) reserveRPC(stream grpc.ServerStream, method string) (limitedStr
 	case roles[method] >= writer:
 		kind = limit.Change
 	}
-	reservation, err := s.reserve(from.LocalAddr, s.arrivalOf(ctx).Origin, kind, costOfHeaders(headers))
+	ctx, err := s.reserve(ctx, from.LocalAddr, s.originOf(ctx, from), kind, costOfHeaders(headers))
 	if err != nil {
 		return limitedStream{}, err
 	}
 	// grpc-go would compress the answer to a compressed request, into a copy whose sending cannot be followed.
 	_ = grpc.SetSendCompressor(ctx, encoding.Identity) // that fails only once headers have been sent
-	return limitedStream{ServerStream: stream, ctx: limit.With(ctx, reservation), reservation: reservation}, nil
+	return limitedStream{ServerStream: stream, ctx: ctx, reservation: limit.From(ctx)}, nil
 }
 
 func (s *Server) serveStream(service any, inner grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {

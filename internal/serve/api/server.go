@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
@@ -22,7 +23,6 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control"
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/gateway/telemetry"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/plant/access"
 	"github.com/hartgate/hartgate/internal/plant/parameters"
@@ -52,21 +52,29 @@ const (
 	drainTimeout = 3 * time.Second
 )
 
+// Telemetry traces and counts calls.
+type Telemetry interface {
+	Call(ctx context.Context, method, traceParent string) (_ context.Context, end func(codes.Code))
+}
+
 // Backend is what the services answer from.
 type Backend struct {
-	Gateway   string // its name
-	Plant     *plant.Plant
-	Reader    *parameters.Reader
-	Control   *control.Controller
-	Journal   *journal.Journal
-	History   store.Combined
-	Feed      *feed.Feed
-	Status    func(context.Context) *pb.GetStatusResponse
-	Policy    func() *access.Policy
-	Profiles  func() *profile.Catalog
-	TLS       func() *tls.Config // nil for plain text; asked at each handshake
-	Telemetry *telemetry.Telemetry
-	Log       *slog.Logger
+	Gateway       string // its name
+	Plant         *plant.Plant
+	Reader        *parameters.Reader
+	Control       *control.Controller
+	Journal       *journal.Journal
+	History       store.Combined
+	Feed          *feed.Feed
+	Status        func(context.Context) *pb.GetStatusResponse
+	Policy        func() *access.Policy
+	Authenticator access.Authenticator
+	Profiles      func() *profile.Catalog
+	TLS           func() *tls.Config // nil for plain text; asked at each handshake
+	Telemetry     Telemetry
+	Metrics       http.Handler
+	Console       http.Handler // serves all paths that the API has no use for
+	Log           *slog.Logger
 	// Simulated says that the loops are the demo's. SimulatedUntil is the end of the history that it has made up, or the zero time.
 	Simulated      bool
 	SimulatedUntil time.Time
