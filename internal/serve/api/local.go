@@ -2,8 +2,8 @@ package api
 
 import (
 	"context"
-	"errors"
 
+	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -14,20 +14,15 @@ import (
 // localConn lets REST call the services through their interceptors, without the
 // cost of a connection to the process itself.
 type localConn struct {
-	interceptCall   grpc.UnaryServerInterceptor
-	interceptStream grpc.StreamServerInterceptor
-	methods         map[string]localMethod
-	rendered        renderedReadings
+	api      *Server
+	methods  map[string]localMethod
+	rendered renderedReadings
 }
 
 type localMethod struct {
 	service any
 	call    grpc.MethodHandler
 	stream  grpc.StreamHandler
-}
-
-func newLocalConn(call grpc.UnaryServerInterceptor, stream grpc.StreamServerInterceptor) *localConn {
-	return &localConn{interceptCall: call, interceptStream: stream, methods: map[string]localMethod{}}
 }
 
 func (c *localConn) RegisterService(desc *grpc.ServiceDesc, service any) {
@@ -39,17 +34,17 @@ func (c *localConn) RegisterService(desc *grpc.ServiceDesc, service any) {
 	}
 }
 
+// Invoke gets from grpc-gateway a request that has only the fields of the path.
 func (c *localConn) Invoke(ctx context.Context, method string, request, response any, _ ...grpc.CallOption) error {
-	m := c.methods[method]
-	// grpc-gateway's request has the fields of the path, and guard has read the others.
-	decode := func(into any) error {
-		others := ctx.Value(requestKey{})
-		if others == nil {
-			return share(into, request)
-		}
-		return errors.Join(share(into, others), share(into, request))
+	call, _ := ctx.Value(restCallKey{}).(restCall) // deferReading has put it there
+	route, _ := runtime.HTTPPathPattern(ctx)
+	message, _ := request.(proto.Message) // as all requests are
+	err := c.api.receiveREST(call, method, route, message)
+	if err != nil {
+		return err
 	}
-	result, err := m.call(m.service, ctx, decode, c.interceptCall)
+	m := c.methods[method]
+	result, err := m.call(m.service, ctx, func(into any) error { return share(into, request) }, c.api.interceptCall)
 	if err != nil {
 		return err
 	}
@@ -64,7 +59,7 @@ func (c *localConn) NewStream(context.Context, *grpc.StreamDesc, string, ...grpc
 // stream runs a server-streaming method on the caller's goroutine.
 func (c *localConn) stream(ctx context.Context, method string, request proto.Message, send func(any) error) error {
 	m := c.methods[method]
-	return c.interceptStream(m.service, localStream{ctx: ctx, request: request, send: send}, &grpc.StreamServerInfo{FullMethod: method, IsServerStream: true}, m.stream)
+	return c.api.interceptStream(m.service, localStream{ctx: ctx, request: request, send: send}, &grpc.StreamServerInfo{FullMethod: method, IsServerStream: true}, m.stream)
 }
 
 type localStream struct {

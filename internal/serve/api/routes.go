@@ -26,13 +26,8 @@ import (
 var jsonFormat = &runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{EmitDefaultValues: true}}
 
 func (s *Server) routes(conn *localConn) (http.Handler, error) {
-	var err error
-	s.restRoutes, err = readRoutes()
-	if err != nil {
-		return nil, err
-	}
 	rest := runtime.NewServeMux(
-		runtime.WithMiddlewares(s.guard),
+		runtime.WithMiddlewares(deferReading),
 		runtime.WithMarshalerOption(runtime.MIMEWildcard, jsonFormat),
 		runtime.WithUnescapingMode(runtime.UnescapingModeAllExceptReserved), // a tag may hold a slash
 		runtime.WithDisablePathLengthFallback(),
@@ -41,7 +36,7 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 		}),
 	)
 	ctx := context.Background() // the handlers use each request's context, and not this one
-	err = errors.Join(
+	err := errors.Join(
 		pb.RegisterGatewayServiceHandlerClient(ctx, rest, pb.NewGatewayServiceClient(conn)),
 		pb.RegisterLoopServiceHandlerClient(ctx, rest, pb.NewLoopServiceClient(conn)),
 		pb.RegisterDeviceServiceHandlerClient(ctx, rest, pb.NewDeviceServiceClient(conn)),
@@ -53,8 +48,8 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 	)
 	mux := http.NewServeMux()
 	mux.Handle("/v1/", rest)
-	mux.HandleFunc(guardStream(s, "GET /v1/readings:stream", conn.serveReadings))
-	mux.HandleFunc(guardStream(s, "GET /v1/history:export", conn.serveExport))
+	mux.HandleFunc("GET /v1/readings:stream", conn.serveReadings)
+	mux.HandleFunc("GET /v1/history:export", conn.serveExport)
 	mux.HandleFunc("GET /metrics", s.serveMetrics)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
@@ -94,7 +89,7 @@ func (s *Server) serveWithinLimits(w http.ResponseWriter, r *http.Request, next 
 	case r.URL.Path == "/healthz" || r.URL.Path == "/readyz":
 		kind = limit.Probe
 	case r.Method != http.MethodGet:
-		kind = limit.Change // until guard knows the route
+		kind = limit.Change // until its RPC is known
 	}
 	ctx, err := s.reserve(ctx, local, origin, kind, cost)
 	if err != nil {

@@ -27,7 +27,14 @@ var (
 	serverSentEvents = streamFormat{"text/event-stream", "id: %s\ndata: %s\n\n", "event: error\ndata: %s\n\n"}
 )
 
-func (c *localConn) serveReadings(w http.ResponseWriter, r *http.Request, request *pb.StreamReadingsRequest) {
+func (c *localConn) serveReadings(w http.ResponseWriter, r *http.Request) {
+	const method = pb.StreamService_StreamReadings_FullMethodName
+	request := new(pb.StreamReadingsRequest)
+	err := c.api.receiveREST(restCall{w, r}, method, r.Pattern, request)
+	if err != nil {
+		writeError(w, err)
+		return
+	}
 	// A browser that reconnects repeats the URL, so the header's cursor is newer than the URL's.
 	request.Cursor = cmp.Or(r.Header.Get("Last-Event-ID"), request.GetCursor())
 	format := jsonLines
@@ -35,7 +42,7 @@ func (c *localConn) serveReadings(w http.ResponseWriter, r *http.Request, reques
 		format = serverSentEvents
 	}
 	started := false
-	err := c.stream(r.Context(), pb.StreamService_StreamReadings_FullMethodName, request, func(m any) error {
+	err = c.stream(r.Context(), method, request, func(m any) error {
 		if !started {
 			started = true
 			w.Header().Set("Content-Type", format.contentType)
@@ -59,9 +66,16 @@ func (c *localConn) serveReadings(w http.ResponseWriter, r *http.Request, reques
 	}
 }
 
-func (c *localConn) serveExport(w http.ResponseWriter, r *http.Request, request *pb.ExportHistoryRequest) {
+func (c *localConn) serveExport(w http.ResponseWriter, r *http.Request) {
+	const method = pb.HistoryService_ExportHistory_FullMethodName
+	request := new(pb.ExportHistoryRequest)
+	err := c.api.receiveREST(restCall{w, r}, method, r.Pattern, request)
+	if err != nil {
+		writeError(w, err)
+		return
+	}
 	started := false
-	err := c.stream(r.Context(), pb.HistoryService_ExportHistory_FullMethodName, request, func(m any) error {
+	err = c.stream(r.Context(), method, request, func(m any) error {
 		part, _ := m.(*pb.ExportHistoryResponse)
 		if !started {
 			started = true

@@ -13,8 +13,6 @@ import (
 	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
-	"google.golang.org/protobuf/reflect/protoregistry"
 
 	"github.com/hartgate/hartgate/internal/serve/api/input"
 	"github.com/hartgate/hartgate/internal/serve/api/limit"
@@ -43,7 +41,7 @@ func (g guardedServer) RegisterService(desc *grpc.ServiceDesc, service any) {
 		guarded.Streams = append(guarded.Streams, grpc.StreamDesc{
 			StreamName: m.MethodName,
 			Handler: func(service any, stream grpc.ServerStream) error {
-				return fitTrailers(g.api.serveUnary(service, stream, protoreflect.FullName(desc.ServiceName), m))
+				return fitTrailers(g.api.serveUnary(service, stream, "/"+desc.ServiceName+"/"+m.MethodName, m.Handler))
 			},
 		})
 	}
@@ -81,20 +79,21 @@ func (s *Server) serveStream(service any, inner grpc.ServerStream, info *grpc.St
 	return s.interceptStream(service, stream, info, handler)
 }
 
-func (s *Server) serveUnary(service any, inner grpc.ServerStream, serviceName protoreflect.FullName, m grpc.MethodDesc) error {
-	method := "/" + string(serviceName) + "/" + m.MethodName
+func (s *Server) serveUnary(service any, inner grpc.ServerStream, method string, handler grpc.MethodHandler) error {
 	stream, err := s.reserveRPC(inner, method)
 	if err != nil {
 		return err
 	}
 	defer stream.reservation.Release()
-	err = s.checkCaller(stream.ctx, method, func() proto.Message {
-		return glimpseRPC(stream, serviceName.Append(protoreflect.Name(m.MethodName)))
-	})
-	if err != nil {
-		return err
+	receive := func(into any) error {
+		request, _ := into.(proto.Message) // as all requests are
+		err := s.checkCaller(stream.ctx, method, func() proto.Message { return stream.glimpse(request) })
+		if err != nil {
+			return err
+		}
+		return stream.RecvMsg(request)
 	}
-	response, err := m.Handler(service, stream.ctx, stream.RecvMsg, s.interceptCall)
+	response, err := handler(service, stream.ctx, receive, s.interceptCall)
 	if err != nil {
 		return err
 	}
@@ -104,28 +103,6 @@ func (s *Server) serveUnary(service any, inner grpc.ServerStream, serviceName pr
 	}
 	stream.reservation.HoldAnswer(int64(len(encoded)))
 	return stream.reservation.Send(inner, encoded)
-}
-
-// findRPC returns an RPC and the type of its request, or nil for a name that is no RPC's.
-func findRPC(name protoreflect.FullName) (protoreflect.MethodDescriptor, protoreflect.MessageType) {
-	found, _ := protoregistry.GlobalFiles.FindDescriptorByName(name) // an unknown name gives nil
-	rpc, isRPC := found.(protoreflect.MethodDescriptor)
-	if !isRPC {
-		return nil, nil
-	}
-	request, _ := protoregistry.GlobalTypes.FindMessageByName(rpc.Input().FullName()) // the file that registers an RPC also registers its request
-	return rpc, request
-}
-
-// glimpseRPC returns as much of a denied request as can be decoded at no risk.
-func glimpseRPC(stream limitedStream, name protoreflect.FullName) proto.Message {
-	rpc, kind := findRPC(name)
-	request := kind.New().Interface()
-	raw, _ := stream.receiveWithin(time.Second) // a request that does not arrive is audited without its fields
-	if values, err := measureProto(raw, rpc.Input()); err == nil && isSmallEnoughToGlimpse(len(raw), values) {
-		_ = proto.Unmarshal(raw, request)
-	}
-	return request
 }
 
 // limitedStream keeps a call's messages within its reservation.
@@ -177,6 +154,16 @@ func (s limitedStream) RecvMsg(into any) error {
 		return invalid("%v", err)
 	}
 	return nil
+}
+
+// glimpse returns as much of a denied request as can be decoded at no risk.
+func (s limitedStream) glimpse(request proto.Message) proto.Message {
+	raw, _ := s.receiveWithin(time.Second) // a request that does not arrive is audited without its fields
+	values, err := measureProto(raw, request.ProtoReflect().Descriptor())
+	if err == nil && isSmallEnoughToGlimpse(len(raw), values) {
+		_ = proto.Unmarshal(raw, request)
+	}
+	return request
 }
 
 func (s limitedStream) receive() ([]byte, error) {

@@ -87,7 +87,6 @@ type Server struct {
 	health     *health.Server
 	http       *http.Server
 	limiter    *limit.Limiter
-	restRoutes map[string]route
 	serving    context.Context // ends when streams are to end
 	endStreams context.CancelFunc
 
@@ -112,7 +111,7 @@ func New(backend Backend) (*Server, error) {
 	}
 	s.grpc = grpc.NewServer(options...)
 	remote := guardedServer{s.grpc, s}
-	local := newLocalConn(s.interceptCall, s.interceptStream)
+	local := &localConn{api: s, methods: map[string]localMethod{}}
 	for _, registrar := range []grpc.ServiceRegistrar{remote, local} {
 		pb.RegisterGatewayServiceServer(registrar, gatewayService{Backend: s.Backend})
 		pb.RegisterLoopServiceServer(registrar, loopService{Backend: s.Backend})
