@@ -24,6 +24,7 @@ import (
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/plant/access"
 	"github.com/hartgate/hartgate/internal/plant/parameters"
+	"github.com/hartgate/hartgate/internal/plant/view"
 	"github.com/hartgate/hartgate/internal/serve/api"
 	"github.com/hartgate/hartgate/internal/serve/console"
 	"github.com/hartgate/hartgate/internal/serve/modbus"
@@ -133,9 +134,10 @@ func (g *Gateway) start(ctx context.Context, c config.Config) error {
 	}
 	g.control = controller
 	g.onClose(controller.Close)
+	sources := &view.Sources{Gateway: c.Name, Plant: g.plant, Journal: g.journal, History: history, Feed: records, Policy: policy}
 	backend := api.Backend{
-		Gateway: c.Name, Plant: g.plant, Reader: reader, Control: controller, Journal: g.journal, History: history, Feed: records,
-		Status: g.status, Policy: policy, Telemetry: meters, Metrics: meters.Metrics, Console: console.Handler(), Log: log,
+		ViewFor: sources.For, Reader: reader, Control: controller, CountLoops: g.plant.CountLoops, JournalErr: g.journal.Err,
+		Status: g.status, Telemetry: meters, Metrics: meters.Metrics, Console: console.Handler(), Log: log,
 		Authenticator: access.Authenticator{Policy: policy, Verifiers: []access.Verifier{access.VerifyToken}},
 		Simulated:     g.options.Simulated, SimulatedUntil: g.simulatedUntil,
 		Profiles: func() *profile.Catalog { return g.config.Load().Profiles },
@@ -208,17 +210,8 @@ func (g *Gateway) openStores(ctx context.Context, c config.Config) (history stor
 	g.onClose(g.archive.Close)
 	g.onClose(launch(ctx, g.archive.Forward))
 	history.Archive = g.archive
-	history.CallerScope = callerScope
+	history.CallerScope = func(ctx context.Context) store.Scope { return view.ScopeOf(access.From(ctx)) }
 	return history, nil
-}
-
-// callerScope keeps a caller without a token to this gateway's records, since the others on its database may ask for one.
-func callerScope(ctx context.Context) store.Scope {
-	caller := access.From(ctx)
-	if caller.Name == "" && caller.Role == pb.Role_ROLE_READER {
-		return store.OwnGateway
-	}
-	return store.AllGateways
 }
 
 // Devices returns all devices, retired ones too, in order of ID.

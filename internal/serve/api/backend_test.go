@@ -10,6 +10,7 @@ import (
 	"github.com/hartgate/hartgate/internal/loop/link"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/plant/access"
+	"github.com/hartgate/hartgate/internal/plant/view"
 )
 
 // The devices of smallPlant, and an ID that it has never seen.
@@ -26,7 +27,7 @@ func (discardedRecords) Append(*pb.Record) {}
 
 // smallPlant remembers AT-1 and AT-2 on the loop "a", and BT-1 on "b". Each has ph as its PV and
 // temperature as its SV. No loop runs.
-func smallPlant() *Backend {
+func smallPlant() *view.Sources {
 	device := func(id, tag, loop string) *pb.Device {
 		return &pb.Device{Id: id, Tag: tag, Loop: loop, Variables: []*pb.Variable{{Name: "ph", Slot: "pv"}, {Name: "temperature", Slot: "sv"}}}
 	}
@@ -35,7 +36,7 @@ func smallPlant() *Backend {
 	for _, name := range []string{"a", "b"} {
 		p.AddLoop(loop.NewConfig(name, link.Endpoint{}), nil)
 	}
-	return &Backend{Plant: p, Policy: func() *access.Policy { return new(access.Policy) }}
+	return &view.Sources{Plant: p, Policy: func() *access.Policy { return new(access.Policy) }}
 }
 
 // readerOf is the context of a reader's call. With no loops, the reader sees all.

@@ -25,7 +25,7 @@ type backupService struct {
 }
 
 func (s backupService) GetBackup(ctx context.Context, r *pb.GetBackupRequest) (*pb.GetBackupResponse, error) {
-	t, err := s.target(ctx, r.GetId())
+	t, err := s.view(ctx).Target(r.GetId())
 	if err != nil {
 		return nil, err
 	}
@@ -33,7 +33,7 @@ func (s backupService) GetBackup(ctx context.Context, r *pb.GetBackupRequest) (*
 }
 
 func (s backupService) ListBackups(ctx context.Context, r *pb.ListBackupsRequest) (*pb.ListBackupsResponse, error) {
-	d, err := s.keptSubject(ctx, r.GetId())
+	d, err := s.backupOwner(ctx, r.GetId())
 	if err != nil {
 		return nil, err
 	}
@@ -85,21 +85,21 @@ func caveatOfOthers(backups []*pb.Backup) string {
 	return ""
 }
 
-// keptSubject finds a device, and waits until the journal has the newest backup that the device tells of.
-func (s backupService) keptSubject(ctx context.Context, name string) (*pb.Device, error) {
-	d, err := s.subject(ctx, name)
+// backupOwner finds a device, and waits until the journal has the newest backup that the device tells of.
+func (s backupService) backupOwner(ctx context.Context, name string) (*pb.Device, error) {
+	d, err := s.view(ctx).RecordedDevice(name)
 	if err == nil {
-		_ = s.Journal.Sync(ctx) // with a full disk, the answer is what is on it
+		s.view(ctx).Sync(ctx)
 	}
 	return d, err
 }
 
 func (s backupService) CompareVersions(ctx context.Context, r *pb.CompareVersionsRequest) (*pb.CompareVersionsResponse, error) {
-	d, err := s.keptSubject(ctx, r.GetId())
+	d, err := s.backupOwner(ctx, r.GetId())
 	if err != nil {
 		return nil, err
 	}
-	baseDevice, err := s.subject(ctx, cmp.Or(r.GetBaseDevice(), r.GetId()))
+	baseDevice, err := s.view(ctx).RecordedDevice(cmp.Or(r.GetBaseDevice(), r.GetId()))
 	if err != nil {
 		return nil, err
 	}
@@ -131,7 +131,7 @@ func (b *Backend) profileOf(d *pb.Device) *profile.Profile {
 }
 
 func (s backupService) CompareBackup(ctx context.Context, r *pb.CompareBackupRequest) (*pb.CompareBackupResponse, error) {
-	t, err := s.target(ctx, r.GetId())
+	t, err := s.view(ctx).Target(r.GetId())
 	if err != nil {
 		return nil, err
 	}

@@ -4,11 +4,7 @@ import (
 	"context"
 	"strconv"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/plant/access"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -43,7 +39,7 @@ type auditService struct {
 }
 
 func (s auditService) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecordsRequest) (*pb.ListAuditRecordsResponse, error) {
-	q := store.AuditQuery{Actor: r.GetActor(), RequestID: r.GetRequestId(), Outcome: r.GetOutcome(), NewestFirst: r.GetNewestFirst(), Loops: access.From(ctx).Loops}
+	q := store.AuditQuery{DeviceID: r.GetDeviceId(), Actor: r.GetActor(), RequestID: r.GetRequestId(), Outcome: r.GetOutcome(), NewestFirst: r.GetNewestFirst()}
 	size, after, err := readPaging(r, listPage, maxListPage)
 	if err != nil {
 		return nil, err
@@ -56,12 +52,8 @@ func (s auditService) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecor
 	if err != nil {
 		return nil, err
 	}
-	q.DeviceID, err = s.optionalSubject(ctx, r.GetDeviceId())
-	if err != nil {
-		return nil, err
-	}
 	q.Limit = size + 1
-	records, err := s.Journal.AuditRecords(ctx, q)
+	records, err := s.view(ctx).AuditRecords(ctx, q)
 	response := new(pb.ListAuditRecordsResponse)
 	records, response.NextPageToken = cutPage(records, size, func(r store.AuditRecord) string { return strconv.FormatInt(r.Number, 10) })
 	response.NextPageToken = pinned(response.GetNextPageToken(), r)
@@ -72,12 +64,6 @@ func (s auditService) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecor
 }
 
 func (s auditService) GetAuditRecord(ctx context.Context, r *pb.GetAuditRecordRequest) (*pb.GetAuditRecordResponse, error) {
-	record, err := s.Journal.AuditRecord(ctx, r.GetId())
-	switch {
-	case err != nil:
-		return nil, err
-	case record == nil:
-		return nil, status.Errorf(codes.NotFound, "there is no audit record %q", r.GetId())
-	}
-	return &pb.GetAuditRecordResponse{Record: record}, access.From(ctx).NeedLoop(record.GetLoop())
+	record, err := s.view(ctx).AuditRecord(ctx, r.GetId())
+	return &pb.GetAuditRecordResponse{Record: record}, err
 }

@@ -2,15 +2,10 @@ package api
 
 import (
 	"context"
-	"fmt"
 	"slices"
 	"strings"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/lib/suggest"
 	"github.com/hartgate/hartgate/internal/plant/access"
 )
 
@@ -31,56 +26,23 @@ type loopService struct {
 	*Backend
 }
 
-// loops returns the loops that the caller may see.
-func (b *Backend) loops(ctx context.Context) []*pb.Loop {
-	caller := access.From(ctx)
-	loops := slices.DeleteFunc(b.Plant.Loops(), func(l *pb.Loop) bool { return !caller.Sees(l.GetName()) })
-	for _, l := range loops {
-		l.ReadOnly = slices.Contains(b.Policy().ReadOnlyLoops, l.GetName())
-	}
-	return loops
-}
-
-func (b *Backend) loop(ctx context.Context, name string) (*pb.Loop, error) {
-	if err := access.From(ctx).NeedLoop(name); err != nil {
-		return nil, err
-	}
-	var known []string
-	for _, l := range b.loops(ctx) {
-		if l.GetName() == name {
-			return l, nil
-		}
-		known = append(known, l.GetName())
-	}
-	return nil, status.Errorf(codes.NotFound, "no loop is called %.100q%s", name, suggest.Among(name, known))
-}
-
 func (s loopService) ListLoops(ctx context.Context, r *pb.ListLoopsRequest) (*pb.ListLoopsResponse, error) {
-	page, next, err := pageOf(r, s.loops(ctx), (*pb.Loop).GetName)
+	page, next, err := pageOf(r, s.view(ctx).Loops(), (*pb.Loop).GetName)
 	return &pb.ListLoopsResponse{Loops: page, NextPageToken: next}, err
 }
 
 func (s loopService) GetLoop(ctx context.Context, r *pb.GetLoopRequest) (*pb.GetLoopResponse, error) {
-	l, err := s.loop(ctx, r.GetName())
+	l, err := s.view(ctx).Loop(r.GetName())
 	return &pb.GetLoopResponse{Loop: l}, err
 }
 
 func (s loopService) ListFrames(ctx context.Context, r *pb.ListFramesRequest) (*pb.ListFramesResponse, error) {
-	if _, err := s.loop(ctx, r.GetName()); err != nil {
-		return nil, err
-	}
-	for _, name := range s.Plant.LoopsOnPort(r.GetName()) {
-		err := access.From(ctx).NeedLoop(name)
-		if err != nil {
-			return nil, fmt.Errorf("%w, and another loop's devices answer on this port", err)
-		}
-	}
-	frames, err := s.Plant.Frames(r.GetName())
+	frames, err := s.view(ctx).Frames(r.GetName())
 	return &pb.ListFramesResponse{Frames: frames}, err
 }
 
 func (s loopService) AcceptLoop(ctx context.Context, r *pb.AcceptLoopRequest) (*pb.AcceptLoopResponse, error) {
-	_, err := s.loop(ctx, r.GetName())
+	_, err := s.view(ctx).Loop(r.GetName())
 	if err != nil {
 		return nil, err
 	}
@@ -93,26 +55,9 @@ type deviceService struct {
 	*Backend
 }
 
-// devices returns the devices that the caller may see, in order of ID.
-func (b *Backend) devices(ctx context.Context) []*pb.Device {
-	caller := access.From(ctx)
-	return slices.DeleteFunc(b.Plant.Devices(), func(d *pb.Device) bool { return !caller.Sees(d.GetLoop()) })
-}
-
-func (b *Backend) device(ctx context.Context, name string) (*pb.Device, error) {
-	d, err := b.Plant.Device(name, access.From(ctx).Sees)
-	if err == nil {
-		err = access.From(ctx).NeedLoop(d.GetLoop())
-	}
-	if err != nil {
-		return nil, err
-	}
-	return d, nil
-}
-
 func (s deviceService) ListDevices(ctx context.Context, r *pb.ListDevicesRequest) (*pb.ListDevicesResponse, error) {
 	if r.GetLoop() != "" && !r.GetShowRetired() {
-		if _, err := s.loop(ctx, r.GetLoop()); err != nil {
+		if _, err := s.view(ctx).Loop(r.GetLoop()); err != nil {
 			return nil, err
 		}
 	}
@@ -120,7 +65,7 @@ func (s deviceService) ListDevices(ctx context.Context, r *pb.ListDevicesRequest
 		return nil, invalid("search may have at most %d characters", maxSearch)
 	}
 	words := strings.Fields(strings.ToLower(r.GetSearch()))
-	devices := slices.DeleteFunc(s.devices(ctx), func(d *pb.Device) bool { return !passesFilters(d, r) || !hasWords(d, words) })
+	devices := slices.DeleteFunc(s.view(ctx).Devices(), func(d *pb.Device) bool { return !passesFilters(d, r) || !hasWords(d, words) })
 	page, next, err := pageOf(r, devices, (*pb.Device).GetId)
 	return &pb.ListDevicesResponse{Devices: page, NextPageToken: next}, err
 }
@@ -150,19 +95,15 @@ func hasWords(d *pb.Device, words []string) bool {
 }
 
 func (s deviceService) GetDevice(ctx context.Context, r *pb.GetDeviceRequest) (*pb.GetDeviceResponse, error) {
-	d, err := s.device(ctx, r.GetId())
+	d, err := s.view(ctx).Device(r.GetId())
 	return &pb.GetDeviceResponse{Device: d}, err
 }
 
 func (s deviceService) ReadVariables(ctx context.Context, r *pb.ReadVariablesRequest) (*pb.ReadVariablesResponse, error) {
-	d, err := s.device(ctx, r.GetId())
-	if err != nil {
-		return nil, err
-	}
 	names, err := namesIn(r.GetNames())
 	if err != nil {
 		return nil, err
 	}
-	variables, err := s.Plant.ReadVariables(ctx, d.GetId(), names)
+	variables, err := s.view(ctx).ReadVariables(ctx, r.GetId(), names)
 	return &pb.ReadVariablesResponse{Variables: variables}, err
 }

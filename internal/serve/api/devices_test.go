@@ -1,6 +1,7 @@
 package api
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -26,7 +27,7 @@ func TestADeviceMustPassEveryFilter(t *testing.T) {
 }
 
 func TestFiltersGoWithPagingAndATokensLoops(t *testing.T) {
-	service := deviceService{Backend: smallPlant()}
+	service := deviceService{Backend: &Backend{ViewFor: smallPlant().For}}
 	request := &pb.ListDevicesRequest{Search: "T-1", Online: new(false), PageSize: 1}
 	first, err := service.ListDevices(readerOf(t), request)
 	Must(t, err)
@@ -40,30 +41,20 @@ func TestFiltersGoWithPagingAndATokensLoops(t *testing.T) {
 	Equal(t, "the second page", second.GetDevices()[0].GetTag(), "BT-1")
 }
 
-func TestAnUnknownNameSuggestsOnlyWhatTheCallerSees(t *testing.T) {
-	b := smallPlant()
-	for _, c := range []struct {
-		name  string
-		loops []string
-		want  string
-	}{
-		{"at1", nil, `; did you mean "AT-1"?`},
-		{"AT-3", nil, `; did you mean "AT-1" or "AT-2"?`},
-		{"BT_1", nil, `; did you mean "BT-1"?`},
-		{"BT_1", []string{"a"}, `; did you mean "AT-1"?`},
-		{"0000000b1", nil, `; did you mean "00000000b1"?`},
-		{"0000000b1", []string{"a"}, `; did you mean "00000000a1"?`},
-		{"compressor", nil, ""},
-	} {
-		_, err := b.device(readerOf(t, c.loops...), c.name)
-		Equal(t, c.name, err.Error(), `"`+c.name+`": no device has this ID or tag`+c.want)
-	}
-	_, err := b.loop(readerOf(t), "A")
-	Fails(t, err, `no loop is called "A"; did you mean "a"?`)
+func TestDevicesMayBeAListWithCommasUnlessATagHasThem(t *testing.T) {
+	names := deviceNames([]string{"AT-1, BT-1", "tank 1, top"}, []*pb.Device{{LongTag: "Tank 1, top"}})
+	Equal(t, "the names", strings.Join(names, "|"), "AT-1|BT-1|tank 1, top")
 }
 
-func TestDevicesMayBeAListWithCommas(t *testing.T) {
-	selected, err := smallPlant().selectionOf(readerOf(t), &pb.ExportHistoryRequest{Device: []string{"AT-1, BT-1"}})
-	Must(t, err)
-	Equal(t, "both", selected.ids[idOfAT1] && selected.ids[idOfBT1], true)
+func TestAStreamListsAtMost2000OfEachKindOfName(t *testing.T) {
+	b := &Backend{ViewFor: smallPlant().For}
+	for _, request := range []*pb.StreamReadingsRequest{
+		{Loop: slices.Repeat([]string{"a"}, 2001)},
+		{Device: slices.Repeat([]string{"AT-1"}, 2001)},
+		{Device: []string{strings.Repeat("AT-1,", 2000) + "AT-1"}},
+		{Variable: slices.Repeat([]string{"pv"}, 2001)},
+	} {
+		_, err := b.selectionOf(readerOf(t), request)
+		Fails(t, err, "at most 2000 names")
+	}
 }

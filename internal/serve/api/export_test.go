@@ -16,6 +16,7 @@ import (
 	. "github.com/hartgate/hartgate/internal/lib/testkit"
 	"github.com/hartgate/hartgate/internal/lib/textfile"
 	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/plant/view"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -39,7 +40,7 @@ func (s *storedSamples) add(id, variable string, sample *pb.Sample) {
 	s.series[key] = append(s.series[key], store.Sample{Position: store.Position{Time: at}, Sample: sample})
 }
 
-func (s *storedSamples) Beyond(store.Archived) store.History { return s }
+func (s *storedSamples) NotIn(store.Archived) store.History { return s }
 
 func (*storedSamples) KeepsSummaries() bool { return false }
 
@@ -89,8 +90,8 @@ func (d *download) Send(part *pb.ExportHistoryResponse) error {
 	return nil
 }
 
-func (d *download) from(b *Backend, r *pb.ExportHistoryRequest) error {
-	return historyService{Backend: b}.ExportHistory(r, d)
+func (d *download) from(b *view.Sources, r *pb.ExportHistoryRequest) error {
+	return historyService{Backend: &Backend{ViewFor: b.For}}.ExportHistory(r, d)
 }
 
 func (d *download) text() string {
@@ -133,7 +134,7 @@ func TestAnExportEscapesTextAndLeavesNumbersAndAbsentValuesAsTheyAre(t *testing.
 	stored.add(idOfAT1, "@level", &pb.Sample{Value: new(0.0), Unit: "°C", Quality: pb.Quality_QUALITY_UNCERTAIN})
 	stored.add(idOfAT1, "@level", &pb.Sample{Quality: pb.Quality_QUALITY_BAD})
 	devices := []*pb.Device{{Id: idOfAT1, Loop: "+a", Tag: `=A,"B"`}}
-	b := &Backend{Plant: plant.New("test", devices, discardedRecords{}, Log(t)), History: store.Combined{Journal: stored}}
+	b := &view.Sources{Plant: plant.New("test", devices, discardedRecords{}, Log(t)), History: store.Combined{Journal: stored}}
 	const want = exportHeader +
 		`2020-01-02T03:04:00.005Z,'+a,00000000a1,"'=A,""B""",'@level,-1.5,'-,QUALITY_GOOD` + "\r\n" +
 		`2020-01-02T03:04:01.005Z,'+a,00000000a1,"'=A,""B""",'@level,0,°C,QUALITY_UNCERTAIN` + "\r\n" +
@@ -188,7 +189,7 @@ func TestAnExportHasEachSelectedSeriesOnce(t *testing.T) {
 }
 
 // longSeries is a plant whose AT-1 has more samples than an export holds in memory. It returns their values too.
-func longSeries() (b *Backend, values []string) {
+func longSeries() (b *view.Sources, values []string) {
 	stored := new(storedSamples)
 	for i := range exportPage + 1 {
 		stored.add(idOfAT1, "ph", &pb.Sample{Value: new(float64(i))})

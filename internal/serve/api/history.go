@@ -1,23 +1,14 @@
 package api
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"regexp"
-	"slices"
-	"strings"
 	"time"
 
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/hart"
-	"github.com/hartgate/hartgate/internal/lib/suggest"
-	"github.com/hartgate/hartgate/internal/plant"
-	"github.com/hartgate/hartgate/internal/plant/access"
+	"github.com/hartgate/hartgate/internal/plant/view"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -32,75 +23,9 @@ type historyService struct {
 	*Backend
 }
 
-var deviceID = regexp.MustCompile(`^[0-9a-fA-F]{10}$`)
-
-// subject finds a device for a question about the past. A well-formed ID will do
-// even where this gateway has never seen it, since another that shares its database may have.
-func (b *Backend) subject(ctx context.Context, name string) (*pb.Device, error) {
-	d, err := b.device(ctx, name)
-	if errors.Is(err, plant.ErrNoDevice) && deviceID.MatchString(name) && len(access.From(ctx).Loops) == 0 {
-		return &pb.Device{Id: strings.ToLower(name)}, nil
-	}
-	return d, err
-}
-
-func (b *Backend) optionalSubject(ctx context.Context, name string) (id string, err error) {
-	if name == "" {
-		return "", nil
-	}
-	d, err := b.subject(ctx, name)
-	return d.GetId(), err
-}
-
-// variableName resolves a slot to the variable that is in it now, so that two variables never mix.
-func variableName(d *pb.Device, asked string) string {
-	asked = cmp.Or(strings.ToLower(asked), "pv")
-	for _, v := range d.GetVariables() {
-		if v.GetSlot() == asked {
-			return v.GetName()
-		}
-	}
-	return asked
-}
-
-// formerSeries finds where a variable_N has been stored under the name of a slot.
-func formerSeries(d *pb.Device, variable string) (found []store.Series) {
-	code, numbered := hart.ParseVariableName(variable)
-	for _, s := range d.GetSlotSeries() {
-		if numbered && s.GetDeviceVariable() == uint32(code) {
-			found = append(found, store.Series{Variable: s.GetSlot(), Unit: s.GetUnit()})
-		}
-	}
-	return found
-}
-
-func variableNames(d *pb.Device) (names []string) {
-	for _, v := range d.GetVariables() {
-		names = append(names, v.GetName())
-	}
-	return names
-}
-
-// checkSeries tells a mistyped name from a quiet period, after a question has found nothing.
-func (b *Backend) checkSeries(ctx context.Context, d *pb.Device, variable string) error {
-	names := variableNames(d)
-	if slices.Contains(names, variable) || formerSeries(d, variable) != nil || d.GetLoop() != "" && len(names) == 0 {
-		return nil
-	}
-	stored, partial, err := b.History.Variables(ctx, d.GetId(), store.Always)
-	if err != nil || partial || slices.Contains(stored, variable) {
-		return err
-	}
-	return status.Errorf(codes.NotFound, "nothing has been recorded of a variable %q of device %s%s", variable, d.GetId(), suggest.Among(variable, names))
-}
-
 func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest) (*pb.GetHistoryResponse, error) {
 	ctx = store.ForOneAnswer(ctx)
-	d, err := s.subject(ctx, r.GetId())
-	if err != nil {
-		return nil, err
-	}
-	tenants, err := s.tenants(ctx, d, r.GetWithPredecessors())
+	point, err := s.view(ctx).Point(r.GetId(), r.GetWithPredecessors())
 	if err != nil {
 		return nil, err
 	}
@@ -120,9 +45,9 @@ func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest)
 		span.End = at.AsTime().Truncate(time.Microsecond).Add(time.Microsecond)
 		page.Limit = 1
 	}
-	response := &pb.GetHistoryResponse{DeviceId: d.GetId(), Variable: variableName(d, r.GetVariable())}
-	t := s.trendOf(d, tenants, r.GetVariable(), span)
-	response.SummariesOnly, err = t.hasExpired(ctx)
+	response := &pb.GetHistoryResponse{DeviceId: point.DeviceID(), Variable: point.VariableName(r.GetVariable())}
+	t := point.Trend(r.GetVariable(), span)
+	response.SummariesOnly, err = t.HasExpired(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -135,26 +60,15 @@ func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest)
 		response.SummariesOnly = false // what has expired is older than the answer
 	}
 	response.NextPageToken = pinned(response.GetNextPageToken(), r)
-	response.Partial = t.isPartial
+	response.Partial = t.IsPartial
 	if err == nil && len(response.GetSamples())+len(response.GetBuckets()) == 0 {
-		err = s.checkPoint(ctx, tenants, response.GetVariable())
+		err = point.CheckVariable(ctx, response.GetVariable())
 	}
 	return response, err
 }
 
-// checkPoint is checkSeries for several devices, of which one must have had the variable.
-func (b *Backend) checkPoint(ctx context.Context, tenants []tenant, variable string) (err error) {
-	for _, member := range tenants {
-		err = b.checkSeries(ctx, member.device, variable)
-		if status.Code(err) != codes.NotFound {
-			break
-		}
-	}
-	return err
-}
-
-func pageOfSamples(ctx context.Context, t *trend, page store.Page, newestFirst bool, size int, response *pb.GetHistoryResponse) error {
-	samples, err := t.samples(ctx, page, newestFirst)
+func pageOfSamples(ctx context.Context, t *view.Trend, page store.Page, newestFirst bool, size int, response *pb.GetHistoryResponse) error {
+	samples, err := t.Samples(ctx, page, newestFirst)
 	samples, response.NextPageToken = cutPage(samples, size, func(s store.Sample) string { return positionKey(s.Position) })
 	for _, sample := range samples {
 		response.Samples = append(response.Samples, sample.Sample)
@@ -171,7 +85,7 @@ func stepsOf(r *pb.GetHistoryRequest, span store.Span) store.BucketQuery {
 }
 
 // pageOfBuckets makes a page of size steps, from the first step that has a sample.
-func pageOfBuckets(ctx context.Context, t *trend, steps store.BucketQuery, after *store.Position, size int, response *pb.GetHistoryResponse) error {
+func pageOfBuckets(ctx context.Context, t *view.Trend, steps store.BucketQuery, after *store.Position, size int, response *pb.GetHistoryResponse) error {
 	const maxStep = 3660 * 24 * time.Hour
 	if steps.Step < time.Millisecond || steps.Step > maxStep || steps.Step%time.Millisecond != 0 {
 		return invalid("step must be whole milliseconds, from 0.001s up to ten years")
@@ -180,7 +94,7 @@ func pageOfBuckets(ctx context.Context, t *trend, steps store.BucketQuery, after
 	if after != nil {
 		from = after.Time
 	}
-	first, isFound, err := t.firstFrom(ctx, steps, from, response.GetSummariesOnly())
+	first, isFound, err := t.FirstFrom(ctx, steps, from, response.GetSummariesOnly())
 	if !isFound {
 		return err
 	}
@@ -188,7 +102,7 @@ func pageOfBuckets(ctx context.Context, t *trend, steps store.BucketQuery, after
 	steps.Span = steps.Within(store.Span{Start: steps.StartOf(first), End: steps.End})
 	end := time.UnixMicro(steps.StartOf(first).UnixMicro() + int64(size)*steps.Step.Microseconds())
 	if end.Before(steps.End) {
-		_, hasMore, err := t.firstFrom(ctx, steps, end, response.GetSummariesOnly())
+		_, hasMore, err := t.FirstFrom(ctx, steps, end, response.GetSummariesOnly())
 		if err != nil {
 			return err
 		}
@@ -197,7 +111,7 @@ func pageOfBuckets(ctx context.Context, t *trend, steps store.BucketQuery, after
 			response.NextPageToken = pageToken(positionKey(store.Position{Time: end}))
 		}
 	}
-	response.Buckets, err = t.buckets(ctx, steps)
+	response.Buckets, err = t.Buckets(ctx, steps)
 	return err
 }
 
@@ -215,7 +129,7 @@ func (s historyService) BatchGetHistory(ctx context.Context, r *pb.BatchGetHisto
 	for i, one := range r.GetRequests() {
 		answer, err := s.GetHistory(ctx, one)
 		if err != nil {
-			cause := status.Convert(withStatus(err))
+			cause := status.Convert(statusOf(err))
 			return nil, status.Error(cause.Code(), fmt.Sprintf("requests[%d]: %s", i, cause.Message()))
 		}
 		response.Responses = append(response.Responses, answer)
@@ -224,31 +138,18 @@ func (s historyService) BatchGetHistory(ctx context.Context, r *pb.BatchGetHisto
 }
 
 func (s historyService) ListRecordedVariables(ctx context.Context, r *pb.ListRecordedVariablesRequest) (*pb.ListRecordedVariablesResponse, error) {
-	d, err := s.subject(ctx, r.GetId())
+	point, err := s.view(ctx).Point(r.GetId(), false)
 	if err != nil {
 		return nil, err
 	}
-	names, partial, err := s.History.Variables(ctx, d.GetId(), store.Always)
+	names, partial, err := point.RecordedVariables(ctx)
 	return &pb.ListRecordedVariablesResponse{Variables: names, Partial: partial}, err
 }
 
 func (s historyService) ListEvents(ctx context.Context, r *pb.ListEventsRequest) (response *pb.ListEventsResponse, err error) {
-	q := store.EventQuery{Kinds: r.GetKinds(), NewestFirst: r.GetNewestFirst()}
-	caller := access.From(ctx)
-	if len(caller.Loops) > 0 {
-		q.Gateway = s.Gateway // another gateway's loops may have the same names
-	}
+	q := store.EventQuery{DeviceID: r.GetDeviceId(), Kinds: r.GetKinds(), NewestFirst: r.GetNewestFirst()}
 	if r.GetLoop() != "" {
-		if err := caller.NeedLoop(r.GetLoop()); err != nil {
-			return nil, err
-		}
 		q.Loops = []string{r.GetLoop()}
-	} else if len(caller.Loops) > 0 {
-		q.Loops = append([]string{""}, caller.Loops...) // the gateway's own events have no loop
-	}
-	q.DeviceID, err = s.optionalSubject(ctx, r.GetDeviceId())
-	if err != nil {
-		return nil, err
 	}
 	q.Span, err = spanOf(r)
 	if err != nil {
@@ -259,7 +160,7 @@ func (s historyService) ListEvents(ctx context.Context, r *pb.ListEventsRequest)
 		return nil, err
 	}
 	q.Page = page
-	events, partial, err := s.History.Events(ctx, q)
+	events, partial, err := s.view(ctx).Events(ctx, q)
 	response = &pb.ListEventsResponse{Partial: partial}
 	events, response.NextPageToken = cutPage(events, size, func(e store.Event) string { return positionKey(e.Position) })
 	response.NextPageToken = pinned(response.GetNextPageToken(), r)

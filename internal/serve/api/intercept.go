@@ -17,6 +17,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/hartgate/hartgate/internal/plant/access"
+	"github.com/hartgate/hartgate/internal/plant/view"
 )
 
 // originOf says where a gRPC call has come from.
@@ -140,9 +141,14 @@ func (s *Server) conclude(method string, end func(codes.Code), err *error) {
 	end(status.Code(*err))
 }
 
-// statusOf is withStatus, also for the errors of the authenticator.
+// statusOf is withStatus, also for the errors of the view and of the authenticator.
 func statusOf(err error) error {
-	if errors.Is(err, access.ErrLoopsChanged) {
+	switch {
+	case errors.Is(err, view.ErrNotFound):
+		err = status.Error(codes.NotFound, err.Error())
+	case errors.Is(err, view.ErrInvalid):
+		err = invalid("%v", err)
+	case errors.Is(err, access.ErrLoopsChanged):
 		err = status.Error(codes.Unavailable, err.Error())
 	}
 	return withStatus(err)

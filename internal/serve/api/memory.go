@@ -42,7 +42,7 @@ func (s *Server) LimitMemory(ctx context.Context) {
 		return
 	}
 	for ctx.Err() == nil {
-		loops, _ := s.Plant.CountLoops()
+		loops, _ := s.CountLoops()
 		clients := s.limiter.MemoryInUse()
 		// Subscribers make garbage with every reading, and so get twice the room for it.
 		withGarbage := baseMemory + clients + (clients+s.limiter.MemoryOfSubscribers())/10

@@ -9,7 +9,6 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
@@ -36,15 +35,6 @@ type parameterService struct {
 	*Backend
 }
 
-func (b *Backend) target(ctx context.Context, name string) (plant.Target, error) {
-	d, err := b.device(ctx, name)
-	if err != nil {
-		return plant.Target{}, err
-	}
-	b.Plant.AwaitFirstAnswer(ctx, d.GetId())
-	return b.Plant.Target(d.GetId())
-}
-
 func fetchOptions(r interface {
 	GetRefresh() bool
 	GetWait() *durationpb.Duration
@@ -58,7 +48,7 @@ func fetchOptions(r interface {
 }
 
 func (s parameterService) ListParameters(ctx context.Context, r *pb.ListParametersRequest) (*pb.ListParametersResponse, error) {
-	t, err := s.target(ctx, r.GetId())
+	t, err := s.view(ctx).Target(r.GetId())
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +76,7 @@ func (s parameterService) ListParameters(ctx context.Context, r *pb.ListParamete
 }
 
 func (s parameterService) ListActions(ctx context.Context, r *pb.ListActionsRequest) (*pb.ListActionsResponse, error) {
-	t, err := s.target(ctx, r.GetId())
+	t, err := s.view(ctx).Target(r.GetId())
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +84,7 @@ func (s parameterService) ListActions(ctx context.Context, r *pb.ListActionsRequ
 }
 
 func (s parameterService) GetLogbook(ctx context.Context, r *pb.GetLogbookRequest) (*pb.GetLogbookResponse, error) {
-	t, err := s.target(ctx, r.GetId())
+	t, err := s.view(ctx).Target(r.GetId())
 	if err != nil {
 		return nil, err
 	}

@@ -53,7 +53,7 @@ func (s *Server) routes(conn *localConn) (http.Handler, error) {
 	mux.HandleFunc("GET /metrics", s.serveMetrics)
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if s.Journal.Err() != nil {
+		if s.JournalErr() != nil {
 			http.Error(w, "the journal cannot be written", http.StatusServiceUnavailable)
 			return
 		}

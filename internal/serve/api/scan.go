@@ -16,19 +16,15 @@ import (
 const maxAddressText = 1000
 
 func (s loopService) ScanLoop(ctx context.Context, r *pb.ScanLoopRequest) (*pb.ScanLoopResponse, error) {
-	_, err := s.loop(ctx, r.GetName())
-	if err != nil {
-		return nil, err
-	}
 	addresses, err := addressesIn(r.GetAddresses())
 	if err != nil {
 		return nil, invalid("addresses: %v", err)
 	}
-	err = s.Plant.Scan(ctx, r.GetName(), addresses)
+	err = s.view(ctx).Scan(ctx, r.GetName(), addresses)
 	if err != nil {
 		return nil, err
 	}
-	l, err := s.loop(ctx, r.GetName())
+	l, err := s.view(ctx).Loop(r.GetName())
 	return &pb.ScanLoopResponse{Loop: l}, err
 }
 

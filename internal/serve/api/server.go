@@ -23,13 +23,10 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control"
 	"github.com/hartgate/hartgate/internal/devices/profile"
-	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/plant/access"
 	"github.com/hartgate/hartgate/internal/plant/parameters"
+	"github.com/hartgate/hartgate/internal/plant/view"
 	"github.com/hartgate/hartgate/internal/serve/api/limit"
-	"github.com/hartgate/hartgate/internal/store"
-	"github.com/hartgate/hartgate/internal/store/feed"
-	"github.com/hartgate/hartgate/internal/store/journal"
 )
 
 // Limits of the listeners.
@@ -59,15 +56,13 @@ type Telemetry interface {
 
 // Backend is what the services answer from.
 type Backend struct {
-	Gateway       string // its name
-	Plant         *plant.Plant
+	// ViewFor is the only way to the plant and to the stores.
+	ViewFor       func(access.Caller) view.View
+	CountLoops    func() (all, down int)
+	JournalErr    func() error // nil while the journal can be written
 	Reader        *parameters.Reader
 	Control       *control.Controller
-	Journal       *journal.Journal
-	History       store.Combined
-	Feed          *feed.Feed
 	Status        func(context.Context) *pb.GetStatusResponse
-	Policy        func() *access.Policy
 	Authenticator access.Authenticator
 	Profiles      func() *profile.Catalog
 	TLS           func() *tls.Config // nil for plain text; asked at each handshake
@@ -79,6 +74,8 @@ type Backend struct {
 	Simulated      bool
 	SimulatedUntil time.Time
 }
+
+func (b *Backend) view(ctx context.Context) view.View { return b.ViewFor(access.From(ctx)) }
 
 // Server is the API.
 type Server struct {

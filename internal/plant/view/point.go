@@ -1,0 +1,146 @@
+package view
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/lib/suggest"
+	"github.com/hartgate/hartgate/internal/store"
+)
+
+// Point is a measuring point whose history the caller may see.
+type Point struct {
+	device  *pb.Device
+	periods []servicePeriod // oldest first
+	history store.Combined
+}
+
+// servicePeriod is a device for the time in which it has served a measuring point.
+type servicePeriod struct {
+	device *pb.Device
+	tenure *pb.Tenure // nil for all its life
+}
+
+// Point finds a device as RecordedDevice does: alone, or with those that it has replaced.
+func (v View) Point(name string, withPredecessors bool) (Point, error) {
+	d, err := v.RecordedDevice(name)
+	if err != nil {
+		return Point{}, err
+	}
+	return v.pointOf(d, withPredecessors)
+}
+
+func (v View) pointOf(d *pb.Device, withPredecessors bool) (Point, error) {
+	p := Point{device: d, history: v.history()}
+	if !withPredecessors {
+		p.periods = []servicePeriod{{device: d}}
+		return p, nil
+	}
+	for _, tenure := range slices.Backward(store.TenuresOf(d)) {
+		member, err := v.sources.Plant.Device(tenure.GetDeviceId(), v.sees)
+		if err != nil {
+			member = &pb.Device{Id: tenure.GetDeviceId(), Loop: d.GetLoop()} // only its history is left
+		}
+		err = v.needLoop(member.GetLoop())
+		if err != nil {
+			return Point{}, fmt.Errorf("withPredecessors: %w", err)
+		}
+		p.periods = append(p.periods, servicePeriod{member, tenure})
+	}
+	return p, nil
+}
+
+// DeviceID is that of the device which was asked for.
+func (p Point) DeviceID() string { return p.device.GetId() }
+
+// VariableName is the name of a variable that was asked for by name or by slot. None is the PV.
+func (p Point) VariableName(asked string) string { return variableName(p.device, asked) }
+
+// RecordedVariables lists the names under which the device that was asked for has samples.
+func (p Point) RecordedVariables(ctx context.Context) (names []string, partial bool, err error) {
+	return p.history.Variables(ctx, p.DeviceID(), store.Always)
+}
+
+// Trend is the history of a variable, by name or by slot.
+func (p Point) Trend(asked string, span store.Span) *Trend {
+	t := &Trend{history: p.history}
+	name := p.VariableName(asked)
+	for _, period := range p.periods {
+		variable := counterpart(period.device, name, asked)
+		query := store.SampleQuery{DeviceID: period.device.GetId(), Variable: variable, Also: formerSeries(period.device, variable), Span: span.During(period.tenure)}
+		if !query.IsEmpty() {
+			t.parts = append(t.parts, trendPart{period.device, query, period.tenure.GetDeviceId()})
+		}
+	}
+	return t
+}
+
+// CheckVariable tells a mistyped name from a quiet period, after a question has found nothing. One of the devices must have had the variable.
+func (p Point) CheckVariable(ctx context.Context, name string) (err error) {
+	for _, period := range p.periods {
+		err = checkSeries(ctx, p.history, period.device, name)
+		if !errors.Is(err, ErrNotFound) {
+			break
+		}
+	}
+	return err
+}
+
+func checkSeries(ctx context.Context, history store.Combined, d *pb.Device, variable string) error {
+	names := variableNames(d)
+	if slices.Contains(names, variable) || formerSeries(d, variable) != nil || d.GetLoop() != "" && len(names) == 0 {
+		return nil
+	}
+	stored, partial, err := history.Variables(ctx, d.GetId(), store.Always)
+	if err != nil || partial || slices.Contains(stored, variable) {
+		return err
+	}
+	return errorf(ErrNotFound, "nothing has been recorded of a variable %q of device %s%s", variable, d.GetId(), suggest.Among(variable, names))
+}
+
+// variableName resolves a slot to the variable that is in it now, so that two variables never mix.
+func variableName(d *pb.Device, asked string) string {
+	asked = cmp.Or(strings.ToLower(asked), "pv")
+	for _, v := range d.GetVariables() {
+		if v.GetSlot() == asked {
+			return v.GetName()
+		}
+	}
+	return asked
+}
+
+// formerSeries finds where a variable_N has been stored under the name of a slot.
+func formerSeries(d *pb.Device, variable string) (found []store.Series) {
+	code, numbered := hart.ParseVariableName(variable)
+	for _, s := range d.GetSlotSeries() {
+		if numbered && s.GetDeviceVariable() == uint32(code) {
+			found = append(found, store.Series{Variable: s.GetSlot(), Unit: s.GetUnit()})
+		}
+	}
+	return found
+}
+
+func variableNames(d *pb.Device) (names []string) {
+	for _, v := range d.GetVariables() {
+		names = append(names, v.GetName())
+	}
+	return names
+}
+
+// counterpart names a predecessor's variable: the one of the same name, or else the one in the slot that was asked for.
+func counterpart(predecessor *pb.Device, name, asked string) string {
+	if slices.Contains(variableNames(predecessor), name) {
+		return name
+	}
+	inSlot := variableName(predecessor, asked)
+	if slices.Contains(variableNames(predecessor), inSlot) {
+		return inSlot
+	}
+	return name
+}

@@ -1,0 +1,175 @@
+// Package view is what one caller may see of the gateway: loops, devices, history, events, streams and the audit trail.
+// A way out asks a View, and not the plant or the stores, so that it cannot forget a caller's limits.
+package view
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/lib/suggest"
+	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/plant/access"
+	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/feed"
+)
+
+// The kinds of error that a view adds to those of access and of the plant.
+var (
+	ErrNotFound = errors.New("not found")
+	ErrInvalid  = errors.New("invalid")
+)
+
+// kindError has one of those kinds, and does not repeat it in its text.
+type kindError struct {
+	kind error
+	text string
+}
+
+func (e kindError) Error() string { return e.text }
+func (e kindError) Unwrap() error { return e.kind }
+
+func errorf(kind error, format string, args ...any) error {
+	return kindError{kind, fmt.Sprintf(format, args...)}
+}
+
+// Journal is what a view needs of the journal, apart from history.
+type Journal interface {
+	Head() (sequence int64, grown <-chan struct{})
+	Sync(context.Context) error
+	AuditRecords(context.Context, store.AuditQuery) ([]store.AuditRecord, error)
+	AuditRecord(ctx context.Context, id string) (*pb.AuditRecord, error)
+}
+
+// Sources are all that there is to see.
+type Sources struct {
+	Gateway string // its name
+	Plant   *plant.Plant
+	Journal Journal
+	History store.Combined
+	Feed    *feed.Feed
+	Policy  func() *access.Policy
+}
+
+// View is the sources as one caller may see them. It keeps the rights that the caller
+// had when it was made, so whoever holds it for long must watch the caller with the authenticator.
+type View struct {
+	sources *Sources
+	caller  access.Caller
+}
+
+// For returns a caller's view. One without a role sees nothing.
+func (s *Sources) For(caller access.Caller) View { return View{s, caller} }
+
+func (v View) sees(loop string) bool {
+	return v.caller.Role >= pb.Role_ROLE_READER && v.caller.Sees(loop)
+}
+
+func (v View) needReader() error { return v.caller.Need(pb.Role_ROLE_READER) }
+
+func (v View) needLoop(name string) error { return cmp.Or(v.needReader(), v.caller.NeedLoop(name)) }
+
+// Loops returns the loops in order of name.
+func (v View) Loops() []*pb.Loop {
+	loops := slices.DeleteFunc(v.sources.Plant.Loops(), func(l *pb.Loop) bool { return !v.sees(l.GetName()) })
+	for _, l := range loops {
+		l.ReadOnly = slices.Contains(v.sources.Policy().ReadOnlyLoops, l.GetName())
+	}
+	return loops
+}
+
+// Loop finds a loop. A name beyond the caller's loops is denied, whether or not a loop has it.
+func (v View) Loop(name string) (*pb.Loop, error) {
+	err := v.needLoop(name)
+	if err != nil {
+		return nil, err
+	}
+	var known []string
+	for _, l := range v.Loops() {
+		if l.GetName() == name {
+			return l, nil
+		}
+		known = append(known, l.GetName())
+	}
+	return nil, errorf(ErrNotFound, "no loop is called %.100q%s", name, suggest.Among(name, known))
+}
+
+// Frames returns a loop's latest frames, unless they may be of devices that the caller does not see.
+func (v View) Frames(loop string) ([]*pb.Frame, error) {
+	_, err := v.Loop(loop)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range v.sources.Plant.LoopsOnPort(loop) {
+		err := v.needLoop(name)
+		if err != nil {
+			return nil, fmt.Errorf("%w, and another loop's devices answer on this port", err)
+		}
+	}
+	return v.sources.Plant.Frames(loop)
+}
+
+// Scan has a loop look for devices at some addresses, or with none at all of its own.
+func (v View) Scan(ctx context.Context, loop string, addresses []hart.PollAddress) error {
+	_, err := v.Loop(loop)
+	if err != nil {
+		return err
+	}
+	return v.sources.Plant.Scan(ctx, loop, addresses)
+}
+
+// Devices returns the devices, retired ones too, in order of ID.
+func (v View) Devices() []*pb.Device {
+	return slices.DeleteFunc(v.sources.Plant.Devices(), func(d *pb.Device) bool { return !v.sees(d.GetLoop()) })
+}
+
+// Device finds a device by its ID or tag.
+func (v View) Device(name string) (*pb.Device, error) {
+	d, err := v.sources.Plant.Device(name, v.sees)
+	if err == nil {
+		err = v.needLoop(d.GetLoop())
+	}
+	if err != nil {
+		return nil, err
+	}
+	return d, nil
+}
+
+// RecordedDevice is Device for a question about the past. A well-formed ID will do even where this
+// gateway has never seen it, since another that shares its database may have. Such a device has no loop.
+func (v View) RecordedDevice(name string) (*pb.Device, error) {
+	d, err := v.Device(name)
+	if errors.Is(err, plant.ErrNoDevice) && deviceID.MatchString(name) && v.caller.SeesAll() {
+		return &pb.Device{Id: strings.ToLower(name)}, v.needReader()
+	}
+	return d, err
+}
+
+var deviceID = regexp.MustCompile(`^[0-9a-fA-F]{10}$`)
+
+// Target finds a device with the way to reach it.
+func (v View) Target(name string) (plant.Target, error) {
+	d, err := v.Device(name)
+	if err != nil {
+		return plant.Target{}, err
+	}
+	return v.sources.Plant.Target(d.GetId())
+}
+
+// ReadVariables fetches variables from a device now.
+func (v View) ReadVariables(ctx context.Context, name string, variables []string) ([]*pb.Variable, error) {
+	d, err := v.Device(name)
+	if err != nil {
+		return nil, err
+	}
+	return v.sources.Plant.ReadVariables(ctx, d.GetId(), variables)
+}
+
+// Sync waits until the journal has all that the view has shown so far. If the disk is full, it returns all the same.
+func (v View) Sync(ctx context.Context) { _ = v.sources.Journal.Sync(ctx) }
