@@ -51,7 +51,7 @@ func findBinaries() string {
 func Start(tb testing.TB, settings ...string) *Server {
 	tb.Helper()
 	s := prepare(tb, settings)
-	s.run("initdb", "-D", s.dir, "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
+	s.initialise()
 	s.Restart()
 	return s
 }
