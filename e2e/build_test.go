@@ -29,7 +29,7 @@ const (
 
 func TestMain(m *testing.M) {
 	if os.Getenv(builtProgram) != "" {
-		m.Run()
+		Main(m)
 		stopChromium()
 		return
 	}
@@ -58,7 +58,7 @@ func buildAndRun(m *testing.M) error {
 		return err
 	}
 
-	m.Run()
+	Main(m)
 	stopChromium()
 
 	after, err := statSources()

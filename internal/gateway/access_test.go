@@ -96,6 +96,7 @@ func (r *rig) verdicts(method protoreflect.MethodDescriptor) (rpc, rest string) 
 }
 
 func TestEveryRPCAgainstEveryRole(t *testing.T) {
+	t.Parallel()
 	ranks := []string{"reader", "writer", "admin"}
 	Equal(t, "RPCs in the table", len(routes), len(allMethods()))
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
@@ -123,6 +124,7 @@ func TestEveryRPCAgainstEveryRole(t *testing.T) {
 }
 
 func TestATokenLimitedToALoopSeesNoOther(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		r.settings = twoLoops
 		r.restart()
@@ -148,6 +150,7 @@ func TestATokenLimitedToALoopSeesNoOther(t *testing.T) {
 }
 
 func TestDeniedAttemptsAreRecordedButCannotFillTheDisk(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		r.token = "writer"
 		r.fails("POST /v1/devices/PT-001/actions/reset", `{"reason": "x"}`, 403, "takes the admin role, and writer is a writer")
@@ -173,6 +176,7 @@ func TestDeniedAttemptsAreRecordedButCannotFillTheDisk(t *testing.T) {
 }
 
 func TestAnonymousReading(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		r.token = ""
 		status := func(route, host string) int { code, _ := r.call(route, "", "Host", host); return code }
@@ -189,6 +193,7 @@ func TestAnonymousReading(t *testing.T) {
 }
 
 func TestAStreamEndsWhenItsTokenIsWithdrawn(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		stream, err := pb.NewStreamServiceClient(r.conn).StreamReadings(
 			metadata.AppendToOutgoingContext(t.Context(), "authorization", "Bearer reader"), new(pb.StreamReadingsRequest))

@@ -37,6 +37,7 @@ func (r *rig) observed() (records []*pb.AuditRecord) {
 }
 
 func TestAfterACrashAHandheldsEditInTheSameBlockIsObservedAndFollowsTheWrite(t *testing.T) {
+	t.Parallel()
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
 		intent := r.write(patch, `{"validateOnly": true, "values": {"pv_damping": 2}}`)
@@ -52,6 +53,7 @@ func TestAfterACrashAHandheldsEditInTheSameBlockIsObservedAndFollowsTheWrite(t *
 }
 
 func TestAfterACrashAThirdValueIsNotTheCallers(t *testing.T) {
+	t.Parallel()
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
 		r.leaveOpen(r.write(patch, `{"validateOnly": true, "values": {"pv_damping": 2}}`))
@@ -62,6 +64,7 @@ func TestAfterACrashAThirdValueIsNotTheCallers(t *testing.T) {
 }
 
 func TestAnInterruptedRawCommandStaysTheCallers(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		held float64
 		want string
@@ -88,6 +91,7 @@ func TestAnInterruptedRawCommandStaysTheCallers(t *testing.T) {
 }
 
 func TestAKeypadChangeBeforeTheReadBackIsNoEffectOfTheWrite(t *testing.T) {
+	t.Parallel()
 	const writeDamping hart.Command = 34
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
@@ -104,6 +108,7 @@ func TestAKeypadChangeBeforeTheReadBackIsNoEffectOfTheWrite(t *testing.T) {
 }
 
 func TestTheIntentOnDiskShowsEachCommandBeforeItIsSent(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		var write sync.WaitGroup
 		write.Go(func() { r.write(patch, values(`"pv_unit": "mbar", "pv_upper_range": 5000, "message": "M"`)) })
@@ -121,6 +126,7 @@ func TestTheIntentOnDiskShowsEachCommandBeforeItIsSent(t *testing.T) {
 }
 
 func TestTextThatTheDeviceHoldsWithOtherPaddingIsNotSentAgain(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		const writeLongTag = 22
 		r.write("POST /v1/devices/fb07000001/commands", fmt.Sprintf(`{"reason": "x", "command": %d, "hex": "%x"}`, writeLongTag, fmt.Sprintf("%-32s", "FT-7")))
@@ -132,6 +138,7 @@ func TestTextThatTheDeviceHoldsWithOtherPaddingIsNotSentAgain(t *testing.T) {
 }
 
 func TestAReloadWaitsForAChangeThatHasBegun(t *testing.T) {
+	t.Parallel()
 	for _, settings := range []string{"loops: [{name: a, port: a, retries: 5, " + loopSettings + "}]", "loops: [{name: b, port: b, " + loopSettings + "}]\nauth: {}"} {
 		run(t, transmitter(7), func(t *testing.T, r *rig) {
 			var write sync.WaitGroup
@@ -150,6 +157,7 @@ func TestAReloadWaitsForAChangeThatHasBegun(t *testing.T) {
 }
 
 func TestAfterACrashTheSameNumberInAnotherUnitIsAnotherValue(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		intent := r.write(patch, `{"validateOnly": true, "values": {"pv_unit": "mbar", "pv_upper_range": 10}}`)
 		r.write(patch, values(`"pv_unit": "mbar"`))
@@ -160,6 +168,7 @@ func TestAfterACrashTheSameNumberInAnotherUnitIsAnotherValue(t *testing.T) {
 }
 
 func TestARawRangeWithTheSameNumbersInAnotherUnitIsTheCallers(t *testing.T) {
+	t.Parallel()
 	const writeRange, millibar = hart.Command(35), hart.UnitCode(8)
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
@@ -176,6 +185,7 @@ func TestARawRangeWithTheSameNumbersInAnotherUnitIsTheCallers(t *testing.T) {
 }
 
 func TestAfterACrashOnlyWhatTheProfileNamesIsAnEffect(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		intent *pb.AuditRecord
 		want   string

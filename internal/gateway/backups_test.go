@@ -41,6 +41,7 @@ func (r *rig) atKeypad(d *sim.Device, name string, v profile.Value) {
 }
 
 func TestEachVersionThatDiffersIsKept(t *testing.T) {
+	t.Parallel()
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
 		r.reload(idleLoop)
@@ -84,6 +85,7 @@ func TestEachVersionThatDiffersIsKept(t *testing.T) {
 }
 
 func TestALoopCanDoWithoutBackups(t *testing.T) {
+	t.Parallel()
 	run(t, nil, func(t *testing.T, r *rig) {
 		r.reload(strings.Replace(idleLoop, "interval", "backups: false, interval", 1))
 		r.do(func() { r.wires["a"].Devices = []*sim.Device{model(t, "stratos-pro-a411-ph", 1)} })
@@ -101,6 +103,7 @@ func TestALoopCanDoWithoutBackups(t *testing.T) {
 }
 
 func TestABusyLoopIsBackedUpSlowlyAndGoesOnAfterARestart(t *testing.T) {
+	t.Parallel()
 	devices := []*sim.Device{model(t, "memotrans-mt201", 1)}
 	run(t, devices, func(t *testing.T, r *rig) {
 		time.Sleep(3 * time.Minute)
@@ -128,6 +131,7 @@ func TestABusyLoopIsBackedUpSlowlyAndGoesOnAfterARestart(t *testing.T) {
 }
 
 func TestABlockThatIsWithheldIsNamedAndAskedForAgain(t *testing.T) {
+	t.Parallel()
 	const readMessage hart.Command = 12
 	for name, quirks := range map[string]sim.Quirks{
 		"ignored": {Ignores: []hart.Command{readMessage}},
@@ -158,6 +162,7 @@ func TestABlockThatIsWithheldIsNamedAndAskedForAgain(t *testing.T) {
 }
 
 func TestWhatAFailingDeviceWithholdsIsListedWithItsLastValue(t *testing.T) {
+	t.Parallel()
 	const readOutput hart.Command = 15
 	first := sim.NewTransmitter(7, 1, 1)
 	runWith(t, idleLoop, []*sim.Device{first}, func(t *testing.T, r *rig) {
@@ -178,6 +183,7 @@ func TestWhatAFailingDeviceWithholdsIsListedWithItsLastValue(t *testing.T) {
 }
 
 func TestADeviceThatDiesWithAnUnreadChangeSaysSo(t *testing.T) {
+	t.Parallel()
 	devices := []*sim.Device{model(t, "stratos-pro-a411-ph", 1)}
 	run(t, devices, func(t *testing.T, r *rig) {
 		busy := r.settings

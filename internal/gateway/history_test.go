@@ -24,6 +24,7 @@ import (
 func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339Nano) }
 
 func TestHistoryQueries(t *testing.T) {
+	t.Parallel()
 	run(t, counting(), func(t *testing.T, r *rig) {
 		route := "/v1/devices/PT-001/history?variable=sv&endTime=" + stamp(time.Now())
 		all := get(r, route, new(pb.GetHistoryResponse)).GetSamples()
@@ -65,6 +66,7 @@ func TestHistoryQueries(t *testing.T) {
 }
 
 func TestAnAnswerSaysWhenOnlySummariesAreLeft(t *testing.T) {
+	t.Parallel()
 	const settings = "journal: {max_age: 20m, summary_max_age: forever}\nloops: [{name: a, port: a, addresses: 1, latency: 300ms, interval: 1m, backups: false}]"
 	runWith(t, settings, transmitter(7), func(t *testing.T, r *rig) {
 		const history = "/v1/devices/PT-001/history?"
@@ -107,6 +109,7 @@ func TestAnAnswerSaysWhenOnlySummariesAreLeft(t *testing.T) {
 }
 
 func TestTwoSensorsThatExchangeSlotsNeverShareASeries(t *testing.T) {
+	t.Parallel()
 	for _, revision := range []uint8{5, 6, 7} {
 		d := sim.NewTransmitter(revision, 1, 1)
 		d.Variables[0], d.Variables[1].Signal = d.Variables[1], sim.Steady(80)
@@ -142,6 +145,7 @@ func TestTwoSensorsThatExchangeSlotsNeverShareASeries(t *testing.T) {
 }
 
 func TestAnExportHoldsTheStoredSeriesOfADeviceThatHasNotAnsweredSinceTheStart(t *testing.T) {
+	t.Parallel()
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
 		r.do(func() { devices[0].Quirks.Silent = true })
@@ -156,6 +160,7 @@ func TestAnExportHoldsTheStoredSeriesOfADeviceThatHasNotAnsweredSinceTheStart(t 
 }
 
 func TestATagStaysTextInCSVAndInURLs(t *testing.T) {
+	t.Parallel()
 	const tag = `=A1/B;+2`
 	run(t, []*sim.Device{tagged(sim.NewTransmitter(7, 1, 1), tag)}, func(t *testing.T, r *rig) {
 		samples := get(r, "/v1/devices/"+url.PathEscape(tag)+"/history", new(pb.GetHistoryResponse)).GetSamples()
@@ -170,6 +175,7 @@ func TestATagStaysTextInCSVAndInURLs(t *testing.T) {
 }
 
 func TestReloadingDisturbsOnlyWhatHasChanged(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		loop := func(name string) *pb.Loop { return get(r, "/v1/loops/"+name, new(pb.Loop)) }
 		requests := loop("a").GetCounters().GetRequests()
@@ -205,6 +211,7 @@ func TestReloadingDisturbsOnlyWhatHasChanged(t *testing.T) {
 }
 
 func TestTheProfileInTheManualWorks(t *testing.T) {
+	t.Parallel()
 	manual, err := os.ReadFile("../../docs/profiles.md")
 	Must(t, err)
 	dir := t.TempDir()
@@ -225,6 +232,7 @@ func TestTheProfileInTheManualWorks(t *testing.T) {
 }
 
 func TestMetrics(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		r.write(patch, values(`"tag": "A\"B"`))
 		_, plain := r.call("/metrics", "")

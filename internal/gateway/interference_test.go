@@ -16,6 +16,7 @@ import (
 )
 
 func TestTwoDevicesCannotMoveToOneAddress(t *testing.T) {
+	t.Parallel()
 	devices := []*sim.Device{sim.NewTransmitter(7, 1, 1), sim.NewTransmitter(7, 2, 2)}
 	run(t, devices, func(t *testing.T, r *rig) {
 		var calls sync.WaitGroup
@@ -31,6 +32,7 @@ func TestTwoDevicesCannotMoveToOneAddress(t *testing.T) {
 }
 
 func TestAKeypadChangeDuringAWriteIsNotTheCallers(t *testing.T) {
+	t.Parallel()
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
 		r.onExchange(func(e *sim.Exchange) {
@@ -47,6 +49,7 @@ func TestAKeypadChangeDuringAWriteIsNotTheCallers(t *testing.T) {
 }
 
 func TestAReloadStopsChangesThatAreWaiting(t *testing.T) {
+	t.Parallel()
 	for _, settings := range []string{
 		"loops: [{name: a, port: a, read_only: true, " + loopSettings + "}]",
 		"loops: [{name: a, port: a, " + loopSettings + "}]\nauth: {}",
@@ -65,6 +68,7 @@ func TestAReloadStopsChangesThatAreWaiting(t *testing.T) {
 }
 
 func TestWhatADeviceHasBegunIsNeverRejected(t *testing.T) {
+	t.Parallel()
 	const trim hart.Command = 43
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
@@ -97,6 +101,7 @@ func (r *rig) leaveOpen(intent *pb.AuditRecord) {
 }
 
 func TestAValueWrittenWithItsUnitIsRecordedInThatUnit(t *testing.T) {
+	t.Parallel()
 	const both = `"pv_unit": "mbar", "pv_upper_range": 5000`
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		check := func(what string, record *pb.AuditRecord) {
@@ -114,6 +119,7 @@ func TestAValueWrittenWithItsUnitIsRecordedInThatUnit(t *testing.T) {
 }
 
 func TestAKeypadChangeIsNoEffectOfAWriteThatACrashPrevented(t *testing.T) {
+	t.Parallel()
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
 		r.leaveOpen(r.write(patch, `{"validateOnly": true, "values": {"pv_damping": 2}}`))
@@ -124,6 +130,7 @@ func TestAKeypadChangeIsNoEffectOfAWriteThatACrashPrevented(t *testing.T) {
 }
 
 func TestASquawkExplainsNoLaterChange(t *testing.T) {
+	t.Parallel()
 	device := model(t, "stratos-pro-a211-ph", 1)
 	run(t, []*sim.Device{device}, func(t *testing.T, r *rig) {
 		r.write("POST /v1/devices/AT-001/actions/squawk", `{"reason": "x"}`)
@@ -136,6 +143,7 @@ func TestASquawkExplainsNoLaterChange(t *testing.T) {
 }
 
 func TestALimitedTokenCanUseATagThatAnotherLoopHasToo(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		r.wires["b"].Do(func() { r.wires["b"].Devices[0].SetTag("PT-001", "") })
 		r.settings = twoLoops

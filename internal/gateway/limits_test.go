@@ -45,6 +45,7 @@ func (r *rig) stall(ctx context.Context, count int, path, start string) (statuse
 }
 
 func TestBodiesThatStopHalfWayCostOnlyTheirOwnClient(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		const path, query = "/v1/history:batchGet", `{"requests": [{"id": "PT-001"}]}`
 		large := query + strings.Repeat(" ", 530_000)
@@ -61,6 +62,7 @@ func TestBodiesThatStopHalfWayCostOnlyTheirOwnClient(t *testing.T) {
 }
 
 func TestAnAnswerTakesAnyTimeWhileItIsReadAndAMinuteIfItIsNot(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		readWithPauses := func(pause time.Duration) (size int64, err error) {
 			response, err := r.request(t.Context(), "/openapi3.json", "")
@@ -83,6 +85,7 @@ func TestAnAnswerTakesAnyTimeWhileItIsReadAndAMinuteIfItIsNot(t *testing.T) {
 }
 
 func TestExportsThatNobodyReadsGiveWay(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		const moreThanFit = 90
 		for range moreThanFit {
@@ -98,6 +101,7 @@ func TestExportsThatNobodyReadsGiveWay(t *testing.T) {
 }
 
 func TestGRPCAnswersThatNobodyReadsGiveWay(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		time.Sleep(5 * time.Minute) // for an export that is larger than a stream's window
 		conn := r.dialRPC(grpc.WithStaticStreamWindowSize(64 << 10))

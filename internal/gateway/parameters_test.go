@@ -23,6 +23,7 @@ func (r *rig) parameters(query string) *pb.ListParametersResponse {
 }
 
 func TestEveryModelIsReadWholeWithoutAWrite(t *testing.T) {
+	t.Parallel()
 	for _, name := range profile.Builtin().Names() {
 		t.Run(name, func(t *testing.T) {
 			run(t, []*sim.Device{model(t, name, 1)}, func(t *testing.T, r *rig) {
@@ -51,6 +52,7 @@ func TestEveryModelIsReadWholeWithoutAWrite(t *testing.T) {
 }
 
 func TestBlocksAreFetchedOnceAndKeptUntilAChange(t *testing.T) {
+	t.Parallel()
 	d := model(t, "stratos-pro-a211-ph", 1)
 	run(t, []*sim.Device{d}, func(t *testing.T, r *rig) {
 		r.reload("loops: [{name: a, port: a, backups: false, " + loopSettings + "}]")
@@ -80,6 +82,7 @@ func TestBlocksAreFetchedOnceAndKeptUntilAChange(t *testing.T) {
 }
 
 func TestAFullReadShowsProgressAndStallsNothing(t *testing.T) {
+	t.Parallel()
 	run(t, []*sim.Device{model(t, "memotrans-mt201", 1)}, func(t *testing.T, r *rig) {
 		Equal(t, "all listed", len(r.parameters("cachedOnly=true").GetParameters()), len(profile.Builtin().Named("memotrans-mt201").Parameters))
 		began := r.parameters("wait=10s").GetProgress()
@@ -103,6 +106,7 @@ func TestAFullReadShowsProgressAndStallsNothing(t *testing.T) {
 }
 
 func TestOnlyWhatTheSensorProvidesIsPolled(t *testing.T) {
+	t.Parallel()
 	d := model(t, "memotrans-mt201", 1)
 	run(t, []*sim.Device{d}, func(t *testing.T, r *rig) {
 		r.onExchange(func(e *sim.Exchange) {
@@ -120,6 +124,7 @@ func TestOnlyWhatTheSensorProvidesIsPolled(t *testing.T) {
 }
 
 func TestAVariableWithACommandOfItsOwnCanBeScheduled(t *testing.T) {
+	t.Parallel()
 	p := profile.Builtin().Named("stratos-pro-a211-ph")
 	v := p.Variables[slices.IndexFunc(p.Variables, func(v *profile.Variable) bool { return v.Query != nil && p.Simulation.Variables[v].Unit != 0 })]
 	run(t, []*sim.Device{model(t, p.Name, 1)}, func(t *testing.T, r *rig) {
@@ -132,6 +137,7 @@ func TestAVariableWithACommandOfItsOwnCanBeScheduled(t *testing.T) {
 }
 
 func TestDiagnosticsComeAndGoInWords(t *testing.T) {
+	t.Parallel()
 	stratos, memo := model(t, "stratos-pro-a211-ph", 1), model(t, "memotrans-mt201", 2)
 	run(t, []*sim.Device{stratos, memo}, func(t *testing.T, r *rig) {
 		state := func(tag string) string {
@@ -158,6 +164,7 @@ func TestDiagnosticsComeAndGoInWords(t *testing.T) {
 }
 
 func TestTheLogbookIsInOrder(t *testing.T) {
+	t.Parallel()
 	run(t, []*sim.Device{model(t, "stratos-pro-a401-condi", 1), sim.NewTransmitter(7, 2, 2)}, func(t *testing.T, r *rig) {
 		entries := get(r, "/v1/devices/AT-001/logbook", new(pb.GetLogbookResponse)).GetEntries()
 		Equal(t, "entries", len(entries), len(profile.Builtin().Named("stratos-pro-a401-condi").Simulation.Logbook))
@@ -170,6 +177,7 @@ func TestTheLogbookIsInOrder(t *testing.T) {
 }
 
 func TestABackupIsRestoredToAReplacement(t *testing.T) {
+	t.Parallel()
 	for _, name := range []string{"stratos-pro-a411-ph", "stratos-pro-a201-condi", "memotrans-mt201", "stratos-multi-e401"} {
 		t.Run(name, func(t *testing.T) {
 			old, replacement := model(t, name, 1), model(t, name, 2)
@@ -204,6 +212,7 @@ func TestABackupIsRestoredToAReplacement(t *testing.T) {
 }
 
 func TestARestoreNeverWritesARangeInAnotherUnit(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		op := ask(r, "POST /v1/devices/PT-001/backup:restore", `{"reason": "x", "wait": "60s",
 			"backup": {"deviceType": 64263, "values": {"pv_upper_range": 90}, "units": {"pv_upper_range": "psi"}}}`, new(pb.Operation))

@@ -84,6 +84,7 @@ func (r *rig) exported(query string) string {
 }
 
 func TestADeadDeviceIsReplacedWithItsSettingsAndItsHistory(t *testing.T) {
+	t.Parallel()
 	first := model(t, "stratos-pro-a411-ph", 1)
 	Must(t, first.Set("descriptor", profile.Text("NEUTRALISATION")))
 	old := first.Identity.ID.String()
@@ -131,6 +132,7 @@ func TestADeadDeviceIsReplacedWithItsSettingsAndItsHistory(t *testing.T) {
 }
 
 func TestOnlyADeviceThatCameAfterASilenceIsOfferedAsItsReplacement(t *testing.T) {
+	t.Parallel()
 	devices := []*sim.Device{sim.NewTransmitter(7, 1, 1), sim.NewTransmitter(7, 2, 2)}
 	run(t, devices, func(t *testing.T, r *rig) {
 		r.reload(idleLoop)
@@ -154,6 +156,7 @@ func TestOnlyADeviceThatCameAfterASilenceIsOfferedAsItsReplacement(t *testing.T)
 }
 
 func TestDevicesWhoseAddressesArePutBackAreOfferedAsNoReplacements(t *testing.T) {
+	t.Parallel()
 	run(t, sim.Transmitters(3, 1), func(t *testing.T, r *rig) {
 		settings := r.settings
 		r.reload("loops: [{name: a, port: a, addresses: 4, latency: 300ms}]")
@@ -166,6 +169,7 @@ func TestDevicesWhoseAddressesArePutBackAreOfferedAsNoReplacements(t *testing.T)
 }
 
 func TestATagThatTheReplacementHasAlreadyNamesNoBackup(t *testing.T) {
+	t.Parallel()
 	first := sim.NewTransmitter(7, 1, 1)
 	Must(t, first.Set("pv_damping", profile.Number(7)))
 	runWith(t, idleLoop, []*sim.Device{first}, func(t *testing.T, r *rig) {
@@ -179,6 +183,7 @@ func TestATagThatTheReplacementHasAlreadyNamesNoBackup(t *testing.T) {
 }
 
 func TestARejectedRestoreLeavesTheOfferStanding(t *testing.T) {
+	t.Parallel()
 	first := sim.NewTransmitter(7, 1, 1)
 	runWith(t, idleLoop, []*sim.Device{first}, func(t *testing.T, r *rig) {
 		old := first.Identity.ID.String()
@@ -198,6 +203,7 @@ func TestARejectedRestoreLeavesTheOfferStanding(t *testing.T) {
 }
 
 func TestAnotherModelCanBeGivenAPredecessor(t *testing.T) {
+	t.Parallel()
 	const old = "fb07000001"
 	first := tagged(sim.NewTransmitter(7, 1, 1), "AT-001")
 	run(t, []*sim.Device{first, sim.NewTransmitter(7, 2, 2)}, func(t *testing.T, r *rig) {
@@ -239,6 +245,7 @@ func TestAnotherModelCanBeGivenAPredecessor(t *testing.T) {
 }
 
 func TestANewDeviceAtAddressZeroIsOfferedAPlaceOnTheLoop(t *testing.T) {
+	t.Parallel()
 	for revision, want := range map[uint8]string{
 		7: "APPLIED tag:>A-03>A-03 poll_address:0>3>3 loop_current_mode:on>off>off",
 		5: "APPLIED tag:>A-03>A-03 poll_address:0>3>3",

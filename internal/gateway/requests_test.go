@@ -25,6 +25,7 @@ func nested(depth int) string {
 func many(count int) string { return "[" + strings.Repeat("1,", count) + "1]" }
 
 func TestTheCallerAndTheShapeAreCheckedBeforeABodyIsDecoded(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		for _, c := range []struct {
 			token, value string
@@ -57,6 +58,7 @@ func TestTheCallerAndTheShapeAreCheckedBeforeABodyIsDecoded(t *testing.T) {
 }
 
 func TestReadersCannotCrowdAWriterOutOfALoop(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		ctx, stop := context.WithCancel(t.Context())
 		var readers sync.WaitGroup
@@ -85,6 +87,7 @@ func TestReadersCannotCrowdAWriterOutOfALoop(t *testing.T) {
 }
 
 func TestEveryRouteRefusesAQueryFieldThatItLacks(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		for _, roleAndRoute := range routes {
 			route, _, _ := strings.Cut(roleAndRoute[1], " {")
@@ -113,6 +116,7 @@ func TestEveryRouteRefusesAQueryFieldThatItLacks(t *testing.T) {
 }
 
 func TestCallsThatSendNoRequestHoldUpNoOther(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
 		defer cancel()

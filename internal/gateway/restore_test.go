@@ -133,6 +133,7 @@ func stratosPro(t *testing.T, devices ...*sim.Device) func(*sim.Exchange) {
 }
 
 func TestEachFamilyIsReplacedByADeviceThatDiffersInEverything(t *testing.T) {
+	t.Parallel()
 	inFahrenheit := map[string]string{"sensor.temperature_unit": "°F", "sensor.manual_temperature": "77", "parameter_set.active": "b"}
 	for _, c := range []struct {
 		model   string
@@ -216,6 +217,7 @@ func pvOf(d *pb.Device) string {
 const stratosPH, memoTrans, genericType = 0x61E3, 0x61CE, 0xFB07
 
 func TestAStratosProIsRestoredInTheOrderOfItsDependencies(t *testing.T) {
+	t.Parallel()
 	d := model(t, "stratos-pro-a411-ph", 1)
 	setAll(t, d, map[string]string{"limit1.a.channel": "temperature", "parameter_set.mode": "fixed_a"})
 	runSeldom(t, []*sim.Device{d}, func(t *testing.T, r *rig) {
@@ -272,6 +274,7 @@ func (r *rig) exchangesOf(command hart.Command) []sim.Exchange {
 }
 
 func TestARestoreGoesOnPastWhatFailsAndListsIt(t *testing.T) {
+	t.Parallel()
 	d := sim.NewTransmitter(7, 1, 1)
 	runSeldom(t, []*sim.Device{d}, func(t *testing.T, r *rig) {
 		const readLocation, readUnitTag, writeDescription, writeDamping = 516, 520, 519, 34
@@ -313,6 +316,7 @@ func TestARestoreGoesOnPastWhatFailsAndListsIt(t *testing.T) {
 }
 
 func TestRolesAndChecksOfAnMT201sFactors(t *testing.T) {
+	t.Parallel()
 	d := model(t, "memotrans-mt201", 1)
 	runSeldom(t, []*sim.Device{d}, func(t *testing.T, r *rig) {
 		const restore, write = "POST /v1/devices/AT-001/backup:restore", "PATCH /v1/devices/AT-001/parameters"
@@ -346,6 +350,7 @@ func TestRolesAndChecksOfAnMT201sFactors(t *testing.T) {
 }
 
 func TestARestoreSettledAfterACrashListsWhatIsLeft(t *testing.T) {
+	t.Parallel()
 	d := model(t, "stratos-multi-e401", 1)
 	runSeldom(t, []*sim.Device{d}, func(t *testing.T, r *rig) {
 		saved := partOf(0x61CD, `"message": "M", "pv_damping": 5, "pv_alarm_selection": "low"`, "")
@@ -382,6 +387,7 @@ func (r *rig) endRefusalsAfter(command hart.Command, d *sim.Device) {
 }
 
 func TestAChoiceThatTheOldRangeRulesOutIsWrittenAfterTheNewRange(t *testing.T) {
+	t.Parallel()
 	const writeRange, writeFunction hart.Command = 35, 47
 	d := model(t, "stratos-multi-e401", 1)
 	d.Quirks.Refuses = map[hart.Command]hart.ResponseCode{writeFunction: hart.InvalidSelection}
@@ -394,6 +400,7 @@ func TestAChoiceThatTheOldRangeRulesOutIsWrittenAfterTheNewRange(t *testing.T) {
 }
 
 func TestABlockThatAnEarlierStepOpensIsRestored(t *testing.T) {
+	t.Parallel()
 	const writeSensor, readOtherSensor hart.Command = 136, 137
 	d := model(t, "stratos-pro-a201-condi", 1)
 	d.Quirks.Refuses = map[hart.Command]hart.ResponseCode{readOtherSensor: hart.AccessRestricted}

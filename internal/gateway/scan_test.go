@@ -15,6 +15,7 @@ import (
 )
 
 func TestAWriterScansAReadOnlyLoop(t *testing.T) {
+	t.Parallel()
 	const scan = "POST /v1/loops/a:scan"
 	run(t, append(transmitter(7), sim.NewTransmitter(7, 40, 40)), func(t *testing.T, r *rig) {
 		r.reload("loops: [{name: a, port: a, read_only: true, " + loopSettings + "}, {name: b, port: b, interval: 1m, " + loopSettings + "}]")

@@ -87,6 +87,7 @@ func checkCounts(t *testing.T, messages []*pb.StreamReadingsResponse, least int)
 }
 
 func TestAStreamResumesAcrossRestartsWithNothingLostOrDoubled(t *testing.T) {
+	t.Parallel()
 	run(t, counting(), func(t *testing.T, r *rig) {
 		const filter = "device=pt-001&variable=SV"
 		all := r.listen(filter, 10*time.Second)
@@ -108,6 +109,7 @@ func TestAStreamResumesAcrossRestartsWithNothingLostOrDoubled(t *testing.T) {
 }
 
 func TestAStreamGoesOnPastRecordsThatAreDestroyedAndTellsOfThem(t *testing.T) {
+	t.Parallel()
 	run(t, counting(), func(t *testing.T, r *rig) {
 		cursor := lastCursor(r.listen("", 5*time.Second))
 		time.Sleep(time.Minute)
@@ -123,6 +125,7 @@ func TestAStreamGoesOnPastRecordsThatAreDestroyedAndTellsOfThem(t *testing.T) {
 }
 
 func TestACursorThatCannotBeServedIsToldSo(t *testing.T) {
+	t.Parallel()
 	run(t, counting(), func(t *testing.T, r *rig) {
 		r.settings += "\njournal: {max_age: 5m}"
 		r.restart()
@@ -143,6 +146,7 @@ func TestACursorThatCannotBeServedIsToldSo(t *testing.T) {
 }
 
 func TestAStalledSubscriberDelaysNobodyAndLosesNothing(t *testing.T) {
+	t.Parallel()
 	run(t, counting()[:1], func(t *testing.T, r *rig) {
 		stalled, err := pb.NewStreamServiceClient(r.conn).StreamReadings(t.Context(), &pb.StreamReadingsRequest{Variable: []string{"sv"}})
 		Must(t, err)

@@ -16,6 +16,7 @@ import (
 )
 
 func TestAWriteChangesOneFieldAndIsRecordedOnce(t *testing.T) {
+	t.Parallel()
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
 		const traceParent = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01"
@@ -33,6 +34,7 @@ func TestAWriteChangesOneFieldAndIsRecordedOnce(t *testing.T) {
 }
 
 func TestValidationComesBeforeTheWire(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		for pairs, want := range map[string]string{
 			`"tga": "A"`:                   `tga: this device has no such parameter; did you mean "tag"?`,
@@ -65,6 +67,7 @@ func TestValidationComesBeforeTheWire(t *testing.T) {
 }
 
 func TestValidateOnlyAndExpectations(t *testing.T) {
+	t.Parallel()
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
 		preview := r.write(patch, `{"values": {"pv_damping": " 2.5 ", "pv_alarm_selection": "LOW"}, "validateOnly": true}`)
@@ -80,6 +83,7 @@ func TestValidateOnlyAndExpectations(t *testing.T) {
 }
 
 func TestARepeatedRequestIDSendsNothing(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		// The write takes away the tag by which it names the device.
 		const route, body = "PATCH /v1/devices/PT-001/parameters", `{"values": {"tag": "NEW", "long_tag": "new"}, "reason": "x", "requestId": "r1"}`
@@ -102,6 +106,7 @@ func TestARepeatedRequestIDSendsNothing(t *testing.T) {
 }
 
 func TestWhatTheDeviceAnswers(t *testing.T) {
+	t.Parallel()
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
 		nearest := r.write(patch, values(`"pv_damping": 500`))
@@ -121,6 +126,7 @@ func TestWhatTheDeviceAnswers(t *testing.T) {
 }
 
 func TestARangeIsWrittenInTheUnitThatGoesWithIt(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		record := r.write(patch, values(`"pv_upper_range": 5000, "pv_unit": "MBAR"`))
 		Equal(t, "on the wire", fmt.Sprint(r.sent(44, 35)), "[44:08 35:08459c400000000000]")
@@ -132,6 +138,7 @@ func TestARangeIsWrittenInTheUnitThatGoesWithIt(t *testing.T) {
 }
 
 func TestALostReplyIsSettledByReadingBack(t *testing.T) {
+	t.Parallel()
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
 		r.onExchange(func(e *sim.Exchange) { e.Lost = e.Request.Command == hart.WriteLabel })
@@ -153,6 +160,7 @@ func TestALostReplyIsSettledByReadingBack(t *testing.T) {
 }
 
 func TestActionsAndRawCommands(t *testing.T) {
+	t.Parallel()
 	const actions, raw = "POST /v1/devices/PT-001/actions/", "POST /v1/devices/PT-001/commands"
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		r.fails(actions+"sqawk", `{"reason": "x"}`, 404, `did you mean "squawk"`)
@@ -183,6 +191,7 @@ func TestActionsAndRawCommands(t *testing.T) {
 }
 
 func TestACallerWhoHangsUpDoesNotAbandonTheWrite(t *testing.T) {
+	t.Parallel()
 	run(t, transmitter(7), func(t *testing.T, r *rig) {
 		ctx, hangUp := context.WithCancel(t.Context())
 		defer hangUp()
@@ -199,6 +208,7 @@ func TestACallerWhoHangsUpDoesNotAbandonTheWrite(t *testing.T) {
 }
 
 func TestWritesToOneBlockNeverUndoEachOther(t *testing.T) {
+	t.Parallel()
 	devices := transmitter(7)
 	run(t, devices, func(t *testing.T, r *rig) {
 		var writers sync.WaitGroup
@@ -213,6 +223,7 @@ func TestWritesToOneBlockNeverUndoEachOther(t *testing.T) {
 }
 
 func TestPollAddresses(t *testing.T) {
+	t.Parallel()
 	for _, revision := range []uint8{5, 7} {
 		devices := []*sim.Device{sim.NewTransmitter(revision, 1, 1), sim.NewTransmitter(7, 2, 2), sim.NewTransmitter(7, 9, 9)}
 		run(t, devices, func(t *testing.T, r *rig) {
@@ -238,6 +249,7 @@ func TestPollAddresses(t *testing.T) {
 }
 
 func TestChangesMadeElsewhereAreRecordedWithinAMinute(t *testing.T) {
+	t.Parallel()
 	for _, revision := range []uint8{5, 6, 7} {
 		devices := transmitter(revision)
 		run(t, devices, func(t *testing.T, r *rig) {
@@ -263,6 +275,7 @@ func TestChangesMadeElsewhereAreRecordedWithinAMinute(t *testing.T) {
 }
 
 func TestAProfilesParameterIsWatchedOnceItHasBeenRead(t *testing.T) {
+	t.Parallel()
 	d := model(t, "stratos-pro-a211-ph", 1)
 	run(t, []*sim.Device{d}, func(t *testing.T, r *rig) {
 		keypad := func(seconds float64) {

@@ -28,6 +28,7 @@ func (r *rig) readAtLeisure(d *sim.Device) {
 }
 
 func TestLeisureHasASmallShareOfABusyLoop(t *testing.T) {
+	t.Parallel()
 	const span = 5 * time.Minute
 	most := int(span * 3 / 100 / messageTime)
 	for name, c := range map[string]struct {
@@ -58,6 +59,7 @@ func TestLeisureHasASmallShareOfABusyLoop(t *testing.T) {
 }
 
 func TestLeisureFillsIdleTimeAndKeepsPollsOnTime(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(1)
 	run(t, plant, func(r *rig) {
 		r.config.Addresses = r.config.Addresses[:1]
@@ -75,6 +77,7 @@ func TestLeisureFillsIdleTimeAndKeepsPollsOnTime(t *testing.T) {
 }
 
 func TestLeisureWaitsForAScanAndEndsWithItsContext(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(1)
 	run(t, plant, func(r *rig) {
 		r.start(3 * time.Second)

@@ -140,6 +140,7 @@ func (o *oracle) judge(reading *pb.Reading, v *pb.Variable) string {
 // TestADayOfRandomFaults keeps two faults going at a time for a day, on three kinds of port. Every
 // value must be one that this very variable held, and no device that can answer may go unread.
 func TestADayOfRandomFaults(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		medium link.Medium
 		lasts  time.Duration

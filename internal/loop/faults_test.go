@@ -14,6 +14,7 @@ import (
 )
 
 func TestASilentDeviceTurnsBadAndReturns(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(5)
 	run(t, plant, func(r *rig) {
 		r.config = loop.NewConfig("test", link.Endpoint{})
@@ -37,6 +38,7 @@ func TestASilentDeviceTurnsBadAndReturns(t *testing.T) {
 }
 
 func TestALoopThatLosesPowerTurnsBadInSeconds(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(15)
 	run(t, plant, func(r *rig) {
 		r.start(2 * time.Minute)
@@ -57,6 +59,7 @@ func TestALoopThatLosesPowerTurnsBadInSeconds(t *testing.T) {
 }
 
 func TestADeviceThatIsAlwaysInDoubtStarvesNobody(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(3)
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)
@@ -72,6 +75,7 @@ func TestADeviceThatIsAlwaysInDoubtStarvesNobody(t *testing.T) {
 }
 
 func TestADeviceAddedLaterIsFound(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(4)
 	run(t, plant[:3], func(r *rig) {
 		r.start(time.Minute)
@@ -81,6 +85,7 @@ func TestADeviceAddedLaterIsFound(t *testing.T) {
 }
 
 func TestASwappedDeviceIsANewDevice(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(3)
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)
@@ -92,6 +97,7 @@ func TestASwappedDeviceIsANewDevice(t *testing.T) {
 }
 
 func TestAReaddressedDeviceIsTheSame(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(7)
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)
@@ -108,6 +114,7 @@ func TestAReaddressedDeviceIsTheSame(t *testing.T) {
 }
 
 func TestTwoDevicesAtOneAddress(t *testing.T) {
+	t.Parallel()
 	duplicate := func(r *rig) func() bool { return func() bool { return r.fault(loop.DuplicateAddress) != "" } }
 	t.Run("from the start", func(t *testing.T) {
 		plant := transmitters(3)
@@ -144,6 +151,7 @@ func TestTwoDevicesAtOneAddress(t *testing.T) {
 }
 
 func TestAnUnpluggedPortIsReopened(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(2)
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)
@@ -162,6 +170,7 @@ func TestAnUnpluggedPortIsReopened(t *testing.T) {
 }
 
 func TestKnownDevicesArePolledFirst(t *testing.T) {
+	t.Parallel()
 	plant := sign(sim.NewTransmitter(7, 60, 1), sim.NewTransmitter(7, 61, 2))
 	gone := sim.NewTransmitter(7, 62, 3)
 	run(t, plant, func(r *rig) {
@@ -176,6 +185,7 @@ func TestKnownDevicesArePolledFirst(t *testing.T) {
 }
 
 func TestADeviceThatIgnoresOptionalCommandsStaysOnline(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(2)
 	plant[0].Quirks.Ignores = []hart.Command{hart.ReadAdditionalStatus, hart.ReadLongTag, hart.ReadLoopConfig, hart.ReadVariables}
 	run(t, plant, func(r *rig) {

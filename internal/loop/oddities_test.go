@@ -27,6 +27,7 @@ func (r *rig) hasGood(d *sim.Device, name string) func() bool {
 }
 
 func TestADeviceWithoutValuesSaysSoAndLeavesTheWire(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		fault      string
 		revision   uint8
@@ -66,6 +67,7 @@ func TestADeviceWithoutValuesSaysSoAndLeavesTheWire(t *testing.T) {
 }
 
 func TestAnIOSystemThatCannotListItsDevicesIsNotHealthy(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(2)
 	run(t, plant, func(r *rig) {
 		overHARTIP(r)
@@ -81,6 +83,7 @@ func TestAnIOSystemThatCannotListItsDevicesIsNotHealthy(t *testing.T) {
 }
 
 func TestEveryUseOfCommand0CopesWithShortFrames(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(2)
 	odd := plant[0]
 	odd.Quirks.ShortIdentity, odd.Quirks.Ignores = true, []hart.Command{hart.ReadLongTag}
@@ -101,6 +104,7 @@ func TestEveryUseOfCommand0CopesWithShortFrames(t *testing.T) {
 }
 
 func TestAnotherRevisionIsNoticedWithTheFlagStuck(t *testing.T) {
+	t.Parallel()
 	plant := sign(sim.NewTransmitter(5, 1, 1), sim.NewTransmitter(7, 2, 2))
 	run(t, plant, func(r *rig) {
 		for _, d := range plant {
@@ -119,6 +123,7 @@ func TestAnotherRevisionIsNoticedWithTheFlagStuck(t *testing.T) {
 }
 
 func TestAReadOnDemandGetsTheValuesThatWaitForTheMapping(t *testing.T) {
+	t.Parallel()
 	d := sim.NewTransmitter(5, 1, 1)
 	d.Variables[1].Unit = d.Variables[0].Unit
 	d.Changed()
@@ -136,6 +141,7 @@ func TestAReadOnDemandGetsTheValuesThatWaitForTheMapping(t *testing.T) {
 }
 
 func TestOtherDeviceVariablesAreReadOnDemandOrWhenScheduled(t *testing.T) {
+	t.Parallel()
 	plant := sign(sim.NewTransmitter(6, 1, 1), sim.NewTransmitter(7, 2, 2))
 	for _, d := range plant {
 		d.Mapping, d.Identity.LastVariable = d.Mapping[:2], 5
@@ -162,6 +168,7 @@ func TestOtherDeviceVariablesAreReadOnDemandOrWhenScheduled(t *testing.T) {
 }
 
 func TestSlotsThatCommand9LeavesOutComeByCommand3(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(1)
 	run(t, plant, func(r *rig) {
 		r.inject("fixed-slots")

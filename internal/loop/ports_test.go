@@ -15,6 +15,7 @@ import (
 )
 
 func TestPortsThatDeliverInBatchesNeedNoSetting(t *testing.T) {
+	t.Parallel()
 	learnt := map[int]string{
 		2: "bytes as they come", 8: "in batches of 8 bytes", 14: "in batches of 14 bytes", 32: "in batches of 32 bytes", 400: "whole frames",
 	}
@@ -41,6 +42,7 @@ func TestPortsThatDeliverInBatchesNeedNoSetting(t *testing.T) {
 }
 
 func TestABatchingPortIsLearntWhereTheFirstDeviceIsFarUp(t *testing.T) {
+	t.Parallel()
 	plant := sign(sim.NewTransmitter(7, 40, 1))
 	run(t, plant, func(r *rig) {
 		r.config = loop.NewConfig("test", link.Endpoint{})
@@ -51,6 +53,7 @@ func TestABatchingPortIsLearntWhereTheFirstDeviceIsFarUp(t *testing.T) {
 }
 
 func TestAHandheldThatJoinsABatchingLoopIsSoonLeftItsTurn(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(3)
 	run(t, plant, func(r *rig) {
 		r.inject("fifo")
@@ -63,6 +66,7 @@ func TestAHandheldThatJoinsABatchingLoopIsSoonLeftItsTurn(t *testing.T) {
 }
 
 func TestLateRepliesAreWaitedFor(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(3)
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)
@@ -77,6 +81,7 @@ func TestLateRepliesAreWaitedFor(t *testing.T) {
 }
 
 func TestParityErrorsThatCancelInTheChecksumAreCaught(t *testing.T) {
+	t.Parallel()
 	for _, medium := range []link.Medium{link.Serial, link.SerialOverRFC2217} {
 		plant := transmitters(3)
 		run(t, plant, func(r *rig) {
@@ -91,6 +96,7 @@ func TestParityErrorsThatCancelInTheChecksumAreCaught(t *testing.T) {
 }
 
 func TestNoDevicesBlamesTheWiringOnlyInSilence(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		prepare func(*rig)
 		want    string
@@ -114,6 +120,7 @@ func overHARTIP(r *rig) {
 }
 
 func TestSilentDevicesBehindALiveServerTurnBadInSeconds(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(6)
 	run(t, plant, func(r *rig) {
 		overHARTIP(r)
@@ -138,6 +145,7 @@ func TestSilentDevicesBehindALiveServerTurnBadInSeconds(t *testing.T) {
 }
 
 func TestAReconnectRaisesNoFalseFault(t *testing.T) {
+	t.Parallel()
 	for _, medium := range []link.Medium{link.Serial, link.HARTIPOverTCP} {
 		plant := transmitters(2)
 		run(t, plant, func(r *rig) {

@@ -37,6 +37,7 @@ func (r *rig) scanned(limit time.Duration) string {
 }
 
 func TestAScanFollowsADeviceOutsideTheLoopsAddresses(t *testing.T) {
+	t.Parallel()
 	plant := append(transmitters(1), sign(sim.NewTransmitter(7, 40, 0x140))...)
 	run(t, plant, func(r *rig) {
 		r.config.Addresses = r.config.Addresses[:2]
@@ -57,6 +58,7 @@ func TestAScanFollowsADeviceOutsideTheLoopsAddresses(t *testing.T) {
 }
 
 func TestEndlessScansLeavePollingNearlyHalfOfTheWire(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(1)
 	run(t, plant, func(r *rig) {
 		r.searchAllAddresses()
@@ -77,6 +79,7 @@ func TestEndlessScansLeavePollingNearlyHalfOfTheWire(t *testing.T) {
 }
 
 func TestAScanEndsWhenNothingCanBeSent(t *testing.T) {
+	t.Parallel()
 	for _, fault := range []string{"jam", "unplug"} {
 		run(t, transmitters(1), func(r *rig) {
 			r.config.Addresses = r.config.Addresses[:1]
@@ -93,6 +96,7 @@ func TestAScanEndsWhenNothingCanBeSent(t *testing.T) {
 }
 
 func TestAFaultThatAScanFindsElsewhereEndsByItself(t *testing.T) {
+	t.Parallel()
 	plant := []*sim.Device{sim.NewTransmitter(7, 1, 1), sim.NewTransmitter(7, 40, 2), sim.NewTransmitter(7, 40, 3)}
 	run(t, plant, func(r *rig) {
 		r.config.Addresses = r.config.Addresses[:1]
@@ -108,6 +112,7 @@ func TestAFaultThatAScanFindsElsewhereEndsByItself(t *testing.T) {
 }
 
 func TestAScanReadsAnIOSystemsListAgain(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(2)
 	run(t, plant[:1], func(r *rig) {
 		r.config = loop.NewConfig("test", link.Endpoint{Medium: link.HARTIPOverTCP})

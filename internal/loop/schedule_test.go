@@ -17,6 +17,7 @@ import (
 )
 
 func TestIntervalsAreKeptAndPacked(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(3)
 	run(t, plant, func(r *rig) {
 		r.config.Rates = loop.Rates{Interval: every(20 * time.Second), Variables: map[string]loop.Interval{"qv": loop.Off}}
@@ -38,6 +39,7 @@ func TestIntervalsAreKeptAndPacked(t *testing.T) {
 }
 
 func TestOverloadIsMeasuredAndSharedFairly(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(4)
 	run(t, plant, func(r *rig) {
 		// A reading takes 0.732 s, so three each second and one in four ask for 238 %.
@@ -55,6 +57,7 @@ func TestOverloadIsMeasuredAndSharedFairly(t *testing.T) {
 }
 
 func TestFastVariablesSurviveAnOverload(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(3)
 	run(t, plant, func(r *rig) {
 		r.config.Rates.Interval = every(time.Second)
@@ -66,6 +69,7 @@ func TestFastVariablesSurviveAnOverload(t *testing.T) {
 }
 
 func TestACallerGoesNext(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(15)
 	run(t, plant, func(r *rig) {
 		r.start(2 * time.Minute)
@@ -83,6 +87,7 @@ func TestACallerGoesNext(t *testing.T) {
 }
 
 func TestCallersCannotStarvePolling(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(3)
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)
@@ -108,6 +113,7 @@ func TestCallersCannotStarvePolling(t *testing.T) {
 }
 
 func TestARequestForOnceIsNeverRepeated(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(1)
 	plant[0].Quirks.Ignores = []hart.Command{42}
 	run(t, plant, func(r *rig) {
@@ -124,6 +130,7 @@ func TestARequestForOnceIsNeverRepeated(t *testing.T) {
 }
 
 func TestABusyDeviceStarvesNobodyAndTurnsBad(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(3)
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)
@@ -142,6 +149,7 @@ func TestABusyDeviceStarvesNobodyAndTurnsBad(t *testing.T) {
 }
 
 func TestAdditionalStatusIsReadOnChangeAndThenSparingly(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(2)
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)
@@ -164,6 +172,7 @@ func TestAdditionalStatusIsReadOnChangeAndThenSparingly(t *testing.T) {
 }
 
 func TestChangesAreNoticedEvenWithTheFlagStuck(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(7)
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)
@@ -181,6 +190,7 @@ func TestChangesAreNoticedEvenWithTheFlagStuck(t *testing.T) {
 }
 
 func TestARemappedPVOfHART6IsFollowed(t *testing.T) {
+	t.Parallel()
 	plant := sign(sim.NewTransmitter(6, 1, 1))
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)

@@ -50,6 +50,7 @@ func (r *rig) polls() int {
 }
 
 func TestAFullLoopGivesFirstValuesWritesAndANewDeviceSoon(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(15)
 	run(t, plant, func(r *rig) {
 		r.searchAllAddresses()
@@ -68,6 +69,7 @@ func TestAFullLoopGivesFirstValuesWritesAndANewDeviceSoon(t *testing.T) {
 }
 
 func TestADeviceInARowThatNeedsMorePreamblesIsNotPassedOver(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(4)
 	run(t, plant, func(r *rig) {
 		r.inject("many-preambles:3")
@@ -77,6 +79,7 @@ func TestADeviceInARowThatNeedsMorePreamblesIsNotPassedOver(t *testing.T) {
 }
 
 func TestALoopThatIsWiredLateIsScannedAfterItsFirstDevice(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(8)
 	run(t, nil, func(r *rig) {
 		r.start(30 * time.Second)
@@ -86,6 +89,7 @@ func TestALoopThatIsWiredLateIsScannedAfterItsFirstDevice(t *testing.T) {
 }
 
 func TestChangesLeavePollingHalfOfTheWire(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct{ requests, leastAtFirst int }{
 		"a stream of writes": {requests: 3, leastAtFirst: 6},
 		"a long restore":     {requests: 1000, leastAtFirst: 15},
@@ -108,6 +112,7 @@ func TestChangesLeavePollingHalfOfTheWire(t *testing.T) {
 }
 
 func TestADeviceThatStopsAnsweringPollsLeavesEveryOtherOneToTheRest(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(4)
 	run(t, plant, func(r *rig) {
 		r.inject("burst:1")
@@ -120,6 +125,7 @@ func TestADeviceThatStopsAnsweringPollsLeavesEveryOtherOneToTheRest(t *testing.T
 }
 
 func TestAReplacementIsFoundWithinAMinuteUnasked(t *testing.T) {
+	t.Parallel()
 	for _, address := range []hart.PollAddress{0, 2} {
 		for _, after := range []time.Duration{0, 70 * time.Second} {
 			plant := transmitters(3)

@@ -14,6 +14,7 @@ import (
 )
 
 func TestEachRevisionIsPolledInItsOwnWay(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(7)
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)
@@ -33,6 +34,7 @@ func TestEachRevisionIsPolledInItsOwnWay(t *testing.T) {
 }
 
 func TestValuesFlowBeforeTagsAreRead(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(3)
 	run(t, plant, func(r *rig) {
 		r.start(0)
@@ -42,6 +44,7 @@ func TestValuesFlowBeforeTagsAreRead(t *testing.T) {
 }
 
 func TestTheWireIsSharedWithoutAFoul(t *testing.T) {
+	t.Parallel()
 	for _, master := range []hart.Master{hart.Primary, hart.Secondary} {
 		for _, faults := range [][]string{
 			{},
@@ -85,6 +88,7 @@ func TestTheWireIsSharedWithoutAFoul(t *testing.T) {
 }
 
 func TestFrameLikeBytesInsideAValue(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(1)
 	run(t, plant, func(r *rig) {
 		r.inject("ff-data")
@@ -95,6 +99,7 @@ func TestFrameLikeBytesInsideAValue(t *testing.T) {
 }
 
 func TestPollingTakesNearlyAllOfTheWire(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		devices, addresses int
 		least              float64
@@ -120,6 +125,7 @@ func TestPollingTakesNearlyAllOfTheWire(t *testing.T) {
 }
 
 func TestABurstingDeviceIsHardlyPolled(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(5)
 	run(t, plant, func(r *rig) {
 		end := r.inject("burst:5")
@@ -136,6 +142,7 @@ func TestABurstingDeviceIsHardlyPolled(t *testing.T) {
 }
 
 func TestBurstsWithoutStatusDoNotHideABadVariable(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(1)
 	plant[0].Variables[1].Status = 0
 	run(t, plant, func(r *rig) {
@@ -150,6 +157,7 @@ func TestBurstsWithoutStatusDoNotHideABadVariable(t *testing.T) {
 }
 
 func TestARivalMasterAndAJamAreReported(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(2)
 	run(t, plant, func(r *rig) {
 		r.start(time.Minute)
@@ -168,6 +176,7 @@ func TestARivalMasterAndAJamAreReported(t *testing.T) {
 }
 
 func TestSubDevicesOfAHARTIPServer(t *testing.T) {
+	t.Parallel()
 	plant := transmitters(7)
 	run(t, plant[:6], func(r *rig) {
 		r.config = loop.NewConfig("test", link.Endpoint{Medium: link.HARTIPOverTCP})
@@ -192,6 +201,7 @@ func TestSubDevicesOfAHARTIPServer(t *testing.T) {
 }
 
 func TestAnIdleHARTIPSessionIsKeptAlive(t *testing.T) {
+	t.Parallel()
 	run(t, transmitters(1), func(r *rig) {
 		r.config = loop.NewConfig("test", link.Endpoint{Medium: link.HARTIPOverTCP})
 		r.config.Addresses, r.config.Rates.Interval = []hart.PollAddress{0}, every(time.Hour)

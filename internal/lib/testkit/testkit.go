@@ -29,11 +29,17 @@ func Hex(text string) []byte {
 // Property checks a property with a fixed seed, unless -rapid.seed gives another.
 func Property(t *testing.T, property func(*rapid.T)) {
 	t.Helper()
-	if seed := flag.Lookup("rapid.seed"); seed.Value.String() == "0" {
-		Must(t, seed.Value.Set("1200"))
-	}
+	Must(t, fixSeed())
 	rapid.Check(t, property)
 }
+
+var fixSeed = sync.OnceValue(func() error {
+	seed := flag.Lookup("rapid.seed").Value
+	if seed.String() != "0" {
+		return nil
+	}
+	return seed.Set("1200")
+})
 
 // Must ends the test on an error.
 func Must(tb testing.TB, err error) {

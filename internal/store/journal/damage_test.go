@@ -174,6 +174,7 @@ func TestDamageThatSQLiteOverlooksIsFoundAndReportedOnce(t *testing.T) {
 }
 
 func TestRetentionGoesOnPastADamagedPage(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		o := newOriginal(t)
 		dir := o.damaged(t, garble(o.leavesOf("records")[3]))
@@ -272,6 +273,7 @@ func TestScatteredDamageNeverDefeatsSalvage(t *testing.T) {
 }
 
 func TestALostFileIsNeverSilentlyANewTrail(t *testing.T) {
+	t.Parallel()
 	for name, lose := range map[string]func(path string) error{
 		"emptied": func(path string) error { return os.Truncate(path, 0) },
 		"removed": os.Remove,
@@ -292,6 +294,7 @@ func TestALostFileIsNeverSilentlyANewTrail(t *testing.T) {
 }
 
 func TestAJournalThatHasLostItsEndSaysSoAndItsChainShowsIt(t *testing.T) {
+	t.Parallel()
 	dir, older := t.TempDir(), t.TempDir()
 	write := func(id string) {
 		j := open(t, dir, numbered(1, 0))
@@ -316,6 +319,7 @@ func TestAJournalThatHasLostItsEndSaysSoAndItsChainShowsIt(t *testing.T) {
 }
 
 func TestAnAuditEntryThatDoesNotDecodeKeepsItsRequestIDAndHidesNoOther(t *testing.T) {
+	t.Parallel()
 	dir := newOriginal(t).dir
 	tamper(t, dir, `DROP TRIGGER audit_no_update; UPDATE audit SET body = x'FF' WHERE request_id = '7'`)
 	j := open(t, dir)
@@ -330,6 +334,7 @@ func TestAnAuditEntryThatDoesNotDecodeKeepsItsRequestIDAndHidesNoOther(t *testin
 }
 
 func TestAFileThatIsRemovedInUseTakesNoAuditEntry(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	j := open(t, dir)
 	defer func() { Must(t, j.Close()) }()
@@ -338,6 +343,7 @@ func TestAFileThatIsRemovedInUseTakesNoAuditEntry(t *testing.T) {
 }
 
 func TestAnotherFileInItsPlaceDoesNotHideARemoval(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	j := open(t, dir)
 	defer func() { Must(t, j.Close()) }()
@@ -350,6 +356,7 @@ func TestAnotherFileInItsPlaceDoesNotHideARemoval(t *testing.T) {
 }
 
 func TestReadersDoNotHideARemovalByMakingANewFile(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	j := open(t, dir)
 	defer func() { Must(t, j.Close()) }()
@@ -363,6 +370,7 @@ func TestReadersDoNotHideARemovalByMakingANewFile(t *testing.T) {
 }
 
 func TestDamageAndAWrongClockTogetherExpireNothing(t *testing.T) {
+	t.Parallel()
 	for _, table := range []string{"records", "jumps"} {
 		options := journal.Options{Limits: journal.Limits{MaxAge: 30 * day}}
 		synctest.Test(t, func(t *testing.T) {
@@ -384,6 +392,7 @@ func TestDamageAndAWrongClockTogetherExpireNothing(t *testing.T) {
 }
 
 func TestAnAuditEntryDoesNotDependOnTheWriteAheadLog(t *testing.T) {
+	t.Parallel()
 	dir, withoutLog := t.TempDir(), t.TempDir()
 	j := open(t, dir)
 	defer func() { Must(t, j.Close()) }()

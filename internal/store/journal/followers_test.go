@@ -10,6 +10,7 @@ import (
 )
 
 func TestAnOutletKeepsItsPlaceAndHoldsUpExpiryOnlyWhileItIsThere(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		options := journal.Options{Dir: t.TempDir(), Limits: journal.Limits{MaxAge: time.Minute}}
 		j := openWith(t, options)

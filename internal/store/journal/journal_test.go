@@ -17,6 +17,7 @@ import (
 )
 
 func TestConformance(t *testing.T) {
+	t.Parallel()
 	j := open(t, filepath.Join(t.TempDir(), "a dir?with#odd%names"), storetest.Records()...)
 	defer func() { Must(t, j.Close()) }()
 	Must(t, j.Sync(t.Context()))
@@ -31,6 +32,7 @@ func TestConformance(t *testing.T) {
 }
 
 func TestCloseFlushesAndSequenceNumbersAreNeverReused(t *testing.T) {
+	t.Parallel()
 	dir, reading := t.TempDir(), storetest.Reading("a", storetest.Epoch)
 	device := func(tag string) *pb.Record {
 		return &pb.Record{Entry: &pb.Record_Device{Device: &pb.Device{Id: "a", Tag: tag}}}
@@ -56,6 +58,7 @@ func TestCloseFlushesAndSequenceNumbersAreNeverReused(t *testing.T) {
 }
 
 func TestADirectoryServesOneGateway(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	j := open(t, dir)
 	defer func() { Must(t, j.Close()) }()
@@ -64,6 +67,7 @@ func TestADirectoryServesOneGateway(t *testing.T) {
 }
 
 func TestANewerJournalIsRefused(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	Must(t, open(t, dir).Close())
 	tamper(t, dir, "INSERT INTO migrations (version_id, is_applied) VALUES (999, 1)")
@@ -72,6 +76,7 @@ func TestANewerJournalIsRefused(t *testing.T) {
 }
 
 func TestTheCursorOfAnOlderJournalHoldsUntilAnotherIsSaved(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	Must(t, open(t, dir).Close())
 	db := asOtherProgram(t, dir)
@@ -86,6 +91,7 @@ func TestTheCursorOfAnOlderJournalHoldsUntilAnotherIsSaved(t *testing.T) {
 }
 
 func TestOldRecordsExpireOnlyOnceForwarded(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		j, err := journal.Open(t.Context(), journal.Options{Dir: t.TempDir(), Limits: journal.Limits{MaxAge: time.Minute}, Followers: []string{"archive"}, Log: Log(t)})
 		Must(t, err)
@@ -111,6 +117,7 @@ func TestOldRecordsExpireOnlyOnceForwarded(t *testing.T) {
 }
 
 func TestRecordsBeyondTheQueueAreCountedAndTheGapRecorded(t *testing.T) {
+	t.Parallel()
 	j := open(t, t.TempDir())
 	defer func() { Must(t, j.Close()) }()
 	j.Append(storetest.Reading(strings.Repeat("x", 33<<20), storetest.Epoch))

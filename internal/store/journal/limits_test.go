@@ -15,6 +15,7 @@ import (
 const day = 24 * time.Hour
 
 func TestAClockThatIsAheadAtTheStartExpiresNothing(t *testing.T) {
+	t.Parallel()
 	options := journal.Options{Dir: t.TempDir(), Limits: journal.Limits{MaxAge: time.Hour}}
 	// Every bubble's clock starts at the same time, so each run sets its own.
 	runAt := func(clock time.Duration, work func(*testing.T, *journal.Journal)) {
@@ -58,6 +59,7 @@ func sizeOfAll(t *testing.T, pattern string) (bytes int64) {
 }
 
 func TestMaxSizeCoversEveryFile(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		const limit = 4 << 20
 		dir := t.TempDir()
@@ -73,6 +75,7 @@ func TestMaxSizeCoversEveryFile(t *testing.T) {
 }
 
 func TestAReaderThatNeverLeavesCannotGrowTheLogWithoutEnd(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		const limit, rounds, each = 2 << 20, 8, 100
 		dir := t.TempDir()

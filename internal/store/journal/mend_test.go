@@ -71,6 +71,7 @@ func samplesOf(t *testing.T, j *journal.Journal, device string) string {
 }
 
 func TestADamagedReadingCostsOnlyItselfAndIsReportedOnce(t *testing.T) {
+	t.Parallel()
 	const without, whole = "[10 20 40 50]", "[10 20 1.75 40 50]"
 	for name, c := range map[string]struct{ damage, left string }{
 		"its value":                     {makeNaN, without},
@@ -115,6 +116,7 @@ func TestADamagedReadingCostsOnlyItselfAndIsReportedOnce(t *testing.T) {
 }
 
 func TestAQuestionThatMeetsDamageFirstMendsIt(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		dir := t.TempDir()
 		j := open(t, dir)
@@ -137,6 +139,7 @@ func TestAQuestionThatMeetsDamageFirstMendsIt(t *testing.T) {
 }
 
 func TestARaisedSequenceNumberCostsNoRecord(t *testing.T) {
+	t.Parallel()
 	for _, value := range []byte{2, 5} {
 		synctest.Test(t, func(t *testing.T) {
 			dir := fiveReadings(t)
@@ -184,6 +187,7 @@ func state(t *testing.T, j *journal.Journal) string {
 }
 
 func TestARecordOfStateAndItsCopyMakeUpForEachOther(t *testing.T) {
+	t.Parallel()
 	spoil := func(table, tag string) string {
 		return fmt.Sprintf(`UPDATE %s SET body = unhex(replace(hex(body), hex('%s'), hex('X%s')));`, table, tag, tag[1:])
 	}
@@ -210,6 +214,7 @@ func TestARecordOfStateAndItsCopyMakeUpForEachOther(t *testing.T) {
 }
 
 func TestAFullQueueLosesNoState(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	j := open(t, dir)
 	defer func() { Must(t, j.Close()) }()

@@ -25,6 +25,7 @@ func hang(t *testing.T, j *Journal, what recordQuery) (finish func()) {
 }
 
 func TestSlowQuestionsStarveNoOtherKindAndEndInTime(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		j, err := Open(t.Context(), Options{Dir: t.TempDir(), Log: Log(t)})
 		Must(t, err)

@@ -37,6 +37,7 @@ func eachFlip(r row, try func(name string, changed row)) {
 }
 
 func TestEveryChangedBitOfABodyIsFound(t *testing.T) {
+	t.Parallel()
 	for _, record := range oneOfEachKind() {
 		r, err := rowOf(record)
 		Must(t, err)
@@ -50,6 +51,7 @@ func TestEveryChangedBitOfABodyIsFound(t *testing.T) {
 }
 
 func TestWhatPassesWithoutAChecksumCanBeServedAndIsWhereItWas(t *testing.T) {
+	t.Parallel()
 	for _, record := range oneOfEachKind() {
 		r := columnsOf(record, time.Now())
 		r.body, _ = proto.Marshal(record)

@@ -50,6 +50,7 @@ func TestSummariesGiveWhatTheSamplesAloneDo(t *testing.T) {
 }
 
 func TestEveryValueComesBackBitForBit(t *testing.T) {
+	t.Parallel()
 	given := []float64{0, math.Copysign(0, -1), 7.01, -0.1, 1.0 / 3, 1e-13, 1.4e-45, 123456789012, 1e12, -3.4028235e38, 0.30000001192092896}
 	j := open(t, t.TempDir())
 	defer func() { Must(t, j.Close()) }()
@@ -89,6 +90,7 @@ func threeHours(t *testing.T, j *journal.Journal) {
 }
 
 func TestSummariesGoWithTheirRecordsUnlessTheyAreKept(t *testing.T) {
+	t.Parallel()
 	for age, want := range map[time.Duration][2]string{
 		0:             {"1h30m0s:3 2h0m0s:3 2h30m0s:3 ", "0s:9 "},
 		store.Forever: {"0s:6* 1h0m0s:3* 1h30m0s:3 2h0m0s:3 2h30m0s:3 ", "0s:18* "},
@@ -118,6 +120,7 @@ func TestSummariesGoWithTheirRecordsUnlessTheyAreKept(t *testing.T) {
 }
 
 func TestKeptSummariesOutlastASalvageAndThenExpire(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		options := journal.Options{Dir: t.TempDir(), Limits: journal.Limits{MaxAge: time.Hour, SummaryAge: 2 * time.Hour}}
 		j := openWith(t, options)
@@ -141,6 +144,7 @@ func TestKeptSummariesOutlastASalvageAndThenExpire(t *testing.T) {
 }
 
 func TestKeptSummariesLeaveRoomForRecords(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		j := openWith(t, journal.Options{Dir: t.TempDir(), Limits: journal.Limits{MaxBytes: 1e6, MaxAge: time.Hour, SummaryAge: store.Forever}})
 		first := time.Now().Add(-400 * day)

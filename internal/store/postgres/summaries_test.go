@@ -55,6 +55,7 @@ func TestSummaries(t *testing.T) {
 	records := storetest.RoughRecords(700)
 
 	t.Run("they give what the samples alone do", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		g := start(t, url, "test", t.TempDir())
 		for part := range slices.Chunk(records[:600], 200) {
@@ -67,6 +68,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("the last of each step and of all", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		g := start(t, url, "test", t.TempDir()).append(pv(2, 4)...).drain().append(pv(3)...).drain()
 		bad := storetest.Celsius("pv", 99)
@@ -78,6 +80,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("a fault is open until it is cleared or its gateway starts", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		g := start(t, url, "test", t.TempDir())
 		const raised, cleared = pb.EventKind_EVENT_KIND_LOOP_FAULT_RAISED, pb.EventKind_EVENT_KIND_LOOP_FAULT_CLEARED
@@ -99,6 +102,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("released samples are whole before, during and after their conversion", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		fillAsReleased(t, url, records[:600])
 		pgtest.Exec(t, url, `INSERT INTO hart_data.events
@@ -128,6 +132,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("a conversion makes its layouts again when a failover has lost them", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		fillAsReleased(t, url, records[:20])
 		const all = `SELECT count(*) || ' ' || md5(string_agg(r::text, '' ORDER BY r::text)) FROM hart.readings r`
@@ -154,6 +159,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("a migration lets a user's query finish", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		fillAsReleased(t, url, records[:1])
 		Must(t, pgtest.With(t, url, func(user *pgx.Conn) error {
@@ -161,7 +167,7 @@ func TestSummaries(t *testing.T) {
 			Must(t, err)
 			g := start(t, url, "test", t.TempDir()).append(pv(1)...)
 			Eventually(t, "it waits", func() bool {
-				return pgtest.Column[int](t, url, `SELECT count(*) FROM pg_locks WHERE NOT granted`)[0] > 0
+				return pgtest.Column[int](t, url, `SELECT count(*) FROM pg_locks JOIN pg_stat_activity USING (pid) WHERE NOT granted AND datname = current_database()`)[0] > 0
 			})
 			_, err = user.Exec(t.Context(), `SELECT FROM hart.events, hart.devices; COMMIT`)
 			g.drain()
@@ -170,6 +176,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("a long backlog with a refused record is exact", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		dir := t.TempDir()
 		g := start(t, url, "test", dir).drain()
@@ -186,6 +193,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("they outlive their samples if they are kept", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		keep := func(summaries time.Duration) *gateway {
 			o := postgres.Options{URL: url, Gateway: "test", Retention: 100 * day, SummaryRetention: summaries}
@@ -218,6 +226,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("no warning stays once another gateway has ended the conversion", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		fillAsReleased(t, url, records[:1])
 		pgtest.Exec(t, url, `CREATE VIEW in_the_way AS TABLE hart_data.samples`)
@@ -229,6 +238,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("a released backup that is restored under a running gateway is converted", func(t *testing.T) {
+		t.Parallel()
 		url, restored := server.Database(t), server.Database(t)
 		fillAsReleased(t, restored, records[:1])
 		g := start(t, url, "test", t.TempDir()).append(pv(1)...).drain().keptHouse()
@@ -238,6 +248,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("late samples of an expired month count once", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		keeping(t, url, 0).append(old(400)...).drain().stop()
 		o := postgres.Options{URL: url, Gateway: "test", Retention: 100 * day, SummaryRetention: store.Forever}
@@ -248,6 +259,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("a month's samples expire only once it is converted", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		fillAsReleased(t, url, records[:1])
 		pgtest.Exec(t, url, `SELECT hart_data.add_partition('2020-01-15Z'); UPDATE hart_data.samples SET time = '2020-01-15Z';
@@ -261,6 +273,7 @@ func TestSummaries(t *testing.T) {
 	})
 
 	t.Run("trends that hang leave room for events", func(t *testing.T) {
+		t.Parallel()
 		url := server.Database(t)
 		g := start(t, url+"&pool_max_conns=3", "test", t.TempDir()).append(storetest.Records()...).drain()
 		release := pgtest.Hold(t, url, "BEGIN; LOCK hart_data.places")
@@ -272,7 +285,7 @@ func TestSummaries(t *testing.T) {
 			}()
 		}
 		Eventually(t, "they wait", func() bool {
-			return pgtest.Column[int](t, url, `SELECT count(*) FROM pg_locks WHERE NOT granted`)[0] >= 2
+			return pgtest.Column[int](t, url, `SELECT count(*) FROM pg_locks JOIN pg_stat_activity USING (pid) WHERE NOT granted AND datname = current_database()`)[0] >= 2
 		})
 		events, err := combined{g.history()}.Events(t.Context(), store.EventQuery{Span: store.Always, Page: store.Page{Limit: 9}})
 		Must(t, err)

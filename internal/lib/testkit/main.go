@@ -1,0 +1,38 @@
+package testkit
+
+import (
+	"flag"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"strconv"
+	"testing"
+)
+
+// testsPerCore is how many parallel tests share a core. Go's default is one, which leaves
+// the core idle while a test waits for a wire, a server or a timer of the program.
+const testsPerCore = 3
+
+// Main is the TestMain of a package whose tests keep a journal or wait for other processes. It runs more of them
+// at once, keeps their temporary files in memory, and collects garbage less often. -parallel, TMPDIR and GOGC
+// override those three, and benchmarks run without them.
+func Main(m *testing.M) {
+	flag.Parse()
+	if flag.Lookup("test.bench").Value.String() != "" {
+		m.Run()
+		return
+	}
+	hasParallel := false
+	flag.Visit(func(given *flag.Flag) { hasParallel = hasParallel || given.Name == "test.parallel" })
+	if !hasParallel {
+		_ = flag.Set("test.parallel", strconv.Itoa(testsPerCore*runtime.GOMAXPROCS(0))) // the flag takes any number
+	}
+	// The journal syncs each commit, and an hour of virtual time has thousands. No test cuts the power.
+	if os.Getenv("TMPDIR") == "" {
+		_ = os.Setenv("TMPDIR", memoryDir()) // failing that, the tests are only slower
+	}
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(400)
+	}
+	m.Run()
+}
