@@ -16,28 +16,23 @@ type Heard struct {
 	Frame  hart.Frame
 }
 
-// frameLog is a ring of the latest frames.
+// framesKept is how many of the latest frames a loop keeps.
+const framesKept = 100
+
 type frameLog struct {
-	mu    sync.Mutex
-	ring  [100]Heard
-	count uint64
+	mu     sync.Mutex
+	latest []Heard
 }
 
 func (f *frameLog) add(h Heard) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.ring[f.count%uint64(len(f.ring))] = h
-	f.count++
+	f.latest = append(f.latest[max(len(f.latest)+1-framesKept, 0):], h)
 }
 
 // Frames returns the latest frames, oldest first. Any goroutine may call it.
 func (l *Loop) Frames() []Heard {
-	f := &l.frames
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.count < uint64(len(f.ring)) {
-		return slices.Clone(f.ring[:f.count])
-	}
-	oldest := f.count % uint64(len(f.ring))
-	return slices.Concat(f.ring[oldest:], f.ring[:oldest])
+	l.frames.mu.Lock()
+	defer l.frames.mu.Unlock()
+	return slices.Clone(l.frames.latest)
 }

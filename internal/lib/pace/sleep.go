@@ -17,6 +17,14 @@ func Sleep(ctx context.Context, d time.Duration) bool {
 	}
 }
 
+// Wake signals on a channel with a buffer of one, without waiting. Signals that come before the last has been received count as one.
+func Wake(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}
+
 // Backoff gives the pauses between attempts at something that keeps failing.
 type Backoff struct {
 	Min, Max time.Duration

@@ -172,13 +172,9 @@ func (j *Journal) TrailID() string {
 func (j *Journal) AuditEntries(ctx context.Context, after int64, limit int) (entries []store.AuditEntry, err error) {
 	err = j.read(ctx, func(db *sql.DB) error {
 		entries = nil
-		return eachRow(ctx, db, `SELECT number, body, hash FROM audit WHERE number > ? ORDER BY number LIMIT ?`, []any{after, limit},
-			func(rows *sql.Rows) (bool, error) {
-				var e store.AuditEntry
-				err := rows.Scan(&e.Number, &e.Body, &e.Hash)
-				entries = append(entries, e)
-				return true, err
-			})
+		var e store.AuditEntry
+		return scanRows(ctx, db, `SELECT number, body, hash FROM audit WHERE number > ? ORDER BY number LIMIT ?`, []any{after, limit},
+			[]any{&e.Number, &e.Body, &e.Hash}, func() { entries = append(entries, e) })
 	})
 	return entries, err
 }
@@ -206,13 +202,10 @@ func VerifyTrail(ctx context.Context, dir string) (v Verification, err error) {
 	if err := db.QueryRowContext(ctx, `SELECT trail FROM state`).Scan(&v.TrailID); err != nil {
 		return v, fmt.Errorf("cannot read the journal in %s: %w", dir, err)
 	}
-	var previous store.AuditEntry
-	err = eachRow(ctx, db, `SELECT number, body, hash, `+auditColumns+` FROM audit ORDER BY number`, nil, func(rows *sql.Rows) (bool, error) {
-		var e store.AuditEntry
-		c := make([]any, len(auditValues(nil)))
-		if err := rows.Scan(&e.Number, &e.Body, &e.Hash, &c[0], &c[1], &c[2], &c[3], &c[4], &c[5], &c[6]); err != nil {
-			return false, err
-		}
+	var e, previous store.AuditEntry
+	c := make([]any, len(auditValues(nil)))
+	targets := []any{&e.Number, &e.Body, &e.Hash, &c[0], &c[1], &c[2], &c[3], &c[4], &c[5], &c[6]}
+	err = scanRows(ctx, db, `SELECT number, body, hash, `+auditColumns+` FROM audit ORDER BY number`, nil, targets, func() {
 		problem := e.Follows(previous)
 		if record, err := e.Record(); problem == nil && (err != nil || fmt.Sprintf("%#v", auditValues(record)) != fmt.Sprintf("%#v", c)) {
 			problem = fmt.Errorf("entry %d has been edited: its columns differ from its body", e.Number)
@@ -221,7 +214,6 @@ func VerifyTrail(ctx context.Context, dir string) (v Verification, err error) {
 			v.Problems = append(v.Problems, problem)
 		}
 		previous, v.Hashes = e, append(v.Hashes, e.Hash)
-		return true, nil
 	})
 	if err == nil && known.trail == v.TrailID && known.audit > previous.Number {
 		v.Problems = append(v.Problems, fmt.Errorf("entries %d to %d have been lost or cut off", previous.Number+1, known.audit))

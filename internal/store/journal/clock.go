@@ -81,17 +81,13 @@ func (j *Journal) warnOfJump(step time.Duration) {
 func jumpedTime(ctx context.Context, db *sql.DB, span keyRange) (jumped time.Duration, through int64, err error) {
 	type jump struct{ sequence, micros int64 }
 	var jumps []jump
-	err = eachRow(ctx, db, `SELECT sequence, sum(micros) FROM jumps WHERE sequence > ? GROUP BY 1 ORDER BY 1`, []any{span.after},
-		func(rows *sql.Rows) (bool, error) {
-			var next jump
-			err := rows.Scan(&next.sequence, &next.micros)
-			jumps = append(jumps, next)
-			return true, err
-		})
+	var next jump
 	var total int64
-	for _, next := range jumps {
+	const query = `SELECT sequence, sum(micros) FROM jumps WHERE sequence > ? GROUP BY 1 ORDER BY 1`
+	err = scanRows(ctx, db, query, []any{span.after}, []any{&next.sequence, &next.micros}, func() {
+		jumps = append(jumps, next)
 		total += next.micros
-	}
+	})
 	total, left := max(total, 0), total
 	i := slices.IndexFunc(jumps, func(next jump) bool {
 		left -= next.micros

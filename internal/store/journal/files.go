@@ -204,6 +204,17 @@ func eachRow(ctx context.Context, db querier, query string, args []any, row func
 	return rows.Err()
 }
 
+// scanRows scans each row of a query into the targets, and then calls take.
+func scanRows(ctx context.Context, db querier, query string, args, targets []any, take func()) error {
+	return eachRow(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
+		err := rows.Scan(targets...)
+		if err == nil {
+			take()
+		}
+		return true, err
+	})
+}
+
 func transact(ctx context.Context, db *sql.DB, work func(*sql.Tx) error) error {
 	tx, err := db.BeginTx(ctx, nil)
 	if err != nil {

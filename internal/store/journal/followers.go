@@ -134,13 +134,9 @@ func readCursors(ctx context.Context, db querier) (map[string]int64, error) {
 	// The later row wins. The first is where a journal from before the table of followers has its one cursor.
 	const query = `SELECT 'PostgreSQL', forwarded FROM state UNION ALL SELECT name, sequence FROM followers`
 	cursors := map[string]int64{}
-	err := eachRow(ctx, db, query, nil, func(rows *sql.Rows) (bool, error) {
-		var name string
-		var sequence int64
-		err := rows.Scan(&name, &sequence)
-		cursors[name] = sequence
-		return true, err
-	})
+	var name string
+	var sequence int64
+	err := scanRows(ctx, db, query, nil, []any{&name, &sequence}, func() { cursors[name] = sequence })
 	return cursors, err
 }
 

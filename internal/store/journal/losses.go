@@ -3,7 +3,6 @@ package journal
 import (
 	"cmp"
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"slices"
@@ -62,12 +61,8 @@ func (s *salvager) findHoles(ctx context.Context, t *table, last int64) (holes [
 }
 
 func readKeyRanges(ctx context.Context, db querier, query string, args ...any) (found []keyRange, err error) {
-	err = eachRow(ctx, db, query, args, func(rows *sql.Rows) (bool, error) {
-		var next keyRange
-		err := rows.Scan(&next.after, &next.through)
-		found = append(found, next)
-		return true, err
-	})
+	var next keyRange
+	err = scanRows(ctx, db, query, args, []any{&next.after, &next.through}, func() { found = append(found, next) })
 	return found, err
 }
 

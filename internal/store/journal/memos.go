@@ -9,13 +9,9 @@ import (
 func (j *Journal) Memos(ctx context.Context, device string) (map[string][]byte, error) {
 	memos := map[string][]byte{}
 	err := j.read(ctx, func(db *sql.DB) error {
-		return eachRow(ctx, db, `SELECT key, value FROM memos WHERE device = ?`, []any{device}, func(rows *sql.Rows) (bool, error) {
-			var key string
-			var value []byte
-			err := rows.Scan(&key, &value)
-			memos[key] = value
-			return true, err
-		})
+		var key string
+		var value []byte
+		return scanRows(ctx, db, `SELECT key, value FROM memos WHERE device = ?`, []any{device}, []any{&key, &value}, func() { memos[key] = value })
 	})
 	return memos, err
 }

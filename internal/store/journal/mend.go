@@ -7,8 +7,6 @@ import (
 	"maps"
 	"slices"
 	"time"
-
-	"github.com/hartgate/hartgate/internal/store"
 )
 
 // A damaged record in a sound page needs no new file. The reader that meets it takes it out, in one
@@ -143,17 +141,4 @@ func (m *mendTx) describeLoss(ctx context.Context, gone []int64) string {
 		return fmt.Sprintf("1 record %s is lost", between(from, to))
 	}
 	return fmt.Sprintf("%d records %s are lost", len(gone), between(from, to))
-}
-
-// isRealTime keeps a damaged column from giving a time that no answer can hold.
-var isRealTime = fmt.Sprintf("time >= %d AND time < %d", store.Always.Start.UnixMicro(), store.Always.End.UnixMicro())
-
-// timeAt returns the time of a record, or the zero time if there is no such record.
-func timeAt(ctx context.Context, db rowQuerier, sequence int64) (time.Time, error) {
-	var micros sql.NullInt64
-	err := db.QueryRowContext(ctx, `SELECT (SELECT time FROM records WHERE sequence = ? AND `+isRealTime+`)`, sequence).Scan(&micros)
-	if !micros.Valid {
-		return time.Time{}, err
-	}
-	return time.UnixMicro(micros.Int64), err
 }

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 )
 
 // The limits of what waits in memory while the disk is slow or full.
@@ -90,13 +91,7 @@ func (q *queue) pushDescriptions() {
 	q.descriptions = nil
 }
 
-// wakeWriter wakes the writing goroutine.
-func (q *queue) wakeWriter() {
-	select {
-	case q.wake <- struct{}{}:
-	default:
-	}
-}
+func (q *queue) wakeWriter() { pace.Wake(q.wake) }
 
 func (q *queue) push(r row) {
 	q.rows, q.bytes = append(q.rows, r), q.bytes+r.size()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"time"
 
 	"github.com/hartgate/hartgate/internal/store"
 )
@@ -61,6 +62,28 @@ func (j *Journal) readChecked(ctx context.Context, span keyRange, limit int) (en
 		return err
 	})
 	return entries, faulty, err
+}
+
+// isRealTime is an SQL condition that leaves out the times which damage has made impossible.
+var isRealTime = fmt.Sprintf("time >= %d AND time < %d", store.Always.Start.UnixMicro(), store.Always.End.UnixMicro())
+
+// timeAt returns the time of a record, or the zero time if there is no such record.
+func timeAt(ctx context.Context, db rowQuerier, sequence int64) (time.Time, error) {
+	return firstTime(ctx, db, `sequence = ?`, sequence)
+}
+
+// timeFrom returns the time of the first record from a sequence number on, or the zero time.
+func timeFrom(ctx context.Context, db rowQuerier, sequence int64) (time.Time, error) {
+	return firstTime(ctx, db, `sequence >= ?`, sequence)
+}
+
+func firstTime(ctx context.Context, db rowQuerier, where string, sequence int64) (time.Time, error) {
+	var micros sql.NullInt64
+	err := db.QueryRowContext(ctx, `SELECT (SELECT time FROM records WHERE `+where+` AND `+isRealTime+` ORDER BY sequence LIMIT 1)`, sequence).Scan(&micros)
+	if !micros.Valid {
+		return time.Time{}, err
+	}
+	return time.UnixMicro(micros.Int64), err
 }
 
 // checkComplete finds the damage that SQLite does not notice, such as a page that claims fewer rows than it has.

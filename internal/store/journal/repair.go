@@ -168,8 +168,8 @@ func adoptSalvaged(dir string) error {
 		removeDatabase(damaged)
 	}
 	for _, suffix := range []string{"", "-wal", "-shm"} {
-		err := renameIfThere(current+suffix, damaged+suffix)
-		if err != nil {
+		err := os.Rename(current+suffix, damaged+suffix)
+		if err != nil && !errors.Is(err, os.ErrNotExist) {
 			return err
 		}
 	}

@@ -155,17 +155,14 @@ func (j *Journal) warnOfEarlyExpiry() {
 
 func (j *Journal) delete(ctx context.Context, db *sql.DB, span keyRange) error {
 	return transact(ctx, db, func(tx *sql.Tx) error {
-		_, err := tx.ExecContext(ctx, `DELETE FROM records WHERE sequence > ? AND sequence <= ?`, span.after, span.through)
-		if err == nil {
-			_, err = tx.ExecContext(ctx, `DELETE FROM jumps WHERE sequence <= ?`, span.through)
+		_, err := tx.ExecContext(ctx, `
+			DELETE FROM records WHERE sequence > ?1 AND sequence <= ?2;
+			DELETE FROM jumps WHERE sequence <= ?2;
+			DELETE FROM holes WHERE through <= ?2`, span.after, span.through)
+		if err != nil {
+			return err
 		}
-		if err == nil {
-			_, err = tx.ExecContext(ctx, `DELETE FROM holes WHERE through <= ?`, span.through)
-		}
-		if err == nil {
-			err = j.saveCursors(ctx, tx)
-		}
-		return err
+		return j.saveCursors(ctx, tx)
 	})
 }
 
@@ -204,14 +201,4 @@ func (j *Journal) reportLoss() {
 	j.queueGap(fmt.Sprintf("%d records from %s to %s were dropped before %s had them, because the journal was full",
 		j.loss.count, j.loss.from.UTC().Format(time.RFC3339), j.loss.to.UTC().Format(time.RFC3339), j.loss.follower))
 	j.loss = loss{}
-}
-
-// timeFrom returns the time of the first record from a sequence number on, or the zero time.
-func timeFrom(ctx context.Context, db *sql.DB, sequence int64) (time.Time, error) {
-	var micros int64
-	err := db.QueryRowContext(ctx, `SELECT time FROM records WHERE sequence >= ? AND `+isRealTime+` ORDER BY sequence LIMIT 1`, sequence).Scan(&micros)
-	if errors.Is(err, sql.ErrNoRows) {
-		return time.Time{}, nil
-	}
-	return time.UnixMicro(micros), err
 }

@@ -48,11 +48,10 @@ func Salvage(ctx context.Context, from, to, gateway string) (report Salvaged, ke
 // table is one whose rows never change and have a number for a key, so that any copy of a row is good.
 type table struct {
 	name, key, columns string
-	// columnTypes has a value of each column's type.
-	columnTypes []any
-	last        int64 // the highest key that it had, if that is known
-	skipped     []keyRange
-	insert      *sql.Stmt
+	types              columnTypes
+	last               int64 // the highest key that it had, if that is known
+	skipped            []keyRange
+	insert             *sql.Stmt
 }
 
 // salvager makes the file salvagedName.
@@ -101,9 +100,9 @@ func (s *salvager) run(ctx context.Context) (report Salvaged, err error) {
 func (s *salvager) copyAll(ctx context.Context) (Salvaged, error) {
 	var number int64
 	var blob []byte
-	s.audit = table{name: "audit", key: "number", columns: "body, hash, " + auditColumns, columnTypes: []any{blob, blob, "", number, "", "", "", number, ""}}
-	s.runs = table{name: "runs", key: "number", columns: "id, first", columnTypes: []any{"", number}}
-	s.records = table{name: "records", key: "sequence", columns: "kind, time, device, body", columnTypes: []any{number, number, "", blob}}
+	s.audit = table{name: "audit", key: "number", columns: "body, hash, " + auditColumns, types: columnTypes{blob, blob, "", number, "", "", "", number, ""}}
+	s.runs = table{name: "runs", key: "number", columns: "id, first", types: columnTypes{"", number}}
+	s.records = table{name: "records", key: "sequence", columns: "kind, time, device, body", types: columnTypes{number, number, "", blob}}
 	s.findEnds(ctx)
 	for _, step := range []func(context.Context) error{
 		s.findTorn, s.audit.copier(s), s.runs.copier(s), s.records.copier(s), s.carveSkipped, s.copySmallTables,
@@ -146,7 +145,7 @@ func (s *salvager) isTorn(key int64, values []any) bool {
 func (t *table) copier(s *salvager) func(context.Context) error {
 	return func(ctx context.Context) (err error) {
 		t.insert, err = s.tx.PrepareContext(ctx, // the transaction's end closes it
-			fmt.Sprintf(`INSERT OR IGNORE INTO %s (%s, %s) VALUES (?%s)`, t.name, t.key, t.columns, strings.Repeat(", ?", len(t.columnTypes))))
+			fmt.Sprintf(`INSERT OR IGNORE INTO %s (%s, %s) VALUES (?%s)`, t.name, t.key, t.columns, strings.Repeat(", ?", len(t.types))))
 		if err != nil {
 			return err
 		}
@@ -161,10 +160,10 @@ func (t *table) copier(s *salvager) func(context.Context) error {
 			return err
 		}}
 		t.skipped, err = walk(ctx, s.old, query, allKeys, func(rows *sql.Rows) (int64, bool, error) {
-			values, err := scanAll(rows, 1+len(t.columnTypes))
+			values, err := scanAll(rows, 1+len(t.types))
 			key, _ := values[0].(int64)
 			switch {
-			case err != nil || !t.fits(values[1:]):
+			case err != nil || !t.types.fit(values[1:]):
 				return key, false, errBadRow
 			case s.isTorn(key, values[1:]):
 				return key, true, nil
@@ -194,8 +193,11 @@ func (s *salvager) hasTable(ctx context.Context, name string) bool {
 	return s.old.QueryRowContext(ctx, `SELECT 1 FROM pragma_table_info(?) LIMIT 1`, name).Scan(&found) == nil
 }
 
-func (t *table) fits(values []any) bool {
-	return slices.EqualFunc(values, t.columnTypes, func(value, form any) bool { return reflect.TypeOf(value) == reflect.TypeOf(form) })
+// columnTypes has a value of the type of each column.
+type columnTypes []any
+
+func (types columnTypes) fit(values []any) bool {
+	return slices.EqualFunc(values, types, func(value, example any) bool { return reflect.TypeOf(value) == reflect.TypeOf(example) })
 }
 
 func scanAll(rows *sql.Rows, count int) ([]any, error) {
@@ -228,7 +230,7 @@ func (s *salvager) carveSkipped(ctx context.Context) error {
 		for _, t := range tables {
 			wanted := slices.ContainsFunc(t.skipped, func(s keyRange) bool { return s.has(row.key) })
 			// A row holds NULL in place of its key.
-			if wanted && len(row.values) > 0 && row.values[0] == nil && t.fits(row.values[1:]) && s.isSound(t, row) {
+			if wanted && len(row.values) > 0 && row.values[0] == nil && t.types.fit(row.values[1:]) && s.isSound(t, row) {
 				_, err := t.insert.ExecContext(ctx, append([]any{row.key}, row.values[1:]...)...)
 				return err
 			}
@@ -260,13 +262,25 @@ func isRecord(values []any) bool {
 	return found != damaged
 }
 
-// copySmallTables takes each as far as it can be read.
+// copyTable inserts the rows of a query on the old file that have the right types. It reports whether the query could be read to its end.
+func (s *salvager) copyTable(ctx context.Context, query, insert string, types columnTypes) (isRead bool, err error) {
+	unread := eachRow(ctx, s.old, query, nil, func(rows *sql.Rows) (bool, error) {
+		values, unreadable := scanAll(rows, len(types))
+		if unreadable == nil && types.fit(values) {
+			_, err = s.tx.ExecContext(ctx, insert, values...)
+		}
+		return err == nil, nil
+	})
+	return unread == nil, err
+}
+
+// copySmallTables copies each of the other tables as far as it can be read.
 func (s *salvager) copySmallTables(ctx context.Context) error {
 	_, err := s.tx.ExecContext(ctx, `UPDATE state SET trail = coalesce(nullif(?, ''), trail)`, readHighWaterMark(s.from).trail)
-	var unread error
+	var isRead bool
 	for _, t := range []struct {
 		query, store string
-		form         []any
+		types        columnTypes
 	}{
 		{`SELECT trail, forwarded FROM state`, `UPDATE state SET trail = ?, forwarded = ?`, []any{"", int64(0)}},
 		{`SELECT name, sequence FROM followers`, `INSERT OR REPLACE INTO followers VALUES (?, ?)`, []any{"", int64(0)}},
@@ -275,16 +289,12 @@ func (s *salvager) copySmallTables(ctx context.Context) error {
 		{`SELECT sequence, device, body FROM backups`, `INSERT OR IGNORE INTO backups VALUES (?, ?, ?)`, []any{int64(0), "", []byte{}}},
 		{`SELECT sequence, micros FROM jumps`, `INSERT INTO jumps VALUES (?, ?)`, []any{int64(0), int64(0)}},
 	} {
-		unread = eachRow(ctx, s.old, t.query, nil, func(rows *sql.Rows) (bool, error) {
-			values, unreadable := scanAll(rows, len(t.form))
-			if err == nil && unreadable == nil && (&table{columnTypes: t.form}).fits(values) {
-				_, err = s.tx.ExecContext(ctx, t.store, values...)
-			}
-			return true, nil
-		})
+		if err == nil {
+			isRead, err = s.copyTable(ctx, t.query, t.store, t.types)
+		}
 	}
 	// The jumps came last. Without them a wrong clock would age the records, so they are worked out again.
-	if err == nil && unread != nil {
+	if err == nil && !isRead {
 		_, err = s.tx.ExecContext(ctx, `
 			DELETE FROM jumps;
 			INSERT INTO jumps SELECT * FROM (SELECT sequence, lead(time) OVER (ORDER BY sequence) - time AS step FROM records) WHERE abs(step) > ?`,

@@ -2,7 +2,6 @@ package journal
 
 import (
 	"context"
-	"database/sql"
 	"errors"
 	"time"
 
@@ -49,26 +48,16 @@ func (s *salvager) isFromBeforeSummaries(ctx context.Context) bool {
 
 // copySeries has two sources, since the index repeats all that is needed of the table.
 func (s *salvager) copySeries(ctx context.Context) (ids []int64, isWhole bool, err error) {
-	form := &table{columnTypes: []any{int64(0), "", "", "", int64(0), ""}}
 	for _, source := range []string{"NOT INDEXED", "INDEXED BY series_by_name"} {
-		unread := eachRow(ctx, s.old, `SELECT id, device, variable, unit, unit_code, ucum FROM series `+source, nil, func(rows *sql.Rows) (bool, error) {
-			values, unreadable := scanAll(rows, len(form.columnTypes))
-			if err == nil && unreadable == nil && form.fits(values) {
-				_, err = s.tx.ExecContext(ctx, `INSERT OR IGNORE INTO series VALUES (?, ?, ?, ?, ?, ?, 0)`, values...)
-			}
-			return true, nil
-		})
-		isWhole = isWhole || unread == nil
+		isRead, err := s.copyTable(ctx, `SELECT id, device, variable, unit, unit_code, ucum FROM series `+source,
+			`INSERT OR IGNORE INTO series VALUES (?, ?, ?, ?, ?, ?, 0)`, columnTypes{int64(0), "", "", "", int64(0), ""})
+		if err != nil {
+			return nil, false, err
+		}
+		isWhole = isWhole || isRead
 	}
-	if err != nil {
-		return nil, false, err
-	}
-	err = eachRow(ctx, s.tx, `SELECT id FROM series`, nil, func(rows *sql.Rows) (bool, error) {
-		var id int64
-		err := rows.Scan(&id)
-		ids = append(ids, id)
-		return true, err
-	})
+	var id int64
+	err = scanRows(ctx, s.tx, `SELECT id FROM series`, nil, []any{&id}, func() { ids = append(ids, id) })
 	return ids, isWhole, err
 }
 
@@ -77,14 +66,8 @@ func (s *salvager) expiredHours(ctx context.Context, series, oldest int64) (hour
 	hours = map[int64]store.StoredSummary{}
 	for _, order := range []string{"ASC", "DESC"} {
 		query := `SELECT ` + summaryColumns + ` FROM summaries WHERE series = ? AND step = 3600 AND last_record < ? ORDER BY start ` + order
-		unread := eachRow(ctx, s.old, query, []any{series, oldest}, func(rows *sql.Rows) (bool, error) {
-			var hour store.StoredSummary
-			err := rows.Scan(summaryFields(&hour)...)
-			if err == nil {
-				hours[hour.Start] = hour
-			}
-			return true, err
-		})
+		var hour store.StoredSummary
+		unread := scanRows(ctx, s.old, query, []any{series, oldest}, summaryFields(&hour), func() { hours[hour.Start] = hour })
 		if unread == nil {
 			return hours, order == "ASC"
 		}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"database/sql"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -113,13 +112,9 @@ func (j *Journal) beginRun(ctx context.Context, db *sql.DB) error {
 	}
 	j.warnOfJump(jump)
 	var runs []store.Run
-	err = eachRow(ctx, db, `SELECT id, first, lead(first, 1, first) OVER (ORDER BY number) - 1 FROM runs ORDER BY number`, nil,
-		func(rows *sql.Rows) (bool, error) {
-			var run store.Run
-			err := rows.Scan(&run.ID, &run.First, &run.Last)
-			runs = append(runs, run)
-			return true, err
-		})
+	var run store.Run
+	err = scanRows(ctx, db, `SELECT id, first, lead(first, 1, first) OVER (ORDER BY number) - 1 FROM runs ORDER BY number`, nil,
+		[]any{&run.ID, &run.First, &run.Last}, func() { runs = append(runs, run) })
 	if err != nil {
 		return err
 	}
@@ -160,12 +155,4 @@ func removeDatabase(path string) {
 	for _, suffix := range []string{"", "-wal", "-shm"} {
 		_ = os.Remove(path + suffix) // most often it is not there
 	}
-}
-
-func renameIfThere(from, to string) error {
-	err := os.Rename(from, to)
-	if errors.Is(err, os.ErrNotExist) {
-		return nil
-	}
-	return err
 }

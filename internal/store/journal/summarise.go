@@ -51,12 +51,7 @@ func (j *Journal) tailNow() tail {
 }
 
 // summariseSoon does not wait.
-func (j *Journal) summariseSoon() {
-	select {
-	case j.summariesDue <- struct{}{}:
-	default:
-	}
-}
+func (j *Journal) summariseSoon() { pace.Wake(j.summariesDue) }
 
 // keepSummarising works until the journal is closed.
 func (j *Journal) keepSummarising() {

@@ -86,12 +86,9 @@ func (h history) listSeries(ctx context.Context, tx *sql.Tx, device string) (ser
 	if after > 0 || !h.journal.KeepsSummaries() {
 		after = max(after, oldest-1)
 	}
-	err = eachRow(ctx, tx, `SELECT id, variable, unit, unit_code, ucum, through FROM series WHERE device = ?`, []any{device}, func(rows *sql.Rows) (bool, error) {
-		s := &storedSeries{tx: tx, seriesKey: seriesKey{device: device}, after: after, oldest: oldest}
-		err := rows.Scan(&s.id, &s.variable, &s.unit.Symbol, &s.unit.Code, &s.unit.UCUM, &s.through)
-		series = append(series, s)
-		return true, err
-	})
+	s := storedSeries{tx: tx, seriesKey: seriesKey{device: device}, after: after, oldest: oldest}
+	err = scanRows(ctx, tx, `SELECT id, variable, unit, unit_code, ucum, through FROM series WHERE device = ?`, []any{device},
+		[]any{&s.id, &s.variable, &s.unit.Symbol, &s.unit.Code, &s.unit.UCUM, &s.through}, func() { series = append(series, new(s)) })
 	return series, err
 }
 
@@ -220,12 +217,9 @@ func (h history) ExpiredHours(ctx context.Context, q store.SampleQuery) (hours [
 			span.To = min(span.To, r.before)
 			through = r.through
 		}
-		return eachRow(ctx, s.tx, query, []any{s.id, span.From, span.To, s.oldest, through, q.Limit}, func(rows *sql.Rows) (bool, error) {
-			var start int64
-			err := rows.Scan(&start)
-			hours = append(hours, time.UnixMicro(start))
-			return true, err
-		})
+		var start int64
+		args := []any{s.id, span.From, span.To, s.oldest, through, q.Limit}
+		return scanRows(ctx, s.tx, query, args, []any{&start}, func() { hours = append(hours, time.UnixMicro(start)) })
 	}))
 	return hours, err
 }
@@ -245,16 +239,8 @@ func rangesJSON(ranges []store.Range, step time.Duration) string {
 // eachSummary passes on those of a step that begin in the ranges, and count a record after a sequence number.
 func (s *storedSeries) eachSummary(ctx context.Context, step time.Duration, ranges []store.Range, after int64, take func(*store.StoredSummary)) error {
 	var summary store.StoredSummary
-	columns := summaryFields(&summary)
 	query := `SELECT ` + summaryColumns + ` FROM ` + fmt.Sprintf(inRanges, "summaries") + ` AND step = ?4`
-	return eachRow(ctx, s.tx, query, []any{rangesJSON(ranges, step), s.id, after, seconds(step)}, func(rows *sql.Rows) (bool, error) {
-		err := rows.Scan(columns...)
-		if err != nil {
-			return false, err
-		}
-		take(&summary)
-		return true, nil
-	})
+	return scanRows(ctx, s.tx, query, []any{rangesJSON(ranges, step), s.id, after, seconds(step)}, summaryFields(&summary), func() { take(&summary) })
 }
 
 func (s *storedSeries) Summaries(ctx context.Context, step time.Duration, ranges []store.Range, take func(*store.Summary)) error {

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
@@ -101,13 +100,7 @@ func (a *Archive) insertAudit(ctx context.Context, conn *pgx.Conn, entries []sto
 			a.journal.TrailID(), e.Number, e.Hash, e.Body,
 			text(record.GetId()), record.GetTime().AsTime(), text(record.GetGateway()), text(record.GetDeviceId()), encode(record))
 	}
-	return transactOnSchema(ctx, conn, func(tx pgx.Tx) error {
-		_, err := tx.Exec(ctx, `SET LOCAL lock_timeout = '1s'`) // history waits meanwhile
-		if err != nil {
-			return err
-		}
-		return tx.SendBatch(ctx, batch).Close()
-	})
+	return transactWithLockTimeout(ctx, conn, forwarderLockTimeout, func(tx pgx.Tx) error { return tx.SendBatch(ctx, batch).Close() })
 }
 
 // insertAuditSingly is for a database whose encoding lacks a character. The chain can do
@@ -125,10 +118,7 @@ func (a *Archive) insertAuditSingly(ctx context.Context, conn *pgx.Conn, entries
 	return nil
 }
 
-func isUnsupported(err error) bool {
-	refusal, ok := errors.AsType[*pgconn.PgError](err)
-	return ok && refusal.Code == "0A000"
-}
+func isUnsupported(err error) bool { return sqlState(err) == featureNotSupported }
 
 var beyondASCII = regexp.MustCompile(`\\\\|\\u[0-9a-f]{4}|[^\x00-\x7F]`)
 
@@ -162,11 +152,7 @@ type Comparison struct {
 // CompareTrail checks the database's copy of a trail against the hashes of the journal's entries.
 // It asks for those only after it has read the copy, so that a running gateway cannot look cut short.
 func CompareTrail(ctx context.Context, url, gateway string, local func() (trail string, hashes [][]byte, err error)) (c Comparison, err error) {
-	config, err := ParseURL(url)
-	if err != nil {
-		return c, err
-	}
-	conn, err := pgx.ConnectConfig(ctx, config.ConnConfig)
+	conn, err := connectTo(ctx, url)
 	if err != nil {
 		return c, err
 	}
@@ -192,19 +178,16 @@ func (c *Comparison) compare(ctx context.Context, tx pgx.Tx, trail string, hashe
 	for _, hash := range hashes {
 		known[string(hash)] = true
 	}
-	rows, err := tx.Query(ctx, `SELECT number, body, hash, id, time, gateway, device_id, record FROM hart_data.audit WHERE trail = $1 ORDER BY number`, trail)
-	if err != nil {
-		return err
-	}
+	const query = `SELECT number, body, hash, id, time, gateway, device_id, record FROM hart_data.audit WHERE trail = $1 ORDER BY number`
 	var e, previous store.AuditEntry
 	var id, gateway, device string
 	var at time.Time
 	var stored []byte
 	var unknown []int64
-	_, err = pgx.ForEachRow(rows, []any{&e.Number, &e.Body, &e.Hash, &id, &at, &gateway, &device, &stored}, func() error {
+	err := scanRows(ctx, tx, query, []any{trail}, []any{&e.Number, &e.Body, &e.Hash, &id, &at, &gateway, &device, &stored}, func() {
 		if !known[string(e.Hash)] {
 			unknown = append(unknown, e.Number)
-			return nil
+			return
 		}
 		problem := e.Follows(previous)
 		if r, _ := e.Record(); problem == nil &&
@@ -216,7 +199,6 @@ func (c *Comparison) compare(ctx context.Context, tx pgx.Tx, trail string, hashe
 			c.Problems = append(c.Problems, fmt.Errorf("in PostgreSQL, %w", problem))
 		}
 		c.Forwarded, previous = c.Forwarded+1, e
-		return nil
 	})
 	if len(unknown) > 0 {
 		c.Problems = append(c.Problems, fmt.Errorf(

@@ -48,21 +48,15 @@ func (w *writer) findBackupsDue(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", errJournal, err)
 	}
-	var ids []string
-	var times []time.Time
+	newest := make(columnArrays, 2)
 	for _, d := range devices {
 		if d.GetBackupTime() != nil {
-			ids = append(ids, d.GetId())
-			times = append(times, d.GetBackupTime().AsTime())
+			newest.add(d.GetId(), d.GetBackupTime().AsTime())
 		}
 	}
-	rows, err := w.conn.Query(ctx, `
+	w.backupsDue, err = collect(ctx, w.conn, pgx.RowTo[string], `
 		SELECT id FROM unnest($1::text[], $2::timestamptz[]) AS newest (id, time)
-		WHERE NOT EXISTS (SELECT FROM hart_data.backups b WHERE b.device_id = newest.id AND b.time = newest.time)`, ids, times)
-	if err != nil {
-		return err
-	}
-	w.backupsDue, err = pgx.CollectRows(rows, pgx.RowTo[string])
+		WHERE NOT EXISTS (SELECT FROM hart_data.backups b WHERE b.device_id = newest.id AND b.time = newest.time)`, newest.arguments()...)
 	return err
 }
 
@@ -107,12 +101,8 @@ func (a *Archive) Backups(ctx context.Context, q store.BackupQuery, scope store.
 	args["key_version"], args["key_time"] = keyArguments(q.Key)
 	args["earlier_version"], args["earlier_time"] = keyArguments(q.LaterThan)
 	args["after_version"], args["after_time"] = keyArguments(q.After)
-	err = a.queryBackups(ctx, func(ctx context.Context) error {
-		rows, err := a.reader.pool.Query(ctx, query, args)
-		if err != nil {
-			return err
-		}
-		backups, err = pgx.CollectRows(rows, scanBackup)
+	err = a.queryBackups(ctx, func(ctx context.Context) (err error) {
+		backups, err = collect(ctx, a.reader.pool, scanBackup, query, args)
 		return err
 	})
 	return backups, err

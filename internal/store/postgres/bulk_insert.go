@@ -111,21 +111,20 @@ func (b *bulkInsert) store(ctx context.Context, tx pgx.Tx) error {
 	if err != nil || len(b.series) == 0 {
 		return err
 	}
-	var fine, coarse summaryRows
-	var latest latestRows
+	fine, coarse, latest := make(columnArrays, 12), make(columnArrays, 12), make(columnArrays, 5)
 	for _, id := range slices.Sorted(maps.Keys(b.series)) {
 		points := *b.series[id]
-		latest.add(id, points[len(points)-1])
+		addLatest(latest, id, points[len(points)-1])
 		summaries := store.Summarise(points)
-		fine.add(id, store.Finest, summaries[0])
+		addSummaries(fine, id, store.Finest, summaries[0])
 		for level := 1; level < len(summaries); level++ {
-			coarse.add(id, store.Steps[level], summaries[level])
+			addSummaries(coarse, id, store.Steps[level], summaries[level])
 		}
 	}
 	batch := new(pgx.Batch)
-	fine.queue(batch, mergeFine)
-	coarse.queue(batch, mergeCoarse)
+	batch.Queue(mergeFine, fine.arguments()...)
+	batch.Queue(mergeCoarse, coarse.arguments()...)
 	b.loops.queue(batch)
-	latest.queue(batch, b.isOld)
+	queueLatest(batch, latest, b.isOld)
 	return tx.SendBatch(ctx, batch).Close()
 }

@@ -109,18 +109,13 @@ func (c *catalog) layoutsOf(ctx context.Context, device string) (map[layout]int3
 
 // readLayouts runs a query for IDs and their series.
 func readLayouts(ctx context.Context, conn *pgx.Conn, query string, args ...any) (map[layout]int32, error) {
-	rows, err := conn.Query(ctx, query, args...)
-	if err != nil {
-		return nil, err
-	}
 	ids := map[layout]int32{}
 	var id int32
 	var series []int32
-	_, err = pgx.ForEachRow(rows, []any{&id, &series}, func() error {
+	err := scanRows(ctx, conn, query, args, []any{&id, &series}, func() {
 		var l layout
 		copy(l[:], series)
 		ids[l] = id
-		return nil
 	})
 	return ids, err
 }

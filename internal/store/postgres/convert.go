@@ -181,31 +181,18 @@ func (c *converter) loadOrigins(ctx context.Context) error {
 	if c.origins != nil {
 		return nil
 	}
-	rows, err := c.conn.Query(ctx, `SELECT id, gateway, loop, device_id FROM hart_data.series`)
-	if err != nil {
-		return err
-	}
 	c.origins = map[int32]origin{}
 	var id int32
 	var o origin
-	_, err = pgx.ForEachRow(rows, []any{&id, &o.gateway, &o.loop, &o.device}, func() error {
-		c.origins[id] = o
-		return nil
-	})
-	return err
+	return scanRows(ctx, c.conn, `SELECT id, gateway, loop, device_id FROM hart_data.series`, nil,
+		[]any{&id, &o.gateway, &o.loop, &o.device}, func() { c.origins[id] = o })
 }
 
 // storeSlice does nothing if another gateway has moved the conversion on meanwhile.
 func (c *converter) storeSlice(ctx context.Context, before, next time.Time, samples []sample) error {
 	l := newBulkInsert(c.catalog)
 	l.isOld = true
-	slices.SortFunc(samples, func(a, b sample) int {
-		order := a.Compare(b.Point)
-		if order != 0 {
-			return order
-		}
-		return cmp.Compare(a.series, b.series)
-	})
+	slices.SortFunc(samples, func(a, b sample) int { return cmp.Or(a.Compare(b.Point), cmp.Compare(a.series, b.series)) })
 	for rest := samples; len(rest) > 0; {
 		from := c.origins[rest[0].series]
 		count := 1

@@ -23,12 +23,12 @@ func (a *Archive) checkDuplicates(ctx context.Context, w *writer) error {
 	presentRun := runs[len(runs)-1].ID
 	w.stays.endEarlierRuns(presentRun)
 	unsaved := w.stays.unsaved()
-	err := transactWithLockTimeout(ctx, w.conn, func(tx pgx.Tx) error { return w.saveStays(ctx, tx, unsaved, presentRun) })
+	err := transactWithLockTimeout(ctx, w.conn, shortLockTimeout, func(tx pgx.Tx) error { return w.saveStays(ctx, tx, unsaved, presentRun) })
 	if err != nil {
 		return err
 	}
 	var duplicates map[string][]string
-	err = transactWithLockTimeout(ctx, w.conn, func(tx pgx.Tx) error {
+	err = transactWithLockTimeout(ctx, w.conn, shortLockTimeout, func(tx pgx.Tx) error {
 		err := w.recordOverlaps(ctx, tx, unsaved)
 		if err != nil {
 			return err
@@ -67,22 +67,14 @@ func (w *writer) saveStays(ctx context.Context, tx pgx.Tx, unsaved []*stay, pres
 	if err != nil {
 		return err
 	}
-	var devices, runs []string
-	var sequences []int64
-	var starts, ends []time.Time
-	var pauses []time.Duration
+	rows := make(columnArrays, 6)
 	for _, s := range unsaved {
 		offset := measured
 		if s.run != presentRun {
 			// The clock may have been right then, and have gone wrong with the restart.
 			offset = clockOffset{least: min(measured.least, 0), most: max(measured.most, 0)}
 		}
-		devices = append(devices, text(s.device))
-		runs = append(runs, s.run)
-		sequences = append(sequences, s.sequence)
-		starts = append(starts, s.first.Add(offset.most))
-		ends = append(ends, s.last.Add(offset.least))
-		pauses = append(pauses, s.longestPause)
+		rows.add(text(s.device), s.run, s.sequence, s.first.Add(offset.most), s.last.Add(offset.least), s.longestPause)
 	}
 	open := []int64{}
 	for _, s := range w.stays.open {
@@ -93,7 +85,7 @@ func (w *writer) saveStays(ctx context.Context, tx pgx.Tx, unsaved []*stay, pres
 		INSERT INTO hart_data.stays (gateway, is_open, device_id, run, sequence, start_time, end_time, longest_pause)
 		SELECT $1, true, * FROM unnest($2::text[], $3::text[], $4::bigint[], $5::timestamptz[], $6::timestamptz[], $7::interval[])
 		ON CONFLICT (device_id, gateway, run, sequence) DO UPDATE SET is_open = true, end_time = excluded.end_time, longest_pause = excluded.longest_pause`,
-		w.options.Gateway, devices, runs, sequences, starts, ends, pauses)
+		rows.arguments(w.options.Gateway)...)
 	batch.Queue(`UPDATE hart_data.stays SET is_open = false WHERE gateway = $1 AND is_open AND (run != $2 OR sequence != ALL ($3))`,
 		w.options.Gateway, presentRun, open)
 	return tx.SendBatch(ctx, batch).Close()
@@ -107,14 +99,9 @@ var staysOverlap = fmt.Sprintf(`other.device_id = own.device_id AND other.gatewa
 
 // recordOverlaps looks only at the new part of each stay, so that an ended duplicate which an administrator deletes does not come back.
 func (w *writer) recordOverlaps(ctx context.Context, tx pgx.Tx, unsaved []*stay) error {
-	var devices, runs []string
-	var sequences []int64
-	var growths []time.Duration
+	rows := make(columnArrays, 4)
 	for _, s := range unsaved {
-		devices = append(devices, text(s.device))
-		runs = append(runs, s.run)
-		sequences = append(sequences, s.sequence)
-		growths = append(growths, s.last.Sub(s.savedThrough))
+		rows.add(text(s.device), s.run, s.sequence, s.last.Sub(s.savedThrough))
 	}
 	_, err := tx.Exec(ctx, `
 		INSERT INTO hart_data.duplicates AS old (device_id, gateway, other_gateway, start_time, end_time)
@@ -126,7 +113,7 @@ func (w *writer) recordOverlaps(ctx context.Context, tx pgx.Tx, unsaved []*stay)
 		GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
 		ON CONFLICT (device_id, gateway, other_gateway) DO UPDATE
 		SET start_time = least(old.start_time, excluded.start_time), end_time = greatest(old.end_time, excluded.end_time)`,
-		w.options.Gateway, devices, runs, sequences, growths)
+		rows.arguments(w.options.Gateway)...)
 	return err
 }
 
@@ -162,17 +149,13 @@ func (w *writer) describeDuplicates(ctx context.Context, tx pgx.Tx) error {
 
 // presentDuplicates lists, by device ID, the other gateways that are reading a device of this one.
 func (w *writer) presentDuplicates(ctx context.Context, tx pgx.Tx) (map[string][]string, error) {
-	rows, err := tx.Query(ctx, `
-		SELECT DISTINCT own.device_id, other.gateway FROM hart_data.stays own JOIN hart_data.present_stays other ON `+staysOverlap+`
-		WHERE own.gateway = $1 AND own.is_open ORDER BY 1, 2`, w.options.Gateway)
-	if err != nil {
-		return nil, err
-	}
+	query := `
+		SELECT DISTINCT own.device_id, other.gateway FROM hart_data.stays own JOIN hart_data.present_stays other ON ` + staysOverlap + `
+		WHERE own.gateway = $1 AND own.is_open ORDER BY 1, 2`
 	duplicates := map[string][]string{}
 	var device, gateway string
-	_, err = pgx.ForEachRow(rows, []any{&device, &gateway}, func() error {
+	err := scanRows(ctx, tx, query, []any{w.options.Gateway}, []any{&device, &gateway}, func() {
 		duplicates[device] = append(duplicates[device], gateway)
-		return nil
 	})
 	return duplicates, err
 }
@@ -183,7 +166,7 @@ func (v view) conflictingGateways(ctx context.Context, device string) ([]string,
 	if !v.knowsDuplicates || device == "" {
 		return nil, nil
 	}
-	return collect(ctx, v, pgx.RowTo[string], `
+	return collect(ctx, v.tx, pgx.RowTo[string], `
 		WITH known AS (SELECT other_gateway FROM hart_data.duplicates WHERE device_id = $1 AND gateway = $2)
 		SELECT DISTINCT gateway FROM hart_data.duplicates WHERE device_id = $1 AND gateway != $2 AND other_gateway NOT IN (TABLE known)`,
 		text(device), v.gateway)

@@ -3,6 +3,7 @@ package postgres
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -82,12 +83,15 @@ func expireSummaries(ctx context.Context, conn *pgx.Conn, cutoff time.Time) erro
 		DELETE FROM hart_data.expired_months WHERE month < $1`, before)
 }
 
-// setLockTimeout is for all work beside the history. A statement that waits for a lock makes inserts queue behind it, so it gives up soon.
-const setLockTimeout = `SET LOCAL lock_timeout = '400ms'`
+// How long work other than storing history waits for a lock. Inserts queue behind a statement that waits, so it must give up soon.
+const (
+	shortLockTimeout     = 400 * time.Millisecond
+	forwarderLockTimeout = time.Second // for the audit trail and the heartbeat
+)
 
-func transactWithLockTimeout(ctx context.Context, conn *pgx.Conn, work func(pgx.Tx) error) error {
+func transactWithLockTimeout(ctx context.Context, conn *pgx.Conn, timeout time.Duration, work func(pgx.Tx) error) error {
 	return transactOnSchema(ctx, conn, func(tx pgx.Tx) error {
-		_, err := tx.Exec(ctx, setLockTimeout)
+		_, err := tx.Exec(ctx, fmt.Sprint(`SET LOCAL lock_timeout = `, timeout.Milliseconds()))
 		if err != nil {
 			return err
 		}
@@ -96,7 +100,7 @@ func transactWithLockTimeout(ctx context.Context, conn *pgx.Conn, work func(pgx.
 }
 
 func execWithLockTimeout(ctx context.Context, conn *pgx.Conn, statement string, args ...any) error {
-	return transactWithLockTimeout(ctx, conn, func(tx pgx.Tx) error {
+	return transactWithLockTimeout(ctx, conn, shortLockTimeout, func(tx pgx.Tx) error {
 		_, err := tx.Exec(ctx, statement, args...)
 		return err
 	})

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/hartgate/hartgate/internal/lib/pace"
 	"github.com/hartgate/hartgate/internal/store/follow"
 )
 
@@ -66,7 +66,7 @@ func (a *Archive) sendHeartbeat(ctx context.Context, w *writer, stopping bool) e
 // bestEffort runs a step that history must not depend on. If the database refuses it, that is only a warning.
 func (a *Archive) bestEffort(ctx context.Context, w *writer, failure string, step func(context.Context) error) error {
 	err := w.withTimeout(ctx, step)
-	_, refused := errors.AsType[*pgconn.PgError](err)
+	refused := sqlState(err) != ""
 	if err != nil && (!refused || w.conn.IsClosed()) && !errors.Is(err, errJournal) {
 		return err
 	}
@@ -108,10 +108,7 @@ func (a *Archive) connect(ctx context.Context) (follow.Connection, error) {
 	default:
 		close(a.setUp)
 	}
-	select {
-	case a.connected <- struct{}{}:
-	default:
-	}
+	pace.Wake(a.connected)
 	a.stays.resume(w.cursor)
 	a.follower.Resume(w.cursor)
 	return connection{a, w}, nil

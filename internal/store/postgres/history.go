@@ -117,21 +117,13 @@ func (v *view) loadState(ctx context.Context) error {
 	return err
 }
 
-func collect[T any](ctx context.Context, v view, scan func(pgx.CollectableRow) (T, error), sql string, args ...any) ([]T, error) {
-	rows, err := v.tx.Query(ctx, sql, args...)
-	if err != nil {
-		return nil, err
-	}
-	return pgx.CollectRows(rows, scan)
-}
-
 // Variables goes by the series alone, whatever the span.
 func (v view) Variables(ctx context.Context, deviceID string, _ store.Span) ([]string, error) {
 	gateways, err := v.gatewaysOf(ctx, deviceID)
 	if err != nil {
 		return nil, err
 	}
-	return collect(ctx, v, pgx.RowTo[string], `SELECT DISTINCT variable FROM hart_data.series WHERE device_id = $1 AND `+fromGateways(2),
+	return collect(ctx, v.tx, pgx.RowTo[string], `SELECT DISTINCT variable FROM hart_data.series WHERE device_id = $1 AND `+fromGateways(2),
 		text(deviceID), gateways.only, gateways.except)
 }
 
@@ -150,7 +142,7 @@ func (v view) Events(ctx context.Context, q store.EventQuery) ([]store.Event, er
 		kinds[i] = kind.String()
 	}
 	from, span := q.Remaining(q.Span, q.NewestFirst)
-	return collect(ctx, v, func(row pgx.CollectableRow) (store.Event, error) {
+	return collect(ctx, v.tx, func(row pgx.CollectableRow) (store.Event, error) {
 		e := store.Event{Event: new(pb.Event)}
 		var kind, category string
 		err := row.Scan(&e.Position.Time, &e.Position.Sequence, &e.Gateway, &e.Loop, &e.DeviceId, &kind, &e.Code, &e.Text, &category)

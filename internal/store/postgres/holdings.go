@@ -3,8 +3,6 @@ package postgres
 import (
 	"context"
 	"time"
-
-	"github.com/jackc/pgx/v5"
 )
 
 // Holdings says whose history a database has.
@@ -17,11 +15,7 @@ type Holdings struct {
 
 // HoldingsOf asks a database about one gateway. It changes nothing, and sets up no schema.
 func HoldingsOf(ctx context.Context, url, gateway string) (h Holdings, err error) {
-	config, err := ParseURL(url)
-	if err != nil {
-		return h, err
-	}
-	conn, err := pgx.ConnectConfig(ctx, config.ConnConfig)
+	conn, err := connectTo(ctx, url)
 	if err != nil {
 		return h, err
 	}

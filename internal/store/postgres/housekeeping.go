@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/hartgate/hartgate/internal/lib/pace"
 	"github.com/hartgate/hartgate/internal/store"
@@ -45,7 +44,7 @@ func (a *Archive) runHousekeeping(ctx context.Context) {
 		wasCatchingUp := !a.hasCaughtUp.Load()
 		err := h.run(ctx, a.writing)
 		// The first backlog may make a partition in a long transaction. Waiting for that is no fault.
-		if wasCatchingUp && isLockTimeout(err) {
+		if wasCatchingUp && sqlState(err) == lockNotAvailable {
 			pace.Sleep(ctx, time.Second)
 			continue
 		}
@@ -58,12 +57,6 @@ func (a *Archive) runHousekeeping(ctx context.Context) {
 		}
 		pace.Sleep(ctx, pause)
 	}
-}
-
-func isLockTimeout(err error) bool {
-	const lockNotAvailable = "55P03"
-	refusal, isRefused := errors.AsType[*pgconn.PgError](err)
-	return isRefused && refusal.Code == lockNotAvailable
 }
 
 func (h *housekeeper) run(ctx context.Context, config *pgx.ConnConfig) error {
@@ -125,11 +118,8 @@ func register(ctx context.Context, tx pgx.Tx, o Options) error {
 
 // heartbeat notes that the database is up to date with the gateway, which hart.devices shows.
 func (w *writer) heartbeat(ctx context.Context, stopping bool) error {
-	return transactOnSchema(ctx, w.conn, func(tx pgx.Tx) error {
-		_, err := tx.Exec(ctx, `SET LOCAL lock_timeout = '1s'`)
-		if err == nil {
-			err = register(ctx, tx, w.options)
-		}
+	return transactWithLockTimeout(ctx, w.conn, forwarderLockTimeout, func(tx pgx.Tx) error {
+		err := register(ctx, tx, w.options)
 		if err == nil {
 			_, err = tx.Exec(ctx, `UPDATE hart_data.gateways SET heard = now(), stopped = $2 WHERE name = $1`, w.options.Gateway, stopping)
 		}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/hartgate/hartgate/internal/store"
 )
@@ -31,56 +32,21 @@ const (
 
 func seconds(step time.Duration) int32 { return int32(step / time.Second) }
 
-type summaryRows struct {
-	start, lastTime                     []time.Time
-	min, max, sum, last                 []float64
-	lastSequence                        []int64
-	series, count, bad, uncertain, step []int32
-}
-
-func (r *summaryRows) add(series int32, step time.Duration, summaries []store.StoredSummary) {
+// addSummaries adds rows for mergeFine or mergeCoarse.
+func addSummaries(rows columnArrays, series int32, step time.Duration, summaries []store.StoredSummary) {
 	for _, summary := range summaries {
-		c := summary.ForMerging()
-		r.start = append(r.start, time.UnixMicro(c.Start))
-		r.min = append(r.min, c.Min)
-		r.max = append(r.max, c.Max)
-		r.sum = append(r.sum, c.Sum)
-		r.last = append(r.last, c.Last)
-		r.lastTime = append(r.lastTime, time.UnixMicro(c.LastMicros))
-		r.lastSequence = append(r.lastSequence, c.LastSequence)
-		r.series = append(r.series, series)
-		r.count = append(r.count, int32(c.Count))
-		r.bad = append(r.bad, int32(c.Bad))
-		r.uncertain = append(r.uncertain, int32(c.Uncertain))
-		r.step = append(r.step, seconds(step))
+		s := summary.ForMerging()
+		rows.add(time.UnixMicro(s.Start), s.Min, s.Max, s.Sum, s.Last, time.UnixMicro(s.LastMicros), s.LastSequence, series, s.Count, s.Bad, s.Uncertain, seconds(step))
 	}
 }
 
-func (r *summaryRows) queue(batch *pgx.Batch, statement string) {
-	batch.Queue(statement, r.start, r.min, r.max, r.sum, r.last, r.lastTime, r.lastSequence, r.series, r.count, r.bad, r.uncertain, r.step)
+// addLatest adds a row for queueLatest.
+func addLatest(rows columnArrays, series int32, p store.Point) {
+	rows.add(time.UnixMicro(p.Micros), p.Sequence, pgtype.Float8{Float64: p.Value, Valid: p.HasValue}, series, int32(p.State()))
 }
 
-type latestRows struct {
-	time          []time.Time
-	sequence      []int64
-	value         []*float64
-	series, state []int32
-}
-
-func (r *latestRows) add(series int32, p store.Point) {
-	var value *float64
-	if p.HasValue {
-		value = new(p.Value)
-	}
-	r.time = append(r.time, time.UnixMicro(p.Micros))
-	r.sequence = append(r.sequence, p.Sequence)
-	r.value = append(r.value, value)
-	r.series = append(r.series, series)
-	r.state = append(r.state, int32(p.State()))
-}
-
-// queue goes by the order of arrival, so that a sample from a clock that was ahead does not stay the latest for years.
-func (r *latestRows) queue(batch *pgx.Batch, areOld bool) {
+// queueLatest goes by the order of arrival, so that a sample from a clock that was ahead does not stay the latest for years.
+func queueLatest(batch *pgx.Batch, rows columnArrays, areOld bool) {
 	conflict := `UPDATE SET (time, sequence, value, state) = (excluded.time, excluded.sequence, excluded.value, excluded.state)`
 	if areOld {
 		conflict = `NOTHING`
@@ -88,7 +54,7 @@ func (r *latestRows) queue(batch *pgx.Batch, areOld bool) {
 	batch.Queue(`
 		INSERT INTO hart_data.latest (time, sequence, value, series, state)
 		SELECT * FROM unnest($1::timestamptz[], $2::bigint[], $3::float8[], $4::integer[], $5::integer[])
-		ON CONFLICT (series) DO `+conflict, r.time, r.sequence, r.value, r.series, r.state)
+		ON CONFLICT (series) DO `+conflict, rows.arguments()...)
 }
 
 // loopSteps are those of store.Steps and a minute, which is cheap for a whole loop.
@@ -137,24 +103,16 @@ func (l loopTallies) queue(batch *pgx.Batch) {
 			t.bad += part.bad
 		}
 	}
-	var start []time.Time
-	var step, readings, samples, bad []int32
-	var gateway, loop []string
+	rows := make(columnArrays, 7)
 	for _, key := range slices.SortedFunc(maps.Keys(all), compareLoopSteps) {
-		start = append(start, time.UnixMicro(key.start))
-		step = append(step, seconds(key.step))
-		readings = append(readings, all[key].readings)
-		samples = append(samples, all[key].samples)
-		bad = append(bad, all[key].bad)
-		gateway = append(gateway, key.gateway)
-		loop = append(loop, key.loop)
+		rows.add(time.UnixMicro(key.start), seconds(key.step), all[key].readings, all[key].samples, all[key].bad, key.gateway, key.loop)
 	}
 	batch.Queue(`
 		INSERT INTO hart_data.loop_summaries AS old (start, step, readings, samples, bad, gateway, loop)
 		SELECT * FROM unnest($1::timestamptz[], $2::integer[], $3::integer[], $4::integer[], $5::integer[], $6::text[], $7::text[])
 		ON CONFLICT (step, start, gateway, loop) DO UPDATE
 		SET readings = old.readings + excluded.readings, samples = old.samples + excluded.samples, bad = old.bad + excluded.bad`,
-		start, step, readings, samples, bad, gateway, loop)
+		rows.arguments()...)
 }
 
 func compareLoopSteps(a, b loopStep) int {

@@ -98,6 +98,15 @@ func ParseURL(url string) (*pgxpool.Config, error) {
 	return config, nil
 }
 
+// connectTo opens a connection for a command that runs without an Archive.
+func connectTo(ctx context.Context, url string) (*pgx.Conn, error) {
+	config, err := ParseURL(url)
+	if err != nil {
+		return nil, err
+	}
+	return pgx.ConnectConfig(ctx, config.ConnConfig)
+}
+
 // New prepares an archive without connecting. The caller runs Forward, and then must Close it.
 func New(o Options, journal Journal) (*Archive, error) {
 	config, err := ParseURL(o.URL)
@@ -124,25 +133,17 @@ func New(o Options, journal Journal) (*Archive, error) {
 // Close ends the connections of queries.
 func (a *Archive) Close() { a.reader.close() }
 
-// querier is a connection or a transaction.
-type querier interface {
-	Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
-}
-
 // position returns the sequence number up to which the database holds the runs without a hole.
 func position(ctx context.Context, db querier, runs []store.Run) (int64, error) {
 	ids := make([]string, len(runs))
 	for i, run := range runs {
 		ids[i] = run.ID
 	}
-	rows, err := db.Query(ctx, `
+	cursors, err := collect(ctx, db, pgx.RowTo[int64], `
 		SELECT coalesce(c.sequence, 0)
 		FROM unnest($1::text[]) WITH ORDINALITY AS r (id, place) LEFT JOIN hart_data.cursors c ON c.run = r.id
 		ORDER BY r.place`, ids)
-	if err != nil {
-		return 0, err
-	}
-	cursors, err := pgx.CollectRows(rows, pgx.RowTo[int64])
+
 	if err != nil {
 		return 0, err
 	}

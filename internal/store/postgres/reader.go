@@ -148,10 +148,7 @@ func (r *reader) logFailure(err error) {
 func (r *reader) probeIfSlow() (over func()) {
 	timer := time.AfterFunc(probeAfter, func() {
 		r.countSlow(1)
-		select {
-		case r.slowed <- struct{}{}:
-		default:
-		}
+		pace.Wake(r.slowed)
 	})
 	return func() {
 		wasInTime := timer.Stop()

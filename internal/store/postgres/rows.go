@@ -91,12 +91,9 @@ func (w *writer) queueDevice(batch *pgx.Batch, d *pb.Device) {
 
 // queueTenures follows queueDevice, and writes only where that has.
 func (w *writer) queueTenures(batch *pgx.Batch, d *pb.Device) {
-	var devices []string
-	var starts, ends []pgtype.Timestamptz
+	tenures := make(columnArrays, 3)
 	for _, tenure := range store.TenuresOf(d) {
-		devices = append(devices, text(tenure.GetDeviceId()))
-		starts = append(starts, timeOr(tenure.GetStartTime(), pgtype.NegativeInfinity))
-		ends = append(ends, timeOr(tenure.GetEndTime(), pgtype.Infinity))
+		tenures.add(text(tenure.GetDeviceId()), timeOr(tenure.GetStartTime(), pgtype.NegativeInfinity), timeOr(tenure.GetEndTime(), pgtype.Infinity))
 	}
 	batch.Queue(`
 		WITH own AS (
@@ -109,7 +106,7 @@ func (w *writer) queueTenures(batch *pgx.Batch, d *pb.Device) {
 		FROM own, unnest($3::text[], $4::timestamptz[], $5::timestamptz[]) WITH ORDINALITY AS t (device_id, start_time, end_time, number)
 		ON CONFLICT (point, place) DO UPDATE SET (device_id, start_time, end_time) = (excluded.device_id, excluded.start_time, excluded.end_time)
 		WHERE (old.device_id, old.start_time, old.end_time) != (excluded.device_id, excluded.start_time, excluded.end_time)`,
-		text(d.GetId()), w.options.Gateway, devices, starts, ends)
+		tenures.arguments(text(d.GetId()), w.options.Gateway)...)
 }
 
 func timeOr(t *timestamppb.Timestamp, absent pgtype.InfinityModifier) pgtype.Timestamptz {

@@ -34,7 +34,7 @@ func (v view) seriesOf(ctx context.Context, device, variable string, also []stor
 		names[i] = text(s.Variable)
 		units[i] = text(s.Unit)
 	}
-	return collect(ctx, v, func(row pgx.CollectableRow) (series, error) {
+	return collect(ctx, v.tx, func(row pgx.CollectableRow) (series, error) {
 		s := series{view: v}
 		err := row.Scan(&s.id, &s.unit.Symbol, &s.unit.Code, &s.unit.UCUM, &s.layouts, &s.places)
 		return s, err

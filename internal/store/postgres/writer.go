@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -54,8 +53,8 @@ func (w *writer) resetCaches() {
 // isRejection reports whether an error is about the data, so that trying again cannot help.
 func isRejection(err error) bool {
 	const dataException, integrityViolation, limitExceeded, raisedByTrigger = "22", "23", "54", "P0"
-	refusal, ok := errors.AsType[*pgconn.PgError](err)
-	return ok && slices.Contains([]string{dataException, integrityViolation, limitExceeded, raisedByTrigger}, refusal.Code[:2])
+	state := sqlState(err)
+	return state != "" && slices.Contains([]string{dataException, integrityViolation, limitExceeded, raisedByTrigger}, state[:2])
 }
 
 // store writes a batch. Where the database rejects it, it is halved until the records at fault stand alone.
