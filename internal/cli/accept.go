@@ -17,11 +17,7 @@ type acceptCommand struct {
 	Common
 }
 
-func (c acceptCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, c.accept)
-}
-
-func (c acceptCommand) accept(ctx context.Context, s *session) error {
+func (c acceptCommand) execute(ctx context.Context, s *session) error {
 	err := c.check(s.env.CanAsk)
 	if err != nil {
 		return err

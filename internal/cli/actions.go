@@ -16,11 +16,7 @@ type actionsCommand struct {
 	Common
 }
 
-func (c actionsCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, c.list)
-}
-
-func (c actionsCommand) list(ctx context.Context, s *session) error {
+func (c actionsCommand) execute(ctx context.Context, s *session) error {
 	actions, answer, err := s.actions(ctx, c.Device)
 	if err != nil {
 		return err
@@ -50,14 +46,12 @@ type runCommand struct {
 	Common
 }
 
-func (c runCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, func(ctx context.Context, s *session) error {
-		arguments, err := parseAssignments(c.Arguments)
-		if err != nil {
-			return err
-		}
-		return s.change(ctx, c.Device, c.changeFlags, action{&pb.RunActionRequest{Name: c.Action, Arguments: arguments, Reason: c.Reason}})
-	})
+func (c runCommand) execute(ctx context.Context, s *session) error {
+	arguments, err := parseAssignments(c.Arguments)
+	if err != nil {
+		return err
+	}
+	return s.change(ctx, c.Device, c.changeFlags, action{&pb.RunActionRequest{Name: c.Action, Arguments: arguments, Reason: c.Reason}})
 }
 
 // action is the running of an action.

@@ -25,11 +25,7 @@ type backupCommand struct {
 	Common
 }
 
-func (c backupCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, c.save)
-}
-
-func (c backupCommand) save(ctx context.Context, s *session) error {
+func (c backupCommand) execute(ctx context.Context, s *session) error {
 	// The file comes first, so that a wrong path costs no minutes on the wire.
 	file, err := s.createOutput(c.Output)
 	if err != nil {
@@ -157,14 +153,11 @@ type backupsCommand struct {
 	Common
 }
 
-func (c backupsCommand) Run(ctx context.Context, env Environment) error {
+func (c backupsCommand) execute(ctx context.Context, s *session) error {
 	if c.Diff || c.Version > 0 || c.BaseVersion > 0 || c.BaseDevice != "" || c.BackupID != "" || c.BaseBackupID != "" {
-		return c.run(ctx, env, c.compare)
+		return c.compare(ctx, s)
 	}
-	return c.run(ctx, env, c.list)
-}
 
-func (c backupsCommand) list(ctx context.Context, s *session) error {
 	list := new(pb.ListBackupsResponse)
 	answer, err := s.gateway.List(ctx, backupsOf(c.Device), 0, list)
 	if err != nil {

@@ -17,6 +17,8 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/alecthomas/kong"
+
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/cli/client"
 	"github.com/hartgate/hartgate/internal/cli/terminal"
@@ -73,6 +75,16 @@ type session struct {
 	notes      *terminal.Notes
 	zone       *time.Location
 	hasPrinted bool // standard output has JSON that tells of the failure, if there is one
+}
+
+// command is a command of the client. It embeds Common, which gives it its Run.
+type command interface {
+	execute(context.Context, *session) error
+}
+
+// Run is what kong calls for the command that embeds these flags.
+func (c Common) Run(ctx context.Context, env Environment, parsed *kong.Context) error {
+	return c.run(ctx, env, parsed.Selected().Target.Interface().(command).execute)
 }
 
 // run does a command's work, and gives its failure the form that the flags ask for.

@@ -86,11 +86,7 @@ type logbookCommand struct {
 	Common
 }
 
-func (c logbookCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, c.show)
-}
-
-func (c logbookCommand) show(ctx context.Context, s *session) error {
+func (c logbookCommand) execute(ctx context.Context, s *session) error {
 	d, answer, err := s.device(ctx, c.Device)
 	if err != nil {
 		return err

@@ -22,11 +22,7 @@ type devicesCommand struct {
 	Common
 }
 
-func (c devicesCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, c.list)
-}
-
-func (c devicesCommand) list(ctx context.Context, s *session) error {
+func (c devicesCommand) execute(ctx context.Context, s *session) error {
 	query := queryOf("loop", c.Loop, "search", c.Search, "showRetired", flag(c.Retired), "online", flag(c.Online)+textIf(c.Offline, "false"))
 	query["health"] = c.Health
 	list := new(pb.ListDevicesResponse)

@@ -42,11 +42,7 @@ func (exportCommand) Help() string {
 	return "With --json, standard output has a line of JSON for each sample, or with -o a report on the CSV file."
 }
 
-func (c exportCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, c.export)
-}
-
-func (c exportCommand) export(ctx context.Context, s *session) error {
+func (c exportCommand) execute(ctx context.Context, s *session) error {
 	period, err := c.span(time.Now(), s.zone)
 	if err != nil {
 		return err

@@ -25,9 +25,7 @@ type getCommand struct {
 	Common
 }
 
-func (c getCommand) Run(ctx context.Context, env Environment) error { return c.run(ctx, env, c.show) }
-
-func (c getCommand) show(ctx context.Context, s *session) error {
+func (c getCommand) execute(ctx context.Context, s *session) error {
 	if c.All && len(c.Names) > 0 {
 		return usagef("give either names or --all")
 	}

@@ -21,9 +21,7 @@ type loopsCommand struct {
 	Common
 }
 
-func (c loopsCommand) Run(ctx context.Context, env Environment) error { return c.run(ctx, env, c.list) }
-
-func (loopsCommand) list(ctx context.Context, s *session) error {
+func (loopsCommand) execute(ctx context.Context, s *session) error {
 	list := new(pb.ListLoopsResponse)
 	answer, err := s.gateway.List(ctx, client.Request{Path: "/v1/loops"}, 0, list)
 	if err != nil {
@@ -82,11 +80,7 @@ type statusCommand struct {
 	Common
 }
 
-func (c statusCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, c.show)
-}
-
-func (statusCommand) show(ctx context.Context, s *session) error {
+func (statusCommand) execute(ctx context.Context, s *session) error {
 	status, answer, err := s.status(ctx)
 	if err != nil {
 		return err

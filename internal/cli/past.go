@@ -29,11 +29,7 @@ type eventsCommand struct {
 	Common
 }
 
-func (c eventsCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, c.list)
-}
-
-func (c eventsCommand) list(ctx context.Context, s *session) error {
+func (c eventsCommand) execute(ctx context.Context, s *session) error {
 	period, err := c.span(time.Now(), s.zone)
 	if err != nil {
 		return err
@@ -88,11 +84,7 @@ type historyCommand struct {
 
 func (historyCommand) Help() string { return "Without a time, it shows the last hour." }
 
-func (c historyCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, c.list)
-}
-
-func (c historyCommand) list(ctx context.Context, s *session) error {
+func (c historyCommand) execute(ctx context.Context, s *session) error {
 	request, subject, err := c.request(time.Now(), s.zone)
 	if err != nil {
 		return err
@@ -170,15 +162,10 @@ type Audit struct {
 	Common
 }
 
-// Run prints the records.
-func (c Audit) Run(ctx context.Context, env Environment) error {
+func (c Audit) execute(ctx context.Context, s *session) error {
 	if c.Record != "" {
-		return c.run(ctx, env, c.show)
+		return c.show(ctx, s)
 	}
-	return c.run(ctx, env, c.list)
-}
-
-func (c Audit) list(ctx context.Context, s *session) error {
 	period, err := c.span(time.Now(), s.zone)
 	if err != nil {
 		return err

@@ -20,13 +20,11 @@ type predecessorCommand struct {
 	Common
 }
 
-func (c predecessorCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, func(ctx context.Context, s *session) error {
-		if c.None == (c.Old != "") {
-			return usagef("give either the old device or --none")
-		}
-		return s.change(ctx, c.Device, c.changeFlags, succession{c.Old, &pb.SetPredecessorRequest{Reason: c.Reason}})
-	})
+func (c predecessorCommand) execute(ctx context.Context, s *session) error {
+	if c.None == (c.Old != "") {
+		return usagef("give either the old device or --none")
+	}
+	return s.change(ctx, c.Device, c.changeFlags, succession{c.Old, &pb.SetPredecessorRequest{Reason: c.Reason}})
 }
 
 // succession is the naming of a predecessor.

@@ -28,11 +28,7 @@ type watchCommand struct {
 
 var errEnough = errors.New("all that was asked for has come")
 
-func (c watchCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, c.watch)
-}
-
-func (c watchCommand) watch(ctx context.Context, s *session) error {
+func (c watchCommand) execute(ctx context.Context, s *session) error {
 	query := url.Values{"loop": c.Loop, "variable": c.Variable}
 	// The stream resumes by IDs, since a tag may have gone to another device by then.
 	for _, name := range c.devices() {
