@@ -1654,6 +1654,12 @@ type PostgresStatus struct {
 	Warnings *[]string `json:"warnings,omitempty"`
 }
 
+// Preview What a caller was shown of a change. If the device has changed in these values since, nothing is sent.
+type Preview struct {
+	// Changes The changes of a validated write, or the differences of a comparison. Their names, units, and values before and requested count.
+	Changes *[]Change `json:"changes,omitempty"`
+}
+
 // Progress How far work on the wire has come, in requests.
 type Progress struct {
 	// Done Finished.
@@ -1715,6 +1721,9 @@ type RestoreBackupBody struct {
 	// IncludeIdentity Write the poll address, loop current mode, tags and assembly number too. If the backup's
 	// device no longer answers, this one takes its place, and has it for its predecessor.
 	IncludeIdentity *bool `json:"includeIdentity,omitempty"`
+
+	// Preview Restore only if the device still differs from the backup exactly as CompareBackup has shown. No changes means no differences.
+	Preview *Preview `json:"preview,omitempty"`
 
 	// Reason Why. Required.
 	Reason *string `json:"reason,omitempty"`
@@ -1945,6 +1954,9 @@ type UpdateParametersBody struct {
 
 	// ExpectedChangeCounter Write only if the device's change counter has this value now.
 	ExpectedChangeCounter *int64 `json:"expectedChangeCounter,omitempty"`
+
+	// Preview Write only if this would replace the values, in the units, that the answer to validate_only has shown.
+	Preview *Preview `json:"preview,omitempty"`
 
 	// Reason Why. Required, and up to 1,000 characters.
 	Reason *string `json:"reason,omitempty"`

@@ -14,9 +14,9 @@ import (
 // AcceptLoop makes the devices that answer on a loop with the fault wrong_wire that loop's own. Nothing is sent to them.
 // The record has a line for each device, which is named by its ID and has its loop as the value.
 func (c *Controller) AcceptLoop(ctx context.Context, r *pb.AcceptLoopRequest) (*pb.AuditRecord, error) {
-	ch, earlier, err := c.admit(ctx, pb.AuditKind_AUDIT_KIND_ACCEPT, r)
+	ch, earlier, err := c.admit(ctx, r, terms{})
 	if ch == nil {
-		return earlier, cmp.Or(err, verdict(earlier))
+		return earlier, cmp.Or(c.recordIfDenied(ctx, r, err), verdict(earlier))
 	}
 	defer ch.release()
 	name := r.GetName()
@@ -39,23 +39,14 @@ func (c *Controller) AcceptLoop(ctx context.Context, r *pb.AcceptLoopRequest) (*
 	for _, concerned := range loops {
 		err = ch.caller.NeedLoop(concerned)
 		if err != nil {
-			return nil, err
+			return nil, c.recordIfDenied(ctx, r, err)
 		}
 	}
-	ctx = context.WithoutCancel(ctx)
-	record.Outcome = pb.Outcome_OUTCOME_PENDING
-	err = ch.storeIntent(ctx, nil)
-	if err != nil {
-		return nil, err
-	}
-	c.plant.Accept(name, visitors)
-	_ = c.journal.Sync(ctx) // the devices' descriptions wait in the journal's queue, which reports its own failures
-	c.closeAcceptance(ctx, record)
-	return record, verdict(record)
+	return ch.changePlant(ctx, func() { c.plant.Accept(name, visitors) })
 }
 
-// closeAcceptance gives a record its outcome by the loop that each device now belongs to. That also settles it after a crash.
-func (c *Controller) closeAcceptance(ctx context.Context, record *pb.AuditRecord) {
+// judgeAcceptance gives a record its outcome by the loop that each device now belongs to.
+func (c *Controller) judgeAcceptance(record *pb.AuditRecord) {
 	for _, line := range record.GetChanges() {
 		devices, _ := c.plant.Snapshot([]string{line.GetName()})
 		if devices[0] != nil {
@@ -72,5 +63,4 @@ func (c *Controller) closeAcceptance(ctx context.Context, record *pb.AuditRecord
 	default:
 		c.trail.setOutcome(record, pb.Outcome_OUTCOME_REJECTED, failure.Interrupted, "none of the devices has joined the loop; they fell silent, or the gateway stopped")
 	}
-	c.trail.close(ctx, record)
 }

@@ -95,10 +95,9 @@ func TestAnAddressIsClaimedByOneChangeAtATime(t *testing.T) {
 }
 
 func TestWhatMakesARequestTheSame(t *testing.T) {
-	const kind = pb.AuditKind_AUDIT_KIND_RESTORE
-	first := string(digest(kind, &pb.RestoreBackupRequest{Id: "a"}))
-	Equal(t, "with another wait", string(digest(kind, &pb.RestoreBackupRequest{Id: "a", Wait: durationpb.New(time.Second)})) == first, true)
-	Equal(t, "with another reason", string(digest(kind, &pb.RestoreBackupRequest{Id: "a", Reason: "x"})) == first, false)
+	first := string(digest(&pb.RestoreBackupRequest{Id: "a"}))
+	Equal(t, "with another wait", string(digest(&pb.RestoreBackupRequest{Id: "a", Wait: durationpb.New(time.Second)})) == first, true)
+	Equal(t, "with another reason", string(digest(&pb.RestoreBackupRequest{Id: "a", Reason: "x"})) == first, false)
 }
 
 func TestAChangeNeedsAReason(t *testing.T) {

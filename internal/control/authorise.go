@@ -2,9 +2,11 @@ package control
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
@@ -29,10 +31,36 @@ type request interface {
 	GetRequestId() string
 }
 
-// deviceRequest is a request for a change of one device.
-type deviceRequest interface {
+// Request is a request for a change of one device.
+type Request interface {
 	request
 	GetId() string
+}
+
+func kindOf(r request) pb.AuditKind {
+	switch r.(type) {
+	case *pb.UpdateParametersRequest:
+		return pb.AuditKind_AUDIT_KIND_WRITE
+	case *pb.RunActionRequest:
+		return pb.AuditKind_AUDIT_KIND_ACTION
+	case *pb.SendCommandRequest:
+		return pb.AuditKind_AUDIT_KIND_COMMAND
+	case *pb.RestoreBackupRequest:
+		return pb.AuditKind_AUDIT_KIND_RESTORE
+	case *pb.SetPredecessorRequest:
+		return pb.AuditKind_AUDIT_KIND_PREDECESSOR
+	case *pb.AcceptLoopRequest:
+		return pb.AuditKind_AUDIT_KIND_ACCEPT
+	}
+	return pb.AuditKind_AUDIT_KIND_UNSPECIFIED
+}
+
+// leastRole is what a kind of change takes at least. The engine asks for more for some values, actions and commands.
+func leastRole(kind pb.AuditKind) pb.Role {
+	if kind == pb.AuditKind_AUDIT_KIND_ACCEPT {
+		return pb.Role_ROLE_ADMIN
+	}
+	return pb.Role_ROLE_WRITER
 }
 
 func isDryRun(r request) bool {
@@ -42,13 +70,13 @@ func isDryRun(r request) bool {
 
 // authorise checks all that does not depend on the kind of change. If the request is a repeat,
 // it returns the earlier record instead. Otherwise the caller must release the change.
-func (c *Controller) authorise(ctx context.Context, kind pb.AuditKind, r deviceRequest) (ch *change, earlier *pb.AuditRecord, err error) {
+func (c *Controller) authorise(ctx context.Context, r Request, t terms) (ch *change, earlier *pb.AuditRecord, err error) {
 	// A repeat is looked for first, since the change itself may have taken the device's tag away.
-	ch, earlier, err = c.admit(ctx, kind, r)
+	ch, earlier, err = c.admit(ctx, r, t)
 	if ch == nil {
 		return nil, earlier, err
 	}
-	err = ch.findDevice(ctx, r.GetId())
+	err = ch.findDevice(ctx, cmp.Or(t.deviceID, r.GetId()))
 	if err != nil {
 		ch.release()
 		return nil, nil, err
@@ -57,7 +85,13 @@ func (c *Controller) authorise(ctx context.Context, kind pb.AuditKind, r deviceR
 }
 
 // admit is the part of authorise that needs no device.
-func (c *Controller) admit(ctx context.Context, kind pb.AuditKind, r request) (ch *change, earlier *pb.AuditRecord, err error) {
+func (c *Controller) admit(ctx context.Context, r request, t terms) (ch *change, earlier *pb.AuditRecord, err error) {
+	caller := access.From(ctx)
+	kind := kindOf(r)
+	err = caller.Need(leastRole(kind))
+	if err != nil {
+		return nil, nil, err
+	}
 	if !c.isReady.Load() {
 		return nil, nil, failure.Unavailable.Errorf("nothing was sent, because the audit record cannot be stored: the journal is not open yet")
 	}
@@ -65,11 +99,10 @@ func (c *Controller) admit(ctx context.Context, kind pb.AuditKind, r request) (c
 	if err != nil {
 		return nil, nil, err
 	}
-	caller := access.From(ctx)
-	ch = &change{controller: c, caller: caller, record: c.trail.newRecord(ctx, kind, caller), isDryRun: isDryRun(r)}
+	ch = &change{terms: t, controller: c, caller: caller, record: c.trail.newRecord(ctx, kind, caller), progress: func(int) {}}
 	ch.record.Reason = r.GetReason()
 	ch.record.RequestId = r.GetRequestId()
-	ch.record.RequestDigest = digest(kind, r)
+	ch.record.RequestDigest = digest(r)
 	ch.release, err = c.admission.admit(ctx, ch.key())
 	if err != nil {
 		return nil, nil, err
@@ -83,9 +116,9 @@ func (c *Controller) admit(ctx context.Context, kind pb.AuditKind, r request) (c
 }
 
 func checkTexts(r request) error {
-	_, changesDevice := r.(deviceRequest)
+	_, changesDevice := r.(Request)
 	switch {
-	case strings.TrimSpace(r.GetReason()) == "" && changesDevice && !isDryRun(r):
+	case !strings.ContainsFunc(r.GetReason(), isVisible) && changesDevice && !isDryRun(r):
 		return failure.Invalid.Errorf("reason: say why the change is made")
 	case utf8.RuneCountInString(r.GetReason()) > maxReason:
 		return failure.Invalid.Errorf("reason: it has more than %d characters", maxReason)
@@ -95,15 +128,25 @@ func checkTexts(r request) error {
 	return nil
 }
 
+// isVisible reports whether a character leaves a mark by itself. Spaces, joiners, accents and fillers do not.
+func isVisible(r rune) bool {
+	const blankBraille = '\u2800'
+	isBlank := r == blankBraille || unicode.Is(unicode.Other_Default_Ignorable_Code_Point, r)
+	return unicode.In(r, unicode.Letter, unicode.Number, unicode.Punct, unicode.Symbol) && !isBlank
+}
+
 // digest tells a repeat of a request from another request with the same ID.
-func digest(kind pb.AuditKind, r request) []byte {
-	if restore, ok := r.(*pb.RestoreBackupRequest); ok {
-		// How long the caller waits is no part of the change.
-		restore = proto.CloneOf(restore)
-		restore.Wait = nil
-		r = restore
+// How long the caller waits, and which preview it has seen, are no part of the change.
+func digest(r request) []byte {
+	bare := proto.Clone(r)
+	switch bare := bare.(type) {
+	case *pb.RestoreBackupRequest:
+		bare.Wait = nil
+		bare.Preview = nil
+	case *pb.UpdateParametersRequest:
+		bare.Preview = nil
 	}
-	encoded, _ := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte{byte(kind)}, r) // a request that has been decoded can be encoded
+	encoded, _ := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte{byte(kindOf(r))}, bare) // a request that has been decoded can be encoded
 	sum := sha256.Sum256(encoded)
 	return sum[:]
 }
@@ -128,7 +171,7 @@ func (ch *change) findEarlier(ctx context.Context) (*pb.AuditRecord, error) {
 	return earlier, err
 }
 
-// findDevice opens the session with a device that the caller may change.
+// findDevice finds a device that the caller may change.
 func (ch *change) findDevice(ctx context.Context, name string) error {
 	c := ch.controller
 	d, err := c.plant.Device(name, ch.caller.Sees)
@@ -140,9 +183,9 @@ func (ch *change) findDevice(ctx context.Context, name string) error {
 		return err
 	}
 	identify(ch.record, d)
-	ch.session = newSession(c.reader, c.watcher.Device(d.GetId()), ch.record)
+	ch.device = &device{change: ch, watch: c.watcher.Device(d.GetId())}
 	c.plant.AwaitFirstAnswer(ctx, d.GetId())
-	ch.session.target, err = c.plant.Target(d.GetId())
+	ch.device.target, err = c.plant.Target(d.GetId())
 	return err
 }
 

@@ -4,94 +4,147 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-
-	"google.golang.org/protobuf/proto"
+	"slices"
+	"strings"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
-	"github.com/hartgate/hartgate/internal/control/failure"
+	"github.com/hartgate/hartgate/internal/control/backup"
+	"github.com/hartgate/hartgate/internal/control/engine"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/plant/access"
 )
 
+// Prepare checks a write, a restore, an action or a raw command as Commit would, and returns a preview of its record.
+// It reads the device, and neither sends nor stores anything. Nothing stays locked, so any number of changes can be prepared.
+func (c *Controller) Prepare(ctx context.Context, r Request) (*pb.AuditRecord, error) {
+	return c.perform(ctx, r, terms{isDryRun: true})
+}
+
+// Commit carries out a request, and returns its record. With an error it may also return the record.
+//
+// Given a preview from Prepare, however old, it changes that preview's device, and refuses to if it would replace
+// or write other values than the preview shows. The caller in the context is checked anew either way.
+func (c *Controller) Commit(ctx context.Context, r Request, preview *pb.AuditRecord) (*pb.AuditRecord, error) {
+	t := termsOf(r)
+	if preview != nil {
+		t.deviceID = preview.GetDeviceId()
+		t.preview = &pb.Preview{Changes: preview.GetChanges()}
+	}
+	return c.perform(ctx, r, t)
+}
+
+// Write changes parameters. With an error it may also return the record.
+func (c *Controller) Write(ctx context.Context, r *pb.UpdateParametersRequest) (*pb.AuditRecord, error) {
+	return c.Commit(ctx, r, nil)
+}
+
+// Act runs an action of the device's profile. With an error it may also return the record.
+func (c *Controller) Act(ctx context.Context, r *pb.RunActionRequest) (*pb.AuditRecord, error) {
+	return c.Commit(ctx, r, nil)
+}
+
+// SendRaw sends any command, once. With an error it may also return the record.
+func (c *Controller) SendRaw(ctx context.Context, r *pb.SendCommandRequest) (*pb.AuditRecord, error) {
+	return c.Commit(ctx, r, nil)
+}
+
+// terms say how a request is to be carried out.
+type terms struct {
+	isDryRun bool
+	deviceID string      // in place of the name in the request
+	preview  *pb.Preview // that the change is held to, or nil
+}
+
+func termsOf(r request) (t terms) {
+	t.isDryRun = isDryRun(r)
+	if held, canBe := r.(interface{ GetPreview() *pb.Preview }); canBe {
+		t.preview = held.GetPreview()
+	}
+	return t
+}
+
 // change is one request on its way from a caller to its audit record.
 type change struct {
+	terms
 	controller *Controller
 	caller     access.Caller
 	record     *pb.AuditRecord
-	isDryRun   bool
-	session    *session // with its device
-	release    func()   // ends its admission
+	release    func() // ends its admission
+
+	request  Request // with its backup, for a restore
+	device   *device
+	notes    []string // for the record's detail, after the engine's
+	progress func(done int)
+	hasBegun bool // its intent is on disk
 }
 
-// procedure is what differs between kinds of change. Its methods are called in this order, with the device's turn held.
-type procedure interface {
-	// read reads what the device holds, checks the guards, and returns the commands that are to be sent.
-	read(context.Context) ([]*pb.SentCommand, error)
-	send(context.Context)
-	// readBack reads what the commands may have changed.
-	readBack(context.Context)
-	// judge completes the record from all that has been seen.
-	judge(context.Context)
-}
-
-// perform takes a request through the seven steps. With an error it may also return the record.
-func (c *Controller) perform(ctx context.Context, kind pb.AuditKind, r deviceRequest, validate func(*change) (procedure, error)) (*pb.AuditRecord, error) {
-	// 1. Authorise.
-	ch, earlier, err := c.authorise(ctx, kind, r)
+func (c *Controller) perform(ctx context.Context, r Request, t terms) (*pb.AuditRecord, error) {
+	ch, earlier, err := c.authorise(ctx, r, t)
 	if ch == nil {
-		return earlier, cmp.Or(err, verdict(earlier))
+		return earlier, cmp.Or(c.recordIfDenied(ctx, r, err), verdict(earlier))
 	}
 	defer ch.release()
-
-	// 2. Validate.
-	p, err := validate(ch)
+	_, err = ch.validate(ctx, r)
 	if err != nil {
-		return nil, err
+		return nil, c.recordIfDenied(ctx, r, err)
 	}
-	return ch.carryOut(ctx, p)
+	record, err := ch.run(ctx)
+	return record, c.recordIfDenied(ctx, r, err)
 }
 
-// carryOut takes the five steps for which a change needs the device to itself.
-func (ch *change) carryOut(ctx context.Context, p procedure) (*pb.AuditRecord, error) {
-	err := ch.takeTurn(ctx)
+// validate refuses a bad request before it waits for its device. It returns the steps of its progress.
+func (ch *change) validate(ctx context.Context, r Request) (steps int, err error) {
+	ch.request = r
+	restore, isRestore := r.(*pb.RestoreBackupRequest)
+	if isRestore {
+		err = ch.findBackup(ctx, restore)
+	}
+	if err != nil {
+		return 0, err
+	}
+	validated, err := engine.New(ch.engineParts(), ch.request)
+	if err != nil {
+		return 0, err
+	}
+	if isRestore {
+		ch.record.Predecessor, err = ch.predecessorByRestore(ch.request.(*pb.RestoreBackupRequest))
+	}
+	return validated.Steps, err
+}
+
+// run has the engine prepare the change with the device locked, and commit it unless it is a dry run.
+func (ch *change) run(ctx context.Context) (*pb.AuditRecord, error) {
+	err := ch.lockDevice(ctx)
 	if err != nil {
 		return nil, err
 	}
-	defer ch.endTurn()
+	defer ch.unlockDevice()
 	ctx = loop.ForChange(ctx)
-
-	// 3. Read.
-	commands, err := p.read(ctx)
+	work, err := engine.New(ch.engineParts(), ch.request) // again, since the device may have another profile after the wait
+	if err != nil {
+		return nil, err
+	}
+	err = work.Prepare(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if ch.isDryRun {
-		ch.record.Id = "" // a dry run leaves no record
-		return ch.record, nil
+		return work.Preview(), nil
 	}
-
-	// 4. Record the intent. From here on, the caller cannot stop it.
-	err = ch.recordIntent(ctx, commands)
+	err = ch.begin(ctx)
 	if err != nil {
 		return nil, err
 	}
-	ctx = context.WithoutCancel(ctx)
-
-	// 5. Send.
-	p.send(ctx)
-
-	// 6. Read back.
-	p.readBack(ctx)
-
-	// 7. Record the outcome.
-	p.judge(ctx)
-	ch.recordOutcome(ctx)
+	outcome, err := work.Commit(ctx)
+	if err != nil {
+		return nil, err
+	}
+	ch.recordOutcome(context.WithoutCancel(ctx), outcome)
 	return ch.record, verdict(ch.record)
 }
 
-// takeTurn waits until the change has its device to itself.
-func (ch *change) takeTurn(ctx context.Context) error {
+// lockDevice waits until the change has its device to itself.
+func (ch *change) lockDevice(ctx context.Context) error {
 	c := ch.controller
 	id := ch.record.GetDeviceId()
 	err := c.errIfStopping()
@@ -107,77 +160,76 @@ func (ch *change) takeTurn(ctx context.Context) error {
 	defer giveUp()
 	stopListening := context.AfterFunc(c.life(), giveUp)
 	defer stopListening()
-	err = ch.session.watch.TakeTurn(waiting)
+	err = ch.device.watch.TakeTurn(waiting)
 	if err != nil {
 		return cmp.Or(c.errIfStopping(), ctx.Err())
 	}
 	// The device is looked up again, since the wait may have been long.
-	ch.session.target, err = c.plant.Target(id)
+	ch.device.target, err = c.plant.Target(id)
+	if err == nil && !ch.device.target.Device.GetOnline() {
+		err = loop.ErrOffline
+	}
 	if err != nil {
-		ch.session.watch.EndTurn()
+		ch.device.watch.EndTurn()
 	}
 	return err
 }
 
-func (ch *change) endTurn() {
+func (ch *change) unlockDevice() {
 	ch.controller.claims.release(ch.record.GetId())
 	ch.controller.holds.end(ch.record.GetId())
-	ch.session.watch.EndTurn()
+	ch.device.watch.EndTurn()
 }
 
-// recordIntent puts the record on disk, with the commands that are to be sent.
-func (ch *change) recordIntent(ctx context.Context, commands []*pb.SentCommand) error {
+// begin makes the last checks before the intent. After them, the caller cannot stop the change.
+func (ch *change) begin(ctx context.Context) error {
 	c := ch.controller
 	err := errors.Join(ctx.Err(), c.life().Err())
 	if err != nil {
 		return err
 	}
 	// The wait for the device may have outlasted the token, or seen the device move.
-	device := ch.session.target.Device
-	err = ch.mayChange(device)
+	d := ch.device.target.Device
+	err = ch.mayChange(d)
 	if err != nil {
 		return err
 	}
-	identify(ch.record, device)
-	err = c.holds.begin(ch.record.GetId(), device.GetLoop())
+	if old := c.plant.LastOfPoint(ch.record.GetPredecessor()); old != nil {
+		err = ch.mayRetire(old)
+	}
 	if err != nil {
 		return err
 	}
-	ctx = context.WithoutCancel(ctx)
-	ch.record.Outcome = pb.Outcome_OUTCOME_PENDING
+	identify(ch.record, d)
 	ch.record.Time = now()
-	err = ch.storeIntent(ctx, commands)
-	if err != nil {
+	return c.holds.begin(ch.record.GetId(), d.GetLoop())
+}
+
+// storeIntent puts a pending record on disk. From the first on, the device's reports of a change are expected.
+func (ch *change) storeIntent(ctx context.Context, intent *pb.AuditRecord) error {
+	err := ch.controller.journal.AppendAudit(ctx, intent)
+	if err != nil || ch.hasBegun {
 		return err
 	}
-	ch.session.waitsForRoom = true
-	ch.session.watch.ExpectChange()
-	ch.session.watch.BeginChange(ctx, ch.record.GetId())
+	ch.hasBegun = true
+	ch.device.waitsForRoom = true
+	ch.device.watch.ExpectChange()
+	ch.device.watch.BeginChange(ctx, ch.record.GetId())
 	return nil
-}
-
-// storeIntent stores the open record with the commands that have been sent, and those that are to follow.
-func (ch *change) storeIntent(ctx context.Context, following []*pb.SentCommand) error {
-	intent := proto.CloneOf(ch.record)
-	intent.Commands = append(intent.Commands, following...)
-	err := ch.controller.journal.AppendAudit(ctx, intent)
-	if err != nil {
-		return failure.Unavailable.Errorf("nothing was sent, because the audit record cannot be stored: %v", err)
-	}
-	return nil
-}
-
-// setOutcome says in the record how the change has ended.
-func (ch *change) setOutcome(outcome pb.Outcome, kind failure.Kind, format string, args ...any) {
-	ch.controller.trail.setOutcome(ch.record, outcome, kind, fmt.Sprintf(format, args...))
 }
 
 // recordOutcome moves the baseline before it closes the record. After a crash in
 // between, the open intent is settled, and the change is not also recorded as observed.
-func (ch *change) recordOutcome(ctx context.Context) {
-	ch.session.watch.EndChange(ctx, ch.session.readingsAfter())
-	ch.settleSuccession(ctx)
-	ch.controller.trail.close(ctx, ch.record)
+func (ch *change) recordOutcome(ctx context.Context, o engine.Outcome) {
+	details := slices.Concat([]string{o.Detail}, ch.notes)
+	if left := ch.record.GetLeftToDo(); left != nil {
+		details = append(details, backup.Summary(left))
+	}
+	trail := ch.controller.trail
+	trail.setOutcome(ch.record, o.Outcome, o.Kind, strings.TrimPrefix(strings.Join(details, ". "), ". "))
+	ch.device.watch.EndChange(ctx, o.Blocks)
+	ch.settleSuccession()
+	_ = trail.close(ctx, ch.record) // the device holds what the record says, and the next start would find the same
 }
 
 // NotApplied is the error of a change that has a record, and has not been applied or is still open.

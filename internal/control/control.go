@@ -1,8 +1,8 @@
 // Package control takes a change of a device from the request to its audit record.
 //
-// Every change takes the seven steps in change.go: authorise, validate, read, record the
-// intent, send, read back, record the outcome. Once the intent is on disk, the caller can no
-// longer stop it. Changes that others make are noticed by the package watch, and recorded here.
+// It decides who may change which device, lets one change at a time have a device, answers repeated requests, and keeps
+// the trail. The package engine does the work on the device. Once the intent is on disk, the caller can no longer stop
+// a change. Changes that others make are noticed by the package watch, and recorded here.
 package control
 
 import (

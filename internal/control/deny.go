@@ -34,6 +34,15 @@ type recordedDenial struct{ error }
 
 func (d recordedDenial) Unwrap() error { return d.error }
 
+// recordIfDenied has a refusal for the caller's rights recorded, and passes any error on.
+func (c *Controller) recordIfDenied(ctx context.Context, r request, err error) error {
+	if !errors.Is(err, access.ErrDenied) && !errors.Is(err, access.ErrUnauthenticated) {
+		return err
+	}
+	c.Deny(ctx, access.From(ctx), r, err)
+	return recordedDenial{err}
+}
+
 // Deny records that a caller was refused a request for a change. It ignores other requests.
 func (c *Controller) Deny(ctx context.Context, caller access.Caller, message any, cause error) {
 	r, isChange := message.(request)
@@ -53,10 +62,10 @@ func (c *Controller) Deny(ctx context.Context, caller access.Caller, message any
 	if passedOver > 0 {
 		detail += fmt.Sprintf(". %d earlier attempts were not recorded, as there were too many", passedOver)
 	}
-	record := c.trail.newRecord(ctx, pb.AuditKind_AUDIT_KIND_UNSPECIFIED, caller)
+	record := c.trail.newRecord(ctx, kindOf(r), caller)
 	describeDenied(record, r)
 	c.trail.setOutcome(record, pb.Outcome_OUTCOME_DENIED, kind, detail)
-	if named, isOfDevice := r.(deviceRequest); isOfDevice {
+	if named, isOfDevice := r.(Request); isOfDevice {
 		d, err := c.plant.Device(named.GetId(), caller.Sees)
 		if err == nil {
 			identify(record, d)
@@ -71,20 +80,12 @@ func describeDenied(record *pb.AuditRecord, r request) {
 	record.RequestId = shorten(r.GetRequestId())
 	switch r := r.(type) {
 	case *pb.UpdateParametersRequest:
-		record.Kind = pb.AuditKind_AUDIT_KIND_WRITE
 		record.Changes = deniedValues(r.GetValues())
 	case *pb.RunActionRequest:
-		record.Kind = pb.AuditKind_AUDIT_KIND_ACTION
 		record.Action = shorten(r.GetName())
 	case *pb.SendCommandRequest:
-		record.Kind = pb.AuditKind_AUDIT_KIND_COMMAND
 		record.Action = fmt.Sprint("command ", r.GetCommand())
-	case *pb.RestoreBackupRequest:
-		record.Kind = pb.AuditKind_AUDIT_KIND_RESTORE
-	case *pb.SetPredecessorRequest:
-		record.Kind = pb.AuditKind_AUDIT_KIND_PREDECESSOR
 	case *pb.AcceptLoopRequest:
-		record.Kind = pb.AuditKind_AUDIT_KIND_ACCEPT
 		record.Loop = shorten(r.GetName())
 	}
 }

@@ -13,25 +13,29 @@ import (
 	"github.com/hartgate/hartgate/internal/plant/access"
 )
 
-// Restore authorises and validates a backup, and takes the other steps of its write in the background.
+var errNegativeWait = failure.Invalid.Errorf("wait: it cannot be negative")
+
+// Restore is Commit for a backup, in the background. It authorises and validates the request first.
 func (c *Controller) Restore(ctx context.Context, r *pb.RestoreBackupRequest) (*pb.Operation, error) {
-	const kind = pb.AuditKind_AUDIT_KIND_RESTORE
 	wait := r.GetWait().AsDuration()
+	if wait < 0 {
+		return nil, errNegativeWait
+	}
 	running := c.operations.running(requestKey{access.From(ctx).Name, r.GetRequestId()})
 	if running != nil {
-		if !bytes.Equal(running.digest, digest(kind, r)) {
+		if !bytes.Equal(running.digest, digest(r)) {
 			return nil, errOtherRequest
 		}
 		return c.Operation(ctx, running.id, wait)
 	}
-	ch, earlier, err := c.authorise(ctx, kind, r)
+	ch, earlier, err := c.authorise(ctx, r, termsOf(r))
 	if ch == nil {
-		return operationOf(earlier), err
+		return operationOf(earlier), c.recordIfDenied(ctx, r, err)
 	}
 	op, err := c.startRestore(ctx, ch, r)
 	if err != nil {
 		ch.release()
-		return nil, err
+		return nil, c.recordIfDenied(ctx, r, err)
 	}
 	described, err := c.Operation(ctx, op.id, wait)
 	return described, cmp.Or(err, op.denial())
@@ -39,44 +43,47 @@ func (c *Controller) Restore(ctx context.Context, r *pb.RestoreBackupRequest) (*
 
 // startRestore releases the change when the restore has ended, unless it fails to start.
 func (c *Controller) startRestore(ctx context.Context, ch *change, r *pb.RestoreBackupRequest) (*operation, error) {
-	saved, err := c.BackupOf(ctx, ch.session.target.Device, r)
+	steps, err := ch.validate(ctx, r)
 	if err != nil {
 		return nil, err
+	}
+	op, err := c.operations.add(ch.record, steps)
+	if err != nil {
+		return nil, err
+	}
+	ch.progress = op.advance
+	ch.device.waitsForRoom = true // in the background, no caller is there to try again
+	go func() {
+		defer ch.release() // which is what Close waits for
+		record, err := ch.run(c.life())
+		op.end(record, c.recordIfDenied(ctx, r, err))
+	}()
+	return op, nil
+}
+
+// findBackup puts the backup that a request names into the change's request, and says in the record which it is.
+func (ch *change) findBackup(ctx context.Context, r *pb.RestoreBackupRequest) error {
+	saved, err := ch.controller.BackupOf(ctx, ch.device.target.Device, r)
+	if err != nil {
+		return err
 	}
 	r = proto.CloneOf(r)
 	r.Backup = saved
-	w, err := validateRestore(ch, r)
-	if err != nil {
-		return nil, err
-	}
-	w.notes, err = c.doubtsAbout(ctx, r)
-	if err != nil {
-		return nil, err
-	}
+	ch.request = r
 	ch.record.BackupDevice = shorten(saved.GetDeviceId())
 	if r.GetFromDevice() != "" {
 		ch.record.BackupVersion = saved.GetVersion()
 		ch.record.BackupId = saved.GetBackupId()
 	}
-	ch.record.Predecessor, err = ch.predecessorByRestore(r)
-	if err != nil {
-		return nil, err
-	}
-	op, err := c.operations.add(ch.record, w.total)
-	if err != nil {
-		return nil, err
-	}
-	w.progress = op.advance
-	go func() {
-		defer ch.release() // which is what Close waits for
-		record, err := ch.carryOut(c.life(), w)
-		op.end(record, err)
-	}()
-	return op, nil
+	ch.notes, err = ch.controller.doubtsAbout(ctx, r)
+	return err
 }
 
 // Operation returns the state of a restore, after waiting up to the given time for its end.
 func (c *Controller) Operation(ctx context.Context, id string, wait time.Duration) (*pb.Operation, error) {
+	if wait < 0 {
+		return nil, errNegativeWait
+	}
 	op := c.operations.find(id)
 	if op == nil {
 		return c.recordedOperation(ctx, id)

@@ -17,7 +17,7 @@ import (
 // point of the backup, if that is silent, and gives up its identity or has lost its address to this one.
 func (ch *change) predecessorByRestore(r *pb.RestoreBackupRequest) (id string, err error) {
 	p := ch.controller.plant
-	device := ch.session.target.Device
+	device := ch.device.target.Device
 	old := p.LastOfPoint(r.GetBackup().GetDeviceId())
 	switch {
 	case old == nil || old.GetId() == device.GetId() || r.GetBackup().GetDeviceId() == device.GetId() || !ch.caller.Sees(old.GetLoop()):
@@ -26,14 +26,23 @@ func (ch *change) predecessorByRestore(r *pb.RestoreBackupRequest) (id string, e
 		return "", failure.WrongState.Errorf(
 			"includeIdentity: device %s %s has not fallen silent, and two devices must not share a tag; disconnect it, or copy only its settings", old.GetId(), old.GetTag())
 	case p.IsGone(old.GetId()) && (r.GetIncludeIdentity() || plant.IsAtAddressOf(old, device)):
-		return old.GetId(), nil
+		return old.GetId(), ch.mayRetire(old)
 	}
 	return "", nil
 }
 
+// mayRetire refuses to retire a device that the caller may not change, as on a read-only loop.
+func (ch *change) mayRetire(old *pb.Device) error {
+	err := ch.mayChange(old)
+	if err != nil {
+		return fmt.Errorf("device %s would be retired: %w", old.GetId(), err)
+	}
+	return nil
+}
+
 // settleSuccession makes the link that the intent names, if the device has taken over.
 // It comes before the outcome is stored, so that a crash in between leaves it to be done again.
-func (ch *change) settleSuccession(ctx context.Context) {
+func (ch *change) settleSuccession() {
 	record := ch.record
 	if record.GetPredecessor() == "" {
 		return
@@ -48,7 +57,6 @@ func (ch *change) settleSuccession(ctx context.Context) {
 		return
 	}
 	c.plant.SetPredecessor(record.GetDeviceId(), record.GetPredecessor())
-	_ = c.journal.Sync(ctx) // it waits in the journal's queue, which reports its own failures
 }
 
 // hasTakenOver reports whether a restore has come far enough to retire the old device. Settings other than the tag may be
@@ -64,9 +72,9 @@ func hasTakenOver(record *pb.AuditRecord) bool {
 
 // SetPredecessor links a device to the one that it has replaced, or says that it has replaced none.
 func (c *Controller) SetPredecessor(ctx context.Context, r *pb.SetPredecessorRequest) (*pb.AuditRecord, error) {
-	ch, earlier, err := c.authorise(ctx, pb.AuditKind_AUDIT_KIND_PREDECESSOR, r)
+	ch, earlier, err := c.authorise(ctx, r, terms{})
 	if ch == nil {
-		return earlier, cmp.Or(err, verdict(earlier))
+		return earlier, cmp.Or(c.recordIfDenied(ctx, r, err), verdict(earlier))
 	}
 	defer ch.release()
 	c.succession.Lock()
@@ -74,21 +82,23 @@ func (c *Controller) SetPredecessor(ctx context.Context, r *pb.SetPredecessorReq
 	record := ch.record
 	record.Predecessor, err = ch.findPredecessor(r.GetPredecessor())
 	if err != nil {
-		return nil, fmt.Errorf("predecessor: %w", err)
+		return nil, c.recordIfDenied(ctx, r, fmt.Errorf("predecessor: %w", err))
 	}
-	detail := "it has replaced no device"
-	if record.GetPredecessor() != "" {
-		detail = "it has replaced device " + record.GetPredecessor()
+	return ch.changePlant(ctx, func() { c.plant.SetPredecessor(record.GetDeviceId(), record.GetPredecessor()) })
+}
+
+// judgePredecessor gives a record its outcome by the predecessor that the device now has. One that has never been given any has no tenures.
+func (c *Controller) judgePredecessor(record *pb.AuditRecord) {
+	devices, _ := c.plant.Snapshot([]string{record.GetDeviceId()})
+	switch {
+	case devices[0].GetPredecessor() != record.GetPredecessor() || len(devices[0].GetTenures()) == 0:
+		record.Predecessor = ""
+		c.trail.setOutcome(record, pb.Outcome_OUTCOME_REJECTED, failure.Interrupted, "the gateway stopped before the link was stored")
+	case record.GetPredecessor() == "":
+		c.trail.setOutcome(record, pb.Outcome_OUTCOME_APPLIED, failure.None, "it has replaced no device; nothing was sent")
+	default:
+		c.trail.setOutcome(record, pb.Outcome_OUTCOME_APPLIED, failure.None, "it has replaced device "+record.GetPredecessor()+"; nothing was sent")
 	}
-	ch.setOutcome(pb.Outcome_OUTCOME_APPLIED, failure.None, "%s; nothing was sent", detail)
-	ctx = context.WithoutCancel(ctx)
-	err = c.trail.closeOrFail(ctx, record)
-	if err != nil {
-		return nil, failure.Unavailable.Errorf("nothing was changed, because the audit record cannot be stored: %v", err)
-	}
-	c.plant.SetPredecessor(record.GetDeviceId(), record.GetPredecessor())
-	_ = c.journal.Sync(ctx) // it waits in the journal's queue, which reports its own failures
-	return record, nil
 }
 
 func (ch *change) findPredecessor(name string) (id string, err error) {
@@ -98,7 +108,7 @@ func (ch *change) findPredecessor(name string) (id string, err error) {
 	p := ch.controller.plant
 	old, err := p.Device(name, ch.caller.Sees)
 	if err == nil {
-		err = ch.caller.NeedLoop(old.GetLoop())
+		err = ch.mayRetire(old)
 	}
 	own := ch.record.GetDeviceId()
 	switch {

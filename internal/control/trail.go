@@ -60,36 +60,38 @@ func (t *trail) observe(o watch.Observation) {
 	record.Changes = o.Changes
 	record.Follows = o.Follows
 	t.setOutcome(record, pb.Outcome_OUTCOME_OBSERVED, failure.None, o.Detail)
-	t.close(ctx, record)
+	_ = t.close(ctx, record) // it is tried again
 }
 
-// close stores an outcome. If the disk refuses it, it is tried again for as long as the gateway runs.
-func (t *trail) close(ctx context.Context, record *pb.AuditRecord) {
+// close stores an outcome. If the disk refuses it, close fails, and the outcome is tried again for as long as the gateway runs.
+func (t *trail) close(ctx context.Context, record *pb.AuditRecord) error {
 	record.EndTime = now()
 	t.announce(record)
-	err := t.journal.AppendAudit(ctx, record)
+	err := t.store(ctx, record)
 	if err == nil {
-		return
+		return nil
 	}
 	t.log.Error("the outcome of a change cannot be stored yet", "record", record.GetId(), "error", err)
 	t.retries.Go(func() {
 		for pace.Sleep(t.life(), time.Second) {
-			err := t.journal.AppendAudit(ctx, record)
+			err := t.store(ctx, record)
 			if err == nil {
 				return
 			}
 		}
 	})
+	return err
 }
 
-// closeOrFail stores the outcome of a change that is not to be made without it.
-func (t *trail) closeOrFail(ctx context.Context, record *pb.AuditRecord) error {
-	record.EndTime = now()
-	err := t.journal.AppendAudit(ctx, record)
-	if err == nil {
-		t.announce(record)
+// store first waits for the devices' descriptions in the journal's queue, if the record says that they have been changed.
+func (t *trail) store(ctx context.Context, record *pb.AuditRecord) error {
+	if isOfPlant(record.GetKind()) || record.GetPredecessor() != "" {
+		err := t.journal.Sync(ctx)
+		if err != nil {
+			return err
+		}
 	}
-	return err
+	return t.journal.AppendAudit(ctx, record)
 }
 
 func (t *trail) announce(record *pb.AuditRecord) {

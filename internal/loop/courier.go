@@ -21,6 +21,8 @@ type courier struct {
 	line      *line
 	roster    *roster
 	probeSoon func(hart.PollAddress)
+	// unanswered counts the tries that may have reached their device, and have brought no reply.
+	unanswered uint64
 }
 
 // persistence says how hard to try.
@@ -109,6 +111,9 @@ func (c *courier) ask(ctx context.Context, d *device, request hart.Request, p pe
 			return reply, nil
 		}
 		mayHaveArrived := !errors.Is(err, errRequestDamaged)
+		if mayHaveArrived {
+			c.unanswered++
+		}
 		if failure == nil || mayHaveArrived {
 			failure = err
 		}

@@ -30,6 +30,8 @@ var (
 	ErrNotReached      = errors.New("the request did not get through")
 	// ErrUnanswered marks a request that may have reached the device. Without it, the device has not acted.
 	ErrUnanswered = calls.ErrUnanswered
+	// ErrRepeatRefused marks an action whose first try may have been carried out. It is an ErrUnanswered.
+	ErrRepeatRefused = fmt.Errorf("%w, and has refused the repeat", ErrUnanswered)
 	// ErrUnfinished marks a request that the device has begun, and may yet complete. It is an ErrUnanswered.
 	ErrUnfinished = fmt.Errorf("%w with a result, after it had begun", ErrUnanswered)
 )
@@ -44,12 +46,14 @@ func ForChange(ctx context.Context) context.Context { return calls.ForChange(ctx
 func AtLeisure(ctx context.Context) context.Context { return calls.AtLeisure(ctx) }
 
 // Repeat says whether a request may be sent again when its reply is lost.
-type Repeat bool
+type Repeat uint8
 
 // The choices of Repeat.
 const (
-	Retry Repeat = true
-	Once  Repeat = false
+	Once  Repeat = iota
+	Retry        // for a command that changes nothing
+	// RetryAction is for a command that changes something. Once a try may have arrived, only a success counts as its result.
+	RetryAction
 )
 
 // Send queues one command for a device and returns its reply, which may hold an
@@ -60,14 +64,21 @@ func (l *Loop) Send(ctx context.Context, id hart.DeviceID, request hart.Request,
 		p = callerOnce
 	}
 	var last answer
-	var hasBegun bool
+	var hasBegun, mayHaveActed bool
 	err := l.await(ctx, id, func(ctx context.Context, t turn) (done bool, err error) {
+		unanswered := l.courier.unanswered
 		last, err = l.exchange(ctx, t, request, p)
+		mayHaveActed = mayHaveActed || repeat == RetryAction && l.courier.unanswered > unanswered
 		hasBegun = hasBegun || t.call.IsDelayed()
 		return last.isFinal, err
 	})
-	if hasBegun && (err != nil || last.reply.Code.IsPending() || last.reply.Code == hart.DelayDead) {
+	switch {
+	case hasBegun && (err != nil || last.reply.Code.IsPending() || last.reply.Code == hart.DelayDead):
 		err = ErrUnfinished
+	case mayHaveActed && err == nil && !last.reply.Code.HasData():
+		err = ErrRepeatRefused
+	case mayHaveActed && err != nil && !errors.Is(err, ErrUnanswered):
+		err = fmt.Errorf("%w: %w", ErrUnanswered, err)
 	}
 	return last.reply, err
 }

@@ -44,8 +44,10 @@ type UpdateParametersRequest struct {
 	ExpectedChangeCounter *uint32 `protobuf:"varint,7,opt,name=expected_change_counter,json=expectedChangeCounter,proto3,oneof" json:"expected_change_counter,omitempty"`
 	// Allow the loop current to be switched on although the loop has other devices.
 	AllowLoopCurrent bool `protobuf:"varint,8,opt,name=allow_loop_current,json=allowLoopCurrent,proto3" json:"allow_loop_current,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Write only if this would replace the values, in the units, that the answer to validate_only has shown.
+	Preview       *Preview `protobuf:"bytes,9,opt,name=preview,proto3" json:"preview,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *UpdateParametersRequest) Reset() {
@@ -134,6 +136,59 @@ func (x *UpdateParametersRequest) GetAllowLoopCurrent() bool {
 	return false
 }
 
+func (x *UpdateParametersRequest) GetPreview() *Preview {
+	if x != nil {
+		return x.Preview
+	}
+	return nil
+}
+
+// What a caller was shown of a change. If the device has changed in these values since, nothing is sent.
+type Preview struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The changes of a validated write, or the differences of a comparison. Their names, units, and values before and requested count.
+	Changes       []*Change `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Preview) Reset() {
+	*x = Preview{}
+	mi := &file_hartgate_v1_control_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Preview) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Preview) ProtoMessage() {}
+
+func (x *Preview) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_control_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Preview.ProtoReflect.Descriptor instead.
+func (*Preview) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Preview) GetChanges() []*Change {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
 // A write that was applied or validated.
 type UpdateParametersResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -145,7 +200,7 @@ type UpdateParametersResponse struct {
 
 func (x *UpdateParametersResponse) Reset() {
 	*x = UpdateParametersResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[1]
+	mi := &file_hartgate_v1_control_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -157,7 +212,7 @@ func (x *UpdateParametersResponse) String() string {
 func (*UpdateParametersResponse) ProtoMessage() {}
 
 func (x *UpdateParametersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[1]
+	mi := &file_hartgate_v1_control_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -170,7 +225,7 @@ func (x *UpdateParametersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateParametersResponse.ProtoReflect.Descriptor instead.
 func (*UpdateParametersResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{1}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *UpdateParametersResponse) GetRecord() *AuditRecord {
@@ -201,7 +256,7 @@ type RunActionRequest struct {
 
 func (x *RunActionRequest) Reset() {
 	*x = RunActionRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[2]
+	mi := &file_hartgate_v1_control_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -213,7 +268,7 @@ func (x *RunActionRequest) String() string {
 func (*RunActionRequest) ProtoMessage() {}
 
 func (x *RunActionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[2]
+	mi := &file_hartgate_v1_control_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -226,7 +281,7 @@ func (x *RunActionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RunActionRequest.ProtoReflect.Descriptor instead.
 func (*RunActionRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{2}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *RunActionRequest) GetId() string {
@@ -282,7 +337,7 @@ type RunActionResponse struct {
 
 func (x *RunActionResponse) Reset() {
 	*x = RunActionResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[3]
+	mi := &file_hartgate_v1_control_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -294,7 +349,7 @@ func (x *RunActionResponse) String() string {
 func (*RunActionResponse) ProtoMessage() {}
 
 func (x *RunActionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[3]
+	mi := &file_hartgate_v1_control_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -307,7 +362,7 @@ func (x *RunActionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RunActionResponse.ProtoReflect.Descriptor instead.
 func (*RunActionResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{3}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *RunActionResponse) GetRecord() *AuditRecord {
@@ -340,7 +395,7 @@ type SendCommandRequest struct {
 
 func (x *SendCommandRequest) Reset() {
 	*x = SendCommandRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[4]
+	mi := &file_hartgate_v1_control_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -352,7 +407,7 @@ func (x *SendCommandRequest) String() string {
 func (*SendCommandRequest) ProtoMessage() {}
 
 func (x *SendCommandRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[4]
+	mi := &file_hartgate_v1_control_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -365,7 +420,7 @@ func (x *SendCommandRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SendCommandRequest.ProtoReflect.Descriptor instead.
 func (*SendCommandRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{4}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *SendCommandRequest) GetId() string {
@@ -428,7 +483,7 @@ type SendCommandResponse struct {
 
 func (x *SendCommandResponse) Reset() {
 	*x = SendCommandResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[5]
+	mi := &file_hartgate_v1_control_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -440,7 +495,7 @@ func (x *SendCommandResponse) String() string {
 func (*SendCommandResponse) ProtoMessage() {}
 
 func (x *SendCommandResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[5]
+	mi := &file_hartgate_v1_control_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -453,7 +508,7 @@ func (x *SendCommandResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SendCommandResponse.ProtoReflect.Descriptor instead.
 func (*SendCommandResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{5}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *SendCommandResponse) GetRecord() *AuditRecord {
@@ -480,7 +535,7 @@ type SetPredecessorRequest struct {
 
 func (x *SetPredecessorRequest) Reset() {
 	*x = SetPredecessorRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[6]
+	mi := &file_hartgate_v1_control_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -492,7 +547,7 @@ func (x *SetPredecessorRequest) String() string {
 func (*SetPredecessorRequest) ProtoMessage() {}
 
 func (x *SetPredecessorRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[6]
+	mi := &file_hartgate_v1_control_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -505,7 +560,7 @@ func (x *SetPredecessorRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetPredecessorRequest.ProtoReflect.Descriptor instead.
 func (*SetPredecessorRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{6}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *SetPredecessorRequest) GetId() string {
@@ -547,7 +602,7 @@ type SetPredecessorResponse struct {
 
 func (x *SetPredecessorResponse) Reset() {
 	*x = SetPredecessorResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[7]
+	mi := &file_hartgate_v1_control_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -559,7 +614,7 @@ func (x *SetPredecessorResponse) String() string {
 func (*SetPredecessorResponse) ProtoMessage() {}
 
 func (x *SetPredecessorResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[7]
+	mi := &file_hartgate_v1_control_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -572,7 +627,7 @@ func (x *SetPredecessorResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetPredecessorResponse.ProtoReflect.Descriptor instead.
 func (*SetPredecessorResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{7}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *SetPredecessorResponse) GetRecord() *AuditRecord {
@@ -618,7 +673,7 @@ type Backup struct {
 
 func (x *Backup) Reset() {
 	*x = Backup{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[8]
+	mi := &file_hartgate_v1_control_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -630,7 +685,7 @@ func (x *Backup) String() string {
 func (*Backup) ProtoMessage() {}
 
 func (x *Backup) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[8]
+	mi := &file_hartgate_v1_control_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -643,7 +698,7 @@ func (x *Backup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Backup.ProtoReflect.Descriptor instead.
 func (*Backup) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{8}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Backup) GetDeviceId() string {
@@ -752,7 +807,7 @@ type ListBackupsRequest struct {
 
 func (x *ListBackupsRequest) Reset() {
 	*x = ListBackupsRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[9]
+	mi := &file_hartgate_v1_control_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -764,7 +819,7 @@ func (x *ListBackupsRequest) String() string {
 func (*ListBackupsRequest) ProtoMessage() {}
 
 func (x *ListBackupsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[9]
+	mi := &file_hartgate_v1_control_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -777,7 +832,7 @@ func (x *ListBackupsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListBackupsRequest.ProtoReflect.Descriptor instead.
 func (*ListBackupsRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{9}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ListBackupsRequest) GetId() string {
@@ -818,7 +873,7 @@ type ListBackupsResponse struct {
 
 func (x *ListBackupsResponse) Reset() {
 	*x = ListBackupsResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[10]
+	mi := &file_hartgate_v1_control_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -830,7 +885,7 @@ func (x *ListBackupsResponse) String() string {
 func (*ListBackupsResponse) ProtoMessage() {}
 
 func (x *ListBackupsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[10]
+	mi := &file_hartgate_v1_control_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -843,7 +898,7 @@ func (x *ListBackupsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListBackupsResponse.ProtoReflect.Descriptor instead.
 func (*ListBackupsResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{10}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListBackupsResponse) GetBackups() []*Backup {
@@ -895,7 +950,7 @@ type CompareVersionsRequest struct {
 
 func (x *CompareVersionsRequest) Reset() {
 	*x = CompareVersionsRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[11]
+	mi := &file_hartgate_v1_control_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -907,7 +962,7 @@ func (x *CompareVersionsRequest) String() string {
 func (*CompareVersionsRequest) ProtoMessage() {}
 
 func (x *CompareVersionsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[11]
+	mi := &file_hartgate_v1_control_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -920,7 +975,7 @@ func (x *CompareVersionsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CompareVersionsRequest.ProtoReflect.Descriptor instead.
 func (*CompareVersionsRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{11}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *CompareVersionsRequest) GetId() string {
@@ -984,7 +1039,7 @@ type CompareVersionsResponse struct {
 
 func (x *CompareVersionsResponse) Reset() {
 	*x = CompareVersionsResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[12]
+	mi := &file_hartgate_v1_control_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -996,7 +1051,7 @@ func (x *CompareVersionsResponse) String() string {
 func (*CompareVersionsResponse) ProtoMessage() {}
 
 func (x *CompareVersionsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[12]
+	mi := &file_hartgate_v1_control_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1009,7 +1064,7 @@ func (x *CompareVersionsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CompareVersionsResponse.ProtoReflect.Descriptor instead.
 func (*CompareVersionsResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{12}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *CompareVersionsResponse) GetDifferences() []*Change {
@@ -1062,7 +1117,7 @@ type GetBackupRequest struct {
 
 func (x *GetBackupRequest) Reset() {
 	*x = GetBackupRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[13]
+	mi := &file_hartgate_v1_control_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1074,7 +1129,7 @@ func (x *GetBackupRequest) String() string {
 func (*GetBackupRequest) ProtoMessage() {}
 
 func (x *GetBackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[13]
+	mi := &file_hartgate_v1_control_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1087,7 +1142,7 @@ func (x *GetBackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetBackupRequest.ProtoReflect.Descriptor instead.
 func (*GetBackupRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{13}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetBackupRequest) GetId() string {
@@ -1124,7 +1179,7 @@ type GetBackupResponse struct {
 
 func (x *GetBackupResponse) Reset() {
 	*x = GetBackupResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[14]
+	mi := &file_hartgate_v1_control_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1136,7 +1191,7 @@ func (x *GetBackupResponse) String() string {
 func (*GetBackupResponse) ProtoMessage() {}
 
 func (x *GetBackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[14]
+	mi := &file_hartgate_v1_control_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1149,7 +1204,7 @@ func (x *GetBackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetBackupResponse.ProtoReflect.Descriptor instead.
 func (*GetBackupResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{14}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetBackupResponse) GetBackup() *Backup {
@@ -1191,7 +1246,7 @@ type CompareBackupRequest struct {
 
 func (x *CompareBackupRequest) Reset() {
 	*x = CompareBackupRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[15]
+	mi := &file_hartgate_v1_control_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1203,7 +1258,7 @@ func (x *CompareBackupRequest) String() string {
 func (*CompareBackupRequest) ProtoMessage() {}
 
 func (x *CompareBackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[15]
+	mi := &file_hartgate_v1_control_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1216,7 +1271,7 @@ func (x *CompareBackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CompareBackupRequest.ProtoReflect.Descriptor instead.
 func (*CompareBackupRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{15}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *CompareBackupRequest) GetId() string {
@@ -1290,7 +1345,7 @@ type CompareBackupResponse struct {
 
 func (x *CompareBackupResponse) Reset() {
 	*x = CompareBackupResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[16]
+	mi := &file_hartgate_v1_control_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1302,7 +1357,7 @@ func (x *CompareBackupResponse) String() string {
 func (*CompareBackupResponse) ProtoMessage() {}
 
 func (x *CompareBackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[16]
+	mi := &file_hartgate_v1_control_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1315,7 +1370,7 @@ func (x *CompareBackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CompareBackupResponse.ProtoReflect.Descriptor instead.
 func (*CompareBackupResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{16}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *CompareBackupResponse) GetDifferences() []*Change {
@@ -1362,14 +1417,16 @@ type RestoreBackupRequest struct {
 	// As in CompareBackupRequest.
 	FromVersion uint32 `protobuf:"varint,9,opt,name=from_version,json=fromVersion,proto3" json:"from_version,omitempty"`
 	// As in CompareBackupRequest.
-	FromBackupId  string `protobuf:"bytes,10,opt,name=from_backup_id,json=fromBackupId,proto3" json:"from_backup_id,omitempty"`
+	FromBackupId string `protobuf:"bytes,10,opt,name=from_backup_id,json=fromBackupId,proto3" json:"from_backup_id,omitempty"`
+	// Restore only if the device still differs from the backup exactly as CompareBackup has shown. No changes means no differences.
+	Preview       *Preview `protobuf:"bytes,11,opt,name=preview,proto3" json:"preview,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RestoreBackupRequest) Reset() {
 	*x = RestoreBackupRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[17]
+	mi := &file_hartgate_v1_control_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1381,7 +1438,7 @@ func (x *RestoreBackupRequest) String() string {
 func (*RestoreBackupRequest) ProtoMessage() {}
 
 func (x *RestoreBackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[17]
+	mi := &file_hartgate_v1_control_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1394,7 +1451,7 @@ func (x *RestoreBackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreBackupRequest.ProtoReflect.Descriptor instead.
 func (*RestoreBackupRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{17}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *RestoreBackupRequest) GetId() string {
@@ -1467,6 +1524,13 @@ func (x *RestoreBackupRequest) GetFromBackupId() string {
 	return ""
 }
 
+func (x *RestoreBackupRequest) GetPreview() *Preview {
+	if x != nil {
+		return x.Preview
+	}
+	return nil
+}
+
 // A restore.
 type Operation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1486,7 +1550,7 @@ type Operation struct {
 
 func (x *Operation) Reset() {
 	*x = Operation{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[18]
+	mi := &file_hartgate_v1_control_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1498,7 +1562,7 @@ func (x *Operation) String() string {
 func (*Operation) ProtoMessage() {}
 
 func (x *Operation) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[18]
+	mi := &file_hartgate_v1_control_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1511,7 +1575,7 @@ func (x *Operation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Operation.ProtoReflect.Descriptor instead.
 func (*Operation) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{18}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Operation) GetId() string {
@@ -1560,7 +1624,7 @@ type RestoreBackupResponse struct {
 
 func (x *RestoreBackupResponse) Reset() {
 	*x = RestoreBackupResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[19]
+	mi := &file_hartgate_v1_control_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1572,7 +1636,7 @@ func (x *RestoreBackupResponse) String() string {
 func (*RestoreBackupResponse) ProtoMessage() {}
 
 func (x *RestoreBackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[19]
+	mi := &file_hartgate_v1_control_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1585,7 +1649,7 @@ func (x *RestoreBackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreBackupResponse.ProtoReflect.Descriptor instead.
 func (*RestoreBackupResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{19}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *RestoreBackupResponse) GetOperation() *Operation {
@@ -1608,7 +1672,7 @@ type GetOperationRequest struct {
 
 func (x *GetOperationRequest) Reset() {
 	*x = GetOperationRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[20]
+	mi := &file_hartgate_v1_control_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1620,7 +1684,7 @@ func (x *GetOperationRequest) String() string {
 func (*GetOperationRequest) ProtoMessage() {}
 
 func (x *GetOperationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[20]
+	mi := &file_hartgate_v1_control_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1633,7 +1697,7 @@ func (x *GetOperationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetOperationRequest.ProtoReflect.Descriptor instead.
 func (*GetOperationRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{20}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *GetOperationRequest) GetId() string {
@@ -1661,7 +1725,7 @@ type GetOperationResponse struct {
 
 func (x *GetOperationResponse) Reset() {
 	*x = GetOperationResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[21]
+	mi := &file_hartgate_v1_control_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1673,7 +1737,7 @@ func (x *GetOperationResponse) String() string {
 func (*GetOperationResponse) ProtoMessage() {}
 
 func (x *GetOperationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[21]
+	mi := &file_hartgate_v1_control_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1686,7 +1750,7 @@ func (x *GetOperationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetOperationResponse.ProtoReflect.Descriptor instead.
 func (*GetOperationResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{21}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *GetOperationResponse) GetOperation() *Operation {
@@ -1700,7 +1764,7 @@ var File_hartgate_v1_control_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\n" +
-	"\x19hartgate/v1/control.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/audit.proto\x1a\x1bhartgate/v1/parameter.proto\"\xce\x04\n" +
+	"\x19hartgate/v1/control.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/audit.proto\x1a\x1bhartgate/v1/parameter.proto\"\xfe\x04\n" +
 	"\x17UpdateParametersRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12H\n" +
 	"\x06values\x18\x02 \x03(\v20.hartgate.v1.UpdateParametersRequest.ValuesEntryR\x06values\x12\x16\n" +
@@ -1710,14 +1774,17 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\x12N\n" +
 	"\bexpected\x18\x06 \x03(\v22.hartgate.v1.UpdateParametersRequest.ExpectedEntryR\bexpected\x12;\n" +
 	"\x17expected_change_counter\x18\a \x01(\rH\x00R\x15expectedChangeCounter\x88\x01\x01\x12,\n" +
-	"\x12allow_loop_current\x18\b \x01(\bR\x10allowLoopCurrent\x1aQ\n" +
+	"\x12allow_loop_current\x18\b \x01(\bR\x10allowLoopCurrent\x12.\n" +
+	"\apreview\x18\t \x01(\v2\x14.hartgate.v1.PreviewR\apreview\x1aQ\n" +
 	"\vValuesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\x1aS\n" +
 	"\rExpectedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01B\x1a\n" +
-	"\x18_expected_change_counter\"L\n" +
+	"\x18_expected_change_counter\"8\n" +
+	"\aPreview\x12-\n" +
+	"\achanges\x18\x01 \x03(\v2\x13.hartgate.v1.ChangeR\achanges\"L\n" +
 	"\x18UpdateParametersResponse\x120\n" +
 	"\x06record\x18\x01 \x01(\v2\x18.hartgate.v1.AuditRecordR\x06record\"\xb4\x02\n" +
 	"\x10RunActionRequest\x12\x0e\n" +
@@ -1827,7 +1894,7 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\aomitted\x18\x03 \x03(\v2/.hartgate.v1.CompareBackupResponse.OmittedEntryR\aomitted\x1a:\n" +
 	"\fOmittedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xfc\x02\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xac\x03\n" +
 	"\x14RestoreBackupRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12+\n" +
 	"\x06backup\x18\x02 \x01(\v2\x13.hartgate.v1.BackupR\x06backup\x12\x16\n" +
@@ -1841,7 +1908,8 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"fromDevice\x12!\n" +
 	"\ffrom_version\x18\t \x01(\rR\vfromVersion\x12$\n" +
 	"\x0efrom_backup_id\x18\n" +
-	" \x01(\tR\ffromBackupId\"\xaa\x01\n" +
+	" \x01(\tR\ffromBackupId\x12.\n" +
+	"\apreview\x18\v \x01(\v2\x14.hartgate.v1.PreviewR\apreview\"\xaa\x01\n" +
 	"\tOperation\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04done\x18\x02 \x01(\bR\x04done\x121\n" +
@@ -1880,103 +1948,107 @@ func file_hartgate_v1_control_proto_rawDescGZIP() []byte {
 	return file_hartgate_v1_control_proto_rawDescData
 }
 
-var file_hartgate_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
+var file_hartgate_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
 var file_hartgate_v1_control_proto_goTypes = []any{
 	(*UpdateParametersRequest)(nil),  // 0: hartgate.v1.UpdateParametersRequest
-	(*UpdateParametersResponse)(nil), // 1: hartgate.v1.UpdateParametersResponse
-	(*RunActionRequest)(nil),         // 2: hartgate.v1.RunActionRequest
-	(*RunActionResponse)(nil),        // 3: hartgate.v1.RunActionResponse
-	(*SendCommandRequest)(nil),       // 4: hartgate.v1.SendCommandRequest
-	(*SendCommandResponse)(nil),      // 5: hartgate.v1.SendCommandResponse
-	(*SetPredecessorRequest)(nil),    // 6: hartgate.v1.SetPredecessorRequest
-	(*SetPredecessorResponse)(nil),   // 7: hartgate.v1.SetPredecessorResponse
-	(*Backup)(nil),                   // 8: hartgate.v1.Backup
-	(*ListBackupsRequest)(nil),       // 9: hartgate.v1.ListBackupsRequest
-	(*ListBackupsResponse)(nil),      // 10: hartgate.v1.ListBackupsResponse
-	(*CompareVersionsRequest)(nil),   // 11: hartgate.v1.CompareVersionsRequest
-	(*CompareVersionsResponse)(nil),  // 12: hartgate.v1.CompareVersionsResponse
-	(*GetBackupRequest)(nil),         // 13: hartgate.v1.GetBackupRequest
-	(*GetBackupResponse)(nil),        // 14: hartgate.v1.GetBackupResponse
-	(*CompareBackupRequest)(nil),     // 15: hartgate.v1.CompareBackupRequest
-	(*CompareBackupResponse)(nil),    // 16: hartgate.v1.CompareBackupResponse
-	(*RestoreBackupRequest)(nil),     // 17: hartgate.v1.RestoreBackupRequest
-	(*Operation)(nil),                // 18: hartgate.v1.Operation
-	(*RestoreBackupResponse)(nil),    // 19: hartgate.v1.RestoreBackupResponse
-	(*GetOperationRequest)(nil),      // 20: hartgate.v1.GetOperationRequest
-	(*GetOperationResponse)(nil),     // 21: hartgate.v1.GetOperationResponse
-	nil,                              // 22: hartgate.v1.UpdateParametersRequest.ValuesEntry
-	nil,                              // 23: hartgate.v1.UpdateParametersRequest.ExpectedEntry
-	nil,                              // 24: hartgate.v1.RunActionRequest.ArgumentsEntry
-	nil,                              // 25: hartgate.v1.Backup.ValuesEntry
-	nil,                              // 26: hartgate.v1.Backup.UnitsEntry
-	nil,                              // 27: hartgate.v1.Backup.OmittedEntry
-	nil,                              // 28: hartgate.v1.CompareBackupResponse.OmittedEntry
-	(*AuditRecord)(nil),              // 29: hartgate.v1.AuditRecord
-	(*timestamppb.Timestamp)(nil),    // 30: google.protobuf.Timestamp
-	(*Progress)(nil),                 // 31: hartgate.v1.Progress
-	(*Change)(nil),                   // 32: hartgate.v1.Change
-	(*durationpb.Duration)(nil),      // 33: google.protobuf.Duration
-	(*structpb.Value)(nil),           // 34: google.protobuf.Value
+	(*Preview)(nil),                  // 1: hartgate.v1.Preview
+	(*UpdateParametersResponse)(nil), // 2: hartgate.v1.UpdateParametersResponse
+	(*RunActionRequest)(nil),         // 3: hartgate.v1.RunActionRequest
+	(*RunActionResponse)(nil),        // 4: hartgate.v1.RunActionResponse
+	(*SendCommandRequest)(nil),       // 5: hartgate.v1.SendCommandRequest
+	(*SendCommandResponse)(nil),      // 6: hartgate.v1.SendCommandResponse
+	(*SetPredecessorRequest)(nil),    // 7: hartgate.v1.SetPredecessorRequest
+	(*SetPredecessorResponse)(nil),   // 8: hartgate.v1.SetPredecessorResponse
+	(*Backup)(nil),                   // 9: hartgate.v1.Backup
+	(*ListBackupsRequest)(nil),       // 10: hartgate.v1.ListBackupsRequest
+	(*ListBackupsResponse)(nil),      // 11: hartgate.v1.ListBackupsResponse
+	(*CompareVersionsRequest)(nil),   // 12: hartgate.v1.CompareVersionsRequest
+	(*CompareVersionsResponse)(nil),  // 13: hartgate.v1.CompareVersionsResponse
+	(*GetBackupRequest)(nil),         // 14: hartgate.v1.GetBackupRequest
+	(*GetBackupResponse)(nil),        // 15: hartgate.v1.GetBackupResponse
+	(*CompareBackupRequest)(nil),     // 16: hartgate.v1.CompareBackupRequest
+	(*CompareBackupResponse)(nil),    // 17: hartgate.v1.CompareBackupResponse
+	(*RestoreBackupRequest)(nil),     // 18: hartgate.v1.RestoreBackupRequest
+	(*Operation)(nil),                // 19: hartgate.v1.Operation
+	(*RestoreBackupResponse)(nil),    // 20: hartgate.v1.RestoreBackupResponse
+	(*GetOperationRequest)(nil),      // 21: hartgate.v1.GetOperationRequest
+	(*GetOperationResponse)(nil),     // 22: hartgate.v1.GetOperationResponse
+	nil,                              // 23: hartgate.v1.UpdateParametersRequest.ValuesEntry
+	nil,                              // 24: hartgate.v1.UpdateParametersRequest.ExpectedEntry
+	nil,                              // 25: hartgate.v1.RunActionRequest.ArgumentsEntry
+	nil,                              // 26: hartgate.v1.Backup.ValuesEntry
+	nil,                              // 27: hartgate.v1.Backup.UnitsEntry
+	nil,                              // 28: hartgate.v1.Backup.OmittedEntry
+	nil,                              // 29: hartgate.v1.CompareBackupResponse.OmittedEntry
+	(*Change)(nil),                   // 30: hartgate.v1.Change
+	(*AuditRecord)(nil),              // 31: hartgate.v1.AuditRecord
+	(*timestamppb.Timestamp)(nil),    // 32: google.protobuf.Timestamp
+	(*Progress)(nil),                 // 33: hartgate.v1.Progress
+	(*durationpb.Duration)(nil),      // 34: google.protobuf.Duration
+	(*structpb.Value)(nil),           // 35: google.protobuf.Value
 }
 var file_hartgate_v1_control_proto_depIdxs = []int32{
-	22, // 0: hartgate.v1.UpdateParametersRequest.values:type_name -> hartgate.v1.UpdateParametersRequest.ValuesEntry
-	23, // 1: hartgate.v1.UpdateParametersRequest.expected:type_name -> hartgate.v1.UpdateParametersRequest.ExpectedEntry
-	29, // 2: hartgate.v1.UpdateParametersResponse.record:type_name -> hartgate.v1.AuditRecord
-	24, // 3: hartgate.v1.RunActionRequest.arguments:type_name -> hartgate.v1.RunActionRequest.ArgumentsEntry
-	29, // 4: hartgate.v1.RunActionResponse.record:type_name -> hartgate.v1.AuditRecord
-	29, // 5: hartgate.v1.SendCommandResponse.record:type_name -> hartgate.v1.AuditRecord
-	29, // 6: hartgate.v1.SetPredecessorResponse.record:type_name -> hartgate.v1.AuditRecord
-	30, // 7: hartgate.v1.Backup.time:type_name -> google.protobuf.Timestamp
-	25, // 8: hartgate.v1.Backup.values:type_name -> hartgate.v1.Backup.ValuesEntry
-	26, // 9: hartgate.v1.Backup.units:type_name -> hartgate.v1.Backup.UnitsEntry
-	27, // 10: hartgate.v1.Backup.omitted:type_name -> hartgate.v1.Backup.OmittedEntry
-	8,  // 11: hartgate.v1.ListBackupsResponse.backups:type_name -> hartgate.v1.Backup
-	31, // 12: hartgate.v1.ListBackupsResponse.progress:type_name -> hartgate.v1.Progress
-	32, // 13: hartgate.v1.CompareVersionsResponse.differences:type_name -> hartgate.v1.Change
-	33, // 14: hartgate.v1.GetBackupRequest.wait:type_name -> google.protobuf.Duration
-	8,  // 15: hartgate.v1.GetBackupResponse.backup:type_name -> hartgate.v1.Backup
-	31, // 16: hartgate.v1.GetBackupResponse.progress:type_name -> hartgate.v1.Progress
-	8,  // 17: hartgate.v1.CompareBackupRequest.backup:type_name -> hartgate.v1.Backup
-	33, // 18: hartgate.v1.CompareBackupRequest.wait:type_name -> google.protobuf.Duration
-	32, // 19: hartgate.v1.CompareBackupResponse.differences:type_name -> hartgate.v1.Change
-	31, // 20: hartgate.v1.CompareBackupResponse.progress:type_name -> hartgate.v1.Progress
-	28, // 21: hartgate.v1.CompareBackupResponse.omitted:type_name -> hartgate.v1.CompareBackupResponse.OmittedEntry
-	8,  // 22: hartgate.v1.RestoreBackupRequest.backup:type_name -> hartgate.v1.Backup
-	33, // 23: hartgate.v1.RestoreBackupRequest.wait:type_name -> google.protobuf.Duration
-	31, // 24: hartgate.v1.Operation.progress:type_name -> hartgate.v1.Progress
-	29, // 25: hartgate.v1.Operation.record:type_name -> hartgate.v1.AuditRecord
-	18, // 26: hartgate.v1.RestoreBackupResponse.operation:type_name -> hartgate.v1.Operation
-	33, // 27: hartgate.v1.GetOperationRequest.wait:type_name -> google.protobuf.Duration
-	18, // 28: hartgate.v1.GetOperationResponse.operation:type_name -> hartgate.v1.Operation
-	34, // 29: hartgate.v1.UpdateParametersRequest.ValuesEntry.value:type_name -> google.protobuf.Value
-	34, // 30: hartgate.v1.UpdateParametersRequest.ExpectedEntry.value:type_name -> google.protobuf.Value
-	34, // 31: hartgate.v1.RunActionRequest.ArgumentsEntry.value:type_name -> google.protobuf.Value
-	34, // 32: hartgate.v1.Backup.ValuesEntry.value:type_name -> google.protobuf.Value
-	0,  // 33: hartgate.v1.ControlService.UpdateParameters:input_type -> hartgate.v1.UpdateParametersRequest
-	2,  // 34: hartgate.v1.ControlService.RunAction:input_type -> hartgate.v1.RunActionRequest
-	4,  // 35: hartgate.v1.ControlService.SendCommand:input_type -> hartgate.v1.SendCommandRequest
-	6,  // 36: hartgate.v1.ControlService.SetPredecessor:input_type -> hartgate.v1.SetPredecessorRequest
-	13, // 37: hartgate.v1.BackupService.GetBackup:input_type -> hartgate.v1.GetBackupRequest
-	9,  // 38: hartgate.v1.BackupService.ListBackups:input_type -> hartgate.v1.ListBackupsRequest
-	11, // 39: hartgate.v1.BackupService.CompareVersions:input_type -> hartgate.v1.CompareVersionsRequest
-	15, // 40: hartgate.v1.BackupService.CompareBackup:input_type -> hartgate.v1.CompareBackupRequest
-	17, // 41: hartgate.v1.BackupService.RestoreBackup:input_type -> hartgate.v1.RestoreBackupRequest
-	20, // 42: hartgate.v1.BackupService.GetOperation:input_type -> hartgate.v1.GetOperationRequest
-	1,  // 43: hartgate.v1.ControlService.UpdateParameters:output_type -> hartgate.v1.UpdateParametersResponse
-	3,  // 44: hartgate.v1.ControlService.RunAction:output_type -> hartgate.v1.RunActionResponse
-	5,  // 45: hartgate.v1.ControlService.SendCommand:output_type -> hartgate.v1.SendCommandResponse
-	7,  // 46: hartgate.v1.ControlService.SetPredecessor:output_type -> hartgate.v1.SetPredecessorResponse
-	14, // 47: hartgate.v1.BackupService.GetBackup:output_type -> hartgate.v1.GetBackupResponse
-	10, // 48: hartgate.v1.BackupService.ListBackups:output_type -> hartgate.v1.ListBackupsResponse
-	12, // 49: hartgate.v1.BackupService.CompareVersions:output_type -> hartgate.v1.CompareVersionsResponse
-	16, // 50: hartgate.v1.BackupService.CompareBackup:output_type -> hartgate.v1.CompareBackupResponse
-	19, // 51: hartgate.v1.BackupService.RestoreBackup:output_type -> hartgate.v1.RestoreBackupResponse
-	21, // 52: hartgate.v1.BackupService.GetOperation:output_type -> hartgate.v1.GetOperationResponse
-	43, // [43:53] is the sub-list for method output_type
-	33, // [33:43] is the sub-list for method input_type
-	33, // [33:33] is the sub-list for extension type_name
-	33, // [33:33] is the sub-list for extension extendee
-	0,  // [0:33] is the sub-list for field type_name
+	23, // 0: hartgate.v1.UpdateParametersRequest.values:type_name -> hartgate.v1.UpdateParametersRequest.ValuesEntry
+	24, // 1: hartgate.v1.UpdateParametersRequest.expected:type_name -> hartgate.v1.UpdateParametersRequest.ExpectedEntry
+	1,  // 2: hartgate.v1.UpdateParametersRequest.preview:type_name -> hartgate.v1.Preview
+	30, // 3: hartgate.v1.Preview.changes:type_name -> hartgate.v1.Change
+	31, // 4: hartgate.v1.UpdateParametersResponse.record:type_name -> hartgate.v1.AuditRecord
+	25, // 5: hartgate.v1.RunActionRequest.arguments:type_name -> hartgate.v1.RunActionRequest.ArgumentsEntry
+	31, // 6: hartgate.v1.RunActionResponse.record:type_name -> hartgate.v1.AuditRecord
+	31, // 7: hartgate.v1.SendCommandResponse.record:type_name -> hartgate.v1.AuditRecord
+	31, // 8: hartgate.v1.SetPredecessorResponse.record:type_name -> hartgate.v1.AuditRecord
+	32, // 9: hartgate.v1.Backup.time:type_name -> google.protobuf.Timestamp
+	26, // 10: hartgate.v1.Backup.values:type_name -> hartgate.v1.Backup.ValuesEntry
+	27, // 11: hartgate.v1.Backup.units:type_name -> hartgate.v1.Backup.UnitsEntry
+	28, // 12: hartgate.v1.Backup.omitted:type_name -> hartgate.v1.Backup.OmittedEntry
+	9,  // 13: hartgate.v1.ListBackupsResponse.backups:type_name -> hartgate.v1.Backup
+	33, // 14: hartgate.v1.ListBackupsResponse.progress:type_name -> hartgate.v1.Progress
+	30, // 15: hartgate.v1.CompareVersionsResponse.differences:type_name -> hartgate.v1.Change
+	34, // 16: hartgate.v1.GetBackupRequest.wait:type_name -> google.protobuf.Duration
+	9,  // 17: hartgate.v1.GetBackupResponse.backup:type_name -> hartgate.v1.Backup
+	33, // 18: hartgate.v1.GetBackupResponse.progress:type_name -> hartgate.v1.Progress
+	9,  // 19: hartgate.v1.CompareBackupRequest.backup:type_name -> hartgate.v1.Backup
+	34, // 20: hartgate.v1.CompareBackupRequest.wait:type_name -> google.protobuf.Duration
+	30, // 21: hartgate.v1.CompareBackupResponse.differences:type_name -> hartgate.v1.Change
+	33, // 22: hartgate.v1.CompareBackupResponse.progress:type_name -> hartgate.v1.Progress
+	29, // 23: hartgate.v1.CompareBackupResponse.omitted:type_name -> hartgate.v1.CompareBackupResponse.OmittedEntry
+	9,  // 24: hartgate.v1.RestoreBackupRequest.backup:type_name -> hartgate.v1.Backup
+	34, // 25: hartgate.v1.RestoreBackupRequest.wait:type_name -> google.protobuf.Duration
+	1,  // 26: hartgate.v1.RestoreBackupRequest.preview:type_name -> hartgate.v1.Preview
+	33, // 27: hartgate.v1.Operation.progress:type_name -> hartgate.v1.Progress
+	31, // 28: hartgate.v1.Operation.record:type_name -> hartgate.v1.AuditRecord
+	19, // 29: hartgate.v1.RestoreBackupResponse.operation:type_name -> hartgate.v1.Operation
+	34, // 30: hartgate.v1.GetOperationRequest.wait:type_name -> google.protobuf.Duration
+	19, // 31: hartgate.v1.GetOperationResponse.operation:type_name -> hartgate.v1.Operation
+	35, // 32: hartgate.v1.UpdateParametersRequest.ValuesEntry.value:type_name -> google.protobuf.Value
+	35, // 33: hartgate.v1.UpdateParametersRequest.ExpectedEntry.value:type_name -> google.protobuf.Value
+	35, // 34: hartgate.v1.RunActionRequest.ArgumentsEntry.value:type_name -> google.protobuf.Value
+	35, // 35: hartgate.v1.Backup.ValuesEntry.value:type_name -> google.protobuf.Value
+	0,  // 36: hartgate.v1.ControlService.UpdateParameters:input_type -> hartgate.v1.UpdateParametersRequest
+	3,  // 37: hartgate.v1.ControlService.RunAction:input_type -> hartgate.v1.RunActionRequest
+	5,  // 38: hartgate.v1.ControlService.SendCommand:input_type -> hartgate.v1.SendCommandRequest
+	7,  // 39: hartgate.v1.ControlService.SetPredecessor:input_type -> hartgate.v1.SetPredecessorRequest
+	14, // 40: hartgate.v1.BackupService.GetBackup:input_type -> hartgate.v1.GetBackupRequest
+	10, // 41: hartgate.v1.BackupService.ListBackups:input_type -> hartgate.v1.ListBackupsRequest
+	12, // 42: hartgate.v1.BackupService.CompareVersions:input_type -> hartgate.v1.CompareVersionsRequest
+	16, // 43: hartgate.v1.BackupService.CompareBackup:input_type -> hartgate.v1.CompareBackupRequest
+	18, // 44: hartgate.v1.BackupService.RestoreBackup:input_type -> hartgate.v1.RestoreBackupRequest
+	21, // 45: hartgate.v1.BackupService.GetOperation:input_type -> hartgate.v1.GetOperationRequest
+	2,  // 46: hartgate.v1.ControlService.UpdateParameters:output_type -> hartgate.v1.UpdateParametersResponse
+	4,  // 47: hartgate.v1.ControlService.RunAction:output_type -> hartgate.v1.RunActionResponse
+	6,  // 48: hartgate.v1.ControlService.SendCommand:output_type -> hartgate.v1.SendCommandResponse
+	8,  // 49: hartgate.v1.ControlService.SetPredecessor:output_type -> hartgate.v1.SetPredecessorResponse
+	15, // 50: hartgate.v1.BackupService.GetBackup:output_type -> hartgate.v1.GetBackupResponse
+	11, // 51: hartgate.v1.BackupService.ListBackups:output_type -> hartgate.v1.ListBackupsResponse
+	13, // 52: hartgate.v1.BackupService.CompareVersions:output_type -> hartgate.v1.CompareVersionsResponse
+	17, // 53: hartgate.v1.BackupService.CompareBackup:output_type -> hartgate.v1.CompareBackupResponse
+	20, // 54: hartgate.v1.BackupService.RestoreBackup:output_type -> hartgate.v1.RestoreBackupResponse
+	22, // 55: hartgate.v1.BackupService.GetOperation:output_type -> hartgate.v1.GetOperationResponse
+	46, // [46:56] is the sub-list for method output_type
+	36, // [36:46] is the sub-list for method input_type
+	36, // [36:36] is the sub-list for extension type_name
+	36, // [36:36] is the sub-list for extension extendee
+	0,  // [0:36] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_control_proto_init() }
@@ -1987,14 +2059,14 @@ func file_hartgate_v1_control_proto_init() {
 	file_hartgate_v1_audit_proto_init()
 	file_hartgate_v1_parameter_proto_init()
 	file_hartgate_v1_control_proto_msgTypes[0].OneofWrappers = []any{}
-	file_hartgate_v1_control_proto_msgTypes[4].OneofWrappers = []any{}
+	file_hartgate_v1_control_proto_msgTypes[5].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_control_proto_rawDesc), len(file_hartgate_v1_control_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   29,
+			NumMessages:   30,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

@@ -1,10 +1,12 @@
-package control
+package engine
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control/backup"
 	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/devices/profile"
@@ -19,9 +21,8 @@ type draft struct {
 }
 
 // draft leaves out the values that the device has no place for, and those that it would take in another sense than the backup's.
-func (r *restoration) draft(s edit.Step) draft {
+func (r *restore) draft(s edit.Step) draft {
 	d := draft{withheld: map[*edit.Edit]error{}}
-	state := r.survey.state
 	for _, e := range s {
 		err := r.checkPlace(e)
 		if err != nil {
@@ -33,14 +34,14 @@ func (r *restoration) draft(s edit.Step) draft {
 		if len(carried) == 0 {
 			return d
 		}
-		patched, request, err := carried.Patch(state.Data(s.Block()), state.Live())
+		patched, request, err := carried.Patch(r.now.Data(s.Block()), r.now.Live())
 		if err != nil {
 			for _, e := range carried {
 				d.withheld[e] = err
 			}
 			return d
 		}
-		next := state.With(s.Block(), patched)
+		next := r.now.With(s.Block(), patched)
 		unsafe := r.checkMeanings(carried, next)
 		if len(unsafe) > 0 {
 			maps.Copy(d.withheld, unsafe)
@@ -48,7 +49,7 @@ func (r *restoration) draft(s edit.Step) draft {
 		}
 		d.request = request
 		for _, e := range carried {
-			if !state.Holds(e) {
+			if !r.now.Holds(e) {
 				d.changing = append(d.changing, e)
 			}
 		}
@@ -58,22 +59,31 @@ func (r *restoration) draft(s edit.Step) draft {
 
 // checkPlace fails if the device does not give a value, or the caller may not change it. The role was checked
 // at the start, and falls short here only if the value has changed since.
-func (r *restoration) checkPlace(e *edit.Edit) error {
-	state := r.survey.state
-	_, err := state.Value(e.Parameter)
-	if err != nil || state.Holds(e) {
+func (r *restore) checkPlace(e *edit.Edit) error {
+	_, err := r.now.Value(e.Parameter)
+	if err != nil || r.now.Holds(e) {
 		return err
 	}
-	return r.change.needRoles([]*edit.Edit{e})
+	if r.isUnforeseen(e) {
+		return errors.New("it has changed since the preview, which did not show it")
+	}
+	return r.needRoles(e)
+}
+
+// isUnforeseen reports whether a value was as in the backup at the preview, and differs now for another reason than the restore's own commands.
+func (r *restore) isUnforeseen(e *edit.Edit) bool {
+	difference := new(pb.Change)
+	edit.SetUnits(difference, e.Unit, r.now.Unit(e.Parameter))
+	return r.Preview != nil && r.wasHeld[e] && !r.cause(false).explains(e.Parameter, difference)
 }
 
 // checkMeanings finds the values of a command that would mean something else in the state that it leads to.
 // With each goes what it depends on in the same command, since a new channel with the old range is wrong too.
-func (r *restoration) checkMeanings(carried edit.Step, next *backup.State) map[*edit.Edit]error {
+func (r *restore) checkMeanings(carried edit.Step, next *backup.State) map[*edit.Edit]error {
 	unsafe := map[*edit.Edit]error{}
 	for _, e := range carried {
 		causes := slices.DeleteFunc(r.goal.Causes(e), func(cause *edit.Edit) bool {
-			return !slices.Contains(carried, cause) || r.survey.state.Holds(cause)
+			return !slices.Contains(carried, cause) || r.now.Holds(cause)
 		})
 		err := r.goal.CheckCauses(e, next)
 		// A unit that another block reports shows only after the command that changes it.

@@ -1,4 +1,4 @@
-package control
+package engine
 
 import (
 	"bytes"
@@ -56,8 +56,8 @@ func followsUnit(p *profile.Parameter, change *pb.Change) bool {
 	return p.Kind == profile.UnitCode || change.GetUnitBefore() != ""
 }
 
-// reachOf lists the blocks that writing some values is known to change: those that they affect, and those with a value that depends on them.
-func reachOf(of *profile.Profile, edits []*edit.Edit) (blocks []*profile.Block) {
+// affectedBy lists the blocks that writing some values is known to change: those that they affect, and those with a value that depends on them.
+func affectedBy(of *profile.Profile, edits []*edit.Edit) (blocks []*profile.Block) {
 	isWritten := map[*profile.Parameter]bool{}
 	for _, e := range edits {
 		isWritten[e.Parameter] = true
@@ -71,45 +71,52 @@ func reachOf(of *profile.Profile, edits []*edit.Edit) (blocks []*profile.Block) 
 	return blocks
 }
 
-// accountFor goes through what has changed in the blocks read, beyond what the record shows already.
-func (s *session) accountFor(ctx context.Context, c cause) {
-	var others []*pb.Change
-	for _, block := range s.profile().Blocks {
-		if s.after(block) == nil {
+// accountFor sorts what has changed in the blocks read, beyond the values that the record shows as applied.
+// The request's effects get lines in the record, and the rest is recorded as someone else's.
+func (s *session) accountFor(ctx context.Context, c cause) (effects, external []*pb.Change) {
+	for _, block := range s.profile.Blocks {
+		if s.now.Data(block) == nil {
 			continue
 		}
-		for _, found := range edit.Differences(s.target.Description, block, s.before(block), s.after(block)) {
-			isShown := slices.ContainsFunc(s.record.GetChanges(), func(own *pb.Change) bool { return own.GetName() == found.GetName() && own.GetAfter() != nil })
+		for _, found := range edit.Differences(s.now.Device, block, s.before.Data(block), s.now.Data(block)) {
+			own := lineOf(s.Record.GetChanges(), found.GetName())
 			switch {
-			case isShown:
-			case c.explains(s.profile().Parameter(found.GetName()), found):
-				s.record.Changes = append(s.record.Changes, found)
+			case own.GetApplied():
+			case c.explains(s.profile.Parameter(found.GetName()), found):
+				effects = append(effects, found)
 			default:
-				others = append(others, found)
+				external = append(external, found)
 			}
 		}
 	}
-	if others != nil {
-		s.watch.Observe(ctx, s.target, others, "found on reading back the change that it follows, whose request does not account for it")
+	for _, effect := range effects {
+		if lineOf(s.Record.GetChanges(), effect.GetName()) == nil {
+			s.Record.Changes = append(s.Record.Changes, effect)
+		}
 	}
+	if external != nil {
+		s.Baseline.Observe(ctx, external, "found on reading back the change that it follows, whose request does not account for it")
+	}
+	return effects, external
 }
 
 // rawWrites sorts the parameters to which a raw command gives another value, by whether the device holds that now.
 func (s *session) rawWrites(request hart.Request) (held, missed []*profile.Parameter) {
-	live := s.live()
-	for _, p := range s.profile().Parameters {
-		b := s.touched(p.Block)
-		if b == nil || !isWrittenBy(p, request) {
+	live := s.now.Live()
+	for _, p := range s.profile.Parameters {
+		if s.blocks[p.Block] == nil || !isWrittenBy(p, request) {
 			continue
 		}
-		written := p.Write.Apply(b.before, request.Data)
-		old := edit.ValueIn(p, b.before, live)
+		before := s.before.Data(p.Block)
+		after := s.now.Data(p.Block)
+		written := p.Write.Apply(before, request.Data)
+		old := edit.ValueIn(p, before, live)
 		sent := edit.ValueIn(p, written, live)
-		now := edit.ValueIn(p, b.after, live)
+		now := edit.ValueIn(p, after, live)
 		unit := p.UnitIn(written, live)
 		switch {
-		case sent == old && unit == p.UnitIn(b.before, live):
-		case unit == p.UnitIn(b.after, live) && (now == sent || isRounded(p, old, sent, now)):
+		case sent == old && unit == p.UnitIn(before, live):
+		case unit == p.UnitIn(after, live) && (now == sent || isRounded(p, old, sent, now)):
 			held = append(held, p)
 		default:
 			missed = append(missed, p)

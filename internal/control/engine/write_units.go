@@ -1,8 +1,8 @@
-package control
+package engine
 
 import (
+	"cmp"
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/hartgate/hartgate/internal/control/edit"
@@ -12,18 +12,18 @@ import (
 )
 
 // This file checks the numbers of a write that come with a unit which the device decides. Each is
-// checked before the intent against the unit that it is going to have, and in its turn against the device.
+// checked before the intent against the unit that it is going to have, and just before its command against the device.
 
 // newUnitOf returns the edit of this write that sets the unit which a parameter has now, or nil.
 func (w *write) newUnitOf(p *profile.Parameter) (found *edit.Edit) {
-	unitBefore := w.session.unitOf(p, w.session.before)
-	for _, other := range w.edits() {
+	unitBefore := w.before.Unit(p)
+	for _, other := range w.edits {
 		unit := other.Parameter
 		isNear := unit == p.UnitFrom || unit.Block == p.Block || slices.Contains(unit.Affects, p.Block) || p.DependsOn(unit)
 		if unit.Kind != profile.UnitCode || !isNear || p.Unit != "" || unitBefore == "" {
 			continue
 		}
-		if w.heldBefore(other).String() == unitBefore {
+		if valueIn(w.before, other.Parameter).String() == unitBefore {
 			found = other
 		}
 	}
@@ -49,15 +49,15 @@ func (w *write) guardUnit(e *edit.Edit) error {
 
 // unsettlesUnit returns an edit that changes a number's unit only after the number has been sent, or to one that only the device knows.
 func (w *write) unsettlesUnit(e *edit.Edit) *edit.Edit {
-	turn := func(of *edit.Edit) int {
+	place := func(of *edit.Edit) int {
 		return slices.IndexFunc(w.steps, func(s edit.Step) bool { return slices.Contains(s, of) })
 	}
 	source := e.Parameter.UnitFrom
 	newUnit := w.newUnitOf(e.Parameter)
-	for _, other := range w.edits() {
-		isLate := other == newUnit && turn(other) > turn(e)
+	for _, other := range w.edits {
+		isLate := other == newUnit && place(other) > place(e)
 		isIndirect := source != nil && source.DependsOn(other.Parameter) && (other == newUnit || other.Parameter.Kind != profile.UnitCode)
-		if (isLate || isIndirect) && w.heldBefore(other) != other.Value {
+		if (isLate || isIndirect) && valueIn(w.before, other.Parameter) != other.Value {
 			return other
 		}
 	}
@@ -70,36 +70,17 @@ func (w *write) checkUnits(ctx context.Context, s edit.Step, patched []byte) err
 		if e.Unit == "" {
 			continue
 		}
-		data := patched
 		if source := e.Parameter.UnitFrom; source != nil && source.Block != s.Block() {
-			var err error
-			data, err = w.session.read(ctx, source.Block.Query)
+			err := w.read(ctx, source.Block)
+			err = cmp.Or(err, w.need(source))
 			if err != nil {
-				return fmt.Errorf("cannot read %s: %w", source.Name, err)
+				return err
 			}
 		}
-		err := units.Check(e.Unit, w.session.unitOf(e.Parameter, func(*profile.Block) []byte { return data }))
+		err := units.Check(e.Unit, w.now.With(s.Block(), patched).Unit(e.Parameter))
 		if err != nil {
 			return failure.WrongState.Errorf("%v", err)
 		}
-	}
-	return nil
-}
-
-// guardExpectedUnit fails if an expected number has come with another unit than the device has it in.
-func guardExpectedUnit(ctx context.Context, s *session, e edit.Expectation) error {
-	if e.Unit == "" {
-		return nil
-	}
-	if source := e.Parameter.UnitFrom; source != nil {
-		_, err := s.readBefore(ctx, source.Block)
-		if err != nil {
-			return fmt.Errorf("cannot read %s: %w", source.Name, err)
-		}
-	}
-	unit := s.unitOf(e.Parameter, s.before)
-	if !units.Means(e.Unit, unit) {
-		return failure.Interrupted.Errorf("%s: its unit is %q, and not the expected %q; someone else may have changed it", e.Parameter.Name, unit, e.Unit)
 	}
 	return nil
 }

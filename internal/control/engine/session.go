@@ -1,0 +1,114 @@
+package engine
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+
+	"google.golang.org/protobuf/proto"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/control/backup"
+	"github.com/hartgate/hartgate/internal/control/failure"
+	"github.com/hartgate/hartgate/internal/devices/profile"
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
+)
+
+// session is one change's exchange with its device. This file has the sending, and readings.go the reading.
+type session struct {
+	Parts
+	profile *profile.Profile
+
+	before *backup.State // as the change found it, with the changes that others have made since
+	now    *backup.State // by the latest readings
+	blocks map[*profile.Block]*blockStatus
+	last   *profile.Block // read last, with nothing sent since
+}
+
+func newSession(parts Parts) *session {
+	d := parts.Device.Describe()
+	return &session{
+		Parts: parts, profile: d.Profile,
+		before: backup.NewState(d), now: backup.NewState(d), blocks: map[*profile.Block]*blockStatus{},
+	}
+}
+
+// storeIntent stores the pending record with the commands that have been sent, and those that are to follow.
+func (s *session) storeIntent(ctx context.Context, following []*pb.SentCommand) error {
+	intent := proto.CloneOf(s.Record)
+	intent.Commands = append(intent.Commands, following...)
+	err := s.Store(ctx, intent)
+	switch {
+	case err == nil:
+		return nil
+	case s.hasSent():
+		return failure.Unavailable.Errorf("the remaining commands were not sent, because the audit record cannot be stored: %v", err)
+	}
+	return failure.Unavailable.Errorf("nothing was sent, because the audit record cannot be stored: %v", err)
+}
+
+func (s *session) hasSent() bool { return len(s.Record.GetCommands()) > 0 }
+
+// guardCommand refuses a command for what the loop holds. The blocks that the command is known to change have been read.
+func (s *session) guardCommand(ctx context.Context, request hart.Request, allowCurrent bool) error {
+	if request.Command != hart.WritePollAddress {
+		return nil
+	}
+	s.last = nil // the check takes time on the wire
+	current := s.now.Data(s.profile.Block(hart.Request{Command: hart.ReadLoopConfig}))
+	return s.Device.CheckAddress(ctx, request.Data, current, allowCurrent)
+}
+
+// result is how a command has fared.
+type result struct {
+	reply hart.Reply
+	err   error // a parameters.Refusal for a reply with an error code
+}
+
+// isLost reports whether the device may have acted without saying so.
+func (r result) isLost() bool { return errors.Is(r.err, loop.ErrUnanswered) }
+
+func (r result) isRefused() bool { return failure.IsRefusal(r.err) }
+
+// isUnsent reports whether the command has never reached the device.
+func (r result) isUnsent() bool { return r.err != nil && !r.isLost() && !r.isRefused() }
+
+// send sends a command that may change the device, and notes it in the record.
+func (s *session) send(ctx context.Context, request hart.Request, repeat loop.Repeat) result {
+	var r result
+	r.reply, r.err = s.Device.Send(ctx, request, repeat)
+	if r.isUnsent() {
+		return r
+	}
+	sent := describeRequest(request)
+	s.Record.Commands = append(s.Record.Commands, sent)
+	if r.isLost() {
+		s.followAddress(ctx, request)
+	}
+	code := r.reply.Code
+	if r.isLost() && code == hart.Success {
+		return r // there is no reply to note
+	}
+	sent.ResponseCode = new(uint32(code))
+	sent.ResponseText = s.profile.Meaning(request.Command, code)
+	sent.Response = hex.EncodeToString(r.reply.Data)
+	sent.DeviceStatus = uint32(r.reply.Status)
+	if r.err == nil && !code.HasData() {
+		r.err = parameters.Refusal{Command: request.Command, Code: code, Meaning: sent.GetResponseText()}
+	}
+	return r
+}
+
+func describeRequest(request hart.Request) *pb.SentCommand {
+	return &pb.SentCommand{Command: uint32(request.Command), Request: hex.EncodeToString(request.Data)}
+}
+
+// followAddress looks for the device where a command 6 without a reply may have put it.
+func (s *session) followAddress(ctx context.Context, request hart.Request) {
+	next, err := hart.DecodeLoopConfig(request.Data)
+	if request.Command == hart.WritePollAddress && err == nil {
+		s.Device.FindAt(ctx, next.PollAddress)
+	}
+}
