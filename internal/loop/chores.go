@@ -19,8 +19,8 @@ const (
 	choreBusyLimit = time.Minute
 )
 
-// choreJob picks what keeps the gateway's knowledge current: what a device has
-// given cause for, and probes and routine checks, each within its budget.
+// choreJob picks the next read that is not a poll. In order: an awaited list of sub-devices, a probe, a chore, a routine check. A chore is a follow-up
+// read that a device's reply has called for, such as command 48. Probes and routine checks each have a budget.
 func (l *Loop) choreJob(now time.Time) pace.Job {
 	var next *device
 	var request hart.Request
@@ -81,7 +81,7 @@ func (l *Loop) routineJob(now time.Time) pace.Job {
 	return l.routine.Charge(routineShare, next)
 }
 
-// doChore returns the values that have been waiting for the chore.
+// doChore sends a chore, and returns the values that were held back until it was done.
 func (l *Loop) doChore(ctx context.Context, d *device, request hart.Request) (read []devices.Variable) {
 	reply, err := l.courier.askOptional(ctx, d, request, ownWork)
 	now := time.Now()

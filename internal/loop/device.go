@@ -59,7 +59,8 @@ func (d *device) budgeted(work schedule.Work, job pace.Job) pace.Job {
 	return d.pacing.Budgeted(work, d.instrument, job)
 }
 
-// awaitsListing is true of an I/O system until its list has first been read, and during a caller's scan. Other readings are routine.
+// awaitsListing is true of an I/O system until its list of devices has first been read, and during a
+// caller's scan. Later readings of the list are routine checks.
 func (d *device) awaitsListing() bool {
 	return d.instrument.Identity().IsIOSystem() && d.listing.IsAwaited()
 }
@@ -74,8 +75,8 @@ func (d *device) isUnsettled(now time.Time) bool {
 	return d.pacing.HasBudget(now, d.instrument) && (hasChore || isUnread || d.awaitsListing())
 }
 
-// settleIgnored tells the instrument what the device has ignored, now that it has answered another command.
-// It returns the values that this has made bad.
+// settleIgnored tells the instrument which requests the device has ignored, now that it has answered
+// another command. It returns the values that have turned bad because of that.
 func (d *device) settleIgnored(answered hart.Command, now time.Time) (spoiled []devices.Variable) {
 	ignored := d.life.TakeIgnored(answered)
 	for _, request := range ignored {

@@ -9,7 +9,7 @@ import (
 	"github.com/hartgate/hartgate/internal/loop/link"
 )
 
-// This file puts failures into a technician's words. It names the wiring only where nothing else explains them.
+// This file puts failures into a technician's words. It blames the wiring only where nothing else explains a failure.
 
 const jammedText = "the wire is never quiet; check for a modem stuck in transmit, a second master of the same kind, or noise"
 

@@ -55,8 +55,8 @@ func (r *fetch) step(ctx context.Context, t turn) (done bool, err error) {
 	return len(missing) > 0 && taken == len(missing), nil
 }
 
-// release does the chores that the values of a poll wait for, and adds those values to its answer.
-// Left to a later turn, the chores would be done by the loop itself, and the values would pass the caller by.
+// release does the chores that a poll's values are held back for, and adds those values to the answer. If
+// the loop did those chores later by itself, the caller would not get the values.
 func (r *fetch) release(ctx context.Context, t turn, got answer) (answer, error) {
 	const mostChores = 3 // the identity, the mapping and the classifications
 	instrument := t.device.instrument

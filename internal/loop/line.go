@@ -44,7 +44,7 @@ type traffic struct {
 	ideal, actual float64
 }
 
-// lastHeard are the times at which each kind of traffic was last heard.
+// lastHeard has the time at which each kind of traffic was last heard.
 type lastHeard struct {
 	device, burst, late, garbled time.Time
 	otherMaster, rival           time.Time

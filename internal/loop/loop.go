@@ -118,7 +118,7 @@ func (l *Loop) connectAndServe(ctx context.Context) error {
 	return l.line.err()
 }
 
-// step does one job or listens for a moment, and then takes stock.
+// step does one job or listens for a moment, and then settles addresses and publishes the status.
 func (l *Loop) step(ctx context.Context) {
 	now := time.Now()
 	l.takeUpProfiles()

@@ -27,8 +27,8 @@ func (c *candidate) consider(d *device, claim schedule.Claim) {
 	}
 }
 
-// pollJob checks a device that is in doubt, or polls the one whose variable is latest. A check goes
-// first, but checks have only a share of the time, so that a device that is always in doubt starves no other.
+// pollJob checks a device that is in doubt, or polls the device whose variable is most overdue. Checks go first, but
+// have only a share of the time, so that a device that is always in doubt starves no other.
 func (l *Loop) pollJob(now time.Time) pace.Job {
 	var check pace.Job
 	var timed, fast candidate
@@ -36,7 +36,7 @@ func (l *Loop) pollJob(now time.Time) pace.Job {
 		if !d.mayPoll(now) {
 			continue
 		}
-		// One whose values are bad already takes its turn, so that others that are silent turn bad first.
+		// A device whose values are bad already is checked only when its poll comes up, so that other silent devices turn bad first.
 		waitsForPoll := d.life.IsSpoiled() && d.plan.HasDue(now)
 		if d.life.IsDoubted() && !waitsForPoll {
 			if check == nil {
@@ -45,7 +45,7 @@ func (l *Loop) pollJob(now time.Time) pace.Job {
 			continue
 		}
 		timedClaim, fastClaim := d.plan.Claims(now)
-		// An unanswered poll stays the latest. Without a turn for the others, it would be repeated for as long as the device answers checks.
+		// An unanswered poll stays the most overdue. Unless it is put last, it would be repeated for as long as the device answers checks.
 		if d.missedPoll && l.missedPoll {
 			timedClaim = timedClaim.Last()
 			fastClaim = fastClaim.Last()
@@ -129,7 +129,7 @@ func (l *Loop) holdPoll(d *device, poll *devices.Poll) {
 	}
 }
 
-// markServed leaves due what has not been read and can be asked for in another way.
+// markServed marks the variables of a poll as done. A variable that was not read stays due if there is another way to ask for it.
 func markServed(d *device, asked []string, read []devices.Variable, began time.Time) {
 	now := time.Now()
 	for _, name := range asked {

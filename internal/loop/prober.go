@@ -81,8 +81,8 @@ func (p *prober) ProbeAddress(ctx context.Context, address hart.PollAddress) {
 	p.questionOthers(address, nil)
 }
 
-// guessPreambles is how many to try first at an address. That is the most, unless a scan is
-// finding devices in a row: then the next is likely to be there, and to need no more than the two before it.
+// guessPreambles is how many preambles to try first at an address. Usually that is the maximum. While a scan is
+// finding devices in a row, it is as many as the two devices before this address need.
 func (p *prober) guessPreambles(address hart.PollAddress) int {
 	const row = 2
 	most := p.config.preambles(nil)
@@ -141,8 +141,8 @@ func (p *prober) noteUnidentified(address hart.PollAddress, reply hart.Reply) {
 	}
 }
 
-// retireFormerID ends the record that a device had under another ID. The same
-// long address can give two IDs, when the device is switched to another HART revision.
+// retireFormerID ends the record that a device had under another ID. One long address can give two
+// IDs, when the device is switched to another HART revision.
 func (p *prober) retireFormerID(d *device) {
 	for _, other := range p.roster.all() {
 		if other != d && other.life.IsOnline() && hart.LongAddress(other.id) == hart.LongAddress(d.id) {
@@ -153,7 +153,7 @@ func (p *prober) retireFormerID(d *device) {
 	}
 }
 
-// questionOthers doubts the address of every device that should have answered a probe there and has not.
+// questionOthers puts in doubt the address of every device that should have answered a probe there and has not.
 func (p *prober) questionOthers(address hart.PollAddress, answered *device) {
 	for _, d := range p.roster.all() {
 		if d != answered && d.life.IsOnline() {
@@ -163,7 +163,7 @@ func (p *prober) questionOthers(address hart.PollAddress, answered *device) {
 	}
 }
 
-// act does what news of a device's whereabouts calls for.
+// act does what a change in a device's location calls for.
 func (p *prober) act(action discovery.Action, d *device) {
 	switch action {
 	case discovery.Report:
@@ -258,7 +258,7 @@ func (p *prober) takeProbeReply(d *device, reply hart.Reply) (isOver bool) {
 	return false
 }
 
-// findOccupant asks at an address on behalf of a device that is to go there, or may have.
+// findOccupant asks who is at the address that a device is about to be given, or may just have been given.
 func (p *prober) findOccupant(ctx context.Context, d *device, address hart.PollAddress) (occupant Occupant, err error) {
 	const tries = 3
 	for range tries {
@@ -314,7 +314,7 @@ func (p *prober) takeListed(parent *device, step discovery.Listed) {
 	parent.instrument.NoteListing(step.Problem)
 	p.roster.report(parent, nil)
 	for _, sub := range p.roster.all() {
-		// A remembered one that the list lacks gets a try too, and so goes offline.
+		// A remembered sub-device that is not in the list is asked for once too, so that it goes offline.
 		if sub.parent == parent && sub.life.Presence() == Expected {
 			sub.absence.SetUrgent()
 		}

@@ -90,7 +90,7 @@ func (r *roster) settledAt(address hart.PollAddress) (found []*device) {
 	return found
 }
 
-// bringOnline brings a device online with its reply to command 0.
+// bringOnline takes a device's reply to command 0, and puts the device online.
 func (r *roster) bringOnline(d *device, identity hart.Identity, reply hart.Reply) {
 	now := time.Now()
 	var read []devices.Variable
@@ -163,7 +163,7 @@ func (r *roster) loseAll(problem Problem) {
 	}
 }
 
-// loseUnheard gives up every device that can be heard only by asking it.
+// loseUnheard takes every device offline that is not bursting, since a jammed wire lets no request through.
 func (r *roster) loseUnheard(problem Problem) {
 	for _, d := range r.devices {
 		if !d.plan.IsBursting(problem.Time) {
@@ -230,7 +230,7 @@ func (r *roster) report(d *device, read []devices.Variable) {
 	r.observer.DeviceChanged(r.describe(d, read))
 }
 
-// describe brings the device's other parts in step with what its instrument now knows, and describes it.
+// describe brings the device's plan in step with what its instrument now knows, and returns its report.
 func (r *roster) describe(d *device, read []devices.Variable) DeviceReport {
 	now := time.Now()
 	address := d.location.Address()
@@ -256,7 +256,7 @@ func (r *roster) describe(d *device, read []devices.Variable) DeviceReport {
 	return report
 }
 
-// noteChanges gives a fresh start to a device that has been configured or has restarted, and checks its address.
+// noteChanges resets the budget of a device that has been configured or has restarted, and has its address checked.
 func (r *roster) noteChanges(d *device, changes uint64) {
 	if changes == d.changes {
 		return

@@ -21,7 +21,7 @@ const (
 	heardLasts = time.Minute
 )
 
-// statusReporter makes a loop's status from its other parts, which it only reads.
+// statusReporter makes a loop's status from the loop's other parts, which it only reads.
 type statusReporter struct {
 	config   *Config
 	observer Observer

@@ -9,13 +9,13 @@ import (
 	"github.com/hartgate/hartgate/internal/loop/schedule"
 )
 
-// This file chooses the next job among all kinds of work.
+// This file chooses the next job among all kinds of work. A turn is one job's use of the wire.
 
 // keepWireSlice is how long the loop listens at a time while it waits for a change's next request.
 const keepWireSlice = 5 * time.Millisecond
 
-// nextJob puts first values before all else, then the beginning of a change, and then a scan that is finding one device
-// after another. Otherwise callers, polls, chores and a scan share the wire while each has work, so that none can starve another.
+// nextJob chooses in this order: a new device's first value, a change that has priority, and a scan that is finding one device
+// after another. Otherwise callers, polls, chores and a scan take turns, so that none can starve another.
 func (l *Loop) nextJob(now time.Time) pace.Job {
 	call := l.calls.Next(now, l.checkCalls(now))
 	first := l.firstContact(now)
@@ -43,7 +43,7 @@ func (l *Loop) nextJob(now time.Time) pace.Job {
 	return job
 }
 
-// priorityJob gives a change the wire for its requests in a row, and after it one turn to a poll or a reader.
+// priorityJob gives a change the wire for its requests in a row. When that ends, it gives one turn to a poll or a reader.
 func (l *Loop) priorityJob(now time.Time) pace.Job {
 	check := l.checkCalls(now)
 	step, phase := l.calls.NextWithPriority(now, check)
@@ -57,7 +57,7 @@ func (l *Loop) priorityJob(now time.Time) pace.Job {
 	}
 }
 
-// backgroundJob is the next step of a call at leisure, if this is a moment for one.
+// backgroundJob is the next step of a background call, if this is a moment for one.
 func (l *Loop) backgroundJob(now time.Time, isIdle, isWanted bool) pace.Job {
 	step, isDelayed := l.calls.NextInBackground(now, l.checkCalls(now))
 	if step == nil {

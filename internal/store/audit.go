@@ -37,7 +37,7 @@ func (e AuditEntry) Next(body []byte) AuditEntry {
 	return AuditEntry{Number: e.Number + 1, Body: body, Hash: h.Sum(nil)}
 }
 
-// Follows says what is wrong with an entry as the successor of another.
+// Follows fails unless the entry is the direct successor of another in the chain.
 func (e AuditEntry) Follows(previous AuditEntry) error {
 	switch {
 	case e.Number != previous.Number+1:

@@ -12,8 +12,8 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 )
 
-// BackupKey tells a backup from all others of its device. The version alone does not: a
-// gateway that cannot ask the database counts on from its own journal, which may be new.
+// BackupKey tells a backup from all others of its device. The version alone is not enough: a gateway that cannot
+// reach the database takes the next version from its own journal, which may be new.
 type BackupKey struct {
 	Version uint32
 	Time    time.Time
@@ -47,7 +47,7 @@ func (k BackupKey) isOf(b *pb.Backup) bool {
 	return k.Version == other.Version && k.Time.Equal(other.Time)
 }
 
-// isLaterThan asks both fields, since a clock can be wrong and a count can begin again.
+// isLaterThan compares both version and time, since a clock can be wrong, and versions begin again in a new journal.
 func (k BackupKey) isLaterThan(other BackupKey) bool {
 	return k.Version > other.Version && k.Time.After(other.Time)
 }
@@ -61,9 +61,9 @@ type BackupQuery struct {
 	After    *BackupKey // the last of the previous page, or nil
 	// LaterThan leaves only those with a higher version and a later time. Only an archive heeds it.
 	LaterThan *BackupKey
-	// Present is when this gateway had a device with this ID. What another gateway took meanwhile may be of another device.
+	// Present is the time in which this gateway had a device with this ID. A backup that another gateway took in that time may be of another device.
 	Present Span
-	// OnlyCertain leaves those out.
+	// OnlyCertain leaves out the backups that may be of another device.
 	OnlyCertain bool
 	Limit       int
 }
@@ -146,7 +146,7 @@ func interleave(recent, missed []*pb.Backup) (all []*pb.Backup) {
 	return append(all, missed...)
 }
 
-// takeRecent returns what a query wants of the list's beginning, and the query for the archive's part.
+// takeRecent returns the journal's backups that belong on a query's page, and the query for the rest of the page, which is the archive's.
 func takeRecent(recent []*pb.Backup, q BackupQuery) (taken []*pb.Backup, rest BackupQuery) {
 	if q.After != nil {
 		last := slices.IndexFunc(recent, q.After.isOf)
@@ -165,7 +165,7 @@ func takeRecent(recent []*pb.Backup, q BackupQuery) (taken []*pb.Backup, rest Ba
 
 // HighestArchivedVersion is the highest version of a device's backups in the archive, or zero if that cannot be asked.
 func (c Combined) HighestArchivedVersion(ctx context.Context, deviceID string) uint32 {
-	// A backup is worth more than a fresh number, so it does not wait long.
+	// Taking the backup matters more than its version number, so the wait is short.
 	const timeout = 5 * time.Second
 	if c.Archive == nil {
 		return 0

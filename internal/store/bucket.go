@@ -57,14 +57,14 @@ func Merge(buckets []Bucket) (merged []Bucket) {
 	return merged
 }
 
-// Message converts the bucket.
+// Message is the bucket as the API gives it.
 func (b *Bucket) Message() *pb.Bucket {
 	m := &pb.Bucket{Time: timestamppb.New(b.Start), Unit: b.Unit, Count: uint32(b.Count), BadCount: uint32(b.Bad), Quality: b.Worst(), SummariesOnly: b.HasExpired}
 	if b.Values() > 0 {
 		m.Min = new(b.Min)
 		m.Max = new(b.Max)
 		m.Last = new(b.Last)
-		// Rounding in the sum must not put the mean of equal values beside them.
+		// Rounding errors in the sum must not move the mean outside the minimum and the maximum.
 		m.Mean = new(min(max(b.Sum/float64(b.Values()), b.Min), b.Max))
 	}
 	return m
@@ -120,7 +120,7 @@ func (b *Binner) Absorb(micros int64, t *Tally, hasExpired bool) {
 	bucket.HasExpired = bucket.HasExpired || hasExpired
 }
 
-// Buckets returns them in any order.
+// Buckets returns the buckets in any order.
 func (b *Binner) Buckets() []Bucket {
 	buckets := make([]Bucket, 0, len(b.buckets))
 	for _, bucket := range b.buckets {

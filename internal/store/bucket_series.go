@@ -10,7 +10,7 @@ import (
 // Range is a span in microseconds since 1970.
 type Range struct{ From, To int64 }
 
-// Range converts the span.
+// Range is the span in microseconds.
 func (s Span) Range() Range { return Range{s.Start.UnixMicro(), s.End.UnixMicro()} }
 
 // Has reports whether a time lies in the range.
@@ -18,32 +18,32 @@ func (r Range) Has(micros int64) bool { return micros >= r.From && micros < r.To
 
 func (r Range) holds(other Range) bool { return other.From >= r.From && other.To <= r.To }
 
-// Summary is a cell as a query finds it.
+// Summary is a StoredSummary as a query finds it.
 type Summary struct {
 	Start int64
 	Tally
-	// HasUnwanted says that it also counts samples that are not asked for, so that only its parts will do.
+	// HasUnwanted says that the summary also counts samples that the query does not want, so finer summaries or samples must be read instead.
 	HasUnwanted bool
 	// HasExpired says that some of its samples are gone, and HasNoParts that it can no longer be taken apart.
 	HasExpired, HasNoParts bool
 }
 
-// SeriesSource is one series in a store: its summaries at each of Steps, and below them its samples.
+// SeriesSource reads one series of a store: its summaries at each of Steps, and its samples.
 type SeriesSource interface {
-	// Summaries passes on, in any order, those of a step that begin in the ranges.
+	// Summaries passes on, in any order, the summaries of a step that begin in the ranges.
 	Summaries(ctx context.Context, step time.Duration, ranges []Range, take func(*Summary)) error
 	// Points passes on the samples in the ranges, in any order. It may pass on others that share one of the finest steps with them.
 	Points(ctx context.Context, ranges []Range, take func(p Point, hasExpired bool)) error
 }
 
-// AddSeries takes each summary that lies within one bucket, and goes down to the parts of the others. Its cost
-// thus depends on the number of buckets, and hardly on their length.
+// AddSeries sorts a series into the buckets. It begins with the coarsest summaries, and takes each one that lies within a single bucket. Where a summary
+// straddles buckets, it reads the next finer ones, and at last the samples. So its cost depends on the number of buckets, and hardly on their length.
 //
 // A summary whose parts are gone counts in the bucket in which it begins.
 func (b *Binner) AddSeries(ctx context.Context, source SeriesSource) error {
 	open := []Range{b.span}
 	for _, step := range slices.Backward(Steps[:]) {
-		// The hours are always looked at, since they are what may be left without parts.
+		// Hourly summaries are read even for shorter buckets, since they may be all that is left of their samples.
 		if step > b.step && step != time.Hour {
 			continue
 		}
@@ -93,5 +93,5 @@ func Join(ranges []Range) (joined []Range) {
 	return joined
 }
 
-// Upgrade is how far a store has come with the work on what an earlier release has stored. Total is zero when there is none.
+// Upgrade is how far a store has come in converting what an earlier release has stored. Total is zero when there is nothing to convert.
 type Upgrade struct{ Done, Total int64 }

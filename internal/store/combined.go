@@ -9,12 +9,12 @@ import (
 	"time"
 )
 
-// queryTimeout bounds one question to both stores. Only one that must do without summaries, during an upgrade, comes near it.
+// queryTimeout bounds one query of both stores. Only a query that lacks summaries, during an upgrade, comes near it.
 const queryTimeout = time.Minute
 
 var errTooSlow = fmt.Errorf("the history has taken over %s; ask for a shorter time: %w", queryTimeout, context.DeadlineExceeded)
 
-// WithQueryTimeout runs a question under the deadline that every one has.
+// WithQueryTimeout runs a query under queryTimeout.
 func WithQueryTimeout(ctx context.Context, ask func(context.Context) error) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, queryTimeout, errTooSlow)
 	defer cancel()
@@ -25,7 +25,7 @@ func WithQueryTimeout(ctx context.Context, ask func(context.Context) error) erro
 	return err
 }
 
-// Weight says whether a question can take long. Those that can must leave room for the others.
+// Weight says whether a query can take long. The stores keep some of their connections for the light ones.
 type Weight uint8
 
 // The weights.
@@ -45,7 +45,7 @@ type Archive interface {
 // ErrBehind is what Archive.Read returns after a read that has worked, but on a copy that lacks records which have left the journal.
 var ErrBehind = errors.New("the database lacks records that it was given; it may be a standby that lags")
 
-// Scope says whose records a question may have, of the gateways that share an archive.
+// Scope says whose records a query may return, where several gateways share an archive.
 type Scope uint8
 
 // The scopes.
@@ -57,14 +57,15 @@ const (
 // ArchiveView is an archive at one moment.
 type ArchiveView interface {
 	History
-	// FirstHour is the start of the first hour in which it has anything of a variable, whatever the query's span. Without any, it is Always.End.
+	// FirstHour is the start of the first hour in which the archive has a sample or summary of a variable,
+	// whatever the query's span. It is Always.End if there is none.
 	FirstHour(context.Context, SampleQuery) (time.Time, error)
 }
 
-// Archived says what the archive has answered for.
+// Archived says which part of an answer the archive has given.
 type Archived struct {
 	Through int64 // the last record that it has been given
-	// From is when it begins for the variable in question, or zero where that makes no difference.
+	// From is the archive's first hour of the variable, or zero where the journal need not know it.
 	From time.Time
 }
 
@@ -73,7 +74,8 @@ type Recent interface {
 	BackupShelf
 	// KeepsSummaries reports whether its summaries outlive their records.
 	KeepsSummaries() bool
-	// NotIn is the history that an archive lacks: the records after its last, and the hours that have outlived their records before its first.
+	// NotIn is the part of the journal that an archive lacks: the records after the archive's last, and the
+	// hourly summaries from before the archive's first hour whose records have expired.
 	NotIn(Archived) History
 }
 
@@ -83,7 +85,7 @@ type Recent interface {
 type Combined struct {
 	Journal Recent
 	Archive Archive // nil where there is none
-	// CallerScope gives the scope of whoever asks, so that no way out can forget it. Nil is AllGateways for everyone.
+	// CallerScope gives the scope of the caller in a context. It is applied here, so that no API can forget it. Nil means AllGateways for everyone.
 	CallerScope func(context.Context) Scope
 }
 
@@ -97,8 +99,8 @@ func (c Combined) Scope(ctx context.Context) Scope {
 
 type archiveFailedKey struct{}
 
-// ForOneAnswer marks the questions that make up one answer. Once the archive has failed one of them, the journal
-// answers the others alone, so that the caller waits for the archive only once.
+// ForOneAnswer marks the queries that make up one answer. Once one of them has failed in the archive, the
+// journal answers the others alone, so that the caller waits for the archive only once.
 func ForOneAnswer(ctx context.Context) context.Context {
 	if ctx.Value(archiveFailedKey{}) != nil {
 		return ctx
@@ -142,10 +144,10 @@ func (c Combined) Events(ctx context.Context, q EventQuery) (events []Event, par
 	return events[:min(len(events), q.Limit)], partial, err
 }
 
-// query is put to each store.
+// query is what is asked of each store.
 type query[T any] func(context.Context, History) ([]T, error)
 
-// queryBoth puts a question to both stores, so that each record counts once. One that summaries can answer names its variable in summed.
+// queryBoth runs a query on both stores, so that each record counts once. If summaries can answer the query, summed names its variable.
 func queryBoth[T any](ctx context.Context, c Combined, weight Weight, summed *SampleQuery, ask query[T]) (found []T, partial bool, err error) {
 	if !c.Journal.KeepsSummaries() {
 		summed = nil

@@ -1,5 +1,5 @@
-// Package store says what history is asked and answers. The journal and
-// PostgreSQL, in the packages below it, each implement History.
+// Package store defines the queries about the past and their answers, and joins the answers of the two
+// stores that implement History: the journal and PostgreSQL, in the packages below it.
 package store
 
 import (
@@ -15,7 +15,7 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 )
 
-// History answers questions about the past.
+// History answers queries about the past.
 type History interface {
 	// Samples returns a variable's samples in order of position, or in reverse.
 	Samples(context.Context, SampleQuery) ([]Sample, error)
@@ -68,7 +68,7 @@ type Page struct {
 	Limit int
 }
 
-// Remaining returns the position just before the first that a query may return, and the part of the span that is left.
+// Remaining returns the position just before the page's first item, and the part of the span that lies beyond that position.
 func (p Page) Remaining(span Span, newestFirst bool) (Position, Span) {
 	switch {
 	case newestFirst && (p.After == nil || !p.After.Time.Before(span.End)):
@@ -102,7 +102,7 @@ type SampleQuery struct {
 	Page
 }
 
-// UpTo is the span of all that comes no later than a time in the query's order.
+// UpTo is the span from the beginning of the query's order through a time. With NewestFirst, that is the time and all that is later.
 func (q SampleQuery) UpTo(t time.Time) Span {
 	if q.NewestFirst {
 		return Span{t, Always.End}

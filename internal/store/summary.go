@@ -11,13 +11,13 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 )
 
-// The steps of the summaries, counted from 1970 in UTC. The finest go when their samples do.
+// The steps of the summaries, counted from 1970 in UTC. The finest summaries expire together with their samples.
 const (
 	Finest = 5 * time.Minute
 	Day    = 24 * time.Hour
 )
 
-// Steps lists them from the finest up. Each is a whole number of the one before.
+// Steps lists the steps of the summaries from the finest up. Each is a multiple of the one before.
 var Steps = [...]time.Duration{Finest, time.Hour, Day}
 
 // Forever is the retention of what is never deleted.
@@ -68,7 +68,7 @@ func UnitOf(v *pb.Variable) Unit {
 	return Unit{Symbol: v.GetUnit(), UCUM: v.GetUcum(), Code: v.GetUnitCode()}
 }
 
-// In makes the point a sample of a series.
+// In turns the point into a sample with a unit.
 func (p Point) In(unit Unit) Sample {
 	at := time.UnixMicro(p.Micros)
 	sample := &pb.Sample{Time: timestamppb.New(at), Unit: unit.Symbol, UnitCode: unit.Code, Ucum: unit.UCUM, Quality: pb.Quality(p.Quality), Limit: pb.Limit(p.Limit)}
@@ -149,7 +149,8 @@ type StoredSummary struct {
 	Tally
 }
 
-// ForMerging gives a cell without values the figures that any value outdoes, so that SQL can merge cells with no special case.
+// ForMerging gives a summary that has no values an infinite minimum and maximum, and an early last sample. Any
+// real value then replaces them, so that SQL can merge summaries with no special case.
 func (c StoredSummary) ForMerging() StoredSummary {
 	if c.Values() == 0 {
 		c.Min = math.Inf(1)
@@ -166,7 +167,7 @@ func Floor(micros int64, step time.Duration) int64 {
 	return micros - (micros%length+length)%length
 }
 
-// Summarise sorts the points of one series, and returns their cells in order of time, for each of Steps.
+// Summarise sorts the points of one series, and returns their summaries in order of time, for each of Steps.
 func Summarise(points []Point) (summaries [len(Steps)][]StoredSummary) {
 	slices.SortFunc(points, Point.Compare)
 	var current *StoredSummary

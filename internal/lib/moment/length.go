@@ -44,7 +44,7 @@ func rankOf(name string) int {
 	return slices.IndexFunc(units, func(u unit) bool { return slices.Contains(u.names, name) })
 }
 
-// length is a length of time, of which the months depend on where it is laid.
+// length is a length of time. Months are kept apart, since their length depends on the date.
 type length struct {
 	months int
 	fixed  time.Duration

@@ -8,7 +8,7 @@ import (
 // Job is a piece of work that has been chosen to go next. Nil is no work.
 type Job func(context.Context)
 
-// Bid is the next job of one kind of work, and that kind's claim on the time.
+// Bid is the next job of one kind of work, with that kind's weight in the sharing of time.
 type Bid struct {
 	Job    Job
 	Weight int
@@ -20,7 +20,8 @@ type Shares struct {
 	used [4]time.Duration
 }
 
-// Pick returns the job of the kind that is furthest behind, the first of equals. Each kind always bids in the same place.
+// Pick returns the job of the kind that has had the least time for its weight. A tie goes to the
+// earlier bid. Each kind must always have the same index among the bids.
 func (s *Shares) Pick(bids ...Bid) Job {
 	best := -1
 	for i, b := range bids {
@@ -46,7 +47,7 @@ func (s *Shares) Pick(bids ...Bid) Job {
 // minJobTime keeps budgets meaningful on links where a transaction takes almost no time.
 const minJobTime = 50 * time.Millisecond
 
-// Budget holds a kind of work to a share of the time, whether or not there is other work.
+// Budget holds a kind of work to a share of the time, whether or not there is other work. At a share of 0.1, a job of 1 s is paid for after 10 s.
 type Budget struct {
 	paidAt time.Time // when the work done so far will have been paid for
 }
@@ -54,7 +55,7 @@ type Budget struct {
 // Allows reports whether the work done so far has been paid for by a given time.
 func (b *Budget) Allows(by time.Time) bool { return !by.Before(b.paidAt) }
 
-// CapDebt writes off what would not have been paid for by a given time.
+// CapDebt makes the work done so far count as paid for by a given time at the latest.
 func (b *Budget) CapDebt(by time.Time) {
 	if b.paidAt.After(by) {
 		b.paidAt = by

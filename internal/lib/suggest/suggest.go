@@ -1,4 +1,4 @@
-// Package suggest helps with mistyped names.
+// Package suggest finds the known names that are near a mistyped one, and words them for an error message.
 package suggest
 
 import (
@@ -17,8 +17,8 @@ const (
 	mostNearest = 4
 )
 
-// Among returns the end of a sentence that has refused a name: the nearest of the
-// known names, or else all of them where they are few, or else those that have it as a part, or else nothing.
+// Among returns the end of an error message about an unknown name. It offers the nearest known name. Failing that it
+// lists all of them if they are few, or else offers those that contain the name. It may be empty.
 func Among(name string, known []string) string {
 	near := nearest(name, known)
 	switch {
@@ -30,8 +30,8 @@ func Among(name string, known []string) string {
 	return question(containing(name, known))
 }
 
-// Nearest returns the end of such a sentence with a few names: those that have the name as a part, and
-// those that are equally near. It suits names that differ little among themselves, as tags do. With none it is empty.
+// Nearest is like Among, but offers several names: those that contain the name, and those that are
+// equally near. It suits names that differ little among themselves, as tags do.
 func Nearest(name string, known []string) string { return question(nearOrContaining(name, known)) }
 
 func nearOrContaining(name string, known []string) []string {
@@ -42,8 +42,8 @@ func nearOrContaining(name string, known []string) []string {
 	return append(containing(name, known), near...)
 }
 
-// Choices returns the end of a sentence that has refused a value: all the choices where they
-// are few, or else the nearest, or else the first ones. They are compared as plain spells them.
+// Choices returns the end of an error message about a refused value. It lists all choices if they are few, or else the
+// nearest, or else the first ones. The function plain gives the spelling in which they are compared.
 func Choices(given string, choices []string, plain func(string) string) string {
 	if len(choices) <= mostListed {
 		return List(choices)

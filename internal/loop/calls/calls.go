@@ -14,8 +14,8 @@ import (
 	"github.com/hartgate/hartgate/internal/lib/pace"
 )
 
-// Limit is how many readers' requests may wait on one loop, and how many of changes beside
-// them. At half the wire's time, the last of them is served in about half a minute.
+// Limit is how many readers' requests may wait on one loop. As many requests of changes may wait too. With
+// half of the wire's time, the last in the queue is served in about half a minute.
 const Limit = 24
 
 // busyLimit is how long a device may answer a caller with "busy".
@@ -28,7 +28,7 @@ var (
 	ErrUnanswered = errors.New("the device did not answer")
 )
 
-// class says whose a call is. Each class has room of its own in the queue.
+// class says what kind of caller a call is from. Each class has its own Limit.
 type class uint8
 
 const (
@@ -41,13 +41,13 @@ const (
 // origin is what a context says of the calls that are made with it.
 type origin struct {
 	class  class
-	change *change // nil but for the class changer
+	change *change // nil except in a changeCall
 }
 
 type originKey struct{}
 
-// ForChange marks the calls that are made with a context as part of a change. They have
-// room of their own in the queue and every other turn, so that readers cannot keep them waiting.
+// ForChange marks the calls that are made with a context as part of a change. They have their own
+// Limit and get every other turn, so that readers cannot keep them waiting.
 func ForChange(ctx context.Context) context.Context {
 	return context.WithValue(ctx, originKey{}, origin{class: changeCall, change: &change{callerErr: ctx.Err}})
 }
@@ -80,7 +80,7 @@ func (c *Call) Device() hart.DeviceID { return c.device }
 // Number tells the call from the others of its queue.
 func (c *Call) Number() uint64 { return c.number }
 
-// Wait waits for the loop's verdict even if the caller's context ends, since only the loop knows whether a request went out.
+// Wait waits for the loop's result even if the caller's context ends, since only the loop knows whether a request went out.
 func (c *Call) Wait() error { return <-c.result }
 
 // NoteReply reports whether the device asks for more time, and is to be asked again.
@@ -194,7 +194,8 @@ func (q *Queue) NextReader(now time.Time, check Check) pace.Job {
 	return func(ctx context.Context) { q.serveCaller(ctx, ready[i]) }
 }
 
-// NextInBackground is Next for the calls at leisure. It also tells whether the device is at work on that call, and so kept from any other.
+// NextInBackground is Next for the background calls. It also tells whether the device is running a
+// delayed response for that call, which keeps it from other work.
 func (q *Queue) NextInBackground(now time.Time, check Check) (step pace.Job, isDelayed bool) {
 	ready := q.readyCalls(now, check)
 	i := slices.IndexFunc(ready, func(c *Call) bool { return c.class == backgroundCall })

@@ -9,12 +9,13 @@ import (
 )
 
 const (
-	// longestPriority covers the read, write and read-back of a few blocks. The rest of a longer change takes turns with other work.
+	// longestPriority is how long a change has the wire to itself. It covers the read, write and read-back
+	// of a few blocks. The rest of a longer change takes turns with other work.
 	longestPriority = 4 * time.Second
 	// keepWireFor is how long the wire is kept for a change's next call, while its record goes to disk.
 	keepWireFor = 250 * time.Millisecond
-	// Changes are rushed only while they have lately had less than priorityShare of the time.
-	// They may use priorityCredit of that share in advance, and owe at most priorityDebt.
+	// A change gets priority only while recent changes have used less than priorityShare of the time. Their budget may be
+	// priorityCredit in debt when a priority begins, and its debt is capped at priorityDebt.
 	priorityShare  = 0.3
 	priorityCredit = 40 * time.Second
 	priorityDebt   = 50 * time.Second
@@ -28,13 +29,13 @@ type change struct {
 
 // priority gives one change at a time the wire for its calls in a row. Only the loop touches it.
 type priority struct {
-	change    *change // nil between two rushes
+	change    *change // nil while no change has priority
 	began     time.Time
 	steppedAt time.Time
 	budget    pace.Budget
 }
 
-// Phase says what a rush asks of the loop.
+// Phase says what a change with priority needs of the loop.
 type Phase uint8
 
 // The phases.
@@ -73,7 +74,7 @@ func (q *Queue) NextWithPriority(now time.Time, check Check) (pace.Job, Phase) {
 	return nil, JustEnded
 }
 
-// begin takes the oldest change that has not been rushed yet, if the share allows it.
+// begin gives priority to the oldest change that has not had it yet, if the budget allows.
 func (p *priority) begin(ready []*Call, now time.Time) {
 	i := slices.IndexFunc(ready, func(c *Call) bool { return c.class == changeCall && !c.change.hadPriority })
 	if i < 0 || !p.budget.Allows(now.Add(priorityCredit)) {
@@ -85,7 +86,7 @@ func (p *priority) begin(ready []*Call, now time.Time) {
 	p.steppedAt = now
 }
 
-// charge pays for any step of a change, so that none is rushed while a stream of them has its ordinary turns.
+// charge runs any step of a change on the budget, so that no change gets priority while many changes are taking ordinary turns.
 func (p *priority) charge(ctx context.Context, step pace.Job) {
 	p.budget.Charge(priorityShare, step)(ctx)
 	p.budget.CapDebt(time.Now().Add(priorityDebt))

@@ -9,7 +9,7 @@ import (
 // busyLimit is how long a device that is not online may answer a probe with "busy".
 const busyLimit = 10 * time.Second
 
-// Absence is the search for one device that is not online.
+// Absence says when to ask for one device that is not online.
 type Absence struct {
 	isUrgent bool // it is worth asking at once, ahead of all budgets
 	busy     pace.Wait

@@ -32,10 +32,10 @@ const (
 	searching       // by a scan, since it cannot be asked
 )
 
-// Action is what the loop must do after news of a device's whereabouts.
+// Action is what the loop must do after a change in a device's Location.
 type Action uint8
 
-// The needs.
+// The actions.
 const (
 	Nothing      Action = iota
 	Report              // its address has been settled anew

@@ -40,7 +40,8 @@ type OfflineDevice struct {
 	Ask pace.Job
 }
 
-// ProbeJob shares the budget in turn among silent devices, vacant addresses and taken ones. The likely addresses go before all three.
+// ProbeJob returns the next probe that the budget allows. Likely addresses go first. Silent devices,
+// vacant addresses and taken addresses take turns after them.
 func (s *Search) ProbeJob(now time.Time, p Prober) pace.Job {
 	share := probeShare
 	if !p.HasOnline() {
@@ -114,7 +115,8 @@ func (s *Search) vacancyJob(p Prober, address hart.PollAddress) pace.Job {
 	}
 }
 
-// silentProbe takes the absentee that has waited longest, and asks by turns for whatever is now at its address and for the device.
+// silentProbe takes the offline device that has waited longest. It alternates between asking for
+// whatever is now at its address, and for the device itself.
 func silentProbe(now time.Time, p Prober) (probe pace.Job, isRecent bool) {
 	var next OfflineDevice
 	for _, a := range p.OfflineDevices() {

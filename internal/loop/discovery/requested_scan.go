@@ -12,13 +12,13 @@ import (
 const (
 	// fewAddresses is the most that a caller may name and have each silent one tried twice.
 	fewAddresses = 16
-	// fastScanWeight is a brisk sweep's claim on the wire, where polling has 1.
+	// fastScanWeight is a requested scan's claim on the wire while it is fast, where polling has 1.
 	fastScanWeight = 3
-	// Sweeps are brisk for fastScanShare of the time. With fastScanCredit of that in advance, one covers all addresses.
+	// Requested scans are fast for at most fastScanShare of the time. The credit lets one scan of all addresses be fast throughout.
 	fastScanShare, fastScanCredit = 0.1, 9 * time.Minute
 )
 
-// Progress is how far a sweep has come. A sweep is a scan that a caller has asked for.
+// Progress is how far a scan has come that a caller has requested.
 type Progress struct {
 	Addresses    []hart.PollAddress // ascending
 	Done         int                // how many of them have been asked
@@ -27,7 +27,7 @@ type Progress struct {
 	IsCutShort   bool // a request could not be sent
 }
 
-// Found is a device that has answered during a sweep.
+// Found is a device that has answered during a requested scan.
 type Found struct {
 	ID    hart.DeviceID
 	IsNew bool // it was not online before
@@ -58,8 +58,8 @@ func (r *requestedScan) cutShort(now time.Time) {
 	}
 }
 
-// RequestScan has addresses probed, whether or not the loop searches them by itself, the vacant ones first.
-// They join a sweep that is running, in which no address waits twice.
+// RequestScan has addresses probed, the vacant ones first, even if the loop does not search them by itself. If a
+// requested scan is running, the addresses that it is not waiting to probe are added to it.
 func (s *Search) RequestScan(addresses []hart.PollAddress, p Prober, now time.Time) {
 	w := &s.requested
 	if !w.isRunning() {
@@ -82,7 +82,7 @@ func (s *Search) RequestScan(addresses []hart.PollAddress, p Prober, now time.Ti
 	w.Addresses = slices.Compact(all)
 }
 
-// requestedScanJob is the sweep's next probe, or nil.
+// requestedScanJob is the requested scan's next probe, or nil.
 func (s *Search) requestedScanJob(p Prober, now time.Time) pace.Job {
 	w := &s.requested
 	if !w.isRunning() || len(w.pending) == 0 {
@@ -91,7 +91,7 @@ func (s *Search) requestedScanJob(p Prober, now time.Time) pace.Job {
 	job := func(ctx context.Context) {
 		address := w.pending[0]
 		s.lastWasRequested = true
-		// This probe stands in for the scan's first try at the address.
+		// This probe also counts as the first try of the loop's own scan at the address.
 		if i := slices.Index(s.scan, address); i >= 0 {
 			s.scan = slices.Delete(s.scan, i, i+1)
 		}
@@ -107,7 +107,7 @@ func (s *Search) isRequestedScanFast(now time.Time) bool {
 	return s.requested.isRunning() && s.requestedBudget.Allows(now.Add(fastScanCredit))
 }
 
-// noteRequestedProbe takes an address off the sweep's list after a probe that began at a given time, unless it is to have another.
+// noteRequestedProbe marks an address as done after a probe that began at a given time, unless it is to be tried twice.
 func (s *Search) noteRequestedProbe(address hart.PollAddress, began time.Time) {
 	w := &s.requested
 	state := &s.states[address]
@@ -122,7 +122,7 @@ func (s *Search) noteRequestedProbe(address hart.PollAddress, began time.Time) {
 	}
 }
 
-// NoteFound notes for the sweep that a device has answered. The address is nil for one behind an I/O system.
+// NoteFound adds a device to the result of the requested scan. The address is nil for a device behind an I/O system.
 func (s *Search) NoteFound(address *hart.PollAddress, find Found) {
 	w := &s.requested
 	isSought := w.isRunning() && (address == nil || w.covers(*address))
@@ -132,7 +132,7 @@ func (s *Search) NoteFound(address *hart.PollAddress, find Found) {
 	}
 }
 
-// EndRequestedScan ends the sweep if every address has been asked, and none that was busy or garbled waits for another try.
+// EndRequestedScan ends the requested scan if every address has been asked, and none that was busy or garbled waits for another try.
 func (s *Search) EndRequestedScan(now time.Time) {
 	w := &s.requested
 	if !w.isRunning() || len(w.pending) > 0 {
@@ -144,7 +144,7 @@ func (s *Search) EndRequestedScan(now time.Time) {
 	}
 }
 
-// RequestedScan is the progress of the latest sweep, which has not begun if none has been asked for.
+// RequestedScan is the progress of the latest requested scan. Its Began is zero if there has been none.
 func (s *Search) RequestedScan() Progress {
 	progress := s.requested.Progress
 	progress.Done = len(progress.Addresses) - len(s.requested.pending)

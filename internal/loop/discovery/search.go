@@ -1,7 +1,7 @@
 // Package discovery decides where to look for devices, and keeps what the looking has shown. It sends nothing itself.
 //
-// A Search covers a loop's poll addresses, and a Listing the devices behind one I/O system.
-// Each device has its Whereabouts, and an Absence while it is not online.
+// A Search covers a loop's poll addresses, and a Listing the devices behind one I/O system. Each
+// device has a Location, and an Absence while it is not online.
 package discovery
 
 import (
@@ -22,7 +22,7 @@ const (
 	busyTries = 5
 	// probesAfterFind is for how many probes a scan expects more devices after it has found one.
 	probesAfterFind = 3
-	// findingLasts is how long after its beginning a scan can be on a streak. That is enough for 15 devices.
+	// findingLasts is how long after its beginning a scan can go ahead of polling. That is enough for 15 devices.
 	findingLasts = 35 * time.Second
 )
 
@@ -38,8 +38,7 @@ type Prober interface {
 	OfflineDevices() []OfflineDevice
 }
 
-// Search is the search of one loop's poll addresses: a scan at full speed, and then probes within a budget.
-// Callers can ask for a sweep beside them.
+// Search is the search of one loop's poll addresses: a scan at full speed, and then probes within a budget. Callers can request a further scan.
 type Search struct {
 	addresses []hart.PollAddress
 	states    [hart.MaxPollAddress + 1]addressState
@@ -53,7 +52,7 @@ type Search struct {
 
 	requested        requestedScan
 	requestedBudget  pace.Budget
-	lastWasRequested bool // the last probe was the sweep's, and not the scan's
+	lastWasRequested bool // the last probe was of the requested scan, and not of the loop's own
 
 	likelyBudget pace.Budget
 	budget       pace.Budget
@@ -88,7 +87,7 @@ func (s *Search) ProbeSoon(address hart.PollAddress) {
 	}
 }
 
-// ScanJob is the next probe of the scan or of a sweep, by turns while both are running.
+// ScanJob is the next probe of the loop's own scan or of a requested one. They take turns while both are running.
 func (s *Search) ScanJob(p Prober) pace.Job {
 	own := s.ownScanJob(p)
 	requested := s.requestedScanJob(p, time.Now())
@@ -130,7 +129,7 @@ func (s *Search) ownScanJob(p Prober) pace.Job {
 	}
 }
 
-// probeFor sends one probe, which serves both the scan and a sweep.
+// probeFor sends one probe, which serves both the loop's own scan and a requested one.
 func (s *Search) probeFor(ctx context.Context, p Prober, address hart.PollAddress) {
 	began := time.Now()
 	wasTaken := p.IsTaken(address)
@@ -151,7 +150,7 @@ func (s *Search) HasScanned() bool { return s.scanned }
 // IsCurrent reports whether a scan has been completed since the port was last down.
 func (s *Search) IsCurrent() bool { return s.searched }
 
-// NotePortDown makes the last scan out of date, and ends a sweep.
+// NotePortDown makes the last scan out of date, and ends a requested scan.
 func (s *Search) NotePortDown(now time.Time) {
 	s.searched = false
 	s.requested.cutShort(now)
@@ -211,7 +210,7 @@ func (s *Search) NoteLate(f hart.Frame) {
 	}
 }
 
-// TakeLate returns, once, the late replies from the addresses that are searched or have been swept.
+// TakeLate returns, once, the late replies from the loop's own addresses and from those of the latest requested scan.
 func (s *Search) TakeLate() []hart.Frame {
 	late := slices.DeleteFunc(s.late, func(f hart.Frame) bool {
 		return !slices.Contains(s.addresses, f.Address.Poll()) && !s.requested.covers(f.Address.Poll())

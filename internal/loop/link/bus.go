@@ -279,7 +279,7 @@ func (b *Bus) hear(f hart.Frame, now time.Time) {
 		b.waiting.reply, b.echo = &f, nil
 		b.token.busyUntil = now
 	case source == LateReply:
-		// It may answer a rival master, who would then claim the same turn.
+		// It may answer a rival master, who would then claim the token too.
 		b.token.grant = noGrant
 	case b.waiting != nil:
 		b.waiting.lostToken = true

@@ -78,7 +78,8 @@ func (d *delivery) typical() int {
 	return large[(len(large)-1)/2]
 }
 
-// onWire is how many characters of the current frame the wire's speed accounts for. On a prompt port, a lump is a delay.
+// onWire is how many characters of the current frame have taken their time on the wire. On a prompt
+// port a large batch comes from a delay, and is not counted.
 func (d *delivery) onWire() int {
 	if len(d.recent) > 0 && d.typical() <= promptBatch {
 		return d.current.bytes - d.current.largest
@@ -125,7 +126,7 @@ func (d *delivery) describe(b *Behaviour) {
 	}
 }
 
-// peakLasts is how long a peak is remembered after the last time that came near it.
+// peakLasts is how long a peak is remembered after the last time that was at least half as long.
 const peakLasts = 10 * time.Minute
 
 // peak is the longest of some recent times.

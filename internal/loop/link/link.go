@@ -22,7 +22,7 @@ import (
 // other error the link is broken and must be closed.
 type Link interface {
 	// Transact sends a request once and returns the matching reply. The context
-	// can end the wait for a turn, but not a transaction that has begun.
+	// can end the wait for the token, but not a transaction that has begun.
 	Transact(ctx context.Context, request hart.Frame, preambles int) (hart.Frame, error)
 	// Listen follows the traffic for a while, and sends no request.
 	Listen(d time.Duration) error

@@ -38,8 +38,8 @@ func (o *overdue) settle(reply hart.Frame, now time.Time) (sentUntil time.Time, 
 	return sentUntil, true
 }
 
-// clearAt returns when no reply to a different question can be mistaken for this
-// request's. A repeat of the same question need not wait, since either reply answers it.
+// clearAt returns when no reply to a different request can be mistaken for this
+// request's. A repeat of the same request need not wait, since either reply answers it.
 func (o overdue) clearAt(request hart.Frame) (at time.Time) {
 	for _, r := range o {
 		if r.request.Address == request.Address && r.request.Command == request.Command && !bytes.Equal(r.request.Data, request.Data) {

@@ -16,9 +16,9 @@ const (
 )
 
 const (
-	// otherMasterLasts is how long another master is reckoned with after its last frame.
+	// otherMasterLasts is how long another master is assumed to be there after its last frame.
 	otherMasterLasts = 5 * time.Minute
-	// cautiousRequests is how many turns reckon with one at the start, and after a reply that it may have garbled.
+	// cautiousRequests is for how many requests another master is assumed to be there: at the start, and after a reply that one may have garbled.
 	cautiousRequests = 2
 )
 
@@ -36,7 +36,7 @@ type token struct {
 	busyUntil     time.Time // the end of the last activity, which may be our own and lie ahead
 	bursting      bool
 	otherMasterAt time.Time // when another master was last heard
-	cautious      int       // turns left of cautiousRequests
+	cautious      int       // what is left of cautiousRequests
 }
 
 func (t *token) chars(n int) time.Duration { return time.Duration(n) * t.char }
@@ -51,7 +51,7 @@ func (t *token) hasOtherMaster(now time.Time) bool {
 	return t.hold > 0 && (t.cautious > 0 || now.Sub(t.otherMasterAt) < otherMasterLasts)
 }
 
-// quiet is RT1 as seen through the port.
+// quiet is RT1, the quiet time after which a master may take the wire, as seen through the port.
 func (t *token) quiet(now time.Time) time.Duration {
 	if t.hasOtherMaster(now) {
 		// The port's delay has used up the primary's head start, so the secondary must be seen to pass.
@@ -60,7 +60,7 @@ func (t *token) quiet(now time.Time) time.Duration {
 	return t.replyTime(t.hold)
 }
 
-// linkGrant is RT2 as seen through the port. Alone on the loop, there is nobody to wait for.
+// linkGrant is RT2, the pause that lets the other master begin, as seen through the port. The port's delay is added only if there is another master.
 func (t *token) linkGrant(now time.Time) time.Duration {
 	if t.hasOtherMaster(now) {
 		return t.chars(hart.LinkGrant) + max(t.latency, t.hold)

@@ -19,8 +19,8 @@ const (
 	maxIgnored = 24
 )
 
-// Some devices need more preambles than they ask for. After a few misses a device
-// gets the most, and it keeps them if only that works, several times running.
+// Some devices need more preambles than they ask for. After a few misses a device gets the maximum. It
+// keeps the maximum if several replies in a row have come only that way.
 const (
 	missesToAllPreambles   = 2
 	repliesToKeepPreambles = 4
@@ -157,8 +157,8 @@ func (r *Record) VitalLost(request hart.Request, c Circumstances) Verdict {
 	return Spoiled
 }
 
-// OptionalLost notes a request that a working device may ignore. It casts doubt on
-// the device, but its attempts are taken off the misses again.
+// OptionalLost notes that a request which a working device may ignore has had no reply. The device is
+// then checked, but the failed attempts do not count towards going offline.
 func (r *Record) OptionalLost(request hart.Request, missesBefore int) {
 	r.misses = missesBefore
 	r.doubted = true

@@ -10,15 +10,15 @@ import (
 const (
 	// backgroundShare bounds the time that background work takes from other work.
 	backgroundShare = 0.028
-	// gapSearchTime is how long background work looks for a gap between timed polls that is long enough,
-	// and then again for one of any length.
+	// gapSearchTime is how long background work waits for a gap between timed polls that is long enough.
+	// It then waits as long again for a gap of any length.
 	gapSearchTime = 3 * time.Second
 )
 
 // OtherWork is what else a loop has to do at one moment.
 type OtherWork struct {
 	Idle     time.Duration // until any other work; zero if there is some
-	IsWanted bool          // a caller or a scan waits
+	IsWanted bool          // a caller or a scan is waiting for the wire
 	Gap      time.Duration // until the next timed poll
 }
 
@@ -26,7 +26,7 @@ type OtherWork struct {
 type Background struct {
 	budget       pace.Budget
 	cost         time.Duration // what the next step is expected to take
-	lookingSince time.Time     // for a gap; zero if no step is
+	lookingSince time.Time     // when a step began to wait for a gap, or zero
 }
 
 // NewBackground takes a guess at how long a step takes.
@@ -54,7 +54,7 @@ func (b *Background) Charge(step pace.Job) pace.Job {
 	return b.budget.Charge(backgroundShare, b.timed(step))
 }
 
-// timed learns from a step how long the next will take: as long, or halfway to that if this one was the quicker.
+// timed wraps a step so that its time updates the expected cost. A slower step replaces the cost, and a quicker one moves it halfway.
 func (b *Background) timed(step pace.Job) pace.Job {
 	return func(ctx context.Context) {
 		began := time.Now()

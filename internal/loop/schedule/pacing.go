@@ -17,7 +17,7 @@ const (
 	delayLasts = 3 * pace.MaxWait
 	// noValueShare bounds the wire's time for a device that gives no value.
 	noValueShare = 0.035
-	// noValueCredit lets such a device use three seconds of that share in advance, to be identified and labelled.
+	// noValueCredit lets such a device use three seconds of the wire in advance, to be identified and labelled.
 	noValueCredit = 85 * time.Second
 )
 
@@ -36,8 +36,8 @@ func CallerWork(number uint64) Work { return Chores + 1 + Work(number) }
 // Device tells whether a device gives no value at all.
 type Device interface{ IsFruitless() bool }
 
-// Pacing says when one device may be given work. It waits for a device that is
-// busy, keeps to one delayed response at a time, and rations a device that gives no value.
+// Pacing says when one device may be given work. It waits for a device that is busy, keeps to one
+// delayed response at a time, and holds a device that gives no value to a budget.
 type Pacing struct {
 	poll, chore pace.Wait
 
@@ -90,8 +90,8 @@ func (p *Pacing) PollBusy(now time.Time) (isStale bool) {
 	return true
 }
 
-// MayDoChore reports whether the device may be given a chore now. On a ration, every
-// other turn is left to a poll that is due, since that is what notices that values are back.
+// MayDoChore reports whether the device may be given a chore now. A device that gives no value alternates
+// between chores and due polls, since only a poll shows that its values are back.
 func (p *Pacing) MayDoChore(now time.Time, device Device, plan *Plan) bool {
 	if !p.chore.IsOver(now) || !p.Allows(Chores, now) {
 		return false

@@ -13,7 +13,7 @@ const (
 	burstCover = 3 * time.Second
 	// maxFirstPolls bounds the requests that a new device gets ahead of all other work.
 	maxFirstPolls = 4
-	// firstPollsPause is how long a device whose greetings have brought no value gets no more.
+	// firstPollsPause is how long a device whose first polls have brought no value gets no more of them ahead of other work.
 	firstPollsPause = 10 * time.Minute
 )
 
@@ -29,8 +29,8 @@ type Plan struct {
 	burstAt        time.Time
 }
 
-// Start is for a device that has come online: all is due, and its first value goes ahead of other work.
-// One that keeps coming and going without a value takes its turn instead, or it would have the wire to itself.
+// Start is for a device that has come online: every variable is due, and the first polls go ahead of other work. A device that
+// keeps coming and going without a value gets no such polls, or it would have the wire to itself.
 func (p *Plan) Start(now time.Time) {
 	if p.HasBeenRead() || now.Sub(p.firstPollsAt) >= firstPollsPause {
 		p.firstPollsLeft = maxFirstPolls
@@ -126,7 +126,7 @@ type Claim struct {
 	lateness float64
 }
 
-// Beats reports whether the claim is of a later variable than another.
+// Beats reports whether the claim's variable is more overdue than another's.
 func (c Claim) Beats(other Claim) bool {
 	return c.Variable != "" && (other.Variable == "" || c.lateness > other.lateness)
 }
@@ -134,7 +134,7 @@ func (c Claim) Beats(other Claim) bool {
 // Last is the same claim, put behind that of every variable that is due.
 func (c Claim) Last() Claim { return Claim{c.Variable, -1 / (1 + c.lateness)} }
 
-// Claims returns the latest of the due variables that have an interval to keep, and the latest of the others.
+// Claims returns the most overdue of the variables that have an interval to keep, and the most overdue of the others.
 func (p *Plan) Claims(now time.Time) (timed, fast Claim) {
 	for _, v := range p.variables {
 		if !v.isDue(now, 0) {
@@ -151,8 +151,8 @@ func (p *Plan) Claims(now time.Time) (timed, fast Claim) {
 	return timed, fast
 }
 
-// Wanted lists the variables that are due, and those that would otherwise need a request of
-// their own before the device's next one. The one that the request is for comes first, and then the latest.
+// Wanted lists the variables that are due, or will be before the device's next request. The one that
+// the request is for comes first, and then the others, the most overdue first.
 func (p *Plan) Wanted(now time.Time, first string) []string {
 	if len(p.variables) == 0 {
 		return nil
@@ -219,7 +219,7 @@ func (p *Plan) IsBursting(now time.Time) bool { return now.Sub(p.burstAt) < burs
 // WantsFirstValue reports whether the device's next poll goes ahead of all other work.
 func (p *Plan) WantsFirstValue() bool { return p.firstPollsLeft > 0 }
 
-// NoteFirstPoll counts such a poll.
+// NoteFirstPoll counts a poll that has gone ahead of other work.
 func (p *Plan) NoteFirstPoll() { p.firstPollsLeft-- }
 
 // NoteRead notes that the device has given values.

@@ -33,8 +33,8 @@ func (v *variable) lateness(now time.Time) float64 {
 	return float64(now.Sub(v.due)) / float64(v.period())
 }
 
-// urgency orders the variables of a request that cannot hold them all. Spare ones
-// take the slots left over, until one that has been read before has missed a turn.
+// urgency orders the variables of a request that cannot hold them all. Spare variables get the slots that are left
+// over. One goes first once it is a whole interval late, or ten if it has never been read.
 func (v *variable) urgency(now time.Time) float64 {
 	switch {
 	case !v.isSpare:

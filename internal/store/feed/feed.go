@@ -22,8 +22,8 @@ import (
 const (
 	// queueSize is how many records a subscriber holds in memory at most.
 	queueSize = 256
-	// So that memory is bounded when all resume at once, only mostLagging subscribers
-	// read that many from the journal at a time, and any others smallBatch.
+	// At most mostLagging subscribers read queueSize records from the journal at a time, and any others read
+	// smallBatch. This bounds the memory that is needed when all subscribers resume at once.
 	mostLagging, smallBatch = 32, 4
 )
 
@@ -143,8 +143,7 @@ func (f *Feed) drop(s *subscriber) {
 	close(s.queue)
 }
 
-// read returns the next batch. It passes over the records that damage has
-// destroyed, of which an event tells, but not over those that have expired.
+// read returns the next batch. It skips records that damage has destroyed, since an event reports those. It fails if records have expired.
 func (f *Feed) read(ctx context.Context, after, through int64, limit int) (follow.Batch, error) {
 	batch, err := follow.Read(ctx, f.journal, after, through, limit)
 	isNext := len(batch.Entries) > 0 && batch.Entries[0].Sequence == after+1
@@ -159,7 +158,7 @@ type Handler struct {
 	// Wants is called for every record, on the feed's goroutine, and must be quick.
 	Wants func(store.Entry) bool
 	Take  func(store.Entry) error
-	// Idle is called after IdleAfter with nothing to take, and told how far the subscription has come all the same.
+	// Idle is called when no record has come for IdleAfter. Its position counts the records that were not wanted too.
 	Idle      func(position int64) error
 	IdleAfter time.Duration
 }

@@ -11,14 +11,14 @@ type Records interface {
 	Read(ctx context.Context, after, through int64, limit int) ([]store.Entry, error)
 }
 
-// Batch is the records that the journal still has of a stretch of sequence numbers.
+// Batch is the records that the journal still has of a range of sequence numbers.
 type Batch struct {
 	Entries []store.Entry
-	// Through is the end of the stretch, and where a cursor stands after it. No entry need have that number.
+	// Through is the end of the range, and where a cursor stands after the batch. No entry need have that number.
 	Through int64
 }
 
-// Missing counts the records of the stretch that the journal no longer has, given the cursor that the batch follows.
+// Missing counts the records of the range that the journal no longer has, given the cursor that the batch follows.
 func (b Batch) Missing(after int64) int64 { return b.Through - after - int64(len(b.Entries)) }
 
 // Read returns the next batch after a cursor, which ends at through or with the limit's last entry.

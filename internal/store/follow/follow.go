@@ -1,7 +1,9 @@
-// Package follow is how records leave the journal for good: by a named cursor, which
-// retention respects, to a destination that may be down or slow and delays nothing.
-//
-// A new follower needs a name, which goes into journal.Options.Followers or Outlets, and a Connection.
+// Package follow copies the journal to a destination, such as PostgreSQL or a broker. Each follower has a named cursor, and records expire only
+// once every follower has them, unless the journal is full. A destination that is down or slow delays nothing else.
+// A new follower is a package of its own that implements Connection, as store/postgres/forward.go and serve/mqtt/json.go do.
+// It gets its settings from gateway/config, and its name goes into journal.Options.Followers or Outlets. It is started in
+// gateway/gateway.go, or in gateway/outlets.go if a reload can change it, and is reported in gateway/status.go. The journal
+// saves cursors only now and then, so a destination that must get each record once keeps its own, as PostgreSQL does.
 package follow
 
 import (
@@ -19,7 +21,7 @@ const (
 	minBackoff, maxBackoff = 250 * time.Millisecond, 5 * time.Second
 	// flushTimeout is how long a follower that is stopping tries to empty its backlog.
 	flushTimeout = 3 * time.Second
-	// logEvery is how long after a failure has been logged another reason for the same outage may be.
+	// logEvery is the least time between two log entries about one outage.
 	logEvery = time.Minute
 )
 
@@ -137,7 +139,7 @@ func (f *Follower) Advance(sequence int64) {
 	f.failure = nil
 }
 
-// Fail notes why the destination takes nothing. That is logged when it begins, and seldom when it changes.
+// Fail notes why the destination takes no records. It logs the first failure of an outage, and a different one at most every logEvery.
 func (f *Follower) Fail(err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -149,7 +151,7 @@ func (f *Follower) Fail(err error) {
 	f.failure = err
 }
 
-// Err says why the destination takes nothing at present, if it does not.
+// Err says why the destination takes no records at present. It is nil while it does.
 func (f *Follower) Err() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -51,7 +51,7 @@ func (j *Journal) AppendAudit(ctx context.Context, record *pb.AuditRecord) error
 	}
 	j.noteEntry(entry.Number)
 	j.saveHighWaterMark()
-	// One damaged block of the log would take all that follows it there. The entry is safe even if this fails.
+	// Move the entry out of the write-ahead log, where one damaged block loses all that follows it. If this fails, the entry is still on disk.
 	_ = j.files.write(func(db *sql.DB) error {
 		checkpoint(ctx, db, "TRUNCATE")
 		return nil
@@ -140,7 +140,7 @@ func (j *Journal) latestAudit(ctx context.Context, where string, args ...any) (r
 	return records, err
 }
 
-// scanAuditRecord makes do with the columns where the body is damaged, so that the requestId stays used.
+// scanAuditRecord builds the record from the other columns if its body is damaged, so that its requestId still counts as used.
 func (j *Journal) scanAuditRecord(rows *sql.Rows) (store.AuditRecord, error) {
 	var entry store.AuditEntry
 	var micros int64

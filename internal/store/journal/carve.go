@@ -8,7 +8,7 @@ import (
 )
 
 // SQLite finds a table's rows through the pages above them, so the loss of one of
-// those, or of the file's header, hides rows that are sound. Carving reads the
+// those, or of the file's header, hides rows that are intact. Carving reads the
 // leaf pages by themselves, as https://www.sqlite.org/fileformat2.html describes them.
 
 // carvedRow has values of the types nil, int64, string and []byte.
@@ -33,7 +33,7 @@ func carve(file io.ReaderAt, size int64, take func(carvedRow) error) error {
 }
 
 // tornRows finds the rows that a file cut in the middle of a page holds only in part.
-// SQLite reads zeros for what is missing, and returns such a row as if it were sound.
+// SQLite reads zeros for what is missing, and returns such a row as if it were intact.
 func tornRows(file io.ReaderAt, size int64) (torn []carvedRow) {
 	filled := zeroFilled{file}
 	for at, summary := range leafCells(filled, size+pageSize) {

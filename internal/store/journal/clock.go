@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// A clock that is far ahead looks the same as a gateway that has long been off.
-// So neither ages the records: each jump is noted, and left out of their age.
+// A clock that has jumped far ahead looks the same as a gateway that has long been off. Neither may make
+// records expire, so each jump is stored and subtracted from the records' age.
 
 // leastJump is the smallest step that is noted, unless max_age is short.
 const leastJump = time.Hour
@@ -77,7 +77,8 @@ func (j *Journal) warnOfJump(step time.Duration) {
 	}
 }
 
-// jumpedTime returns how much of the oldest record's age is jumps, and the last record that is excused no more than that.
+// jumpedTime returns how much of the oldest record's age is due to jumps of the clock. It also returns
+// the last record up to which no record has a larger such part.
 func jumpedTime(ctx context.Context, db *sql.DB, span keyRange) (jumped time.Duration, through int64, err error) {
 	type jump struct{ sequence, micros int64 }
 	var jumps []jump

@@ -31,7 +31,8 @@ type files struct {
 	opened  fs.FileInfo // tells the file from another that takes its name
 }
 
-// chanMutex is a mutex whose waiters let virtual time go on, which SQLite's waits under it need in tests.
+// chanMutex is a mutex made of a channel. Under testing/synctest, time stands still while a goroutine waits
+// for a sync.Mutex, and the holder of this lock may be waiting for SQLite's timers.
 type chanMutex chan struct{}
 
 func newChanMutex() chanMutex { return make(chanMutex, 1) }
@@ -76,7 +77,7 @@ func (f *files) connect(ctx context.Context, path string, logSize int64) error {
 	if err != nil {
 		return errors.Join(err, writer.Close())
 	}
-	// Readers connect as they are needed. They may not leave an empty file in the place of one that has been removed.
+	// Readers connect when they are needed. With mode=rw they cannot create an empty file if the journal has been removed.
 	readers, err := openDatabase(path, "mode=rw&_pragma=query_only(1)")
 	if err != nil {
 		return errors.Join(err, writer.Close())
@@ -109,7 +110,7 @@ func (f *files) exclusively(change func() error) error {
 func (f *files) close() error { return f.exclusively(f.disconnect) }
 
 func migrate(ctx context.Context, db *sql.DB) error {
-	// The migrator would take a list that it cannot read for one that is not there.
+	// Look for damage first, since goose takes a table of migrations that it cannot read for a missing one.
 	var applied int
 	err := db.QueryRowContext(ctx, `SELECT count(*) FROM migrations`).Scan(&applied)
 	if isDamage(err) {

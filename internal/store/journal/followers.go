@@ -9,7 +9,7 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// Cursor is the last record that a follower is known to have. After a start it may be further back than the follower was.
+// Cursor is the last record that a follower is known to have. After a restart it may be behind, since cursors are saved only now and then.
 func (j *Journal) Cursor(follower string) int64 {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -44,7 +44,7 @@ func (j *Journal) BacklogAfter(ctx context.Context, sequence int64) (store.Backl
 	return backlog, err
 }
 
-// Start is where an outlet begins that the journal has never known.
+// Start is where a new outlet begins to follow the journal.
 type Start uint8
 
 // The starts.
@@ -53,7 +53,7 @@ const (
 	FromOldest
 )
 
-// SetOutlets replaces Options.Outlets. One that leaves keeps its cursor, in case it returns, but holds up no expiry.
+// SetOutlets replaces Options.Outlets. A removed outlet keeps its cursor in case it returns, but records no longer wait for it.
 func (j *Journal) SetOutlets(ctx context.Context, outlets map[string]Start) error {
 	j.mu.Lock()
 	newcomers := maps.Clone(outlets)
@@ -74,7 +74,7 @@ func (j *Journal) SetOutlets(ctx context.Context, outlets map[string]Start) erro
 	return nil
 }
 
-// storeNewCursors puts the cursors of new outlets on disk, so that a kill cannot move their start, and returns all that are there.
+// storeNewCursors puts the cursors of new outlets on disk, so that a crash cannot move their start. It returns all stored cursors.
 func (j *Journal) storeNewCursors(ctx context.Context, newcomers map[string]Start) (map[string]int64, error) {
 	cursors := map[string]int64{}
 	if len(newcomers) == 0 {
@@ -104,7 +104,7 @@ func addCursors(ctx context.Context, tx *sql.Tx, outlets map[string]Start) error
 	return nil
 }
 
-// isArchived reports whether the journal is not the only history.
+// isArchived reports whether a database keeps history too.
 func (j *Journal) isArchived() bool { return len(j.options.Followers) > 0 }
 
 // bounds are the ends of the journal, and how much of it all followers have.
@@ -131,7 +131,7 @@ func (j *Journal) bounds() bounds {
 }
 
 func readCursors(ctx context.Context, db querier) (map[string]int64, error) {
-	// The later row wins. The first is where a journal from before the table of followers has its one cursor.
+	// Early releases kept their one cursor in the table state. A row of followers overrides it.
 	const query = `SELECT 'PostgreSQL', forwarded FROM state UNION ALL SELECT name, sequence FROM followers`
 	cursors := map[string]int64{}
 	var name string
@@ -145,7 +145,7 @@ func (j *Journal) SaveCursors(ctx context.Context) error {
 	return j.change(ctx, func(tx *sql.Tx) error { return j.saveCursors(ctx, tx) })
 }
 
-// saveCursors lets a later run tell loss from expiry before its followers have connected.
+// saveCursors lets the next run know, before its followers have connected, whether deleting a record loses it.
 func (j *Journal) saveCursors(ctx context.Context, tx *sql.Tx) error {
 	j.mu.Lock()
 	cursors := maps.Clone(j.cursors)

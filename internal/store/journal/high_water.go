@@ -6,11 +6,11 @@ import (
 	"path/filepath"
 )
 
-// SQLite takes a damaged write-ahead log for one that ends there, and a lost file for a new one.
-// So a small file beside the journal says how far it had come. It may be behind, but is never ahead.
+// SQLite does not notice every loss: it takes a damaged write-ahead log for a shorter one, and a missing file for a new journal. So a
+// small file beside the journal holds its high-water mark, which may be behind the journal but is never ahead.
 const highWaterFile = "trail"
 
-// highWaterMark is that file's content.
+// highWaterMark is the content of highWaterFile.
 type highWaterMark struct {
 	trail         string
 	audit, record int64 // the last of each
@@ -22,7 +22,7 @@ func readHighWaterMark(dir string) (m highWaterMark) {
 	return m
 }
 
-// saveHighWaterMark writes in place and at a fixed length, which works on a full disk. A failure leaves the mark behind.
+// saveHighWaterMark overwrites the file in place and at a fixed length, which works on a full disk. After a failure the old mark stays.
 func (j *Journal) saveHighWaterMark() {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -39,7 +39,7 @@ func (j *Journal) saveHighWaterMark() {
 	j.highWater = now
 }
 
-// checkHighWaterMark says so when the directory has held more than the journal has now.
+// checkHighWaterMark warns, and records a gap, if the journal now holds less than the mark says.
 func (j *Journal) checkHighWaterMark(emptied bool) {
 	known := readHighWaterMark(j.options.Dir)
 	head, _ := j.Head()
@@ -68,7 +68,7 @@ func (j *Journal) checkHighWaterMark(emptied bool) {
 
 var errRemoved = fmt.Errorf("%w: %s has been removed while in use, so all that it holds is lost when the gateway stops", ErrUnavailable, FileName)
 
-// checkPresent notices a file that the system keeps only for as long as it is open.
+// checkPresent fails if the journal's file has been removed or replaced while it is open.
 func (j *Journal) checkPresent() error {
 	j.files.using.RLock() // a repair exchanges the file
 	defer j.files.using.RUnlock()

@@ -21,7 +21,7 @@ func (j *Journal) NotIn(a store.Archived) store.History {
 type history struct {
 	journal *Journal
 	after   int64
-	// archivedFrom is zero unless the remnants before that time are asked for.
+	// archivedFrom is the archive's first hour, if the localOnlySummaries before it are wanted, and otherwise zero.
 	archivedFrom time.Time
 }
 
@@ -33,7 +33,7 @@ func (h history) table() string {
 	return "records"
 }
 
-// recordsPerStatement is how many records one statement reads. A question that held its snapshot
+// recordsPerStatement is how many records one statement reads. A query that held one snapshot
 // throughout would keep the write-ahead log from starting over.
 const recordsPerStatement = 2000
 
@@ -46,7 +46,8 @@ type recordQuery struct {
 	store.Page
 }
 
-// withReaderSlot runs one statement or snapshot of a question, so that a long question holds up no other for longer than that.
+// withReaderSlot runs one statement or snapshot of a query on one of its weight's readers. A long
+// query gives the reader up between statements, so that other queries get it.
 func (j *Journal) withReaderSlot(ctx context.Context, weight store.Weight, work func() error) error {
 	err := j.readerSlots[weight].Acquire(ctx, 1)
 	if err != nil {
@@ -82,7 +83,7 @@ func (h history) scan(ctx context.Context, q recordQuery, take func(store.Entry)
 			lastFaulty = faulty.Sequence
 			isMended = h.journal.mendRecords(ctx, []int64{lastFaulty})
 		case isMended:
-			// The table is sound now, so the damage is in the index that has led here.
+			// The table is intact now, so the damage is in the index that has led here.
 			h.journal.noteDamage(errBadRow)
 			q.After = faulty
 		default:
@@ -92,8 +93,8 @@ func (h history) scan(ctx context.Context, q recordQuery, take func(store.Entry)
 	return nil
 }
 
-// scanOnce moves the query's page on with each record, so that it can be run again after any failure.
-// It stops before a record that needs mending, and returns that record's position.
+// scanOnce runs one statement. It moves the query's page on with each record, so that it can be run again after any
+// failure. It stops before a record that needs mending, and returns that record's position.
 func (h history) scanOnce(ctx context.Context, db *sql.DB, q *recordQuery, take func(store.Entry) bool) (done bool, faulty *store.Position, err error) {
 	beyond, order := store.Direction(q.newestFirst)
 	from, span := q.Remaining(q.Span, q.newestFirst)

@@ -22,7 +22,7 @@ const FileName = "journal.db"
 // ErrUnavailable marks the errors of a journal that cannot be used at present.
 var ErrUnavailable = errors.New("the journal is not available")
 
-// Questions of each weight have readers of their own. The rest are left to streams, forwarding and changes.
+// Heavy and light queries each have readers of their own. The rest are left to streams, followers and changes.
 const maxReaders, maxHeavy, maxLight = 10, 4, 2
 
 // Options say where a journal is, and how much it keeps.
@@ -32,7 +32,7 @@ type Options struct {
 	Limits  Limits
 	// Followers names the cursors that retention respects: a record expires only once all of them have passed it.
 	Followers []string
-	// Outlets are followers that keep no history, and may come and go.
+	// Outlets are followers that keep no history, such as brokers. A reload may add and remove them.
 	Outlets map[string]Start
 	Log     *slog.Logger
 }
@@ -152,7 +152,7 @@ func (j *Journal) Head() (sequence int64, grown <-chan struct{}) {
 	return j.runs[len(j.runs)-1].Last, j.grown
 }
 
-// raiseHead notes a commit, which may come to be noted after a later one. The caller holds the lock.
+// raiseHead notes a commit. Commits may be noted out of order. The caller holds the lock.
 func (j *Journal) raiseHead(sequence int64) {
 	run := &j.runs[len(j.runs)-1]
 	run.Last = max(run.Last, sequence)

@@ -7,15 +7,15 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// localOnlySummaries are the hours of a series that have outlived all their records, and lie before all that the archive has of it.
-// A site that adds a database has them, since only records are forwarded. They are a store.Ladder without a rung below the hours.
+// localOnlySummaries are the hourly summaries of a series whose samples expired before PostgreSQL was added. The database never gets
+// them, since only records are forwarded. They are a store.SeriesSource that has nothing finer than hours.
 type localOnlySummaries struct {
 	series  *storedSeries
 	through int64 // the last record that they may count
 	before  int64 // the start of the archive's first hour
 }
 
-// wantsLocalOnly is false where the archive has been given nothing, since all summaries are asked for then.
+// wantsLocalOnly is false while the archive is empty, since the journal then answers with all of its summaries anyway.
 func (h history) wantsLocalOnly() bool { return h.after > 0 && !h.archivedFrom.IsZero() }
 
 func (h history) localOnlyOf(s *storedSeries) localOnlySummaries {

@@ -41,7 +41,7 @@ func (s Salvaged) String() string {
 	return strings.Join(parts, "; ")
 }
 
-// between words a time in the journal, where the zero time stands for either of its ends.
+// between puts a span of the journal into words. A zero time stands for the journal's start or end.
 func between(from, to time.Time) string {
 	at := func(t time.Time, end string) string {
 		if t.IsZero() {
@@ -70,7 +70,7 @@ func readKeyRanges(ctx context.Context, db querier, query string, args ...any) (
 func (s *salvager) findEnds(ctx context.Context) {
 	_ = s.old.QueryRowContext(ctx, `SELECT seq FROM sqlite_sequence WHERE name = 'records'`).Scan(&s.records.last)
 	s.records.last = max(s.records.last, s.known.through)
-	// The trail's index is a second witness of its length, if it agrees with itself.
+	// The trail's index also shows how long the trail was, if its count and its highest number agree.
 	err := s.old.QueryRowContext(ctx, `
 		SELECT count(*) FROM audit INDEXED BY audit_by_record HAVING count(*) = coalesce(max(+number), 0)`).Scan(&s.audit.last)
 	s.isTrailMeasured = err == nil
@@ -101,7 +101,7 @@ func (s *salvager) recordLosses(ctx context.Context) (r Salvaged, err error) {
 	added := mendTx{tx: s.tx, head: r.head, hasLostDescription: len(s.placeholders) > 0}
 	err = added.repeatState(ctx, s.placeholders)
 	if err == nil && (r.RecordsLost+r.AuditLost > 0 || r.AuditMayBeCut) {
-		// With the time of now, it would hide a jump of the clock from the next start.
+		// The event gets the newest record's time. The present time would hide a jump of the clock from the next start.
 		err = added.add(ctx, gapRow(s.gateway, time.UnixMicro(newest), "the journal was damaged: "+r.String()))
 	}
 	r.head = added.head
@@ -135,8 +135,8 @@ func (s *salvager) countLostRecords(ctx context.Context, beforeRuns int64, r *Sa
 	return err
 }
 
-// markHole notes that missing records have been reported. A single one that is newly lost keeps its place,
-// as when a reader finds it damaged.
+// markHole stores that missing records have been reported. A single record that is newly lost gets an
+// empty placeholder instead, as when a reader finds it damaged.
 func (s *salvager) markHole(ctx context.Context, hole keyRange, lost int64) error {
 	if hole.size() > 1 || lost <= 0 {
 		_, err := s.tx.ExecContext(ctx, `INSERT INTO holes VALUES (?, ?)`, hole.after, hole.through)

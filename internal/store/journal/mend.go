@@ -9,10 +9,10 @@ import (
 	"time"
 )
 
-// A damaged record in a sound page needs no new file. The reader that meets it takes it out, in one
-// transaction with the event that reports it. So it is reported once, however many readers there are.
+// A damaged record in an intact page needs no rebuilding of the file. The reader that meets the record mends it: it empties the record
+// and appends a gap event in one transaction. So the loss is reported once, however many readers there are.
 
-// mendTx is such a transaction.
+// mendTx is a transaction that mends records.
 type mendTx struct {
 	tx      *sql.Tx
 	gateway string
@@ -23,7 +23,7 @@ type mendTx struct {
 	hasLostDescription bool
 }
 
-// mend runs a mending, and reports whether that could be committed. The caller is not reading meanwhile.
+// mend runs work in a mendTx, and reports whether it was committed. The caller must not be in the middle of a read.
 func (j *Journal) mend(ctx context.Context, work func(context.Context, *mendTx) error) (isDone bool) {
 	var m mendTx
 	err := j.change(ctx, func(tx *sql.Tx) error {
@@ -62,7 +62,7 @@ func (m *mendTx) reportGap(ctx context.Context, count int, what string) error {
 	return m.add(ctx, gapRow(m.gateway, time.Now(), m.gap))
 }
 
-// mendRecords takes out the damaged ones among some records, and corrects the columns of the misfiled ones.
+// mendRecords empties those of some records that are damaged, and corrects those whose columns are wrong.
 func (j *Journal) mendRecords(ctx context.Context, sequences []int64) (isDone bool) {
 	if len(sequences) == 0 {
 		return true

@@ -13,8 +13,8 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 )
 
-// isPlausible judges a record from before there were checksums, which was decoded from so many bytes.
-// It finds what no release has written. A number or a letter that has become another passes.
+// isPlausible checks a record of an earlier release, which has no checksum, given its size in bytes. It finds what no
+// release can have written, but not a digit or a letter that damage has changed into another.
 func isPlausible(record *pb.Record, size int) bool {
 	// A field whose number has become another's is there twice, and the decoder keeps only one of them.
 	if proto.Size(record) != size {

@@ -17,7 +17,7 @@ import (
 const (
 	// queueBytes holds about 100,000 readings.
 	queueBytes = 32 << 20
-	// eventBytes is further room for about 20,000 events, since followers keep track of faults by them.
+	// eventBytes is further space for about 20,000 events. Events must outlast readings, since followers keep track of faults by them.
 	eventBytes = 4 << 20
 )
 
@@ -26,7 +26,7 @@ type queue struct {
 	mu    sync.Mutex
 	rows  []row
 	bytes int
-	// descriptions has the latest of each device that has found the queue full. They enter it as soon as there is room.
+	// descriptions has the latest description of each device that came while the queue was full. They enter the queue once it has space.
 	descriptions map[string]row
 
 	added, taken int64  // rows that have ever entered and left

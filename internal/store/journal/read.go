@@ -55,7 +55,7 @@ func (j *Journal) readChecked(ctx context.Context, span keyRange, limit int) (en
 	if !isDamage(err) {
 		return entries, faulty, err
 	}
-	// It could not be repaired, and must not hold up what lies behind it.
+	// The file could not be rebuilt. Skip the damaged pages, so that they do not hold up the records behind them.
 	entries, faulty = nil, nil
 	err = j.files.read(func(db *sql.DB) error {
 		_, err := walk(ctx, db, recordsQuery, span, take)

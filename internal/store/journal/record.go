@@ -15,7 +15,7 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// This file says how a record is stored, and tells whether a stored one is sound.
+// This file says how a record is stored, and tells whether a stored one is intact.
 //
 // A body is a hartgate.v1.Record, followed by the CRC-32C of those bytes as the fixed32 field 15. The checksum is
 // part of the body so that it goes with every copy, and because SQLite reads a whole table to add a column to it.
@@ -28,7 +28,7 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 type kind int64
 
 const (
-	// kindLost, with an empty body, holds the place of a damaged record whose loss has been reported.
+	// kindLost, with an empty body, is the placeholder of a damaged record whose loss has been reported.
 	kindLost    kind = 0
 	kindReading kind = 1
 	kindEvent   kind = 2
@@ -78,10 +78,10 @@ type condition uint8
 
 const (
 	intact condition = iota
-	// wrongColumns is a body that its checksum vouches for, under columns that differ from it.
+	// wrongColumns is a row whose body has a good checksum, while its other columns disagree with the body.
 	wrongColumns
 	damaged
-	// lost is the place of a record that was found damaged earlier.
+	// lost is the placeholder of a record that was found damaged earlier.
 	lost
 )
 
@@ -132,7 +132,7 @@ type checkedRecord struct {
 	store.Entry
 	condition condition
 	columns   row // its columns, without the body
-	// mayBeDescription goes by both the column and the body, since either may be what is damaged.
+	// mayBeDescription looks at both the column and the body, since either may be the damaged one.
 	mayBeDescription bool
 }
 

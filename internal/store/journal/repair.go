@@ -59,7 +59,7 @@ func (j *Journal) read(ctx context.Context, work func(*sql.DB) error) error {
 	return j.retryAfterRepair(ctx, func() error { return j.files.read(work) })
 }
 
-// change is read for a write. It also makes room on a full disk.
+// change runs a transaction, and runs it again if the file had to be repaired or the disk was full.
 func (j *Journal) change(ctx context.Context, work func(*sql.Tx) error) error {
 	return j.retryAfterRepair(ctx, func() error {
 		return j.files.write(func(db *sql.DB) error {

@@ -25,7 +25,7 @@ const (
 	pruneChunk = 2000
 	// bytesPerDeletion is about what deleting one record writes to the log.
 	bytesPerDeletion = 1024
-	// keptAtLeast is spared even when the audit trail alone has outgrown the limit.
+	// keptAtLeast is how many records stay even when the audit trail alone has outgrown the size limit.
 	keptAtLeast = 100
 )
 
@@ -97,7 +97,7 @@ func (j *Journal) setOldest(sequence int64) {
 	j.oldest = sequence
 }
 
-// expiredThrough returns the end of the run of old records that the span starts with.
+// expiredThrough returns the last record of the range up to which all records have expired by age.
 func (j *Journal) expiredThrough(ctx context.Context, db *sql.DB, span keyRange) (through int64, err error) {
 	maxAge := j.options.Limits.MaxAge
 	err = j.watchClock(ctx, db)
@@ -110,7 +110,8 @@ func (j *Journal) expiredThrough(ctx context.Context, db *sql.DB, span keyRange)
 	}
 	now := j.clock.checked
 	cutoff := now.Add(-maxAge).Add(-jumped).UnixMicro()
-	// A record from the future holds up no other. It goes with an old one behind it, since the clock may be wrong now and not then.
+	// A record with a future time does not hold up the expiry of others. It is deleted only with an expired
+	// record behind it, since its time may be right and the present clock wrong.
 	err = db.QueryRowContext(ctx, `
 		SELECT coalesce(max(sequence), 0) FROM records WHERE time < ?3 AND sequence > ?1 AND sequence <= coalesce(
 			(SELECT sequence - 1 FROM records WHERE sequence > ?1 AND sequence <= ?2 AND time BETWEEN ?3 AND ?4 ORDER BY sequence LIMIT 1), ?2)`,
@@ -136,7 +137,7 @@ func (j *Journal) oversizeThrough(ctx context.Context, db *sql.DB, chunk keyRang
 	if j.tailNow().after < b.head-(b.head-b.oldest)/4 {
 		j.summariseSoon()
 	}
-	// A twentieth at a time, and never more than is forwarded while there is any of that.
+	// Delete a twentieth at a time. While there are records that all followers have, delete only those.
 	through := min(b.oldest+(b.head-b.oldest)/20, chunk.through, b.head-keptAtLeast)
 	if isForwarded {
 		through = min(through, b.safe)
@@ -144,7 +145,7 @@ func (j *Journal) oversizeThrough(ctx context.Context, db *sql.DB, chunk keyRang
 	return through, nil
 }
 
-// warnOfEarlyExpiry is for a journal that is the only history. Its oldest end moves, which leaves no gap.
+// warnOfEarlyExpiry logs once that a journal without a database is too small for its max_age. That shortens the history, but leaves no gap in it.
 func (j *Journal) warnOfEarlyExpiry() {
 	if !j.isArchived() {
 		j.earlyExpiryWarning.Do(func() {

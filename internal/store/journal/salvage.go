@@ -45,7 +45,7 @@ func Salvage(ctx context.Context, from, to, gateway string) (report Salvaged, ke
 	return report, kept, adoptSalvaged(to)
 }
 
-// table is one whose rows never change and have a number for a key, so that any copy of a row is good.
+// table is a table whose rows never change and have a number for a key, so that any copy of a row that is found in the file will do.
 type table struct {
 	name, key, columns string
 	types              columnTypes
@@ -121,7 +121,7 @@ func (s *salvager) copyAll(ctx context.Context) (Salvaged, error) {
 	return report, err
 }
 
-// findTorn opens only a file that needs it, since closing one drops the locks that SQLite holds on it in this process.
+// findTorn opens the file only if it is cut in mid-page, since closing a file drops the locks that SQLite holds on it in this process.
 func (s *salvager) findTorn(context.Context) error {
 	path := filepath.Join(s.from, FileName)
 	if sizeOf(path)%pageSize == 0 {
@@ -239,7 +239,7 @@ func (s *salvager) carveSkipped(ctx context.Context) error {
 	})
 }
 
-// isSound keeps out what only looks like a row, and records that had been deleted.
+// isSound rejects carved bytes that only look like a row, and records that had been deleted.
 func (s *salvager) isSound(t *table, row carvedRow) bool {
 	switch t {
 	case &s.audit:

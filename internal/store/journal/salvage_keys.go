@@ -2,9 +2,8 @@ package journal
 
 import "reflect"
 
-// keyOrder puts right a record whose sequence number damage has raised, which no checksum covers. Stored under
-// that number it would displace another record, or move the journal's head. So a row that leaps ahead waits for
-// the next one, and takes the free number if that is the only one between its neighbours.
+// keyOrder corrects a sequence number that damage has raised, since no checksum covers it. Stored under the wrong number, the record would displace
+// another or move the journal's head. So a row whose number jumps ahead waits for the next row: of 7, 900, 9, it is stored as 8.
 type keyOrder struct {
 	store func(values []any) error // of which the first is the key
 	last  int64                    // the highest key that the table has had, or zero if that is not known

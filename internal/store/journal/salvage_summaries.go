@@ -8,8 +8,8 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// copySummaries saves only what cannot be worked out again: the hours whose records have all gone. The days
-// are made of those, and the rest is summarised anew, so that no damage can make summaries and records disagree.
+// copySummaries copies only the summaries that cannot be worked out again: the hours whose records have all expired. It adds those
+// up to days. All else is summarised anew, so that no damage can make summaries and records disagree.
 func (s *salvager) copySummaries(ctx context.Context) (isWhole bool, err error) {
 	var oldest int64
 	err = s.tx.QueryRowContext(ctx, `SELECT coalesce(min(sequence), 1 << 62) FROM records`).Scan(&oldest)
@@ -46,7 +46,7 @@ func (s *salvager) isFromBeforeSummaries(ctx context.Context) bool {
 	return err == nil && version < firstWithSummaries
 }
 
-// copySeries has two sources, since the index repeats all that is needed of the table.
+// copySeries reads both the table and its index, since the index has all the needed columns too, and either may be damaged.
 func (s *salvager) copySeries(ctx context.Context) (ids []int64, isWhole bool, err error) {
 	for _, source := range []string{"NOT INDEXED", "INDEXED BY series_by_name"} {
 		isRead, err := s.copyTable(ctx, `SELECT id, device, variable, unit, unit_code, ucum FROM series `+source,

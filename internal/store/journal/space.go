@@ -13,7 +13,7 @@ import (
 	"time"
 )
 
-// reserveFile is ballast. SQLite needs space even to delete and to start, and gets this when the disk is full.
+// reserveFile only takes up space. SQLite needs free space even to delete and to start, so this file is removed when the disk is full.
 const reserveFile = "reserve"
 
 const (
@@ -65,7 +65,8 @@ func sizeOf(path string) int64 {
 // sizeLimits is how many bytes of the file may be in use.
 type sizeLimits struct {
 	bySize, byVolume int64
-	// floor is spared for lack of space, unless every follower has it. So few records fare better waiting in memory.
+	// floor is the size below which a full volume deletes no record that a follower still lacks. With less
+	// space than that, new records are better off waiting in memory.
 	floor int64
 }
 
@@ -92,7 +93,7 @@ func (j *Journal) warnOfSmallVolume(a sizeLimits) {
 		j.options.Limits.MaxBytes/1e6, j.options.Dir, max(a.byVolume, 0)/1e6))
 }
 
-// keepReserve puts the ballast in place once there is room for it twice over.
+// keepReserve creates the reserveFile once there is space for it twice over.
 func (j *Journal) keepReserve() {
 	path := filepath.Join(j.options.Dir, reserveFile)
 	if sizeOf(path) == j.budget.reserve || volumeOf(j.options.Dir).free < 2*j.budget.reserve+j.budget.log {
@@ -122,7 +123,7 @@ func (j *Journal) isDiskFull(err error) bool {
 	return (code == sqliteIOError || code == sqliteCannotOpen) && volumeOf(j.options.Dir).free < 2*leastLog
 }
 
-// retryOnFullDisk repeats a write that has met a full disk, after freeing what costs no record.
+// retryOnFullDisk repeats a write that has met a full disk, after freeing the space that can be freed without deleting records.
 func (j *Journal) retryOnFullDisk(ctx context.Context, db *sql.DB, work func() error) error {
 	err := work()
 	if !j.isDiskFull(err) {

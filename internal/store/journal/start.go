@@ -71,7 +71,7 @@ func (j *Journal) explainStart(err error) error {
 	return fmt.Errorf("cannot open the journal %s: %w", j.path(), err)
 }
 
-// openRun repairs a file whose tables can be found. One that is damaged beyond that is left to its owner.
+// openRun rebuilds a damaged file whose tables can still be found. Worse damage is left to an administrator and "hartgate salvage".
 func (j *Journal) openRun(ctx context.Context) error {
 	j.budget = newBudget(j.options)
 	err := j.files.exclusively(func() error { return j.files.connect(ctx, j.path(), j.budget.log) })

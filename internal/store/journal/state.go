@@ -10,13 +10,13 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 )
 
-// Descriptions and backups are state, so the tables devices and backups keep copies that outlive the records.
-// While a record and its copy are both there, each makes up for damage to the other.
+// Descriptions and backups are state, which must outlive its records. So the tables devices and backups hold copies of
+// them. While a record and its copy both exist, either can replace the other if that is damaged.
 
 // BackupsKept is how many versions of each device the journal keeps, so that a setting that is written every minute cannot fill it.
 const BackupsKept = 100
 
-// stateTable is one of those tables.
+// stateTable is the table devices or the table backups.
 type stateTable struct {
 	name, deviceColumn string
 	kind               kind
@@ -52,7 +52,7 @@ func copyBackup(ctx context.Context, tx *sql.Tx, sequence int64, r row) error {
 	return err
 }
 
-// stateRow is a row of such a table. The rowid of a backup is its record's sequence number.
+// stateRow is a row of a stateTable. The rowid of a backup is its record's sequence number.
 type stateRow struct {
 	rowid     int64
 	device    string
@@ -84,7 +84,7 @@ func (t stateTable) read(ctx context.Context, db querier, clause string, args []
 	})
 }
 
-// readState returns up to limit sound records of a table. It mends the others first, where it can.
+// readState returns up to limit intact records of a table. It first mends the faulty rows, where it can.
 func (j *Journal) readState(ctx context.Context, t stateTable, limit int, clause string, args ...any) (records []*pb.Record, err error) {
 	var faulty []int64
 	list := func(db *sql.DB) error {
@@ -140,7 +140,7 @@ func (m *mendTx) mendCopy(ctx context.Context, t stateTable, rowid int64) error 
 	return copyState(ctx, m.tx, rowid, r)
 }
 
-// originalOf finds the sound record that a copy was made of, or nil.
+// originalOf finds the intact record that a copy was made of, or nil.
 func (m *mendTx) originalOf(ctx context.Context, t stateTable, c stateRow) (original *pb.Record, err error) {
 	which, args := `sequence = ?2`, []any{int64(t.kind), c.rowid}
 	if t.kind == kindDevice {
@@ -158,8 +158,8 @@ func (m *mendTx) originalOf(ctx context.Context, t stateTable, c stateRow) (orig
 	return original, err
 }
 
-// repeatState records anew whatever state some lost records may have held, for the followers that have not had it.
-// For a description that is every device's, since a damaged one cannot be trusted to say whose it was.
+// repeatState appends the descriptions and backups again that lost records may have held, for the followers that have not had them. If
+// a description may be lost, it repeats every device's, since a damaged record does not show whose it was.
 func (m *mendTx) repeatState(ctx context.Context, gone []int64) (err error) {
 	var copies []stateRow
 	take := func(c stateRow) bool {

@@ -46,7 +46,7 @@ func (j *Journal) Status(ctx context.Context) (s Status, err error) {
 	return s, err
 }
 
-// warningTopic is what a warning is about. Each has one at a time.
+// warningTopic is what a warning is about. Each topic has at most one warning at a time.
 type warningTopic uint8
 
 const (

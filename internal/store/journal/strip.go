@@ -8,7 +8,7 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// A strip packs samples that are in order of position. Each has:
+// A strip is a row of the table strips: the packed samples of one series within one of the finest steps, in order of position. Each sample has:
 //
 //	a byte     its quality, its limit above that, and inMicros
 //	a uvarint  the time since the sample before, or the strip's start: in milliseconds, unless inMicros is set

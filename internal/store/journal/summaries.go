@@ -36,7 +36,8 @@ func summaryFields(c *store.StoredSummary) []any {
 	return []any{&c.Start, &c.FirstRecord, &c.LastRecord, &c.Count, &c.Bad, &c.Uncertain, &c.Min, &c.Max, &c.Sum, &c.Last, &c.LastMicros, &c.LastSequence}
 }
 
-// changeSummaries is change, unless the summaries are no longer those that the cursor is of, or the log is held up.
+// changeSummaries runs a transaction on the summaries. It fails if a repair has replaced them since
+// the cursor was read, or if the write-ahead log is too long.
 func (j *Journal) changeSummaries(ctx context.Context, at summaryCursor, work func(*sql.Tx) error) error {
 	if sizeOf(j.path()+"-wal") > newBudget(j.options).longestLog/2 {
 		return errLogHeld
@@ -54,7 +55,8 @@ func (j *Journal) changeSummaries(ctx context.Context, at summaryCursor, work fu
 	})
 }
 
-// storeBatch takes a few series in each transaction, so that new records never wait long. A series notes how far it has come, and the last moves the cursor.
+// storeBatch stores a few series in each transaction, so that new records never wait long. Each series
+// notes its own progress, and the last transaction moves the cursor.
 func (j *Journal) storeBatch(ctx context.Context, at summaryCursor, through int64, pending map[seriesKey][]store.Point) error {
 	keys := slices.SortedFunc(maps.Keys(pending), func(a, b seriesKey) int {
 		return cmp.Or(cmp.Compare(a.device, b.device), cmp.Compare(a.variable, b.variable))
@@ -109,7 +111,7 @@ func prepareSeriesWriter(ctx context.Context, tx *sql.Tx) (seriesWriter, error) 
 	return w, cmp.Or(errs...)
 }
 
-// store passes over the points that a pass has stored before it was interrupted.
+// store skips the points that an interrupted batch has stored already.
 func (w seriesWriter) store(ctx context.Context, key seriesKey, points []store.Point, through int64) error {
 	var id, stored int64
 	err := w.find.QueryRowContext(ctx, key.device, key.variable, key.unit.Symbol, key.unit.Code, key.unit.UCUM).Scan(&id, &stored)
@@ -146,7 +148,7 @@ func storeSummary(ctx context.Context, merge *sql.Stmt, series int64, step time.
 // KeepsSummaries reports whether summaries outlive their records.
 func (j *Journal) KeepsSummaries() bool { return j.options.Limits.SummaryAge > 0 }
 
-// expiry says which summaries go. None does while one of its records is left.
+// expiry says which summaries are deleted. A summary always stays while one of its records does.
 type expiry struct {
 	oldest int64 // the first record that is left
 	// partsBefore is for strips and the finest summaries, and restBefore for hours and days.
@@ -182,7 +184,8 @@ func (j *Journal) expireSummaries(ctx context.Context) error {
 	return err
 }
 
-// planExpiry goes by the oldest record as well as the clock, since only the records' expiry is proof against a clock that is ahead.
+// planExpiry limits the present time by the oldest record's age. The records' expiry allows for jumps
+// of the clock, so this keeps a clock that is ahead from deleting summaries.
 func (j *Journal) planExpiry(ctx context.Context, db *sql.DB, e *expiry) error {
 	oldestTime, err := timeFrom(ctx, db, e.oldest)
 	if err != nil {
@@ -208,7 +211,7 @@ func (j *Journal) planExpiry(ctx context.Context, db *sql.DB, e *expiry) error {
 	return j.limitSummarySpace(ctx, db, e)
 }
 
-// limitSummarySpace has the oldest days go once the summaries that outlive their records take half of the journal's room.
+// limitSummarySpace makes the oldest days expire early once the summaries that outlive their records take half of the journal's space.
 func (j *Journal) limitSummarySpace(ctx context.Context, db *sql.DB, e *expiry) error {
 	allowed := j.sizeLimitsWith(newBudget(j.options))
 	room := min(allowed.bySize, max(allowed.byVolume, allowed.floor))
@@ -230,7 +233,8 @@ func (j *Journal) limitSummarySpace(ctx context.Context, db *sql.DB, e *expiry) 
 	return err
 }
 
-// deleteSummaries deletes up to limit rows of each kind. Where summaries are kept, an hour's parts stay until all of its records have gone.
+// deleteSummaries deletes up to limit rows of each kind. Where summaries outlive records, the strips and
+// finest summaries of an hour stay until all of that hour's records have expired.
 func (j *Journal) deleteSummaries(ctx context.Context, tx *sql.Tx, series keyRange, e expiry, limit int64) (more bool, err error) {
 	const expired = `series IN (SELECT id FROM series WHERE id > ?1 AND id <= ?2) AND start < ?3 AND last_record < ?4`
 	part := expired

@@ -11,14 +11,14 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// The summaries follow the records by a cursor that commits with them, and queries add the records behind it, the tail.
-// So they are exact after any crash, and the same work brings an older journal up to date. Summarising in
-// each record's own commit would write a page for each series and step, and five times as much to the disk.
+// The summaries have a cursor that commits with them, and each query adds the records after that cursor, the tail. So
+// answers are exact after any crash, and the same code brings the journal of an earlier release up to date. Updating the
+// summaries with each record would write a page for each series and step: five times as much.
 
 const (
 	// summaryLag is how long after the end of each finest step its readings are summarised.
 	summaryLag = 2 * time.Second
-	// A pass holds this many samples in memory, or samplesPerSeries of each series if that is more.
+	// A batch holds this many samples in memory, or samplesPerSeries of each series if that is more.
 	batchSamples, samplesPerSeries = 200_000, 32
 	// longTail is the number of records from which catching up shows in the status and the log.
 	longTail      = 100_000
@@ -27,12 +27,13 @@ const (
 
 var errRepaired = errors.New("the journal has been rebuilt meanwhile")
 
-// tail is what the summaries lack. It is guarded by the journal's lock.
+// tail is the records that have not been summarised yet. It is guarded by the journal's lock.
 type tail struct {
 	after int64 // the summaries' cursor
-	// from is a time that none of its readings is before, for the summaries of one epoch. nextFrom is the same for those after the pass under way.
+	// No reading of the tail is earlier than from, as long as the summaries are of this epoch. nextFrom is the
+	// same bound for the readings that have come since the present Summarise began.
 	from, nextFrom, epoch int64
-	catchingUp            keyRange // the records that a long pass began with
+	catchingUp            keyRange // the tail when a long Summarise began
 }
 
 func unknownTail() tail { return tail{from: math.MinInt64, nextFrom: math.MinInt64} }

@@ -13,9 +13,9 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// This file answers questions about variables, from the summaries and strips and then from the records that they lack.
+// This file answers queries about variables: from the summaries and strips, and then from the records that have not been summarised yet.
 
-// storedSeries is a series in one snapshot. It is a store.Ladder.
+// storedSeries is a series in one snapshot. It is a store.SeriesSource.
 type storedSeries struct {
 	tx *sql.Tx
 	id int64
@@ -37,8 +37,8 @@ func wants(q store.SampleQuery, variable, unit string) bool {
 	return variable == q.Variable || slices.Contains(q.Also, store.Series{Variable: variable, Unit: unit})
 }
 
-// summarised gives read the series of a device in one snapshot. It may be called again after a repair.
-// Where few records are asked about and no summary outlives them, they are quicker than the summaries, and it is not called.
+// summarised calls read with the series of a device in one snapshot, and again after a repair. It does not call read if only a
+// few records are wanted and no summary outlives them, since the records are then quicker to read.
 func (h history) summarised(ctx context.Context, device string, read func([]*storedSeries) error) (coverage, error) {
 	j := h.journal
 	c := coverage{tailFrom: math.MinInt64}
@@ -134,7 +134,7 @@ func (h history) Variables(ctx context.Context, deviceID string, span store.Span
 	return names, err
 }
 
-// eachWanted runs a reading of each series that a query is about, after starting afresh.
+// eachWanted returns a function that calls reset, and then read for each series that a query is about.
 func eachWanted(q store.SampleQuery, reset func(), read func(*storedSeries) error) func([]*storedSeries) error {
 	return func(series []*storedSeries) error {
 		reset()
@@ -236,7 +236,7 @@ func rangesJSON(ranges []store.Range, step time.Duration) string {
 	return string(encoded)
 }
 
-// eachSummary passes on those of a step that begin in the ranges, and count a record after a sequence number.
+// eachSummary passes on the summaries of a step that begin in the ranges, and include a record after a sequence number.
 func (s *storedSeries) eachSummary(ctx context.Context, step time.Duration, ranges []store.Range, after int64, take func(*store.StoredSummary)) error {
 	var summary store.StoredSummary
 	query := `SELECT ` + summaryColumns + ` FROM ` + fmt.Sprintf(inRanges, "summaries") + ` AND step = ?4`

@@ -20,8 +20,8 @@ func (s keyRange) size() int64 { return max(s.through-s.after, 0) }
 // errBadRow marks damage that SQLite has not noticed.
 var errBadRow = errors.New("rows are missing or garbled")
 
-// walk reads a table in order of key, and returns the stretches that damage has made it skip.
-// The query takes the two bounds of a stretch.
+// walk reads a table in order of key, and returns the ranges of keys that damage has made it skip. The
+// query's two arguments are the bounds of a keyRange.
 func walk(ctx context.Context, db *sql.DB, query string, span keyRange, take func(*sql.Rows) (key int64, more bool, err error)) (skipped []keyRange, err error) {
 	for span.after < span.through {
 		err := eachRow(ctx, db, query, []any{span.after, span.through}, func(rows *sql.Rows) (bool, error) {
@@ -42,7 +42,7 @@ func walk(ctx context.Context, db *sql.DB, query string, span keyRange, take fun
 	return skipped, ctx.Err()
 }
 
-// asBadRow leaves SQLite's own errors as they are, since they may come from where the row was to go.
+// asBadRow marks an error as damage. It leaves SQLite's own errors as they are, since they may come from the file that the row is being copied to.
 func asBadRow(err error) error {
 	if code, _ := codeOf(err); code != 0 {
 		return err

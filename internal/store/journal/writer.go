@@ -139,7 +139,7 @@ func (j *Journal) noteSuccess() {
 	j.failure = nil
 }
 
-// noteFailure logs only the first of a run of failures.
+// noteFailure logs only the first of several failures in a row.
 func (j *Journal) noteFailure(err error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()

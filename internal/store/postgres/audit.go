@@ -22,8 +22,8 @@ import (
 // The audit trail has a cursor of its own, since it outlasts the journal's
 // records and must not wait behind their backlog.
 
-// auditPosition returns the last entry that the database has. Where the two chains
-// have parted it returns zero, and the entries that are there already are skipped.
+// auditPosition returns the last entry that the database has. If that entry differs from the journal's it returns
+// zero, so that the whole trail is copied again, skipping the entries that the database has.
 func (a *Archive) auditPosition(ctx context.Context, conn *pgx.Conn) (int64, error) {
 	var last store.AuditEntry
 	err := conn.QueryRow(ctx, `SELECT number, hash FROM hart_data.audit WHERE trail = $1 ORDER BY number DESC LIMIT 1`, a.journal.TrailID()).Scan(&last.Number, &last.Hash)
@@ -103,8 +103,8 @@ func (a *Archive) insertAudit(ctx context.Context, conn *pgx.Conn, entries []sto
 	return transactWithLockTimeout(ctx, conn, forwarderLockTimeout, func(tx pgx.Tx) error { return tx.SendBatch(ctx, batch).Close() })
 }
 
-// insertAuditSingly is for a database whose encoding lacks a character. The chain can do
-// without no entry, so the one at fault goes over with its body whole and its JSON in ASCII.
+// insertAuditSingly is for a database whose encoding lacks a character. The chain needs every entry, so an entry
+// that is rejected is stored with its whole body, and with its JSON reduced to ASCII.
 func (a *Archive) insertAuditSingly(ctx context.Context, conn *pgx.Conn, entries []store.AuditEntry) error {
 	for one := range slices.Chunk(entries, 1) {
 		err := a.insertAudit(ctx, conn, one, recordJSON)
@@ -142,15 +142,15 @@ func recordJSON[M proto.Message](record M) []byte {
 	return jsonEscape.ReplaceAllFunc(encoded, func(escape []byte) []byte { return bytes.ReplaceAll(escape, []byte("u0000"), []byte("ufffd")) })
 }
 
-// Comparison is how the database's copy of a trail stands to the journal's.
+// Comparison is the result of comparing the database's copy of a trail with the journal's.
 type Comparison struct {
 	Forwarded int // entries that both have
 	Earlier   int // entries of the same gateway in other trails
 	Problems  []error
 }
 
-// CompareTrail checks the database's copy of a trail against the hashes of the journal's entries.
-// It asks for those only after it has read the copy, so that a running gateway cannot look cut short.
+// CompareTrail checks the database's copy of a trail against the hashes of the journal's entries. It takes its snapshot of the
+// database before it asks for the hashes, so that the trail of a running gateway cannot seem to be cut short.
 func CompareTrail(ctx context.Context, url, gateway string, local func() (trail string, hashes [][]byte, err error)) (c Comparison, err error) {
 	conn, err := connectTo(ctx, url)
 	if err != nil {

@@ -15,8 +15,8 @@ import (
 
 const (
 	usualBatch = 5000
-	// A backlog goes in hauls of several batches, since each transaction updates the summaries of every series.
-	// A haul takes no further batch after longestTx, so that a slow database still commits in time.
+	// A backlog is stored with several batches in each transaction, since each transaction updates the summaries of every series. A
+	// transaction takes no further batch after longestTx, so that a slow database still commits in time.
 	batchesPerTx, longestTx = 16, 2 * time.Second
 )
 
@@ -49,7 +49,7 @@ func (w *writer) storeNext(ctx context.Context, source *batchSource) error {
 	return w.store(ctx, b)
 }
 
-// storeInOneTx stores several batches in one transaction. If the database rejects that, they are left to go singly.
+// storeInOneTx stores several batches in one transaction. If the database rejects it, each of those batches later gets a transaction of its own.
 func (w *writer) storeInOneTx(ctx context.Context, source *batchSource) error {
 	b := batch{Batch: follow.Batch{Through: w.cursor}}
 	batches := func(yield func(batch) bool) {
@@ -82,7 +82,7 @@ type batch struct {
 	err error
 }
 
-// halves parts a batch of several records.
+// halves splits a batch of several records in two.
 func (b batch) halves() (first, second batch) {
 	half := len(b.Entries) / 2
 	first = batch{Batch: follow.Batch{Entries: b.Entries[:half], Through: b.Entries[half-1].Sequence}, run: b.run}

@@ -24,7 +24,7 @@ type sample struct {
 // origin is where a reading is from.
 type origin struct{ gateway, loop, device string }
 
-// bulkInsert is readings on their way into the database, with all that is worked out from them.
+// bulkInsert gathers readings for one transaction, with the summaries and latest values that follow from them.
 type bulkInsert struct {
 	catalog *catalog
 	rows    []byte // in the binary format of COPY, which is several times quicker to write directly than through the driver
@@ -105,7 +105,8 @@ func (b *bulkInsert) copyRows(ctx context.Context, tx pgx.Tx) error {
 	return err
 }
 
-// store writes the rest of the readings, and merges the summaries of all. Every load takes its tables and rows in one order, so that two cannot deadlock.
+// store writes the rest of the readings, and merges the summaries of all. Every bulkInsert locks
+// tables and rows in the same order, so that two cannot deadlock.
 func (b *bulkInsert) store(ctx context.Context, tx pgx.Tx) error {
 	err := b.copyRows(ctx, tx)
 	if err != nil || len(b.series) == 0 {

@@ -14,8 +14,8 @@ import (
 const (
 	// samplesPerRow is how many samples a row of readings holds.
 	samplesPerRow = 4
-	// freeLayouts is how many layouts a device gets for its readings as they come. Beyond that, a row holds only series
-	// of neighbouring IDs, so that deadbands and many variables cannot make new layouts without end.
+	// freeLayouts is how many layouts a device may get for whichever series are read together. Beyond that, a row holds only
+	// series of neighbouring IDs, so that deadbands and many variables cannot make new layouts without end.
 	freeLayouts = 64
 )
 
@@ -24,7 +24,7 @@ type seriesKey struct {
 	unit                   store.Unit
 }
 
-// layout lists the series of a row in order of ID, with zero in the unused places.
+// layout lists the series whose samples a row of readings holds, in order of ID, with zero in the unused places.
 type layout [samplesPerRow]int32
 
 // catalog finds or makes the partitions, series and layouts that rows need, and remembers them. It is thrown away after a failure, which may have undone some.
@@ -122,8 +122,8 @@ func readLayouts(ctx context.Context, conn *pgx.Conn, query string, args ...any)
 
 var errLayoutsLost = errors.New("the database has lost what it had committed, as after a failover")
 
-// confirmLayouts fails unless the transaction sees every layout as it is remembered. It is for layouts that were committed
-// before their rows: a pooler keeps the connection up through a failover, and rows without their layout are in no view.
+// confirmLayouts fails unless the database has every layout that the catalog remembers. The conversion commits layouts before their rows,
+// and behind a pooler a failover can lose them without breaking the connection. No view would show those rows.
 func (c *catalog) confirmLayouts(ctx context.Context, tx pgx.Tx) error {
 	stored, err := readLayouts(ctx, tx.Conn(), `SELECT id, series FROM hart_data.layouts`)
 	if err != nil {
@@ -171,7 +171,7 @@ func layoutOf(samples []sample) (l layout) {
 	return l
 }
 
-// addLayout may find that a conversion has just made the same.
+// addLayout returns the existing ID if a conversion has just made the same layout.
 func (c *catalog) addLayout(ctx context.Context, device string, series []int32) (id int32, err error) {
 	err = c.conn.QueryRow(ctx, `
 		WITH layout AS (

@@ -176,7 +176,7 @@ func (c *converter) readSlice(ctx context.Context, slice store.Span) (samples []
 	return samples, isMine, err
 }
 
-// loadOrigins does so once, since nothing is added to the old samples.
+// loadOrigins reads the series only once, since no series is added to the old samples.
 func (c *converter) loadOrigins(ctx context.Context) error {
 	if c.origins != nil {
 		return nil

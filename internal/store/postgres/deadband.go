@@ -9,7 +9,7 @@ import (
 	"github.com/hartgate/hartgate/internal/devices/match"
 )
 
-// Deadband keeps samples that say nothing new out of the database. The first that matches a sample applies.
+// Deadband keeps samples that hardly differ from the last stored one out of the database. The first deadband that matches a sample applies.
 type Deadband struct {
 	Variable string // name or slot
 	Device   string // ID, tag or long tag; empty for all

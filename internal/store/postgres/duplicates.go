@@ -61,7 +61,7 @@ func measureOffset(ctx context.Context, tx pgx.Tx) (clockOffset, error) {
 	return clockOffset{least: time.Until(clock), most: clock.Sub(askedAt)}, err
 }
 
-// saveStays stores them by the database's clock, and of each only the part that is certain.
+// saveStays stores stays with their times converted to the database's clock. It shortens each by the error of that conversion.
 func (w *writer) saveStays(ctx context.Context, tx pgx.Tx, unsaved []*stay, presentRun string) error {
 	measured, err := measureOffset(ctx, tx)
 	if err != nil {
@@ -117,8 +117,8 @@ func (w *writer) recordOverlaps(ctx context.Context, tx pgx.Tx, unsaved []*stay)
 	return err
 }
 
-// describeDuplicates stores a device's description again where a new duplicate lacks its tag, and
-// where hart.devices has the other gateway's device although only this gateway's is still being read.
+// describeDuplicates stores a device's description again in two cases: a new duplicate lacks its tag, or
+// hart.devices shows the other gateway's device although only this gateway still reads one.
 func (w *writer) describeDuplicates(ctx context.Context, tx pgx.Tx) error {
 	var ids []string
 	err := tx.QueryRow(ctx, `
@@ -160,8 +160,8 @@ func (w *writer) presentDuplicates(ctx context.Context, tx pgx.Tx) (map[string][
 	return duplicates, err
 }
 
-// conflictingGateways lists the gateways on which a device's ID stands for another instrument than on the view's own gateway.
-// Of two others that have read the ID at once, it lists both, unless one is known to be the stranger.
+// conflictingGateways lists the gateways on which a device's ID belongs to another instrument than on this gateway. If two other
+// gateways have read the ID at once it lists both, unless one of them is known to conflict with this gateway.
 func (v view) conflictingGateways(ctx context.Context, device string) ([]string, error) {
 	if !v.knowsDuplicates || device == "" {
 		return nil, nil

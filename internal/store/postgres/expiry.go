@@ -60,7 +60,7 @@ func (e expiry) delete(ctx context.Context, conn *pgx.Conn) error {
 	return errors.Join(errs...)
 }
 
-// expireSummaries deletes only those of months whose samples have been dropped, and so has nothing to look for in between.
+// expireSummaries deletes the summaries of the expired months before a cutoff. It runs no deletion until there is a new such month.
 func expireSummaries(ctx context.Context, conn *pgx.Conn, cutoff time.Time) error {
 	const seriesAtOnce = 100
 	var last *time.Time
@@ -106,7 +106,7 @@ func execWithLockTimeout(ctx context.Context, conn *pgx.Conn, statement string, 
 	})
 }
 
-// changeTables runs statements that drop tables, which every snapshot sees at once. So it waits for the lock that the gateways' queries hold.
+// changeTables runs statements that drop tables. Dropping affects every open snapshot, so it first waits for the lock that the gateways' queries hold.
 func changeTables(ctx context.Context, conn *pgx.Conn, statements ...string) error {
 	locks := []string{lockReadings, `LOCK ONLY hart_data.readings`, yieldToQueries}
 	return execWithLockTimeout(ctx, conn, strings.Join(append(locks, statements...), "; "))

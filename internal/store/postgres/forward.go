@@ -63,7 +63,7 @@ func (a *Archive) sendHeartbeat(ctx context.Context, w *writer, stopping bool) e
 	return a.bestEffort(ctx, w, "the gateway cannot show that it is running", func(ctx context.Context) error { return w.heartbeat(ctx, stopping) })
 }
 
-// bestEffort runs a step that history must not depend on. If the database refuses it, that is only a warning.
+// bestEffort runs a step that storing history must not depend on. If the database refuses the step, that is only a warning.
 func (a *Archive) bestEffort(ctx context.Context, w *writer, failure string, step func(context.Context) error) error {
 	err := w.withTimeout(ctx, step)
 	refused := sqlState(err) != ""

@@ -18,7 +18,8 @@ import (
 // startTimeout is how long after its start the forwarder is waited for, which may have to set the schema up.
 const startTimeout = 3 * time.Second
 
-// awaitStart keeps the first answers from being partial for nothing. It fails at once while the database hangs.
+// awaitStart waits briefly for the forwarder's first connection, so that the first answers are not
+// needlessly partial. It fails at once while the database hangs.
 func (a *Archive) awaitStart(ctx context.Context) error {
 	const pause = 20 * time.Millisecond
 	for errors.Is(a.follower.Err(), follow.ErrNotConnected) && time.Since(a.startedAt) < startTimeout && ctx.Err() == nil {
@@ -91,7 +92,7 @@ func fromGateways(argument int) string {
 	return fmt.Sprintf(`$%d IN ('', gateway) AND gateway != ALL (coalesce($%d::text[], '{}'))`, argument, argument+1)
 }
 
-// gatewaysOf takes an empty device for a question about all.
+// gatewaysOf takes an empty device for a query about all devices.
 func (v view) gatewaysOf(ctx context.Context, device string) (gatewayFilter, error) {
 	if v.isOwnOnly {
 		return gatewayFilter{only: v.gateway}, nil

@@ -18,8 +18,8 @@ const (
 	housekeepingRetry   = 5 * time.Minute
 	housekeepingTimeout = 10 * time.Minute
 
-	// A wrong clock must not expire history. So retention goes by a time that follows the
-	// database's clock at no more than maxClockSpeed times real time, until that clock has run for trustedAfter without a step.
+	// A wrong clock must not expire history. So retention goes by a "steady" time, which follows the database's clock at no more than
+	// maxClockSpeed times real time. Once that clock has run for trustedAfter without a step, it is taken as it is.
 	maxClockSpeed = 2
 	trustedAfter  = 7 * 24 * time.Hour
 )

@@ -12,7 +12,7 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// This file has the statements that merge a load into the summaries and the latest values. Each takes its rows as arrays.
+// This file has the statements that merge a bulkInsert into the summaries and the latest values. Each takes its rows as arrays.
 
 const (
 	summaryColumns = "start, min, max, sum, last, last_time, last_sequence, series, count, bad, uncertain"

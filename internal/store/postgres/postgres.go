@@ -1,4 +1,4 @@
-// Package postgres keeps history in PostgreSQL. It follows the journal by cursor,
+// Package postgres keeps history in PostgreSQL. It follows the journal by a cursor that commits with the rows,
 // so the database may be down for a while and still end up with every record once.
 package postgres
 

@@ -23,7 +23,7 @@ type Progress struct {
 	Rejected  uint64
 	Err       error         // why the database cannot be written at present
 	Housekept bool          // a round of housekeeping has ended, well or not
-	Warnings  []string      // what fails beside the history
+	Warnings  []string      // the failures of other work than storing history
 	Upgrade   store.Upgrade // in samples
 }
 
@@ -43,7 +43,7 @@ func (a *Archive) Behind(ctx context.Context) (backlog int64, lag time.Duration,
 	return a.follower.Behind(ctx)
 }
 
-// withTimeout runs a step of the forwarder, which may be neither endless nor silent.
+// withTimeout runs a step of the forwarder under batchTimeout, and reports it if it is slow.
 func (a *Archive) withTimeout(ctx context.Context, doing string, step func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, batchTimeout)
 	defer cancel()
@@ -52,7 +52,7 @@ func (a *Archive) withTimeout(ctx context.Context, doing string, step func(conte
 	return step(ctx)
 }
 
-// reportWait has a wait reported that is not over in time.
+// reportWait makes the follower fail with a message if over is not called within waitReported.
 func (a *Archive) reportWait(doing string) (over func()) {
 	reported := make(chan struct{})
 	timer := time.AfterFunc(waitReported, func() {
@@ -82,7 +82,7 @@ func (a *Archive) noteHousekeeping(err error) {
 	a.housekept = true
 }
 
-// noteTask keeps the outcome of work that history does not wait for, and logs when it begins to fail.
+// noteTask keeps the outcome of work that storing history does not wait for, and logs when it begins to fail.
 func (a *Archive) noteTask(failure string, err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()

@@ -19,27 +19,27 @@ import (
 )
 
 const (
-	// queryTimeout is how long a question waits for the database before the journal answers alone.
+	// queryTimeout is how long a query waits for the database before the journal answers alone.
 	queryTimeout = 15 * time.Second
-	// A question that has waited for probeAfter has the database probed. With probeTimeout, that stays below queryTimeout.
+	// The database is probed once a query has waited for probeAfter. The two times together stay below queryTimeout.
 	probeAfter, probeTimeout = 2 * time.Second, 10 * time.Second
 	probeEvery               = time.Second
 	// pingTimeout bounds the check of an idle connection, which a firewall may have dropped without a word.
 	pingTimeout = 2 * time.Second
-	// failureLogEvery is the least time between two log entries about failed questions.
+	// failureLogEvery is the least time between two log entries about failed queries.
 	failureLogEvery = time.Minute
 )
 
 var errQueryTimeout = fmt.Errorf("it has had no answer for %s", queryTimeout)
 
-// reader has the connections for questions. It writes nothing and knows nothing of forwarding,
-// so it works on a standby, on a full disk and under a read-only role.
+// reader has the connections for queries. It writes nothing and knows nothing of forwarding, so it
+// works on a standby, on a full disk and under a read-only role.
 //
-// While questions are slow, it probes the database on a new connection. If the probe gets no answer either, the
-// database hangs: all questions then end at once, also those that wait for their turn, until a probe is answered.
+// While queries are slow, it probes the database on a new connection. If the probe gets no answer either, the database hangs.
+// All queries then fail at once, also those that wait for a connection, until a probe is answered.
 type reader struct {
 	pool *pgxpool.Pool
-	// heavySlots admits heavy questions to all but one of the connections, which is left to events and backups.
+	// heavySlots admits heavy queries to all but one of the connections, which is left to events and backups.
 	heavySlots      *semaphore.Weighted
 	heavyAnsweredAt atomic.Pointer[time.Time]
 	log             *slog.Logger
@@ -87,7 +87,7 @@ func (r *reader) close() {
 	r.pool.Close()
 }
 
-// run runs a question in its turn and under its time limit, and logs a failure.
+// run runs a query under its time limit once a connection is free, and logs a failure.
 func (r *reader) run(caller context.Context, weight store.Weight, query func(context.Context) error) error {
 	ctx, cancel := context.WithCancelCause(caller)
 	defer cancel(nil)
@@ -114,7 +114,7 @@ func (r *reader) runLimited(ctx context.Context, weight store.Weight, query func
 			return context.Cause(ctx)
 		}
 		defer r.heavySlots.Release(1)
-		// The wait for a turn counts only as far as the database has answered nobody ahead in the line.
+		// The wait for a slot counts against the time limit only since the database last answered a heavy query.
 		answeredAt := r.heavyAnsweredAt.Load()
 		if answeredAt != nil && answeredAt.After(waitingSince) {
 			waitingSince = *answeredAt
@@ -144,7 +144,7 @@ func (r *reader) logFailure(err error) {
 	r.unloggedFailures = 0
 }
 
-// probeIfSlow counts a question as slow from probeAfter until it is over.
+// probeIfSlow counts a query as slow from probeAfter until it is over.
 func (r *reader) probeIfSlow() (over func()) {
 	timer := time.AfterFunc(probeAfter, func() {
 		r.countSlow(1)
@@ -184,7 +184,7 @@ func (r *reader) needsProbe() bool {
 	return r.slowQueries > 0 || r.answering.Err() != nil
 }
 
-// probe begins a transaction as a question does. It fails only for silence, since a refusal keeps nobody waiting.
+// probe begins a transaction as a query does. It fails only if the database is silent, since a refusal keeps nobody waiting.
 func (r *reader) probe(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()

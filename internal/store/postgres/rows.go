@@ -89,7 +89,7 @@ func (w *writer) queueDevice(batch *pgx.Batch, d *pb.Device) {
 	w.queueTenures(batch, d)
 }
 
-// queueTenures follows queueDevice, and writes only where that has.
+// queueTenures must follow queueDevice. It writes only if this gateway's description is the stored one.
 func (w *writer) queueTenures(batch *pgx.Batch, d *pb.Device) {
 	tenures := make(columnArrays, 3)
 	for _, tenure := range store.TenuresOf(d) {

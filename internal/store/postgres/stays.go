@@ -15,8 +15,8 @@ const (
 	longPause = time.Minute
 )
 
-// stay is a time in which a device has answered one gateway without a break. A device that moves has stays that
-// follow each other, and two devices with one ID have stays that overlap.
+// stay is a row of hart_data.stays: a period in which a device has answered one gateway without a break. A device that
+// moves has stays that follow each other, and two devices with one ID have stays that overlap.
 type stay struct {
 	device string
 	// run and sequence name the stay's first reading.

@@ -13,10 +13,10 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-// This file answers questions about variables. Each statement is about one series or
-// layout, since with that as a constant the planner goes straight to its partitions.
+// This file answers queries about variables. Each statement is about one series or layout, since with
+// that as a constant the planner goes straight to its partitions.
 
-// series is one of the rows that make up a variable's history: one for each unit, gateway and loop that it has had. It is a store.Ladder.
+// series is a row of hart_data.series. A variable has one for each unit, gateway and loop that it has had. It is a store.SeriesSource.
 type series struct {
 	view            view
 	id              int32

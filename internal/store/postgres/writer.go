@@ -30,7 +30,7 @@ type writer struct {
 	stays       *stays
 	withTimeout func(context.Context, func(context.Context) error) error
 	cursor      int64
-	// oneBatchPerTxUntil is the end of the last haul that the database has rejected.
+	// oneBatchPerTxUntil is the end of the last transaction of several batches that the database has rejected.
 	oneBatchPerTxUntil int64
 	audit              auditCursor
 	rejected           uint64
@@ -44,7 +44,7 @@ type writer struct {
 	described  map[string]*pb.Device // by ID
 }
 
-// resetCaches drops what a failed batch may have made untrue.
+// resetCaches drops what a failed transaction may have made untrue.
 func (w *writer) resetCaches() {
 	w.catalog = newCatalog(w.conn, w.options.Gateway)
 	w.lastStored = map[variableKey]storedSample{}
@@ -152,8 +152,8 @@ func (w *writer) stage(ctx context.Context, tx pgx.Tx, b batch, readings *bulkIn
 	return readings.copyRows(ctx, tx)
 }
 
-// moveCursor comes first and checks the old value. It thus waits for, and then
-// notices, a transaction of an earlier connection whose outcome was never heard.
+// moveCursor comes first in a transaction, and checks the cursor's old value. If an earlier connection
+// broke during its commit, this waits for that commit and then notices it.
 func (w *writer) moveCursor(ctx context.Context, tx pgx.Tx, b batch) error {
 	query, args := `UPDATE hart_data.cursors SET sequence = $2 WHERE run = $1 AND sequence = $3`, []any{b.run.ID, b.Through, w.cursor}
 	if w.cursor < b.run.First {
@@ -175,7 +175,8 @@ func (w *writer) moveCursor(ctx context.Context, tx pgx.Tx, b batch) error {
 	return err
 }
 
-// queueGap records that the journal no longer has what comes next, and makes up for descriptions of devices and backups lost with it.
+// queueGap records a gap if the journal no longer has some records of a batch. It also stores the
+// descriptions and backups again, since the missing records may have held some.
 func (w *writer) queueGap(ctx context.Context, others *pgx.Batch, b batch) error {
 	missing := b.Missing(w.cursor)
 	if missing == 0 {
