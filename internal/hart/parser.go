@@ -100,7 +100,7 @@ func (p *Parser) scan(final bool) []Frame {
 			break
 		}
 		rest = p.skip(rest, start-syncSize)
-		if !final && missing(rest[syncSize:]) > 0 && !p.isOvertaken(rest) {
+		if !final && missing(rest[syncSize:]) > 0 && !p.hasFrameAfterPause(rest) {
 			break
 		}
 		f, ok := p.accept(rest)
@@ -141,8 +141,8 @@ func (p *Parser) restartsAfterPause(data []byte) bool {
 	return bytes.Count(head, []byte{Preamble}) == len(head)
 }
 
-// isOvertaken reports whether a whole frame has come since the pause.
-func (p *Parser) isOvertaken(data []byte) bool {
+// hasFrameAfterPause reports whether a whole frame has come since the pause.
+func (p *Parser) hasFrameAfterPause(data []byte) bool {
 	if p.pausedAt == 0 {
 		return false
 	}

@@ -24,7 +24,7 @@ type Summary struct {
 	Tally
 	// HasUnwanted says that the summary also counts samples that the query does not want, so finer summaries or samples must be read instead.
 	HasUnwanted bool
-	// HasExpired says that some of its samples are gone, and HasNoParts that it can no longer be taken apart.
+	// HasExpired says that some of its samples are gone. HasNoParts says that no finer summaries or samples of it are left.
 	HasExpired, HasNoParts bool
 }
 

@@ -19,8 +19,8 @@ const (
 	fullPast = 50 * time.Hour
 	// leastPast is just enough for the gateway to have met the device that has failed, and to have its backup.
 	leastPast = 2 * time.Second
-	// databasePatience is how long the start waits to learn what PostgreSQL holds.
-	databasePatience = 3 * time.Second
+	// databaseTimeout is how long the start waits to learn what PostgreSQL holds.
+	databaseTimeout = 3 * time.Second
 )
 
 // Options say which plant to make, and where its gateway keeps history.
@@ -77,7 +77,7 @@ func checkDatabase(ctx context.Context, o Options, origin journal.Origin) error 
 }
 
 func holdings(ctx context.Context, url string) (postgres.Holdings, error) {
-	ctx, cancel := context.WithTimeout(ctx, databasePatience)
+	ctx, cancel := context.WithTimeout(ctx, databaseTimeout)
 	defer cancel()
 	return postgres.HoldingsOf(ctx, url, Gateway)
 }

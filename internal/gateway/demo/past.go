@@ -22,7 +22,7 @@ const pastStep, pastSlowStep = time.Minute, 10 * time.Minute
 type incident struct {
 	at     time.Time
 	device *sim.Device
-	befall func() error
+	happen func() error
 	// audit is set for a change of settings, and has the kind, outcome and reason of its record.
 	audit *pb.AuditRecord
 }
@@ -47,7 +47,7 @@ func (p *Plant) incidents(end time.Time) []incident {
 		return incident{at, d, set, &pb.AuditRecord{Kind: pb.AuditKind_AUDIT_KIND_WRITE, Outcome: pb.Outcome_OUTCOME_APPLIED, Reason: "Simulated: " + reason}}
 	}
 	list := []incident{
-		{at: p.progress.WornAt, device: p.wearing, befall: simply(p.wearOut)},
+		{at: p.progress.WornAt, device: p.wearing, happen: simply(p.wearOut)},
 		keypad(ago(31, 12)),
 		keypad(ago(7, 41)),
 		write(ago(28, 25), p.points[0], "pv_upper_range", 6, "wider range for the new filter pump"),
@@ -55,8 +55,8 @@ func (p *Plant) incidents(end time.Time) []incident {
 	}
 	for _, silence := range [][2]time.Time{{ago(43, 30), ago(43, 22)}, {ago(22, 55), ago(22, 20)}, {ago(3, 17), ago(3, 5)}} {
 		list = append(list,
-			incident{at: silence[0], device: p.tank, befall: simply(p.dropOut)},
-			incident{at: silence[1], device: p.tank, befall: simply(p.comeBack)})
+			incident{at: silence[0], device: p.tank, happen: simply(p.dropOut)},
+			incident{at: silence[1], device: p.tank, happen: simply(p.comeBack)})
 	}
 	slices.SortFunc(list, func(a, b incident) int { return a.at.Compare(b.at) })
 	return list
@@ -70,7 +70,7 @@ func (p *Plant) writePast(ctx context.Context, j *journal.Journal, begin, end ti
 	}
 	incidents := p.incidents(end)
 	for len(incidents) > 0 && incidents[0].at.Before(begin) {
-		err = errors.Join(err, incidents[0].befall())
+		err = errors.Join(err, incidents[0].happen())
 		incidents = incidents[1:]
 	}
 	r := newRecorder(j, p.Sections, begin)
@@ -78,7 +78,7 @@ func (p *Plant) writePast(ctx context.Context, j *journal.Journal, begin, end ti
 	r.announce("begin", notice)
 	for _, section := range p.Sections {
 		for _, d := range section.Loop.Devices {
-			err = errors.Join(err, r.meet(ctx, section.Name, d))
+			err = errors.Join(err, r.addDevice(ctx, section.Name, d))
 		}
 	}
 	if err != nil {
@@ -86,7 +86,7 @@ func (p *Plant) writePast(ctx context.Context, j *journal.Journal, begin, end ti
 	}
 	for _, next := range incidents {
 		r.pollUntil(next.at)
-		err = r.witness(ctx, next)
+		err = r.recordIncident(ctx, next)
 		if err != nil {
 			return err
 		}
@@ -105,7 +105,7 @@ func (p *Plant) recordExchange(ctx context.Context, r *recorder, end time.Time) 
 	const failsBefore, spareBefore = 35 * time.Minute, 5 * time.Minute
 	old := p.nextToFail()
 	r.pollUntil(end.Add(-failsBefore).Truncate(pastStep))
-	err := r.witness(ctx, incident{device: old, befall: simply(func() { old.Quirks.Silent = true })})
+	err := r.recordIncident(ctx, incident{device: old, happen: simply(func() { old.Quirks.Silent = true })})
 	if err != nil {
 		return err
 	}
@@ -114,5 +114,5 @@ func (p *Plant) recordExchange(ctx context.Context, r *recorder, end time.Time) 
 	if err != nil {
 		return err
 	}
-	return r.meet(ctx, effluentLoop, spare)
+	return r.addDevice(ctx, effluentLoop, spare)
 }

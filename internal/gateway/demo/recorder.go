@@ -26,7 +26,7 @@ type recorder struct {
 	plant    *plant.Plant
 	now      time.Time
 	nextPoll time.Time
-	subjects []*subject
+	devices  []*pastDevice
 	audit    []*pb.AuditRecord
 }
 
@@ -35,7 +35,7 @@ func newRecorder(j *journal.Journal, sections []sim.Section, begin time.Time) *r
 	r.plant = plant.New(Gateway, nil, j, slog.New(slog.DiscardHandler))
 	r.plant.UseClock(func() time.Time { return r.now })
 	for _, section := range sections {
-		r.plant.AddLoop(LoopConfig(section.Name, link.Endpoint{}), nil) // its master never runs, since the subjects report in its place
+		r.plant.AddLoop(LoopConfig(section.Name, link.Endpoint{}), nil) // its master never runs, since each pastDevice reports in its place
 	}
 	return r
 }
@@ -55,10 +55,10 @@ func (r *recorder) announce(code, text string) {
 	r.journal.Append(&pb.Record{Entry: &pb.Record_Event{Event: event}})
 }
 
-// meet finds a device, reads all of it, and keeps its backup.
-func (r *recorder) meet(ctx context.Context, loopName string, d *sim.Device) error {
-	s := &subject{device: d, config: LoopConfig(loopName, link.Endpoint{}), plant: r.plant, tick: r.tick}
-	r.subjects = append(r.subjects, s)
+// addDevice finds a device, reads all of it, and keeps its backup.
+func (r *recorder) addDevice(ctx context.Context, loopName string, d *sim.Device) error {
+	s := &pastDevice{device: d, config: LoopConfig(loopName, link.Endpoint{}), plant: r.plant, tick: r.tick}
+	r.devices = append(r.devices, s)
 	wasSilent := d.Quirks.Silent // in the midst of a drop-out
 	d.Quirks.Silent = false
 	s.visit(true)
@@ -72,7 +72,7 @@ func (r *recorder) pollUntil(until time.Time) {
 	for ; r.nextPoll.Add(roundLasts).Before(until); r.nextPoll = r.nextPoll.Add(pastStep) {
 		r.skipTo(r.nextPoll)
 		isSlowRound := r.nextPoll.Truncate(pastSlowStep).Equal(r.nextPoll)
-		for _, s := range r.subjects {
+		for _, s := range r.devices {
 			s.visit(isSlowRound)
 		}
 	}
@@ -85,13 +85,13 @@ func (r *recorder) skipTo(t time.Time) {
 	}
 }
 
-// witness lets an incident happen, and records what a gateway would have seen of it.
-func (r *recorder) witness(ctx context.Context, i incident) error {
-	err := i.befall()
+// recordIncident lets an incident happen, and records what a gateway would have seen of it.
+func (r *recorder) recordIncident(ctx context.Context, i incident) error {
+	err := i.happen()
 	if err != nil {
 		return err
 	}
-	for _, s := range r.subjects {
+	for _, s := range r.devices {
 		if s.device != i.device {
 			continue
 		}
@@ -104,7 +104,7 @@ func (r *recorder) witness(ctx context.Context, i incident) error {
 }
 
 // recordChange completes an audit record from the difference between two backups.
-func (r *recorder) recordChange(ctx context.Context, s *subject, record *pb.AuditRecord) error {
+func (r *recorder) recordChange(ctx context.Context, s *pastDevice, record *pb.AuditRecord) error {
 	before := s.backup
 	err := r.keepBackup(ctx, s)
 	if err != nil {
@@ -128,7 +128,7 @@ func (r *recorder) recordChange(ctx context.Context, s *subject, record *pb.Audi
 	return nil
 }
 
-func (r *recorder) keepBackup(ctx context.Context, s *subject) error {
+func (r *recorder) keepBackup(ctx context.Context, s *pastDevice) error {
 	described, _ := r.plant.Snapshot([]string{s.device.Identity.ID.String()})
 	taken, err := s.takeBackup(ctx, described[0])
 	if err != nil {
@@ -142,7 +142,7 @@ func (r *recorder) keepBackup(ctx context.Context, s *subject) error {
 
 // finish writes the audit trail, and each device's settings as the baseline against which the gateway notices changes.
 func (r *recorder) finish(ctx context.Context) error {
-	for _, s := range r.subjects {
+	for _, s := range r.devices {
 		err := r.journal.SetMemos(ctx, s.backup.GetDeviceId(), s.blocks)
 		if err != nil {
 			return err

@@ -20,8 +20,8 @@ const (
 
 	// A device fails only after its settings have rested so long that its backup is whole. A replacement lasts longer.
 	firstDeviceLasts, replacementLasts = 2 * time.Minute, 30 * time.Minute
-	// leftAlone is how long the loop must have been polled and no more before anything happens, so that no change is cut short or slowed.
-	leftAlone = 10 * time.Second
+	// quietTime is how long the loop must have been polled and no more before anything happens, so that no change is cut short or slowed.
+	quietTime = 10 * time.Second
 )
 
 // pollingCommands are those that the gateway sends to an unchanged device by itself. The last two read a Stratos Pro's impedance and wear.
@@ -69,9 +69,9 @@ type script struct {
 	plant                         *Plant
 	keypadAt, dropOutAt, returnAt time.Time
 	// When any device, and the next to fail, was last asked anything but a poll.
-	usedAt, doomedUsedAt time.Time
-	zeroTakenAt          time.Time // when a device was last at address 0
-	lastChange           map[*sim.Device]change
+	usedAt, nextToFailUsedAt time.Time
+	zeroTakenAt              time.Time // when a device was last at address 0
+	lastChange               map[*sim.Device]change
 }
 
 // change is a device's change counter, and since when it has stood.
@@ -120,7 +120,7 @@ func (s *script) overhear(e *sim.Exchange) {
 	}
 	s.usedAt = e.Time
 	if e.Device == s.plant.nextToFail() {
-		s.doomedUsedAt = e.Time
+		s.nextToFailUsedAt = e.Time
 	}
 }
 
@@ -136,7 +136,7 @@ func (s *script) advance(now time.Time) error {
 		delete(s.lastChange, p.nextToFail())
 		_, err := p.exchange()
 		return err
-	case p.tank.Quirks.Silent, now.Sub(s.usedAt) < leftAlone:
+	case p.tank.Quirks.Silent, now.Sub(s.usedAt) < quietTime:
 	case !now.Before(s.keypadAt):
 		s.keypadAt, s.usedAt = now.Add(keypadEvery), now
 		return p.turnKeypad()
@@ -167,6 +167,6 @@ func (s *script) isExchangeDue(now time.Time) bool {
 	if p.progress.Exchanges < len(p.points) {
 		lasts = firstDeviceLasts
 	}
-	isFree := now.Sub(s.zeroTakenAt) >= leftAlone && now.Sub(s.doomedUsedAt) >= leftAlone
+	isFree := now.Sub(s.zeroTakenAt) >= quietTime && now.Sub(s.nextToFailUsedAt) >= quietTime
 	return isFree && now.Sub(s.lastChange[p.nextToFail()].at) >= lasts
 }

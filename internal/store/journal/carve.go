@@ -38,9 +38,9 @@ func tornRows(file io.ReaderAt, size int64) (torn []carvedRow) {
 	filled := zeroFilled{file}
 	for at, summary := range leafCells(filled, size+pageSize) {
 		there := summary[:min(int64(len(summary)), max(size-at, 0))]
-		row, seemsSound := readCell(filled, summary)
-		_, isSound := readCell(file, there)
-		if seemsSound && !isSound {
+		row, seemsIntact := readCell(filled, summary)
+		_, isIntact := readCell(file, there)
+		if seemsIntact && !isIntact {
 			torn = append(torn, row)
 		}
 	}

@@ -230,7 +230,7 @@ func (s *salvager) carveSkipped(ctx context.Context) error {
 		for _, t := range tables {
 			wanted := slices.ContainsFunc(t.skipped, func(s keyRange) bool { return s.has(row.key) })
 			// A row holds NULL in place of its key.
-			if wanted && len(row.values) > 0 && row.values[0] == nil && t.types.fit(row.values[1:]) && s.isSound(t, row) {
+			if wanted && len(row.values) > 0 && row.values[0] == nil && t.types.fit(row.values[1:]) && s.isIntact(t, row) {
 				_, err := t.insert.ExecContext(ctx, append([]any{row.key}, row.values[1:]...)...)
 				return err
 			}
@@ -239,8 +239,8 @@ func (s *salvager) carveSkipped(ctx context.Context) error {
 	})
 }
 
-// isSound rejects carved bytes that only look like a row, and records that had been deleted.
-func (s *salvager) isSound(t *table, row carvedRow) bool {
+// isIntact rejects carved bytes that only look like a row, and records that had been deleted.
+func (s *salvager) isIntact(t *table, row carvedRow) bool {
 	switch t {
 	case &s.audit:
 		body, _ := row.values[1].([]byte)

@@ -17,8 +17,8 @@ import (
 	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
-// subject is one device in the past. It does for that device what a loop does, without the wire and its waiting.
-type subject struct {
+// pastDevice is one device in the past. It does for that device what a loop does, without the wire and its waiting.
+type pastDevice struct {
 	device *sim.Device
 	config loop.Config
 	plant  *plant.Plant
@@ -35,12 +35,12 @@ type subject struct {
 }
 
 // visit polls the variables in the slots, and perhaps the others too.
-func (s *subject) visit(withOthers bool) {
+func (s *pastDevice) visit(withOthers bool) {
 	switch {
 	case s.device.Quirks.Silent:
 		s.miss()
 	case s.presence != loop.Online:
-		s.welcome()
+		s.bringOnline()
 	case withOthers:
 		s.poll(slices.Concat(s.inSlots, s.others), s.askRoutinely)
 	default:
@@ -49,7 +49,7 @@ func (s *subject) visit(withOthers bool) {
 }
 
 // check asks for what shows a change of status or of settings.
-func (s *subject) check() {
+func (s *pastDevice) check() {
 	if s.device.Quirks.Silent || s.presence != loop.Online {
 		s.visit(true)
 		return
@@ -58,7 +58,7 @@ func (s *subject) check() {
 	s.doChores()
 }
 
-func (s *subject) miss() {
+func (s *pastDevice) miss() {
 	if s.presence != loop.Online {
 		return
 	}
@@ -69,8 +69,8 @@ func (s *subject) miss() {
 	s.plant.DeviceChanged(report)
 }
 
-// welcome brings the device online, and finds out which of its variables the loop's rates ask for, and it provides.
-func (s *subject) welcome() {
+// bringOnline brings the device online, and finds out which of its variables the loop's rates ask for, and it provides.
+func (s *pastDevice) bringOnline() {
 	request := hart.Request{Command: hart.ReadIdentity}
 	if s.instrument == nil {
 		identity, _ := hart.DecodeIdentity(s.device.Identity.Encode()) // as much of it as its revision tells
@@ -99,7 +99,7 @@ func (s *subject) welcome() {
 }
 
 // poll asks until each variable has been read, or there is no way left to ask for it.
-func (s *subject) poll(names []string, ask func(hart.Request) []devices.Variable) {
+func (s *pastDevice) poll(names []string, ask func(hart.Request) []devices.Variable) {
 	names = slices.Clone(names)
 	for {
 		poll := s.instrument.Poll(names)
@@ -114,7 +114,7 @@ func (s *subject) poll(names []string, ask func(hart.Request) []devices.Variable
 }
 
 // doChores returns the values that were waiting for a chore.
-func (s *subject) doChores() (read []devices.Variable) {
+func (s *pastDevice) doChores() (read []devices.Variable) {
 	for {
 		request, isDue := s.instrument.Chore(s.lastSeen)
 		if !isDue {
@@ -124,14 +124,14 @@ func (s *subject) doChores() (read []devices.Variable) {
 	}
 }
 
-func (s *subject) transact(request hart.Request) (hart.Reply, []devices.Variable) {
+func (s *pastDevice) transact(request hart.Request) (hart.Reply, []devices.Variable) {
 	s.lastSeen = s.tick()
 	reply := s.device.Answer(request, s.config.Link.Master, s.lastSeen)
 	return reply, s.instrument.Absorb(request, reply, s.lastSeen)
 }
 
 // askRoutinely is for the polls between incidents, which bring nothing but values.
-func (s *subject) askRoutinely(request hart.Request) []devices.Variable {
+func (s *pastDevice) askRoutinely(request hart.Request) []devices.Variable {
 	_, read := s.transact(request)
 	if s.instrument.HoldsValues() {
 		return append(read, s.doChores()...)
@@ -140,7 +140,7 @@ func (s *subject) askRoutinely(request hart.Request) []devices.Variable {
 	return read
 }
 
-func (s *subject) ask(request hart.Request) []devices.Variable {
+func (s *pastDevice) ask(request hart.Request) []devices.Variable {
 	reply, read := s.transact(request)
 	report := s.report(s.lastSeen, read)
 	report.Request, report.Reply = &request, &reply
@@ -148,25 +148,25 @@ func (s *subject) ask(request hart.Request) []devices.Variable {
 	return read
 }
 
-func (s *subject) describe() *devices.Description {
+func (s *pastDevice) describe() *devices.Description {
 	return new(s.instrument.Describe(s.device.Address == 0))
 }
 
-func (s *subject) report(now time.Time, read []devices.Variable) loop.DeviceReport {
+func (s *pastDevice) report(now time.Time, read []devices.Variable) loop.DeviceReport {
 	return loop.DeviceReport{
 		Loop: s.config.Name, ID: s.device.Identity.ID, Time: now, Presence: s.presence, Address: &s.device.Address,
 		Description: s.describe(), Read: read, LastSeen: s.lastSeen,
 	}
 }
 
-func (s *subject) takeBackup(ctx context.Context, described *pb.Device) (*pb.Backup, error) {
+func (s *pastDevice) takeBackup(ctx context.Context, described *pb.Device) (*pb.Backup, error) {
 	s.blocks = map[string][]byte{}
 	taken, err := backup.Take(ctx, s, plant.Target{Device: described, Description: s.describe()}, parameters.Options{})
 	return taken.GetBackup(), err
 }
 
 // Fetch implements backup.Reader.
-func (s *subject) Fetch(_ context.Context, t plant.Target, queries []profile.Query, _ parameters.Options) (parameters.Answer, error) {
+func (s *pastDevice) Fetch(_ context.Context, t plant.Target, queries []profile.Query, _ parameters.Options) (parameters.Answer, error) {
 	blocks := map[string]parameters.Block{}
 	for _, q := range queries {
 		reply := s.device.Answer(q.Request(), s.config.Link.Master, s.lastSeen)
