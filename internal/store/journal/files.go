@@ -17,6 +17,7 @@ import (
 	_ "modernc.org/sqlite" // the driver
 
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/journal/carve"
 )
 
 //go:embed migrations
@@ -135,8 +136,7 @@ func migrate(ctx context.Context, db *sql.DB) error {
 	return err
 }
 
-// pageSize is SQLite's default, which every journal has.
-const pageSize = 4096
+const pageSize = carve.PageSize
 
 // busyMillis is how long a statement waits for another program's lock.
 const busyMillis = 5000

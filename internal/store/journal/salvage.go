@@ -15,6 +15,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/store/journal/carve"
 )
 
 // Salvage copies all that is readable of the journal in one directory into a new journal in another.
@@ -62,7 +63,7 @@ type salvager struct {
 	old                  *sql.DB
 	tx                   *sql.Tx
 	audit, runs, records table
-	torn                 []carvedRow
+	torn                 []carve.Row
 	placeholders         []int64 // of the single records that are lost
 	isTrailMeasured      bool    // so that audit.last holds even if it is zero
 }
@@ -131,14 +132,14 @@ func (s *salvager) findTorn(context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.torn = tornRows(file, sizeOf(path))
+	s.torn = carve.TornRows(file, sizeOf(path))
 	return file.Close()
 }
 
 // isTorn compares the values too, since the write-ahead log may have the whole row, and another table the same key.
 func (s *salvager) isTorn(key int64, values []any) bool {
-	return slices.ContainsFunc(s.torn, func(row carvedRow) bool {
-		return row.key == key && len(row.values) > 0 && reflect.DeepEqual(row.values[1:], values)
+	return slices.ContainsFunc(s.torn, func(row carve.Row) bool {
+		return row.Key == key && len(row.Values) > 0 && reflect.DeepEqual(row.Values[1:], values)
 	})
 }
 
@@ -226,12 +227,12 @@ func (s *salvager) carveSkipped(ctx context.Context) error {
 		return err
 	}
 	defer func() { _ = file.Close() }()
-	return carve(file, sizeOf(path), func(row carvedRow) error {
+	return carve.Rows(file, sizeOf(path), func(row carve.Row) error {
 		for _, t := range tables {
-			wanted := slices.ContainsFunc(t.skipped, func(s keyRange) bool { return s.has(row.key) })
+			wanted := slices.ContainsFunc(t.skipped, func(s keyRange) bool { return s.has(row.Key) })
 			// A row holds NULL in place of its key.
-			if wanted && len(row.values) > 0 && row.values[0] == nil && t.types.fit(row.values[1:]) && s.isIntact(t, row) {
-				_, err := t.insert.ExecContext(ctx, append([]any{row.key}, row.values[1:]...)...)
+			if wanted && len(row.Values) > 0 && row.Values[0] == nil && t.types.fit(row.Values[1:]) && s.isIntact(t, row) {
+				_, err := t.insert.ExecContext(ctx, append([]any{row.Key}, row.Values[1:]...)...)
 				return err
 			}
 		}
@@ -240,14 +241,14 @@ func (s *salvager) carveSkipped(ctx context.Context) error {
 }
 
 // isIntact rejects carved bytes that only look like a row, and records that had been deleted.
-func (s *salvager) isIntact(t *table, row carvedRow) bool {
+func (s *salvager) isIntact(t *table, row carve.Row) bool {
 	switch t {
 	case &s.audit:
-		body, _ := row.values[1].([]byte)
+		body, _ := row.Values[1].([]byte)
 		record := new(pb.AuditRecord)
-		return proto.Unmarshal(body, record) == nil && reflect.DeepEqual(auditValues(record), row.values[3:])
+		return proto.Unmarshal(body, record) == nil && reflect.DeepEqual(auditValues(record), row.Values[3:])
 	case &s.records:
-		return row.key > s.known.after && isRecord(row.values[1:])
+		return row.Key > s.known.after && isRecord(row.Values[1:])
 	}
 	return true
 }

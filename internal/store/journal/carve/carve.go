@@ -1,4 +1,7 @@
-package journal
+// Package carve reads rows straight from the leaf pages of a damaged SQLite file, as https://www.sqlite.org/fileformat2.html
+// describes them. SQLite finds rows through the pages above the leaves, so the loss of such a page, or of the file's
+// header, hides rows that are intact.
+package carve
 
 import (
 	"encoding/binary"
@@ -7,18 +10,17 @@ import (
 	"iter"
 )
 
-// SQLite finds a table's rows through the pages above them, so the loss of one of
-// those, or of the file's header, hides rows that are intact. Carving reads the
-// leaf pages by themselves, as https://www.sqlite.org/fileformat2.html describes them.
+// PageSize is SQLite's default, which every journal has.
+const PageSize = 4096
 
-// carvedRow has values of the types nil, int64, string and []byte.
-type carvedRow struct {
-	key    int64
-	values []any
+// Row has values of the types nil, int64, string and []byte.
+type Row struct {
+	Key    int64
+	Values []any
 }
 
-// carve passes on every row of every table that the file still holds, deleted ones included.
-func carve(file io.ReaderAt, size int64, take func(carvedRow) error) error {
+// Rows passes on every row of every table that the file still holds, deleted ones included.
+func Rows(file io.ReaderAt, size int64, take func(Row) error) error {
 	for _, summary := range leafCells(file, size) {
 		row, ok := readCell(file, summary)
 		if !ok {
@@ -32,11 +34,11 @@ func carve(file io.ReaderAt, size int64, take func(carvedRow) error) error {
 	return nil
 }
 
-// tornRows finds the rows that a file cut in the middle of a page holds only in part.
+// TornRows finds the rows that a file cut in the middle of a page holds only in part.
 // SQLite reads zeros for what is missing, and returns such a row as if it were intact.
-func tornRows(file io.ReaderAt, size int64) (torn []carvedRow) {
+func TornRows(file io.ReaderAt, size int64) (torn []Row) {
 	filled := zeroFilled{file}
-	for at, summary := range leafCells(filled, size+pageSize) {
+	for at, summary := range leafCells(filled, size+PageSize) {
 		there := summary[:min(int64(len(summary)), max(size-at, 0))]
 		row, seemsIntact := readCell(filled, summary)
 		_, isIntact := readCell(file, there)
@@ -63,15 +65,15 @@ func (z zeroFilled) ReadAt(p []byte, at int64) (int, error) {
 func leafCells(file io.ReaderAt, size int64) iter.Seq2[int64, []byte] {
 	const tableLeaf, headerSize = 0x0D, 8
 	return func(yield func(int64, []byte) bool) {
-		page := make([]byte, pageSize)
-		for at := int64(pageSize); at+pageSize <= size; at += pageSize {
+		page := make([]byte, PageSize)
+		for at := int64(PageSize); at+PageSize <= size; at += PageSize {
 			_, err := file.ReadAt(page, at)
 			if err != nil || page[0] != tableLeaf {
 				continue // a bad sector costs only its page
 			}
-			summaries := min(int(binary.BigEndian.Uint16(page[3:])), (pageSize-headerSize)/2)
+			summaries := min(int(binary.BigEndian.Uint16(page[3:])), (PageSize-headerSize)/2)
 			for i := range summaries {
-				offset := min(int(binary.BigEndian.Uint16(page[headerSize+2*i:])), pageSize)
+				offset := min(int(binary.BigEndian.Uint16(page[headerSize+2*i:])), PageSize)
 				wantsMore := yield(at+int64(offset), page[offset:])
 				if !wantsMore {
 					return
@@ -81,15 +83,15 @@ func leafCells(file io.ReaderAt, size int64) iter.Seq2[int64, []byte] {
 	}
 }
 
-func readCell(file io.ReaderAt, summary []byte) (row carvedRow, ok bool) {
+func readCell(file io.ReaderAt, summary []byte) (row Row, ok bool) {
 	const (
 		largestRow = 16 << 20
-		mostLocal  = pageSize - 35
-		leastLocal = (pageSize-12)*32/255 - 23
-		perPage    = pageSize - 4
+		mostLocal  = PageSize - 35
+		leastLocal = (PageSize-12)*32/255 - 23
+		perPage    = PageSize - 4
 	)
 	size, summary := varint(summary)
-	row.key, summary = varint(summary)
+	row.Key, summary = varint(summary)
 	local := size
 	if size > mostLocal {
 		local = leastLocal + (size-leastLocal)%perPage
@@ -106,14 +108,14 @@ func readCell(file io.ReaderAt, summary []byte) (row carvedRow, ok bool) {
 		if len(next) < 4 {
 			return row, false
 		}
-		page := make([]byte, pageSize)
-		_, err := file.ReadAt(page, (int64(binary.BigEndian.Uint32(next))-1)*pageSize)
+		page := make([]byte, PageSize)
+		_, err := file.ReadAt(page, (int64(binary.BigEndian.Uint32(next))-1)*PageSize)
 		if err != nil {
 			return row, false
 		}
 		payload, next = append(payload, page[4:4+min(size-int64(len(payload)), perPage)]...), page
 	}
-	row.values, ok = readValues(payload)
+	row.Values, ok = readValues(payload)
 	return row, ok
 }
 
