@@ -121,6 +121,6 @@ func (g *Gateway) applyLoops(ctx context.Context, configs []loop.Config, retire 
 		g.loops[c.Name] = runningLoop{config: withoutProfiles(c), master: master, stop: launch(ctx, master.Run)}
 	}
 	if retire {
-		g.plant.RetireStrays()
+		g.plant.RetireUnconfigured()
 	}
 }

@@ -29,22 +29,22 @@ func unasked(d *pb.Device) *pb.Device {
 	d.EarlierDiagnostics = raisedOf(d)
 	d.Online, d.Health, d.Diagnostics = false, pb.Health_HEALTH_UNSPECIFIED, nil
 	d.AnswersOn = ""
-	d.Variables = spoiled(d.GetVariables(), timestamp(time.Now()))
+	d.Variables = markedBad(d.GetVariables(), timestamp(time.Now()))
 	return d
 }
 
 func rememberedEntry(stored *pb.Device) *deviceEntry {
-	return &deviceEntry{live: unasked(stored), stored: outline(stored)}
+	return &deviceEntry{live: unasked(stored), stored: descriptionOf(stored)}
 }
 
-// outline is the part of a device's message that changes seldom.
-func outline(d *pb.Device) *pb.Device {
+// descriptionOf is the part of a device's message that changes seldom.
+func descriptionOf(d *pb.Device) *pb.Device {
 	return &pb.Device{
 		Id: d.GetId(), Loop: d.GetLoop(), PollAddress: d.PollAddress, Via: d.GetVia(), Followed: d.GetFollowed(),
 		Tag: d.GetTag(), LongTag: d.GetLongTag(), TagRead: d.GetTagRead(), Description: d.GetDescription(),
 		Model: d.GetModel(), Manufacturer: d.GetManufacturer(), Identity: d.GetIdentity(),
 		Online: d.GetOnline(), Retired: d.GetRetired(), Health: d.GetHealth(), Diagnostics: d.GetDiagnostics(),
-		Variables: spoiled(d.GetVariables(), nil), Assignments: d.GetAssignments(), SlotSeries: d.GetSlotSeries(),
+		Variables: markedBad(d.GetVariables(), nil), Assignments: d.GetAssignments(), SlotSeries: d.GetSlotSeries(),
 		Predecessor: d.GetPredecessor(), Successor: d.GetSuccessor(), Tenures: d.GetTenures(), NextSteps: d.GetNextSteps(),
 		ArrivalTime: d.GetArrivalTime(), BackupTime: d.GetBackupTime(), LoopCurrentOn: d.LoopCurrentOn,
 		EarlierDiagnostics: d.GetEarlierDiagnostics(), AnswersOn: d.GetAnswersOn(),
@@ -68,7 +68,7 @@ func (p *Plant) takeReport(e *deviceEntry, r loop.DeviceReport, loopName string)
 	e.dateDiagnostics(next, r)
 	read := bareVariables(next, r.Read)
 	if r.Presence != loop.Online && len(read) == 0 && e.stored.GetOnline() {
-		read = spoiled(next.GetVariables(), nil) // it was online when the gateway last ran
+		read = markedBad(next.GetVariables(), nil) // it was online when the gateway last ran
 	}
 	if len(read) > 0 {
 		at := r.Time
@@ -143,7 +143,7 @@ func (p *Plant) update(e *deviceEntry, next *pb.Device) {
 	// After a restart the journal has a device as it was, and its followers must learn that it is so again.
 	hasReturned := next.GetOnline() && !e.live.GetOnline()
 	e.live = next
-	described := outline(next)
+	described := descriptionOf(next)
 	if proto.Equal(described, e.stored) && !hasReturned {
 		return
 	}
@@ -156,11 +156,11 @@ func (p *Plant) update(e *deviceEntry, next *pb.Device) {
 	p.reviewSteps(next.GetLoop())
 }
 
-// store journals a device's outline.
+// store journals a device's description.
 func (p *Plant) store(e *deviceEntry, described *pb.Device) {
 	e.stored = described
 	p.revision++
-	record := outline(described)
+	record := descriptionOf(described)
 	record.LastSeenTime = e.live.GetLastSeenTime()
 	p.journal.Append(&pb.Record{Entry: &pb.Record_Device{Device: record}})
 }
@@ -175,7 +175,7 @@ func (p *Plant) retire(e *deviceEntry) {
 func (p *Plant) stopPolling(e *deviceEntry, next *pb.Device, reason string) {
 	now := p.now()
 	if e.stored.GetOnline() {
-		p.recordReading(next, now, spoiled(next.GetVariables(), nil))
+		p.recordReading(next, now, markedBad(next.GetVariables(), nil))
 		p.emit(now, &pb.Event{Kind: pb.EventKind_EVENT_KIND_DEVICE_OFFLINE, Loop: next.GetLoop(), DeviceId: next.GetId(), Text: reason})
 	}
 	p.update(e, next)

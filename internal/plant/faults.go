@@ -19,7 +19,7 @@ const (
 
 	// duplicateGrace is the time that a moved device's old loop has to miss it.
 	duplicateGrace = 30 * time.Second
-	// wrongWireGrace is the time that a loop's own devices have to answer after a visitor, as when the power has returned to all.
+	// wrongWireGrace is the time that a loop's own devices have to answer after a foreign device, as when the power has returned to all.
 	wrongWireGrace = 5 * time.Second
 )
 
@@ -43,7 +43,7 @@ func (p *Plant) LoopChanged(s loop.Status) {
 	defer p.mu.Unlock()
 	e := p.loops[s.Name]
 	e.status = s
-	p.tendVisitors(e)
+	p.reviewAllForeign(e)
 	p.reviewFaults(e, s.Time)
 }
 
@@ -58,10 +58,10 @@ func (p *Plant) reviewFaults(l *loopEntry, at time.Time) {
 	p.setFaults(l, slices.Concat(faults, p.duplicatesOnOtherLoops(l), p.duplicatesElsewhere(l.status.Name)), at)
 }
 
-// duplicatesOnOtherLoops has a fault for each visitor whose ID goes on answering on another loop.
+// duplicatesOnOtherLoops has a fault for each foreign device whose ID goes on answering on another loop.
 func (p *Plant) duplicatesOnOtherLoops(l *loopEntry) (faults []*pb.LoopFault) {
-	for _, v := range l.sortedVisitors() {
-		if !p.isContested(v) || p.now().Sub(v.since) <= duplicateGrace {
+	for _, v := range l.sortedForeign() {
+		if !p.isPolledElsewhere(v) || p.now().Sub(v.since) <= duplicateGrace {
 			continue
 		}
 		d := p.knownAs(v).live

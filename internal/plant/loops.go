@@ -19,10 +19,10 @@ type loopEntry struct {
 	addresses []hart.PollAddress // that it searches
 	status    loop.Status
 	faults    []*pb.LoopFault
-	visitors  map[string]*visitor // by ID
+	foreign   map[string]*foreignDevice // by ID
 	// ownHeardAt is when one of its own devices last answered on its port.
 	ownHeardAt time.Time
-	// displaced has, by ID, the last report of each own device whose address a visitor has. It is retired only if that visitor joins.
+	// displaced has, by ID, the last report of each own device whose address a foreign device has. It is retired only if that foreign device joins.
 	displaced map[string]loop.DeviceReport
 }
 

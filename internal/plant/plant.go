@@ -82,7 +82,7 @@ func (p *Plant) AddLoop(config loop.Config, open loop.Opener) *loop.Loop {
 	defer p.mu.Unlock()
 	entry := &loopEntry{
 		status:    loop.Status{Name: config.Name, Port: config.Endpoint.String(), Master: config.Link.Master},
-		addresses: config.Addresses, visitors: map[string]*visitor{}, displaced: map[string]loop.DeviceReport{},
+		addresses: config.Addresses, foreign: map[string]*foreignDevice{}, displaced: map[string]loop.DeviceReport{},
 	}
 	entry.master = loop.New(config, p.known(config), open, p)
 	p.loops[config.Name] = entry
@@ -90,7 +90,7 @@ func (p *Plant) AddLoop(config loop.Config, open loop.Opener) *loop.Loop {
 }
 
 // RemoveLoop forgets a loop whose master has stopped. Its devices count as
-// offline until a loop of the same name finds them, or RetireStrays retires them.
+// offline until a loop of the same name finds them, or RetireUnconfigured retires them.
 func (p *Plant) RemoveLoop(name string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -135,8 +135,8 @@ func (p *Plant) known(config loop.Config) (known []loop.Known) {
 	return known
 }
 
-// RetireStrays retires the devices whose loop is not configured.
-func (p *Plant) RetireStrays() {
+// RetireUnconfigured retires the devices whose loop is not configured.
+func (p *Plant) RetireUnconfigured() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, e := range p.sortedEntries() {

@@ -9,12 +9,12 @@ import (
 	"github.com/hartgate/hartgate/internal/loop"
 )
 
-// This file tells from the visitors when a loop's port leads to another loop's wire, and lets an admin accept that.
+// This file tells from the foreign devices when a loop's port leads to another loop's wire, and lets an admin accept that.
 
 // wrongWireFault is nil unless a loop's port answers with devices that are not its own, and seems to have changed places with another.
 func (p *Plant) wrongWireFault(l *loopEntry) *pb.LoopFault {
-	hasWaited := func(v *visitor) bool { return !p.isContested(v) && p.now().Sub(v.since) > wrongWireGrace }
-	if !slices.ContainsFunc(l.sortedVisitors(), hasWaited) || p.answeringOwn(l) != nil {
+	hasWaited := func(f *foreignDevice) bool { return !p.isPolledElsewhere(f) && p.now().Sub(f.since) > wrongWireGrace }
+	if !slices.ContainsFunc(l.sortedForeign(), hasWaited) || p.answeringOwn(l) != nil {
 		return nil
 	}
 	var others []string
@@ -80,8 +80,8 @@ func (p *Plant) crossedWith(l *loopEntry) []string {
 
 // loopsHeardOn names the other loops whose devices answer on a loop's port, and nowhere else.
 func (p *Plant) loopsHeardOn(l *loopEntry) (names []string) {
-	for _, v := range l.visitors {
-		e := p.knownAs(v)
+	for _, f := range l.foreign {
+		e := p.knownAs(f)
 		if e != nil && e.live.GetAnswersOn() == l.status.Name {
 			names = append(names, e.live.GetLoop())
 		}
@@ -95,7 +95,7 @@ func (p *Plant) LoopsOnPort(name string) []string {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	l := p.loops[name]
-	if l == nil || len(l.visitors) == 0 {
+	if l == nil || len(l.foreign) == 0 {
 		return []string{name}
 	}
 	return append(p.crossedWith(l), name)
@@ -108,38 +108,38 @@ type Visitor struct {
 }
 
 // Visitors lists the devices that an admin can accept on a loop. It has none unless the loop has the fault wrong_wire.
-func (p *Plant) Visitors(name string) (visitors []Visitor) {
+func (p *Plant) Visitors(name string) (foreign []Visitor) {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	l := p.loops[name]
 	if l == nil || p.wrongWireFault(l) == nil {
 		return nil
 	}
-	for _, v := range l.sortedVisitors() {
-		if p.isContested(v) {
+	for _, f := range l.sortedForeign() {
+		if p.isPolledElsewhere(f) {
 			continue
 		}
-		listed := Visitor{ID: v.report.ID.String()}
-		if e := p.knownAs(v); e != nil {
+		listed := Visitor{ID: f.report.ID.String()}
+		if e := p.knownAs(f); e != nil {
 			listed.Loop = e.live.GetLoop()
 		}
-		visitors = append(visitors, listed)
+		foreign = append(foreign, listed)
 	}
-	return visitors
+	return foreign
 }
 
-// Accept has visitors join a loop. It passes over one that has fallen silent since it was listed.
-func (p *Plant) Accept(name string, visitors []Visitor) {
+// Accept has foreign devices join a loop. It passes over one that has fallen silent since it was listed.
+func (p *Plant) Accept(name string, foreign []Visitor) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	l := p.loops[name]
 	if l == nil {
 		return
 	}
-	for _, listed := range visitors {
-		v := l.visitors[listed.ID]
-		if v != nil && !p.isContested(v) {
-			p.join(l, v)
+	for _, listed := range foreign {
+		f := l.foreign[listed.ID]
+		if f != nil && !p.isPolledElsewhere(f) {
+			p.join(l, f)
 		}
 	}
 	p.reviewFaults(l, p.now())

@@ -61,10 +61,10 @@ type Reader struct {
 	stopped func() context.Context
 	workers sync.WaitGroup
 
-	mu      sync.Mutex
-	devices map[string]*device
-	turns   map[string]chan struct{} // by loop
-	serial  uint64
+	mu        sync.Mutex
+	devices   map[string]*device
+	loopLocks map[string]chan struct{} // by loop
+	serial    uint64
 }
 
 type device struct {
@@ -81,9 +81,9 @@ func NewReader(p *plant.Plant) *Reader {
 	ctx, stop := context.WithCancel(context.Background())
 	r := &Reader{
 		plant: p, onBlock: func(string, *profile.Block) {}, stop: stop, stopped: func() context.Context { return ctx },
-		devices: map[string]*device{}, turns: map[string]chan struct{}{},
+		devices: map[string]*device{}, loopLocks: map[string]chan struct{}{},
 	}
-	p.Listen(r.overhear)
+	p.Listen(r.takeNotice)
 	return r
 }
 
@@ -107,7 +107,7 @@ func (r *Reader) device(id string) *device {
 	return d
 }
 
-func (r *Reader) overhear(n plant.Notice) {
+func (r *Reader) takeNotice(n plant.Notice) {
 	if n.Request == nil || n.Reply.Code.IsPending() || n.Request.Command == hart.ReadVariables {
 		return
 	}
@@ -225,7 +225,7 @@ func (r *Reader) work(ctx context.Context, id string, d *device) {
 		r.mu.Lock()
 		traced := trace.ContextWithSpan(ctx, d.asker)
 		r.mu.Unlock()
-		err = r.readInTurn(traced, t, q)
+		err = r.readOneAtATime(traced, t, q)
 		switch _, refused := errors.AsType[Refusal](err); {
 		case errors.Is(err, loop.ErrQueueFull):
 			pace.Sleep(ctx, time.Second)
@@ -256,17 +256,17 @@ func (r *Reader) next(ctx context.Context, d *device) (profile.Query, bool) {
 	return profile.Query{}, false
 }
 
-// readInTurn keeps the readings of a loop's devices to one place in its queue.
-func (r *Reader) readInTurn(ctx context.Context, t plant.Target, q profile.Query) error {
+// readOneAtATime keeps the readings of a loop's devices to one place in its queue.
+func (r *Reader) readOneAtATime(ctx context.Context, t plant.Target, q profile.Query) error {
 	r.mu.Lock()
-	turn := r.turns[t.Device.GetLoop()]
-	if turn == nil {
-		turn = make(chan struct{}, 1)
-		r.turns[t.Device.GetLoop()] = turn
+	loopLock := r.loopLocks[t.Device.GetLoop()]
+	if loopLock == nil {
+		loopLock = make(chan struct{}, 1)
+		r.loopLocks[t.Device.GetLoop()] = loopLock
 	}
 	r.mu.Unlock()
-	turn <- struct{}{}
-	defer func() { <-turn }()
+	loopLock <- struct{}{}
+	defer func() { <-loopLock }()
 	_, err := r.read(ctx, t, q)
 	return err
 }

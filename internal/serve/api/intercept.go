@@ -62,22 +62,22 @@ func (s *Server) admit(ctx context.Context, method string) (access.Caller, error
 }
 
 // A denied request is decoded for its audit record only if it is this small.
-const glimpseBytes, glimpseValues = 4 << 10, 200
+const maxDeniedBytes, maxDeniedValues = 4 << 10, 200
 
-func isSmallEnoughToGlimpse(bytes, values int) bool {
-	return bytes <= glimpseBytes && values <= glimpseValues
+func isSmallEnoughForAudit(bytes, values int) bool {
+	return bytes <= maxDeniedBytes && values <= maxDeniedValues
 }
 
-// checkCaller turns a caller away before the request is read. A denied change is recorded with what glimpse gives of it.
-func (s *Server) checkCaller(ctx context.Context, method string, glimpse func() proto.Message) (err error) {
+// checkCaller turns a caller away before the request is read. A denied change is recorded with what decodeForAudit gives of it.
+func (s *Server) checkCaller(ctx context.Context, method string, decodeForAudit func() proto.Message) (err error) {
 	caller, err := s.admit(ctx, method)
 	if err == nil {
 		return nil
 	}
 	ctx, end := s.Telemetry.Call(ctx, method, headerOf(ctx, "traceparent"))
-	defer s.conclude(method, end, &err)
+	defer s.endCall(method, end, &err)
 	if roles[method] >= writer {
-		s.Control.Deny(ctx, caller, glimpse(), err)
+		s.Control.Deny(ctx, caller, decodeForAudit(), err)
 	}
 	return err
 }
@@ -85,10 +85,10 @@ func (s *Server) checkCaller(ctx context.Context, method string, glimpse func() 
 // interceptCall checks the caller again, since the request may have taken a while to arrive.
 func (s *Server) interceptCall(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (response any, err error) {
 	ctx, end := s.Telemetry.Call(ctx, info.FullMethod, headerOf(ctx, "traceparent"))
-	defer s.conclude(info.FullMethod, end, &err)
+	defer s.endCall(info.FullMethod, end, &err)
 	caller, err := s.admit(ctx, info.FullMethod)
 	if err == nil {
-		response, err = answerInRoom(ctx, info.FullMethod, request, func() (any, error) { return handler(access.With(ctx, caller), request) })
+		response, err = answerWithinReservation(ctx, info.FullMethod, request, func() (any, error) { return handler(access.With(ctx, caller), request) })
 	}
 	if errors.Is(err, access.ErrDenied) || errors.Is(err, access.ErrUnauthenticated) {
 		s.Control.Deny(ctx, caller, request, err)
@@ -100,7 +100,7 @@ var errStopping = status.Error(codes.Unavailable, "the gateway is stopping")
 
 func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {
 	ctx, end := s.Telemetry.Call(stream.Context(), info.FullMethod, headerOf(stream.Context(), "traceparent"))
-	defer s.conclude(info.FullMethod, end, &err)
+	defer s.endCall(info.FullMethod, end, &err)
 	caller, err := s.admit(ctx, info.FullMethod)
 	if err != nil {
 		return err
@@ -131,8 +131,8 @@ type contextStream struct {
 
 func (s contextStream) Context() context.Context { return s.ctx }
 
-// conclude, when deferred, gives a call's error its status. A panic in one call must not stop the loops.
-func (s *Server) conclude(method string, end func(codes.Code), err *error) {
+// endCall, when deferred, gives a call's error its status. A panic in one call must not stop the loops.
+func (s *Server) endCall(method string, end func(codes.Code), err *error) {
 	if cause := recover(); cause != nil {
 		s.Log.Error("a call has panicked", "method", method, "cause", cause, "stack", string(debug.Stack()))
 		*err = status.Error(codes.Internal, "internal error; the gateway's log has the cause")

@@ -82,8 +82,8 @@ func reserveStream(ctx context.Context, method string, end context.CancelCauseFu
 	return nil
 }
 
-// answerInRoom runs a handler, and has memory reserved for its answer: beforehand if the stores are to gather it, and otherwise before it is encoded.
-func answerInRoom(ctx context.Context, method string, request any, handle func() (any, error)) (any, error) {
+// answerWithinReservation runs a handler, and has memory reserved for its answer: beforehand if the stores are to gather it, and otherwise before it is encoded.
+func answerWithinReservation(ctx context.Context, method string, request any, handle func() (any, error)) (any, error) {
 	// An answer takes about so many times its encoded size while it is turned into JSON.
 	const costOfAnswerByte, mostForOtherAnswers = 16, 16 << 20
 	reservation := limit.From(ctx)

@@ -56,7 +56,7 @@ func (w answerWriter) Write(answer []byte) (int, error) {
 // receiveREST checks the caller of an RPC, and then completes its request, which has the fields of the route's path.
 func (s *Server) receiveREST(c restCall, method, route string, request proto.Message) error {
 	reservation := limit.From(c.r.Context())
-	err := s.checkCaller(c.r.Context(), method, func() proto.Message { return c.glimpse(route, request) })
+	err := s.checkCaller(c.r.Context(), method, func() proto.Message { return c.decodeForAudit(route, request) })
 	if err == nil && roles[method] < writer {
 		err = reservation.CountAsRead()
 	}
@@ -112,13 +112,13 @@ func (c restCall) decode(route string, body []byte, request proto.Message, admit
 	return nil
 }
 
-// glimpse returns as much of a denied request as can be decoded at no risk.
-func (c restCall) glimpse(route string, request proto.Message) proto.Message {
+// decodeForAudit returns as much of a denied request as can be decoded at no risk.
+func (c restCall) decodeForAudit(route string, request proto.Message) proto.Message {
 	endWait := awaitBody(c.w, c.r)
 	defer endWait()
-	body, _ := io.ReadAll(io.LimitReader(c.r.Body, glimpseBytes+1)) // a body that is cut short fails to decode, and is left out
-	_ = c.decode(route, body, request, func(values int) error {     // it is denied, whatever else is wrong with it
-		if !isSmallEnoughToGlimpse(len(body), values) {
+	body, _ := io.ReadAll(io.LimitReader(c.r.Body, maxDeniedBytes+1)) // a body that is cut short fails to decode, and is left out
+	_ = c.decode(route, body, request, func(values int) error {       // it is denied, whatever else is wrong with it
+		if !isSmallEnoughForAudit(len(body), values) {
 			return errTooLarge
 		}
 		return nil

@@ -87,7 +87,7 @@ func (s *Server) serveUnary(service any, inner grpc.ServerStream, method string,
 	defer stream.reservation.Release()
 	receive := func(into any) error {
 		request, _ := into.(proto.Message) // as all requests are
-		err := s.checkCaller(stream.ctx, method, func() proto.Message { return stream.glimpse(request) })
+		err := s.checkCaller(stream.ctx, method, func() proto.Message { return stream.decodeForAudit(request) })
 		if err != nil {
 			return err
 		}
@@ -156,11 +156,11 @@ func (s limitedStream) RecvMsg(into any) error {
 	return nil
 }
 
-// glimpse returns as much of a denied request as can be decoded at no risk.
-func (s limitedStream) glimpse(request proto.Message) proto.Message {
+// decodeForAudit returns as much of a denied request as can be decoded at no risk.
+func (s limitedStream) decodeForAudit(request proto.Message) proto.Message {
 	raw, _ := s.receiveWithin(time.Second) // a request that does not arrive is audited without its fields
 	values, err := measureProto(raw, request.ProtoReflect().Descriptor())
-	if err == nil && isSmallEnoughToGlimpse(len(raw), values) {
+	if err == nil && isSmallEnoughForAudit(len(raw), values) {
 		_ = proto.Unmarshal(raw, request)
 	}
 	return request

@@ -24,14 +24,14 @@ type Sources struct {
 	IntervalOf func(*pb.Device, *pb.Variable) time.Duration
 }
 
-// occupant is what a slot holds.
-type occupant struct {
+// slotContent is what a slot holds.
+type slotContent struct {
 	device  *pb.Device // nil unless exactly one matches
 	matches int
 }
 
-// seating says which device is in which slot, for one revision of the plant. Both lists go by slot number.
-type seating struct {
+// slotTable says which device is in which slot, for one revision of the plant. Both lists go by slot number.
+type slotTable struct {
 	revision uint64
 	ids      []string
 	matches  []int
@@ -39,11 +39,11 @@ type seating struct {
 
 // image makes the registers of one configuration.
 type image struct {
-	config  Config
-	sources Sources
-	started time.Time
-	slots   int // one more than the highest number
-	seating atomic.Pointer[seating]
+	config    Config
+	sources   Sources
+	started   time.Time
+	slots     int // one more than the highest number
+	slotTable atomic.Pointer[slotTable]
 }
 
 func newImage(c Config, s Sources, started time.Time) *image {
@@ -52,42 +52,42 @@ func newImage(c Config, s Sources, started time.Time) *image {
 		m.slots = max(m.slots, slot.Number+1)
 	}
 	_, revision := s.Plant.Snapshot(nil)
-	m.seat(revision)
+	m.matchSlots(revision)
 	return m
 }
 
-// seat matches all slots with the plant as it is now, which is no older than the revision.
-func (m *image) seat(revision uint64) []occupant {
+// matchSlots matches all slots with the plant as it is now, which is no older than the revision.
+func (m *image) matchSlots(revision uint64) []slotContent {
 	devices := m.sources.Plant.Devices()
-	occupants := make([]occupant, m.slots)
-	next := &seating{revision: revision, ids: make([]string, m.slots), matches: make([]int, m.slots)}
+	contents := make([]slotContent, m.slots)
+	next := &slotTable{revision: revision, ids: make([]string, m.slots), matches: make([]int, m.slots)}
 	index := match.NewIndex(devices)
 	for _, slot := range m.config.Slots {
 		current := index.Current(slot.Selector)
-		o := occupant{matches: len(current)}
-		if o.matches == 1 {
-			o.device = current[0]
+		content := slotContent{matches: len(current)}
+		if content.matches == 1 {
+			content.device = current[0]
 		}
-		occupants[slot.Number] = o
-		next.ids[slot.Number] = o.device.GetId()
-		next.matches[slot.Number] = o.matches
+		contents[slot.Number] = content
+		next.ids[slot.Number] = content.device.GetId()
+		next.matches[slot.Number] = content.matches
 	}
-	m.seating.Store(next)
-	return occupants
+	m.slotTable.Store(next)
+	return contents
 }
 
-// occupants returns the slots from first up to end, all as they are at one moment.
-func (m *image) occupants(first, end int) []occupant {
-	known := m.seating.Load()
+// contents returns the slots from first up to end, all as they are at one moment.
+func (m *image) contents(first, end int) []slotContent {
+	known := m.slotTable.Load()
 	devices, revision := m.sources.Plant.Snapshot(known.ids[first:end])
 	if revision != known.revision {
-		return m.seat(revision)[first:end]
+		return m.matchSlots(revision)[first:end]
 	}
-	occupants := make([]occupant, len(devices))
+	contents := make([]slotContent, len(devices))
 	for i, d := range devices {
-		occupants[i] = occupant{d, known.matches[first+i]}
+		contents[i] = slotContent{d, known.matches[first+i]}
 	}
-	return occupants
+	return contents
 }
 
 // size is the number of registers at which a read may begin.
@@ -102,29 +102,29 @@ func (m *image) read(address, quantity int) []uint16 {
 	if hasHead {
 		needed = m.slots
 	}
-	occupants := m.occupants(first, needed)
+	contents := m.contents(first, needed)
 	e := encoder{config: &m.config, now: time.Now(), intervalOf: m.sources.IntervalOf}
 
 	// These begin with the gateway's registers, and go on with the first slot that is asked for.
 	registers := make([]uint16, firstSlotAt+slotSize*(end-first))
 	if hasHead {
-		e.gateway(registers, m.sources.State(), e.now.Sub(m.started), occupants)
+		e.gateway(registers, m.sources.State(), e.now.Sub(m.started), contents)
 	}
 	for i := range end - first {
-		var o occupant
-		if i < len(occupants) {
-			o = occupants[i]
+		var content slotContent
+		if i < len(contents) {
+			content = contents[i]
 		}
-		e.slot(registers[firstSlotAt+slotSize*i:], o)
+		e.slot(registers[firstSlotAt+slotSize*i:], content)
 	}
 	return registers[address-slotSize*first:][:quantity]
 }
 
 // unmatched lists the configured slots that no device fits, or several do.
 func (m *image) unmatched() (numbers []uint32) {
-	occupants := m.occupants(0, m.slots)
+	contents := m.contents(0, m.slots)
 	for _, slot := range m.config.Slots {
-		if occupants[slot.Number].matches != 1 {
+		if contents[slot.Number].matches != 1 {
 			numbers = append(numbers, uint32(slot.Number))
 		}
 	}

@@ -225,7 +225,7 @@ func TestAValueThatIsNotCurrentIsNeverServed(t *testing.T) {
 
 func TestATagFollowsAReplacementAndStandsForNeitherTwin(t *testing.T) {
 	serve(t, withSlots(modbus.Slot{Selector: match.Selector{Tag: "AT-1"}}), func(t *testing.T, r *rig) {
-		occupant := func() string { return r.read(100, 2) + " of " + r.read(123, 1) + ", " + r.read(125, 1) + " matching" }
+		slotContent := func() string { return r.read(100, 2) + " of " + r.read(123, 1) + ", " + r.read(125, 1) + " matching" }
 		old, dead := device("0000000001", 1, 1), device("0000000001", 1, 1)
 		dead.Online = false
 		twin := device("0000000003", 3, 3)
@@ -243,7 +243,7 @@ func TestATagFollowsAReplacementAndStandsForNeitherTwin(t *testing.T) {
 			{[]*pb.Device{dead, twin}, nan + " of 0000, 0002 matching"},
 		} {
 			r.show(c.devices...)
-			Equal(t, "the slot", occupant(), c.want)
+			Equal(t, "the slot", slotContent(), c.want)
 		}
 	})
 }

@@ -76,7 +76,7 @@ type encoder struct {
 	intervalOf func(*pb.Device, *pb.Variable) time.Duration
 }
 
-func (e encoder) gateway(registers []uint16, state State, uptime time.Duration, slots []occupant) {
+func (e encoder) gateway(registers []uint16, state State, uptime time.Duration, slots []slotContent) {
 	e.config.WordOrder.put(registers[atTestFloat:], math.Float32bits(testFloat))
 	registers[atHeartbeat] = uint16(uptime / time.Second)
 	registers[atLoops] = count(state.Loops)
@@ -90,7 +90,7 @@ func (e encoder) gateway(registers []uint16, state State, uptime time.Duration, 
 	e.config.WordOrder.put(registers[atClock:], uint32(e.now.Unix()))
 }
 
-func (e encoder) slot(registers []uint16, o occupant) {
+func (e encoder) slot(registers []uint16, o slotContent) {
 	d := o.device
 	for place, slot := range hart.DynamicNames {
 		v := inSlot(d, slot)

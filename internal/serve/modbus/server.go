@@ -91,10 +91,10 @@ func (s *Server) Serve(ctx context.Context) {
 		}
 		c, err := s.admit(conn)
 		if err != nil {
-			s.turnAway(conn, err)
+			s.refuse(conn, err)
 			continue
 		}
-		serving.Go(func() { s.converse(c) })
+		serving.Go(func() { s.serveClient(c) })
 	}
 	_ = s.listener.Close() // so that the address is free when this returns
 	s.mu.Lock()
@@ -104,7 +104,7 @@ func (s *Server) Serve(ctx context.Context) {
 	}
 }
 
-func (s *Server) turnAway(conn net.Conn, reason error) {
+func (s *Server) refuse(conn net.Conn, reason error) {
 	s.refused.Add(1)
 	s.logging.Do(func() {
 		s.log.Warn("a Modbus client is turned away", "client", conn.RemoteAddr().String(), "error", reason)
@@ -143,14 +143,14 @@ func (s *Server) givingWayTo(address netip.Addr) *client {
 		most = max(most, places[c.address])
 	}
 	return cmp.Or(
-		s.quietest(func(c *client) bool { return time.Since(*c.heardAt.Load()) >= evictAfter }),
-		s.quietest(func(c *client) bool { return c.address == address && !c.hasAsked.Load() }),
-		s.quietest(func(c *client) bool { return places[c.address] == most && most > places[address]+1 }),
+		s.longestIdle(func(c *client) bool { return time.Since(*c.heardAt.Load()) >= evictAfter }),
+		s.longestIdle(func(c *client) bool { return c.address == address && !c.hasAsked.Load() }),
+		s.longestIdle(func(c *client) bool { return places[c.address] == most && most > places[address]+1 }),
 	)
 }
 
-// quietest needs the lock.
-func (s *Server) quietest(among func(*client) bool) (found *client) {
+// longestIdle needs the lock.
+func (s *Server) longestIdle(among func(*client) bool) (found *client) {
 	for c := range s.clients {
 		if among(c) && (found == nil || c.heardAt.Load().Before(*found.heardAt.Load())) {
 			found = c
@@ -159,14 +159,14 @@ func (s *Server) quietest(among func(*client) bool) (found *client) {
 	return found
 }
 
-func (s *Server) converse(c *client) {
+func (s *Server) serveClient(c *client) {
 	requests := bufio.NewReaderSize(c.conn, len(frame{}))
 	var err error
 	for err == nil {
 		err = s.serveOne(c, requests)
 	}
 	if errors.Is(err, errNotModbus) {
-		s.turnAway(c.conn, err)
+		s.refuse(c.conn, err)
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()

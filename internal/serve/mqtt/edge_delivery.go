@@ -39,7 +39,7 @@ type delivery struct {
 	position int64        // the last record that the node has taken
 	sent     int64        // the last record up to which all messages have been sent
 
-	milestones           []milestone
+	checkpoints          []checkpoint
 	lookedAt, reportedAt time.Time
 	isComplete           bool // the last delivery has been made
 
@@ -47,23 +47,23 @@ type delivery struct {
 	lastLoss     *receipt
 	lossesInARow int
 
-	caution caution
+	safeRate safeRate
 }
 
-// milestone says how far the broker had confirmed the records at some time.
-type milestone struct {
+// checkpoint says how far the broker had confirmed the records at some time.
+type checkpoint struct {
 	confirmed int64
 	at        time.Time
 }
 
-// caution is the rate for a broker that could discard messages unnoticed. It rises if the plant alone needs more.
-type caution struct {
+// safeRate is the rate for a broker that could discard messages unnoticed. It rises if the plant alone needs more.
+type safeRate struct {
 	rate     float64
 	backlog  int64
 	lookedAt time.Time
 }
 
-func (c *caution) noteBacklog(backlog int64) {
+func (c *safeRate) noteBacklog(backlog int64) {
 	c.rate = max(c.rate, cautiousRate)
 	if time.Since(c.lookedAt) < raiseEvery {
 		return
@@ -79,7 +79,7 @@ func (c *caution) noteBacklog(backlog int64) {
 func (s *edgeSession) Deliver(ctx context.Context, head int64, isLast bool) error {
 	s.lookedAt = time.Now()
 	for {
-		err := s.attend()
+		err := s.handleNews()
 		if err != nil {
 			return err
 		}
@@ -111,8 +111,8 @@ func (s *edgeSession) Deliver(ctx context.Context, head int64, isLast bool) erro
 	}
 }
 
-// attend acts on what has happened since the last message.
-func (s *edgeSession) attend() error {
+// handleNews acts on what has happened since the last message.
+func (s *edgeSession) handleNews() error {
 	isReady, hostErr := s.hostState()
 	err := errors.Join(s.client.err(), s.publisher.checkJournal(), hostErr)
 	if err != nil || !isReady {
@@ -126,15 +126,15 @@ func (s *edgeSession) attend() error {
 	switch {
 	case s.node == nil, hostIsNew:
 		s.receipts.giveUp()
-		s.milestones = nil
-		s.beBornAt(s.publisher.follower.Cursor())
+		s.checkpoints = nil
+		s.restartWithBirths(s.publisher.follower.Cursor())
 	case discarded != nil:
 		s.noteLoss(discarded)
 		s.receipts.giveUp()
-		s.beBornAt(discarded.before)
+		s.restartWithBirths(discarded.before)
 	case s.wantsBirths.Load() && !s.bornAt.IsZero() && time.Since(s.bornAt) >= rebirthSpacing:
 		s.countRebirth()
-		s.beBornAt(s.sent)
+		s.restartWithBirths(s.sent)
 	case time.Since(s.lookedAt) >= lookEvery:
 		s.lookedAt = time.Now()
 		s.node.NotePresent(s.options.Devices())
@@ -185,8 +185,8 @@ func (s *edgeSession) owesBirths() bool {
 	return s.wantsBirths.Load() && !s.bornAt.IsZero() && s.rebirthsInARow < mostRebirthsInARow
 }
 
-// beBornAt begins anew with the births of the present, which the records after a sequence number will follow.
-func (s *edgeSession) beBornAt(sequence int64) {
+// restartWithBirths begins anew with the births of the present, which the records after a sequence number will follow.
+func (s *edgeSession) restartWithBirths(sequence int64) {
 	s.wantsBirths.Store(false)
 	s.bornAt = time.Time{}
 	s.rewind(sequence)
@@ -229,9 +229,9 @@ func (s *edgeSession) takeRecord(ctx context.Context, head int64) error {
 // sendNext sends the node's next message, or else waits a little for the broker or the rate to allow that.
 func (s *edgeSession) sendNext(kind sparkplug.Kind) error {
 	throttle := s.publisher.throttle
-	onTheirWay := s.receipts.onTheirWay()
+	inFlight := s.receipts.inFlight()
 	followsDeath := kind == sparkplug.DeviceBirth && s.hasSentDeath
-	if !throttle.hasRoom(onTheirWay) || followsDeath && onTheirWay > 0 {
+	if !throttle.hasRoom(inFlight) || followsDeath && inFlight > 0 {
 		s.receipts.await()
 		return nil
 	}
@@ -240,7 +240,7 @@ func (s *edgeSession) sendNext(kind sparkplug.Kind) error {
 		s.client.pause(afterDeath, nil, nil)
 		return nil
 	}
-	wait := throttle.take(s.ceiling())
+	wait := throttle.take(s.maxRate())
 	if wait > 0 {
 		s.client.pause(min(wait, reportEvery), nil, nil)
 		return nil
@@ -249,14 +249,14 @@ func (s *edgeSession) sendNext(kind sparkplug.Kind) error {
 	return s.receipts.send(s.node.Next(), s.sent)
 }
 
-func (s *edgeSession) isCautious() bool {
+func (s *edgeSession) usesSafeRate() bool {
 	return s.options.MaxRate == 0 && !s.options.SkipsReadBack && !s.receipts.showLoss()
 }
 
-// ceiling is the highest rate whatever the broker takes, or zero for none.
-func (s *edgeSession) ceiling() float64 {
-	if s.isCautious() {
-		return s.caution.rate
+// maxRate is the highest rate whatever the broker takes, or zero for none.
+func (s *edgeSession) maxRate() float64 {
+	if s.usesSafeRate() {
+		return s.safeRate.rate
 	}
 	return float64(s.options.MaxRate)
 }
@@ -267,28 +267,28 @@ func (s *edgeSession) report(ctx context.Context) {
 	confirmed := s.receipts.confirmed(s.sent)
 	s.publisher.confirmed.Store(confirmed)
 	head, _ := s.options.Journal.Head()
-	s.caution.noteBacklog(head - s.position)
-	s.publisher.warn(s.cautionWarning())
+	s.safeRate.noteBacklog(head - s.position)
+	s.publisher.warn(s.safeRateWarning())
 	s.noteRecovery(confirmed, head)
-	trouble := s.trouble()
+	deliveryError := s.deliveryError()
 	switch {
-	case trouble != nil:
-		s.publisher.follower.Fail(trouble)
+	case deliveryError != nil:
+		s.publisher.follower.Fail(deliveryError)
 	case !s.receipts.confirmedAt.IsZero():
-		s.publisher.advance(ctx, s.trailing(confirmed))
+		s.publisher.advance(ctx, s.safelyConfirmed(confirmed))
 	}
 }
 
-func (s *edgeSession) cautionWarning() string {
-	if !s.isCautious() || !s.receipts.isMute[sparkplug.DeviceData] {
+func (s *edgeSession) safeRateWarning() string {
+	if !s.usesSafeRate() || !s.receipts.isMute[sparkplug.DeviceData] {
 		return ""
 	}
 	return fmt.Sprintf("the broker does not send the node its own messages, so the gateway cannot see whether any are discarded, and keeps to %.0f a second; "+
-		"let it read %s, or set max_rate or read_back: false", s.caution.rate, s.address.Filter("+"))
+		"let it read %s, or set max_rate or read_back: false", s.safeRate.rate, s.address.Filter("+"))
 }
 
-// trouble says why the broker does not count as taking messages, if it does not.
-func (s *edgeSession) trouble() error {
+// deliveryError says why the broker does not count as taking messages, if it does not.
+func (s *edgeSession) deliveryError() error {
 	pending := s.receipts.pending
 	if s.lossesInARow >= mostLossesInARow {
 		return fmt.Errorf("the broker keeps discarding messages, last on %s; %s", s.lastLoss.topic, refusalAdvice)
@@ -299,14 +299,14 @@ func (s *edgeSession) trouble() error {
 	return nil
 }
 
-// trailing notes how far the records are confirmed, and returns how far that was before any break that may be unnoticed.
-func (s *edgeSession) trailing(confirmed int64) int64 {
+// safelyConfirmed notes how far the records are confirmed, and returns how far that was before any break that may be unnoticed.
+func (s *edgeSession) safelyConfirmed(confirmed int64) int64 {
 	now := time.Now()
-	s.milestones = append(s.milestones, milestone{confirmed, now})
+	s.checkpoints = append(s.checkpoints, checkpoint{confirmed, now})
 	cursor := s.publisher.follower.Cursor()
-	for now.Sub(s.milestones[0].at) >= longestUnnoticed(s.options.KeepAlive) {
-		cursor = s.milestones[0].confirmed
-		s.milestones = s.milestones[1:]
+	for now.Sub(s.checkpoints[0].at) >= longestUnnoticed(s.options.KeepAlive) {
+		cursor = s.checkpoints[0].confirmed
+		s.checkpoints = s.checkpoints[1:]
 	}
 	return cursor
 }

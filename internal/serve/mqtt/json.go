@@ -56,7 +56,7 @@ func openJSON(ctx context.Context, p *Publisher, conn net.Conn, memos map[string
 	}
 	s.outbox = &outbox{client: s.client, throttle: p.throttle, maxRate: float64(p.options.MaxRate), retained: map[string]message{}}
 	s.outbox.report = func() { s.reportNowAndThen(ctx) }
-	err = s.greet()
+	err = s.publishInitialState()
 	if err != nil {
 		s.Close(ctx)
 		return nil, err
@@ -64,8 +64,8 @@ func openJSON(ctx context.Context, p *Publisher, conn net.Conn, memos map[string
 	return s, nil
 }
 
-// greet publishes every state, since the broker may have lost them, and only then says that they are current.
-func (s *jsonSession) greet() error {
+// publishInitialState publishes every state, since the broker may have lost them, and only then says that they are current.
+func (s *jsonSession) publishInitialState() error {
 	err := s.sendPresentStates()
 	if err == nil {
 		err = s.outbox.flush()
@@ -153,10 +153,10 @@ func (s *jsonSession) reportNowAndThen(ctx context.Context) {
 func (s *jsonSession) report(ctx context.Context) {
 	s.reportedAt = time.Now()
 	s.publisher.warn("")
-	trouble := s.outbox.trouble()
+	deliveryError := s.outbox.deliveryError()
 	switch {
-	case trouble != nil:
-		s.publisher.follower.Fail(trouble)
+	case deliveryError != nil:
+		s.publisher.follower.Fail(deliveryError)
 	case s.outbox.hasAcknowledged:
 		s.publisher.advance(ctx, s.outbox.acknowledged(s.position))
 	}

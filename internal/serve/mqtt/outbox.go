@@ -19,8 +19,8 @@ type outbox struct {
 	// report is called now and then while messages wait.
 	report func()
 
-	flights []*flight // in the order in which they were first sent
-	// discarded counts the flights that are still to be sent again.
+	pending []*pendingMessage // in the order in which they were first sent
+	// discarded counts the pending messages that are still to be sent again.
 	discarded int
 	// retained has the last message of each retained topic, since a repeat must not put an older one in its place.
 	retained map[string]message
@@ -29,25 +29,25 @@ type outbox struct {
 	hasAcknowledged bool
 }
 
-// flight is a message that awaits its acknowledgement.
-type flight struct {
+// pendingMessage is a message that awaits its acknowledgement.
+type pendingMessage struct {
 	message message
 	// before is the last record whose messages were all sent before this one.
 	before int64
-	// tries are its sendings since it was last found discarded. With none, it is still to be sent.
-	tries []try
+	// attempts are its sendings since it was last found discarded. With none, it is still to be sent.
+	attempts []attempt
 }
 
-type try struct {
+type attempt struct {
 	token  paho.Token
 	sentAt time.Time
 }
 
-// acknowledgedTry returns the first of the tries that the broker has acknowledged, or nil.
-func (f *flight) acknowledgedTry() *try {
-	for i, t := range f.tries {
+// acknowledgedAttempt returns the first of the attempts that the broker has acknowledged, or nil.
+func (f *pendingMessage) acknowledgedAttempt() *attempt {
+	for i, t := range f.attempts {
 		if isDone(t.token) && t.token.Error() == nil {
-			return &f.tries[i]
+			return &f.attempts[i]
 		}
 	}
 	return nil
@@ -55,40 +55,40 @@ func (f *flight) acknowledgedTry() *try {
 
 // send waits for room in the window and for the rate, but not for the acknowledgement.
 func (o *outbox) send(m message, before int64) error {
-	err := o.workUntil(func() bool { return o.throttle.hasRoom(len(o.flights)) })
+	err := o.workUntil(func() bool { return o.throttle.hasRoom(len(o.pending)) })
 	if err != nil {
 		return err
 	}
-	if len(o.flights) == 0 {
+	if len(o.pending) == 0 {
 		o.waitingSince = time.Now()
 	}
 	if m.isRetained {
 		o.retained[m.topic] = m
 	}
-	f := &flight{message: m, before: before}
-	o.flights = append(o.flights, f)
+	f := &pendingMessage{message: m, before: before}
+	o.pending = append(o.pending, f)
 	return o.transmit(f)
 }
 
 // flush waits until all is acknowledged.
 func (o *outbox) flush() error {
-	return o.workUntil(func() bool { return len(o.flights) == 0 })
+	return o.workUntil(func() bool { return len(o.pending) == 0 })
 }
 
 // acknowledged is the last record up to which the broker has acknowledged everything, given the last that has been sent.
 func (o *outbox) acknowledged(sent int64) int64 {
-	if len(o.flights) == 0 {
+	if len(o.pending) == 0 {
 		return sent
 	}
-	return o.flights[0].before
+	return o.pending[0].before
 }
 
-// trouble says why the broker does not count as taking messages, if it does not.
-func (o *outbox) trouble() error {
-	if len(o.flights) == 0 || time.Since(o.waitingSince) < stalledAfter {
+// deliveryError says why the broker does not count as taking messages, if it does not.
+func (o *outbox) deliveryError() error {
+	if len(o.pending) == 0 || time.Since(o.waitingSince) < stalledAfter {
 		return nil
 	}
-	return fmt.Errorf("the broker does not acknowledge a message on %s; %s", o.flights[0].message.topic, refusalAdvice)
+	return fmt.Errorf("the broker does not acknowledge a message on %s; %s", o.pending[0].message.topic, refusalAdvice)
 }
 
 // workUntil takes acknowledgements and repeats what was discarded, until a condition holds and nothing waits to be repeated.
@@ -116,59 +116,59 @@ func (o *outbox) workUntil(isMet func() bool) error {
 }
 
 func (o *outbox) takeAcknowledged() {
-	onTheirWay := len(o.flights)
-	for len(o.flights) > 0 {
-		acknowledged := o.flights[0].acknowledgedTry()
+	inFlight := len(o.pending)
+	for len(o.pending) > 0 {
+		acknowledged := o.pending[0].acknowledgedAttempt()
 		if acknowledged == nil {
 			return
 		}
-		first := o.flights[0].tries[0]
+		first := o.pending[0].attempts[0]
 		if acknowledged.token == first.token {
-			o.throttle.noteConfirmed(first.sentAt, time.Since(first.sentAt), onTheirWay)
+			o.throttle.noteConfirmed(first.sentAt, time.Since(first.sentAt), inFlight)
 		} else {
 			o.throttle.noteDiscarded(first.sentAt)
 			o.markDiscarded(acknowledged.sentAt)
 		}
-		o.flights[0] = nil
-		o.flights = o.flights[1:]
+		o.pending[0] = nil
+		o.pending = o.pending[1:]
 		o.waitingSince = time.Now()
 		o.hasAcknowledged = true
 	}
 }
 
 // nextDue returns a message that is to be sent again, or nil.
-func (o *outbox) nextDue() *flight {
+func (o *outbox) nextDue() *pendingMessage {
 	if o.isOldestOverdue() {
-		oldest := o.flights[0]
+		oldest := o.pending[0]
 		newest := o.newestAcknowledged()
-		if !newest.After(oldest.tries[len(oldest.tries)-1].sentAt) {
+		if !newest.After(oldest.attempts[len(oldest.attempts)-1].sentAt) {
 			return oldest
 		}
-		o.throttle.noteDiscarded(oldest.tries[0].sentAt)
+		o.throttle.noteDiscarded(oldest.attempts[0].sentAt)
 		o.markDiscarded(newest)
 	}
 	if o.discarded == 0 {
 		return nil
 	}
 	o.discarded--
-	return o.flights[slices.IndexFunc(o.flights, func(f *flight) bool { return len(f.tries) == 0 })]
+	return o.pending[slices.IndexFunc(o.pending, func(f *pendingMessage) bool { return len(f.attempts) == 0 })]
 }
 
 // isOldestOverdue gives each further copy more time, since the copies burden a broker that is only slow.
 func (o *outbox) isOldestOverdue() bool {
-	if len(o.flights) == 0 || len(o.flights[0].tries) == 0 {
+	if len(o.pending) == 0 || len(o.pending[0].attempts) == 0 {
 		return false
 	}
-	tries := o.flights[0].tries
+	attempts := o.pending[0].attempts
 	const mostDoublings = 4
-	allowed := o.throttle.overdue() << min(len(tries)-1, mostDoublings)
-	return time.Since(tries[len(tries)-1].sentAt) >= allowed && time.Since(o.waitingSince) >= o.throttle.overdue()
+	allowed := o.throttle.overdue() << min(len(attempts)-1, mostDoublings)
+	return time.Since(attempts[len(attempts)-1].sentAt) >= allowed && time.Since(o.waitingSince) >= o.throttle.overdue()
 }
 
 // newestAcknowledged is when the last message was sent of those that are acknowledged ahead of their turn.
 func (o *outbox) newestAcknowledged() (sentAt time.Time) {
-	for _, f := range o.flights {
-		acknowledged := f.acknowledgedTry()
+	for _, f := range o.pending {
+		acknowledged := f.acknowledgedAttempt()
 		if acknowledged != nil && acknowledged.sentAt.After(sentAt) {
 			sentAt = acknowledged.sentAt
 		}
@@ -178,9 +178,9 @@ func (o *outbox) newestAcknowledged() (sentAt time.Time) {
 
 // markDiscarded gives up the messages that are not acknowledged, although one that was sent later is.
 func (o *outbox) markDiscarded(laterSentAt time.Time) {
-	for _, f := range o.flights {
-		if len(f.tries) > 0 && f.acknowledgedTry() == nil && !f.tries[len(f.tries)-1].sentAt.After(laterSentAt) {
-			f.tries = nil
+	for _, f := range o.pending {
+		if len(f.attempts) > 0 && f.acknowledgedAttempt() == nil && !f.attempts[len(f.attempts)-1].sentAt.After(laterSentAt) {
+			f.attempts = nil
 			o.discarded++
 		}
 	}
@@ -188,11 +188,11 @@ func (o *outbox) markDiscarded(laterSentAt time.Time) {
 
 // awaitOldest returns when the oldest message may have been acknowledged, or after a short while.
 func (o *outbox) awaitOldest() {
-	tries := o.flights[0].tries
-	o.client.pause(reportEvery, tries[0].token.Done(), tries[len(tries)-1].token.Done())
+	attempts := o.pending[0].attempts
+	o.client.pause(reportEvery, attempts[0].token.Done(), attempts[len(attempts)-1].token.Done())
 }
 
-func (o *outbox) transmit(f *flight) error {
+func (o *outbox) transmit(f *pendingMessage) error {
 	for o.client.err() == nil {
 		wait := o.throttle.take(o.maxRate)
 		if wait == 0 {
@@ -206,7 +206,7 @@ func (o *outbox) transmit(f *flight) error {
 	}
 	token, err := o.client.send(m)
 	if err == nil {
-		f.tries = append(f.tries, try{token, time.Now()})
+		f.attempts = append(f.attempts, attempt{token, time.Now()})
 	}
 	return err
 }

@@ -98,8 +98,8 @@ func (r *receipts) showLoss() bool {
 	return r.comesBack(sparkplug.DeviceData) || r.comesBack(sparkplug.NodeBirth) && !r.isMute[sparkplug.DeviceData]
 }
 
-// onTheirWay counts the messages that fill the window.
-func (r *receipts) onTheirWay() int {
+// inFlight counts the messages that fill the window.
+func (r *receipts) inFlight() int {
 	if len(r.pending) > 0 && r.comesBack(r.pending[0].kind) {
 		return len(r.pending)
 	}
@@ -145,17 +145,17 @@ func (r *receipts) update() (discarded *receipt, err error) {
 }
 
 func (r *receipts) takeConfirmed() (discarded *receipt) {
-	onTheirWay := len(r.pending)
+	inFlight := len(r.pending)
 	for len(r.pending) > 0 {
 		oldest := r.pending[0]
 		isRead := oldest.trip != nil && !oldest.trip.answeredAt.IsZero()
 		switch {
 		case oldest.isBack.Load():
-			r.throttle.noteConfirmed(oldest.sentAt, time.Since(oldest.sentAt), onTheirWay)
+			r.throttle.noteConfirmed(oldest.sentAt, time.Since(oldest.sentAt), inFlight)
 		case !isRead:
 			return nil
 		case r.isMute[oldest.kind] && !r.comesBack(oldest.kind):
-			r.throttle.noteConfirmed(oldest.sentAt, oldest.trip.answeredAt.Sub(oldest.trip.sentAt), onTheirWay)
+			r.throttle.noteConfirmed(oldest.sentAt, oldest.trip.answeredAt.Sub(oldest.trip.sentAt), inFlight)
 		case time.Since(oldest.trip.answeredAt) < echoWithin:
 			return nil
 		case !r.comesBack(oldest.kind):

@@ -47,13 +47,13 @@ func (t *throttle) noteConnection() {
 	t.latest = 0
 }
 
-func (t *throttle) hasRoom(onTheirWay int) bool { return onTheirWay < int(t.window) }
+func (t *throttle) hasRoom(inFlight int) bool { return inFlight < int(t.window) }
 
 // overdue is how long a confirmation is waited for while no other comes.
 func (t *throttle) overdue() time.Duration { return time.Second + 2*t.latest }
 
 // noteConfirmed takes a message that the broker has confirmed after some delay, while so many were on their way.
-func (t *throttle) noteConfirmed(sentAt time.Time, delay time.Duration, onTheirWay int) {
+func (t *throttle) noteConfirmed(sentAt time.Time, delay time.Duration, inFlight int) {
 	if !sentAt.After(t.forcedAt) {
 		return // its confirmation has waited behind a discarded message
 	}
@@ -65,7 +65,7 @@ func (t *throttle) noteConfirmed(sentAt time.Time, delay time.Duration, onTheirW
 	switch {
 	case delay > t.quickest+longestQueue:
 		t.window = max(t.window-0.5, minWindow)
-	case 2*onTheirWay >= int(t.window):
+	case 2*inFlight >= int(t.window):
 		t.window = min(t.window+1, maxWindow)
 	}
 }
@@ -119,10 +119,10 @@ func (t *throttle) learntRate() float64 {
 }
 
 // take allows one message now and returns zero, or says how long to wait. It keeps to the learnt rate, and to a ceiling unless that is zero.
-func (t *throttle) take(ceiling float64) (wait time.Duration) {
+func (t *throttle) take(maxRate float64) (wait time.Duration) {
 	limit := t.learntRate()
-	if ceiling > 0 {
-		limit = min(limit, ceiling)
+	if maxRate > 0 {
+		limit = min(limit, maxRate)
 	}
 	if math.IsInf(limit, 1) {
 		return 0

@@ -31,7 +31,7 @@ func TestARateThatABrokerHasForcedHoldsForAWhileAndIsThenForgotten(t *testing.T)
 
 func TestTheCautiousRateRisesOnlyWhileTheBacklogDoesNotFall(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var c caution
+		var c safeRate
 		for _, step := range []struct {
 			backlog int64
 			rate    float64

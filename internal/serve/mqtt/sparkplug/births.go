@@ -30,24 +30,24 @@ func (b *birth) isNewerThan(r *pb.Reading) bool {
 	})
 }
 
-func (n *Node) settleReplayed() {
+func (n *Node) syncReplayedBirths() {
 	if len(n.unsettled) > 0 {
-		n.settle(slices.Collect(maps.Keys(n.unsettled)))
+		n.syncBirths(slices.Collect(maps.Keys(n.unsettled)))
 		clear(n.unsettled)
 	}
 }
 
-// settle brings what the hosts know of some devices into line with the present. Deaths go first, since a name may pass from one to another.
-func (n *Node) settle(instruments []*instrument) {
+// syncBirths brings what the hosts know of some devices into line with the present. Deaths go first, since a name may pass from one to another.
+func (n *Node) syncBirths(instruments []*instrument) {
 	slices.SortFunc(instruments, func(a, b *instrument) int { return strings.Compare(a.id(), b.id()) })
 	names := make([]string, len(instruments)) // empty for one that has no birth
 	for i, in := range instruments {
 		if in.isAlive() && n.options.Filter.HasDevice(match.NamesOf(in.description)) {
-			names[i] = n.roster.nameOf(in, "")
+			names[i] = n.registry.nameOf(in, "")
 		}
 		for _, b := range slices.Clone(n.births[in.id()]) {
 			if b.name != names[i] {
-				n.bury(b)
+				n.sendDeath(b)
 			}
 		}
 	}
@@ -77,7 +77,7 @@ func (n *Node) bringUpToDate(name string, in *instrument) {
 	}
 }
 
-func (n *Node) bury(b *birth) {
+func (n *Node) sendDeath(b *birth) {
 	id := b.instrument.id()
 	delete(n.born, n.options.Names.keyOf(b.name))
 	n.births[id] = slices.DeleteFunc(n.births[id], func(other *birth) bool { return other == b })
@@ -89,12 +89,12 @@ func (n *Node) bury(b *birth) {
 func (n *Node) announce(name string, in *instrument, columns []column) *birth {
 	key := n.options.Names.keyOf(name)
 	if n.born[key] != nil {
-		n.bury(n.born[key])
+		n.sendDeath(n.born[key])
 	}
 	b := &birth{name: name, instrument: in, columns: columns, described: descriptionMetrics(in.description), readAt: map[string]time.Time{}}
 	n.born[key] = b
 	n.births[in.id()] = append(n.births[in.id()], b)
-	isPresent := in.isAlive() && n.roster.nameOf(in, "") == name
+	isPresent := in.isAlive() && n.registry.nameOf(in, "") == name
 	var metrics []metric
 	for _, c := range columns {
 		v := in.newest(c.name)

@@ -27,20 +27,20 @@ type Options struct {
 
 // Node turns the journal's records into the messages of one connection. It is not safe for concurrent use.
 type Node struct {
-	options Options
-	roster  roster
-	holding map[*instrument]struct{}
+	options  Options
+	registry registry
+	holding  map[*instrument]struct{}
 
 	seq    uint8
 	born   map[string]*birth   // by keyOf the name
 	births map[string][]*birth // by device ID
 	// unsettled are the devices that a replay may have left with other births than those of the present.
 	unsettled map[*instrument]struct{}
-	unsent    []draft
+	unsent    []unsentMessage
 }
 
-// draft is a message that gets its time and its seq when it is sent.
-type draft struct {
+// unsentMessage is a message that gets its time and its seq when it is sent.
+type unsentMessage struct {
 	kind    Kind
 	topic   string
 	metrics []metric
@@ -56,20 +56,20 @@ func NewNode(o Options) *Node {
 // Rebirth drops what is unsent or held, and begins again with the births. Its arguments are as in Options.
 // The records after the last that Reached has returned must be taken again.
 func (n *Node) Rebirth(devices []*pb.Device, backlog int64) {
-	known := n.roster.byID
+	known := n.registry.byID
 	*n = Node{
-		options: n.options, roster: roster{names: n.options.Names, byID: map[string]*instrument{}, byTag: map[string][]*instrument{}},
+		options: n.options, registry: registry{names: n.options.Names, byID: map[string]*instrument{}, byTag: map[string][]*instrument{}},
 		holding: map[*instrument]struct{}{}, unsettled: map[*instrument]struct{}{}, born: map[string]*birth{}, births: map[string][]*birth{},
 	}
 	n.options.Backlog = backlog
 	for _, d := range devices {
-		n.roster.describe(d)
-		in := n.roster.byID[d.GetId()]
+		n.registry.describe(d)
+		in := n.registry.byID[d.GetId()]
 		in.variables = n.options.Filter.Narrow(d.GetVariables())
-		in.isImpatient = known[d.GetId()] != nil && known[d.GetId()].isImpatient
+		in.hasTagWaitExpired = known[d.GetId()] != nil && known[d.GetId()].hasTagWaitExpired
 	}
-	n.unsent = []draft{{NodeBirth, n.options.topic(NodeBirth), nodeMetrics(n.options.BdSeq, n.options.Version)}}
-	n.settle(slices.Collect(maps.Values(n.roster.byID)))
+	n.unsent = []unsentMessage{{NodeBirth, n.options.topic(NodeBirth), nodeMetrics(n.options.BdSeq, n.options.Version)}}
+	n.syncBirths(slices.Collect(maps.Values(n.registry.byID)))
 }
 
 // NextKind says whether a message is due, and its kind.
@@ -90,14 +90,14 @@ func (n *Node) Next() Message {
 }
 
 func (n *Node) sendFor(b *birth, kind Kind, metrics []metric) {
-	n.unsent = append(n.unsent, draft{kind, n.options.topic(kind) + "/" + b.name, metrics})
+	n.unsent = append(n.unsent, unsentMessage{kind, n.options.topic(kind) + "/" + b.name, metrics})
 }
 
 // Take deals with the journal's next record.
 func (n *Node) Take(e store.Entry) {
 	isBacklog := e.Sequence <= n.options.Backlog
 	if !isBacklog {
-		n.settleReplayed()
+		n.syncReplayedBirths()
 	}
 	switch {
 	case e.GetReading() != nil:
@@ -113,12 +113,12 @@ func (n *Node) Take(e store.Entry) {
 func (n *Node) Reached(sequence int64) (sent int64) {
 	for in := range n.holding {
 		if time.Since(in.heldSince) >= longestHold || len(in.held) >= mostHeld {
-			in.isImpatient = true
+			in.hasTagWaitExpired = true
 			n.release(in)
 		}
 	}
 	if sequence >= n.options.Backlog {
-		n.settleReplayed()
+		n.syncReplayedBirths()
 	}
 	for in := range n.holding {
 		sequence = min(sequence, in.held[0].Sequence-1)
@@ -129,7 +129,7 @@ func (n *Node) Reached(sequence int64) (sent int64) {
 // NotePresent takes from the plant as it is now, ahead of the records, which devices have fallen silent, and the values for any further birth.
 func (n *Node) NotePresent(present []*pb.Device) {
 	for _, d := range present {
-		in := n.roster.byID[d.GetId()]
+		in := n.registry.byID[d.GetId()]
 		if in == nil {
 			continue
 		}
@@ -144,7 +144,7 @@ func (n *Node) NotePresent(present []*pb.Device) {
 func (n *Node) takeReading(e store.Entry, isBacklog bool) {
 	r := e.GetReading()
 	r = &pb.Reading{DeviceId: r.GetDeviceId(), Loop: r.GetLoop(), Tag: r.GetTag(), Time: r.GetTime(), Variables: n.options.Filter.Narrow(r.GetVariables())}
-	in := n.roster.get(r.GetDeviceId(), r.GetLoop())
+	in := n.registry.get(r.GetDeviceId(), r.GetLoop())
 	if !isBacklog {
 		in.absorb(r)
 	}
@@ -161,10 +161,10 @@ func (n *Node) takeReading(e store.Entry, isBacklog bool) {
 }
 
 func (n *Node) takeDescription(d *pb.Device) {
-	affected := n.roster.describe(d)
-	in := n.roster.byID[d.GetId()]
+	affected := n.registry.describe(d)
+	in := n.registry.byID[d.GetId()]
 	in.layOut(n.options.Filter.Narrow(d.GetVariables()))
-	n.settle(affected)
+	n.syncBirths(affected)
 	if in.hasName() || !d.GetOnline() {
 		n.release(in)
 	}
@@ -186,7 +186,7 @@ func (n *Node) release(in *instrument) {
 	for i, e := range held {
 		isCurrent := i == len(held)-1 && e.Sequence > n.options.Backlog && in.isAlive()
 		if isCurrent {
-			n.settleReplayed()
+			n.syncReplayedBirths()
 			n.publish(in, e.GetReading())
 		} else {
 			n.replay(in, e.GetReading())
@@ -201,7 +201,7 @@ func (n *Node) publish(in *instrument, r *pb.Reading) {
 	}
 	births := n.births[in.id()]
 	if len(births) != 1 || !fitAll(births[0].columns, r.GetVariables()) {
-		n.settle([]*instrument{in})
+		n.syncBirths([]*instrument{in})
 		births = n.births[in.id()]
 	}
 	if len(births) == 1 && fitAll(births[0].columns, r.GetVariables()) {
@@ -216,7 +216,7 @@ func (n *Node) replay(in *instrument, r *pb.Reading) {
 	if !n.options.Filter.HasDevice(match.NamesIn(r, in.description)) {
 		return
 	}
-	name := n.roster.nameAt(in, r)
+	name := n.registry.nameAt(in, r)
 	b := n.born[n.options.Names.keyOf(name)]
 	if b == nil || b.instrument != in || !fitAll(b.columns, r.GetVariables()) {
 		columns := columnsOf(in.variables)
@@ -234,8 +234,8 @@ func (n *Node) replay(in *instrument, r *pb.Reading) {
 
 // replayHealth goes by the device's last reply, which is the one that has changed its description.
 func (n *Node) replayHealth(d *pb.Device) {
-	in := n.roster.get(d.GetId(), d.GetLoop())
-	b := n.born[n.options.Names.keyOf(n.roster.nameOf(in, d.GetTag()))]
+	in := n.registry.get(d.GetId(), d.GetLoop())
+	b := n.born[n.options.Names.keyOf(n.registry.nameOf(in, d.GetTag()))]
 	if b == nil || b.instrument != in || !d.GetOnline() || d.GetLastSeenTime() == nil {
 		return
 	}

@@ -22,15 +22,15 @@ type instrument struct {
 	// held are its readings that wait for its name, or for the record of its return.
 	held      []store.Entry
 	heldSince time.Time
-	// isImpatient says that its tag has been waited for in vain.
-	isImpatient bool
+	// hasTagWaitExpired says that its tag has been waited for in vain.
+	hasTagWaitExpired bool
 }
 
 func (in *instrument) id() string { return in.description.GetId() }
 
 // hasName is false until the tag has been read. A birth under the ID meanwhile would leave a dead device in every host for good.
 func (in *instrument) hasName() bool {
-	return in.description.GetTagRead() || in.description.GetTag() != "" || in.isImpatient
+	return in.description.GetTagRead() || in.description.GetTag() != "" || in.hasTagWaitExpired
 }
 
 func (in *instrument) isAlive() bool {
@@ -87,15 +87,15 @@ func (in *instrument) layOut(listed []*pb.Variable) {
 	in.variables = variables
 }
 
-// roster has all devices, selected or not, so that a filter changes no name.
-type roster struct {
+// registry has all devices, selected or not, so that a filter changes no name.
+type registry struct {
 	names Names
 	byID  map[string]*instrument
 	byTag map[string][]*instrument // by keyOf the tag
 }
 
 // get makes up a device whose description is still to come.
-func (r *roster) get(id, loop string) *instrument {
+func (r *registry) get(id, loop string) *instrument {
 	if r.byID[id] == nil {
 		r.byID[id] = &instrument{description: &pb.Device{Id: id, Loop: loop}}
 	}
@@ -103,7 +103,7 @@ func (r *roster) get(id, loop string) *instrument {
 }
 
 // describe takes a new description, and returns the devices whose name it can change, itself among them.
-func (r *roster) describe(d *pb.Device) (affected []*instrument) {
+func (r *registry) describe(d *pb.Device) (affected []*instrument) {
 	in := r.get(d.GetId(), d.GetLoop())
 	old, next := r.names.keyOf(in.description.GetTag()), r.names.keyOf(d.GetTag())
 	in.description = d
@@ -118,7 +118,7 @@ func (r *roster) describe(d *pb.Device) (affected []*instrument) {
 	return affected
 }
 
-func (r *roster) currentWithTag(tag string) []*pb.Device {
+func (r *registry) currentWithTag(tag string) []*pb.Device {
 	var sharing []*pb.Device
 	for _, in := range r.byTag[r.names.keyOf(tag)] {
 		sharing = append(sharing, in.description)
@@ -128,7 +128,7 @@ func (r *roster) currentWithTag(tag string) []*pb.Device {
 
 // nameOf is a device's tag, or the one that it had at some reading, unless another device has a claim to that. A
 // device that has made way for another keeps the tag for its past, so that a replacement's history is in one place.
-func (r *roster) nameOf(in *instrument, formerTag string) string {
+func (r *registry) nameOf(in *instrument, formerTag string) string {
 	tag := cmp.Or(formerTag, in.description.GetTag())
 	hasRival := slices.ContainsFunc(r.currentWithTag(tag), func(other *pb.Device) bool {
 		return other.GetId() != in.id() && !match.Precedes(in.description, other)
@@ -140,7 +140,7 @@ func (r *roster) nameOf(in *instrument, formerTag string) string {
 }
 
 // nameAt is the name for a past reading. One without a tag goes by the present tag, unless it is from before the device took over its measuring point.
-func (r *roster) nameAt(in *instrument, reading *pb.Reading) string {
+func (r *registry) nameAt(in *instrument, reading *pb.Reading) string {
 	tookOver := store.TenuresOf(in.description)[0].GetStartTime()
 	if reading.GetTag() == "" && reading.GetTime().AsTime().Before(tookOver.AsTime()) {
 		return in.id()

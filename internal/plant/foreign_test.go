@@ -88,7 +88,7 @@ func (s *site) start(wires map[string]*sim.Loop) {
 		master := s.plant.AddLoop(config, s.opener(wire))
 		running.Go(func() { master.Run(ctx) })
 	}
-	s.plant.RetireStrays()
+	s.plant.RetireUnconfigured()
 	s.stop = func() {
 		cancel()
 		running.Wait()
