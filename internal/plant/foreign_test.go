@@ -157,7 +157,7 @@ func TestWhenAModemIsMissingAndTheOthersMoveUpNoDeviceChangesItsLoop(t *testing.
 }
 
 func TestANewModemThatTakesAnOldOnesNameGivesItsDevicesNothing(t *testing.T) {
-	onSite(t, func(t *testing.T, s *site) {
+	onSite(t, func(_ *testing.T, s *site) {
 		old, added := wireOf(0xA4), wireOf(0xB1)
 		s.start(map[string]*sim.Loop{"a": old})
 		s.start(map[string]*sim.Loop{"a": added, "b": old})
@@ -186,7 +186,7 @@ func TestCablesThatAreExchangedWhileItRunsAreNoticedAndSoIsTheCure(t *testing.T)
 }
 
 func TestASingleDeviceThatIsMovedOrReplacedNeedsNoAdmin(t *testing.T) {
-	onSite(t, func(t *testing.T, s *site) {
+	onSite(t, func(_ *testing.T, s *site) {
 		a, b, c := wireOf(0xA1, 0xA2, 0xA3), wireOf(0xB1, 0xB2), wireOf(0xC1)
 		wires := map[string]*sim.Loop{"a": a, "b": b, "c": c, "empty": wireOf(), "missing": nil}
 		s.start(wires)
@@ -205,7 +205,7 @@ func TestASingleDeviceThatIsMovedOrReplacedNeedsNoAdmin(t *testing.T) {
 }
 
 func TestALoopThatIsRenamedKeepsItsDevices(t *testing.T) {
-	onSite(t, func(t *testing.T, s *site) {
+	onSite(t, func(_ *testing.T, s *site) {
 		wire := wireOf(0xA1)
 		s.start(map[string]*sim.Loop{"a": wire})
 		s.start(map[string]*sim.Loop{"b": wire})
