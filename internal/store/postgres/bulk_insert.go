@@ -112,19 +112,20 @@ func (b *bulkInsert) store(ctx context.Context, tx pgx.Tx) error {
 	if err != nil || len(b.series) == 0 {
 		return err
 	}
-	fine, coarse, latest := make(columnArrays, 12), make(columnArrays, 12), make(columnArrays, 5)
+	var fine, coarse summaryRows
+	latest := make(columnArrays, 5)
 	for _, id := range slices.Sorted(maps.Keys(b.series)) {
 		points := *b.series[id]
 		addLatest(latest, id, points[len(points)-1])
 		summaries := store.Summarise(points)
-		addSummaries(fine, id, store.Finest, summaries[0])
+		fine.add(id, store.Finest, summaries[0])
 		for level := 1; level < len(summaries); level++ {
-			addSummaries(coarse, id, store.Steps[level], summaries[level])
+			coarse.add(id, store.Steps[level], summaries[level])
 		}
 	}
 	batch := new(pgx.Batch)
-	batch.Queue(mergeFine, fine.arguments()...)
-	batch.Queue(mergeCoarse, coarse.arguments()...)
+	fine.queue(batch, mergeFine)
+	coarse.queue(batch, mergeCoarse)
 	b.loops.queue(batch)
 	queueLatest(batch, latest, b.isOld)
 	return tx.SendBatch(ctx, batch).Close()

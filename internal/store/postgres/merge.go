@@ -32,12 +32,34 @@ const (
 
 func seconds(step time.Duration) int32 { return int32(step / time.Second) }
 
-// addSummaries adds rows for mergeFine or mergeCoarse.
-func addSummaries(rows columnArrays, series int32, step time.Duration, summaries []store.StoredSummary) {
+// summaryRows has typed arrays, since a backlog makes many summaries, and columnArrays take about twice as long to encode.
+type summaryRows struct {
+	start, lastTime                     []time.Time
+	min, max, sum, last                 []float64
+	lastSequence                        []int64
+	series, count, bad, uncertain, step []int32
+}
+
+func (r *summaryRows) add(series int32, step time.Duration, summaries []store.StoredSummary) {
 	for _, summary := range summaries {
-		s := summary.ForMerging()
-		rows.add(time.UnixMicro(s.Start), s.Min, s.Max, s.Sum, s.Last, time.UnixMicro(s.LastMicros), s.LastSequence, series, s.Count, s.Bad, s.Uncertain, seconds(step))
+		c := summary.ForMerging()
+		r.start = append(r.start, time.UnixMicro(c.Start))
+		r.min = append(r.min, c.Min)
+		r.max = append(r.max, c.Max)
+		r.sum = append(r.sum, c.Sum)
+		r.last = append(r.last, c.Last)
+		r.lastTime = append(r.lastTime, time.UnixMicro(c.LastMicros))
+		r.lastSequence = append(r.lastSequence, c.LastSequence)
+		r.series = append(r.series, series)
+		r.count = append(r.count, int32(c.Count))
+		r.bad = append(r.bad, int32(c.Bad))
+		r.uncertain = append(r.uncertain, int32(c.Uncertain))
+		r.step = append(r.step, seconds(step))
 	}
+}
+
+func (r *summaryRows) queue(batch *pgx.Batch, statement string) {
+	batch.Queue(statement, r.start, r.min, r.max, r.sum, r.last, r.lastTime, r.lastSequence, r.series, r.count, r.bad, r.uncertain, r.step)
 }
 
 // addLatest adds a row for queueLatest.

@@ -21,8 +21,8 @@ type Row struct {
 
 // Rows passes on every row of every table that the file still holds, deleted ones included.
 func Rows(file io.ReaderAt, size int64, take func(Row) error) error {
-	for _, summary := range leafCells(file, size) {
-		row, ok := readCell(file, summary)
+	for _, cell := range leafCells(file, size) {
+		row, ok := readCell(file, cell)
 		if !ok {
 			continue
 		}
@@ -38,9 +38,9 @@ func Rows(file io.ReaderAt, size int64, take func(Row) error) error {
 // SQLite reads zeros for what is missing, and returns such a row as if it were intact.
 func TornRows(file io.ReaderAt, size int64) (torn []Row) {
 	filled := zeroFilled{file}
-	for at, summary := range leafCells(filled, size+PageSize) {
-		there := summary[:min(int64(len(summary)), max(size-at, 0))]
-		row, seemsIntact := readCell(filled, summary)
+	for at, cell := range leafCells(filled, size+PageSize) {
+		there := cell[:min(int64(len(cell)), max(size-at, 0))]
+		row, seemsIntact := readCell(filled, cell)
 		_, isIntact := readCell(file, there)
 		if seemsIntact && !isIntact {
 			torn = append(torn, row)
@@ -71,8 +71,8 @@ func leafCells(file io.ReaderAt, size int64) iter.Seq2[int64, []byte] {
 			if err != nil || page[0] != tableLeaf {
 				continue // a bad sector costs only its page
 			}
-			summaries := min(int(binary.BigEndian.Uint16(page[3:])), (PageSize-headerSize)/2)
-			for i := range summaries {
+			cells := min(int(binary.BigEndian.Uint16(page[3:])), (PageSize-headerSize)/2)
+			for i := range cells {
 				offset := min(int(binary.BigEndian.Uint16(page[headerSize+2*i:])), PageSize)
 				wantsMore := yield(at+int64(offset), page[offset:])
 				if !wantsMore {
@@ -83,15 +83,15 @@ func leafCells(file io.ReaderAt, size int64) iter.Seq2[int64, []byte] {
 	}
 }
 
-func readCell(file io.ReaderAt, summary []byte) (row Row, ok bool) {
+func readCell(file io.ReaderAt, cell []byte) (row Row, ok bool) {
 	const (
 		largestRow = 16 << 20
 		mostLocal  = PageSize - 35
 		leastLocal = (PageSize-12)*32/255 - 23
 		perPage    = PageSize - 4
 	)
-	size, summary := varint(summary)
-	row.Key, summary = varint(summary)
+	size, cell := varint(cell)
+	row.Key, cell = varint(cell)
 	local := size
 	if size > mostLocal {
 		local = leastLocal + (size-leastLocal)%perPage
@@ -99,11 +99,11 @@ func readCell(file io.ReaderAt, summary []byte) (row Row, ok bool) {
 	if local > mostLocal {
 		local = leastLocal
 	}
-	if size <= 0 || size > largestRow || local > int64(len(summary)) {
+	if size <= 0 || size > largestRow || local > int64(len(cell)) {
 		return row, false
 	}
 	// What does not fit the page goes on in a chain of pages, each named by the four bytes at next.
-	payload, next := append([]byte(nil), summary[:local]...), summary[local:]
+	payload, next := append([]byte(nil), cell[:local]...), cell[local:]
 	for int64(len(payload)) < size {
 		if len(next) < 4 {
 			return row, false
