@@ -9,6 +9,7 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control/backup"
 	"github.com/hartgate/hartgate/internal/control/failure"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/plant/access"
@@ -89,7 +90,7 @@ func (c *Controller) backupOwner(caller access.Caller, name string) (*pb.Device,
 func (c *Controller) checkOwnTag(caller access.Caller, device *pb.Device, name string) error {
 	var others []string
 	for _, d := range c.plant.Devices() {
-		if d.GetId() != device.GetId() && plant.HasTag(d, name) && caller.Sees(d.GetLoop()) {
+		if d.GetId() != device.GetId() && match.NamesOf(d).HasTag(name) && caller.Sees(d.GetLoop()) {
 			others = append(others, d.GetId())
 		}
 	}

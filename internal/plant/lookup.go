@@ -119,9 +119,6 @@ func (e unknownDevice) Error() string {
 	return fmt.Sprintf("%.100q: %v%s", e.name, ErrNoDevice, cmp.Or(suggest.Nearest(e.name, tags), suggest.Nearest(e.name, ids)))
 }
 
-// HasTag reports whether a name is a device's tag or long tag.
-func HasTag(d *pb.Device, name string) bool { return match.NamesOf(d).HasTag(name) }
-
 // Target is a device at one moment, with the way to reach it.
 type Target struct {
 	Device *pb.Device

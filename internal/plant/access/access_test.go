@@ -64,7 +64,7 @@ func TestATokenIdentifiesItsHolderAndAWrongOneIsRefusedEvenWhereNoneIsNeeded(t *
 		{header: "Bearer", verdict: notSignedIn},
 		{header: fmt.Sprintf("Bearer %x", sha256.Sum256([]byte("secret-1"))), verdict: notSignedIn},
 	} {
-		caller, err := p.Identify(access.Origin{Authorization: c.header, Host: "localhost", Loopback: true})
+		caller, err := authenticate(t, p, access.Origin{Authorization: c.header, Host: "localhost", Loopback: true})
 		Equal(t, c.header, verdict(err), c.verdict)
 		Equal(t, c.header+": the grant", fmt.Sprint(caller.Grant), fmt.Sprint(c.grant))
 		Equal(t, c.header+": the error quotes the token", strings.Contains(strings.ToLower(fmt.Sprint(err)), "secret"), false)
@@ -74,7 +74,7 @@ func TestATokenIdentifiesItsHolderAndAWrongOneIsRefusedEvenWhereNoneIsNeeded(t *
 func TestATokenHoldsOnAnyListenerAndUnderAnyName(t *testing.T) {
 	p := granting(map[string]access.Grant{"secret": {Name: "mes", Role: writer}})
 	for _, loopback := range []bool{true, false} {
-		caller, err := p.Identify(access.Origin{Authorization: "Bearer secret", Host: "gateway.example", Loopback: loopback})
+		caller, err := authenticate(t, p, access.Origin{Authorization: "Bearer secret", Host: "gateway.example", Loopback: loopback})
 		Must(t, err)
 		Equal(t, "the role", caller.Role, writer)
 	}
@@ -97,8 +97,8 @@ func TestReadingWithoutAToken(t *testing.T) {
 		{"switched off, it is refused on loopback too", new(false), true, "localhost:8080", "send a token"},
 	} {
 		t.Run(c.rule, func(t *testing.T) {
-			p := access.Policy{AnonymousRead: c.setting}
-			caller, err := p.Identify(access.Origin{Host: c.host, Loopback: c.loopback})
+			p := &access.Policy{AnonymousRead: c.setting}
+			caller, err := authenticate(t, p, access.Origin{Host: c.host, Loopback: c.loopback})
 			if c.advice == "" {
 				Must(t, err)
 				Equal(t, "the role", caller.Role, reader)
@@ -124,7 +124,7 @@ func TestOnlyLocalhostAndLoopbackAddressesAreThisMachine(t *testing.T) {
 
 func TestEvenARefusedCallerHasASourceForTheAuditTrail(t *testing.T) {
 	for certificate, want := range map[string]string{"": "192.0.2.1:4000", "CN=mes-1": "192.0.2.1:4000 (CN=mes-1)"} {
-		caller, err := new(access.Policy).Identify(access.Origin{Address: "192.0.2.1:4000", Certificate: certificate})
+		caller, err := authenticate(t, new(access.Policy), access.Origin{Address: "192.0.2.1:4000", Certificate: certificate})
 		Equal(t, "a certificate is no token, so the verdict", verdict(err), notSignedIn)
 		Equal(t, "the source", caller.Source, want)
 	}
@@ -163,7 +163,7 @@ func TestATokenWithLoopsSeesOnlyThose(t *testing.T) {
 func TestAChangeIsJudgedByThePolicyOfTheMoment(t *testing.T) {
 	type grants = map[string]access.Grant
 	mes := access.Grant{Name: "mes", Role: writer}
-	caller, err := granting(grants{"secret": mes}).Identify(access.Origin{Authorization: "Bearer secret"})
+	caller, err := authenticate(t, granting(grants{"secret": mes}), access.Origin{Authorization: "Bearer secret"})
 	Must(t, err)
 	for _, c := range []struct {
 		rule     string

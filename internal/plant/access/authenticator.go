@@ -42,11 +42,6 @@ func (a Authenticator) Authenticate(ctx context.Context, o Origin) (Caller, erro
 	return policy.recheck(caller)
 }
 
-// Identify is Authenticate for the tokens of one policy.
-func (p *Policy) Identify(o Origin) (Caller, error) {
-	return Authenticator{func() *Policy { return p }, []Verifier{VerifyToken}}.Authenticate(context.Background(), o)
-}
-
 func (a Authenticator) verify(ctx context.Context, p *Policy, o Origin) Credential {
 	if o.Authorization == "" {
 		return anonymous(o)

@@ -21,6 +21,11 @@ func reloadable(first *access.Policy, more ...access.Verifier) (access.Authentic
 	return access.Authenticator{Policy: policy.Load, Verifiers: append([]access.Verifier{access.VerifyToken}, more...)}, policy
 }
 
+func authenticate(t *testing.T, p *access.Policy, o access.Origin) (access.Caller, error) {
+	a, _ := reloadable(p)
+	return a.Authenticate(t.Context(), o)
+}
+
 func TestAWatchEndsWithTheCallersRights(t *testing.T) {
 	type grants = map[string]access.Grant
 	mes := access.Grant{Name: "mes", Role: writer, Loops: []string{"line1"}}

@@ -16,7 +16,7 @@ func fromLoopback(header http.Header) access.Origin {
 
 func TestAForwardedRequestIsNotLocal(t *testing.T) {
 	trusting := &access.Policy{TrustedProxies: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}}
-	_, err := trusting.Identify(fromLoopback(http.Header{"User-Agent": {"curl"}}))
+	_, err := authenticate(t, trusting, fromLoopback(http.Header{"User-Agent": {"curl"}}))
 	Must(t, err)
 	for name, value := range map[string]string{
 		"X-Forwarded-For": "127.0.0.1", "Forwarded": "for=192.0.2.7", "X-Real-IP": "192.0.2.7", "X-Forwarded-Host": "hart.example", "X-Forwarded-Proto": "https", "Via": "",
@@ -24,10 +24,10 @@ func TestAForwardedRequestIsNotLocal(t *testing.T) {
 		header := http.Header{}
 		header.Set(name, value)
 		for _, policy := range []*access.Policy{{}, trusting} {
-			_, err = policy.Identify(fromLoopback(header))
+			_, err = authenticate(t, policy, fromLoopback(header))
 			Equal(t, name+" needs a token", errors.Is(err, access.ErrUnauthenticated), true)
 		}
-		_, err = (&access.Policy{AnonymousRead: new(true)}).Identify(fromLoopback(header))
+		_, err = authenticate(t, &access.Policy{AnonymousRead: new(true)}, fromLoopback(header))
 		Must(t, err)
 	}
 }
@@ -49,7 +49,7 @@ func TestOnlyTrustedProxiesNameTheClient(t *testing.T) {
 		{trusting, []string{"fe80::1%the plant manager"}, "fe80::1 via 127.0.0.1:5000"},
 		{trusting, []string{"192.0.2.7, unknown"}, "127.0.0.1:5000"},
 	} {
-		caller, _ := c.policy.Identify(fromLoopback(http.Header{"X-Forwarded-For": c.lines}))
+		caller, _ := authenticate(t, c.policy, fromLoopback(http.Header{"X-Forwarded-For": c.lines}))
 		Equal(t, "the source", caller.Source, c.want)
 	}
 }

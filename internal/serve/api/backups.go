@@ -19,12 +19,7 @@ import (
 // Versions on a page, by default and at most. One can be 50 kB.
 const backupPage, maxBackupPage = 10, 50
 
-type backupService struct {
-	pb.UnimplementedBackupServiceServer
-	*Backend
-}
-
-func (s backupService) GetBackup(ctx context.Context, r *pb.GetBackupRequest) (*pb.GetBackupResponse, error) {
+func (s services) GetBackup(ctx context.Context, r *pb.GetBackupRequest) (*pb.GetBackupResponse, error) {
 	t, err := s.view(ctx).Target(r.GetId())
 	if err != nil {
 		return nil, err
@@ -32,7 +27,7 @@ func (s backupService) GetBackup(ctx context.Context, r *pb.GetBackupRequest) (*
 	return s.Control.TakeBackup(ctx, t, fetchOptions(r))
 }
 
-func (s backupService) ListBackups(ctx context.Context, r *pb.ListBackupsRequest) (*pb.ListBackupsResponse, error) {
+func (s services) ListBackups(ctx context.Context, r *pb.ListBackupsRequest) (*pb.ListBackupsResponse, error) {
 	d, err := s.backupOwner(ctx, r.GetId())
 	if err != nil {
 		return nil, err
@@ -86,7 +81,7 @@ func caveatOfOthers(backups []*pb.Backup) string {
 }
 
 // backupOwner finds a device, and waits until the journal has the newest backup that the device tells of.
-func (s backupService) backupOwner(ctx context.Context, name string) (*pb.Device, error) {
+func (s services) backupOwner(ctx context.Context, name string) (*pb.Device, error) {
 	d, err := s.view(ctx).RecordedDevice(name)
 	if err == nil {
 		s.view(ctx).Sync(ctx)
@@ -94,7 +89,7 @@ func (s backupService) backupOwner(ctx context.Context, name string) (*pb.Device
 	return d, err
 }
 
-func (s backupService) CompareVersions(ctx context.Context, r *pb.CompareVersionsRequest) (*pb.CompareVersionsResponse, error) {
+func (s services) CompareVersions(ctx context.Context, r *pb.CompareVersionsRequest) (*pb.CompareVersionsResponse, error) {
 	d, err := s.backupOwner(ctx, r.GetId())
 	if err != nil {
 		return nil, err
@@ -130,7 +125,7 @@ func (b *Backend) profileOf(d *pb.Device) *profile.Profile {
 	return b.Profiles().Match(hart.Identity{ID: id, DeviceRevision: uint8(d.GetIdentity().GetDeviceRevision())})
 }
 
-func (s backupService) CompareBackup(ctx context.Context, r *pb.CompareBackupRequest) (*pb.CompareBackupResponse, error) {
+func (s services) CompareBackup(ctx context.Context, r *pb.CompareBackupRequest) (*pb.CompareBackupResponse, error) {
 	t, err := s.view(ctx).Target(r.GetId())
 	if err != nil {
 		return nil, err
@@ -144,12 +139,12 @@ func (s backupService) CompareBackup(ctx context.Context, r *pb.CompareBackupReq
 	return backup.Compare(ctx, s.Reader, t, r, fetchOptions(r))
 }
 
-func (s backupService) RestoreBackup(ctx context.Context, r *pb.RestoreBackupRequest) (*pb.RestoreBackupResponse, error) {
+func (s services) RestoreBackup(ctx context.Context, r *pb.RestoreBackupRequest) (*pb.RestoreBackupResponse, error) {
 	operation, err := s.Control.Restore(ctx, r)
 	return &pb.RestoreBackupResponse{Operation: operation}, err
 }
 
-func (s backupService) GetOperation(ctx context.Context, r *pb.GetOperationRequest) (*pb.GetOperationResponse, error) {
+func (s services) GetOperation(ctx context.Context, r *pb.GetOperationRequest) (*pb.GetOperationResponse, error) {
 	operation, err := s.Control.Operation(ctx, r.GetId(), r.GetWait().AsDuration())
 	return &pb.GetOperationResponse{Operation: operation}, err
 }

@@ -8,37 +8,27 @@ import (
 	"github.com/hartgate/hartgate/internal/store"
 )
 
-type controlService struct {
-	pb.UnimplementedControlServiceServer
-	*Backend
-}
-
-func (s controlService) UpdateParameters(ctx context.Context, r *pb.UpdateParametersRequest) (*pb.UpdateParametersResponse, error) {
+func (s services) UpdateParameters(ctx context.Context, r *pb.UpdateParametersRequest) (*pb.UpdateParametersResponse, error) {
 	record, err := s.Control.Write(ctx, r)
 	return &pb.UpdateParametersResponse{Record: record}, err
 }
 
-func (s controlService) RunAction(ctx context.Context, r *pb.RunActionRequest) (*pb.RunActionResponse, error) {
+func (s services) RunAction(ctx context.Context, r *pb.RunActionRequest) (*pb.RunActionResponse, error) {
 	record, err := s.Control.Act(ctx, r)
 	return &pb.RunActionResponse{Record: record}, err
 }
 
-func (s controlService) SendCommand(ctx context.Context, r *pb.SendCommandRequest) (*pb.SendCommandResponse, error) {
+func (s services) SendCommand(ctx context.Context, r *pb.SendCommandRequest) (*pb.SendCommandResponse, error) {
 	record, err := s.Control.SendRaw(ctx, r)
 	return &pb.SendCommandResponse{Record: record}, err
 }
 
-func (s controlService) SetPredecessor(ctx context.Context, r *pb.SetPredecessorRequest) (*pb.SetPredecessorResponse, error) {
+func (s services) SetPredecessor(ctx context.Context, r *pb.SetPredecessorRequest) (*pb.SetPredecessorResponse, error) {
 	record, err := s.Control.SetPredecessor(ctx, r)
 	return &pb.SetPredecessorResponse{Record: record}, err
 }
 
-type auditService struct {
-	pb.UnimplementedAuditServiceServer
-	*Backend
-}
-
-func (s auditService) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecordsRequest) (*pb.ListAuditRecordsResponse, error) {
+func (s services) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecordsRequest) (*pb.ListAuditRecordsResponse, error) {
 	q := store.AuditQuery{DeviceID: r.GetDeviceId(), Actor: r.GetActor(), RequestID: r.GetRequestId(), Outcome: r.GetOutcome(), NewestFirst: r.GetNewestFirst()}
 	size, after, err := readPaging(r, listPage, maxListPage)
 	if err != nil {
@@ -63,7 +53,7 @@ func (s auditService) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecor
 	return response, err
 }
 
-func (s auditService) GetAuditRecord(ctx context.Context, r *pb.GetAuditRecordRequest) (*pb.GetAuditRecordResponse, error) {
+func (s services) GetAuditRecord(ctx context.Context, r *pb.GetAuditRecordRequest) (*pb.GetAuditRecordResponse, error) {
 	record, err := s.view(ctx).AuditRecord(ctx, r.GetId())
 	return &pb.GetAuditRecordResponse{Record: record}, err
 }

@@ -9,39 +9,29 @@ import (
 	"github.com/hartgate/hartgate/internal/plant/access"
 )
 
-type gatewayService struct {
-	pb.UnimplementedGatewayServiceServer
-	*Backend
-}
-
-func (s gatewayService) GetStatus(ctx context.Context, _ *pb.GetStatusRequest) (*pb.GetStatusResponse, error) {
+func (s services) GetStatus(ctx context.Context, _ *pb.GetStatusRequest) (*pb.GetStatusResponse, error) {
 	response := s.Status(ctx)
 	caller := access.From(ctx)
 	response.Caller = &pb.Caller{Name: caller.Name, Role: caller.Role, Loops: caller.Loops}
 	return response, nil
 }
 
-type loopService struct {
-	pb.UnimplementedLoopServiceServer
-	*Backend
-}
-
-func (s loopService) ListLoops(ctx context.Context, r *pb.ListLoopsRequest) (*pb.ListLoopsResponse, error) {
+func (s services) ListLoops(ctx context.Context, r *pb.ListLoopsRequest) (*pb.ListLoopsResponse, error) {
 	page, next, err := pageOf(r, s.view(ctx).Loops(), (*pb.Loop).GetName)
 	return &pb.ListLoopsResponse{Loops: page, NextPageToken: next}, err
 }
 
-func (s loopService) GetLoop(ctx context.Context, r *pb.GetLoopRequest) (*pb.GetLoopResponse, error) {
+func (s services) GetLoop(ctx context.Context, r *pb.GetLoopRequest) (*pb.GetLoopResponse, error) {
 	l, err := s.view(ctx).Loop(r.GetName())
 	return &pb.GetLoopResponse{Loop: l}, err
 }
 
-func (s loopService) ListFrames(ctx context.Context, r *pb.ListFramesRequest) (*pb.ListFramesResponse, error) {
+func (s services) ListFrames(ctx context.Context, r *pb.ListFramesRequest) (*pb.ListFramesResponse, error) {
 	frames, err := s.view(ctx).Frames(r.GetName())
 	return &pb.ListFramesResponse{Frames: frames}, err
 }
 
-func (s loopService) AcceptLoop(ctx context.Context, r *pb.AcceptLoopRequest) (*pb.AcceptLoopResponse, error) {
+func (s services) AcceptLoop(ctx context.Context, r *pb.AcceptLoopRequest) (*pb.AcceptLoopResponse, error) {
 	_, err := s.view(ctx).Loop(r.GetName())
 	if err != nil {
 		return nil, err
@@ -50,12 +40,7 @@ func (s loopService) AcceptLoop(ctx context.Context, r *pb.AcceptLoopRequest) (*
 	return &pb.AcceptLoopResponse{Record: record}, err
 }
 
-type deviceService struct {
-	pb.UnimplementedDeviceServiceServer
-	*Backend
-}
-
-func (s deviceService) ListDevices(ctx context.Context, r *pb.ListDevicesRequest) (*pb.ListDevicesResponse, error) {
+func (s services) ListDevices(ctx context.Context, r *pb.ListDevicesRequest) (*pb.ListDevicesResponse, error) {
 	if r.GetLoop() != "" && !r.GetShowRetired() {
 		if _, err := s.view(ctx).Loop(r.GetLoop()); err != nil {
 			return nil, err
@@ -94,12 +79,12 @@ func hasWords(d *pb.Device, words []string) bool {
 	return !slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(texts, word) })
 }
 
-func (s deviceService) GetDevice(ctx context.Context, r *pb.GetDeviceRequest) (*pb.GetDeviceResponse, error) {
+func (s services) GetDevice(ctx context.Context, r *pb.GetDeviceRequest) (*pb.GetDeviceResponse, error) {
 	d, err := s.view(ctx).Device(r.GetId())
 	return &pb.GetDeviceResponse{Device: d}, err
 }
 
-func (s deviceService) ReadVariables(ctx context.Context, r *pb.ReadVariablesRequest) (*pb.ReadVariablesResponse, error) {
+func (s services) ReadVariables(ctx context.Context, r *pb.ReadVariablesRequest) (*pb.ReadVariablesResponse, error) {
 	names, err := namesIn(r.GetNames())
 	if err != nil {
 		return nil, err

@@ -27,7 +27,7 @@ func TestADeviceMustPassEveryFilter(t *testing.T) {
 }
 
 func TestFiltersGoWithPagingAndATokensLoops(t *testing.T) {
-	service := deviceService{Backend: &Backend{ViewFor: smallPlant().For}}
+	service := services{Backend: &Backend{ViewFor: smallPlant().For}}
 	request := &pb.ListDevicesRequest{Search: "T-1", Online: new(false), PageSize: 1}
 	first, err := service.ListDevices(readerOf(t), request)
 	Must(t, err)

@@ -31,7 +31,7 @@ type export struct {
 	isSimulated bool
 }
 
-func (s historyService) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.ServerStreamingServer[pb.ExportHistoryResponse]) error {
+func (s services) ExportHistory(r *pb.ExportHistoryRequest, stream grpc.ServerStreamingServer[pb.ExportHistoryResponse]) error {
 	ctx := store.ForOneAnswer(stream.Context())
 	selected, err := s.selectionOf(ctx, r)
 	if err != nil {

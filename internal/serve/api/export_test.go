@@ -91,7 +91,7 @@ func (d *download) Send(part *pb.ExportHistoryResponse) error {
 }
 
 func (d *download) from(b *view.Sources, r *pb.ExportHistoryRequest) error {
-	return historyService{Backend: &Backend{ViewFor: b.For}}.ExportHistory(r, d)
+	return services{Backend: &Backend{ViewFor: b.For}}.ExportHistory(r, d)
 }
 
 func (d *download) text() string {

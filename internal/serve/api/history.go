@@ -18,12 +18,7 @@ const (
 	maxBatchSamples  = 100_000
 )
 
-type historyService struct {
-	pb.UnimplementedHistoryServiceServer
-	*Backend
-}
-
-func (s historyService) GetHistory(ctx context.Context, r *pb.GetHistoryRequest) (*pb.GetHistoryResponse, error) {
+func (s services) GetHistory(ctx context.Context, r *pb.GetHistoryRequest) (*pb.GetHistoryResponse, error) {
 	ctx = store.ForOneAnswer(ctx)
 	point, err := s.view(ctx).Point(r.GetId(), r.GetWithPredecessors())
 	if err != nil {
@@ -115,7 +110,7 @@ func pageOfBuckets(ctx context.Context, t *view.Trend, steps store.BucketQuery, 
 	return err
 }
 
-func (s historyService) BatchGetHistory(ctx context.Context, r *pb.BatchGetHistoryRequest) (*pb.BatchGetHistoryResponse, error) {
+func (s services) BatchGetHistory(ctx context.Context, r *pb.BatchGetHistoryRequest) (*pb.BatchGetHistoryResponse, error) {
 	total := 0
 	for _, one := range r.GetRequests() {
 		size, _, _ := readPaging(one, historyPage, maxHistoryPage) // GetHistory reports a mistake in the paging
@@ -137,7 +132,7 @@ func (s historyService) BatchGetHistory(ctx context.Context, r *pb.BatchGetHisto
 	return response, nil
 }
 
-func (s historyService) ListRecordedVariables(ctx context.Context, r *pb.ListRecordedVariablesRequest) (*pb.ListRecordedVariablesResponse, error) {
+func (s services) ListRecordedVariables(ctx context.Context, r *pb.ListRecordedVariablesRequest) (*pb.ListRecordedVariablesResponse, error) {
 	point, err := s.view(ctx).Point(r.GetId(), false)
 	if err != nil {
 		return nil, err
@@ -146,7 +141,7 @@ func (s historyService) ListRecordedVariables(ctx context.Context, r *pb.ListRec
 	return &pb.ListRecordedVariablesResponse{Variables: names, Partial: partial}, err
 }
 
-func (s historyService) ListEvents(ctx context.Context, r *pb.ListEventsRequest) (response *pb.ListEventsResponse, err error) {
+func (s services) ListEvents(ctx context.Context, r *pb.ListEventsRequest) (response *pb.ListEventsResponse, err error) {
 	q := store.EventQuery{DeviceID: r.GetDeviceId(), Kinds: r.GetKinds(), NewestFirst: r.GetNewestFirst()}
 	if r.GetLoop() != "" {
 		q.Loops = []string{r.GetLoop()}

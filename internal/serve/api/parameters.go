@@ -30,11 +30,6 @@ func checkCount(lists ...[]string) error {
 	return nil
 }
 
-type parameterService struct {
-	pb.UnimplementedParameterServiceServer
-	*Backend
-}
-
 func fetchOptions(r interface {
 	GetRefresh() bool
 	GetWait() *durationpb.Duration
@@ -47,7 +42,7 @@ func fetchOptions(r interface {
 	return o
 }
 
-func (s parameterService) ListParameters(ctx context.Context, r *pb.ListParametersRequest) (*pb.ListParametersResponse, error) {
+func (s services) ListParameters(ctx context.Context, r *pb.ListParametersRequest) (*pb.ListParametersResponse, error) {
 	t, err := s.view(ctx).Target(r.GetId())
 	if err != nil {
 		return nil, err
@@ -75,7 +70,7 @@ func (s parameterService) ListParameters(ctx context.Context, r *pb.ListParamete
 	return &pb.ListParametersResponse{Parameters: values, NextPageToken: next, Progress: answer.Progress()}, err
 }
 
-func (s parameterService) ListActions(ctx context.Context, r *pb.ListActionsRequest) (*pb.ListActionsResponse, error) {
+func (s services) ListActions(ctx context.Context, r *pb.ListActionsRequest) (*pb.ListActionsResponse, error) {
 	t, err := s.view(ctx).Target(r.GetId())
 	if err != nil {
 		return nil, err
@@ -83,7 +78,7 @@ func (s parameterService) ListActions(ctx context.Context, r *pb.ListActionsRequ
 	return &pb.ListActionsResponse{Actions: parameters.Actions(t), HasLogbook: t.Profile.Logbook != nil}, nil
 }
 
-func (s parameterService) GetLogbook(ctx context.Context, r *pb.GetLogbookRequest) (*pb.GetLogbookResponse, error) {
+func (s services) GetLogbook(ctx context.Context, r *pb.GetLogbookRequest) (*pb.GetLogbookResponse, error) {
 	t, err := s.view(ctx).Target(r.GetId())
 	if err != nil {
 		return nil, err

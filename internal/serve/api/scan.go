@@ -15,7 +15,7 @@ import (
 // maxAddressText bounds what is expanded into addresses. All 64, one by one, take a fifth of it.
 const maxAddressText = 1000
 
-func (s loopService) ScanLoop(ctx context.Context, r *pb.ScanLoopRequest) (*pb.ScanLoopResponse, error) {
+func (s services) ScanLoop(ctx context.Context, r *pb.ScanLoopRequest) (*pb.ScanLoopResponse, error) {
 	addresses, err := addressesIn(r.GetAddresses())
 	if err != nil {
 		return nil, invalid("addresses: %v", err)

@@ -75,6 +75,20 @@ type Backend struct {
 	SimulatedUntil time.Time
 }
 
+// services implements all services of the API.
+type services struct {
+	*Backend
+	pb.UnimplementedAuditServiceServer
+	pb.UnimplementedBackupServiceServer
+	pb.UnimplementedControlServiceServer
+	pb.UnimplementedDeviceServiceServer
+	pb.UnimplementedGatewayServiceServer
+	pb.UnimplementedHistoryServiceServer
+	pb.UnimplementedLoopServiceServer
+	pb.UnimplementedParameterServiceServer
+	pb.UnimplementedStreamServiceServer
+}
+
 func (b *Backend) view(ctx context.Context) view.View { return b.ViewFor(access.From(ctx)) }
 
 // Server is the API.
@@ -109,16 +123,17 @@ func New(backend Backend) (*Server, error) {
 	s.grpc = grpc.NewServer(options...)
 	remote := guardedServer{s.grpc, s}
 	local := &localConn{api: s, methods: map[string]localMethod{}}
+	all := &services{Backend: s.Backend}
 	for _, registrar := range []grpc.ServiceRegistrar{remote, local} {
-		pb.RegisterGatewayServiceServer(registrar, gatewayService{Backend: s.Backend})
-		pb.RegisterLoopServiceServer(registrar, loopService{Backend: s.Backend})
-		pb.RegisterDeviceServiceServer(registrar, deviceService{Backend: s.Backend})
-		pb.RegisterHistoryServiceServer(registrar, historyService{Backend: s.Backend})
-		pb.RegisterStreamServiceServer(registrar, streamService{Backend: s.Backend})
-		pb.RegisterParameterServiceServer(registrar, parameterService{Backend: s.Backend})
-		pb.RegisterControlServiceServer(registrar, controlService{Backend: s.Backend})
-		pb.RegisterBackupServiceServer(registrar, backupService{Backend: s.Backend})
-		pb.RegisterAuditServiceServer(registrar, auditService{Backend: s.Backend})
+		pb.RegisterGatewayServiceServer(registrar, all)
+		pb.RegisterLoopServiceServer(registrar, all)
+		pb.RegisterDeviceServiceServer(registrar, all)
+		pb.RegisterHistoryServiceServer(registrar, all)
+		pb.RegisterStreamServiceServer(registrar, all)
+		pb.RegisterParameterServiceServer(registrar, all)
+		pb.RegisterControlServiceServer(registrar, all)
+		pb.RegisterBackupServiceServer(registrar, all)
+		pb.RegisterAuditServiceServer(registrar, all)
 	}
 	for name := range s.grpc.GetServiceInfo() {
 		s.health.SetServingStatus(name, grpc_health_v1.HealthCheckResponse_SERVING)

@@ -12,12 +12,7 @@ import (
 	"github.com/hartgate/hartgate/internal/plant/view"
 )
 
-type streamService struct {
-	pb.UnimplementedStreamServiceServer
-	*Backend
-}
-
-func (s streamService) StreamReadings(r *pb.StreamReadingsRequest, stream grpc.ServerStreamingServer[pb.StreamReadingsResponse]) error {
+func (s services) StreamReadings(r *pb.StreamReadingsRequest, stream grpc.ServerStreamingServer[pb.StreamReadingsResponse]) error {
 	selected, err := s.selectionOf(stream.Context(), r)
 	if err != nil {
 		return err
