@@ -20,15 +20,15 @@ func (c *Controller) AcceptLoop(ctx context.Context, r *pb.AcceptLoopRequest) (*
 	}
 	defer ch.release()
 	name := r.GetName()
-	visitors := c.plant.Visitors(name)
-	if len(visitors) == 0 {
+	foreign := c.plant.ForeignDevices(name)
+	if len(foreign) == 0 {
 		return nil, failure.WrongState.Errorf("the loop %s does not have the fault wrong_wire, so there is nothing to accept", name)
 	}
 	record := ch.record
 	record.Loop = name
 	// Whoever takes a device from a loop also takes it from that loop's rights.
 	loops := c.plant.LoopsOnPort(name)
-	for _, v := range visitors {
+	for _, v := range foreign {
 		line := &pb.Change{Name: v.ID, Requested: structpb.NewStringValue(name)}
 		if v.Loop != "" {
 			line.Before = structpb.NewStringValue(v.Loop)
@@ -42,7 +42,7 @@ func (c *Controller) AcceptLoop(ctx context.Context, r *pb.AcceptLoopRequest) (*
 			return nil, c.recordIfDenied(ctx, r, err)
 		}
 	}
-	return ch.changePlant(ctx, func() { c.plant.Accept(name, visitors) })
+	return ch.changePlant(ctx, func() { c.plant.Accept(name, foreign) })
 }
 
 // judgeAcceptance gives a record its outcome by the loop that each device now belongs to.

@@ -163,7 +163,7 @@ func TestANewModemThatTakesAnOldOnesNameGivesItsDevicesNothing(t *testing.T) {
 		s.start(map[string]*sim.Loop{"a": added, "b": old})
 		s.check("after the boot", "a4:a(on b)", "a b")
 
-		s.plant.Accept("b", s.plant.Visitors("b"))
+		s.plant.Accept("b", s.plant.ForeignDevices("b"))
 		time.Sleep(time.Minute)
 		s.check("once accepted", "a4:b b1:a", "")
 	})

@@ -102,7 +102,7 @@ func TestADeviceMovesBetweenLoopsAndIsNeverOnTwo(t *testing.T) {
 		virtual.Inject(t, a, "silent")
 		events, _ = journal.play(time.Minute)
 		Contains(t, events, "LOOP_FAULT_CLEARED:duplicate_device", "LOOP_FAULT_RAISED:wrong_wire")
-		p.Accept("b", p.Visitors("b"))
+		p.Accept("b", p.ForeignDevices("b"))
 		events, _ = journal.play(time.Minute)
 		Contains(t, events, "DEVICE_MOVED", "LOOP_FAULT_CLEARED:wrong_wire")
 		_, loops = journal.play(time.Minute)

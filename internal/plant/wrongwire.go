@@ -101,14 +101,14 @@ func (p *Plant) LoopsOnPort(name string) []string {
 	return append(p.crossedWith(l), name)
 }
 
-// Visitor is a device that answers on a loop with the fault wrong_wire.
-type Visitor struct {
+// ForeignDevice is a device that answers on a loop with the fault wrong_wire.
+type ForeignDevice struct {
 	ID   string
 	Loop string // that it belongs to; empty for a device that is not known
 }
 
-// Visitors lists the devices that an admin can accept on a loop. It has none unless the loop has the fault wrong_wire.
-func (p *Plant) Visitors(name string) (foreign []Visitor) {
+// ForeignDevices lists the devices that an admin can accept on a loop. It has none unless the loop has the fault wrong_wire.
+func (p *Plant) ForeignDevices(name string) (foreign []ForeignDevice) {
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	l := p.loops[name]
@@ -119,7 +119,7 @@ func (p *Plant) Visitors(name string) (foreign []Visitor) {
 		if p.isPolledElsewhere(f) {
 			continue
 		}
-		listed := Visitor{ID: f.report.ID.String()}
+		listed := ForeignDevice{ID: f.report.ID.String()}
 		if e := p.knownAs(f); e != nil {
 			listed.Loop = e.live.GetLoop()
 		}
@@ -129,7 +129,7 @@ func (p *Plant) Visitors(name string) (foreign []Visitor) {
 }
 
 // Accept has foreign devices join a loop. It passes over one that has fallen silent since it was listed.
-func (p *Plant) Accept(name string, foreign []Visitor) {
+func (p *Plant) Accept(name string, foreign []ForeignDevice) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	l := p.loops[name]

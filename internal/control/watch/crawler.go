@@ -115,7 +115,7 @@ func (d *Device) runErrand(ctx context.Context) {
 	}
 	t, err := d.watcher.parts.Plant.Target(d.id)
 	if err == nil {
-		err = d.watcher.parts.Reader.ReadAtLeisure(ctx, t, e.block.Query)
+		err = d.watcher.parts.Reader.ReadInBackground(ctx, t, e.block.Query)
 	}
 	switch {
 	case ctx.Err() != nil:

@@ -36,7 +36,7 @@ type Plant interface {
 // Reader reads blocks from devices, and keeps the latest.
 type Reader interface {
 	Fetch(context.Context, plant.Target, []profile.Query, parameters.Options) (parameters.Answer, error)
-	ReadAtLeisure(context.Context, plant.Target, profile.Query) error
+	ReadInBackground(context.Context, plant.Target, profile.Query) error
 	Latest(id string, q profile.Query) parameters.Block
 	AskedLast(id string, limit int) (keys []string)
 }

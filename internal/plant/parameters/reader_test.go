@@ -163,12 +163,12 @@ func TestOnlyWhatCallersAskForCountsAsTheirInterest(t *testing.T) {
 	})
 }
 
-func TestReadNowAlwaysAsksTheDeviceAndReadAtLeisureOnlyForWhatIsMissing(t *testing.T) {
+func TestReadNowAlwaysAsksTheDeviceAndReadInBackgroundOnlyForWhatIsMissing(t *testing.T) {
 	run(t, transmitter(), func(t *testing.T, r *rig) {
 		query := profile.Query{Command: 16}
 		r.reply(16, "000001")
 		for range 2 {
-			Must(t, r.reader.ReadAtLeisure(t.Context(), r.target(), query))
+			Must(t, r.reader.ReadInBackground(t.Context(), r.target(), query))
 		}
 		Equal(t, "the requests at leisure", r.sent(16), "16")
 

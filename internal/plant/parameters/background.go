@@ -17,8 +17,8 @@ import (
 // ErrUnreadable stands for a block that a device has not given in several tries, while it answered other commands.
 var ErrUnreadable = errors.New("the device gives no readable reply")
 
-// ReadAtLeisure makes sure that Latest has a block, in the time that the loop has to spare. It may wait long.
-func (r *Reader) ReadAtLeisure(ctx context.Context, t plant.Target, q profile.Query) error {
+// ReadInBackground makes sure that Latest has a block, in the time that the loop has to spare. It may wait long.
+func (r *Reader) ReadInBackground(ctx context.Context, t plant.Target, q profile.Query) error {
 	latest := r.Latest(t.Device.GetId(), q)
 	isLasting := latest.Err == nil || !latest.brief
 	if isLasting && latest.isValid(t.Epoch, time.Now()) {
