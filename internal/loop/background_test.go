@@ -19,7 +19,7 @@ const messageTime = 62 * 11 * time.Second / 1200
 func (r *rig) readAtLeisure(d *sim.Device) {
 	virtual.Go(r.t, func(ctx context.Context) {
 		for ctx.Err() == nil {
-			_, err := r.master.Send(loop.AtLeisure(ctx), d.Identity.ID, hart.Request{Command: hart.ReadMessage}, loop.Retry)
+			_, err := r.master.Send(loop.InBackground(ctx), d.Identity.ID, hart.Request{Command: hart.ReadMessage}, loop.Retry)
 			if err != nil {
 				time.Sleep(time.Second)
 			}
@@ -84,7 +84,7 @@ func TestLeisureWaitsForAScanAndEndsWithItsContext(t *testing.T) {
 		ctx, cancel := context.WithTimeout(r.t.Context(), 5*time.Second)
 		defer cancel()
 		began := time.Now()
-		_, err := r.master.Send(loop.AtLeisure(ctx), plant[0].Identity.ID, hart.Request{Command: hart.ReadMessage}, loop.Retry)
+		_, err := r.master.Send(loop.InBackground(ctx), plant[0].Identity.ID, hart.Request{Command: hart.ReadMessage}, loop.Retry)
 		Equal(t, "error", err, context.DeadlineExceeded)
 		r.between("wait in ms", int(time.Since(began).Milliseconds()), 5000, 6000)
 		Equal(t, "state", r.loopStatus().State, loop.Scanning)

@@ -29,7 +29,7 @@ func (l *Loop) choreJob(now time.Time) pace.Job {
 			continue
 		}
 		if d.awaitsListing() && d.listing.MayHurry(now) {
-			return d.budgeted(schedule.Chores, func(ctx context.Context) { l.finder.listSubDevices(ctx, d) })
+			return d.budgeted(schedule.Chores, func(ctx context.Context) { l.prober.listSubDevices(ctx, d) })
 		}
 		// The longest wait goes first, so that one restless device cannot keep the others waiting.
 		chore, hasChore := d.instrument.Chore(now)
@@ -38,7 +38,7 @@ func (l *Loop) choreJob(now time.Time) pace.Job {
 			request = chore
 		}
 	}
-	probe := l.search.ProbeJob(now, l.finder)
+	probe := l.search.ProbeJob(now, l.prober)
 	switch {
 	case probe != nil:
 		return probe
@@ -69,10 +69,10 @@ func (l *Loop) routineJob(now time.Time) pace.Job {
 			offer(d, due, func(ctx context.Context) { l.doChore(ctx, d, request) })
 		}
 		if !d.plan.HasLiveVariable() {
-			offer(d, d.life.LastSeen().Add(heartbeatEvery), func(ctx context.Context) { l.courier.checkAlive(ctx, d) })
+			offer(d, d.liveness.LastSeen().Add(heartbeatEvery), func(ctx context.Context) { l.requester.checkAlive(ctx, d) })
 		}
 		if d.instrument.Identity().IsIOSystem() {
-			offer(d, d.listing.Due(), func(ctx context.Context) { l.finder.listSubDevices(ctx, d) })
+			offer(d, d.listing.Due(), func(ctx context.Context) { l.prober.listSubDevices(ctx, d) })
 		}
 	}
 	if next == nil {
@@ -83,7 +83,7 @@ func (l *Loop) routineJob(now time.Time) pace.Job {
 
 // doChore sends a chore, and returns the values that were held back until it was done.
 func (l *Loop) doChore(ctx context.Context, d *device, request hart.Request) (read []devices.Variable) {
-	reply, err := l.courier.askOptional(ctx, d, request, ownWork)
+	reply, err := l.requester.askOptional(ctx, d, request, ownWork)
 	now := time.Now()
 	if err == nil {
 		read = l.roster.absorb(d, request, reply)

@@ -59,7 +59,7 @@ func (c *Config) usualTransaction() time.Duration {
 // preambles is how many to send to a device. One that is nil, or not online, gets the most.
 func (c *Config) preambles(d *device) int {
 	asked := hart.MaxPreambles
-	if d != nil && d.life.IsOnline() && !d.life.NeedsAllPreambles() {
+	if d != nil && d.liveness.IsOnline() && !d.liveness.NeedsAllPreambles() {
 		asked = min(int(d.instrument.Identity().RequestPreambles), hart.MaxPreambles)
 	}
 	return max(asked, c.Preambles, hart.MinPreambles)

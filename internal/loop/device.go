@@ -18,7 +18,7 @@ type device struct {
 	instrument *devices.Instrument // nil until it has answered
 	changes    uint64              // the instrument's count of changes and restarts, as last reported
 
-	life     liveness.Record
+	liveness liveness.Record
 	location discovery.Location
 	absence  discovery.Absence
 	listing  discovery.Listing // of its own sub-devices
@@ -47,11 +47,11 @@ func (d *device) name() string {
 func (d *device) setError(text string) { d.lastError = Problem{Text: text, Time: time.Now()} }
 
 func (d *device) mayPoll(now time.Time) bool {
-	return d.life.IsOnline() && d.pacing.MayPoll(now, d.instrument)
+	return d.liveness.IsOnline() && d.pacing.MayPoll(now, d.instrument)
 }
 
 func (d *device) mayDoChore(now time.Time) bool {
-	isAnswering := d.life.IsOnline() && d.life.Misses() == 0 && !d.life.IsDoubted()
+	isAnswering := d.liveness.IsOnline() && d.liveness.Misses() == 0 && !d.liveness.IsDoubted()
 	return isAnswering && d.pacing.MayDoChore(now, d.instrument, &d.plan)
 }
 
@@ -67,7 +67,7 @@ func (d *device) awaitsListing() bool {
 
 // isUnsettled reports whether the loop is still getting to know the device.
 func (d *device) isUnsettled(now time.Time) bool {
-	if !d.life.IsOnline() {
+	if !d.liveness.IsOnline() {
 		return d.absence.IsUrgent()
 	}
 	_, hasChore := d.instrument.Chore(now)
@@ -78,7 +78,7 @@ func (d *device) isUnsettled(now time.Time) bool {
 // settleIgnored tells the instrument which requests the device has ignored, now that it has answered
 // another command. It returns the values that have turned bad because of that.
 func (d *device) settleIgnored(answered hart.Command, now time.Time) (spoiled []devices.Variable) {
-	ignored := d.life.TakeIgnored(answered)
+	ignored := d.liveness.TakeIgnored(answered)
 	for _, request := range ignored {
 		spoiled = append(spoiled, d.instrument.Unanswered(request, now)...)
 	}

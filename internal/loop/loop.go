@@ -46,13 +46,13 @@ type Loop struct {
 	profiles atomic.Pointer[profile.Catalog] // waiting to be taken up
 	frames   frameLog
 
-	line     *line           // sends one frame
-	courier  *courier        // gets one request to a device, and judges its silence
-	roster   *roster         // keeps the devices, and reports them
-	finder   *prober         // sends the probes that the search asks for
-	reporter *statusReporter // reports the loop's status
-	search   *discovery.Search
-	calls    *calls.Queue
+	line      *line           // sends one frame
+	requester *requester      // gets one request to a device, and judges its silence
+	roster    *roster         // keeps the devices, and reports them
+	prober    *prober         // sends the probes that the search asks for
+	reporter  *statusReporter // reports the loop's status
+	search    *discovery.Search
+	calls     *calls.Queue
 
 	turns      pace.Shares // among callers, polls, chores and scanning
 	pollTurns  pace.Shares // among checks, timed polls and fast ones
@@ -67,8 +67,8 @@ func New(config Config, known []Known, open Opener, observer Observer) *Loop {
 	l.background = schedule.NewBackground(config.usualTransaction())
 	l.roster = newRoster(l.config, known, observer, l.search.ProbeSoon)
 	l.line = &line{config: l.config, onJam: l.roster.loseUnheard}
-	l.courier = &courier{config: l.config, line: l.line, roster: l.roster, probeSoon: l.search.ProbeSoon}
-	l.finder = &prober{config: l.config, line: l.line, requester: l.courier, roster: l.roster, search: l.search}
+	l.requester = &requester{config: l.config, line: l.line, roster: l.roster, probeSoon: l.search.ProbeSoon}
+	l.prober = &prober{config: l.config, line: l.line, requester: l.requester, roster: l.roster, search: l.search}
 	l.reporter = &statusReporter{config: l.config, observer: observer, line: l.line, roster: l.roster, search: l.search, calls: l.calls}
 	return l
 }
@@ -132,12 +132,12 @@ func (l *Loop) step(ctx context.Context) {
 	if l.line.err() != nil {
 		return
 	}
-	l.finder.settleAddresses()
-	l.finder.settleScan()
+	l.prober.settleAddresses()
+	l.prober.settleScan()
 	if l.line.silentFor() > staleAfter && l.roster.onlineCount() == 0 {
 		l.line.fail(errStale)
 	} else if l.reporter.isDue() {
-		l.finder.markSharedAddresses()
+		l.prober.markSharedAddresses()
 		l.reporter.publish()
 	}
 }

@@ -37,10 +37,10 @@ func (l *Loop) pollJob(now time.Time) pace.Job {
 			continue
 		}
 		// A device whose values are bad already is checked only when its poll comes up, so that other silent devices turn bad first.
-		waitsForPoll := d.life.IsSpoiled() && d.plan.HasDue(now)
-		if d.life.IsDoubted() && !waitsForPoll {
+		waitsForPoll := d.liveness.IsSpoiled() && d.plan.HasDue(now)
+		if d.liveness.IsDoubted() && !waitsForPoll {
 			if check == nil {
-				check = d.budgeted(schedule.Polls, func(ctx context.Context) { l.courier.checkAlive(ctx, d) })
+				check = d.budgeted(schedule.Polls, func(ctx context.Context) { l.requester.checkAlive(ctx, d) })
 			}
 			continue
 		}
@@ -69,8 +69,8 @@ func (l *Loop) pollJob(now time.Time) pace.Job {
 // poll reads a variable and as many others as fit, unless the device needs a check or a chore first.
 func (l *Loop) poll(ctx context.Context, d *device, first string) {
 	began := time.Now()
-	if d.life.IsDoubted() {
-		l.courier.checkAlive(ctx, d)
+	if d.liveness.IsDoubted() {
+		l.requester.checkAlive(ctx, d)
 		return
 	}
 	chore, hasChore := d.instrument.Chore(began)
@@ -95,7 +95,7 @@ func (l *Loop) poll(ctx context.Context, d *device, first string) {
 	if err != nil {
 		return
 	}
-	d.life.PollAnswered(poll.Request)
+	d.liveness.PollAnswered(poll.Request)
 	read := l.roster.absorb(d, poll.Request, reply)
 	d.pacing.NoteReply(schedule.Polls, reply.Code, time.Now())
 	if reply.Code.IsPending() {
@@ -113,9 +113,9 @@ func (l *Loop) poll(ctx context.Context, d *device, first string) {
 
 func (l *Loop) askPoll(ctx context.Context, d *device, poll *devices.Poll) (hart.Reply, error) {
 	if poll.Optional {
-		return l.courier.askOptional(ctx, d, poll.Request, ownWork)
+		return l.requester.askOptional(ctx, d, poll.Request, ownWork)
 	}
-	return l.courier.askVital(ctx, d, poll.Request)
+	return l.requester.askRequired(ctx, d, poll.Request)
 }
 
 // holdPoll lets the other devices go on while this one is not ready.
@@ -146,13 +146,13 @@ func (l *Loop) absorbBurst(f hart.Frame, now time.Time) {
 	if d == nil {
 		return // a probe will find it, and tell its identity
 	}
-	if !d.life.IsOnline() {
+	if !d.liveness.IsOnline() {
 		d.absence.NoteOverheard(now)
 		return
 	}
 	d.counters.Bursts++
 	l.line.traffic.counters.Bursts++
-	d.life.Overheard(now)
+	d.liveness.Overheard(now)
 	d.inheritStaleFlag()
 	values := d.instrument.AbsorbBurst(f.Reply(), now)
 	kept := d.plan.TakeBurst(values, now)

@@ -23,7 +23,7 @@ const (
 type prober struct {
 	config    *Config
 	line      *line
-	requester *courier
+	requester *requester
 	roster    *roster
 	search    *discovery.Search
 }
@@ -31,17 +31,17 @@ type prober struct {
 func (p *prober) HasOnline() bool { return p.roster.onlineCount() > 0 }
 
 func (p *prober) IsTaken(address hart.PollAddress) bool {
-	return slices.ContainsFunc(p.roster.all(), func(d *device) bool { return d.life.IsOnline() && d.location.IsAt(address) })
+	return slices.ContainsFunc(p.roster.all(), func(d *device) bool { return d.liveness.IsOnline() && d.location.IsAt(address) })
 }
 
 func (p *prober) OfflineDevices() (absent []discovery.OfflineDevice) {
 	for _, d := range p.roster.all() {
-		isReachable := d.parent == nil || d.parent.life.IsOnline()
-		if d.life.Presence() != Offline || !isReachable {
+		isReachable := d.parent == nil || d.parent.liveness.IsOnline()
+		if d.liveness.Presence() != Offline || !isReachable {
 			continue
 		}
 		ask := func(ctx context.Context) { p.probeDevice(ctx, d, 1) }
-		absent = append(absent, discovery.OfflineDevice{Absence: &d.absence, Since: d.life.Since(), Address: d.location.Address(), Ask: ask})
+		absent = append(absent, discovery.OfflineDevice{Absence: &d.absence, Since: d.liveness.Since(), Address: d.location.Address(), Ask: ask})
 	}
 	return absent
 }
@@ -117,10 +117,10 @@ func (p *prober) addressAnswered(address hart.PollAddress, reply hart.Reply) {
 	if d == nil {
 		d = p.roster.add(identity.ID)
 	}
-	p.search.NoteFound(&address, discovery.Found{ID: d.id, IsNew: !d.life.IsOnline()})
+	p.search.NoteFound(&address, discovery.Found{ID: d.id, IsNew: !d.liveness.IsOnline()})
 	p.retireFormerID(d)
 	d.parent = nil
-	action := d.location.AnsweredAt(address, d.life.IsOnline())
+	action := d.location.AnsweredAt(address, d.liveness.IsOnline())
 	p.act(action, d)
 	p.roster.bringOnline(d, identity, reply)
 	p.questionOthers(address, d)
@@ -145,7 +145,7 @@ func (p *prober) noteUnidentified(address hart.PollAddress, reply hart.Reply) {
 // IDs, when the device is switched to another HART revision.
 func (p *prober) retireFormerID(d *device) {
 	for _, other := range p.roster.all() {
-		if other != d && other.life.IsOnline() && hart.LongAddress(other.id) == hart.LongAddress(d.id) {
+		if other != d && other.liveness.IsOnline() && hart.LongAddress(other.id) == hart.LongAddress(d.id) {
 			other.setError("it has changed its ID to " + d.id.String())
 			p.roster.goOffline(other)
 			p.roster.replace(other)
@@ -156,7 +156,7 @@ func (p *prober) retireFormerID(d *device) {
 // questionOthers puts in doubt the address of every device that should have answered a probe there and has not.
 func (p *prober) questionOthers(address hart.PollAddress, answered *device) {
 	for _, d := range p.roster.all() {
-		if d != answered && d.life.IsOnline() {
+		if d != answered && d.liveness.IsOnline() {
 			action := d.location.Missed(address, answered == nil, time.Now())
 			p.act(action, d)
 		}
@@ -169,7 +169,7 @@ func (p *prober) act(action discovery.Action, d *device) {
 	case discovery.Report:
 		p.roster.report(d, nil)
 	case discovery.CheckAlive:
-		d.life.Doubt()
+		d.liveness.Doubt()
 	case discovery.CheckAddress:
 		p.search.ProbeSoon(*d.location.Address())
 	case discovery.Scan:
@@ -185,7 +185,7 @@ func (p *prober) settleAddresses() {
 		p.addressAnswered(late.Address.Poll(), late.Reply())
 	}
 	for _, d := range p.roster.all() {
-		action := d.location.Advance(d.instrument, d.life.LastSeen(), p.search.ToScan() > 0)
+		action := d.location.Advance(d.instrument, d.liveness.LastSeen(), p.search.ToScan() > 0)
 		p.act(action, d)
 		if p.hasSuccessor(d) {
 			p.roster.replace(d)
@@ -197,17 +197,17 @@ func (p *prober) settleAddresses() {
 // hasSuccessor reports whether another device has taken the address of one that is offline.
 func (p *prober) hasSuccessor(d *device) bool {
 	address := d.location.Address()
-	if d.life.Presence() != Offline || address == nil {
+	if d.liveness.Presence() != Offline || address == nil {
 		return false
 	}
-	return p.search.HasAnswered(*address, d.life.LastSeen()) && len(p.roster.settledAt(*address)) > 0
+	return p.search.HasAnswered(*address, d.liveness.LastSeen()) && len(p.roster.settledAt(*address)) > 0
 }
 
 // markSharedAddresses tells each device whether another is at its address.
 func (p *prober) markSharedAddresses() {
 	for _, d := range p.roster.all() {
 		address := d.location.Address()
-		if address != nil && d.life.IsOnline() && d.location.IsSettledAt(*address) {
+		if address != nil && d.liveness.IsOnline() && d.location.IsSettledAt(*address) {
 			d.location.SetShared(len(p.roster.settledAt(*address)) > 1)
 		}
 	}
@@ -233,7 +233,7 @@ func (p *prober) probeDevice(ctx context.Context, d *device, silencesLeft int) {
 		}
 	}
 	d.absence.ClearUrgent()
-	if d.life.Presence() == Expected {
+	if d.liveness.Presence() == Expected {
 		d.setError(explainMiss(p.line, d, hart.ReadIdentity, link.ErrNoReply))
 		p.roster.goOffline(d)
 	}
@@ -315,7 +315,7 @@ func (p *prober) takeListed(parent *device, step discovery.Listed) {
 	p.roster.report(parent, nil)
 	for _, sub := range p.roster.all() {
 		// A remembered sub-device that is not in the list is asked for once too, so that it goes offline.
-		if sub.parent == parent && sub.life.Presence() == Expected {
+		if sub.parent == parent && sub.liveness.Presence() == Expected {
 			sub.absence.SetUrgent()
 		}
 	}
@@ -326,13 +326,13 @@ func (p *prober) addSubDevice(parent *device, entry hart.SubDevice) {
 	switch {
 	case d == nil:
 		d = p.roster.add(entry.ID)
-	case d.parent == nil && d.life.IsOnline():
+	case d.parent == nil && d.liveness.IsOnline():
 		return // it is reached directly, or is the I/O system itself
 	}
 	d.parent = parent
 	d.route = entry.Route
 	d.location.Settle(nil)
-	if d.life.IsOnline() {
+	if d.liveness.IsOnline() {
 		p.search.NoteFound(nil, discovery.Found{ID: d.id})
 	} else {
 		d.absence.SetUrgent()

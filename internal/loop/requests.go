@@ -17,7 +17,7 @@ import (
 	"github.com/hartgate/hartgate/internal/loop/schedule"
 )
 
-// QueueLimit is how many readers' requests may wait on one loop, and how many of changes beside them.
+// QueueLimit is how many readers' requests may wait on one loop. As many requests of changes may wait too.
 const QueueLimit = calls.Limit
 
 // Errors of Send and Read.
@@ -40,10 +40,10 @@ var (
 // Each change takes a context of its own, whose requests go in a row for the first few seconds.
 func ForChange(ctx context.Context) context.Context { return calls.ForChange(ctx) }
 
-// AtLeisure marks the requests that are made with a context as background work. They are served when the loop
+// InBackground marks the requests that are made with a context as background work. They are served when the loop
 // has nothing else to do, and otherwise within 3 % of the wire, so that one may wait for half a minute or more.
 // They wait for first values, callers and a scan, and are not counted among the callers.
-func AtLeisure(ctx context.Context) context.Context { return calls.AtLeisure(ctx) }
+func InBackground(ctx context.Context) context.Context { return calls.InBackground(ctx) }
 
 // Repeat says whether a request may be sent again when its reply is lost.
 type Repeat uint8
@@ -65,10 +65,10 @@ func (l *Loop) Send(ctx context.Context, id hart.DeviceID, request hart.Request,
 	}
 	var last answer
 	var hasBegun, mayHaveActed bool
-	err := l.await(ctx, id, func(ctx context.Context, t turn) (done bool, err error) {
-		unanswered := l.courier.unanswered
+	err := l.await(ctx, id, func(ctx context.Context, t callStep) (done bool, err error) {
+		unanswered := l.requester.unanswered
 		last, err = l.exchange(ctx, t, request, p)
-		mayHaveActed = mayHaveActed || repeat == RetryAction && l.courier.unanswered > unanswered
+		mayHaveActed = mayHaveActed || repeat == RetryAction && l.requester.unanswered > unanswered
 		hasBegun = hasBegun || t.call.IsDelayed()
 		return last.isFinal, err
 	})
@@ -86,7 +86,7 @@ func (l *Loop) Send(ctx context.Context, id hart.DeviceID, request hart.Request,
 // Read fetches variables from a device now, by name or slot. With no names it
 // fetches all. The values also go to the observer, as any reading does.
 func (l *Loop) Read(ctx context.Context, id hart.DeviceID, names []string) ([]devices.Variable, error) {
-	f := &fetch{names: names, exchange: l.exchange}
+	f := &readCall{names: names, exchange: l.exchange}
 	err := l.await(ctx, id, f.step)
 	return f.values, err
 }
@@ -94,7 +94,7 @@ func (l *Loop) Read(ctx context.Context, id hart.DeviceID, names []string) ([]de
 // Check has the loop make sure soon that a device is still there. It does not wait.
 func (l *Loop) Check(id hart.DeviceID) {
 	doubt := func(context.Context, *calls.Call) (done bool, err error) {
-		l.roster.find(id).life.Doubt()
+		l.roster.find(id).liveness.Doubt()
 		return true, nil
 	}
 	_, _ = l.calls.Add(context.Background(), id, doubt) // a loop that is down or busy finds out by itself
@@ -109,22 +109,22 @@ type Occupant struct {
 // Probe asks at a poll address, searched or not, on behalf of a device that is to go there or may have.
 func (l *Loop) Probe(ctx context.Context, id hart.DeviceID, address hart.PollAddress) (Occupant, error) {
 	var occupant Occupant
-	err := l.await(ctx, id, func(ctx context.Context, t turn) (done bool, err error) {
-		occupant, err = l.finder.findOccupant(ctx, t.device, address)
+	err := l.await(ctx, id, func(ctx context.Context, t callStep) (done bool, err error) {
+		occupant, err = l.prober.findOccupant(ctx, t.device, address)
 		return true, err
 	})
 	return occupant, err
 }
 
-// turn is one step of a call, on the loop's goroutine.
-type turn struct {
+// callStep is one step of a call, on the loop's goroutine.
+type callStep struct {
 	call   *calls.Call
 	device *device // which is online
 	span   trace.Span
 }
 
 // await queues a call and waits for its end. The wait and each step show in the caller's trace.
-func (l *Loop) await(ctx context.Context, id hart.DeviceID, step func(context.Context, turn) (done bool, err error)) error {
+func (l *Loop) await(ctx context.Context, id hart.DeviceID, step func(context.Context, callStep) (done bool, err error)) error {
 	tracer := trace.SpanFromContext(ctx).TracerProvider().Tracer("hartgate")
 	_, queued := tracer.Start(ctx, "loop.queue", trace.WithAttributes(attribute.String("loop", l.config.Name)))
 	defer queued.End()
@@ -132,7 +132,7 @@ func (l *Loop) await(ctx context.Context, id hart.DeviceID, step func(context.Co
 		queued.End()
 		_, span := tracer.Start(ctx, "hart.transaction", trace.WithAttributes(attribute.String("device", id.String())))
 		defer span.End()
-		done, err := step(running, turn{call: call, device: l.roster.find(id), span: span})
+		done, err := step(running, callStep{call: call, device: l.roster.find(id), span: span})
 		if err != nil {
 			span.SetStatus(codes.Error, err.Error())
 		}
@@ -148,7 +148,7 @@ func (l *Loop) await(ctx context.Context, id hart.DeviceID, step func(context.Co
 func (l *Loop) checkCalls(now time.Time) calls.Check {
 	return func(call *calls.Call) (isReady bool, err error) {
 		d := l.roster.find(call.Device())
-		if d == nil || !d.life.IsOnline() {
+		if d == nil || !d.liveness.IsOnline() {
 			return false, ErrOffline
 		}
 		return d.pacing.Allows(schedule.CallerWork(call.Number()), now), nil
@@ -163,10 +163,10 @@ type answer struct {
 }
 
 // exchange sends a caller's request.
-func (l *Loop) exchange(ctx context.Context, t turn, request hart.Request, p persistence) (answer, error) {
+func (l *Loop) exchange(ctx context.Context, t callStep, request hart.Request, p retryPolicy) (answer, error) {
 	d := t.device
 	before := d.counters.Requests
-	reply, err := l.courier.askOptional(ctx, d, request, p)
+	reply, err := l.requester.askOptional(ctx, d, request, p)
 	t.span.SetAttributes(attribute.Int("command", int(request.Command)), attribute.Int64("attempts", int64(d.counters.Requests-before)))
 	switch {
 	case errors.Is(err, link.ErrNoReply), errors.Is(err, link.ErrGarbled), l.line.err() != nil:

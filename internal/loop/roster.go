@@ -73,7 +73,7 @@ func (r *roster) sender(from hart.Address) *device {
 func (r *roster) onlineCount() int {
 	count := 0
 	for _, d := range r.devices {
-		if d.life.IsOnline() {
+		if d.liveness.IsOnline() {
 			count++
 		}
 	}
@@ -83,7 +83,7 @@ func (r *roster) onlineCount() int {
 // settledAt lists the devices that are online at an address beyond question.
 func (r *roster) settledAt(address hart.PollAddress) (found []*device) {
 	for _, d := range r.devices {
-		if d.life.IsOnline() && d.location.IsSettledAt(address) {
+		if d.liveness.IsOnline() && d.location.IsSettledAt(address) {
 			found = append(found, d)
 		}
 	}
@@ -102,7 +102,7 @@ func (r *roster) bringOnline(d *device, identity hart.Identity, reply hart.Reply
 		read = append(read, d.instrument.Absorb(hart.Request{Command: hart.ReadIdentity}, reply, now)...)
 	}
 	d.absence.ClearUrgent()
-	was := d.life.Identified(now)
+	was := d.liveness.Identified(now)
 	if was != Online {
 		d.plan.Start(now)
 		d.pacing.PollAtOnce()
@@ -121,7 +121,7 @@ func (r *roster) bringOnline(d *device, identity hart.Identity, reply hart.Reply
 // recheckAbsent has each absent device asked for at once. Sub-devices wait for their I/O system's list.
 func (r *roster) recheckAbsent() {
 	for _, d := range r.devices {
-		if !d.life.IsOnline() && d.parent == nil {
+		if !d.liveness.IsOnline() && d.parent == nil {
 			d.absence.SetUrgent()
 		} else {
 			d.absence.ClearUrgent()
@@ -132,7 +132,7 @@ func (r *roster) recheckAbsent() {
 // goOffline gives up a device, and the devices behind it.
 func (r *roster) goOffline(d *device) {
 	now := time.Now()
-	d.life.GoOffline(now)
+	d.liveness.GoOffline(now)
 	d.absence.Begin(now)
 	d.location.DropInquiry()
 	d.plan.Stop()
@@ -151,7 +151,7 @@ func (r *roster) goOffline(d *device) {
 
 // lose takes a device offline for a problem that is not its own.
 func (r *roster) lose(d *device, problem Problem) {
-	if d.life.Presence() != Offline {
+	if d.liveness.Presence() != Offline {
 		d.lastError = problem
 		r.goOffline(d)
 	}
@@ -175,12 +175,12 @@ func (r *roster) loseUnheard(problem Problem) {
 
 // replace makes the last report of a device that will not return. It stays on the roster until dropReplaced.
 func (r *roster) replace(d *device) {
-	d.life.Replace()
+	d.liveness.Replace()
 	r.report(d, nil)
 }
 
 func (r *roster) dropReplaced() {
-	r.devices = slices.DeleteFunc(r.devices, func(d *device) bool { return d.life.Presence() == Replaced })
+	r.devices = slices.DeleteFunc(r.devices, func(d *device) bool { return d.liveness.Presence() == Replaced })
 }
 
 func (r *roster) useProfiles(catalog *profile.Catalog) {
@@ -190,7 +190,7 @@ func (r *roster) useProfiles(catalog *profile.Catalog) {
 			continue
 		}
 		hasAnother := d.instrument.UseCatalog(catalog)
-		if hasAnother && d.life.IsOnline() {
+		if hasAnother && d.liveness.IsOnline() {
 			d.plan.Hold(nil)
 			r.report(d, nil)
 		}
@@ -235,10 +235,10 @@ func (r *roster) describe(d *device, read []devices.Variable) DeviceReport {
 	now := time.Now()
 	address := d.location.Address()
 	report := DeviceReport{
-		Loop: r.config.Name, ID: d.id, Time: now, Presence: d.life.Presence(),
+		Loop: r.config.Name, ID: d.id, Time: now, Presence: d.liveness.Presence(),
 		Address: address, Followed: address != nil && !r.config.Covers(*address),
 		Read: read, Bursting: d.plan.IsBursting(now),
-		LastSeen: d.life.LastSeen(), Counters: d.counters, LastError: d.lastError,
+		LastSeen: d.liveness.LastSeen(), Counters: d.counters, LastError: d.lastError,
 	}
 	if d.parent != nil {
 		report.Via = &d.parent.id
@@ -250,7 +250,7 @@ func (r *roster) describe(d *device, read []devices.Variable) DeviceReport {
 		d.plan.UseLayout(description.Layouts)
 		r.replan(d, now)
 	}
-	if len(read) > 0 && d.life.IsOnline() {
+	if len(read) > 0 && d.liveness.IsOnline() {
 		d.plan.NoteRead(now)
 	}
 	return report
@@ -264,7 +264,7 @@ func (r *roster) noteChanges(d *device, changes uint64) {
 	d.changes = changes
 	d.pacing.ResetBudget()
 	address := d.location.Address()
-	if address != nil && d.life.IsOnline() {
+	if address != nil && d.liveness.IsOnline() {
 		d.location.SetShared(false)
 		r.probeSoon(*address)
 	}

@@ -10,26 +10,26 @@ import (
 // This file addresses one attempt at a request: by long address, by poll address, or through an I/O system.
 
 // attempt sends a request to a device once.
-func (c *courier) attempt(ctx context.Context, d *device, request hart.Request) (hart.Reply, error) {
+func (r *requester) attempt(ctx context.Context, d *device, request hart.Request) (hart.Reply, error) {
 	if request.Command == hart.ReadIdentity {
-		return c.attemptIdentity(ctx, d, request)
+		return r.attemptIdentity(ctx, d, request)
 	}
-	return c.sendTo(ctx, d, hart.LongAddress(d.id), request)
+	return r.sendTo(ctx, d, hart.LongAddress(d.id), request)
 }
 
 // attemptIdentity sends command 0, whoever wants it. Some devices answer it only
 // at their poll address, so each failure changes between that and the long one.
-func (c *courier) attemptIdentity(ctx context.Context, d *device, request hart.Request) (hart.Reply, error) {
+func (r *requester) attemptIdentity(ctx context.Context, d *device, request hart.Request) (hart.Reply, error) {
 	short, hasShort := d.shortAddress()
 	if d.identifiesShort && hasShort {
-		return c.identifyAt(ctx, d, short, request)
+		return r.identifyAt(ctx, d, short, request)
 	}
-	reply, err := c.identifyAt(ctx, d, hart.LongAddress(d.id), request)
+	reply, err := r.identifyAt(ctx, d, hart.LongAddress(d.id), request)
 	refusesLongForm := err == nil && d.identifiesShort
 	if !refusesLongForm || !hasShort {
 		return reply, err
 	}
-	again, err := c.identifyAt(ctx, d, short, request)
+	again, err := r.identifyAt(ctx, d, short, request)
 	if isMiss(err) {
 		return reply, nil
 	}
@@ -37,8 +37,8 @@ func (c *courier) attemptIdentity(ctx context.Context, d *device, request hart.R
 }
 
 // identifyAt takes only the device's own identity for a reply, since another may be at its poll address by now.
-func (c *courier) identifyAt(ctx context.Context, d *device, address hart.Address, request hart.Request) (hart.Reply, error) {
-	reply, err := c.sendTo(ctx, d, address, request)
+func (r *requester) identifyAt(ctx context.Context, d *device, address hart.Address, request hart.Request) (hart.Reply, error) {
+	reply, err := r.sendTo(ctx, d, address, request)
 	if isFault(err) || reply.Code.IsPending() {
 		return reply, err
 	}
@@ -49,7 +49,7 @@ func (c *courier) identifyAt(ctx context.Context, d *device, address hart.Addres
 	d.identifiesShort = address.IsLong()
 	isAnother := unreadable == nil
 	if isAnother && d.location.Address() != nil {
-		c.probeSoon(*d.location.Address())
+		r.probeSoon(*d.location.Address())
 	}
 	if err == nil && (isAnother || !address.IsLong()) {
 		return hart.Reply{}, link.ErrNoReply
@@ -69,22 +69,22 @@ func (d *device) shortAddress() (hart.Address, bool) {
 }
 
 // sendTo goes through the device's I/O system, if it has one.
-func (c *courier) sendTo(ctx context.Context, d *device, address hart.Address, request hart.Request) (hart.Reply, error) {
-	f, err := request.Frame(address, c.config.Link.Master)
+func (r *requester) sendTo(ctx context.Context, d *device, address hart.Address, request hart.Request) (hart.Reply, error) {
+	f, err := request.Frame(address, r.config.Link.Master)
 	if err != nil {
 		return hart.Reply{}, err
 	}
 	if d.parent != nil {
-		return c.tunnel(ctx, d, f)
+		return r.tunnel(ctx, d, f)
 	}
-	return c.line.transact(ctx, f, c.config.preambles(d))
+	return r.line.transact(ctx, f, r.config.preambles(d))
 }
 
 // tunnel sends a frame to a sub-device inside command 77.
-func (c *courier) tunnel(ctx context.Context, d *device, f hart.Frame) (hart.Reply, error) {
-	outer, err := c.attempt(ctx, d.parent, d.route.Tunnel(f, c.config.preambles(d)))
+func (r *requester) tunnel(ctx context.Context, d *device, f hart.Frame) (hart.Reply, error) {
+	outer, err := r.attempt(ctx, d.parent, d.route.Tunnel(f, r.config.preambles(d)))
 	if isMiss(err) {
-		d.parent.life.Doubt()
+		d.parent.liveness.Doubt()
 	}
 	if err != nil {
 		return hart.Reply{}, err

@@ -20,7 +20,7 @@ func (l *Loop) Scan(ctx context.Context, addresses []hart.PollAddress) error {
 		return fmt.Errorf("poll addresses end at %d", hart.MaxPollAddress)
 	}
 	return l.calls.Do(ctx, func() {
-		l.finder.beginScan(addresses)
+		l.prober.beginScan(addresses)
 		l.reporter.publish()
 	})
 }
@@ -30,7 +30,7 @@ func (p *prober) beginScan(addresses []hart.PollAddress) {
 	p.search.RequestScan(addresses, p, time.Now())
 	for _, d := range p.roster.all() {
 		isSought := slices.ContainsFunc(addresses, d.location.IsAt)
-		if isSought && d.life.IsOnline() && d.instrument.Identity().IsIOSystem() {
+		if isSought && d.liveness.IsOnline() && d.instrument.Identity().IsIOSystem() {
 			d.listing.Hurry()
 		}
 	}
@@ -39,7 +39,7 @@ func (p *prober) beginScan(addresses []hart.PollAddress) {
 // settleScan ends a caller's scan, unless a list is still to be read or a listed device to be asked.
 func (p *prober) settleScan() {
 	isAwaited := func(d *device) bool {
-		if d.life.IsOnline() {
+		if d.liveness.IsOnline() {
 			return d.awaitsListing()
 		}
 		return d.parent != nil && d.absence.IsUrgent()

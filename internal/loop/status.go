@@ -110,7 +110,7 @@ func (r *statusReporter) demand(now time.Time) float64 {
 	const frameBytes = 9 + 11 // a long request and its reply, without payload
 	total := 0.0
 	for _, d := range r.roster.all() {
-		if !d.life.IsOnline() {
+		if !d.liveness.IsOnline() {
 			continue
 		}
 		total += d.plan.Demand(now, d.instrument.Poll, func(poll devices.Poll) time.Duration {

@@ -26,7 +26,7 @@ func (l *Loop) nextJob(now time.Time) pace.Job {
 	if prioritised != nil {
 		return prioritised
 	}
-	scan := l.search.ScanJob(l.finder)
+	scan := l.search.ScanJob(l.prober)
 	if scan != nil && l.search.IsFindingDevices(now) {
 		return scan
 	}
@@ -84,7 +84,7 @@ func (l *Loop) backgroundJob(now time.Time, isIdle, isWanted bool) pace.Job {
 func (l *Loop) firstContact(now time.Time) pace.Job {
 	const silencesAllowed = 2
 	for _, d := range l.roster.all() {
-		if d.plan.WantsFirstValue() && !d.life.IsDoubted() && d.mayPoll(now) {
+		if d.plan.WantsFirstValue() && !d.liveness.IsDoubted() && d.mayPoll(now) {
 			return d.budgeted(schedule.Polls, func(ctx context.Context) {
 				d.plan.NoteFirstPoll()
 				l.poll(ctx, d, "")
@@ -93,7 +93,7 @@ func (l *Loop) firstContact(now time.Time) pace.Job {
 	}
 	for _, d := range l.roster.all() {
 		if d.absence.IsDue(now) {
-			return func(ctx context.Context) { l.finder.probeDevice(ctx, d, silencesAllowed) }
+			return func(ctx context.Context) { l.prober.probeDevice(ctx, d, silencesAllowed) }
 		}
 	}
 	return nil

@@ -72,8 +72,8 @@ func (q BackupQuery) matches(b *pb.Backup) bool {
 	return (q.Version == 0 || q.Version == b.GetVersion()) && (q.Key == nil || q.Key.isOf(b))
 }
 
-// BackupShelf keeps the backups that this gateway has taken lately.
-type BackupShelf interface {
+// RecentBackups keeps the backups that this gateway has taken lately.
+type RecentBackups interface {
 	// Backups returns up to limit of a device's, the last taken first, whatever the clock has done.
 	Backups(ctx context.Context, deviceID string, limit int) ([]*pb.Backup, error)
 }

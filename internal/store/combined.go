@@ -71,7 +71,7 @@ type Archived struct {
 
 // Recent is the journal, as history.
 type Recent interface {
-	BackupShelf
+	RecentBackups
 	// KeepsSummaries reports whether its summaries outlive their records.
 	KeepsSummaries() bool
 	// NotIn is the part of the journal that an archive lacks: the records after the archive's last, and the
@@ -111,7 +111,7 @@ func ForOneAnswer(ctx context.Context) context.Context {
 // Samples is History.Samples over both stores.
 func (c Combined) Samples(ctx context.Context, q SampleQuery) (samples []Sample, partial bool, err error) {
 	samples, partial, err = queryBoth(ctx, c, Heavy, nil, func(ctx context.Context, h History) ([]Sample, error) { return h.Samples(ctx, q) })
-	return q.Cut(samples), partial, err
+	return q.SortAndLimit(samples), partial, err
 }
 
 // Buckets returns one bucket for each step and unit, oldest first.

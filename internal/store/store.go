@@ -110,8 +110,8 @@ func (q SampleQuery) UpTo(t time.Time) Span {
 	return Span{Always.Start, t.Add(time.Microsecond)}
 }
 
-// Cut puts samples from several sources in the query's order, and keeps a page of them.
-func (q SampleQuery) Cut(samples []Sample) []Sample {
+// SortAndLimit puts samples from several sources in the query's order, and keeps a page of them.
+func (q SampleQuery) SortAndLimit(samples []Sample) []Sample {
 	slices.SortFunc(samples, func(a, b Sample) int { return a.Position.Compare(b.Position) })
 	if q.NewestFirst {
 		slices.Reverse(samples)

@@ -16,7 +16,7 @@ import (
 
 // Journal holds the versions that have been kept.
 type Journal interface {
-	store.BackupShelf
+	store.RecentBackups
 	Sync(context.Context) error
 }
 

@@ -52,8 +52,8 @@ func ForChange(ctx context.Context) context.Context {
 	return context.WithValue(ctx, originKey{}, origin{class: changeCall, change: &change{callerErr: ctx.Err}})
 }
 
-// AtLeisure marks the calls that are made with a context as work that nobody waits for. Only NextInBackground offers them.
-func AtLeisure(ctx context.Context) context.Context {
+// InBackground marks the calls that are made with a context as work that nobody waits for. Only NextInBackground offers them.
+func InBackground(ctx context.Context) context.Context {
 	return context.WithValue(ctx, originKey{}, origin{class: backgroundCall})
 }
 

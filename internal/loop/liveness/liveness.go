@@ -138,8 +138,8 @@ type Circumstances struct {
 	BehindServer bool // a HART-IP server has made retries of its own
 }
 
-// VitalLost judges a request that every working device answers, after all its attempts have failed.
-func (r *Record) VitalLost(request hart.Request, c Circumstances) Verdict {
+// RequiredLost judges a request that every working device answers, after all its attempts have failed.
+func (r *Record) RequiredLost(request hart.Request, c Circumstances) Verdict {
 	if r.misses >= missesToOffline || c.LoopIsDead || r.spoiled {
 		return Gone
 	}

@@ -32,7 +32,7 @@ func miss(r *liveness.Record, attempts int) {
 // lose has a vital request fail in four attempts.
 func lose(r *liveness.Record, request hart.Request, c liveness.Circumstances) liveness.Verdict {
 	miss(r, 4)
-	return r.VitalLost(request, c)
+	return r.RequiredLost(request, c)
 }
 
 func commands(requests []hart.Request) string {
@@ -57,7 +57,7 @@ func TestWhatALostRequestMeans(t *testing.T) {
 		r := online()
 		for i, want := range c.want {
 			miss(r, c.attempts)
-			Equal(t, fmt.Sprint(name, ", verdict ", i), r.VitalLost(poll, c.circumstances), want)
+			Equal(t, fmt.Sprint(name, ", verdict ", i), r.RequiredLost(poll, c.circumstances), want)
 		}
 	}
 }

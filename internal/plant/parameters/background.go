@@ -24,7 +24,7 @@ func (r *Reader) ReadInBackground(ctx context.Context, t plant.Target, q profile
 	if isLasting && latest.isValid(t.Epoch, time.Now()) {
 		return latest.Err
 	}
-	_, err := r.read(loop.AtLeisure(ctx), t, q)
+	_, err := r.read(loop.InBackground(ctx), t, q)
 	return err
 }
 

@@ -39,7 +39,7 @@ func (t *Trend) Samples(ctx context.Context, page store.Page, newestFirst bool) 
 		}
 		all = append(all, samples...)
 	}
-	return store.SampleQuery{Page: page, NewestFirst: newestFirst}.Cut(all), nil
+	return store.SampleQuery{Page: page, NewestFirst: newestFirst}.SortAndLimit(all), nil
 }
 
 func (t *Trend) expiredHours(ctx context.Context, q store.SampleQuery, span store.Span, limit int) ([]time.Time, error) {

@@ -25,7 +25,7 @@ const exportHeader = "time,loop,device_id,tag,variable,value,unit,quality\r\n"
 // storedSamples is a journal that holds samples by device and variable, and answers what an export asks.
 type storedSamples struct {
 	store.ArchiveView
-	store.BackupShelf
+	store.RecentBackups
 	series map[[2]string][]store.Sample
 }
 

@@ -162,7 +162,7 @@ func (h history) Samples(ctx context.Context, q store.SampleQuery) (samples []st
 	if err != nil {
 		return nil, err
 	}
-	samples = q.Cut(samples)
+	samples = q.SortAndLimit(samples)
 	if len(samples) == q.Limit {
 		q.Span = q.Within(q.UpTo(samples[q.Limit-1].Position.Time))
 	}
@@ -171,7 +171,7 @@ func (h history) Samples(ctx context.Context, q store.SampleQuery) (samples []st
 		samples = append(samples, p.In(store.UnitOf(v)))
 		return len(samples) < wanted
 	})
-	return q.Cut(samples), err
+	return q.SortAndLimit(samples), err
 }
 
 func (h history) Buckets(ctx context.Context, q store.BucketQuery) (buckets []store.Bucket, err error) {

@@ -30,7 +30,7 @@ const connectTimeout = 5 * time.Second
 type Journal interface {
 	follow.Journal
 	follow.Records
-	store.BackupShelf
+	store.RecentBackups
 	Runs() []store.Run
 	Devices(context.Context) ([]*pb.Device, error)
 	TrailID() string

@@ -112,7 +112,7 @@ func (v view) Samples(ctx context.Context, q store.SampleQuery) (samples []store
 			if err != nil {
 				return nil, err
 			}
-			samples = q.Cut(samples)
+			samples = q.SortAndLimit(samples)
 			if len(samples) == q.Limit {
 				q.Span = q.Within(q.UpTo(samples[q.Limit-1].Position.Time))
 			}

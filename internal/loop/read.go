@@ -13,10 +13,10 @@ import (
 // spareRequests is how many requests in a row may bring no value, for a device that must first be asked in other ways.
 const spareRequests = 12
 
-// fetch is the progress of a Read.
-type fetch struct {
+// readCall is the progress of a Read.
+type readCall struct {
 	names    []string
-	exchange func(context.Context, turn, hart.Request, persistence) (answer, error)
+	exchange func(context.Context, callStep, hart.Request, retryPolicy) (answer, error)
 
 	values       []devices.Variable
 	hasBegun     bool
@@ -25,7 +25,7 @@ type fetch struct {
 }
 
 // step sends the next request: a chore that the device's values wait for, or a poll of those still missing.
-func (r *fetch) step(ctx context.Context, t turn) (done bool, err error) {
+func (r *readCall) step(ctx context.Context, t callStep) (done bool, err error) {
 	instrument := t.device.instrument
 	if !r.hasBegun {
 		r.hasBegun = true
@@ -57,7 +57,7 @@ func (r *fetch) step(ctx context.Context, t turn) (done bool, err error) {
 
 // release does the chores that a poll's values are held back for, and adds those values to the answer. If
 // the loop did those chores later by itself, the caller would not get the values.
-func (r *fetch) release(ctx context.Context, t turn, got answer) (answer, error) {
+func (r *readCall) release(ctx context.Context, t callStep, got answer) (answer, error) {
 	const mostChores = 3 // the identity, the mapping and the classifications
 	instrument := t.device.instrument
 	for range mostChores {
@@ -76,7 +76,7 @@ func (r *fetch) release(ctx context.Context, t turn, got answer) (answer, error)
 }
 
 // take keeps the values that were missing, and counts them.
-func (r *fetch) take(read []devices.Variable, missing []string) (taken int) {
+func (r *readCall) take(read []devices.Variable, missing []string) (taken int) {
 	for _, v := range read {
 		if slices.Contains(missing, v.Name) {
 			r.values = append(r.values, v)
@@ -91,7 +91,7 @@ func (r *fetch) take(read []devices.Variable, missing []string) (taken int) {
 	return taken
 }
 
-func (r *fetch) missing(instrument *devices.Instrument) ([]string, error) {
+func (r *readCall) missing(instrument *devices.Instrument) ([]string, error) {
 	wanted, err := instrument.Resolve(r.names)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrUnknownVariable, err)

@@ -1,0 +1,190 @@
+package loop
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/loop/link"
+	"github.com/hartgate/hartgate/internal/loop/liveness"
+)
+
+// serverRetryTime is how long the loop's own requests are repeated through a HART-IP server, which makes retries itself.
+const serverRetryTime = 2500 * time.Millisecond
+
+// requester gets a request to a device, with retries, and acts on what liveness concludes from a silence.
+type requester struct {
+	config    *Config
+	line      *line
+	roster    *roster
+	probeSoon func(hart.PollAddress)
+	// unanswered counts the tries that may have reached their device, and have brought no reply.
+	unanswered uint64
+}
+
+// retryPolicy says how often a request may be sent again.
+type retryPolicy uint8
+
+const (
+	ownWork retryPolicy = iota
+	callerRetry
+	callerOnce // again only if the device says that it has not acted
+)
+
+// checkAlive makes sure that a device is still there.
+func (r *requester) checkAlive(ctx context.Context, d *device) {
+	request := d.liveness.Check()
+	reply, err := r.askRequired(ctx, d, request)
+	if err == nil {
+		r.roster.absorb(d, request, reply)
+	}
+}
+
+// askRequired sends a request that every working device answers, so that silence counts against it.
+func (r *requester) askRequired(ctx context.Context, d *device, request hart.Request) (hart.Reply, error) {
+	circumstances := liveness.Circumstances{LoopIsDead: r.line.silence.LoopIsDead(), BehindServer: !r.config.isWire()}
+	reply, err := r.ask(ctx, d, request, ownWork)
+	if !isMiss(err) || !d.liveness.IsOnline() {
+		return reply, err
+	}
+	r.noteError(d, explainMiss(r.line, d, request.Command, err))
+	now := time.Now()
+	verdict := d.liveness.RequiredLost(request, circumstances)
+	switch verdict {
+	case liveness.Gone:
+		r.roster.goOffline(d)
+	case liveness.Spoiled:
+		d.pacing.PollAfterMiss(now)
+		r.roster.spoil(d, d.instrument.Spoil(now))
+	case liveness.Doubtful:
+		d.pacing.PollAfterMiss(now)
+		r.roster.report(d, nil)
+	}
+	return reply, err
+}
+
+// askOptional sends a request that a working device may ignore. Silence only casts doubt on the device, and says nothing of the loop.
+func (r *requester) askOptional(ctx context.Context, d *device, request hart.Request, p retryPolicy) (hart.Reply, error) {
+	missesBefore := d.liveness.Misses()
+	silenceBefore := r.line.silence
+	reply, err := r.ask(ctx, d, request, p)
+	if !isMiss(err) || !d.liveness.IsOnline() {
+		return reply, err
+	}
+	text := ignoredText(request.Command)
+	if !errors.Is(err, link.ErrNoReply) {
+		text = explainMiss(r.line, d, request.Command, err)
+	}
+	r.noteError(d, text)
+	r.line.silence = silenceBefore
+	d.liveness.OptionalLost(request, missesBefore)
+	r.roster.report(d, nil)
+	return reply, err
+}
+
+func (r *requester) noteError(d *device, text string) {
+	d.setError(text)
+	r.line.noteProblem(Problem{Text: fmt.Sprintf("%s: %s", d.name(), text), Time: time.Now()})
+}
+
+// ask sends a request to an online device until it answers, or the attempts are used up.
+func (r *requester) ask(ctx context.Context, d *device, request hart.Request, p retryPolicy) (hart.Reply, error) {
+	count := r.attempts(d, request.Command, p)
+	limit := r.timeLimit(p)
+	once := p == callerOnce && request.Command != hart.ReadIdentity
+	began := time.Now()
+	var failure error
+	for try := 0; try < count && time.Since(began) < limit; try++ {
+		reply, err := r.attempt(ctx, d, request)
+		earlierMayHaveArrived := failure != nil && !errors.Is(failure, errRequestDamaged)
+		switch {
+		case isFault(err) && earlierMayHaveArrived:
+			return hart.Reply{}, failure
+		case isFault(err):
+			return hart.Reply{}, err
+		}
+		r.countAttempt(d, request, try, reply, err)
+		if err == nil {
+			return reply, nil
+		}
+		mayHaveArrived := !errors.Is(err, errRequestDamaged)
+		if mayHaveArrived {
+			r.unanswered++
+		}
+		if failure == nil || mayHaveArrived {
+			failure = err
+		}
+		if once && mayHaveArrived {
+			break
+		}
+	}
+	return hart.Reply{}, failure
+}
+
+// attempts is how often a request may be sent.
+func (r *requester) attempts(d *device, command hart.Command, p retryPolicy) int {
+	count := 1 + r.config.Retries
+	if r.line.silence.LoopIsDead() {
+		count = min(count, 2)
+	}
+	// Once one device behind a server has fallen silent, others may follow, so each gets only one attempt.
+	isAnotherSpoiled := slices.ContainsFunc(r.roster.all(), func(other *device) bool { return other != d && other.liveness.IsSpoiled() })
+	switch {
+	case command == hart.ReadIdentity:
+		return max(count, 2) // one for each form of address
+	case d.instrument.IsDeaf(), p == ownWork && isAnotherSpoiled:
+		return 1
+	}
+	return count
+}
+
+// timeLimit is for how long a request may be sent again.
+func (r *requester) timeLimit(p retryPolicy) time.Duration {
+	switch {
+	case r.config.isWire():
+		return time.Hour
+	case p == ownWork:
+		return serverRetryTime
+	}
+	return 3 * serverRetryTime
+}
+
+// countAttempt puts the outcome of one attempt into the counters, and into the evidence on the device and the loop.
+func (r *requester) countAttempt(d *device, request hart.Request, try int, reply hart.Reply, err error) {
+	d.counters.count(try, reply, err)
+	r.line.traffic.counters.count(try, reply, err)
+	if err != nil {
+		d.liveness.Missed()
+		if errors.Is(err, link.ErrNoReply) && d.parent == nil {
+			r.line.silence.Missed()
+		}
+		return
+	}
+	d.liveness.Answered(time.Now())
+	if reply.Code.Class() == hart.ClassError && !reply.Code.IsPending() && reply.Code != hart.NotImplemented {
+		d.setError(fmt.Sprintf("the device refuses command %d: %s", request.Command, reply.Code.Meaning(request.Command)))
+	}
+}
+
+func (c *Counters) count(try int, reply hart.Reply, err error) {
+	c.Requests++
+	if try > 0 {
+		c.Retries++
+	}
+	switch {
+	case errors.Is(err, link.ErrNoReply):
+		c.Timeouts++
+		return
+	case err != nil:
+		c.Damaged++
+		return
+	case reply.Code.IsPending():
+		c.Busy++
+	case !reply.Code.HasData():
+		c.Refusals++
+	}
+	c.Replies++
+}
