@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"net/http"
@@ -73,7 +74,7 @@ func (a action) preview(ctx context.Context, s *session, d *pb.Device) (preview,
 	described := actionNamed(offered, record.GetAction())
 	table := terminal.NewTable("ARGUMENT", "VALUE", "MEANING")
 	for _, p := range described.GetArguments() {
-		table.Add(p.GetName(), setting(record.GetArguments()[p.GetName()], p.GetUnit()), p.GetText())
+		table.Add(p.GetName(), setting(cmp.Or(record.GetArguments()[p.GetName()], p.GetValue()), p.GetUnit()), p.GetText())
 	}
 	text := line("%s", joined(": ", record.GetAction(), described.GetText())) + table.String()
 	return preview{text: text, answer: answer, question: "Run " + record.GetAction() + " on " + nameOf(d) + "?"}, err

@@ -3,6 +3,8 @@ package cli
 import (
 	"cmp"
 	"fmt"
+	"strings"
+	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/cli/terminal"
@@ -52,7 +54,7 @@ func summaryOf(r *pb.AuditRecord) string {
 func previewTable(changes []*pb.Change, remarks map[string]string) string {
 	table := terminal.NewTable("PARAMETER", "BEFORE", "AFTER", "NOTE")
 	for _, c := range changes {
-		remark := joined("; ", remarks[c.GetName()], textIf(c.GetReadOnly(), "has to be set by hand"), textIf(before(c) == requested(c), "no change"))
+		remark := joined("; ", remarks[c.GetName()], textIf(c.GetReadOnly(), "has to be set by hand"), textIf(before(c) == requested(c) && c.GetBefore().GetStringValue() != "(secret)", "no change"))
 		table.Add(c.GetName(), before(c), requested(c), remark)
 	}
 	return table.String()
@@ -104,5 +106,17 @@ func outcomeOf(r *pb.AuditRecord) string {
 	if r.GetKind() == pb.AuditKind_AUDIT_KIND_RESTORE && r.GetPredecessor() != "" {
 		text += line("It has taken the place of %s, whose history it carries on.", r.GetPredecessor())
 	}
+	if r.GetDueTime() != nil {
+		text += line("The gateway ends it in %s.", time.Until(r.GetDueTime().AsTime()).Round(time.Second))
+	}
 	return joined("\n", effectsOf(r), text)
+}
+
+// warningsOf has a line for each warning of a preview.
+func warningsOf(preview *pb.AuditRecord) string {
+	var text strings.Builder
+	for _, warning := range preview.GetWarnings() {
+		text.WriteString(line("Warning: %s.", warning))
+	}
+	return text.String()
 }

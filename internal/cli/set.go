@@ -68,7 +68,7 @@ func (w write) preview(ctx context.Context, s *session, d *pb.Device) (preview, 
 	}
 	remarks, err := w.expect(ctx, s, record)
 	return preview{
-		text: previewTable(record.GetChanges(), remarks), answer: answer, question: "Write this to " + nameOf(d) + "?",
+		text: previewTable(record.GetChanges(), remarks) + warningsOf(record), answer: answer, question: "Write this to " + nameOf(d) + "?",
 		recheck: func(ctx context.Context) error { return w.recheckUnits(ctx, s, record.GetChanges()) },
 	}, err
 }

@@ -107,7 +107,7 @@ func (c *Controller) admit(ctx context.Context, r request, t terms) (ch *change,
 	if err != nil {
 		return nil, nil, err
 	}
-	earlier, err = ch.findEarlier(ctx)
+	earlier, err = ch.findEarlier(ctx, r)
 	if earlier != nil || err != nil {
 		ch.release()
 		return nil, earlier, err
@@ -159,13 +159,14 @@ func (ch *change) key() requestKey {
 	return requestKey{ch.record.GetActor(), ch.record.GetRequestId()}
 }
 
-func (ch *change) findEarlier(ctx context.Context) (*pb.AuditRecord, error) {
+func (ch *change) findEarlier(ctx context.Context, r request) (*pb.AuditRecord, error) {
 	key := ch.key()
 	if key.id == "" {
 		return nil, nil
 	}
 	earlier, err := ch.controller.journal.AuditRequest(ctx, key.actor, key.id)
-	if earlier != nil && !bytes.Equal(earlier.GetRequestDigest(), ch.record.GetRequestDigest()) {
+	kept := earlier.GetRequestDigest()
+	if earlier != nil && !bytes.Equal(kept, ch.record.GetRequestDigest()) && !bytes.Equal(kept, digest(withoutValues(r))) {
 		return nil, errOtherRequest
 	}
 	return earlier, err

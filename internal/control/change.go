@@ -128,8 +128,11 @@ func (ch *change) run(ctx context.Context) (*pb.AuditRecord, error) {
 	if err != nil {
 		return nil, err
 	}
+	ch.hideSecretsInDigest()
 	if ch.isDryRun {
-		return work.Preview(), nil
+		preview := work.Preview()
+		preview.Warnings = ch.warnings(ctx, preview)
+		return preview, nil
 	}
 	err = ch.begin(ctx)
 	if err != nil {
@@ -207,7 +210,11 @@ func (ch *change) begin(ctx context.Context) error {
 
 // storeIntent puts a pending record on disk. From the first on, the device's reports of a change are expected.
 func (ch *change) storeIntent(ctx context.Context, intent *pb.AuditRecord) error {
-	err := ch.controller.journal.AppendAudit(ctx, intent)
+	err := ch.controller.noteTimed(ctx, intent)
+	if err != nil {
+		return err
+	}
+	err = ch.controller.journal.AppendAudit(ctx, intent)
 	if err != nil || ch.hasBegun {
 		return err
 	}
@@ -230,6 +237,7 @@ func (ch *change) recordOutcome(ctx context.Context, o engine.Outcome) {
 	ch.device.watch.EndChange(ctx, o.Blocks)
 	ch.settleSuccession()
 	_ = trail.close(ctx, ch.record) // the device holds what the record says, and the next start would find the same
+	ch.controller.followTimed(ctx, ch.record)
 }
 
 // NotApplied is the error of a change that has a record, and has not been applied or is still open.

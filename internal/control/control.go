@@ -68,6 +68,7 @@ type Controller struct {
 	claims     addressClaims
 	operations operations
 	denials    denials
+	timed      timedActions
 	succession sync.Mutex // held from the check that a device's place is vacant until it is taken
 
 	stop     context.CancelFunc

@@ -71,6 +71,7 @@ func (c *Controller) Deny(ctx context.Context, caller access.Caller, message any
 			identify(record, d)
 		}
 	}
+	c.hideDeniedSecrets(record)
 	c.trail.closeDenied(ctx, record)
 }
 

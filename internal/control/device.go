@@ -31,6 +31,7 @@ func (ch *change) engineParts() engine.Parts {
 	return engine.Parts{
 		Device: ch.device, Baseline: ch.device, Record: ch.record, Log: c.log,
 		Caller: caller, Preview: ch.preview, Store: ch.storeIntent, Stopping: c.errIfStopping, Progress: ch.progress,
+		Measure: ch.device.measure,
 	}
 }
 
@@ -59,6 +60,16 @@ func (d *device) Read(ctx context.Context, q profile.Query) ([]byte, error) {
 
 func (d *device) Send(ctx context.Context, request hart.Request, repeat loop.Repeat) (hart.Reply, error) {
 	return queued(d, func() (hart.Reply, error) { return d.target.Send(ctx, request, repeat) })
+}
+
+func (d *device) measure(ctx context.Context, name string) *pb.Variable {
+	read, _ := queued(d, func() ([]*pb.Variable, error) {
+		return d.change.controller.plant.ReadVariables(ctx, d.target.Device.GetId(), []string{name})
+	})
+	if len(read) == 0 {
+		return nil
+	}
+	return read[0]
 }
 
 // probe asks who is at a poll address.

@@ -67,6 +67,11 @@ func (t *trail) observe(o watch.Observation) {
 func (t *trail) close(ctx context.Context, record *pb.AuditRecord) error {
 	record.EndTime = now()
 	t.announce(record)
+	return t.keepStoring(ctx, record)
+}
+
+// keepStoring is close for a record that has been announced already.
+func (t *trail) keepStoring(ctx context.Context, record *pb.AuditRecord) error {
 	err := t.store(ctx, record)
 	if err == nil {
 		return nil

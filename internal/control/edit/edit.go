@@ -150,6 +150,9 @@ func readExpectation(d *devices.Description, name string, given *structpb.Value)
 	if err != nil {
 		return Expectation{}, err
 	}
+	if p.Secret {
+		return Expectation{}, errors.New("it is a secret, which is never compared")
+	}
 	v, unit, err := valueFor(p, given)
 	if err != nil && v != profile.Text("") { // the empty text expects a value that the device lacks
 		return Expectation{}, err

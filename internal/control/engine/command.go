@@ -1,9 +1,11 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -12,6 +14,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/devices/profile"
@@ -38,6 +41,8 @@ type command struct {
 	affects      []*profile.Block
 	results      []*profile.Field
 	allowCurrent bool
+	duration     time.Duration // after which the gateway ends the action, or zero
+	reports      string        // a variable that the record has before and after, or empty
 }
 
 func newAction(s *session, r *pb.RunActionRequest) (*command, error) {
@@ -49,7 +54,16 @@ func newAction(s *session, r *pb.RunActionRequest) (*command, error) {
 	if err != nil {
 		return nil, err
 	}
-	arguments, err := readArguments(action, r.GetArguments())
+	c := &command{session: s, repeat: loop.Once, affects: action.Affects, results: action.Results, reports: action.Reports}
+	given := maps.Clone(r.GetArguments())
+	if action.EndWith != nil {
+		c.duration, err = readDuration(given[profile.DurationArgument])
+		delete(given, profile.DurationArgument)
+	}
+	if err != nil {
+		return nil, err
+	}
+	arguments, err := readArguments(action, given)
 	if err != nil {
 		return nil, err
 	}
@@ -57,9 +71,12 @@ func newAction(s *session, r *pb.RunActionRequest) (*command, error) {
 	if err != nil {
 		return nil, failure.Invalid.Errorf("%.400v", err)
 	}
+	c.request = request
+	if c.duration > 0 {
+		sent[profile.DurationArgument] = profile.Number(c.duration.Seconds())
+	}
 	s.Record.Action = action.Name
 	s.Record.Arguments = parameters.Messages(sent)
-	c := &command{session: s, request: request, repeat: loop.Once, affects: action.Affects, results: action.Results}
 	if action.Repeatable {
 		c.repeat = loop.RetryAction
 	}
@@ -135,14 +152,30 @@ func (c *command) prepare(ctx context.Context) error {
 			return err
 		}
 	}
+	if c.reports != "" {
+		before, unit := c.measure(ctx)
+		c.Record.Changes = []*pb.Change{{Name: c.reports, Before: before, Unit: unit}}
+	}
+	c.noteDueTime()
 	return c.guardCommand(ctx, c.request, c.allowCurrent)
 }
 
-func (c *command) planned() []*pb.SentCommand { return []*pb.SentCommand{describeRequest(c.request)} }
+// measure reads the variable that the action reports. A value that is bad, or cannot be read, is absent.
+func (c *command) measure(ctx context.Context) (value *structpb.Value, unit string) {
+	v := c.Measure(ctx, c.reports)
+	if v == nil || v.Value == nil || v.GetQuality() == pb.Quality_QUALITY_BAD {
+		return nil, v.GetUnit()
+	}
+	return structpb.NewNumberValue(v.GetValue()), v.GetUnit()
+}
+
+func (c *command) planned() []*pb.SentCommand { return []*pb.SentCommand{c.describe(c.request)} }
 
 func (c *command) commit(ctx context.Context) Outcome {
 	r := c.send(ctx, c.request, c.repeat)
+	c.noteDueTime()
 	if r.isUnsent() || r.isRefused() {
+		c.Record.DueTime = nil
 		return outcomef(pb.Outcome_OUTCOME_REJECTED, failure.KindOf(r.err), "%v", r.err)
 	}
 	c.noteCommand(c.affects, anyBlock)
@@ -150,6 +183,12 @@ func (c *command) commit(ctx context.Context) Outcome {
 		c.readBack(ctx, c.affects)
 	} else {
 		c.readKnownBlocks(ctx)
+	}
+	if c.reports != "" {
+		line := c.Record.GetChanges()[0]
+		after, unit := c.measure(ctx)
+		line.After = after
+		edit.SetUnits(line, line.GetUnit(), cmp.Or(unit, line.GetUnit()))
 	}
 	results := map[string]profile.Value{}
 	for _, f := range c.results {
@@ -200,7 +239,7 @@ func (s *session) settleCommand(ctx context.Context) (Outcome, error) {
 		return unknown, nil
 	}
 	sent := s.Record.GetCommands()[0]
-	data, _ := hex.DecodeString(sent.GetRequest()) // the gateway wrote these digits itself
+	data, _ := hex.DecodeString(sent.GetRequest()) // a secret gives no bytes, and so no evidence
 	request := hart.Request{Command: hart.Command(sent.GetCommand()), Data: data}
 	s.followAddress(ctx, request)
 	err := s.readAgainstBaseline(ctx, blocksChangedBy(s.profile, request)...)

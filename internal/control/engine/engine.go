@@ -62,6 +62,8 @@ type Parts struct {
 	Store func(context.Context, *pb.AuditRecord) error
 	// Stopping returns an error once the gateway is stopping, which ends work that takes minutes.
 	Stopping func() error
+	// Measure reads a variable now, for an action that reports one. It returns nil if that fails.
+	Measure func(ctx context.Context, name string) *pb.Variable
 	// Progress is told how many of its Steps a restore has taken.
 	Progress func(done int)
 }

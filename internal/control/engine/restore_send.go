@@ -107,7 +107,9 @@ func mayBeChangedBy(changing edit.Step) func(*profile.Block) bool {
 
 // isConverted reports whether the device has made something else of a value whose new unit it has taken in the same command.
 func (r *restore) isConverted(changing edit.Step) bool {
-	isTakenWith := func(cause *edit.Edit) bool { return slices.Contains(changing, cause) && r.taken[cause].value == cause.Value }
+	isTakenWith := func(cause *edit.Edit) bool {
+		return slices.Contains(changing, cause) && r.taken[cause].value == cause.Value
+	}
 	return slices.ContainsFunc(changing, func(e *edit.Edit) bool {
 		return slices.Contains(r.changed, e) && r.taken[e].value != e.Value && slices.ContainsFunc(r.goal.Causes(e), isTakenWith)
 	})

@@ -82,7 +82,7 @@ func (s *session) send(ctx context.Context, request hart.Request, repeat loop.Re
 	if r.isUnsent() {
 		return r
 	}
-	sent := describeRequest(request)
+	sent := s.describe(request)
 	s.Record.Commands = append(s.Record.Commands, sent)
 	if r.isLost() {
 		s.followAddress(ctx, request)
@@ -93,7 +93,7 @@ func (s *session) send(ctx context.Context, request hart.Request, repeat loop.Re
 	}
 	sent.ResponseCode = new(uint32(code))
 	sent.ResponseText = s.profile.Meaning(request.Command, code)
-	sent.Response = hex.EncodeToString(r.reply.Data)
+	sent.Response = s.hexOf(request.Command, r.reply.Data)
 	sent.DeviceStatus = uint32(r.reply.Status)
 	if r.err == nil && !code.HasData() {
 		r.err = parameters.Refusal{Command: request.Command, Code: code, Meaning: sent.GetResponseText()}
@@ -101,8 +101,16 @@ func (s *session) send(ctx context.Context, request hart.Request, repeat loop.Re
 	return r
 }
 
-func describeRequest(request hart.Request) *pb.SentCommand {
-	return &pb.SentCommand{Command: uint32(request.Command), Request: hex.EncodeToString(request.Data)}
+func (s *session) describe(request hart.Request) *pb.SentCommand {
+	return &pb.SentCommand{Command: uint32(request.Command), Request: s.hexOf(request.Command, request.Data)}
+}
+
+// hexOf is a command's data as a record shows it.
+func (s *session) hexOf(command hart.Command, data []byte) string {
+	if s.profile.CarriesSecret(command) {
+		return profile.Hidden
+	}
+	return hex.EncodeToString(data)
 }
 
 // followAddress looks for the device where a command 6 without a reply may have put it.

@@ -34,6 +34,13 @@ func Settle(ctx context.Context, parts Parts) (Outcome, error) {
 		o, err = settle(ctx)
 		return o
 	})
+	for _, line := range s.Record.GetChanges() {
+		if line.GetRequested().GetStringValue() == profile.Hidden {
+			line.Applied = false
+			outcome.Outcome, outcome.Kind = pb.Outcome_OUTCOME_UNKNOWN, failure.Uncertain
+			outcome.Detail = Interrupted + ", and a secret cannot be checked by reading back"
+		}
+	}
 	return outcome, err
 }
 

@@ -69,7 +69,7 @@ func (w *writer) needRoles(edits ...*edit.Edit) error {
 // planCommand guards the command for some values. The intent shows it, unless an earlier command is going to change its bytes.
 func (w *writer) planCommand(ctx context.Context, changing edit.Step, request hart.Request) error {
 	if !slices.Contains(w.affected, changing.Block()) {
-		w.plan[changing.Write()] = describeRequest(request)
+		w.plan[changing.Write()] = w.describe(request)
 	}
 	w.affected = addBlocks(w.affected, affectedBy(w.profile, changing)...)
 	return w.guardCommand(ctx, request, w.allowCurrent)
@@ -137,7 +137,7 @@ func (w *writer) sendStep(ctx context.Context, changing edit.Step, request hart.
 // clear makes sure that a command passes the guards, and that the intent on disk shows its bytes.
 func (w *writer) clear(ctx context.Context, changing edit.Step, request hart.Request) (isCleared bool, err error) {
 	defer delete(w.plan, changing.Write())
-	isPlanned := proto.Equal(describeRequest(request), w.plan[changing.Write()])
+	isPlanned := proto.Equal(w.describe(request), w.plan[changing.Write()])
 	if !isPlanned || w.hasSent() {
 		err = w.guardCommand(ctx, request, w.allowCurrent) // what the guards found at the start may be minutes old
 	}
@@ -146,7 +146,7 @@ func (w *writer) clear(ctx context.Context, changing edit.Step, request hart.Req
 		w.blame(changing, err)
 		return false, nil
 	case err == nil && !isPlanned:
-		w.plan[changing.Write()] = describeRequest(request)
+		w.plan[changing.Write()] = w.describe(request)
 		err = w.storeIntent(ctx, w.planned())
 	}
 	return err == nil, err

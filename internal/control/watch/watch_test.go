@@ -72,9 +72,9 @@ func (b *bench) Fetch(_ context.Context, _ plant.Target, queries []profile.Query
 }
 
 func (*bench) ReadInBackground(context.Context, plant.Target, profile.Query) error { return nil }
-func (*bench) AskedLast(string, int) []string                                   { return nil }
-func (*bench) Blocks(plant.Target) []*profile.Block                             { return nil }
-func (*bench) KeepTaken(context.Context, plant.Target, *pb.Backup) error        { return nil }
+func (*bench) AskedLast(string, int) []string                                      { return nil }
+func (*bench) Blocks(plant.Target) []*profile.Block                                { return nil }
+func (*bench) KeepTaken(context.Context, plant.Target, *pb.Backup) error           { return nil }
 
 func (*bench) Keep(context.Context, plant.Target, map[string]parameters.Block) error { return nil }
 

@@ -128,6 +128,12 @@ func Actions(t plant.Target) (actions []*pb.Action) {
 			argument.Value = Message(f.Default)
 			m.Arguments = append(m.Arguments, argument)
 		}
+		if a.EndWith != nil {
+			m.Arguments = append(m.Arguments, &pb.Parameter{
+				Name: profile.DurationArgument, Type: pb.ValueType_VALUE_TYPE_NUMBER, Unit: "s", Value: structpb.NewNumberValue(0), Min: new(0.0),
+				Text: "The gateway ends it after this long, such as 90 or 10m; with 0 it stays",
+			})
+		}
 		actions = append(actions, m)
 	}
 	return actions

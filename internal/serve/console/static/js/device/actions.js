@@ -41,7 +41,7 @@ function run(device, action) {
     body: () => ({ arguments: valuesOf(inputs) }),
     review: (preview) => [
       note('warning', h('b', {}, `${action.text}. `), 'This acts on the device at once.', !action.repeatable && ' It takes effect again each time it is run.'),
-      facts(action.arguments.map(({ name, unit }) => [label(name), setting(preview.arguments[name], unit)])),
+      facts(action.arguments.filter(({ name }) => name in preview.arguments).map(({ name, unit }) => [label(name), setting(preview.arguments[name], unit)])),
     ],
   });
 }

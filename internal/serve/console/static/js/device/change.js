@@ -4,7 +4,7 @@
 import { call } from '../api.js';
 import { closeButton, openDialog } from '../dialog.js';
 import { fill, h } from '../dom.js';
-import { label, setting } from '../format.js';
+import { dateTime, label, setting } from '../format.js';
 import { sendOnce, withRequestId } from '../once.js';
 import { auditLink, before, namedValues, outcomeOf } from '../record.js';
 import { button, facts, field, form, href, note, problem, reasonInput, table } from '../widgets.js';
@@ -75,7 +75,8 @@ export function propose({ title, method, path, entry, body, review, conditions, 
     try {
       /** @type {AuditRecord} */
       const record = await call(path, { method, body: { ...entered, validateOnly: true } });
-      askReason({ ...entered, ...conditions?.(record) }, review?.(record), record.detail && note('warning', record.detail));
+      askReason({ ...entered, ...conditions?.(record) }, review?.(record),
+        ...[record.detail, ...record.warnings].map((warning) => warning && note('warning', warning)));
     } catch (thrown) {
       enter();
       fill(messages, problem(thrown));
@@ -127,6 +128,7 @@ export function propose({ title, method, path, entry, body, review, conditions, 
       h('div', {}, outcome?.(record)),
       record.changes.length > 0 && changeTable(record, true),
       results && facts([['Results', results]]),
+      record.dueTime && h('p', {}, `The gateway ends it at ${dateTime(record.dueTime)}.`),
       h('footer', {}, auditLink(record.deviceId), closeButton('Close', 'primary')),
     ]);
   }

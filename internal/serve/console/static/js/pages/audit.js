@@ -92,7 +92,7 @@ export function showRecord(record) {
     ['Reason', record.reason], ['Outcome', `${text}. ${meaning}`], ['Detail', record.detail],
   ]), leftToDoList(record), facts([
     ['Change', hasSubject && subject(record, Infinity)], ['Results', namedValues(record.results)],
-    ['Sent', record.commands.length > 0 && commandLines(record)], ['Ended', record.endTime && dateTime(record.endTime)],
+    ['Sent', record.commands.length > 0 && commandLines(record)], ['To be ended', record.dueTime && dateTime(record.dueTime)], ['Ended', record.endTime && dateTime(record.endTime)],
     ['May follow from', record.follows && recordLink(record.follows)], ['Gateway', record.gateway],
     ['Request ID', record.requestId && h('code', {}, record.requestId)], ['Trace', record.traceId && h('code', {}, record.traceId)], ['Record', recordLink(record.id)],
   ]), h('footer', {}, closeButton()));

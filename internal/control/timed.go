@@ -1,0 +1,148 @@
+package control
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/control/engine"
+	"github.com/hartgate/hartgate/internal/lib/pace"
+	"github.com/hartgate/hartgate/internal/loop"
+)
+
+// This file ends the actions that have a duration, also after a restart. The end is part of the change that
+// was allowed, so it needs no caller, and it goes into that change's record.
+
+// timedMemos is the name under which the journal notes, by record ID, the actions that are still to be ended.
+const timedMemos = "timed actions"
+
+// timedActions holds the records of those actions. A record is changed only with its device locked.
+type timedActions struct {
+	mu      sync.Mutex
+	records []*pb.AuditRecord
+}
+
+// noteTimed comes before the intent is stored, so that no crash can leave an action in force and forgotten.
+func (c *Controller) noteTimed(ctx context.Context, intent *pb.AuditRecord) error {
+	if intent.GetDueTime() == nil {
+		return nil
+	}
+	return c.journal.SetMemo(ctx, timedMemos, intent.GetId(), []byte{1})
+}
+
+// resumeTimed takes up the actions that the last run has not ended. One whose record is pending follows once that is settled.
+func (c *Controller) resumeTimed(ctx context.Context) error {
+	memos, err := c.journal.Memos(ctx, timedMemos)
+	if err != nil {
+		return err
+	}
+	for id, memo := range memos {
+		if len(memo) == 0 {
+			continue
+		}
+		record, err := c.journal.AuditRecord(ctx, id)
+		switch {
+		case err != nil:
+			return err
+		case record.GetDueTime() == nil:
+			c.forgetTimed(ctx, id)
+		case record.GetOutcome() != pb.Outcome_OUTCOME_PENDING:
+			c.startTimer(record)
+		}
+	}
+	return nil
+}
+
+func (c *Controller) forgetTimed(ctx context.Context, id string) {
+	_ = c.journal.SetMemo(ctx, timedMemos, id, nil) // a memo that stays costs the next start one look at its record
+}
+
+// followTimed is called with the device locked, once a change has its outcome.
+// A command that the device has carried out takes the place of an earlier timed action with the same command.
+func (c *Controller) followTimed(ctx context.Context, record *pb.AuditRecord) {
+	c.timed.mu.Lock()
+	waiting := slices.Clone(c.timed.records)
+	c.timed.mu.Unlock()
+	for _, earlier := range waiting {
+		if earlier.GetDeviceId() != record.GetDeviceId() || record.GetOutcome() != pb.Outcome_OUTCOME_APPLIED {
+			continue
+		}
+		isSame := func(sent *pb.SentCommand) bool { return sent.GetCommand() == earlier.GetCommands()[0].GetCommand() }
+		if slices.ContainsFunc(record.GetCommands(), isSame) {
+			c.closeTimed(ctx, earlier, "the change "+record.GetId()+" has taken its place before its duration was over")
+		}
+	}
+	if record.GetDueTime() != nil {
+		c.startTimer(proto.CloneOf(record))
+	}
+}
+
+func (c *Controller) startTimer(record *pb.AuditRecord) {
+	const longestPause = time.Minute
+	c.timed.mu.Lock()
+	defer c.timed.mu.Unlock()
+	c.timed.records = append(c.timed.records, record)
+	pause := time.Until(record.GetDueTime().AsTime())
+	c.settling.Go(func() {
+		retries := pace.Backoff{Min: time.Second, Max: longestPause}
+		for pace.Sleep(c.life(), pause) {
+			err := c.endTimed(loop.ForChange(c.life()), record)
+			if err == nil {
+				return
+			}
+			c.log.Warn("an action cannot be ended yet", "action", record.GetAction(), "device", record.GetDeviceId(), "record", record.GetId(), "error", err)
+			pause = retries.Next()
+		}
+	})
+}
+
+// endTimed fails if it is to be tried again, as while the device is offline.
+func (c *Controller) endTimed(ctx context.Context, record *pb.AuditRecord) error {
+	id := record.GetDeviceId()
+	c.plant.AwaitFirstAnswer(ctx, id)
+	ch := &change{controller: c, record: record}
+	ch.device = &device{change: ch, watch: c.watcher.Device(id), waitsForRoom: true}
+	err := ch.device.watch.TakeTurn(ctx)
+	if err != nil {
+		return err
+	}
+	defer ch.device.watch.EndTurn()
+	if record.GetDueTime() == nil {
+		return nil // a later change has taken its place
+	}
+	known, _ := c.plant.Snapshot([]string{id})
+	if known[0].GetRetired() {
+		c.closeTimed(ctx, record, "the gateway has not ended it, since the device has been retired")
+		return nil
+	}
+	ch.device.target, err = c.plant.Target(id)
+	if err != nil || !ch.device.target.Device.GetOnline() {
+		return loop.ErrOffline
+	}
+	ctx = context.WithoutCancel(ctx)
+	parts := ch.engineParts()
+	parts.Store = c.journal.AppendAudit
+	result, err := engine.End(ctx, parts)
+	if err == nil {
+		c.closeTimed(ctx, record, result)
+	}
+	return err
+}
+
+func (c *Controller) closeTimed(ctx context.Context, record *pb.AuditRecord, result string) {
+	c.timed.mu.Lock()
+	c.timed.records = slices.DeleteFunc(c.timed.records, func(other *pb.AuditRecord) bool { return other == record })
+	c.timed.mu.Unlock()
+	record.DueTime = nil
+	record.EndTime = now()
+	record.Detail = strings.TrimPrefix(record.GetDetail()+". "+result, ". ")
+	err := c.trail.keepStoring(ctx, record)
+	if err == nil {
+		c.forgetTimed(ctx, record.GetId())
+	}
+}
