@@ -16,6 +16,10 @@ import (
 const maxAddressText = 1000
 
 func (s services) ScanLoop(ctx context.Context, r *pb.ScanLoopRequest) (*pb.ScanLoopResponse, error) {
+	_, err := s.view(ctx).Loop(r.GetName())
+	if err != nil {
+		return nil, err
+	}
 	addresses, err := addressesIn(r.GetAddresses())
 	if err != nil {
 		return nil, invalid("addresses: %v", err)
