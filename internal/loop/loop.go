@@ -7,6 +7,15 @@
 //
 // All state belongs to the goroutine that calls Run. Other goroutines queue
 // requests with Send, Read and Scan.
+//
+// Begin with loop.go, which opens the port, and turns.go, which chooses each job: a poll (polls.go), a follow-up read
+// (chores.go), a caller's request (requests.go) or a probe (prober.go). requester.go and routing.go get a request to its
+// device, and line.go sends one frame. roster.go keeps the devices, and status.go and explain.go report on the loop.
+//
+// The kinds of job take turns, but three go ahead: a new device's first value; a change, for up to 4 s, unless recent
+// changes have used over 30 % of the wire; and a scan that is finding one device after another, for its first 35 s.
+// Background reading gets idle time, or else 2.8 % of the wire. Probes of vacant addresses and dead devices get at most 6 %,
+// and routine checks of status and configuration 8 %. Variables that are due together share as few requests as possible.
 package loop
 
 import (

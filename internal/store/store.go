@@ -1,5 +1,8 @@
 // Package store defines the queries about the past and their answers, and joins the answers of the two
 // stores that implement History: the journal and PostgreSQL, in the packages below it.
+//
+// Both stores answer bucket queries from summaries (summary.go, bucket_series.go). A property test in storetest checks
+// that they give the same answers as the samples alone would.
 package store
 
 import (

@@ -3,6 +3,9 @@
 // learns how the port delays bytes, and passes the token. It knows nothing of devices or schedules.
 //
 // A link starts no goroutine, and only one may use it.
+//
+// To add a kind of port, name it in endpoint.go, open it in open.go, and implement Port in a file such as udp.go.
+// bus.go makes a transaction on a wire, and session.go on HART-IP.
 package link
 
 import (

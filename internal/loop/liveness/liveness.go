@@ -3,6 +3,9 @@
 // A request without a reply may mean that the device is gone, or that it ignores
 // that command. So the device is checked with another, and only once it has
 // answered does the silence count against the command.
+//
+// A device is offline after eight failed attempts in a row. A HART-IP server makes retries of its own, so a device
+// behind one has bad values after one failed poll, and is offline if the next request fails too.
 package liveness
 
 import (

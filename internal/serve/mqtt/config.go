@@ -1,4 +1,7 @@
 // Package mqtt publishes the journal to MQTT brokers, as JSON or as Sparkplug B. It takes no command that reaches a device.
+//
+// throttle.go learns a broker's window and rate, outbox.go repeats JSON until it is acknowledged, and receipts.go confirms
+// Sparkplug's messages by reading them back, or by a round trip.
 package mqtt
 
 import (

@@ -1,5 +1,12 @@
 // Package journal is the gateway's embedded, append-only log, in SQLite.
 // Everything that leaves the gateway follows it by sequence number.
+//
+// The file is in WAL mode, and synced at each commit. Order is by sequence number, since clocks step. Each start begins
+// a run with a random ID, and a cursor names its run, so that it is not mistaken for one of a wiped or restored journal.
+// The audit trail (audit.go) and the summaries (summarise.go) are tables of their own in the same file.
+//
+// Each record ends in a checksum (record.go), and a damaged one is emptied in place (mend.go). Sequence numbers have no
+// holes but those in the table holes, so a missing record is noticed too. A damaged page makes the file be rebuilt (repair.go).
 package journal
 
 import (

@@ -1,5 +1,9 @@
 // Package postgres keeps history in PostgreSQL. It follows the journal by a cursor that commits with the rows,
 // so the database may be down for a while and still end up with every record once.
+//
+// Begin with forward.go for writing, and history.go for reading, which has connections of its own (reader.go). A row holds up
+// to four samples (catalog.go), and summaries commit with their samples (bulk_insert.go). convert.go brings over the rows of
+// schema 1, expiry.go deletes what has expired, and duplicates.go finds the device IDs that two gateways read at once.
 package postgres
 
 import (
