@@ -198,3 +198,15 @@ func TestReadingADevice(t *testing.T) {
 		}
 	})
 }
+
+func TestAPreviewsWarningIsShownAndTheLoopCurrentIsAlwaysFresh(t *testing.T) {
+	d := transmitter("PT-1", 1)
+	withGateway(t, []*sim.Device{d}, func(t *testing.T, r *rig) {
+		Contains(t, r.types("set PT-1 pv_upper_range=500 --dry-run"+server, Done).out, "Warning: pv_upper_range: 500 bar is beyond")
+		r.wire.Do(func() { d.CurrentOn = true })
+		r.wire.Do(func() { d.Variable(d.Mapping[0]).Signal = sim.Steady(5) })
+		Contains(t, r.types("get PT-1 loop_current"+server, Done).out, "loop_current", "12 mA")
+		r.wire.Do(func() { d.Variable(d.Mapping[0]).Signal = sim.Steady(10) })
+		Contains(t, r.types("get PT-1 loop_current"+server, Done).out, "20 mA")
+	})
+}

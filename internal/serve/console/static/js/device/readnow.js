@@ -15,8 +15,9 @@ export function readNowButton(device) {
 
 /** @param {Device} device */
 function readNow(device) {
+  const names = new Set([...device.variables.map(({ name }) => name), 'loop_current']);
   const choice = h('select', { name: 'variable', onchange: read }, h('option', { value: '' }, 'All'),
-    device.variables.map(({ name }) => h('option', { value: name }, label(name))));
+    [...names].map((name) => h('option', { value: name }, label(name))));
   const stage = h('div');
   const dialog = openBroadDialog(`Fresh values of ${deviceName(device)}`, field('Variables', choice), stage,
     h('footer', {}, closeButton(), button('Read again', read, { class: 'primary' })));
