@@ -38,8 +38,6 @@ type preview struct {
 	text     string
 	answer   json.RawMessage // the gateway's, for a dry run
 	question string
-	// recheck fails if the preview has become untrue during the question. It is nil where the request sees to that.
-	recheck func(context.Context) error
 }
 
 // change takes a change from its preview to its outcome.
@@ -135,9 +133,6 @@ func (s *session) ask(ctx context.Context, flags changeFlags, p preview) error {
 	isAgreed := s.notes.Confirm(ctx, s.env.In, p.question)
 	if !isAgreed {
 		return refusedf(codes.Canceled, "cancelled")
-	}
-	if p.recheck != nil {
-		return p.recheck(ctx)
 	}
 	return nil
 }

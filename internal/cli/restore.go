@@ -9,7 +9,6 @@ import (
 	"slices"
 
 	"google.golang.org/grpc/codes"
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -91,15 +90,9 @@ func (r restoration) preview(ctx context.Context, s *session, d *pb.Device) (pre
 	if r.request.GetIncludeIdentity() {
 		identity = "Address and tags are written too. If the backup is of a device that has fallen silent, this one takes its place."
 	}
-	recheck := func(ctx context.Context) error {
-		now, _, err := r.compare(ctx, s, r.request.GetFromDevice())
-		if err == nil && !slices.EqualFunc(now.GetDifferences(), shown.GetDifferences(), func(a, b *pb.Change) bool { return proto.Equal(a, b) }) {
-			return refusedf(codes.Aborted, "the device or its backup has changed since the preview; run the command again")
-		}
-		return err
-	}
+	r.request.Preview = &pb.Preview{Changes: slices.DeleteFunc(shown.GetDifferences(), (*pb.Change).GetReadOnly)}
 	text := origin + joined("\n", differences, unchecked.String()) + line("%s", identity)
-	return preview{text: text, answer: answer, question: "Restore this to " + nameOf(d) + "?", recheck: recheck}, nil
+	return preview{text: text, answer: answer, question: "Restore this to " + nameOf(d) + "?"}, nil
 }
 
 // findBackup fixes by its ID whose kept backup is meant, and says which backup it is.

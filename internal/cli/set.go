@@ -9,7 +9,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/types/known/structpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -62,37 +61,15 @@ func (w write) path() string { return client.Path("/v1/devices/%s/parameters", w
 func (w write) preview(ctx context.Context, s *session, d *pb.Device) (preview, error) {
 	w.request.Id = d.GetId()
 	w.request.ValidateOnly = true
-	record, answer, err := w.tryOut(ctx, s)
+	record := new(pb.AuditRecord)
+	answer, err := s.gateway.Call(ctx, client.Request{Method: http.MethodPatch, Path: w.path(), Body: w.request, IsSlow: true}, record)
 	if err != nil {
 		return preview{}, err
 	}
+	w.request.Preview = &pb.Preview{Changes: record.GetChanges()}
 	remarks, err := w.expect(ctx, s, record)
-	return preview{
-		text: previewTable(record.GetChanges(), remarks) + warningsOf(record), answer: answer, question: "Write this to " + nameOf(d) + "?",
-		recheck: func(ctx context.Context) error { return w.recheckUnits(ctx, s, record.GetChanges()) },
-	}, err
-}
-
-func (w write) tryOut(ctx context.Context, s *session) (*pb.AuditRecord, json.RawMessage, error) {
-	record := new(pb.AuditRecord)
-	answer, err := s.gateway.Call(ctx, client.Request{Method: http.MethodPatch, Path: w.path(), Body: w.request, IsSlow: true}, record)
-	return record, answer, err
-}
-
-// recheckUnits fails if a number would now be written in another unit than was shown.
-// The expected values do not see to that, since 0 bar is also 0 mbar, and some devices convert nothing.
-func (w write) recheckUnits(ctx context.Context, s *session, shown []*pb.Change) error {
-	if !slices.ContainsFunc(shown, func(c *pb.Change) bool { return c.GetUnit() != "" }) {
-		return nil
-	}
-	now, _, err := w.tryOut(ctx, s)
-	if err != nil {
-		return err
-	}
-	if !slices.EqualFunc(now.GetChanges(), shown, func(a, b *pb.Change) bool { return a.GetUnit() == b.GetUnit() }) {
-		return refusedf(codes.Aborted, "a unit has been changed since the preview; run the command again")
-	}
-	return nil
+	text := previewTable(record.GetChanges(), remarks) + warningsOf(record)
+	return preview{text: text, answer: answer, question: "Write this to " + nameOf(d) + "?"}, err
 }
 
 // expect has the write go ahead only while the device holds what a record has found in it. It remarks on the values that are exempt.

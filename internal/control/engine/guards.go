@@ -34,7 +34,7 @@ func (w *writer) guardPreview(edits []*edit.Edit) error {
 		case !isSame(line.GetBefore(), shown.GetBefore()) && !e.Parameter.Volatile:
 			return changedSincePreview(e, "it is %q, and not %q", textOf(line.GetBefore()), textOf(shown.GetBefore()))
 		case line.GetUnit() != shown.GetUnit() || line.GetUnitBefore() != shown.GetUnitBefore():
-			return changedSincePreview(e, "its unit is %q", w.before.Unit(e.Parameter))
+			return changedSincePreview(e, "a unit has been changed, and its own is now %q", w.before.Unit(e.Parameter))
 		case !isSame(line.GetRequested(), shown.GetRequested()):
 			return failure.Interrupted.Errorf("%s: %q would be written, and the preview showed %.100q", line.GetName(), textOf(line.GetRequested()), textOf(shown.GetRequested()))
 		}

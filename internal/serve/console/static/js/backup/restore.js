@@ -69,7 +69,10 @@ function openComparison(title, device, source, offersRestore) {
     if (!offersRestore) return fill(stage, comparisonView(comparison), h('footer', {}, again, closeButton()));
     const asksCurrent = comparison.differences.some(switchesCurrentOn);
     const sharesTag = identity.checked && source.deviceId !== device.id && plant.devices.get(source.deviceId)?.online;
-    fill(stage, comparisonView(comparison), form(() => submit({ ...request, allowLoopCurrent: asksCurrent && allowCurrent.checked }),
+    // The gateway refuses the restore if the device no longer differs from the backup as is shown here.
+    const writable = comparison.differences.filter((change) => !change.readOnly);
+    const preview = { changes: writable.map(({ name, before, requested, unit, unitBefore }) => ({ name, before, requested, unit, unitBefore })) };
+    fill(stage, comparisonView(comparison), form(() => submit({ ...request, preview, allowLoopCurrent: asksCurrent && allowCurrent.checked }),
       sharesTag && note('warning', `${nameWithId(source.deviceId)} still answers, and two devices must not share a tag. Disconnect it, or leave the tags out.`),
       asksCurrent && checkField(allowCurrent, ALLOW_CURRENT),
       field('Reason, for the audit trail', reason),

@@ -40,11 +40,9 @@ export function edit(device, chosen, others, done) {
 
   /** What was reviewed is what gets replaced: the gateway refuses if someone else came between. @param {AuditRecord} preview @returns {object} */
   function conditions({ changes }) {
-    const moving = [...chosen, ...others].filter((p) => p.volatile).map((p) => p.name);
-    const steady = changes.filter((c) => c.requested != null && c.before != null && !moving.includes(c.name));
     const { identity } = plant.devices.get(device.id) ?? device;
     return {
-      expected: Object.fromEntries(steady.map((c) => [c.name, c.before])),
+      preview: { changes },
       expectedChangeCounter: ifUntouched.checked ? identity?.changeCounter : undefined,
     };
   }
