@@ -116,6 +116,15 @@ func readOne(d *devices.Description, name string, given *structpb.Value) (*Edit,
 	return e, err
 }
 
+// CheckDuration refuses a negative time for a field whose profile gives no minimum. A device may take it for a very long one.
+func CheckDuration(f *profile.Field, v profile.Value) error {
+	number, _ := v.Number()
+	if number < 0 && f.Min == nil && slices.Contains([]string{"ms", "s", "min", "h", "d"}, f.Unit) {
+		return failure.Invalid.Errorf("%s: %s %s is negative, which a duration cannot be", f.Name, v, f.Unit)
+	}
+	return nil
+}
+
 // valueFor converts what a caller gives for a parameter. Where the device decides
 // the parameter's unit, it also returns the one that a number has come with, which is yet to be checked.
 func valueFor(p *profile.Parameter, given *structpb.Value) (v profile.Value, unit string, err error) {

@@ -26,6 +26,9 @@ func newWrite(s *session, r *pb.UpdateParametersRequest) (*write, error) {
 		return nil, failure.Invalid.Errorf("values: give at least one parameter")
 	}
 	edits, err := edit.Read(s.now.Device, r.GetValues())
+	for _, e := range edits {
+		err = cmp.Or(err, edit.CheckDuration(&e.Parameter.Field, e.Value))
+	}
 	if err != nil {
 		return nil, err
 	}
