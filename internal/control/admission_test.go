@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"strings"
@@ -102,6 +103,10 @@ func TestWhatMakesARequestTheSame(t *testing.T) {
 
 func TestAChangeNeedsAReason(t *testing.T) {
 	Fails(t, checkTexts(&pb.UpdateParametersRequest{Reason: " "}), "say why")
+	for _, invisible := range []string{"\u200b", "\ufeff\u2060", "\u3164", "\u2800", "\u00ad\x00", "\u0301\ufe0f"} {
+		Fails(t, checkTexts(&pb.UpdateParametersRequest{Reason: invisible}), "say why")
+	}
+	Must(t, checkTexts(&pb.UpdateParametersRequest{Reason: "\u200f校正"}))
 	Must(t, checkTexts(&pb.UpdateParametersRequest{ValidateOnly: true}))
 	Must(t, checkTexts(&pb.UpdateParametersRequest{Reason: strings.Repeat("ä", maxReason)}))
 	Fails(t, checkTexts(&pb.UpdateParametersRequest{Reason: strings.Repeat("a", maxReason+1)}), "more than 1000")
@@ -134,4 +139,12 @@ func TestADeniedRequestIsKeptOnlyInPart(t *testing.T) {
 	for _, line := range record.GetChanges() {
 		Equal(t, "the value of "+line.GetName()+" is kept", line.GetRequested() != nil, line.GetName() == "a")
 	}
+}
+
+func TestOnlyAnAppliedRecordHasNoError(t *testing.T) {
+	Must(t, verdict(&pb.AuditRecord{Outcome: pb.Outcome_OUTCOME_APPLIED}))
+	Fails(t, verdict(&pb.AuditRecord{Outcome: pb.Outcome_OUTCOME_PENDING}), "not been recorded yet")
+	record := &pb.AuditRecord{Outcome: pb.Outcome_OUTCOME_PARTIAL, Detail: "half"}
+	notApplied, _ := errors.AsType[*NotApplied](verdict(record))
+	Equal(t, "the error's record", notApplied.Record, record)
 }
