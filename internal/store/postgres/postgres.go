@@ -147,7 +147,6 @@ func position(ctx context.Context, db querier, runs []store.Run) (int64, error) 
 		SELECT coalesce(c.sequence, 0)
 		FROM unnest($1::text[]) WITH ORDINALITY AS r (id, place) LEFT JOIN hart_data.cursors c ON c.run = r.id
 		ORDER BY r.place`, ids)
-
 	if err != nil {
 		return 0, err
 	}
