@@ -82,6 +82,7 @@ func TestConsoleWorksEveryKindOfControl(t *testing.T) {
 	b.step("another device's backup is compared and restored", w.testAnotherDevice)
 	b.step("an action takes arguments", w.testAction)
 	b.step("a raw command is sent once", w.testRawCommand)
+	b.step("a preview warns", w.testWarning)
 	b.step("values are read fresh", w.testReadNow)
 	b.step("the audit trail is filtered and paged", w.testAuditTrail)
 	b.step("events are filtered", w.testEventFilters)
@@ -161,6 +162,20 @@ func (w *workshop) testAction(t *testing.T, b *chromiumTab) {
 	b.await("dialog .facts", "1.5 m", "fast", "3")
 	b.confirm("Applied")
 	Equal(t, "the request's bytes", w.records("newestFirst=true")[0].GetCommands()[0].GetRequest(), "3fc00000"+"01"+"03")
+
+	b.press("[data-name=flush] button", "Run")
+	b.choose("dialog [name=valve]", "open")
+	b.enter("dialog [name=password][type=password]", "sesame")
+	b.enter("dialog [name=duration]", "2m\r")
+	b.await("dialog .facts", "(secret)", "120 s")
+	b.closeDialog()
+}
+
+func (w *workshop) testWarning(_ *testing.T, b *chromiumTab) {
+	b.goTo("#/devices/LT-001/parameters")
+	b.change("tag", "LT-002")
+	b.await("dialog .note.warning", "has this tag already")
+	b.closeDialog()
 }
 
 func (w *workshop) testRawCommand(t *testing.T, b *chromiumTab) {
@@ -196,5 +211,7 @@ func (w *workshop) testReadNow(_ *testing.T, b *chromiumTab) {
 	w.wire.Do(func() { w.second.Variables[1].Signal = sim.Wave(31.25, 0, time.Minute) })
 	b.choose("dialog select", "temperature")
 	b.awaitExactly("dialog td.strong", "31.25 °C")
+	b.choose("dialog select", "loop_current")
+	b.awaitExactly("dialog td.strong", "4 mA")
 	b.keys(kb.Escape)
 }

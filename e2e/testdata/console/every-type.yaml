@@ -33,6 +33,14 @@ actions:
       - {name: height, at: 0, type: float, unit: m, text: How high}
       - {name: pace, at: 4, type: u8, choices: {0: slow, 1: fast}, text: How fast}
       - {name: pauses, at: 5, type: u8, default: 3, text: How often to pause}
+  - name: flush
+    command: 141
+    repeatable: true
+    end_with: {password: "", valve: closed}
+    text: Flush the tank
+    arguments:
+      - {name: valve, at: 0, type: u8, choices: {0: closed, 1: open}, text: The drain}
+      - {name: password, at: 1, type: latin1, size: 8, secret: true, text: The operator's password}
 
 simulation:
   hart: 7
