@@ -14,6 +14,7 @@ import (
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/plant/access"
 	"github.com/hartgate/hartgate/internal/plant/parameters"
+	"github.com/hartgate/hartgate/internal/plant/view"
 	"github.com/hartgate/hartgate/internal/store/feed"
 	"github.com/hartgate/hartgate/internal/store/journal"
 )
@@ -44,6 +45,9 @@ var errorCodes = []struct {
 	{context.DeadlineExceeded, codes.DeadlineExceeded},
 	{access.ErrUnauthenticated, codes.Unauthenticated},
 	{access.ErrDenied, codes.PermissionDenied},
+	{access.ErrLoopsChanged, codes.Unavailable},
+	{view.ErrNotFound, codes.NotFound},
+	{view.ErrInvalid, codes.InvalidArgument},
 	{plant.ErrNoDevice, codes.NotFound},
 	{plant.ErrAmbiguousTag, codes.FailedPrecondition},
 	{parameters.ErrNoLogbook, codes.NotFound},

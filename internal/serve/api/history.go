@@ -124,7 +124,7 @@ func (s services) BatchGetHistory(ctx context.Context, r *pb.BatchGetHistoryRequ
 	for i, one := range r.GetRequests() {
 		answer, err := s.GetHistory(ctx, one)
 		if err != nil {
-			cause := status.Convert(statusOf(err))
+			cause := status.Convert(withStatus(err))
 			return nil, status.Error(cause.Code(), fmt.Sprintf("requests[%d]: %s", i, cause.Message()))
 		}
 		response.Responses = append(response.Responses, answer)

@@ -17,7 +17,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/hartgate/hartgate/internal/plant/access"
-	"github.com/hartgate/hartgate/internal/plant/view"
 )
 
 // originOf says where a gRPC call has come from.
@@ -137,19 +136,6 @@ func (s *Server) endCall(method string, end func(codes.Code), err *error) {
 		s.Log.Error("a call has panicked", "method", method, "cause", cause, "stack", string(debug.Stack()))
 		*err = status.Error(codes.Internal, "internal error; the gateway's log has the cause")
 	}
-	*err = statusOf(*err)
+	*err = withStatus(*err)
 	end(status.Code(*err))
-}
-
-// statusOf is withStatus, also for the errors of the view and of the authenticator.
-func statusOf(err error) error {
-	switch {
-	case errors.Is(err, view.ErrNotFound):
-		err = status.Error(codes.NotFound, err.Error())
-	case errors.Is(err, view.ErrInvalid):
-		err = invalid("%v", err)
-	case errors.Is(err, access.ErrLoopsChanged):
-		err = status.Error(codes.Unavailable, err.Error())
-	}
-	return withStatus(err)
 }
