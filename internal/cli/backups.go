@@ -70,8 +70,8 @@ func (c backupCommand) take(ctx context.Context, s *session) (*pb.Backup, error)
 		return nil, refusedf(codes.Unavailable, "%s does not answer; --kept gives the last backup that the gateway has kept of it", nameOf(d))
 	}
 	taken := new(pb.GetBackupResponse)
-	err = client.ReadLong(ctx, s.progress("Reading "+nameOf(d)), func(turn client.Turn) (*pb.Progress, error) {
-		_, err := s.gateway.Call(ctx, turnOf(client.Path("/v1/devices/%s/backup", d.GetId()), turn, c.Refresh), taken)
+	err = client.ReadLong(ctx, s.progress("Reading "+nameOf(d)), func(attempt client.Attempt) (*pb.Progress, error) {
+		_, err := s.gateway.Call(ctx, longReadRequest(client.Path("/v1/devices/%s/backup", d.GetId()), attempt, c.Refresh), taken)
 		return taken.GetProgress(), err
 	})
 	if err == nil && taken.GetBackup() == nil {

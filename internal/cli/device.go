@@ -92,8 +92,8 @@ func (c logbookCommand) execute(ctx context.Context, s *session) error {
 		return err
 	}
 	book := new(pb.GetLogbookResponse)
-	err = client.ReadLong(ctx, s.progress("Reading "+nameOf(d)), func(turn client.Turn) (_ *pb.Progress, err error) {
-		answer, err = s.gateway.Call(ctx, turnOf(client.Path("/v1/devices/%s/logbook", d.GetId()), turn, c.Refresh), book)
+	err = client.ReadLong(ctx, s.progress("Reading "+nameOf(d)), func(attempt client.Attempt) (_ *pb.Progress, err error) {
+		answer, err = s.gateway.Call(ctx, longReadRequest(client.Path("/v1/devices/%s/logbook", d.GetId()), attempt, c.Refresh), book)
 		return book.GetProgress(), err
 	})
 	if err != nil {

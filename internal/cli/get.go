@@ -157,8 +157,8 @@ func (s *session) readVariables(ctx context.Context, d *pb.Device, wanted select
 func (s *session) readParameters(ctx context.Context, d *pb.Device, names []string, refresh bool) (*pb.ListParametersResponse, error) {
 	all := &pb.ListParametersResponse{Progress: new(pb.Progress)}
 	for page, token := new(pb.ListParametersResponse), ""; ; token = page.GetNextPageToken() {
-		err := client.ReadLong(ctx, s.progress("Reading "+nameOf(d)), func(turn client.Turn) (*pb.Progress, error) {
-			request := turnOf(client.Path("/v1/devices/%s/parameters", d.GetId()), turn, refresh)
+		err := client.ReadLong(ctx, s.progress("Reading "+nameOf(d)), func(attempt client.Attempt) (*pb.Progress, error) {
+			request := longReadRequest(client.Path("/v1/devices/%s/parameters", d.GetId()), attempt, refresh)
 			maps.Copy(request.Query, queryOf("pageSize", "10000", "pageToken", token))
 			request.Query["names"] = names
 			_, err := s.gateway.Call(ctx, request, page)
@@ -173,9 +173,9 @@ func (s *session) readParameters(ctx context.Context, d *pb.Device, names []stri
 	}
 }
 
-// turnOf is the request for one turn of a long reading.
-func turnOf(path string, turn client.Turn, refresh bool) client.Request {
-	return client.Request{Path: path, Query: queryOf("wait", client.Seconds(turn.Wait), "refresh", flag(refresh && turn.IsFirst)), Wait: turn.Wait}
+// longReadRequest is the request for one attempt at a long reading.
+func longReadRequest(path string, attempt client.Attempt, refresh bool) client.Request {
+	return client.Request{Path: path, Query: queryOf("wait", client.Seconds(attempt.Wait), "refresh", flag(refresh && attempt.IsFirst)), Wait: attempt.Wait}
 }
 
 // checkRead fails if a name has brought no value at all. Some of a group may be missing, as for another type of sensor.

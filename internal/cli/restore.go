@@ -109,13 +109,13 @@ func (r restoration) findBackup(ctx context.Context, s *session) (origin string,
 func (r restoration) compare(ctx context.Context, s *session, from string) (*pb.CompareBackupResponse, json.RawMessage, error) {
 	comparison := new(pb.CompareBackupResponse)
 	var answer json.RawMessage
-	err := client.ReadLong(ctx, s.progress("Comparing"), func(turn client.Turn) (_ *pb.Progress, err error) {
+	err := client.ReadLong(ctx, s.progress("Comparing"), func(attempt client.Attempt) (_ *pb.Progress, err error) {
 		body := &pb.CompareBackupRequest{
 			Backup: r.request.GetBackup(), FromDevice: from, FromVersion: r.request.GetFromVersion(), FromBackupId: r.request.GetFromBackupId(),
-			IncludeIdentity: r.request.GetIncludeIdentity(), Wait: durationpb.New(turn.Wait),
+			IncludeIdentity: r.request.GetIncludeIdentity(), Wait: durationpb.New(attempt.Wait),
 		}
 		path := client.Path("/v1/devices/%s/backup:compare", r.request.GetId())
-		answer, err = s.gateway.Call(ctx, client.Request{Method: http.MethodPost, Path: path, Body: body, Wait: turn.Wait}, comparison)
+		answer, err = s.gateway.Call(ctx, client.Request{Method: http.MethodPost, Path: path, Body: body, Wait: attempt.Wait}, comparison)
 		return comparison.GetProgress(), err
 	})
 	return comparison, answer, err

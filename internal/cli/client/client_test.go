@@ -192,9 +192,9 @@ func kindOf(err error) string {
 
 func TestALongReadingWaitsLongerWhileItGetsNoFurther(t *testing.T) {
 	steps := []uint32{1, 2, 2, 1, 3, 4}
-	var turns []Turn
-	Must(t, ReadLong(t.Context(), func(*pb.Progress) {}, func(turn Turn) (*pb.Progress, error) {
-		turns = append(turns, turn)
+	var turns []Attempt
+	Must(t, ReadLong(t.Context(), func(*pb.Progress) {}, func(attempt Attempt) (*pb.Progress, error) {
+		turns = append(turns, attempt)
 		return &pb.Progress{Done: steps[len(turns)-1], Total: 4}, nil
 	}))
 	Equal(t, "the turns", fmt.Sprint(turns), "[{1s true} {1s false} {1s false} {2s false} {4s false} {1s false}]")
