@@ -32,11 +32,7 @@ func (restoreCommand) Help() string {
 	return "With --dry-run it only compares the device with the backup, which a reader may do."
 }
 
-func (c restoreCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, c.restore)
-}
-
-func (c restoreCommand) restore(ctx context.Context, s *session) error {
+func (c restoreCommand) execute(ctx context.Context, s *session) error {
 	r := restoration{from: c.From, isDryRun: c.DryRun}
 	r.request = &pb.RestoreBackupRequest{Reason: c.Reason, IncludeIdentity: c.Identity, AllowLoopCurrent: c.AllowLoopCurrent}
 	err := c.check(s.env.CanAsk && c.File != standardStream)

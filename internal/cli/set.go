@@ -23,15 +23,13 @@ type setCommand struct {
 	Common
 }
 
-func (c setCommand) Run(ctx context.Context, env Environment) error {
-	return c.run(ctx, env, func(ctx context.Context, s *session) error {
-		values, err := parseAssignments(c.Values)
-		if err != nil {
-			return err
-		}
-		request := &pb.UpdateParametersRequest{Values: values, Reason: c.Reason, AllowLoopCurrent: c.AllowLoopCurrent}
-		return s.change(ctx, c.Device, c.changeFlags, write{request})
-	})
+func (c setCommand) execute(ctx context.Context, s *session) error {
+	values, err := parseAssignments(c.Values)
+	if err != nil {
+		return err
+	}
+	request := &pb.UpdateParametersRequest{Values: values, Reason: c.Reason, AllowLoopCurrent: c.AllowLoopCurrent}
+	return s.change(ctx, c.Device, c.changeFlags, write{request})
 }
 
 // parseAssignments leaves each value as it is typed, since only the gateway knows whether 007 is a number.
