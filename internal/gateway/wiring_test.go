@@ -84,6 +84,8 @@ func TestARequestJustAfterAReloadWaitsForTheDevicesFirstAnswer(t *testing.T) {
 		r.reload(strings.ReplaceAll(slowLoops, "10s", "11s"))
 		r.write(patch, values(`"message": "X"`))
 		r.reload(slowLoops)
+		Equal(t, "its tag", get(r, "/v1/devices/PT-001/parameters?names=tag&refresh=true", new(pb.ListParametersResponse)).GetParameters()[0].GetValue().GetStringValue(), "PT-001")
+		r.reload(strings.ReplaceAll(slowLoops, "10s", "12s"))
 		Equal(t, "values", len(get(r, "/v1/devices/PT-001/variables:read?names=loop_current", new(pb.ReadVariablesResponse)).GetVariables()), 1)
 
 		r.do(func() { r.wires["a"].Devices[0].Quirks.Silent = true })

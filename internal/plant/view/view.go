@@ -154,11 +154,12 @@ func (v View) RecordedDevice(name string) (*pb.Device, error) {
 var deviceID = regexp.MustCompile(`^[0-9a-fA-F]{10}$`)
 
 // Target finds a device with the way to reach it.
-func (v View) Target(name string) (plant.Target, error) {
+func (v View) Target(ctx context.Context, name string) (plant.Target, error) {
 	d, err := v.Device(name)
 	if err != nil {
 		return plant.Target{}, err
 	}
+	v.sources.Plant.AwaitFirstAnswer(ctx, d.GetId())
 	return v.sources.Plant.Target(d.GetId())
 }
 

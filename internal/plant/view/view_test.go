@@ -155,7 +155,7 @@ func TestEveryAnswerIsNarrowedToItsCaller(t *testing.T) {
 		{"frames", func(v View) string { return verdict(v.Frames("b")) }, "allowed", "denied", "refused"},
 		{"devices", func(v View) string { return shown(v.Devices(), (*pb.Device).GetTag, nil) }, "AT-1 AT-2 BT-1", "AT-1 AT-2", ""},
 		{"a device", func(v View) string { return verdict(v.Device("BT-1")) }, "allowed", "denied", "refused"},
-		{"the way to a device", func(v View) string { return verdict(v.Target("BT-1")) }, loop.ErrOffline.Error(), "denied", "refused"},
+		{"the way to a device", func(v View) string { return verdict(v.Target(t.Context(), "BT-1")) }, loop.ErrOffline.Error(), "denied", "refused"},
 		{"a read from the wire", func(v View) string { return verdict(v.ReadVariables(ctx, "BT-1", nil)) }, loop.ErrOffline.Error(), "denied", "refused"},
 		{"history", func(v View) string { return verdict(v.Point(idOfBT1, false)) }, "allowed", "denied", "refused"},
 		{"history of another gateway's device", func(v View) string { return verdict(v.Point(idElsewhere, false)) }, "allowed", "refused", "refused"},

@@ -20,7 +20,7 @@ import (
 const backupPage, maxBackupPage = 10, 50
 
 func (s services) GetBackup(ctx context.Context, r *pb.GetBackupRequest) (*pb.GetBackupResponse, error) {
-	t, err := s.view(ctx).Target(r.GetId())
+	t, err := s.view(ctx).Target(ctx, r.GetId())
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +126,7 @@ func (b *Backend) profileOf(d *pb.Device) *profile.Profile {
 }
 
 func (s services) CompareBackup(ctx context.Context, r *pb.CompareBackupRequest) (*pb.CompareBackupResponse, error) {
-	t, err := s.view(ctx).Target(r.GetId())
+	t, err := s.view(ctx).Target(ctx, r.GetId())
 	if err != nil {
 		return nil, err
 	}

@@ -43,7 +43,7 @@ func fetchOptions(r interface {
 }
 
 func (s services) ListParameters(ctx context.Context, r *pb.ListParametersRequest) (*pb.ListParametersResponse, error) {
-	t, err := s.view(ctx).Target(r.GetId())
+	t, err := s.view(ctx).Target(ctx, r.GetId())
 	if err != nil {
 		return nil, err
 	}
@@ -71,7 +71,7 @@ func (s services) ListParameters(ctx context.Context, r *pb.ListParametersReques
 }
 
 func (s services) ListActions(ctx context.Context, r *pb.ListActionsRequest) (*pb.ListActionsResponse, error) {
-	t, err := s.view(ctx).Target(r.GetId())
+	t, err := s.view(ctx).Target(ctx, r.GetId())
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +79,7 @@ func (s services) ListActions(ctx context.Context, r *pb.ListActionsRequest) (*p
 }
 
 func (s services) GetLogbook(ctx context.Context, r *pb.GetLogbookRequest) (*pb.GetLogbookResponse, error) {
-	t, err := s.view(ctx).Target(r.GetId())
+	t, err := s.view(ctx).Target(ctx, r.GetId())
 	if err != nil {
 		return nil, err
 	}
