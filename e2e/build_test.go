@@ -51,7 +51,7 @@ func buildAndRun(m *testing.M) error {
 		return err
 	}
 	path := filepath.Join(dir, "hartgate")
-	if _, err := goTool("build", "-buildvcs=false", fmt.Sprint("-race=", underRaceDetector()), "-o", path, mainPackage); err != nil {
+	if _, err := goTool("build", "-buildvcs=false", "-ldflags=-w", fmt.Sprint("-race=", underRaceDetector()), "-o", path, mainPackage); err != nil {
 		return err
 	}
 	if err := os.Setenv(builtProgram, path); err != nil {

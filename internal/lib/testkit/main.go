@@ -13,8 +13,8 @@ import (
 // the core idle while a test waits for a wire, a server or a timer of the program.
 const testsPerCore = 3
 
-// Main is the TestMain of a package whose tests keep a journal or wait for other processes. It runs more of them
-// at once, keeps their temporary files in memory, and collects garbage less often. -parallel, TMPDIR and GOGC
+// Main is the TestMain of a package with slow tests. It runs more of them at once, keeps their temporary
+// files in memory, and collects garbage less often. -parallel, TMPDIR and GOGC
 // override those three, and benchmarks run without them.
 func Main(m *testing.M) {
 	flag.Parse()

@@ -80,10 +80,14 @@ func Fails(tb testing.TB, err error, parts ...string) {
 // and is no measure of speed.
 func Eventually(tb testing.TB, what string, holds func() bool) {
 	tb.Helper()
-	for limit := time.Now().Add(2 * time.Minute); !holds(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(limit) {
+	began := time.Now()
+	for !holds() {
+		waited := time.Since(began)
+		if waited > 2*time.Minute {
 			tb.Fatalf("gave up waiting until %s", what)
 		}
+		// A look can cost a process or a connection, so a long wait looks less often.
+		time.Sleep(min(10*time.Millisecond+waited/5, 100*time.Millisecond))
 	}
 }
 
