@@ -274,7 +274,7 @@ func TestARefusalAfterALostReplyDoesNotRejectAnAction(t *testing.T) {
 		} {
 			r.wires["a"].Do(func() { replies = c.replies })
 			record, _ := r.Commit(r.as("admin"), &pb.RunActionRequest{Id: firstID, Reason: "x", Name: "squawk"}, nil)
-			Equal(t, fmt.Sprint("after ", c.replies), record.GetOutcome(), c.want)
+			Equal(t, fmt.Sprintf("after the codes %d", c.replies), record.GetOutcome(), c.want)
 		}
 	})
 }

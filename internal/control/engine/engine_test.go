@@ -88,6 +88,19 @@ func TestAValueThatALaterCommandUndoesIsNotApplied(t *testing.T) {
 	}
 }
 
+func TestAValueThatCannotBeReadAfterALaterCommandIsNotVouchedFor(t *testing.T) {
+	for kind, want := range map[string]string{"write": "UNKNOWN", "restore": "PARTIAL"} {
+		f := newFake()
+		f.after = func(c hart.Command) {
+			if c == writeDamping {
+				f.faults = failing(hart.ReadMessage, lostRequest)
+			}
+		}
+		record := f.mustRun(t, bothKinds[kind]("message", "M", "pv_damping", "2"))
+		Equal(t, kind, summary(record), want+" message:>M>* pv_damping:0.5>2>2*")
+	}
+}
+
 func TestAfterACrashAValueThatWasHeldMustStillBe(t *testing.T) {
 	for kind, requestOf := range bothKinds {
 		f := newFake()

@@ -149,7 +149,8 @@ func (f *fake) Send(_ context.Context, request hart.Request, repeat loop.Repeat)
 	reply := hart.Reply{Code: hart.WriteProtected}
 	_, err := f.exchange(request.Command, func() {
 		f.arrived = append(f.arrived, request.Command)
-		isShown := func(c *pb.SentCommand) bool { return proto.Equal(c, &pb.SentCommand{Command: uint32(request.Command), Request: hex.EncodeToString(request.Data)}) }
+		sent := &pb.SentCommand{Command: uint32(request.Command), Request: hex.EncodeToString(request.Data)}
+		isShown := func(c *pb.SentCommand) bool { return proto.Equal(c, sent) }
 		if !slices.ContainsFunc(f.intent.GetCommands(), isShown) {
 			f.unannounced = append(f.unannounced, request.Command)
 		}

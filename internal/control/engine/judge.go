@@ -66,9 +66,10 @@ func (w *writer) listChanges(ctx context.Context, listed []*edit.Edit, isLate bo
 	}
 	effects, external := w.accountFor(ctx, w.cause(isLate))
 	for _, e := range listed {
-		// After a crash, someone else's value would look like the result of the request.
 		after := parameters.Message(valueIn(w.now, e.Parameter))
-		if !isLate || lineOf(external, e.Parameter.Name) == nil || proto.Equal(after, e.Change.GetBefore()) {
+		// After a crash, someone else's value would look like the result of the request.
+		isExternal := isLate && lineOf(external, e.Parameter.Name) != nil && !proto.Equal(after, e.Change.GetBefore())
+		if w.statusOf(e.Parameter.Block).age == upToDate && !isExternal {
 			e.Change.After = after
 			edit.SetUnitAfter(e.Change, w.now.Unit(e.Parameter))
 		}

@@ -135,6 +135,11 @@ func (r *restore) commit(ctx context.Context) Outcome {
 	if failed == nil {
 		failed = unread
 	}
+	for _, e := range r.changed {
+		if status := r.statusOf(e.Parameter.Block); status.age == maybeStale {
+			status.age = stale // the last reading has not come this far, and a later command may have undone the value
+		}
+	}
 	r.forget(stale)
 	r.checkTaken()
 	r.Record.LeftToDo = r.goal.LeftToDo(r.now, r.whyLeft)

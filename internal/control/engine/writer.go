@@ -103,8 +103,8 @@ func (w *writer) readStep(ctx context.Context, s edit.Step) (hasOtherValues bool
 // The command is never repeated, since a setting can be a trigger, and the reading tells all that a repeat would.
 // The error says why no other command may follow. mayChange is as for noteCommand.
 func (w *writer) sendStep(ctx context.Context, changing edit.Step, request hart.Request, mayChange func(*profile.Block) bool) error {
-	isCleared, err := w.clear(ctx, changing, request)
-	if !isCleared {
+	maySend, err := w.announce(ctx, changing, request)
+	if !maySend {
 		return err
 	}
 	block := changing.Block()
@@ -134,8 +134,9 @@ func (w *writer) sendStep(ctx context.Context, changing edit.Step, request hart.
 	return nil
 }
 
-// clear makes sure that a command passes the guards, and that the intent on disk shows its bytes.
-func (w *writer) clear(ctx context.Context, changing edit.Step, request hart.Request) (isCleared bool, err error) {
+// announce makes sure that a command passes the guards, and that the intent on disk shows its bytes.
+// A guard's refusal is no error here: it becomes the reason why the values were not written.
+func (w *writer) announce(ctx context.Context, changing edit.Step, request hart.Request) (maySend bool, err error) {
 	defer delete(w.plan, changing.Write())
 	isPlanned := proto.Equal(w.describe(request), w.plan[changing.Write()])
 	if !isPlanned || w.hasSent() {
