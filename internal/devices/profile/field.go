@@ -218,12 +218,24 @@ func (f *Field) Encode(payload []byte, v Value, live ...Live) (Value, error) {
 	default:
 		err = f.encodeText(payload, v)
 	}
+	if err != nil && f.Secret {
+		return Value{}, f.secretError()
+	}
 	if err != nil {
 		return Value{}, err
 	}
 	unconditional := *f
 	unconditional.When = nil
 	return unconditional.Decode(payload, live)
+}
+
+// secretError stands in for the usual errors, which quote the value.
+func (f *Field) secretError() error {
+	if f.Kind > Float {
+		return fmt.Errorf("this secret must be a text in quotes that suits its type, and its size of %d bytes", f.Size)
+	}
+	least, most := f.Bounds()
+	return fmt.Errorf("this secret must be a number from %.10g to %.10g that suits its type", least, most)
 }
 
 // Check validates a value without a payload.

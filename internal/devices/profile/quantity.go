@@ -15,6 +15,9 @@ func (f *Field) Split(v Value) (bare Value, unit string, err error) {
 		return v, "", nil
 	}
 	n, unit, err := units.Split(given)
+	if f.Secret && (err != nil || unit != "") {
+		return v, "", f.secretError()
+	}
 	if err != nil {
 		return v, "", err
 	}
