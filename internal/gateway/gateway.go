@@ -68,6 +68,7 @@ type Gateway struct {
 func Start(ctx context.Context, c config.Config, o Options) (*Gateway, error) {
 	g := &Gateway{options: o, started: time.Now(), loops: map[string]runningLoop{}}
 	g.config.Store(&c)
+	g.brokers.Store(new([]runningBroker))
 	// A stop that comes meanwhile must not leave a migration half done.
 	if err := g.start(context.WithoutCancel(ctx), c); err != nil {
 		return nil, errors.Join(err, g.Close())

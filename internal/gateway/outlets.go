@@ -40,14 +40,6 @@ func outletsOf(brokers []config.Broker) map[string]journal.Start {
 	return outlets
 }
 
-func (g *Gateway) runningBrokers() []runningBroker {
-	running := g.brokers.Load()
-	if running == nil {
-		return nil
-	}
-	return *running
-}
-
 // prepareOutlets takes the steps of a reload that can fail, so that the old configuration stays whole if one does.
 func (g *Gateway) prepareOutlets(ctx context.Context, old, next *config.Config) error {
 	err := g.journal.SetOutlets(ctx, outletsOf(next.Brokers))
@@ -64,7 +56,7 @@ func (g *Gateway) prepareOutlets(ctx context.Context, old, next *config.Config) 
 
 // applyBrokers leaves those alone whose settings are the same. It stops the others before it starts any, since a cursor or a client ID may pass from one to another.
 func (g *Gateway) applyBrokers(ctx context.Context, brokers []config.Broker) {
-	old := g.runningBrokers()
+	old := *g.brokers.Load()
 	var stopping sync.WaitGroup
 	for _, running := range old {
 		if !slices.ContainsFunc(brokers, running.config.Equal) {
@@ -130,7 +122,7 @@ func (g *Gateway) stateForModbus() modbus.State {
 	if g.archive != nil && g.archive.Progress().Err != nil {
 		state.OutputsDown++
 	}
-	for _, b := range g.runningBrokers() {
+	for _, b := range *g.brokers.Load() {
 		if b.publisher.Err() != nil {
 			state.OutputsDown++
 		}

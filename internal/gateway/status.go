@@ -29,7 +29,7 @@ func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
 	if !j.Oldest.IsZero() {
 		s.Journal.OldestTime = timestamppb.New(j.Oldest)
 	}
-	for _, b := range g.runningBrokers() {
+	for _, b := range *g.brokers.Load() {
 		broker := b.publisher.Status(ctx)
 		broker.Error = errorText(b.publisher.Err())
 		broker.Connected = broker.GetError() == ""

@@ -33,10 +33,6 @@ func unasked(d *pb.Device) *pb.Device {
 	return d
 }
 
-func rememberedEntry(stored *pb.Device) *deviceEntry {
-	return &deviceEntry{live: unasked(stored), stored: descriptionOf(stored)}
-}
-
 // descriptionOf is the part of a device's message that changes seldom.
 func descriptionOf(d *pb.Device) *pb.Device {
 	return &pb.Device{

@@ -44,7 +44,7 @@ func New(gateway string, remembered []*pb.Device, journal Journal, log *slog.Log
 		devices: map[string]*deviceEntry{}, members: map[string][]*deviceEntry{}, loops: map[string]*loopEntry{},
 	}
 	for _, stored := range remembered {
-		e := rememberedEntry(stored)
+		e := &deviceEntry{live: unasked(stored), stored: descriptionOf(stored)}
 		p.devices[stored.GetId()] = e
 		p.members[stored.GetLoop()] = append(p.members[stored.GetLoop()], e)
 	}

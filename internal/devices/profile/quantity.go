@@ -1,7 +1,6 @@
 package profile
 
 import (
-	"maps"
 	"slices"
 
 	"github.com/hartgate/hartgate/internal/hart/units"
@@ -57,11 +56,11 @@ func (p *Parameter) possibleUnits() []string {
 		return []string{p.Unit}
 	}
 	symbols := units.Standard()
-	for unit := range maps.Values(p.profile.units) {
+	for _, unit := range p.profile.units {
 		symbols = append(symbols, unit.Symbol)
 	}
 	for _, v := range p.profile.Variables {
-		for unit := range maps.Values(v.units) {
+		for _, unit := range v.units {
 			symbols = append(symbols, unit.Symbol)
 		}
 	}

@@ -1,8 +1,6 @@
 package profile
 
-import (
-	"strconv"
-)
+import "strconv"
 
 // Value is a number, a text, or absent. Choices, units and dates are texts. Values compare with ==.
 type Value struct {

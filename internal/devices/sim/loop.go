@@ -102,12 +102,7 @@ func (l *Loop) line() (line Line) {
 	return line
 }
 
-func (line Line) char() time.Duration {
-	if line.Baud == 0 {
-		return hart.CharTime(hart.Baud)
-	}
-	return hart.CharTime(line.Baud)
-}
+func (line Line) char() time.Duration { return hart.CharTime(cmp.Or(line.Baud, hart.Baud)) }
 
 // answer is a device's reply, ready for the wire.
 type answer struct {

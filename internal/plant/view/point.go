@@ -135,11 +135,9 @@ func variableNames(d *pb.Device) (names []string) {
 
 // counterpart names a predecessor's variable: the one of the same name, or else the one in the slot that was asked for.
 func counterpart(predecessor *pb.Device, name, asked string) string {
-	if slices.Contains(variableNames(predecessor), name) {
-		return name
-	}
+	names := variableNames(predecessor)
 	inSlot := variableName(predecessor, asked)
-	if slices.Contains(variableNames(predecessor), inSlot) {
+	if !slices.Contains(names, name) && slices.Contains(names, inSlot) {
 		return inSlot
 	}
 	return name

@@ -2,7 +2,6 @@ package api
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"google.golang.org/grpc/status"
@@ -125,7 +124,7 @@ func (s services) BatchGetHistory(ctx context.Context, r *pb.BatchGetHistoryRequ
 		answer, err := s.GetHistory(ctx, one)
 		if err != nil {
 			cause := status.Convert(withStatus(err))
-			return nil, status.Error(cause.Code(), fmt.Sprintf("requests[%d]: %s", i, cause.Message()))
+			return nil, status.Errorf(cause.Code(), "requests[%d]: %s", i, cause.Message())
 		}
 		response.Responses = append(response.Responses, answer)
 	}

@@ -4,6 +4,7 @@
 package input
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -60,11 +61,7 @@ func newForm(message protoreflect.Message, now time.Time) *form {
 
 // fieldOf finds a field by either of its names, or returns nil.
 func fieldOf(message protoreflect.MessageDescriptor, name string) protoreflect.FieldDescriptor {
-	field := message.Fields().ByJSONName(name)
-	if field == nil {
-		field = message.Fields().ByTextName(name)
-	}
-	return field
+	return cmp.Or(message.Fields().ByJSONName(name), message.Fields().ByTextName(name))
 }
 
 func (f *form) field(name string) protoreflect.FieldDescriptor {

@@ -1,6 +1,7 @@
 package limit
 
 import (
+	"cmp"
 	"net"
 	"sync/atomic"
 	"time"
@@ -52,7 +53,7 @@ func (l *Limiter) admit(c *Conn) error {
 	l.maxConnections = min(l.options.Connections, files-forOthers)
 	c.index = len(l.conns)
 	l.conns = append(l.conns, c)
-	l.charge(c, Host(c.RemoteAddr().String()))
+	l.charge(c, hostOf(c.RemoteAddr()))
 	next := c.usageWith(usage{}, 0)
 	// The connection is counted first, so that its client stays on the books if all its others are evicted.
 	l.book(c, usage{connections: 1})
@@ -74,13 +75,10 @@ func (l *Limiter) makeRoomForConn(c *Conn, next usage) error {
 	return l.makeRoom(c, next, nil)
 }
 
-// Host is a network address without its port. It is the name of a client who has made no call yet.
-func Host(address string) string {
-	host, _, err := net.SplitHostPort(address)
-	if err != nil {
-		return address
-	}
-	return host
+// hostOf is a network address without its port, if it has one. It is the name of a client who has made no call yet.
+func hostOf(address net.Addr) string {
+	host, _, _ := net.SplitHostPort(address.String())
+	return cmp.Or(host, address.String())
 }
 
 // Conn is a connection on a limiter's books.
