@@ -41,6 +41,9 @@ func (p *Plant) DeviceChanged(r loop.DeviceReport) {
 	defer p.mu.Unlock()
 	id := r.ID.String()
 	l := p.loops[r.Loop]
+	if r.Description != nil && !slices.Contains(l.profiles, r.Description.Profile) {
+		l.profiles = append(l.profiles, r.Description.Profile)
+	}
 	e := p.devices[id]
 	switch {
 	case e != nil && e.live.GetLoop() == r.Loop:

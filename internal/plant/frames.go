@@ -17,13 +17,16 @@ import (
 func (p *Plant) Frames(name string) ([]*pb.Frame, error) {
 	p.mu.RLock()
 	e := p.loops[name]
-	profiles := p.profilesOnPort(name)
 	p.mu.RUnlock()
 	if e == nil {
 		return nil, nil
 	}
+	latest := e.master.Frames()
+	p.mu.RLock()
+	profiles := e.profiles
+	p.mu.RUnlock()
 	var frames []*pb.Frame
-	for _, heard := range e.master.Frames() {
+	for _, heard := range latest {
 		f := &pb.Frame{Time: timestamp(heard.Time), Source: heard.Source.String(), Hex: hex.EncodeToString(heard.Frame.Encode(0)), Decoded: new(structpb.Struct)}
 		described := explain.Describe(heard.Frame)
 		if carriesSecret(described, profiles) {
@@ -40,16 +43,6 @@ func (p *Plant) Frames(name string) ([]*pb.Frame, error) {
 		frames = append(frames, f)
 	}
 	return frames, nil
-}
-
-// profilesOnPort lists the profiles of the devices that have answered on a loop's port.
-func (p *Plant) profilesOnPort(name string) (profiles []*profile.Profile) {
-	for _, e := range p.devices {
-		if e.description != nil && portOf(e.live) == name && !slices.Contains(profiles, e.description.Profile) {
-			profiles = append(profiles, e.description.Profile)
-		}
-	}
-	return profiles
 }
 
 // carriesSecret goes by the command alone, also where an I/O system passes it on, and whichever master has sent it.

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/loop/link"
@@ -24,6 +25,8 @@ type loopEntry struct {
 	ownHeardAt time.Time
 	// displaced has, by ID, the last report of each own device whose address a foreign device has. It is retired only if that foreign device joins.
 	displaced map[string]loop.DeviceReport
+	// profiles are those of all devices that have ever answered on its port, since a frame outlasts its device's stay.
+	profiles []*profile.Profile
 }
 
 var loopStates = [...]pb.LoopState{
