@@ -163,7 +163,7 @@ func (ch *change) lockDevice(ctx context.Context) error {
 	defer giveUp()
 	stopListening := context.AfterFunc(c.life(), giveUp)
 	defer stopListening()
-	err = ch.device.watch.TakeTurn(waiting)
+	err = ch.device.watch.Lock(waiting)
 	if err != nil {
 		return cmp.Or(c.errIfStopping(), ctx.Err())
 	}
@@ -173,7 +173,7 @@ func (ch *change) lockDevice(ctx context.Context) error {
 		err = loop.ErrOffline
 	}
 	if err != nil {
-		ch.device.watch.EndTurn()
+		ch.device.watch.Unlock()
 	}
 	return err
 }
@@ -181,7 +181,7 @@ func (ch *change) lockDevice(ctx context.Context) error {
 func (ch *change) unlockDevice() {
 	ch.controller.claims.release(ch.record.GetId())
 	ch.controller.holds.end(ch.record.GetId())
-	ch.device.watch.EndTurn()
+	ch.device.watch.Unlock()
 }
 
 // begin makes the last checks before the intent. After them, the caller cannot stop the change.

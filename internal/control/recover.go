@@ -57,10 +57,10 @@ func (c *Controller) settleOpenIntents(ctx context.Context) error {
 	}
 	for id, changes := range byDevice {
 		device := c.watcher.Device(id)
-		_ = device.TakeTurn(context.WithoutCancel(ctx)) // it cannot fail, and nobody else has locked a device yet
+		_ = device.Lock(context.WithoutCancel(ctx)) // it cannot fail, and nobody else has locked a device yet
 		device.ExpectChange()
 		c.settling.Go(func() {
-			defer device.EndTurn()
+			defer device.Unlock()
 			for _, ch := range changes {
 				ch.settle(loop.ForChange(c.life()))
 			}

@@ -107,11 +107,11 @@ func (c *Controller) endTimed(ctx context.Context, record *pb.AuditRecord) error
 	c.plant.AwaitFirstAnswer(ctx, id)
 	ch := &change{controller: c, record: record}
 	ch.device = &device{change: ch, watch: c.watcher.Device(id), waitsForRoom: true}
-	err := ch.device.watch.TakeTurn(ctx)
+	err := ch.device.watch.Lock(ctx)
 	if err != nil {
 		return err
 	}
-	defer ch.device.watch.EndTurn()
+	defer ch.device.watch.Unlock()
 	if record.GetDueTime() == nil {
 		return nil // a later change has taken its place
 	}

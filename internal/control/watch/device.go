@@ -13,11 +13,11 @@ import (
 )
 
 // Device is the watch over one device. Whoever changes the device or its baseline must
-// hold its turn: every exported method but TakeTurn needs that.
+// hold its lock: every exported method but Lock needs that.
 type Device struct {
 	id      string
 	watcher *Watcher
-	turn    chan struct{}
+	lock    chan struct{}
 	inbox   inbox
 	backlog backlog
 
@@ -29,21 +29,21 @@ type Device struct {
 }
 
 func newDevice(id string, w *Watcher) *Device {
-	return &Device{id: id, watcher: w, turn: make(chan struct{}, 1), baseline: baseline{device: id, disk: w.parts.Memos, log: w.parts.Log}}
+	return &Device{id: id, watcher: w, lock: make(chan struct{}, 1), baseline: baseline{device: id, disk: w.parts.Memos, log: w.parts.Log}}
 }
 
-// TakeTurn waits until nobody else has the device, or the context ends.
-func (d *Device) TakeTurn(ctx context.Context) error {
+// Lock waits until nobody else has the device, or the context ends.
+func (d *Device) Lock(ctx context.Context) error {
 	select {
-	case d.turn <- struct{}{}:
+	case d.lock <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 }
 
-// EndTurn lets the next one have the device.
-func (d *Device) EndTurn() { <-d.turn }
+// Unlock lets the next one have the device.
+func (d *Device) Unlock() { <-d.lock }
 
 // Known is the last known reading of a block, or nil.
 func (d *Device) Known(ctx context.Context, block *profile.Block) []byte {
@@ -120,11 +120,11 @@ func (d *Device) stopExpecting(ctx context.Context) {
 	if !slept {
 		return
 	}
-	err := d.TakeTurn(ctx)
+	err := d.Lock(ctx)
 	if err != nil {
 		return
 	}
-	defer d.EndTurn()
+	defer d.Unlock()
 	own := d.inbox.lastOwnWrite(time.Now())
 	isUnreported := own.isUnechoed && !own.isRecent
 	// A sweep takes the note back when it ends. A device that is offline has had no chance to report, and its return brings one.

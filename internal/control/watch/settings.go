@@ -73,7 +73,7 @@ func (d *Device) setLack(ctx context.Context, block *profile.Block, why lack) {
 	}
 }
 
-// keeping is what the keeper has not been given yet. It belongs to whoever has the device's turn.
+// keeping is what the keeper has not been given yet. It belongs to whoever has the device locked.
 type keeping struct {
 	target   plant.Target // as it was last seen online
 	isUnkept bool         // the baseline has changed since the last handover
@@ -145,11 +145,11 @@ func (w *Watcher) KeepTaken(ctx context.Context, t plant.Target, taken *pb.Backu
 	d := w.Device(t.Device.GetId())
 	waiting, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	err := d.TakeTurn(waiting)
+	err := d.Lock(waiting)
 	if err != nil {
 		return
 	}
-	defer d.EndTurn()
+	defer d.Unlock()
 	now, isOnline := d.target()
 	if !isOnline || now.Epoch != t.Epoch || w.parts.Keeper.Blocks(t) == nil {
 		return
@@ -207,7 +207,7 @@ type Standing struct {
 	HasUnreadChange bool
 }
 
-// Standing does not wait for the device's turn.
+// Standing does not wait for the device's lock.
 func (w *Watcher) Standing(ctx context.Context, id string) (Standing, error) {
 	memos, err := w.parts.Memos.Memos(ctx, id)
 	done, total := w.Device(id).backlog.progress()

@@ -56,7 +56,7 @@ func (d *Device) work(ctx context.Context) {
 	var prompt *parameters.Answer
 	isPrompting := false
 	for ctx.Err() == nil {
-		err := d.TakeTurn(ctx)
+		err := d.Lock(ctx)
 		if err != nil {
 			return
 		}
@@ -69,7 +69,7 @@ func (d *Device) work(ctx context.Context) {
 		d.actOn(ctx, n, left)
 		current := d.sweep
 		isPrompting = current != nil && !current.isSlow()
-		d.EndTurn()
+		d.Unlock()
 		if isDismissed {
 			return
 		}

@@ -125,8 +125,8 @@ func (b *bench) set(number byte) {
 // write is a change of ours, which the device has not reported yet.
 func (b *bench) write(number byte) {
 	d := b.watcher.Device("a")
-	Must(b.t, d.TakeTurn(b.t.Context()))
-	defer d.EndTurn()
+	Must(b.t, d.Lock(b.t.Context()))
+	defer d.Unlock()
 	d.ExpectChange()
 	d.BeginChange(b.t.Context(), "our-record")
 	b.set(number)
@@ -171,11 +171,11 @@ func TestWhatIsObserved(t *testing.T) {
 func TestNewsWaitsWhileAChangeHasTheDevice(t *testing.T) {
 	run(t, func(b *bench) {
 		d := b.watcher.Device("a")
-		Must(t, d.TakeTurn(b.t.Context()))
+		Must(t, d.Lock(b.t.Context()))
 		b.set(5)
 		b.report()
 		Equal(t, "observed during the turn", len(b.observed), 0)
-		d.EndTurn()
+		d.Unlock()
 		synctest.Wait()
 		Equal(t, "observed after it", fmt.Sprint(b.observed), "[0 to 5]")
 	})
@@ -185,10 +185,10 @@ func TestOtherNewsDoesNotProlongTheWaitForAReport(t *testing.T) {
 	run(t, func(b *bench) {
 		b.write(0)
 		d := b.watcher.Device("a")
-		Must(t, d.TakeTurn(b.t.Context()))
+		Must(t, d.Lock(b.t.Context()))
 		time.Sleep(time.Hour)
 		b.watcher.NoticeBlock("a", b.block)
-		d.EndTurn()
+		d.Unlock()
 		synctest.Wait()
 		b.restartAndReport()
 		Equal(t, "observed", fmt.Sprint(b.observed), nothingDiffers)
