@@ -7,9 +7,12 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control/backup"
 	"github.com/hartgate/hartgate/internal/control/engine"
+	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/plant/access"
 )
@@ -31,21 +34,6 @@ func (c *Controller) Commit(ctx context.Context, r Request, preview *pb.AuditRec
 		t.preview = &pb.Preview{Changes: preview.GetChanges()}
 	}
 	return c.perform(ctx, r, t)
-}
-
-// Write changes parameters. With an error it may also return the record.
-func (c *Controller) Write(ctx context.Context, r *pb.UpdateParametersRequest) (*pb.AuditRecord, error) {
-	return c.Commit(ctx, r, nil)
-}
-
-// Act runs an action of the device's profile. With an error it may also return the record.
-func (c *Controller) Act(ctx context.Context, r *pb.RunActionRequest) (*pb.AuditRecord, error) {
-	return c.Commit(ctx, r, nil)
-}
-
-// SendRaw sends any command, once. With an error it may also return the record.
-func (c *Controller) SendRaw(ctx context.Context, r *pb.SendCommandRequest) (*pb.AuditRecord, error) {
-	return c.Commit(ctx, r, nil)
 }
 
 // terms say how a request is to be carried out.
@@ -75,7 +63,8 @@ type change struct {
 	device   *device
 	notes    []string // for the record's detail, after the engine's
 	progress func(done int)
-	hasBegun bool // its intent is on disk
+	answers  chan answer // nil unless it runs in the background
+	hasBegun bool        // its intent is on disk
 }
 
 func (c *Controller) perform(ctx context.Context, r Request, t terms) (*pb.AuditRecord, error) {
@@ -83,8 +72,11 @@ func (c *Controller) perform(ctx context.Context, r Request, t terms) (*pb.Audit
 	if ch == nil {
 		return earlier, cmp.Or(c.recordIfDenied(ctx, r, err), verdict(earlier))
 	}
+	validated, err := ch.validate(ctx, r)
+	if err == nil && validated.HasLongReadBack {
+		return ch.runInBackground(ctx)
+	}
 	defer ch.release()
-	_, err = ch.validate(ctx, r)
 	if err != nil {
 		return nil, c.recordIfDenied(ctx, r, err)
 	}
@@ -92,24 +84,52 @@ func (c *Controller) perform(ctx context.Context, r Request, t terms) (*pb.Audit
 	return record, c.recordIfDenied(ctx, r, err)
 }
 
-// validate refuses a bad request before it waits for its device. It returns the steps of its progress.
-func (ch *change) validate(ctx context.Context, r Request) (steps int, err error) {
+// answer is what a caller gets for a change.
+type answer struct {
+	record *pb.AuditRecord
+	err    error
+}
+
+// runInBackground returns as soon as the device has carried the command out, so that no caller waits minutes for the reading back.
+func (ch *change) runInBackground(ctx context.Context) (*pb.AuditRecord, error) {
+	ch.answers = make(chan answer, 2) // an early one and the last
+	go func() {
+		defer ch.release() // which Close waits for
+		record, err := ch.run(ctx)
+		ch.answers <- answer{record, ch.controller.recordIfDenied(ctx, ch.request, err)}
+	}()
+	first := <-ch.answers
+	return first.record, first.err
+}
+
+// answerEarly stores the record as applied, and gives it to the caller. The effects are added to it once they have been read.
+func (ch *change) answerEarly(ctx context.Context) {
+	record := proto.CloneOf(ch.record)
+	ch.controller.trail.setOutcome(record, pb.Outcome_OUTCOME_APPLIED, failure.None, "the settings that this has changed are being read, and will be added to this record")
+	err := ch.controller.journal.AppendAudit(ctx, record)
+	if err == nil && ch.answers != nil {
+		ch.answers <- answer{record: record}
+	}
+}
+
+// validate refuses a bad request before it waits for its device.
+func (ch *change) validate(ctx context.Context, r Request) (validated *engine.Change, err error) {
 	ch.request = r
 	restore, isRestore := r.(*pb.RestoreBackupRequest)
 	if isRestore {
 		err = ch.findBackup(ctx, restore)
 	}
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	validated, err := engine.New(ch.engineParts(), ch.request)
+	validated, err = engine.New(ch.engineParts(), ch.request)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	if isRestore {
 		ch.record.Predecessor, err = ch.predecessorByRestore(ch.request.(*pb.RestoreBackupRequest))
 	}
-	return validated.Steps, err
+	return validated, err
 }
 
 // run has the engine prepare the change with the device locked, and commit it unless it is a dry run.

@@ -31,7 +31,7 @@ func (ch *change) engineParts() engine.Parts {
 	return engine.Parts{
 		Device: ch.device, Baseline: ch.device, Record: ch.record, Log: c.log,
 		Caller: caller, Preview: ch.preview, Store: ch.storeIntent, Stopping: c.errIfStopping, Progress: ch.progress,
-		Measure: ch.device.measure,
+		Measure: ch.device.measure, Accepted: ch.answerEarly,
 	}
 }
 

@@ -43,11 +43,11 @@ func (c *Controller) Restore(ctx context.Context, r *pb.RestoreBackupRequest) (*
 
 // startRestore releases the change when the restore has ended, unless it fails to start.
 func (c *Controller) startRestore(ctx context.Context, ch *change, r *pb.RestoreBackupRequest) (*operation, error) {
-	steps, err := ch.validate(ctx, r)
+	validated, err := ch.validate(ctx, r)
 	if err != nil {
 		return nil, err
 	}
-	op, err := c.operations.add(ch.record, steps)
+	op, err := c.operations.add(ch.record, validated.Steps)
 	if err != nil {
 		return nil, err
 	}

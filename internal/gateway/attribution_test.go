@@ -211,3 +211,16 @@ func TestAfterACrashOnlyWhatTheProfileNamesIsAnEffect(t *testing.T) {
 		})
 	}
 }
+
+func TestAFactoryResetIsAnsweredAtOnceAndItsEffectsAreAddedToItsRecord(t *testing.T) {
+	t.Parallel()
+	runWith(t, slowLoop, []*sim.Device{model(t, "memotrans-mt201", 1)}, func(t *testing.T, r *rig) {
+		r.write("PATCH /v1/devices/AT-001/parameters", values(`"message": "MINE", "pv_damping": 7`))
+		began := time.Now()
+		record := r.write("POST /v1/devices/AT-001/actions/factory_reset", `{"reason": "test"}`)
+		Equal(t, "answered at once", time.Since(began) < 3*time.Second, true)
+		time.Sleep(5 * time.Minute)
+		Contains(t, summary(r.latestOf(record)), "APPLIED", "message:MINE>>", "pv_damping:7>>0.5")
+		Equal(t, "changes put down to someone else", r.trail("outcome=observed"), "")
+	})
+}

@@ -71,6 +71,12 @@ func newAction(s *session, r *pb.RunActionRequest) (*command, error) {
 	if err != nil {
 		return nil, failure.Invalid.Errorf("%.400v", err)
 	}
+	for _, f := range action.Arguments {
+		err = edit.CheckDuration(f, sent[f.Name])
+		if err != nil {
+			return nil, err
+		}
+	}
 	c.request = request
 	if c.duration > 0 {
 		sent[profile.DurationArgument] = profile.Number(c.duration.Seconds())
@@ -182,6 +188,9 @@ func (c *command) commit(ctx context.Context) Outcome {
 	if len(c.affects) <= maxReadFirst {
 		c.readBack(ctx, c.affects)
 	} else {
+		if !r.isLost() {
+			c.Accepted(ctx)
+		}
 		c.readKnownBlocks(ctx)
 	}
 	if c.reports != "" {

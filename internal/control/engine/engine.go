@@ -62,6 +62,8 @@ type Parts struct {
 	Store func(context.Context, *pb.AuditRecord) error
 	// Stopping returns an error once the gateway is stopping, which ends work that takes minutes.
 	Stopping func() error
+	// Accepted is told that the device has carried out the command of a change that HasLongReadBack.
+	Accepted func(context.Context)
 	// Measure reads a variable now, for an action that reports one. It returns nil if that fails.
 	Measure func(ctx context.Context, name string) *pb.Variable
 	// Progress is told how many of its Steps a restore has taken.
@@ -95,6 +97,8 @@ type procedure interface {
 type Change struct {
 	// Steps is how much work a restore is, for showing its progress.
 	Steps int
+	// HasLongReadBack is true of a command whose effects take minutes to read, as those of a factory reset do.
+	HasLongReadBack bool
 
 	session   *session
 	procedure procedure
@@ -118,6 +122,9 @@ func New(parts Parts, request proto.Message) (*Change, error) {
 		c.procedure, err = newRawCommand(c.session, r)
 	default:
 		err = failure.Invalid.Errorf("a %s is no change of a device", request.ProtoReflect().Descriptor().Name())
+	}
+	if cmd, isCommand := c.procedure.(*command); isCommand && err == nil {
+		c.HasLongReadBack = len(cmd.affects) > maxReadFirst
 	}
 	return c, err
 }

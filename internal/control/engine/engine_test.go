@@ -234,11 +234,7 @@ func TestANegativeDurationIsRefused(t *testing.T) {
 func TestTheEffectsOfAFactoryResetAreTheCallers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f := modelFake(t, "memotrans-mt201")
-		of := *f.description.Profile
-		reset := *of.Action("factory_reset")
-		reset.Effects = profile.Effects{Changes: of.Parameters, Affects: of.Blocks}
-		of.Actions = []*profile.Action{&reset}
-		f.description.Profile = &of
+		reset := f.description.Profile.Action("factory_reset")
 		f.set("message", "MINE")
 		f.mustRun(t, writeOf("message", "MINE"))
 

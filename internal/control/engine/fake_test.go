@@ -192,7 +192,7 @@ func (f *fake) parts(record *pb.AuditRecord) Parts {
 	return Parts{
 		Device: f, Baseline: f, Record: record, Log: slog.New(slog.DiscardHandler),
 		Caller: access.Caller{Grant: access.Grant{Name: "mes", Role: f.role}}, Preview: f.preview,
-		Store: f.store, Stopping: func() error { return nil }, Progress: func(int) {},
+		Store: f.store, Accepted: func(context.Context) {}, Stopping: func() error { return nil }, Progress: func(int) {},
 		Measure: func(context.Context, string) *pb.Variable { return nil },
 	}
 }

@@ -309,7 +309,12 @@ func (b *builder) referTo(n node) *Parameter {
 // readAffects passes over what the standard profile names and the model has dropped.
 func (b *builder) readAffects(list node, isStandard bool, into *Effects) {
 	b.later = append(b.later, func() {
-		for _, p := range b.referToAll(list, isStandard) {
+		affected := b.Parameters
+		isAll := !list.IsList() && list.Text() == "all" && b.Parameter("all") == nil
+		if !isAll {
+			affected = b.referToAll(list, isStandard)
+		}
+		for _, p := range affected {
 			into.Changes = append(into.Changes, p)
 			if !slices.Contains(into.Affects, p.Block) {
 				into.Affects = append(into.Affects, p.Block)

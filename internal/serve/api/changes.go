@@ -9,17 +9,17 @@ import (
 )
 
 func (s services) UpdateParameters(ctx context.Context, r *pb.UpdateParametersRequest) (*pb.UpdateParametersResponse, error) {
-	record, err := s.Control.Write(ctx, r)
+	record, err := s.Control.Commit(ctx, r, nil)
 	return &pb.UpdateParametersResponse{Record: record}, err
 }
 
 func (s services) RunAction(ctx context.Context, r *pb.RunActionRequest) (*pb.RunActionResponse, error) {
-	record, err := s.Control.Act(ctx, r)
+	record, err := s.Control.Commit(ctx, r, nil)
 	return &pb.RunActionResponse{Record: record}, err
 }
 
 func (s services) SendCommand(ctx context.Context, r *pb.SendCommandRequest) (*pb.SendCommandResponse, error) {
-	record, err := s.Control.SendRaw(ctx, r)
+	record, err := s.Control.Commit(ctx, r, nil)
 	return &pb.SendCommandResponse{Record: record}, err
 }
 

@@ -76,7 +76,7 @@ actions:
     arguments:
       - { name: mode, at: 0, type: u8, choices: { 0: "off", 1: "on", 2: ten_seconds }, default: ten_seconds, text: How long it flashes }
   - { name: self_test, command: 41, role: writer, repeatable: true, text: "Only acknowledged, as this model has no self-test" }
-  - { name: factory_reset, command: 217, request: [2], text: Restart the device with the factory's settings }
+  - { name: factory_reset, command: 217, request: [2], affects: all, text: Restart the device with the factory's settings }
 
 responses:
   517: { 2: invalid location method, 3: latitude or longitude too large, 4: latitude or longitude too small }
