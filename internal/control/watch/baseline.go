@@ -8,13 +8,13 @@ import (
 
 // A baseline holds each block under its key, and these two notes, so that a restart loses neither.
 const (
-	// sweepMemo holds why a sweep is due.
-	sweepMemo = "sweep"
+	// recheckMemo holds why a recheck is due.
+	recheckMemo = "sweep"
 	// followsMemo holds the record of our last change until its effects have been looked for.
 	followsMemo = "follows"
 )
 
-// accountedFor stands in the sweep memo once a record explains the device's report of a change.
+// accountedFor stands in the recheck memo once a record explains the device's report of a change.
 const accountedFor = "-"
 
 // baseline is what is last known of one device's settings. It is read from disk once, and written through.

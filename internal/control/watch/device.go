@@ -22,7 +22,7 @@ type Device struct {
 	backlog backlog
 
 	baseline baseline
-	sweep    *sweep // nil while there is none
+	recheck  *recheck // nil while there is none
 	// unmatched are the blocks that go with a changed one, and have not been read since.
 	unmatched map[*profile.Block]bool
 	keeping   keeping
@@ -58,12 +58,12 @@ func (d *Device) Compare(ctx context.Context, t plant.Target, block *profile.Blo
 	if changes != nil {
 		d.Observe(ctx, t, changes, "changed at the device, or by another host")
 		d.inbox.noteObserved(time.Now())
-		if d.baseline.note(ctx, sweepMemo) != "" {
-			d.baseline.setNote(ctx, sweepMemo, accountedFor)
+		if d.baseline.note(ctx, recheckMemo) != "" {
+			d.baseline.setNote(ctx, recheckMemo, accountedFor)
 		}
 	}
 	delete(d.unmatched, block)
-	d.setLack(ctx, block, "")
+	d.setUnreadable(ctx, block, "")
 	if changes != nil {
 		d.noteLinks(t.Profile, block)
 	}
@@ -108,15 +108,15 @@ func (d *Device) EndChange(ctx context.Context, blocks map[string][]byte) {
 }
 
 func (d *Device) expectReport(ctx context.Context) {
-	if d.baseline.note(ctx, sweepMemo) == "" {
-		d.baseline.setNote(ctx, sweepMemo, accountedFor)
+	if d.baseline.note(ctx, recheckMemo) == "" {
+		d.baseline.setNote(ctx, recheckMemo, accountedFor)
 	}
 }
 
 // stopExpecting takes the note of an expected report back when none has come, as after a squawk.
 // It would otherwise explain away a change made while the gateway is stopped.
 func (d *Device) stopExpecting(ctx context.Context) {
-	slept := pace.Sleep(ctx, ownWriteEcho)
+	slept := pace.Sleep(ctx, ownWriteReportTime)
 	if !slept {
 		return
 	}
@@ -126,20 +126,20 @@ func (d *Device) stopExpecting(ctx context.Context) {
 	}
 	defer d.Unlock()
 	own := d.inbox.lastOwnWrite(time.Now())
-	isUnreported := own.isUnechoed && !own.isRecent
-	// A sweep takes the note back when it ends. A device that is offline has had no chance to report, and its return brings one.
+	isUnreported := own.isUnreported && !own.isRecent
+	// A recheck takes the note back when it ends. A device that is offline has had no chance to report, and its return brings one.
 	_, isOnline := d.target()
-	isLeftToSweep := d.sweep != nil || d.inbox.isSweepDue() || !isOnline
-	if isUnreported && !isLeftToSweep && d.baseline.note(ctx, sweepMemo) == accountedFor {
-		d.baseline.setNote(ctx, sweepMemo, "")
+	isLeftToRecheck := d.recheck != nil || d.inbox.isRecheckDue() || !isOnline
+	if isUnreported && !isLeftToRecheck && d.baseline.note(ctx, recheckMemo) == accountedFor {
+		d.baseline.setNote(ctx, recheckMemo, "")
 	}
 	d.stopFollowing(ctx)
 }
 
-// stopFollowing forgets our last change once it is old, and no sweep is due that might find its effects.
+// stopFollowing forgets our last change once it is old, and no recheck is due that might find its effects.
 func (d *Device) stopFollowing(ctx context.Context) {
 	isOld := !d.inbox.lastOwnWrite(time.Now()).isRecent
-	if isOld && d.baseline.note(ctx, sweepMemo) == "" && d.baseline.note(ctx, followsMemo) != "" {
+	if isOld && d.baseline.note(ctx, recheckMemo) == "" && d.baseline.note(ctx, followsMemo) != "" {
 		d.baseline.setNote(ctx, followsMemo, "")
 	}
 }

@@ -8,29 +8,29 @@ import (
 )
 
 const (
-	// ownWriteEcho is how long a device may take to show a write of ours as a change of configuration.
-	ownWriteEcho = time.Minute
+	// ownWriteReportTime is how long a device may take to show a write of ours as a change of configuration.
+	ownWriteReportTime = time.Minute
 	// reportLag is how long after a change has been seen in a block the device's report of it may come.
 	reportLag = 5 * time.Second
 )
 
 // news is what has happened to a device, and has not been acted on.
 type news struct {
-	read      map[*profile.Block]bool // with a reading that has not been compared yet
-	lacks     map[*profile.Block]lack // that have been given up for now
-	hasErrand bool                    // an errand has been run
-	isAlarm   bool                    // a time has come that something waits for
-	arrived   bool
-	changed   string // what the device has reported, if it has reported a change
+	read     map[*profile.Block]bool        // with a reading that has not been compared yet
+	failures map[*profile.Block]readFailure // that have been given up for now
+	hasTask  bool                           // a task has been run
+	isAlarm  bool                           // a time has come that something waits for
+	arrived  bool
+	changed  string // what the device has reported, if it has reported a change
 	// isExplained says that a write of ours, or an observed change, accounts for that report.
 	isExplained bool
 }
 
 func (n news) isEmpty() bool {
-	return len(n.read)+len(n.lacks) == 0 && !n.hasErrand && !n.isAlarm && !n.startsSweep()
+	return len(n.read)+len(n.failures) == 0 && !n.hasTask && !n.isAlarm && !n.startsRecheck()
 }
 
-func (n news) startsSweep() bool { return n.arrived || n.changed != "" }
+func (n news) startsRecheck() bool { return n.arrived || n.changed != "" }
 
 // inbox collects a device's news, and tells its reports of our own writes from those of others' changes.
 // Its methods are safe for concurrent use.
@@ -39,10 +39,10 @@ type inbox struct {
 	news      news
 	hasWorker bool
 
-	isWriting  bool
-	ownAt      time.Time // when our last write began or ended
-	isUnechoed bool      // the device has not reported a change since then
-	observedAt time.Time // of the last observed change, which may be seen just before the device reports it
+	isWriting    bool
+	ownAt        time.Time // when our last write began or ended
+	isUnreported bool      // the device has not reported a change since then
+	observedAt   time.Time // of the last observed change, which may be seen just before the device reports it
 }
 
 func (in *inbox) noteReport(changed string, arrived bool, now time.Time) {
@@ -52,10 +52,10 @@ func (in *inbox) noteReport(changed string, arrived bool, now time.Time) {
 	if changed == "" {
 		return
 	}
-	isEcho := in.isWriting || in.isUnechoed && now.Sub(in.ownAt) < ownWriteEcho
+	isOfOwnWrite := in.isWriting || in.isUnreported && now.Sub(in.ownAt) < ownWriteReportTime
 	in.news.changed = changed
-	in.news.isExplained = isEcho || now.Sub(in.observedAt) < reportLag
-	in.isUnechoed = false
+	in.news.isExplained = isOfOwnWrite || now.Sub(in.observedAt) < reportLag
+	in.isUnreported = false
 }
 
 func (in *inbox) noteReading(block *profile.Block) {
@@ -67,19 +67,19 @@ func (in *inbox) noteReading(block *profile.Block) {
 	in.news.read[block] = true
 }
 
-func (in *inbox) noteLack(block *profile.Block, why lack) {
+func (in *inbox) noteUnreadable(block *profile.Block, why readFailure) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if in.news.lacks == nil {
-		in.news.lacks = map[*profile.Block]lack{}
+	if in.news.failures == nil {
+		in.news.failures = map[*profile.Block]readFailure{}
 	}
-	in.news.lacks[block] = why
+	in.news.failures[block] = why
 }
 
-func (in *inbox) noteErrand() {
+func (in *inbox) noteTask() {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.news.hasErrand = true
+	in.news.hasTask = true
 }
 
 func (in *inbox) noteAlarm() {
@@ -93,7 +93,7 @@ func (in *inbox) noteOwnWrite(isWriting bool, now time.Time) {
 	defer in.mu.Unlock()
 	in.isWriting = isWriting
 	in.ownAt = now
-	in.isUnechoed = true
+	in.isUnreported = true
 }
 
 func (in *inbox) noteObserved(now time.Time) {
@@ -103,8 +103,8 @@ func (in *inbox) noteObserved(now time.Time) {
 	in.observedAt = now
 }
 
-// hire reports whether a worker must be started, and counts on it from then on.
-func (in *inbox) hire() (isNeeded bool) {
+// claimWorker reports whether a worker must be started, and counts on it from then on.
+func (in *inbox) claimWorker() (isNeeded bool) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	isNeeded = !in.hasWorker
@@ -122,22 +122,22 @@ func (in *inbox) take(hasOtherWork bool) (taken news, isDismissed bool) {
 	return taken, !in.hasWorker
 }
 
-// isSweepDue reports whether the news that waits will start a sweep.
-func (in *inbox) isSweepDue() bool {
+// isRecheckDue reports whether the news that waits will start a recheck.
+func (in *inbox) isRecheckDue() bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return in.news.startsSweep()
+	return in.news.startsRecheck()
 }
 
 // ownWrite is what the inbox knows of our last write to its device.
 type ownWrite struct {
-	exists     bool // there has been one since the gateway started
-	isRecent   bool // the device may still report it
-	isUnechoed bool // the device has not reported a change since
+	exists       bool // there has been one since the gateway started
+	isRecent     bool // the device may still report it
+	isUnreported bool // the device has not reported a change since
 }
 
 func (in *inbox) lastOwnWrite(now time.Time) ownWrite {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return ownWrite{exists: !in.ownAt.IsZero(), isRecent: now.Sub(in.ownAt) < ownWriteEcho, isUnechoed: in.isUnechoed}
+	return ownWrite{exists: !in.ownAt.IsZero(), isRecent: now.Sub(in.ownAt) < ownWriteReportTime, isUnreported: in.isUnreported}
 }

@@ -19,7 +19,7 @@ import (
 // This file hands a device's baseline to the keeper of backups, once it is whole and has come to rest.
 
 const (
-	// keepSpacing is the least time between two handovers, and how long a sweep may go on finding changes before one.
+	// keepSpacing is the least time between two handovers, and how long a recheck may go on finding changes before one.
 	keepSpacing = 10 * time.Second
 	// keepRetry is the pause after a failure, and after an arrival, when the units of the variables may not be known yet.
 	keepRetry = time.Minute
@@ -35,22 +35,24 @@ type Keeper interface {
 	KeepTaken(context.Context, plant.Target, *pb.Backup) error
 }
 
-// lack says why a block could not be read: the device's response code, or unanswered.
-type lack string
+// readFailure says why a block could not be read: the device's response code, or unanswered.
+type readFailure string
 
-const unanswered lack = "unanswered"
+const unanswered readFailure = "unanswered"
 
-func lackOf(err error) lack {
+func unreadableFor(err error) readFailure {
 	refusal, isRefused := errors.AsType[parameters.Refusal](err)
 	if !isRefused || failure.KindOf(err) == failure.Unavailable {
 		return unanswered
 	}
-	return lack(strconv.Itoa(int(refusal.Code)))
+	return readFailure(strconv.Itoa(int(refusal.Code)))
 }
 
-func (l lack) isForGood() bool { return l == lack(strconv.Itoa(int(hart.NotImplemented))) }
+func (l readFailure) isForGood() bool {
+	return l == readFailure(strconv.Itoa(int(hart.NotImplemented)))
+}
 
-func (l lack) err(p *profile.Profile, command hart.Command) error {
+func (l readFailure) err(p *profile.Profile, command hart.Command) error {
 	number, err := strconv.ParseUint(string(l), 10, 8)
 	if err != nil {
 		return fmt.Errorf("%w to command %d", parameters.ErrUnreadable, command)
@@ -59,16 +61,16 @@ func (l lack) err(p *profile.Profile, command hart.Command) error {
 	return parameters.Refusal{Command: command, Code: code, Meaning: p.Meaning(command, code)}
 }
 
-// lackMemo is the key of the note that a block's last reading, if it has one, no longer holds.
-func lackMemo(block *profile.Block) string { return "lacks " + block.Key() }
+// unreadableMemo is the key of the note that a block's last reading, if it has one, no longer holds.
+func unreadableMemo(block *profile.Block) string { return "lacks " + block.Key() }
 
-func (d *Device) lackOf(ctx context.Context, block *profile.Block) lack {
-	return lack(d.baseline.note(ctx, lackMemo(block)))
+func (d *Device) unreadableFor(ctx context.Context, block *profile.Block) readFailure {
+	return readFailure(d.baseline.note(ctx, unreadableMemo(block)))
 }
 
-func (d *Device) setLack(ctx context.Context, block *profile.Block, why lack) {
-	if d.lackOf(ctx, block) != why {
-		d.baseline.setNote(ctx, lackMemo(block), string(why))
+func (d *Device) setUnreadable(ctx context.Context, block *profile.Block, why readFailure) {
+	if d.unreadableFor(ctx, block) != why {
+		d.baseline.setNote(ctx, unreadableMemo(block), string(why))
 		d.noteUnkept(keepSpacing)
 	}
 }
@@ -104,19 +106,19 @@ func (d *Device) noteLinks(p *profile.Profile, changed *profile.Block) {
 	for _, block := range linkedTo(p, changed) {
 		d.unmatched[block] = true
 	}
-	if d.sweep != nil && d.sweep.isSlow() {
+	if d.recheck != nil && d.recheck.isSlow() {
 		d.unmatched = d.backlog.hurry(d.unmatched)
 	}
 }
 
-// isTorn reports whether blocks that belong together may be from before and after a change. The errand that ends that wakes the device.
-func (d *Device) isTorn() bool { return d.sweep != nil && len(d.unmatched) > 0 }
+// isHalfRead reports whether blocks that belong together may be from before and after a change. The task that ends that wakes the device.
+func (d *Device) isHalfRead() bool { return d.recheck != nil && len(d.unmatched) > 0 }
 
 // handOver gives the keeper the baseline, if that is due.
 func (d *Device) handOver(ctx context.Context, isAtRest bool) {
 	k := &d.keeping
 	isDue := !k.due.IsZero() && !time.Now().Before(k.due) || isAtRest && k.isUnkept
-	if !isDue || d.isTorn() || k.target.Device == nil {
+	if !isDue || d.isHalfRead() || k.target.Device == nil {
 		return
 	}
 	k.due = time.Time{}
@@ -165,7 +167,7 @@ func (d *Device) wholeBaseline(ctx context.Context, t plant.Target) (blocks map[
 	for _, block := range d.watcher.parts.Keeper.Blocks(t) {
 		data, isKnown := d.baseline.get(ctx, block.Key())
 		found := parameters.Block{Data: data}
-		why := d.lackOf(ctx, block)
+		why := d.unreadableFor(ctx, block)
 		switch {
 		case why != "":
 			found = parameters.Block{Err: why.err(t.Profile, block.Command)}
@@ -211,5 +213,5 @@ type Standing struct {
 func (w *Watcher) Standing(ctx context.Context, id string) (Standing, error) {
 	memos, err := w.parts.Memos.Memos(ctx, id)
 	done, total := w.Device(id).backlog.progress()
-	return Standing{Done: done, Total: total, HasUnreadChange: len(memos[sweepMemo]) > 0}, err
+	return Standing{Done: done, Total: total, HasUnreadChange: len(memos[recheckMemo]) > 0}, err
 }

@@ -2,9 +2,9 @@
 //
 // A device's baseline is the last known reading of each block that has ever been read
 // from it, and is kept on disk. Every new reading is compared with it, and a difference
-// that no change of ours accounts for is observed. A sweep reads the baseline's blocks
+// that no change of ours accounts for is observed. A recheck reads the baseline's blocks
 // again when the device says that something has changed: the standard ones at once, and
-// the rest at leisure. It also reads what a backup needs, and a whole baseline goes to the Keeper.
+// the rest in the background. It also reads what a backup needs, and a whole baseline goes to the Keeper.
 package watch
 
 import (
@@ -73,9 +73,9 @@ type Watcher struct {
 	begun chan struct{}
 	tasks sync.WaitGroup
 
-	mu       sync.Mutex
-	devices  map[string]*Device
-	crawlers map[string]*crawler // by loop
+	mu                sync.Mutex
+	devices           map[string]*Device
+	backgroundReaders map[string]*backgroundReader // by loop
 }
 
 // New starts a watcher that works until the context ends, and acts on news from Begin on. The caller must Close it.
@@ -83,7 +83,7 @@ func New(ctx context.Context, parts Parts) *Watcher {
 	life, stop := context.WithCancel(ctx)
 	w := &Watcher{
 		parts: parts, stop: stop, life: func() context.Context { return life }, begun: make(chan struct{}),
-		devices: map[string]*Device{}, crawlers: map[string]*crawler{},
+		devices: map[string]*Device{}, backgroundReaders: map[string]*backgroundReader{},
 	}
 	w.spawn(w.readPastStuckFlags)
 	return w

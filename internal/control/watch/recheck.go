@@ -12,26 +12,26 @@ import (
 )
 
 const (
-	// sweepWait is how long a worker waits for a sweep's blocks before it looks for news again.
-	sweepWait = 2 * time.Second
+	// recheckWait is how long a worker waits for a recheck's blocks before it looks for news again.
+	recheckWait = 2 * time.Second
 	// favourites is how many of the blocks that callers have asked for last are read again at once.
 	favourites = 8
 	// reportPatience is how long after the prompt blocks a report of a change waits for a block that explains it.
 	reportPatience = 30 * time.Second
 )
 
-// sweep is a reading of a device's blocks that is under way.
-type sweep struct {
+// recheck is a reading of a device's blocks that is under way.
+type recheck struct {
 	prompt    []profile.Query // the watched blocks, and the callers' favourites
-	errands   []*errand       // go to the backlog once those have been tried
+	tasks     []*task         // go to the backlog once those have been tried
 	slowSince time.Time       // when that happened
 }
 
-func (s *sweep) isSlow() bool { return !s.slowSince.IsZero() }
+func (s *recheck) isSlow() bool { return !s.slowSince.IsZero() }
 
 // wake has the device's news acted on.
 func (d *Device) wake() {
-	needsWorker := d.inbox.hire()
+	needsWorker := d.inbox.claimWorker()
 	if needsWorker {
 		d.watcher.spawn(d.work)
 	}
@@ -47,7 +47,7 @@ func (d *Device) wakeIn(pause time.Duration) {
 	})
 }
 
-// work acts on news and reads a sweep's prompt blocks by turns, until there is neither.
+// work acts on news and reads a recheck's prompt blocks by turns, until there is neither.
 func (d *Device) work(ctx context.Context) {
 	select {
 	case <-d.watcher.begun:
@@ -61,13 +61,13 @@ func (d *Device) work(ctx context.Context) {
 			return
 		}
 		if prompt != nil {
-			d.startErrands(*prompt)
+			d.startTasks(*prompt)
 		}
-		// The backlog is looked at first, since an errand's outcome is in the inbox before it leaves there.
+		// The backlog is looked at first, since a task's outcome is in the inbox before it leaves there.
 		left := remainder{toCheck: d.backlog.count(toMatch, toCheck), toLearn: d.backlog.count(toLearn)}
 		n, isDismissed := d.inbox.take(isPrompting)
 		d.actOn(ctx, n, left)
-		current := d.sweep
+		current := d.recheck
 		isPrompting = current != nil && !current.isSlow()
 		d.Unlock()
 		if isDismissed {
@@ -80,13 +80,13 @@ func (d *Device) work(ctx context.Context) {
 	}
 }
 
-// remainder counts the errands that are left.
+// remainder counts the tasks that are left.
 type remainder struct{ toCheck, toLearn int }
 
-// actOn compares new readings, begins or ends a sweep, and has a backup kept when its time has come.
+// actOn compares new readings, begins or ends a recheck, and has a backup kept when its time has come.
 func (d *Device) actOn(ctx context.Context, n news, left remainder) {
 	if n.changed != "" {
-		d.noteSweepDue(ctx, n)
+		d.noteRecheckDue(ctx, n)
 	}
 	t, isOnline := d.target()
 	if !isOnline {
@@ -95,18 +95,18 @@ func (d *Device) actOn(ctx context.Context, n news, left remainder) {
 	}
 	d.keeping.target = t
 	d.takeReadings(ctx, t, n)
-	isAtRest := n.hasErrand && d.sweep == nil && left.toLearn == 0
+	isAtRest := n.hasTask && d.recheck == nil && left.toLearn == 0
 	switch {
-	case n.startsSweep():
-		d.planSweep(ctx, t)
+	case n.startsRecheck():
+		d.planRecheck(ctx, t)
 		isAtRest = false
-	case d.sweep != nil && d.sweep.isSlow() && left.toCheck == 0:
-		d.sweep = nil
+	case d.recheck != nil && d.recheck.isSlow() && left.toCheck == 0:
+		d.recheck = nil
 		d.unmatched = nil
-		d.endSweep(ctx, t)
+		d.endRecheck(ctx, t)
 		d.stopFollowing(ctx)
 		isAtRest = left.toLearn == 0
-	case d.sweep != nil && d.sweep.isSlow() && time.Since(d.sweep.slowSince) >= reportPatience:
+	case d.recheck != nil && d.recheck.isSlow() && time.Since(d.recheck.slowSince) >= reportPatience:
 		d.observeReport(ctx, t, "none of the parameters that have been read again so far differs")
 	}
 	if n.arrived {
@@ -115,23 +115,23 @@ func (d *Device) actOn(ctx context.Context, n news, left remainder) {
 	d.handOver(ctx, isAtRest)
 }
 
-// letGo ends the work on a device that has gone offline, and keeps what is known of it. The sweep memo brings the sweep back when it returns.
+// letGo ends the work on a device that has gone offline, and keeps what is known of it. The recheck memo brings the recheck back when it returns.
 func (d *Device) letGo(ctx context.Context) {
-	if d.isTorn() {
+	if d.isHalfRead() {
 		d.keeping.due = time.Time{}
 	}
-	d.sweep = nil
+	d.recheck = nil
 	d.backlog.replace("", nil)
 	d.handOver(ctx, false)
 }
 
 func (d *Device) takeReadings(ctx context.Context, t plant.Target, n news) {
-	if len(n.read)+len(n.lacks) == 0 {
+	if len(n.read)+len(n.failures) == 0 {
 		return
 	}
 	for _, block := range t.Profile.Blocks {
-		if why := n.lacks[block]; why != "" {
-			d.setLack(ctx, block, why)
+		if why := n.failures[block]; why != "" {
+			d.setUnreadable(ctx, block, why)
 			delete(d.unmatched, block)
 		}
 		if !n.read[block] {
@@ -144,36 +144,36 @@ func (d *Device) takeReadings(ctx context.Context, t plant.Target, n news) {
 	}
 }
 
-// noteSweepDue keeps a report of a change on disk until a sweep has dealt with it.
-func (d *Device) noteSweepDue(ctx context.Context, n news) {
-	memo := d.baseline.note(ctx, sweepMemo)
+// noteRecheckDue keeps a report of a change on disk until a recheck has dealt with it.
+func (d *Device) noteRecheckDue(ctx context.Context, n news) {
+	memo := d.baseline.note(ctx, recheckMemo)
 	followsLastRunsWrite := memo == accountedFor && !d.inbox.lastOwnWrite(time.Now()).exists
 	switch {
 	case followsLastRunsWrite:
 	case !n.isExplained:
-		d.baseline.setNote(ctx, sweepMemo, n.changed)
+		d.baseline.setNote(ctx, recheckMemo, n.changed)
 	case memo == "":
-		d.baseline.setNote(ctx, sweepMemo, accountedFor)
+		d.baseline.setNote(ctx, recheckMemo, accountedFor)
 	}
 }
 
-// planSweep takes the watched blocks and those of a backup that are not known yet, and all known ones if the device may have been changed.
-func (d *Device) planSweep(ctx context.Context, t plant.Target) {
+// planRecheck takes the watched blocks and those of a backup that are not known yet, and all known ones if the device may have been changed.
+func (d *Device) planRecheck(ctx context.Context, t plant.Target) {
 	reader := d.watcher.parts.Reader
-	mayDiffer := d.baseline.note(ctx, sweepMemo) != "" || !t.Identity.HasCounter
+	mayDiffer := d.baseline.note(ctx, recheckMemo) != "" || !t.Identity.HasCounter
 	forBackup := d.watcher.parts.Keeper.Blocks(t)
 	favoured := reader.AskedLast(d.id, favourites)
-	d.sweep = new(sweep)
-	var errands []*errand
+	d.recheck = new(recheck)
+	var tasks []*task
 	for _, block := range t.Profile.Blocks {
 		_, isKnown := d.baseline.get(ctx, block.Key())
-		why := d.lackOf(ctx, block)
+		why := d.unreadableFor(ctx, block)
 		isDue := mayDiffer || !isKnown
 		isPrompt := isWatched(t, block) || isKnown && slices.Contains(favoured, block.Key())
 		if isDue && isPrompt {
-			d.sweep.prompt = append(d.sweep.prompt, block.Query)
+			d.recheck.prompt = append(d.recheck.prompt, block.Query)
 		}
-		e := &errand{block: block, wasRead: isKnown}
+		e := &task{block: block, wasRead: isKnown}
 		isNeeded := slices.Contains(forBackup, block)
 		switch {
 		case why != "" && (!isNeeded || why.isForGood()):
@@ -182,36 +182,36 @@ func (d *Device) planSweep(ctx context.Context, t plant.Target) {
 			e.purpose = toCheck
 		case why != "":
 			e.purpose = toRecover
-			e.due = time.Now().Add(lackRetry)
+			e.due = time.Now().Add(unreadableRetry)
 		case isNeeded && !isKnown:
 			e.purpose = toLearn
 		default:
 			continue
 		}
-		errands = append(errands, e)
+		tasks = append(tasks, e)
 	}
-	// A device that is changed again before a sweep has ended goes on where that one was.
-	readAt := map[*errand]time.Time{}
-	for _, e := range errands {
+	// A device that is changed again before a recheck has ended goes on where that one was.
+	readAt := map[*task]time.Time{}
+	for _, e := range tasks {
 		readAt[e] = reader.Latest(d.id, e.block.Query).ReadAt
 	}
-	slices.SortStableFunc(errands, func(a, b *errand) int { return readAt[a].Compare(readAt[b]) })
-	d.sweep.errands = errands
+	slices.SortStableFunc(tasks, func(a, b *task) int { return readAt[a].Compare(readAt[b]) })
+	d.recheck.tasks = tasks
 	d.backlog.replace("", nil)
 }
 
-// startErrands leaves to the crawler what the prompt reading has not brought.
-func (d *Device) startErrands(prompt parameters.Answer) {
-	d.sweep.slowSince = time.Now()
-	errands := slices.DeleteFunc(d.sweep.errands, func(e *errand) bool {
+// startTasks leaves to the background reader what the prompt reading has not brought.
+func (d *Device) startTasks(prompt parameters.Answer) {
+	d.recheck.slowSince = time.Now()
+	tasks := slices.DeleteFunc(d.recheck.tasks, func(e *task) bool {
 		answer, wasAsked := prompt.Blocks[e.block.Key()]
 		return wasAsked && answer.Err == nil
 	})
 	loop := d.keeping.target.Device.GetLoop()
-	d.backlog.replace(loop, errands)
+	d.backlog.replace(loop, tasks)
 	d.unmatched = d.backlog.hurry(d.unmatched)
-	if len(errands) > 0 {
-		d.watcher.enrol(d, loop)
+	if len(tasks) > 0 {
+		d.watcher.readInBackground(d, loop)
 		d.wakeIn(reportPatience)
 	}
 }
@@ -220,13 +220,13 @@ func isWatched(t plant.Target, block *profile.Block) bool {
 	return slices.ContainsFunc(block.Parameters, func(p *profile.Parameter) bool { return p.Watched && p.Since <= t.Identity.Revision })
 }
 
-// readPrompt waits a moment for a sweep's prompt blocks, and returns them once all have been tried.
+// readPrompt waits a moment for a recheck's prompt blocks, and returns them once all have been tried.
 func (d *Device) readPrompt(ctx context.Context, queries []profile.Query) *parameters.Answer {
 	t, err := d.watcher.parts.Plant.Target(d.id)
 	if err != nil {
 		return nil
 	}
-	answer, err := d.watcher.parts.Reader.Fetch(ctx, t, queries, parameters.Options{Wait: new(sweepWait), IsOwn: true})
+	answer, err := d.watcher.parts.Reader.Fetch(ctx, t, queries, parameters.Options{Wait: new(recheckWait), IsOwn: true})
 	if err != nil || !answer.Complete() {
 		return nil
 	}
@@ -235,21 +235,21 @@ func (d *Device) readPrompt(ctx context.Context, queries []profile.Query) *param
 
 // observeReport records a change that the device has reported, unless something accounts for it.
 func (d *Device) observeReport(ctx context.Context, t plant.Target, finding string) {
-	report := d.baseline.note(ctx, sweepMemo)
+	report := d.baseline.note(ctx, recheckMemo)
 	if report != "" && report != accountedFor {
 		d.Observe(ctx, t, nil, report+", and "+finding)
-		d.baseline.setNote(ctx, sweepMemo, accountedFor)
+		d.baseline.setNote(ctx, recheckMemo, accountedFor)
 	}
 }
 
-func (d *Device) endSweep(ctx context.Context, t plant.Target) {
+func (d *Device) endRecheck(ctx context.Context, t plant.Target) {
 	own := d.inbox.lastOwnWrite(time.Now())
-	if d.baseline.note(ctx, sweepMemo) == "" {
+	if d.baseline.note(ctx, recheckMemo) == "" {
 		return
 	}
 	d.observeReport(ctx, t, "none of the parameters that had been read differs")
-	d.baseline.setNote(ctx, sweepMemo, "")
-	if own.isUnechoed && own.isRecent {
+	d.baseline.setNote(ctx, recheckMemo, "")
+	if own.isUnreported && own.isRecent {
 		d.expectReport(ctx)
 	}
 }

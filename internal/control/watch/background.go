@@ -12,8 +12,8 @@ import (
 	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
-// crawler runs the errands of one loop's devices, one at a time, in the time that the loop has to spare.
-type crawler struct {
+// backgroundReader runs the tasks of one loop's devices, one at a time, in the time that the loop has to spare.
+type backgroundReader struct {
 	loop  string
 	woken chan struct{}
 
@@ -23,13 +23,13 @@ type crawler struct {
 	favoursShort bool
 }
 
-// enrol has a device's errands run.
-func (w *Watcher) enrol(d *Device, loop string) {
+// readInBackground has a device's tasks run.
+func (w *Watcher) readInBackground(d *Device, loop string) {
 	w.mu.Lock()
-	c, isRunning := w.crawlers[loop]
+	c, isRunning := w.backgroundReaders[loop]
 	if !isRunning {
-		c = &crawler{loop: loop, woken: make(chan struct{}, 1)}
-		w.crawlers[loop] = c
+		c = &backgroundReader{loop: loop, woken: make(chan struct{}, 1)}
+		w.backgroundReaders[loop] = c
 	}
 	w.mu.Unlock()
 	c.add(d)
@@ -38,7 +38,7 @@ func (w *Watcher) enrol(d *Device, loop string) {
 	}
 }
 
-func (c *crawler) add(d *Device) {
+func (c *backgroundReader) add(d *Device) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if !slices.Contains(c.devices, d) {
@@ -50,11 +50,11 @@ func (c *crawler) add(d *Device) {
 	}
 }
 
-func (c *crawler) run(ctx context.Context) {
+func (c *backgroundReader) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		d, rest := c.choose(time.Now())
 		if d != nil {
-			d.runErrand(ctx)
+			d.runTask(ctx)
 			continue
 		}
 		select {
@@ -65,15 +65,15 @@ func (c *crawler) run(ctx context.Context) {
 	}
 }
 
-// choose returns the device whose turn it is, or else how long it is until an errand is due.
-func (c *crawler) choose(now time.Time) (chosen *Device, rest time.Duration) {
+// choose returns the device whose turn it is, or else how long it is until a task is due.
+func (c *backgroundReader) choose(now time.Time) (chosen *Device, rest time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	rest = lastRetry
 	var kept, ready []*Device
 	for _, d := range c.devices {
-		due, hasErrands := d.backlog.nextDue(c.loop)
-		if !hasErrands {
+		due, hasTasks := d.backlog.nextDue(c.loop)
+		if !hasTasks {
 			continue
 		}
 		kept = append(kept, d)
@@ -97,7 +97,7 @@ func (c *crawler) choose(now time.Time) (chosen *Device, rest time.Duration) {
 	return chosen, 0
 }
 
-// workLeft ranks a device that only has lacking blocks to try again behind all others.
+// workLeft ranks a device that only has unreadable blocks to try again behind all others.
 func (d *Device) workLeft() int {
 	const behindAll = 1 << 30
 	left := d.backlog.count(toMatch, toCheck, toLearn)
@@ -107,8 +107,8 @@ func (d *Device) workLeft() int {
 	return left
 }
 
-// runErrand reads one block. Its outcome is in the inbox before the backlog is shorter, so that no sweep ends without it.
-func (d *Device) runErrand(ctx context.Context) {
+// runTask reads one block. Its outcome is in the inbox before the backlog is shorter, so that no recheck ends without it.
+func (d *Device) runTask(ctx context.Context) {
 	e := d.backlog.next(time.Now())
 	if e == nil {
 		return
@@ -129,20 +129,20 @@ func (d *Device) runErrand(ctx context.Context) {
 	default:
 		d.noteFailure(e, err)
 	}
-	d.inbox.noteErrand()
+	d.inbox.noteTask()
 	d.wake()
 }
 
-func (d *Device) noteFailure(e *errand, err error) {
+func (d *Device) noteFailure(e *task, err error) {
 	refusal, isRefused := errors.AsType[parameters.Refusal](err)
 	isPlain := isRefused && !refusal.Code.IsPending()
-	isLacking := e.isLastTry(isPlain)
-	if isLacking {
-		d.inbox.noteLack(e.block, lackOf(err))
+	isUnreadable := e.isLastTry(isPlain)
+	if isUnreadable {
+		d.inbox.noteUnreadable(e.block, unreadableFor(err))
 	}
-	if isLacking && isPlain && refusal.Code == hart.NotImplemented {
+	if isUnreadable && isPlain && refusal.Code == hart.NotImplemented {
 		d.backlog.finish(e)
 		return
 	}
-	d.backlog.postpone(e, isLacking, time.Now())
+	d.backlog.postpone(e, isUnreadable, time.Now())
 }
