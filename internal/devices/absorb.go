@@ -53,7 +53,7 @@ func (in *Instrument) absorbPoll(request hart.Request, reply hart.Reply, asked [
 	}
 	in.judgeFreshness(found, values, now)
 	for _, e := range found {
-		in.chores.want(in.checksFor(e)...)
+		in.followUps.want(in.checksFor(e)...)
 	}
 	in.held = found
 	return read
@@ -172,14 +172,14 @@ func (in *Instrument) blameSelection(asked []asking) []asking {
 func (in *Instrument) fail(a asking, o outcome, wholeCommand bool, now time.Time) []Variable {
 	// What stops working may be the first sign of another revision.
 	if a.routes[a.way].standing == working && (o == unsupported || o == unanswered) {
-		in.chores.want(hart.ReadIdentity)
+		in.followUps.want(hart.ReadIdentity)
 	}
 	a.fail(a.way, o, wholeCommand, now)
 	expected := a.wasRead() || a.slot == 0 && !in.identity.IsIOSystem()
 	if !a.isExhausted() || !expected {
 		return nil
 	}
-	return []Variable{a.spoil(now)}
+	return []Variable{a.markBad(now)}
 }
 
 // conclude records the values that need no further check, and returns all that is to be reported.
@@ -188,7 +188,7 @@ func (in *Instrument) conclude(read []Variable) []Variable {
 	in.ended = nil
 	if in.Ready() {
 		if slices.ContainsFunc(in.held, in.isCheckedAfterwards) {
-			in.chores.want(hart.ReadAssignments)
+			in.followUps.want(hart.ReadAssignments)
 		}
 		for _, e := range in.held {
 			read = append(read, in.record(e))
@@ -204,7 +204,7 @@ func (in *Instrument) conclude(read []Variable) []Variable {
 // reviewYield notes whether the device gives no value at all. That holds until it gives one.
 func (in *Instrument) reviewYield() {
 	if slices.ContainsFunc(in.points, func(p *point) bool { return p.HasValue && p.isMeasured() }) {
-		in.barren = false
+		in.givesNoValue = false
 		return
 	}
 	pv := in.points[0]
@@ -213,7 +213,7 @@ func (in *Instrument) reviewYield() {
 		return p.owed || p.slot == noSlot && !p.isOptional() && p.routes[byOwnCode].standing == untried
 	})
 	if (pv.isExhausted() || gaveNaN) && !unasked && !in.HoldsValues() {
-		in.barren = true
+		in.givesNoValue = true
 	}
 }
 
@@ -221,13 +221,13 @@ func (in *Instrument) reviewYield() {
 // One whose values have turned to NaN is not, since its sensor may be back at any moment.
 func (in *Instrument) IsFruitless() bool {
 	if in.identity.IsIOSystem() {
-		return in.barren && in.unlisted != ""
+		return in.givesNoValue && in.unlisted != ""
 	}
 	delivers := slices.ContainsFunc(in.points[0].routes[:], func(r route) bool { return r.standing == working })
 	if in.busyRounds > 0 {
 		return in.busyRounds >= busyRoundsToFruitless
 	}
-	return in.barren && (!delivers || !in.hadValue)
+	return in.givesNoValue && (!delivers || !in.hadValue)
 }
 
 // busyRoundsToFruitless leaves a slow device time for its delayed response.
@@ -236,9 +236,9 @@ const busyRoundsToFruitless = 3
 // TooBusy notes that the device has put a poll off for so long that its values are bad, and returns them.
 func (in *Instrument) TooBusy(now time.Time) []Variable {
 	in.busyRounds++
-	in.barren = true
+	in.givesNoValue = true
 	if !in.identity.IsIOSystem() {
-		in.points[0].spoil(now)
+		in.points[0].markBad(now)
 	}
-	return in.Spoil(now)
+	return in.MarkBad(now)
 }

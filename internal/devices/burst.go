@@ -46,7 +46,7 @@ func (in *Instrument) AbsorbBurst(burst hart.Reply, now time.Time) []Variable {
 func (in *Instrument) burstSuffices(e evidence) bool {
 	p := e.point
 	w := in.way(p)
-	if p.isPlaceholder(e.Measurement) || slices.ContainsFunc(in.checksFor(e), in.chores.canDo) {
+	if p.isPlaceholder(e.Measurement) || slices.ContainsFunc(in.checksFor(e), in.followUps.canDo) {
 		return false
 	}
 	if e.HasStatus {

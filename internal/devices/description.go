@@ -48,13 +48,13 @@ func (in *Instrument) Describe(atAddressZero bool) Description {
 		Model:    cmp.Or(in.profile.Model, fmt.Sprintf("type %04x", in.identity.ID.Type())),
 		Label:    in.label,
 		LongTag:  in.longTag,
-		Labelled: !in.chores.isWanted(hart.ReadLabel) && !in.chores.isWanted(hart.ReadLongTag) && !in.IsDeaf(),
+		Labelled: !in.followUps.isWanted(hart.ReadLabel) && !in.followUps.isWanted(hart.ReadLongTag) && !in.IsDeaf(),
 
 		Status:      in.status,
 		Extended:    in.extended,
 		Additional:  in.additional, // replaced, never changed in place
 		Diagnostics: in.diagnostics(atAddressZero),
-		Diagnosed:   !in.chores.isWanted(hart.ReadAdditionalStatus) && in.unreadCategories() == nil,
+		Diagnosed:   !in.followUps.isWanted(hart.ReadAdditionalStatus) && in.unreadCategories() == nil,
 
 		HasUnreadStatus: in.hasUnreadStatus(),
 

@@ -30,7 +30,7 @@ func (in *Instrument) findings() (found []Diagnostic) {
 		found = append(found, Diagnostic{Code: code, Text: text, Category: category})
 	}
 	switch {
-	case !in.barren || in.identity.IsIOSystem():
+	case !in.givesNoValue || in.identity.IsIOSystem():
 	case in.busyRounds > 0:
 		add(noValues, Failure, "The device is too busy to give its values")
 	case in.mappingIsInDoubt():
@@ -57,7 +57,7 @@ func (in *Instrument) findings() (found []Diagnostic) {
 	if in.mappingIsInDoubt() {
 		add(mappingUnconfirmed, OK, "The device does not say at present which variable is in which slot")
 	}
-	if in.hasUnreadStatus() && !in.chores.canDo(hart.ReadAdditionalStatus) && !in.barren {
+	if in.hasUnreadStatus() && !in.followUps.canDo(hart.ReadAdditionalStatus) && !in.givesNoValue {
 		add(moreStatusUnread, OK, "The device says that it has more status, and does not give it, so its health is not known")
 	}
 	return found

@@ -37,17 +37,17 @@ type Instrument struct {
 	layouts uint64     // how often one has been replaced after it had brought values
 	ended   []Variable // the last samples of series that have ended, until they are reported
 
-	hadValue   bool
-	barren     bool   // every variable has been asked for, and none has a value
-	busyRounds int    // how often in a row it has been too busy for a poll
-	staleCache bool   // the I/O system in front of it reports stale data
-	unlisted   string // why its sub-devices cannot be listed
-	wasListed  bool   // their listing has been tried
-	hearing    hearing
+	hadValue     bool
+	givesNoValue bool   // every variable has been asked for, and none has a value
+	busyRounds   int    // how often in a row it has been too busy for a poll
+	staleCache   bool   // the I/O system in front of it reports stale data
+	unlisted     string // why its sub-devices cannot be listed
+	wasListed    bool   // their listing has been tried
+	hearing      hearing
 
-	chores   chores
-	changes  uint64
-	restarts uint64
+	followUps followUps
+	changes   uint64
+	restarts  uint64
 	// changeIsCounted says that the settings are being read after a change that has been counted already.
 	changeIsCounted bool
 }
@@ -68,7 +68,7 @@ func NewInstrument(catalog *profile.Catalog, identity hart.Identity, status hart
 		in.hearing = deaf
 	}
 	in.rereadSettings()
-	in.chores.done(hart.ReadIdentity, now)
+	in.followUps.done(hart.ReadIdentity, now)
 	return in
 }
 
@@ -83,7 +83,7 @@ func (in *Instrument) Status() hart.DeviceStatus { return in.status }
 
 // PollAddress is the address that the device last gave when asked.
 func (in *Instrument) PollAddress() (hart.PollAddress, bool) {
-	if in.loopConfig == nil || in.chores.of(hart.ReadLoopConfig).putAside() {
+	if in.loopConfig == nil || in.followUps.of(hart.ReadLoopConfig).putAside() {
 		return 0, false
 	}
 	return in.loopConfig.PollAddress, true
@@ -118,7 +118,7 @@ func (in *Instrument) Absorb(request hart.Request, reply hart.Reply, now time.Ti
 	case reply.Code.HasData():
 		in.absorbSetting(reply, now)
 	default:
-		in.choreFailed(request.Command, reply.Code == hart.NotImplemented, now)
+		in.followUpFailed(request.Command, reply.Code == hart.NotImplemented, now)
 	}
 	return in.conclude(read)
 }
@@ -135,7 +135,7 @@ func (in *Instrument) Unanswered(request hart.Request, now time.Time) []Variable
 	}
 	in.noteCategories(request, nil)
 	in.modes.note(in.profile, request, nil)
-	in.choreFailed(request.Command, false, now)
+	in.followUpFailed(request.Command, false, now)
 	return in.conclude(read)
 }
 
@@ -174,7 +174,7 @@ func (in *Instrument) NoteStatus(status hart.DeviceStatus) {
 	}
 	if risen&(hart.ColdStart|hart.ConfigChanged) != 0 {
 		in.rereadSettings()
-		in.chores.want(hart.ReadIdentity)
+		in.followUps.want(hart.ReadIdentity)
 	}
 	if moved&^(hart.ColdStart|hart.ConfigChanged) != 0 {
 		in.statusMoved()
@@ -189,7 +189,7 @@ func (in *Instrument) noteExtended(extended hart.ExtendedStatus) {
 }
 
 func (in *Instrument) statusMoved() {
-	in.chores.want(hart.ReadAdditionalStatus)
+	in.followUps.want(hart.ReadAdditionalStatus)
 	for _, p := range in.points {
 		p.statusAt = time.Time{}
 		p.wake()
@@ -210,13 +210,13 @@ func (in *Instrument) rereadSettings() {
 	for _, p := range in.points {
 		p.retryAll()
 	}
-	in.chores.reset(in.profile.Knows)
-	in.chores.want(hart.ReadAdditionalStatus, hart.ReadLabel)
+	in.followUps.reset(in.profile.Knows)
+	in.followUps.want(hart.ReadAdditionalStatus, hart.ReadLabel)
 	if in.identity.Revision >= 5 {
-		in.chores.want(hart.ReadAssignments)
+		in.followUps.want(hart.ReadAssignments)
 	}
 	if in.identity.Revision >= 6 {
-		in.chores.want(hart.ReadLongTag, hart.ReadLoopConfig)
+		in.followUps.want(hart.ReadLongTag, hart.ReadLoopConfig)
 	}
 }
 
@@ -227,7 +227,7 @@ func (in *Instrument) absorbSetting(reply hart.Reply, now time.Time) {
 	case hart.ReadLabel:
 		label := hart.DecodeLabel(reply.Data)
 		// Without a counter, and with the flag stuck on, this is the only sign of a change.
-		if label != in.label && !in.identity.HasCounter && !in.chores.isWanted(hart.ReadLabel) {
+		if label != in.label && !in.identity.HasCounter && !in.followUps.isWanted(hart.ReadLabel) {
 			in.changes++
 		}
 		in.label = label
@@ -246,14 +246,14 @@ func (in *Instrument) absorbSetting(reply hart.Reply, now time.Time) {
 	default:
 		return
 	}
-	in.chores.done(reply.Command, now)
+	in.followUps.done(reply.Command, now)
 }
 
 func (in *Instrument) absorbAdditional(data []byte) {
 	// A change may be a sensor that has come or gone, or another parameter set.
 	if in.additional != nil && !slices.Equal(data, in.additional) {
 		if len(in.profile.Variables) > 0 {
-			in.chores.want(hart.ReadAssignments)
+			in.followUps.want(hart.ReadAssignments)
 		}
 		for _, p := range in.points {
 			p.wake()
@@ -278,7 +278,7 @@ func (in *Instrument) absorbIdentity(data []byte) {
 		in.additional, in.extended, in.longTag, in.loopConfig = nil, identity.Extended, "", nil
 		in.additionalIsCurrent = false
 		in.currentWasOn = nil
-		in.chores = chores{}
+		in.followUps = followUps{}
 		in.useLayout(nil)
 	}
 	if revised || identity.ChangeCounter != old.ChangeCounter {
@@ -287,13 +287,13 @@ func (in *Instrument) absorbIdentity(data []byte) {
 	}
 	if identity.Extended != old.Extended {
 		in.extended = identity.Extended
-		in.chores.want(hart.ReadAdditionalStatus)
+		in.followUps.want(hart.ReadAdditionalStatus)
 	}
 }
 
-// choreFailed drops what a command had told, once the device has shown that it no longer holds.
-func (in *Instrument) choreFailed(command hart.Command, forGood bool, now time.Time) {
-	if !in.chores.fail(command, forGood, now) {
+// followUpFailed drops what a command had told, once the device has shown that it no longer holds.
+func (in *Instrument) followUpFailed(command hart.Command, forGood bool, now time.Time) {
+	if !in.followUps.fail(command, forGood, now) {
 		return
 	}
 	switch {

@@ -81,7 +81,7 @@ func (in *Instrument) absorbMapping(m *mapping, now time.Time) {
 func (in *Instrument) endMovedSlots(m *mapping, now time.Time) {
 	for _, p := range in.points {
 		if p.wasRead() && p.Name == p.Slot && p.HasCode && m[p.slot] != p.Code {
-			in.ended = append(in.ended, p.spoil(now))
+			in.ended = append(in.ended, p.markBad(now))
 		}
 	}
 }
@@ -91,12 +91,12 @@ func (in *Instrument) noteQuietChange() {
 	if !in.identity.HasCounter {
 		in.changes++
 	}
-	in.chores.want(hart.ReadIdentity)
+	in.followUps.want(hart.ReadIdentity)
 }
 
 // mappingIsInDoubt reports whether the device has lately failed to confirm the mapping that it once gave.
 func (in *Instrument) mappingIsInDoubt() bool {
-	return in.mapping != nil && in.chores.of(hart.ReadAssignments).failures > 0
+	return in.mapping != nil && in.followUps.of(hart.ReadAssignments).failures > 0
 }
 
 // buildPoints lists the variables that the device may have. Those that are listed already stay as they are.
@@ -228,7 +228,7 @@ func (in *Instrument) isUnannounced(e evidence) bool {
 func (in *Instrument) isCheckedAfterwards(e evidence) bool {
 	const straightAfter = 1500 * time.Millisecond
 	p := e.point
-	mapping := in.chores.of(hart.ReadAssignments)
+	mapping := in.followUps.of(hart.ReadAssignments)
 	switch {
 	case !in.isUnannounced(e) || mapping.failures > 0 || !mapping.triedAt.Before(e.at):
 		return false
@@ -245,8 +245,8 @@ const mappingVouches = 90 * time.Second
 // mappingIsOverdue reports whether the device may have had another mapping for long, with nothing to announce it.
 func (in *Instrument) mappingIsOverdue(now time.Time) bool {
 	since := now.Add(-mappingVouches)
-	byCounter := in.identity.HasCounter && in.chores.of(hart.ReadIdentity).wasDoneSince(since)
-	isChecked := byCounter || in.chores.of(hart.ReadAssignments).wasDoneSince(since)
+	byCounter := in.identity.HasCounter && in.followUps.of(hart.ReadIdentity).wasDoneSince(since)
+	isChecked := byCounter || in.followUps.of(hart.ReadAssignments).wasDoneSince(since)
 	return in.mapping != nil && in.status&hart.ConfigChanged != 0 && !isChecked
 }
 
@@ -271,12 +271,12 @@ func (in *Instrument) checksFor(e evidence) (checks []hart.Command) {
 }
 
 // Ready reports whether values can be told apart and given their units. Until
-// then the device's chores come first.
+// then the device's follow-up reads come first.
 func (in *Instrument) Ready() bool {
-	return !in.chores.isWanted(hart.ReadAssignments) && !in.chores.isWanted(hart.ReadClassifications)
+	return !in.followUps.isWanted(hart.ReadAssignments) && !in.followUps.isWanted(hart.ReadClassifications)
 }
 
-// HoldsValues reports whether values have been read that wait for a chore.
+// HoldsValues reports whether values have been read that wait for a follow-up read.
 func (in *Instrument) HoldsValues() bool { return len(in.held) > 0 }
 
 func (in *Instrument) point(name string) *point {

@@ -57,19 +57,19 @@ func (in *Instrument) canJudge(code string) bool {
 	case "loop_current_fixed":
 		return in.status&hart.LoopCurrentFixed == 0 || !in.AddressPending()
 	case noValues, shortFramesOnly, variableStatusHidden, mappingUnconfirmed:
-		return in.hadValue || in.barren
+		return in.hadValue || in.givesNoValue
 	case subDevicesUnlisted:
 		return in.wasListed || !in.identity.IsIOSystem()
 	case staleValues:
-		return (in.hadValue || in.barren) && in.hasReadAllStatus() && !in.mayStillBeStale()
+		return (in.hadValue || in.givesNoValue) && in.hasReadAllStatus() && !in.mayStillBeStale()
 	}
 	return isInStatusByte || in.hasReadAllStatus()
 }
 
 // hasReadAllStatus reports whether command 48 has been read, with the settings that weigh its bits, or has nothing to tell.
 func (in *Instrument) hasReadAllStatus() bool {
-	if !in.chores.of(hart.ReadAdditionalStatus).answered {
-		return !in.chores.canDo(hart.ReadAdditionalStatus) && in.status&hart.MoreStatus == 0
+	if !in.followUps.of(hart.ReadAdditionalStatus).answered {
+		return !in.followUps.canDo(hart.ReadAdditionalStatus) && in.status&hart.MoreStatus == 0
 	}
 	return in.unreadCategories() == nil
 }

@@ -196,8 +196,8 @@ func (p *point) retryAll() {
 	p.owed = false
 }
 
-// spoil makes the point's value absent and bad, keeping the unit so that it stays in its series.
-func (p *point) spoil(now time.Time) Variable {
+// markBad makes the point's value absent and bad, keeping the unit so that it stays in its series.
+func (p *point) markBad(now time.Time) Variable {
 	if !p.wasRead() {
 		p.Unit = hart.LookupUnit(hart.NotUsed, 0)
 	}

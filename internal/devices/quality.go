@@ -35,7 +35,7 @@ func (e evidence) isBySlot() bool {
 func (in *Instrument) record(e evidence) Variable {
 	p := e.point
 	if e.isBySlot() && in.mappingIsInDoubt() && (e.hasChangedKind() || in.mayBeAnother(e)) {
-		return p.spoil(e.at)
+		return p.markBad(e.at)
 	}
 	switch {
 	case p.query() != nil:
@@ -122,14 +122,14 @@ func (in *Instrument) hasFlag(index int, bit byte) bool {
 	return index < len(in.additional) && in.additional[index]&bit != 0
 }
 
-// Spoil marks every variable bad, as when the device has fallen silent, and returns them.
-func (in *Instrument) Spoil(now time.Time) []Variable {
+// MarkBad marks every variable bad, as when the device has fallen silent, and returns them.
+func (in *Instrument) MarkBad(now time.Time) []Variable {
 	in.held = nil
-	var spoiled []Variable
+	var markedBad []Variable
 	for _, p := range in.points {
 		if p.wasRead() {
-			spoiled = append(spoiled, p.spoil(now))
+			markedBad = append(markedBad, p.markBad(now))
 		}
 	}
-	return spoiled
+	return markedBad
 }

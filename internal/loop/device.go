@@ -50,9 +50,9 @@ func (d *device) mayPoll(now time.Time) bool {
 	return d.liveness.IsOnline() && d.pacing.MayPoll(now, d.instrument)
 }
 
-func (d *device) mayDoChore(now time.Time) bool {
+func (d *device) mayDoFollowUp(now time.Time) bool {
 	isAnswering := d.liveness.IsOnline() && d.liveness.Misses() == 0 && !d.liveness.IsDoubted()
-	return isAnswering && d.pacing.MayDoChore(now, d.instrument, &d.plan)
+	return isAnswering && d.pacing.MayDoFollowUp(now, d.instrument, &d.plan)
 }
 
 func (d *device) budgeted(work schedule.Work, job pace.Job) pace.Job {
@@ -70,19 +70,19 @@ func (d *device) isUnsettled(now time.Time) bool {
 	if !d.liveness.IsOnline() {
 		return d.absence.IsUrgent()
 	}
-	_, hasChore := d.instrument.Chore(now)
+	_, hasFollowUp := d.instrument.FollowUp(now)
 	isUnread := !d.plan.HasBeenRead() && d.plan.HasDue(now)
-	return d.pacing.HasBudget(now, d.instrument) && (hasChore || isUnread || d.awaitsListing())
+	return d.pacing.HasBudget(now, d.instrument) && (hasFollowUp || isUnread || d.awaitsListing())
 }
 
 // settleIgnored tells the instrument which requests the device has ignored, now that it has answered
 // another command. It returns the values that have turned bad because of that.
-func (d *device) settleIgnored(answered hart.Command, now time.Time) (spoiled []devices.Variable) {
+func (d *device) settleIgnored(answered hart.Command, now time.Time) (markedBad []devices.Variable) {
 	ignored := d.liveness.TakeIgnored(answered)
 	for _, request := range ignored {
-		spoiled = append(spoiled, d.instrument.Unanswered(request, now)...)
+		markedBad = append(markedBad, d.instrument.Unanswered(request, now)...)
 	}
-	return spoiled
+	return markedBad
 }
 
 // inheritStaleFlag tells a sub-device's instrument whether its I/O system says that its cache is stale.

@@ -9,7 +9,7 @@
 // requests with Send, Read and Scan.
 //
 // Begin with loop.go, which opens the port, and turns.go, which chooses each job: a poll (polls.go), a follow-up read
-// (chores.go), a caller's request (requests.go) or a probe (prober.go). requester.go and routing.go get a request to its
+// (followups.go), a caller's request (requests.go) or a probe (prober.go). requester.go and routing.go get a request to its
 // device, and line.go sends one frame. roster.go keeps the devices, and status.go and explain.go report on the loop.
 //
 // The kinds of job take turns, but three go ahead: a new device's first value; a change, for up to 4 s, unless recent
@@ -63,7 +63,7 @@ type Loop struct {
 	search    *discovery.Search
 	calls     *calls.Queue
 
-	turns      pace.Shares // among callers, polls, chores and scanning
+	turns      pace.Shares // among callers, polls, follow-up reads and scanning
 	pollTurns  pace.Shares // among checks, timed polls and fast ones
 	routine    pace.Budget
 	background schedule.Background

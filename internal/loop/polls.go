@@ -37,7 +37,7 @@ func (l *Loop) pollJob(now time.Time) pace.Job {
 			continue
 		}
 		// A device whose values are bad already is checked only when its poll comes up, so that other silent devices turn bad first.
-		waitsForPoll := d.liveness.IsSpoiled() && d.plan.HasDue(now)
+		waitsForPoll := d.liveness.IsMarkedBad() && d.plan.HasDue(now)
 		if d.liveness.IsDoubted() && !waitsForPoll {
 			if check == nil {
 				check = d.budgeted(schedule.Polls, func(ctx context.Context) { l.requester.checkAlive(ctx, d) })
@@ -66,17 +66,17 @@ func (l *Loop) pollJob(now time.Time) pace.Job {
 	)
 }
 
-// poll reads a variable and as many others as fit, unless the device needs a check or a chore first.
+// poll reads a variable and as many others as fit, unless the device needs a check or a follow-up read first.
 func (l *Loop) poll(ctx context.Context, d *device, first string) {
 	began := time.Now()
 	if d.liveness.IsDoubted() {
 		l.requester.checkAlive(ctx, d)
 		return
 	}
-	chore, hasChore := d.instrument.Chore(began)
-	if hasChore && !d.instrument.Ready() {
-		l.doChore(ctx, d, chore)
-		d.pacing.PollAfterChore()
+	followUp, hasFollowUp := d.instrument.FollowUp(began)
+	if hasFollowUp && !d.instrument.Ready() {
+		l.doFollowUp(ctx, d, followUp)
+		d.pacing.PollAfterFollowUp()
 		return
 	}
 	poll := d.plan.TakeHeld()
@@ -103,9 +103,9 @@ func (l *Loop) poll(ctx context.Context, d *device, first string) {
 		return
 	}
 	d.pacing.PollAtOnce()
-	chore, hasChore = d.instrument.Chore(began)
-	if hasChore && d.instrument.HoldsValues() {
-		released := l.doChore(ctx, d, chore)
+	followUp, hasFollowUp = d.instrument.FollowUp(began)
+	if hasFollowUp && d.instrument.HoldsValues() {
+		released := l.doFollowUp(ctx, d, followUp)
 		read = append(read, released...)
 	}
 	markServed(d, poll.Names, read, began)
@@ -125,7 +125,7 @@ func (l *Loop) holdPoll(d *device, poll *devices.Poll) {
 	isStale := d.pacing.PollBusy(now)
 	if isStale {
 		d.setError("the device answers, but has been too busy to give its values")
-		l.roster.spoil(d, d.instrument.TooBusy(now))
+		l.roster.markBad(d, d.instrument.TooBusy(now))
 	}
 }
 

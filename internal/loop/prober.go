@@ -290,12 +290,12 @@ func (p *prober) listSubDevices(ctx context.Context, d *device) {
 	}
 	now := time.Now()
 	if reply.Code.IsPending() {
-		waits := d.pacing.ChoreBusy(now, listBusyLimit)
+		waits := d.pacing.FollowUpBusy(now, listBusyLimit)
 		if waits {
 			return
 		}
 	}
-	d.pacing.ChoreAtOnce()
+	d.pacing.FollowUpAtOnce()
 	switch {
 	case err == nil:
 		p.takeListed(d, d.listing.Answered(reply, now))

@@ -24,7 +24,7 @@ type readCall struct {
 	withoutValue int // requests since that number changed
 }
 
-// step sends the next request: a chore that the device's values wait for, or a poll of those still missing.
+// step sends the next request: a follow-up read that the device's values wait for, or a poll of those still missing.
 func (r *readCall) step(ctx context.Context, t callStep) (done bool, err error) {
 	instrument := t.device.instrument
 	if !r.hasBegun {
@@ -32,9 +32,9 @@ func (r *readCall) step(ctx context.Context, t callStep) (done bool, err error) 
 		instrument.Reopen(time.Now())
 		instrument.Insist(r.names)
 	}
-	request, hasChore := instrument.Chore(time.Now())
+	request, hasFollowUp := instrument.FollowUp(time.Now())
 	missing, err := r.missing(instrument)
-	if !hasChore || instrument.Ready() {
+	if !hasFollowUp || instrument.Ready() {
 		if err != nil || len(missing) == 0 {
 			return true, err
 		}
@@ -55,17 +55,17 @@ func (r *readCall) step(ctx context.Context, t callStep) (done bool, err error) 
 	return len(missing) > 0 && taken == len(missing), nil
 }
 
-// release does the chores that a poll's values are held back for, and adds those values to the answer. If
-// the loop did those chores later by itself, the caller would not get the values.
+// release does the follow-up reads that a poll's values are held back for, and adds those values to the answer. If
+// the loop did those follow-up reads later by itself, the caller would not get the values.
 func (r *readCall) release(ctx context.Context, t callStep, got answer) (answer, error) {
-	const mostChores = 3 // the identity, the mapping and the classifications
+	const mostFollowUps = 3 // the identity, the mapping and the classifications
 	instrument := t.device.instrument
-	for range mostChores {
-		chore, hasChore := instrument.Chore(time.Now())
-		if !hasChore || !instrument.HoldsValues() || got.reply.Code.IsPending() {
+	for range mostFollowUps {
+		followUp, hasFollowUp := instrument.FollowUp(time.Now())
+		if !hasFollowUp || !instrument.HoldsValues() || got.reply.Code.IsPending() {
 			break
 		}
-		next, err := r.exchange(ctx, t, chore, callerRetry)
+		next, err := r.exchange(ctx, t, followUp, callerRetry)
 		if err != nil || !next.isFinal {
 			return next, err
 		}

@@ -56,9 +56,9 @@ func (r *requester) askRequired(ctx context.Context, d *device, request hart.Req
 	switch verdict {
 	case liveness.Gone:
 		r.roster.goOffline(d)
-	case liveness.Spoiled:
+	case liveness.MarkedBad:
 		d.pacing.PollAfterMiss(now)
-		r.roster.spoil(d, d.instrument.Spoil(now))
+		r.roster.markBad(d, d.instrument.MarkBad(now))
 	case liveness.Doubtful:
 		d.pacing.PollAfterMiss(now)
 		r.roster.report(d, nil)
@@ -131,11 +131,11 @@ func (r *requester) attempts(d *device, command hart.Command, p retryPolicy) int
 		count = min(count, 2)
 	}
 	// Once one device behind a server has fallen silent, others may follow, so each gets only one attempt.
-	isAnotherSpoiled := slices.ContainsFunc(r.roster.all(), func(other *device) bool { return other != d && other.liveness.IsSpoiled() })
+	isAnotherMarkedBad := slices.ContainsFunc(r.roster.all(), func(other *device) bool { return other != d && other.liveness.IsMarkedBad() })
 	switch {
 	case command == hart.ReadIdentity:
 		return max(count, 2) // one for each form of address
-	case d.instrument.IsDeaf(), p == ownWork && isAnotherSpoiled:
+	case d.instrument.IsDeaf(), p == ownWork && isAnotherMarkedBad:
 		return 1
 	}
 	return count

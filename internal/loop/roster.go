@@ -137,11 +137,11 @@ func (r *roster) goOffline(d *device) {
 	d.location.DropInquiry()
 	d.plan.Stop()
 	d.pacing.ResetBudget()
-	var spoiled []devices.Variable
+	var markedBad []devices.Variable
 	if d.instrument != nil {
-		spoiled = d.instrument.Spoil(now)
+		markedBad = d.instrument.MarkBad(now)
 	}
-	r.report(d, spoiled)
+	r.report(d, markedBad)
 	for _, sub := range r.devices {
 		if sub.parent == d {
 			r.lose(sub, Problem{Text: "its I/O system does not answer", Time: now})
@@ -200,9 +200,9 @@ func (r *roster) useProfiles(catalog *profile.Catalog) {
 // absorb hands a reply to the instrument, reports the outcome, and returns the values that were read.
 func (r *roster) absorb(d *device, request hart.Request, reply hart.Reply) []devices.Variable {
 	now := time.Now()
-	spoiled := d.settleIgnored(request.Command, now)
-	if len(spoiled) > 0 {
-		r.report(d, spoiled)
+	markedBad := d.settleIgnored(request.Command, now)
+	if len(markedBad) > 0 {
+		r.report(d, markedBad)
 	}
 	d.inheritStaleFlag()
 	read := d.instrument.Absorb(request, reply, now)
@@ -219,10 +219,10 @@ func (r *roster) absorb(d *device, request hart.Request, reply hart.Reply) []dev
 	return read
 }
 
-// spoil reports values that have turned bad, and has them read again as soon as that can be done.
-func (r *roster) spoil(d *device, spoiled []devices.Variable) {
+// markBad reports values that have turned bad, and has them read again as soon as that can be done.
+func (r *roster) markBad(d *device, markedBad []devices.Variable) {
 	now := time.Now()
-	r.report(d, spoiled)
+	r.report(d, markedBad)
 	d.plan.MakeDue(now)
 }
 

@@ -15,7 +15,7 @@ import (
 const keepWireSlice = 5 * time.Millisecond
 
 // nextJob chooses in this order: a new device's first value, a change that has priority, and a scan that is finding one device
-// after another. Otherwise callers, polls, chores and a scan take turns, so that none can starve another.
+// after another. Otherwise callers, polls, follow-up reads and a scan take turns, so that none can starve another.
 func (l *Loop) nextJob(now time.Time) pace.Job {
 	call := l.calls.Next(now, l.checkCalls(now))
 	first := l.firstContact(now)
@@ -33,7 +33,7 @@ func (l *Loop) nextJob(now time.Time) pace.Job {
 	job := l.turns.Pick(
 		pace.Bid{Job: call, Weight: 1},
 		pace.Bid{Job: l.pollJob(now), Weight: 1},
-		pace.Bid{Job: l.choreJob(now), Weight: 1},
+		pace.Bid{Job: l.followUpJob(now), Weight: 1},
 		pace.Bid{Job: scan, Weight: l.search.ScanWeight(now)},
 	)
 	background := l.backgroundJob(now, job == nil, call != nil || scan != nil)

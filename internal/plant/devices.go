@@ -29,7 +29,7 @@ func unasked(d *pb.Device) *pb.Device {
 	d.EarlierDiagnostics = raisedOf(d)
 	d.Online, d.Health, d.Diagnostics = false, pb.Health_HEALTH_UNSPECIFIED, nil
 	d.AnswersOn = ""
-	d.Variables = markedBad(d.GetVariables(), timestamp(time.Now()))
+	d.Variables = withoutValues(d.GetVariables(), timestamp(time.Now()))
 	return d
 }
 
@@ -40,7 +40,7 @@ func descriptionOf(d *pb.Device) *pb.Device {
 		Tag: d.GetTag(), LongTag: d.GetLongTag(), TagRead: d.GetTagRead(), Description: d.GetDescription(),
 		Model: d.GetModel(), Manufacturer: d.GetManufacturer(), Identity: d.GetIdentity(),
 		Online: d.GetOnline(), Retired: d.GetRetired(), Health: d.GetHealth(), Diagnostics: d.GetDiagnostics(),
-		Variables: markedBad(d.GetVariables(), nil), Assignments: d.GetAssignments(), SlotSeries: d.GetSlotSeries(),
+		Variables: withoutValues(d.GetVariables(), nil), Assignments: d.GetAssignments(), SlotSeries: d.GetSlotSeries(),
 		Predecessor: d.GetPredecessor(), Successor: d.GetSuccessor(), Tenures: d.GetTenures(), NextSteps: d.GetNextSteps(),
 		ArrivalTime: d.GetArrivalTime(), BackupTime: d.GetBackupTime(), LoopCurrentOn: d.LoopCurrentOn,
 		EarlierDiagnostics: d.GetEarlierDiagnostics(), AnswersOn: d.GetAnswersOn(),
@@ -64,7 +64,7 @@ func (p *Plant) takeReport(e *deviceEntry, r loop.DeviceReport, loopName string)
 	e.dateDiagnostics(next, r)
 	read := bareVariables(next, r.Read)
 	if r.Presence != loop.Online && len(read) == 0 && e.stored.GetOnline() {
-		read = markedBad(next.GetVariables(), nil) // it was online when the gateway last ran
+		read = withoutValues(next.GetVariables(), nil) // it was online when the gateway last ran
 	}
 	if len(read) > 0 {
 		at := r.Time
@@ -171,7 +171,7 @@ func (p *Plant) retire(e *deviceEntry) {
 func (p *Plant) stopPolling(e *deviceEntry, next *pb.Device, reason string) {
 	now := p.now()
 	if e.stored.GetOnline() {
-		p.recordReading(next, now, markedBad(next.GetVariables(), nil))
+		p.recordReading(next, now, withoutValues(next.GetVariables(), nil))
 		p.emit(now, &pb.Event{Kind: pb.EventKind_EVENT_KIND_DEVICE_OFFLINE, Loop: next.GetLoop(), DeviceId: next.GetId(), Text: reason})
 	}
 	p.update(e, next)

@@ -69,8 +69,8 @@ func variables(in []devices.Variable) []*pb.Variable {
 	return out
 }
 
-// markedBad returns the variables without values, and with bad quality.
-func markedBad(in []*pb.Variable, at *timestamppb.Timestamp) []*pb.Variable {
+// withoutValues returns the variables without values, and with bad quality.
+func withoutValues(in []*pb.Variable, at *timestamppb.Timestamp) []*pb.Variable {
 	out := make([]*pb.Variable, len(in))
 	for i, v := range in {
 		out[i] = &pb.Variable{

@@ -55,7 +55,7 @@ func (s *pastDevice) check() {
 		return
 	}
 	s.ask(hart.Request{Command: hart.ReadIdentity})
-	s.doChores()
+	s.doFollowUps()
 }
 
 func (s *pastDevice) miss() {
@@ -64,7 +64,7 @@ func (s *pastDevice) miss() {
 	}
 	s.presence = loop.Offline
 	now := s.tick()
-	report := s.report(now, s.instrument.Spoil(now))
+	report := s.report(now, s.instrument.MarkBad(now))
 	report.LastError = loop.Problem{Text: "no reply; check the device's power and wiring", Time: now}
 	s.plant.DeviceChanged(report)
 }
@@ -79,7 +79,7 @@ func (s *pastDevice) bringOnline() {
 	s.presence = loop.Online
 	s.instrument.Returned()
 	s.ask(request)
-	s.doChores()
+	s.doFollowUps()
 	rates := s.config.RatesOf(s.instrument.NamesAt(&s.device.Address))
 	var wanted []string
 	for _, point := range s.instrument.Points() {
@@ -87,7 +87,7 @@ func (s *pastDevice) bringOnline() {
 			wanted = append(wanted, point.Name)
 		}
 	}
-	s.poll(wanted, func(request hart.Request) []devices.Variable { return append(s.ask(request), s.doChores()...) })
+	s.poll(wanted, func(request hart.Request) []devices.Variable { return append(s.ask(request), s.doFollowUps()...) })
 	s.inSlots, s.others = nil, nil
 	for _, v := range s.describe().Variables {
 		if v.Slot == "" {
@@ -113,10 +113,10 @@ func (s *pastDevice) poll(names []string, ask func(hart.Request) []devices.Varia
 	}
 }
 
-// doChores returns the values that were waiting for a chore.
-func (s *pastDevice) doChores() (read []devices.Variable) {
+// doFollowUps returns the values that were waiting for a follow-up read.
+func (s *pastDevice) doFollowUps() (read []devices.Variable) {
 	for {
-		request, isDue := s.instrument.Chore(s.lastSeen)
+		request, isDue := s.instrument.FollowUp(s.lastSeen)
 		if !isDue {
 			return read
 		}
@@ -134,7 +134,7 @@ func (s *pastDevice) transact(request hart.Request) (hart.Reply, []devices.Varia
 func (s *pastDevice) askRoutinely(request hart.Request) []devices.Variable {
 	_, read := s.transact(request)
 	if s.instrument.HoldsValues() {
-		return append(read, s.doChores()...)
+		return append(read, s.doFollowUps()...)
 	}
 	s.plant.RecordValues(s.device.Identity.ID.String(), read)
 	return read

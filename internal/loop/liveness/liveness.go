@@ -49,7 +49,7 @@ type Record struct {
 	misses             int            // failed attempts since the last reply
 	neededAllPreambles int            // replies in a row that came only with the most preambles
 	doubted            bool           // something went unanswered, so check that it is still there
-	spoiled            bool           // its values have been made bad for its silence
+	markedBad          bool           // its values have been made bad for its silence
 	lostPoll           bool           // its last poll went unanswered
 	lastPoll           *hart.Request  // the last one that it has answered
 	ignored            []hart.Request // what has gone unanswered since its last reply
@@ -73,8 +73,8 @@ func (r *Record) Misses() int { return r.misses }
 // IsDoubted reports whether the device must answer a check before it is given other work.
 func (r *Record) IsDoubted() bool { return r.doubted }
 
-// IsSpoiled reports whether its values have been made bad while it is still online.
-func (r *Record) IsSpoiled() bool { return r.spoiled && r.IsOnline() }
+// IsMarkedBad reports whether its values have been made bad while it is still online.
+func (r *Record) IsMarkedBad() bool { return r.markedBad && r.IsOnline() }
 
 // NeedsAllPreambles reports whether the device should get more preambles than it asks for.
 func (r *Record) NeedsAllPreambles() bool {
@@ -107,7 +107,7 @@ func (r *Record) clear(now time.Time) {
 	r.lastSeen = now
 	r.misses = 0
 	r.doubted = false
-	r.spoiled = false
+	r.markedBad = false
 }
 
 // PollAnswered remembers a poll that works, as a second way to check the device.
@@ -130,9 +130,9 @@ type Verdict uint8
 
 // The verdicts.
 const (
-	Doubtful Verdict = iota // check it; its values stand
-	Spoiled                 // check it; its values are bad
-	Gone                    // it is to go offline
+	Doubtful  Verdict = iota // check it; its values stand
+	MarkedBad                // check it; its values are bad
+	Gone                     // it is to go offline
 )
 
 // Circumstances make one lost request weigh more.
@@ -143,7 +143,7 @@ type Circumstances struct {
 
 // RequiredLost judges a request that every working device answers, after all its attempts have failed.
 func (r *Record) RequiredLost(request hart.Request, c Circumstances) Verdict {
-	if r.misses >= missesToOffline || c.LoopIsDead || r.spoiled {
+	if r.misses >= missesToOffline || c.LoopIsDead || r.markedBad {
 		return Gone
 	}
 	isPoll := request.Command != hart.ReadIdentity
@@ -156,8 +156,8 @@ func (r *Record) RequiredLost(request hart.Request, c Circumstances) Verdict {
 	if !c.BehindServer {
 		return Doubtful
 	}
-	r.spoiled = true
-	return Spoiled
+	r.markedBad = true
+	return MarkedBad
 }
 
 // OptionalLost notes that a request which a working device may ignore has had no reply. The device is

@@ -52,7 +52,7 @@ func TestWhatALostRequestMeans(t *testing.T) {
 		"on a wire":       {liveness.Circumstances{}, 4, []liveness.Verdict{liveness.Doubtful, liveness.Gone}},
 		"without retries": {liveness.Circumstances{}, 2, []liveness.Verdict{liveness.Doubtful, liveness.Doubtful, liveness.Doubtful, liveness.Gone}},
 		"on a dead loop":  {liveness.Circumstances{LoopIsDead: true}, 1, []liveness.Verdict{liveness.Gone}},
-		"behind a server": {liveness.Circumstances{BehindServer: true}, 1, []liveness.Verdict{liveness.Spoiled, liveness.Gone}},
+		"behind a server": {liveness.Circumstances{BehindServer: true}, 1, []liveness.Verdict{liveness.MarkedBad, liveness.Gone}},
 	} {
 		r := online()
 		for i, want := range c.want {
@@ -66,11 +66,11 @@ func TestAReplyEndsAllDoubt(t *testing.T) {
 	r := online()
 	behindServer := liveness.Circumstances{BehindServer: true}
 	lose(r, poll, behindServer)
-	Equal(t, "doubted and spoiled", r.IsDoubted() && r.IsSpoiled(), true)
+	Equal(t, "doubted and marked bad", r.IsDoubted() && r.IsMarkedBad(), true)
 	r.Answered(now.Add(time.Second))
-	Equal(t, "doubted or spoiled", r.IsDoubted() || r.IsSpoiled(), false)
+	Equal(t, "doubted or marked bad", r.IsDoubted() || r.IsMarkedBad(), false)
 	Equal(t, "last seen", r.LastSeen(), now.Add(time.Second))
-	Equal(t, "the next loss", lose(r, poll, behindServer), liveness.Spoiled)
+	Equal(t, "the next loss", lose(r, poll, behindServer), liveness.MarkedBad)
 }
 
 func TestABurstMessageEndsNoDoubt(t *testing.T) {

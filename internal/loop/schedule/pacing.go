@@ -21,17 +21,17 @@ const (
 	noValueCredit = 85 * time.Second
 )
 
-// Work tells the pieces of work on a device apart: its polls, its chores, and each caller's request.
+// Work tells the pieces of work on a device apart: its polls, its follow-up reads, and each caller's request.
 type Work uint64
 
 // The loop's own work. A caller's request has a number from CallerWork.
 const (
 	Polls Work = iota + 1
-	Chores
+	FollowUps
 )
 
 // CallerWork is the work of the caller's request with a given number.
-func CallerWork(number uint64) Work { return Chores + 1 + Work(number) }
+func CallerWork(number uint64) Work { return FollowUps + 1 + Work(number) }
 
 // Device tells whether a device gives no value at all.
 type Device interface{ IsFruitless() bool }
@@ -39,7 +39,7 @@ type Device interface{ IsFruitless() bool }
 // Pacing says when one device may be given work. It waits for a device that is busy, keeps to one
 // delayed response at a time, and holds a device that gives no value to a budget.
 type Pacing struct {
-	poll, chore pace.Wait
+	poll, followUp pace.Wait
 
 	// Most devices run one delayed response at a time, and polls would otherwise always hold it.
 	delayed      Work
@@ -77,8 +77,8 @@ func (p *Pacing) PollAtOnce() { p.poll = pace.Wait{} }
 // PollAfterMiss holds the next poll back for a moment.
 func (p *Pacing) PollAfterMiss(now time.Time) { p.poll = pace.WaitUntil(now.Add(pauseAfterMiss)) }
 
-// PollAfterChore has the next poll wait as long as the next chore.
-func (p *Pacing) PollAfterChore() { p.poll = p.chore }
+// PollAfterFollowUp has the next poll wait as long as the next follow-up read.
+func (p *Pacing) PollAfterFollowUp() { p.poll = p.followUp }
 
 // PollBusy puts the poll off, and reports true once for each StaleWhileBusy that this has gone on.
 func (p *Pacing) PollBusy(now time.Time) (isStale bool) {
@@ -90,30 +90,32 @@ func (p *Pacing) PollBusy(now time.Time) (isStale bool) {
 	return true
 }
 
-// MayDoChore reports whether the device may be given a chore now. A device that gives no value alternates
-// between chores and due polls, since only a poll shows that its values are back.
-func (p *Pacing) MayDoChore(now time.Time, device Device, plan *Plan) bool {
-	if !p.chore.IsOver(now) || !p.Allows(Chores, now) {
+// MayDoFollowUp reports whether the device may be given a follow-up read now. A device that gives no value alternates
+// between follow-up reads and due polls, since only a poll shows that its values are back.
+func (p *Pacing) MayDoFollowUp(now time.Time, device Device, plan *Plan) bool {
+	if !p.followUp.IsOver(now) || !p.Allows(FollowUps, now) {
 		return false
 	}
-	pollIsNext := p.lastBudgeted == Chores && plan.HasDue(now) && device.IsFruitless()
+	pollIsNext := p.lastBudgeted == FollowUps && plan.HasDue(now) && device.IsFruitless()
 	return !pollIsNext && p.HasBudget(now, device)
 }
 
-// ChoreBusy puts the chore off, and reports whether it is still worth waiting for.
-func (p *Pacing) ChoreBusy(now time.Time, patience time.Duration) (waits bool) {
-	waited := p.chore.Extend(now)
+// FollowUpBusy puts the follow-up read off, and reports whether it is still worth waiting for.
+func (p *Pacing) FollowUpBusy(now time.Time, patience time.Duration) (waits bool) {
+	waited := p.followUp.Extend(now)
 	return waited < patience
 }
 
-// ChoreDone puts the device's next chore behind those of the others.
-func (p *Pacing) ChoreDone(now time.Time) { p.chore = pace.WaitUntil(now) }
+// FollowUpDone puts the device's next follow-up read behind those of the others.
+func (p *Pacing) FollowUpDone(now time.Time) { p.followUp = pace.WaitUntil(now) }
 
-// ChoreAtOnce puts the device's next chore ahead of those of the others.
-func (p *Pacing) ChoreAtOnce() { p.chore = pace.Wait{} }
+// FollowUpAtOnce puts the device's next follow-up read ahead of those of the others.
+func (p *Pacing) FollowUpAtOnce() { p.followUp = pace.Wait{} }
 
-// ChoreGoesBefore reports whether this device has waited longer for a chore than another.
-func (p *Pacing) ChoreGoesBefore(other *Pacing) bool { return p.chore.End().Before(other.chore.End()) }
+// FollowUpGoesBefore reports whether this device has waited longer for a follow-up read than another.
+func (p *Pacing) FollowUpGoesBefore(other *Pacing) bool {
+	return p.followUp.End().Before(other.followUp.End())
+}
 
 // HasBudget is false while a device that gives no value has used up its share of the wire.
 func (p *Pacing) HasBudget(now time.Time, device Device) bool {

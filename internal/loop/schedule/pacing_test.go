@@ -22,7 +22,7 @@ func TestADelayedResponseKeepsOtherWorkAway(t *testing.T) {
 	Equal(t, "the caller", p.Allows(caller, after(1)), true)
 	Equal(t, "another caller", p.Allows(schedule.CallerWork(1), after(1)), false)
 	Equal(t, "a poll", p.MayPoll(after(1), fruitless(false)), false)
-	Equal(t, "a chore", p.MayDoChore(after(1), fruitless(false), new(schedule.Plan)), false)
+	Equal(t, "a follow-up read", p.MayDoFollowUp(after(1), fruitless(false), new(schedule.Plan)), false)
 	Equal(t, "a poll, if the caller has given up", p.MayPoll(after(7), fruitless(false)), true)
 	p.NoteReply(caller, hart.Success, after(1))
 	Equal(t, "a poll, after the result", p.MayPoll(after(1), fruitless(false)), true)
@@ -56,13 +56,13 @@ func TestADeviceWithoutValuesIsRationed(t *testing.T) {
 	}
 }
 
-func TestOnARationChoresLeaveEveryOtherTurnToAPoll(t *testing.T) {
+func TestOnARationFollowUpsLeaveEveryOtherTurnToAPoll(t *testing.T) {
 	var p schedule.Pacing
 	plan := served(nil, level)
 	now := time.Now()
-	for _, work := range []schedule.Work{schedule.Chores, schedule.Polls} {
+	for _, work := range []schedule.Work{schedule.FollowUps, schedule.Polls} {
 		p.Budgeted(work, fruitless(true), func(context.Context) {})(t.Context())
 		plan.MakeDue(now)
-		Equal(t, "a chore may follow", p.MayDoChore(now, fruitless(true), plan), work == schedule.Polls)
+		Equal(t, "a follow-up read may follow", p.MayDoFollowUp(now, fruitless(true), plan), work == schedule.Polls)
 	}
 }

@@ -188,16 +188,16 @@ func state(t *testing.T, j *journal.Journal) string {
 
 func TestARecordOfStateAndItsCopyMakeUpForEachOther(t *testing.T) {
 	t.Parallel()
-	spoil := func(table, tag string) string {
+	markBad := func(table, tag string) string {
 		return fmt.Sprintf(`UPDATE %s SET body = unhex(replace(hex(body), hex('%s'), hex('X%s')));`, table, tag, tag[1:])
 	}
 	for name, c := range map[string]struct{ damage, state, gap string }{
-		"a description":        {spoil("records", "NEW"), "[NEW TWO ONE] [OLD ONE TWO NEW]", "1 record"},
-		"a backup":             {spoil("records", "ONE"), "[NEW TWO ONE] [OLD NEW TWO ONE]", "1 record"},
-		"a description's copy": {spoil("devices", "NEW"), "[NEW TWO ONE] [OLD NEW ONE TWO]", ""},
+		"a description":        {markBad("records", "NEW"), "[NEW TWO ONE] [OLD ONE TWO NEW]", "1 record"},
+		"a backup":             {markBad("records", "ONE"), "[NEW TWO ONE] [OLD NEW TWO ONE]", "1 record"},
+		"a description's copy": {markBad("devices", "NEW"), "[NEW TWO ONE] [OLD NEW ONE TWO]", ""},
 		"the ID of that copy":  {`UPDATE devices SET id = 'c'`, "[NEW TWO ONE] [OLD NEW ONE TWO]", ""},
-		"a backup's copy":      {spoil("backups", "ONE"), "[NEW TWO ONE] [OLD NEW ONE TWO]", ""},
-		"both of a backup":     {spoil("backups", "ONE") + spoil("records", "ONE"), "[NEW TWO] [OLD NEW TWO]", `a backup of device "a" is lost`},
+		"a backup's copy":      {markBad("backups", "ONE"), "[NEW TWO ONE] [OLD NEW ONE TWO]", ""},
+		"both of a backup":     {markBad("backups", "ONE") + markBad("records", "ONE"), "[NEW TWO] [OLD NEW TWO]", `a backup of device "a" is lost`},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

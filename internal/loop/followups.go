@@ -15,27 +15,27 @@ const (
 	routineShare = 0.08
 	// heartbeatEvery is how often a device with nothing to poll is asked whether it is there.
 	heartbeatEvery = 30 * time.Second
-	// choreBusyLimit is how long a device may answer a chore with "busy" before that counts as a failure.
-	choreBusyLimit = time.Minute
+	// followUpBusyLimit is how long a device may answer a follow-up read with "busy" before that counts as a failure.
+	followUpBusyLimit = time.Minute
 )
 
-// choreJob picks the next read that is not a poll. In order: an awaited list of sub-devices, a probe, a chore, a routine check. A chore is a follow-up
-// read that a device's reply has called for, such as command 48. Probes and routine checks each have a budget.
-func (l *Loop) choreJob(now time.Time) pace.Job {
+// followUpJob picks the next read that is not a poll. In order: an awaited list of sub-devices, a probe, a follow-up read, a routine check.
+// A follow-up read is one that a device's reply has called for, such as command 48. Probes and routine checks each have a budget.
+func (l *Loop) followUpJob(now time.Time) pace.Job {
 	var next *device
 	var request hart.Request
 	for _, d := range l.roster.all() {
-		if !d.mayDoChore(now) {
+		if !d.mayDoFollowUp(now) {
 			continue
 		}
 		if d.awaitsListing() && d.listing.MayHurry(now) {
-			return d.budgeted(schedule.Chores, func(ctx context.Context) { l.prober.listSubDevices(ctx, d) })
+			return d.budgeted(schedule.FollowUps, func(ctx context.Context) { l.prober.listSubDevices(ctx, d) })
 		}
 		// The longest wait goes first, so that one restless device cannot keep the others waiting.
-		chore, hasChore := d.instrument.Chore(now)
-		if hasChore && (next == nil || d.pacing.ChoreGoesBefore(&next.pacing)) {
+		followUp, hasFollowUp := d.instrument.FollowUp(now)
+		if hasFollowUp && (next == nil || d.pacing.FollowUpGoesBefore(&next.pacing)) {
 			next = d
-			request = chore
+			request = followUp
 		}
 	}
 	probe := l.search.ProbeJob(now, l.prober)
@@ -43,7 +43,7 @@ func (l *Loop) choreJob(now time.Time) pace.Job {
 	case probe != nil:
 		return probe
 	case next != nil:
-		return next.budgeted(schedule.Chores, func(ctx context.Context) { l.doChore(ctx, next, request) })
+		return next.budgeted(schedule.FollowUps, func(ctx context.Context) { l.doFollowUp(ctx, next, request) })
 	}
 	return l.routineJob(now)
 }
@@ -57,16 +57,16 @@ func (l *Loop) routineJob(now time.Time) pace.Job {
 	earliest := now
 	offer := func(d *device, due time.Time, job pace.Job) {
 		if due.Before(earliest) {
-			next = d.budgeted(schedule.Chores, job)
+			next = d.budgeted(schedule.FollowUps, job)
 			earliest = due
 		}
 	}
 	for _, d := range l.roster.all() {
-		if !d.mayDoChore(now) {
+		if !d.mayDoFollowUp(now) {
 			continue
 		}
 		if request, due, ok := d.instrument.Routine(); ok {
-			offer(d, due, func(ctx context.Context) { l.doChore(ctx, d, request) })
+			offer(d, due, func(ctx context.Context) { l.doFollowUp(ctx, d, request) })
 		}
 		if !d.plan.HasLiveVariable() {
 			offer(d, d.liveness.LastSeen().Add(heartbeatEvery), func(ctx context.Context) { l.requester.checkAlive(ctx, d) })
@@ -81,26 +81,26 @@ func (l *Loop) routineJob(now time.Time) pace.Job {
 	return l.routine.Charge(routineShare, next)
 }
 
-// doChore sends a chore, and returns the values that were held back until it was done.
-func (l *Loop) doChore(ctx context.Context, d *device, request hart.Request) (read []devices.Variable) {
+// doFollowUp sends a follow-up read, and returns the values that were held back until it was done.
+func (l *Loop) doFollowUp(ctx context.Context, d *device, request hart.Request) (read []devices.Variable) {
 	reply, err := l.requester.askOptional(ctx, d, request, ownWork)
 	now := time.Now()
 	if err == nil {
 		read = l.roster.absorb(d, request, reply)
-		d.pacing.NoteReply(schedule.Chores, reply.Code, now)
+		d.pacing.NoteReply(schedule.FollowUps, reply.Code, now)
 	}
 	if reply.Code.IsPending() {
-		busyLimit := choreBusyLimit
+		busyLimit := followUpBusyLimit
 		if !d.instrument.Ready() {
-			busyLimit = schedule.StaleWhileBusy // no value is read until this chore is over
+			busyLimit = schedule.StaleWhileBusy // no value is read until this follow-up read is over
 		}
-		waits := d.pacing.ChoreBusy(now, busyLimit)
+		waits := d.pacing.FollowUpBusy(now, busyLimit)
 		if waits {
 			return read
 		}
-		spoiled := d.instrument.Unanswered(request, now)
-		l.roster.report(d, spoiled)
+		markedBad := d.instrument.Unanswered(request, now)
+		l.roster.report(d, markedBad)
 	}
-	d.pacing.ChoreDone(now)
+	d.pacing.FollowUpDone(now)
 	return read
 }
