@@ -88,8 +88,9 @@ func (n Node) Entries() []Entry {
 		}
 		return nil
 	}
-	var own, merged []Entry
-	lines := map[string]int{}
+	var merged []Entry
+	own := make([]Entry, 0, len(n.node.Content)/2)
+	lines := make(map[string]int, cap(own))
 	for pair := range slices.Chunk(n.node.Content, 2) {
 		key, value := n.child(pair[0]), n.child(pair[1])
 		key.key, value.key = "", pair[0].Value
