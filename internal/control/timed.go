@@ -72,14 +72,19 @@ func (c *Controller) followTimed(ctx context.Context, record *pb.AuditRecord) {
 		if earlier.GetDeviceId() != record.GetDeviceId() || record.GetOutcome() != pb.Outcome_OUTCOME_APPLIED {
 			continue
 		}
-		isSame := func(sent *pb.SentCommand) bool { return sent.GetCommand() == earlier.GetCommands()[0].GetCommand() }
-		if slices.ContainsFunc(record.GetCommands(), isSame) {
+		if sharesCommand(record, earlier) {
 			c.closeTimed(ctx, earlier, "the change "+record.GetId()+" has taken its place before its duration was over")
 		}
 	}
 	if record.GetDueTime() != nil {
 		c.startTimer(proto.CloneOf(record))
 	}
+}
+
+func sharesCommand(a, b *pb.AuditRecord) bool {
+	return slices.ContainsFunc(a.GetCommands(), func(sent *pb.SentCommand) bool {
+		return slices.ContainsFunc(b.GetCommands(), func(other *pb.SentCommand) bool { return sent.GetCommand() == other.GetCommand() })
+	})
 }
 
 func (c *Controller) startTimer(record *pb.AuditRecord) {
