@@ -13,9 +13,11 @@ import (
 // the core idle while a test waits for a wire, a server or a timer of the program.
 const testsPerCore = 3
 
-// Main is the TestMain of a package with slow tests. It runs more of them at once, keeps their temporary
-// files in memory, and collects garbage less often. -parallel, TMPDIR and GOGC
-// override those three, and benchmarks run without them.
+// gcPercent trades memory for time. Go's default is 100.
+const gcPercent = 400
+
+// Main is the TestMain of a package with slow tests. It runs more of them at once, keeps their temporary files in
+// memory, and collects garbage less often. -parallel, TMPDIR and GOGC override those three. Benchmarks get none of them.
 func Main(m *testing.M) {
 	flag.Parse()
 	if flag.Lookup("test.bench").Value.String() != "" {
@@ -32,7 +34,8 @@ func Main(m *testing.M) {
 		_ = os.Setenv("TMPDIR", memoryDir()) // failing that, the tests are only slower
 	}
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(400)
+		debug.SetGCPercent(gcPercent)
+		_ = os.Setenv("GOGC", strconv.Itoa(gcPercent)) // for the programs that the tests start
 	}
 	m.Run()
 }
