@@ -29,8 +29,7 @@ const (
 
 func TestMain(m *testing.M) {
 	if os.Getenv(builtProgram) != "" {
-		Main(m)
-		stopChromium()
+		Main(m, stopChromium)
 		return
 	}
 	if err := buildAndRun(m); err != nil {
@@ -58,8 +57,7 @@ func buildAndRun(m *testing.M) error {
 		return err
 	}
 
-	Main(m)
-	stopChromium()
+	Main(m, stopChromium)
 
 	after, err := statSources()
 	if err != nil || !maps.Equal(before, after) {

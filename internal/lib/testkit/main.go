@@ -18,24 +18,46 @@ const gcPercent = 400
 
 // Main is the TestMain of a package with slow tests. It runs more of them at once, keeps their temporary files in
 // memory, and collects garbage less often. -parallel, TMPDIR and GOGC override those three. Benchmarks get none of them.
-func Main(m *testing.M) {
+//
+// The cleanups run after the last test, while the temporary files are still there.
+func Main(m *testing.M, cleanups ...func()) {
 	flag.Parse()
-	if flag.Lookup("test.bench").Value.String() != "" {
-		m.Run()
-		return
+	if flag.Lookup("test.bench").Value.String() == "" {
+		removeFiles := speedUp()
+		defer removeFiles()
 	}
+	m.Run()
+	for _, cleanup := range cleanups {
+		cleanup()
+	}
+}
+
+func speedUp() (removeFiles func()) {
 	hasParallel := false
 	flag.Visit(func(given *flag.Flag) { hasParallel = hasParallel || given.Name == "test.parallel" })
 	if !hasParallel {
 		_ = flag.Set("test.parallel", strconv.Itoa(testsPerCore*runtime.GOMAXPROCS(0))) // the flag takes any number
 	}
-	// The journal syncs each commit, and an hour of virtual time has thousands. No test cuts the power.
-	if os.Getenv("TMPDIR") == "" {
-		_ = os.Setenv("TMPDIR", memoryDir()) // failing that, the tests are only slower
-	}
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
 		_ = os.Setenv("GOGC", strconv.Itoa(gcPercent)) // for the programs that the tests start
 	}
-	m.Run()
+	return keepFilesInMemory()
+}
+
+// keepFilesInMemory spares the tests the disk: the journal syncs each commit, and an hour of virtual time has
+// thousands. No test cuts the power. Where a step fails, the files stay on the disk and the tests are only slower.
+func keepFilesInMemory() (remove func()) {
+	parent := memoryDir()
+	if parent == "" || os.Getenv("TMPDIR") != "" {
+		return func() {}
+	}
+	dir, err := os.MkdirTemp(parent, "hartgate-")
+	if err == nil {
+		err = os.Chmod(dir, 0o755) // PostgreSQL may run as another user
+	}
+	if err == nil {
+		_ = os.Setenv("TMPDIR", dir)
+	}
+	return func() { _ = os.RemoveAll(dir) }
 }
