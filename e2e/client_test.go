@@ -105,7 +105,7 @@ loops: [{%s, backups: false}]`, t.TempDir(), sha256.Sum256([]byte("w")), line1))
 		t.Run("is completed by "+shell, func(t *testing.T) {
 			_, err := exec.LookPath(shell)
 			if err != nil {
-				t.Skip(shell + " is not installed")
+				Missing(t, "install "+shell+" to test its completion")
 			}
 			home := t.TempDir()
 			Must(t, os.Symlink(program(t), filepath.Join(home, "hartgate")))

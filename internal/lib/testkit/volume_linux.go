@@ -21,7 +21,7 @@ func OnVolume(t *testing.T, bytes int, test func(dir string)) {
 		dir := t.TempDir()
 		err := syscall.Mount("none", dir, "tmpfs", 0, fmt.Sprint("size=", bytes))
 		if err != nil {
-			t.Skip("cannot mount a small volume: ", err)
+			Missing(t, fmt.Sprint("cannot mount a small volume: ", err))
 		}
 		t.Cleanup(func() { Must(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
 		test(dir)
@@ -40,7 +40,7 @@ func OnVolume(t *testing.T, bytes int, test func(dir string)) {
 	case hasFailed:
 		t.Errorf("%s", output)
 	case err != nil || strings.Contains(string(output), "--- SKIP"):
-		t.Skipf("this system lets no user mount a volume: %v %s", err, output)
+		Missing(t, fmt.Sprintf("this system lets no user mount a volume: %v %s", err, output))
 	}
 }
 
