@@ -1,4 +1,10 @@
 // Package console is the browser console: static files that use the public API alone.
+//
+// The files in static/ are plain ES modules and CSS, and need no build. The content security policy forbids inline script and
+// style, and parsing text as HTML, so build elements with h from js/dom.js. Send a change through js/once.js.
+// "go test ./e2e -run Console" drives the console in Chromium. To check the types in its comments, run this in static/:
+//
+//	tsc --noEmit --allowJs --checkJs --strict --target esnext --module esnext js/main.js
 package console
 
 import (
