@@ -92,7 +92,9 @@ func (r *rig) connectMany(count int, ip string) (peers []*peer) {
 	return peers
 }
 
+// isOpen lets the limiter finish first, since it admits a waiting answer before it closes the connections that gave way.
 func (p *peer) isOpen() bool {
+	synctest.Wait()
 	_ = p.far.SetReadDeadline(time.Now())
 	_, err := p.far.Read(nil)
 	return !errors.Is(err, io.EOF)
