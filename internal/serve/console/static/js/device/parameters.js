@@ -3,8 +3,9 @@
 /** @import {Content, Device, Parameter, Route} from '../types.js' */
 import { devicePath, latestOnly, list } from '../api.js';
 import { fill, h, patch } from '../dom.js';
-import { label, matches, plural } from '../format.js';
+import { label, plural } from '../format.js';
 import { news, obstacle, watch } from '../plant.js';
+import { bestMatches } from '../search.js';
 import { button, empty, note, problem, remember, searchBox } from '../widgets.js';
 import { groupPanel } from './group.js';
 
@@ -74,7 +75,9 @@ export function parametersTab(device, { query, signal }) {
       onclick: () => { search.value = ''; choose({ section, search: '' }); },
     }, label(section), h('small', {}, members.length))));
 
-    const shown = all.filter((p) => view.search ? matches(view.search, [p.name, label(p.name), p.text]) : sectionOf(p) === view.section);
+    const shown = view.search
+      ? bestMatches(view.search, all, (p) => ({ names: [p.name], details: [p.text] }))
+      : all.filter((p) => sectionOf(p) === view.section);
     const grouped = [...Map.groupBy(shown, groupOf)];
     const context = { device, known, outdate, signal: supersede() };
     const panels = grouped.map(([name, members]) => {

@@ -4,10 +4,11 @@
 import { latestOnly, list, repeat } from '../api.js';
 import { deviceTable, worstFirst } from '../devicetable.js';
 import { h, patch } from '../dom.js';
-import { count, matches, naturally, percent, plural, seconds } from '../format.js';
+import { count, naturally, percent, plural, seconds } from '../format.js';
 import { HEALTHS, isSilent, isUnasked, rank, symbol } from '../health.js';
 import { loopHealth, loopSignal, wireBar } from '../loopstate.js';
 import { plant, watch } from '../plant.js';
+import { bestMatches, deviceSubject } from '../search.js';
 import { stepSummary } from '../steps.js';
 import { button, empty, href, pageHeading, paged, panel, problem, remember, searchBox } from '../widgets.js';
 
@@ -92,7 +93,7 @@ export function overviewPage({ query, signal }) {
   /** @returns {void} */
   function draw() {
     const all = [...plant.devices.values()];
-    const found = all.filter(isFound);
+    const found = find(all);
     const silent = all.filter(isSilent).length;
     const unasked = all.filter(isUnasked).length;
     patch(summary, `${plural(all.length, 'device')} on ${plural(plant.loops.size, 'loop')}`,
@@ -100,14 +101,14 @@ export function overviewPage({ query, signal }) {
     patch(tiles, HEALTHS.map((health) => tile(health, found.filter((d) => d.health === health.name).length)));
     drawNewcomers(found.filter((d) => d.nextSteps.length > 0));
     drawLoops(new Set(found.map((d) => d.loop)));
-    const listed = view.show === 'retired' ? (retired ?? []).filter(isFound) : found.filter((d) => !view.health || HEALTHS[rank(d.health)].key === view.health);
+    const listed = view.show === 'retired' ? find(retired ?? []) : found.filter((d) => !view.health || HEALTHS[rank(d.health)].key === view.health);
     const scope = SCOPES.find(({ name }) => name === view.show) ?? SCOPES[0];
-    drawDevices(listed.filter(scope.includes).sort(worstFirst));
+    drawDevices(listed.filter(scope.includes));
   }
 
-  /** @param {Device} d @returns {boolean} */
-  function isFound(d) {
-    return matches(view.search, [d.tag, d.longTag, d.id, d.model, d.loop, d.description]);
+  /** @param {Device[]} among @returns {Device[]} the best matches first, and among equals the worst health */
+  function find(among) {
+    return bestMatches(view.search, among.toSorted(worstFirst), deviceSubject);
   }
 
   /** @param {typeof HEALTHS[number]} health @param {number} n @returns {HTMLElement} */
@@ -129,7 +130,9 @@ export function overviewPage({ query, signal }) {
 
   /** @param {Set<string>} withMatches the loops of the devices found */
   function drawLoops(withMatches) {
-    const found = [...plant.loops.values()].filter((l) => withMatches.has(l.name) || matches(view.search, [l.name]))
+    const all = [...plant.loops.values()];
+    const named = new Set(bestMatches(view.search, all, (loop) => ({ names: [loop.name] })));
+    const found = all.filter((loop) => withMatches.has(loop.name) || named.has(loop))
       .map((loop) => ({ loop, urgency: rank(loopHealth(loop)) }))
       .sort((a, b) => a.urgency - b.urgency || naturally(a.loop.name, b.loop.name))
       .map(({ loop }) => loop);

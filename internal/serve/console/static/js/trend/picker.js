@@ -4,9 +4,10 @@
 import { asApiError, call, devicePath, list } from '../api.js';
 import { closeButton, closingOf, openBroadDialog } from '../dialog.js';
 import { h, patch } from '../dom.js';
-import { deviceName, label, matches, naturally, sentence } from '../format.js';
+import { deviceName, label, naturally, sentence } from '../format.js';
 import { deviceSignal } from '../health.js';
 import { plant } from '../plant.js';
+import { bestMatches, deviceSubject } from '../search.js';
 import { empty, note, paged, searchBox } from '../widgets.js';
 import { ownerName } from './history.js';
 import { MOST_SERIES } from './trend.js';
@@ -39,9 +40,8 @@ export function openPicker(selection) {
 
   /** @returns {Device[]} */
   function found() {
-    return [...plant.devices.values(), ...retired]
-      .filter((d) => matches(search, [d.tag, d.longTag, d.id, d.description, d.model, d.loop, d.retired ? 'retired' : '']))
-      .sort((a, b) => Number(a.retired) - Number(b.retired) || naturally(deviceName(a), deviceName(b)));
+    const all = [...plant.devices.values(), ...retired].sort((a, b) => Number(a.retired) - Number(b.retired) || naturally(deviceName(a), deviceName(b)));
+    return bestMatches(search, all, deviceSubject);
   }
 
   /** @param {string} text */
