@@ -2,9 +2,7 @@
 //
 // The files in static/ are plain ES modules and CSS, and need no build. The content security policy forbids inline script and
 // style, and parsing text as HTML, so build elements with h from js/dom.js. Send a change through js/once.js.
-// "go test ./e2e -run Console" drives the console in Chromium. To check the types in its comments, run this in static/:
-//
-//	tsc --noEmit --allowJs --checkJs --strict --target esnext --module esnext js/main.js
+// "go test ./e2e -run Console" drives the console in Chromium, and tools/check-console checks its types and lints it.
 package console
 
 import (
