@@ -20,7 +20,7 @@ export function drawShell(section) {
     h('a', { href: href(path), 'aria-current': path === current && 'page' }, text, path === 'gateway' && badge())));
   patch(byId('connection'), CONNECTIONS[connection]);
   patch(byId('caller'), status?.caller.name
-    ? [h('span', {}, h('b', {}, status.caller.name), ` · ${roleName(status.caller.role)}`), button('Sign out', signOut)]
+    ? [h('span', {}, h('b', {}, status.caller.name), h('span', { class: 'role' }, ` · ${roleName(status.caller.role)}`)), button('Sign out', signOut)]
     : [h('span', {}, status && 'Viewing only'), button('Sign in', signIn)]);
   patch(byId('notice'), simulationNotice());
   patch(byId('banners'), banners());

@@ -5,6 +5,8 @@ import { asApiError } from './api.js';
 import { h } from './dom.js';
 import { count, measurement, sentence } from './format.js';
 
+const TELL_MS = 4000;
+
 /** @param {string[]} path @returns {string} */
 export function href(...path) {
   return `#/${path.map(encodeURIComponent).join('/')}`;
@@ -21,9 +23,20 @@ export function button(text, onclick, attributes = {}) {
   return h('button', { type: 'button', onclick, ...attributes }, text);
 }
 
-/** Unlike a disabled button, a barred one keeps its focus and says why. @param {string} text @param {string} why it is barred, or "" @param {() => unknown} onclick @param {string} [name] for screen readers @returns {HTMLButtonElement} */
+/**
+ * Unlike a disabled button, a barred one keeps its focus, and says why when it is pointed at or pressed.
+ * @param {string} text @param {string} why it is barred, or "" @param {() => unknown} onclick @param {string} [name] for screen readers @returns {HTMLButtonElement}
+ */
 export function barredButton(text, why, onclick, name) {
-  return button(text, () => why || onclick(), { 'aria-disabled': !!why && 'true', title: why || undefined, 'aria-label': name });
+  return button(text, why ? () => tell(why) : onclick, { 'aria-disabled': !!why && 'true', title: why || undefined, 'aria-label': name });
+}
+
+/** Shows a sentence above the page for a few seconds, or until the next tap. @param {string} text */
+function tell(text) {
+  const message = h('div', { class: 'why', popover: 'auto', role: 'status' }, `${text}.`);
+  document.body.append(message);
+  message.showPopover();
+  setTimeout(() => message.remove(), TELL_MS);
 }
 
 /** @param {string} title @param {Content} about @param {Content} [tool] @returns {HTMLElement} */
@@ -36,10 +49,16 @@ export function panel(title, tools, ...content) {
   return h('section', { class: 'panel' }, h('header', {}, h('h2', {}, title), tools), content.flat());
 }
 
-/** A heading "Name|class" gives its cell a class. @param {string[]} headings @param {Content} rows @param {string} [kind] @returns {HTMLElement} */
+/**
+ * A heading "Name|class" gives its cell a class. On a phone each row is a card, whose cells carry their headings.
+ * @param {string[]} headings @param {Content} rows @param {string} [kind] @returns {HTMLElement}
+ */
 export function table(headings, rows, kind) {
-  const cells = headings.map((heading) => heading.split('|')).map(([text, name]) => h('th', { scope: 'col', class: name }, text));
-  return h('div', { class: 'scroll' }, h('table', { class: kind }, h('thead', {}, h('tr', {}, cells)), h('tbody', {}, rows)));
+  const columns = headings.map((heading) => heading.split('|'));
+  const body = h('tbody', {}, rows);
+  for (const cell of body.querySelectorAll('td')) cell.dataset.label = columns[cell.cellIndex]?.[0] ?? '';
+  const head = h('thead', {}, h('tr', {}, columns.map(([text, name]) => h('th', { scope: 'col', class: name }, text))));
+  return h('div', { class: 'scroll' }, h('table', { class: kind }, head, body));
 }
 
 /** @param {[string, Content][]} pairs of which those without content are left out @returns {HTMLElement} */
