@@ -65,7 +65,8 @@ func (s *session) scan(ctx context.Context, name, addresses string) error {
 	var steps strings.Builder
 	for _, found := range l.GetScan().GetFound() {
 		d, _, _ := s.device(ctx, found.GetDeviceId()) // without it, the row has the address and the ID
-		table.Add(addressOf(found.PollAddress), found.GetDeviceId(), tagOf(d), d.GetModel(), textIf(found.GetNewlyFound(), "new"))
+		isNew := found.GetNewlyFound() || len(d.GetNextSteps()) > 0
+		table.Add(addressOf(found.PollAddress), found.GetDeviceId(), tagOf(d), d.GetModel(), textIf(isNew, "new"))
 		steps.WriteString(s.nextSteps(d))
 	}
 	s.notes.Line("Asked %d of the addresses %s on %s, and found %d.", l.GetScan().GetDone(), l.GetScan().GetAddresses(), name, len(l.GetScan().GetFound()))

@@ -3,6 +3,8 @@
 /** @import {AuditRecord} from './types.js' */
 
 const TOKEN_KEY = 'hartgate.token';
+/** The gRPC code that ends a stream whose token is no longer valid. */
+const UNAUTHENTICATED = 16;
 
 /** @typedef {Record<string, string | string[] | number | boolean | undefined>} Query */
 /** @typedef {{query?: Query, method?: string, body?: object, signal?: AbortSignal, token?: string}} Options */
@@ -84,7 +86,8 @@ export async function* stream(path, options) {
     const lines = (rest + chunk.value).split('\n');
     rest = lines.pop() ?? '';
     for (const line of lines) {
-      const { result } = JSON.parse(line);
+      const { result, error } = JSON.parse(line);
+      if (error?.code === UNAUTHENTICATED) throw new ApiError(error.message, 401);
       if (!result) return;
       yield result;
     }

@@ -25,12 +25,20 @@ export function filteredList(own, { query, signal }, list) {
   const all = [...own, ['From', timeInput('from')], ['Until', timeInput('until')], ['Order', order]];
   for (const [, control] of all) preset(control, query.get(control.name) ?? '');
   const results = h('section', { class: 'panel' });
+  const fold = button('', () => unfold(!filters.classList.contains('unfolded')), { class: 'link fold' });
   const filters = form(load, all.map(([label, control]) => field(label, control)),
-    h('div', { class: 'buttons' }, h('button', { class: 'primary' }, 'Filter'), button('Clear', clear)));
+    h('div', { class: 'buttons' }, h('button', { class: 'primary' }, 'Filter'), button('Clear', clear), fold));
   filters.className = 'filters';
+  unfold(all.slice(1).some(([, control]) => control.value));
   const supersede = latestOnly(signal);
   load();
   return [filters, results];
+
+  /** A phone shows only the first filter until the others are asked for. @param {boolean} isUnfolded */
+  function unfold(isUnfolded) {
+    filters.classList.toggle('unfolded', isUnfolded);
+    fill(fold, isUnfolded ? 'Fewer filters' : 'More filters');
+  }
 
   /** @returns {void} */
   function clear() {

@@ -1,12 +1,16 @@
 // @ts-check
 // Keeps the plant up to date: follows the stream, and polls for what it does not carry.
 /** @import {Device, Loop} from './types.js' */
-import { asApiError, call, devicePath, list, repeat, sleep, storeToken, stream } from './api.js';
+import { asApiError, call, devicePath, list, repeat, sleep, storeToken, storedToken, stream } from './api.js';
 import { changed, news, now, plant, putDevice, putReading } from './plant.js';
 
 const RETRY_MS = 2000;
 const STATUS_MS = 3000;
 const ANSWER_MS = 10_000;
+/** An answer that took longer says too little of when the gateway read its clock. */
+const PROMPT_MS = 1000;
+/** Ages are drawn this often, so that they go on counting while nothing arrives. */
+const TICK_MS = 1000;
 /** Two heartbeats missed. */
 const SILENCE_MS = 35_000;
 /** After a longer break a snapshot is quicker than the replay, whose old values would pass for live. */
@@ -38,7 +42,9 @@ export function reconnect() {
   session?.abort();
   session = new AbortController();
   setConnection('connecting');
-  if (!document.hidden) void stayConnected(session.signal);
+  if (document.hidden) return;
+  void stayConnected(session.signal);
+  void repeat(TICK_MS, session.signal, changed);
 }
 
 /** @param {import('./plant.js').Connection} state */
@@ -55,8 +61,12 @@ async function stayConnected(ended) {
     const failure = await connect(signal).then(() => undefined, asApiError);
     attempt.abort();
     if (ended.aborted) return;
-    if (failure?.status === 401) {
+    if (failure?.status === 401 && storedToken()) {
       storeToken('');
+      plant.hasTokenLapsed = true;
+      return restart(); // the gateway may let anyone read
+    }
+    if (failure?.status === 401) {
       Object.assign(plant, { loaded: false, status: undefined });
       return setConnection('signed-out');
     }
@@ -99,8 +109,10 @@ async function connect(signal) {
 /** @param {AbortSignal} connected */
 async function fetchStatus(connected) {
   const signal = AbortSignal.any([connected, AbortSignal.timeout(ANSWER_MS)]);
+  const asked = Date.now();
   const status = await call('status', { signal });
-  plant.clockOffset = Date.parse(status.time) - Date.now();
+  const isPrompt = Date.now() - asked < PROMPT_MS;
+  if (isPrompt || !plant.status) plant.clockOffset = Date.parse(status.time) - Date.now();
   /** @type {Loop[]} */
   const loops = await list('loops', 'loops', { signal });
   plant.status = status;

@@ -5,8 +5,11 @@ import { asApiError, call, storedToken } from './api.js';
 
 /**
  * What has come of a request.
- * @typedef {{kind: 'answer', answer: any} | {kind: 'failed', record: AuditRecord} | {kind: 'refused' | 'unknown', message: string}} Result
+ * @typedef {{kind: 'answer', answer: any} | {kind: 'failed', record: AuditRecord} | {kind: 'refused', message: string}
+ *   | {kind: 'unknown', message: string, canAskAgain: boolean}} Result
  */
+
+const RIGHTS_LOST = 'The gateway no longer accepts the token that sent it, so only the audit trail can tell.';
 
 /** @template {object} R @param {R} request @returns {R & {requestId: string}} */
 export function withRequestId(request) {
@@ -18,7 +21,7 @@ export function withRequestId(request) {
 /**
  * @param {string} method @param {string} path @param {{requestId: string}} request
  * @param {boolean} [mayHaveArrived] as after a reload
- * @returns {() => Promise<Result>} which sends it, and may be called again while the result is unknown
+ * @returns {() => Promise<Result>} which sends it, and may be called again while the result allows that
  */
 export function sendOnce(method, path, request, mayHaveArrived = false) {
   // The gateway knows a repeat only from the same caller, so a later sign-in must not change the token.
@@ -32,8 +35,9 @@ export function sendOnce(method, path, request, mayHaveArrived = false) {
       const { record, status, message } = asApiError(thrown);
       if (record) return { kind: 'failed', record };
       // The refusal of a repeat says nothing of what became of the first request.
+      if (isRepeat && (status === 401 || status === 403)) return { kind: 'unknown', message: RIGHTS_LOST, canAskAgain: false };
       const isUnknown = isRepeat || status === 0 || status >= 499;
-      return { kind: isUnknown ? 'unknown' : 'refused', message };
+      return isUnknown ? { kind: 'unknown', message, canAskAgain: true } : { kind: 'refused', message };
     }
   };
 }

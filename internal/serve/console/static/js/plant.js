@@ -11,6 +11,8 @@ export const plant = {
   connection: 'connecting',
   /** Whether a snapshot of the devices has come. */
   loaded: false,
+  /** Whether the gateway has stopped accepting the user's token, and they have not signed in since. */
+  hasTokenLapsed: false,
   /** When values were last known to be live, by the gateway's clock. */
   lastContact: 0,
   /** How far the gateway's clock is ahead of the browser's. */

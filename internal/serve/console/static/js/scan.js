@@ -53,20 +53,26 @@ function obstacle(loop) {
 
 /** @param {Scan} scan @returns {Content} */
 function describe(scan) {
-  const fresh = scan.found.filter((found) => found.newlyFound);
   const progress = scan.endTime
     ? `Searched ${scan.addresses}, until ${dateTime(scan.endTime)}.`
     : [h('progress', { max: scan.total, value: scan.done, 'aria-label': 'Progress' }), ` Searching ${scan.addresses}: ${scan.done} of ${scan.total}.`];
+  const newCount = scan.found.filter(isNew).length;
   return [
-    h('p', { class: 'aside' }, progress, ` ${plural(scan.found.length, 'device')} answered, ${fresh.length || 'none'} new.`),
-    fresh.map(newcomer),
+    h('p', { class: 'aside' }, progress, ` ${plural(scan.found.length, 'device')} answered`, scan.found.length > 0 && `, ${newCount || 'none'} new`, '.'),
+    scan.found.length > 0 && h('ul', { class: 'answered' }, scan.found.map(answered)),
     scan.error && note('warning', `The search ended early: ${scan.error}.`),
   ];
 }
 
+/** A device is new if this search has found it, and also while it has next steps, as on the overview. @param {FoundDevice} found @returns {boolean} */
+function isNew({ deviceId, newlyFound }) {
+  return newlyFound || !!plant.devices.get(deviceId)?.nextSteps.length;
+}
+
 /** @param {FoundDevice} found @returns {HTMLElement} */
-function newcomer({ deviceId, pollAddress }) {
+function answered(found) {
+  const { deviceId, pollAddress } = found;
   const device = plant.devices.get(deviceId);
-  return note('plain', 'New: ', h('a', { href: href('devices', deviceId) }, device ? deviceName(device) : deviceId),
-    pollAddress !== undefined && ` at address ${pollAddress}`);
+  return h('li', {}, h('a', { class: 'tag', href: href('devices', deviceId) }, device ? deviceName(device) : deviceId),
+    pollAddress !== undefined && ` at address ${pollAddress}`, isNew(found) && h('span', { class: 'chip offer' }, 'New'));
 }

@@ -2,14 +2,16 @@
 // What surrounds every page: navigation, the connection, the caller, and the gateway's own problems.
 /** @import {Content} from './types.js' */
 import { byId, h, patch } from './dom.js';
-import { dateTime, plural, roleName, sentence } from './format.js';
+import { dateTime, duration, plural, roleName, sentence } from './format.js';
 import { troubleCount, upgradeShare } from './gatewaystate.js';
-import { plant } from './plant.js';
+import { changed, now, plant } from './plant.js';
 import { signIn, signOut } from './signin.js';
 import { button, href, note } from './widgets.js';
 
 const SECTIONS = [['', 'Overview'], ['trends', 'Trends'], ['events', 'Events'], ['audit', 'Audit trail'], ['gateway', 'Gateway'], ['api', 'API']];
 const CONNECTIONS = { connecting: 'Connecting', live: 'Live', offline: 'Offline', 'signed-out': 'Signed out' };
+/** The console asks the gateway every 3 s. */
+const OVERDUE_MS = 5000;
 
 /** @param {string} section the first part of the address */
 export function drawShell(section) {
@@ -18,14 +20,32 @@ export function drawShell(section) {
   document.body.dataset.connection = connection;
   patch(byId('navigation'), SECTIONS.map(([path, text]) =>
     h('a', { href: href(path), 'aria-current': path === current && 'page' }, text, path === 'gateway' && badge())));
-  patch(byId('connection'), CONNECTIONS[connection]);
+  patch(byId('connection'), connectionWords());
   patch(byId('caller'), status?.caller.name
     ? [h('span', {}, h('b', {}, status.caller.name), h('span', { class: 'role' }, ` · ${roleName(status.caller.role)}`)), button('Sign out', signOut)]
     : [h('span', {}, status && 'Viewing only'), button('Sign in', signIn)]);
   patch(byId('notice'), simulationNotice());
-  patch(byId('banners'), banners());
+  patch(byId('banners'), lapseNote(), banners());
   patch(byId('about'), status && `Gateway ${status.name} · hartgate ${status.version} · running since ${dateTime(status.startTime)}` +
     ` · times in ${Intl.DateTimeFormat().resolvedOptions().timeZone}`);
+}
+
+/** A gateway that hangs keeps its connections open, and counts as offline only once a request has timed out. @returns {string} */
+function connectionWords() {
+  const silence = now() - plant.lastContact;
+  const isOverdue = plant.connection === 'live' && silence > OVERDUE_MS;
+  return isOverdue ? `Silent for ${duration(silence / 1000)}` : CONNECTIONS[plant.connection];
+}
+
+/** @returns {HTMLElement | false} */
+function lapseNote() {
+  return plant.hasTokenLapsed && note('warning', h('b', {}, 'You have been signed out. '), 'The gateway no longer accepts your token.', button('Dismiss', dismissLapse));
+}
+
+/** @returns {void} */
+function dismissLapse() {
+  plant.hasTokenLapsed = false;
+  changed();
 }
 
 /** @returns {HTMLElement | false} */

@@ -6,6 +6,7 @@ import { closeButton, closeDialogs, openDialog } from './dialog.js';
 import { fill, h } from './dom.js';
 import { roleName } from './format.js';
 import { restart, start } from './live.js';
+import { plant } from './plant.js';
 import { button, field, form, note, problem } from './widgets.js';
 
 const ANSWER_MS = 10_000;
@@ -31,6 +32,7 @@ async function callerOf(token) {
 function become(token) {
   closeDialogs();
   storeToken(token);
+  plant.hasTokenLapsed = false;
   restart();
 }
 

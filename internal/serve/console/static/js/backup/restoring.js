@@ -77,7 +77,7 @@ function openProgress(device, { request, operationId }, isNew) {
     show(progressBar(undefined, 'Starting'));
     const result = await attempt();
     if (result.kind === 'failed') return showOutcome(result.record);
-    if (result.kind !== 'answer') return result.kind === 'unknown' ? showNoAnswer(result.message) : showFailure(result.message);
+    if (result.kind !== 'answer') return result.kind === 'unknown' ? showNoAnswer(result.message, result.canAskAgain) : showFailure(result.message);
     const { id } = result.answer;
     // The user may have gone on to another restore while this answer was on its way.
     if (recall(key)?.request.requestId === request.requestId) keep(key, { request, operationId: id });
@@ -107,12 +107,12 @@ function openProgress(device, { request, operationId }, isNew) {
     }
   }
 
-  /** @param {string} message */
-  function showNoAnswer(message) {
+  /** @param {string} message @param {boolean} [canAskAgain] */
+  function showNoAnswer(message, canAskAgain = true) {
     show([
       h('div', { role: 'alert' }, note('warning', h('b', {}, 'It is not known whether the restore has begun. '), message)),
-      h('p', {}, 'Asking again is safe: if the request arrived, the gateway tells how it stands and does not restore twice. If it did not, the restore begins now.'),
-      h('footer', {}, auditLink(device.id), button('Forget this request', forget), closeButton(), button('Ask again', send, { class: 'primary' })),
+      canAskAgain && h('p', {}, 'Asking again is safe: if the request arrived, the gateway tells how it stands and does not restore twice. If it did not, the restore begins now.'),
+      h('footer', {}, auditLink(device.id), button('Forget this request', forget), closeButton(), canAskAgain && button('Ask again', send, { class: 'primary' })),
     ]);
   }
 

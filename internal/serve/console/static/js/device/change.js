@@ -103,19 +103,19 @@ export function propose({ title, method, path, entry, body, review, conditions, 
     const result = await attempt();
     if (result.kind === 'answer') showOutcome(result.answer);
     else if (result.kind === 'failed') showOutcome(result.record);
-    else if (result.kind === 'unknown') showNoAnswer(result.message, requestId, () => send(attempt, requestId));
+    else if (result.kind === 'unknown') showNoAnswer(result.message, requestId, result.canAskAgain && (() => send(attempt, requestId)));
     else show([note('problem', h('b', {}, 'Not sent. '), result.message), h('footer', {}, button('Back', begin), closeButton('Close', 'primary'))]);
     dialog.toggleAttribute('data-sending', false);
     done?.();
   }
 
-  /** @param {string} message @param {string} requestId @param {() => void} askAgain */
+  /** @param {string} message @param {string} requestId @param {(() => void) | false} askAgain */
   function showNoAnswer(message, requestId, askAgain) {
     show([
       note('warning', h('b', {}, 'The outcome is not known. '), message),
-      h('p', {}, 'Asking again is safe: if the request arrived, the gateway tells how it ended and does not send it twice. If it did not, it is sent now.'),
+      askAgain && h('p', {}, 'Asking again is safe: if the request arrived, the gateway tells how it ended and does not send it twice. If it did not, it is sent now.'),
       h('footer', {}, h('a', { href: `${href('audit')}?request=${requestId}` }, 'Look for it in the audit trail'),
-        closeButton(), button('Ask again', askAgain, { class: 'primary' })),
+        closeButton(), askAgain && button('Ask again', askAgain, { class: 'primary' })),
     ]);
   }
 

@@ -28,6 +28,8 @@ export function parametersTab(device, { query, signal }) {
   const view = { section: query.get('section') ?? GENERAL, search: query.get('search') ?? '' };
   const notes = h('div');
   const sections = h('nav', { class: 'sections', 'aria-label': 'Groups of parameters' });
+  /** A phone has this in place of the list. @type {HTMLSelectElement} */
+  const sectionChoice = h('select', { 'aria-label': 'Group of parameters', onchange: () => showSection(sectionChoice.value) });
   const groups = h('div', {}, empty('Loading…'));
   const search = searchBox('Search parameters', (text) => choose({ search: text }), view.search);
   const supersede = latestOnly(signal);
@@ -43,7 +45,7 @@ export function parametersTab(device, { query, signal }) {
     if (deviceId === device().id && ['EVENT_KIND_CONFIGURATION_CHANGED', 'EVENT_KIND_DEVICE_ONLINE'].includes(kind)) outdate();
   }, { signal });
   void load();
-  return [notes, h('div', { class: 'parameters' }, h('div', {}, search, sections), groups)];
+  return [notes, h('div', { class: 'parameters' }, h('div', {}, search, sections, sectionChoice), groups)];
 
   /** @returns {Promise<void>} */
   async function load() {
@@ -61,6 +63,12 @@ export function parametersTab(device, { query, signal }) {
     for (const reread of rereads) reread();
   }
 
+  /** @param {string} section */
+  function showSection(section) {
+    search.value = '';
+    choose({ section, search: '' });
+  }
+
   /** @param {Partial<typeof view>} choice */
   function choose(choice) {
     remember(Object.assign(view, choice));
@@ -70,10 +78,12 @@ export function parametersTab(device, { query, signal }) {
   /** @returns {void} */
   function draw() {
     const all = [...known.values()];
-    patch(sections, [...Map.groupBy(all, sectionOf)].map(([section, members]) => h('button', {
-      type: 'button', 'aria-pressed': String(!view.search && section === view.section),
-      onclick: () => { search.value = ''; choose({ section, search: '' }); },
+    const bySection = [...Map.groupBy(all, sectionOf)];
+    patch(sections, bySection.map(([section, members]) => h('button', {
+      type: 'button', 'aria-pressed': String(!view.search && section === view.section), onclick: () => showSection(section),
     }, label(section), h('small', {}, members.length))));
+    patch(sectionChoice, bySection.map(([section, members]) => h('option', { value: section }, `${label(section)} (${members.length})`)));
+    sectionChoice.value = view.search ? '' : view.section;
 
     const shown = view.search
       ? bestMatches(view.search, all, (p) => ({ names: [p.name], details: [p.text] }))

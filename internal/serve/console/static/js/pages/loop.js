@@ -16,7 +16,7 @@ import { eventList } from './events.js';
 export function loopPage(route) {
   const { path: [, name], signal } = route;
   if (!plant.loops.has(name)) return empty('There is no such loop', h('a', { href: href() }, 'Go to the overview'));
-  const top = h('div');
+  const top = h('div', { class: 'loop' });
   let page = 0;
   document.title = `${name} · hartgate`;
   watch(signal, draw);
