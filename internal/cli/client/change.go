@@ -52,6 +52,9 @@ func (c *Client) settle(ctx context.Context, r Request, requestID string, into O
 			return answer, err
 		}
 		doubt = err
+		if refusesCaller(err) {
+			break
+		}
 	}
 	if ctx.Err() != nil {
 		doubt = c.noAnswer(ctx.Err(), true)
@@ -66,6 +69,12 @@ func (c *Client) exchangeOutcome(ctx context.Context, r Request, into Outcome) (
 		return nil, c.strangeAnswer()
 	}
 	return answer, err
+}
+
+// refusesCaller reports whether the token has lost its rights, so that no repeat can learn anything.
+func refusesCaller(err error) bool {
+	refusal, isRefusal := errors.AsType[*APIError](err)
+	return isRefusal && (refusal.Code == codes.Unauthenticated || refusal.Code == codes.PermissionDenied)
 }
 
 // leavesDoubt reports whether the first attempt at a change may have made it, without saying so.

@@ -154,7 +154,7 @@ func TestWhatBecomesOfAChange(t *testing.T) {
 		"503 in the words of a proxy for gRPC":     {[]http.HandlerFunc{answer(503, `{"code": 14, "message": "upstream reset"}`), applied}, "done"},
 		"200 without a record":                     {[]http.HandlerFunc{answer(200, "{}")}, "unknown"},
 		"lost, and then unavailable":               {[]http.HandlerFunc{hangUp, offline}, "unknown"},
-		"lost, and then the token is revoked":      {[]http.HandlerFunc{hangUp, answer(401, `{"code": 16, "message": "who"}`)}, "unknown"},
+		"lost, and then the token is revoked":      {[]http.HandlerFunc{hangUp, answer(401, `{"code": 16, "message": "who"}`), applied}, "unknown"},
 		"lost, and then refused by a proxy":        {[]http.HandlerFunc{hangUp, answer(404, "<html>")}, "unknown"},
 	} {
 		t.Run(name, func(t *testing.T) {
