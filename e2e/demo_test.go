@@ -15,6 +15,12 @@ import (
 	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
+// demoToken is the token that the demo has printed.
+func demoToken(p *process) string {
+	p.awaitOutput("export HARTGATE_TOKEN")
+	return regexp.MustCompile(`Write token +(\S+)`).FindStringSubmatch(p.output.String())[1]
+}
+
 func TestTheDemoStartsWithAMarkedPastAndWorkToDo(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
@@ -37,10 +43,11 @@ func TestTheDemoStartsWithAMarkedPastAndWorkToDo(t *testing.T) {
 	Eventually(t, "the worn sensor has answered", func() bool {
 		return get(p, "/v1/devices/AT-301", new(pb.Device)).GetHealth() == pb.Health_HEALTH_MAINTENANCE_REQUIRED
 	})
+	token := demoToken(p)
+	t.Run("the API's examples work", func(t *testing.T) { testExamples(t, p, token) })
 	p.terminate()
 
 	output := p.output.String()
-	token := regexp.MustCompile(`Write token +(\S+)`).FindStringSubmatch(output)[1]
 	Contains(t, output, "history are simulated", "http://"+p.http+"/#token="+token, "export HARTGATE_TOKEN="+token, "export HARTGATE_SERVER=http://"+p.http)
 	Equal(t, "places of the token, in the banner and the log together", strings.Count(output, token), 3)
 	_, err = command(t, "audit", "verify", "--data-dir", dir)

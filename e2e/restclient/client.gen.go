@@ -619,10 +619,10 @@ type AuditRecord struct {
 	// Reason Why, in the caller's words.
 	Reason *string `json:"reason,omitempty"`
 
-	// RequestDigest A SHA-256 digest of the request, by which a repeat is told from another with the same request_id.
+	// RequestDigest A SHA-256 digest of the request, by which a repeat is told from another with the same requestId.
 	RequestDigest *[]byte `json:"requestDigest,omitempty"`
 
-	// RequestId The caller's request_id.
+	// RequestId The caller's requestId.
 	RequestId *string `json:"requestId,omitempty"`
 
 	// Results The action's results.
@@ -661,7 +661,7 @@ type Backup struct {
 	// Gateway The gateway that has taken a kept backup.
 	Gateway *string `json:"gateway,omitempty"`
 
-	// MaybeOtherDevice Another gateway has taken it while this one had a device with the same ID. It is used only when named by its backup_id.
+	// MaybeOtherDevice Another gateway has taken it while this one had a device with the same ID. It is used only when named by its backupId.
 	MaybeOtherDevice *bool `json:"maybeOtherDevice,omitempty"`
 
 	// Model Its model.
@@ -810,7 +810,7 @@ type CompareBackupBody struct {
 	// Backup The backup. Over REST, the whole body may be a backup as it was saved, with the other fields in the query.
 	Backup *Backup `json:"backup,omitempty"`
 
-	// FromBackupId In place of from_version: that backup's ID.
+	// FromBackupId In place of fromVersion: that backup's ID.
 	FromBackupId *string `json:"fromBackupId,omitempty"`
 
 	// FromDevice In place of backup: the ID or tag of a device whose kept backup is meant.
@@ -1131,14 +1131,14 @@ type GetHistoryRequest struct {
 	// PageSize At most this many samples: 1,000 by default, and never more than 10,000.
 	PageSize *int32 `json:"pageSize,omitempty"`
 
-	// PageToken The next_page_token of the previous page.
+	// PageToken The nextPageToken of the previous page.
 	PageToken *string `json:"pageToken,omitempty"`
 
 	// StartTime Samples from this time on. The default is the beginning. Over REST, any time may
 	// also be a date, "now-1h", "yesterday", or seconds or milliseconds since 1970.
 	StartTime *time.Time `json:"startTime,omitempty"`
 
-	// Step Return buckets of this length, from 1 ms up, in place of samples. They count from start_time, or else from 1970.
+	// Step Return buckets of this length, from 1 ms up, in place of samples. They count from startTime, or else from 1970.
 	Step *string `json:"step,omitempty"`
 
 	// Variable The variable's name, or the slot that it is in now. The default is pv.
@@ -1522,8 +1522,8 @@ type NextStep struct {
 // NextStepKind The kinds of next step. More may be added.
 //
 //   - NEXT_STEP_KIND_UNSPECIFIED: Never sent.
-//   - NEXT_STEP_KIND_RESTORE: Compare with the backup of from_device, and restore it with include_identity.
-//   - NEXT_STEP_KIND_SET_PREDECESSOR: Set from_device as the predecessor. It has no backup that fits.
+//   - NEXT_STEP_KIND_RESTORE: Compare with the backup of fromDevice, and restore it with includeIdentity.
+//   - NEXT_STEP_KIND_SET_PREDECESSOR: Set fromDevice as the predecessor. It has no backup that fits.
 //   - NEXT_STEP_KIND_JOIN_LOOP: Write the values, which move it from address 0 and switch its loop current off.
 type NextStepKind string
 
@@ -1547,7 +1547,7 @@ type Operation struct {
 
 // Outcome How an attempt to change a device ended.
 //
-//   - OUTCOME_UNSPECIFIED: Nothing was attempted: this is the answer to validate_only.
+//   - OUTCOME_UNSPECIFIED: Nothing was attempted: this is the answer to validateOnly.
 //   - OUTCOME_APPLIED: The device has done all of it. After a restore, it holds the whole backup.
 //   - OUTCOME_PARTIAL: The device has done some of it. Each change says whether it was applied.
 //   - OUTCOME_REJECTED: The device has done none of it.
@@ -1760,7 +1760,7 @@ type RunActionBody struct {
 
 // Sample One recorded value.
 type Sample struct {
-	// DeviceId The ID of the device that it is from. Only with with_predecessors.
+	// DeviceId The ID of the device that it is from. Only with withPredecessors.
 	DeviceId *string `json:"deviceId,omitempty"`
 
 	// Limit Whether the variable was at a limit.
@@ -1955,7 +1955,7 @@ type UpdateParametersBody struct {
 	// ExpectedChangeCounter Write only if the device's change counter has this value now.
 	ExpectedChangeCounter *int64 `json:"expectedChangeCounter,omitempty"`
 
-	// Preview Write only if this would replace the values, in the units, that the answer to validate_only has shown.
+	// Preview Write only if this would replace the values, in the units, that the answer to validateOnly has shown.
 	Preview *Preview `json:"preview,omitempty"`
 
 	// Reason Why. Required, and up to 1,000 characters.
@@ -2037,7 +2037,7 @@ type ListAuditRecordsParams struct {
 
 	// Outcome Only those with this outcome.
 	//
-	//  - OUTCOME_UNSPECIFIED: Nothing was attempted: this is the answer to validate_only.
+	//  - OUTCOME_UNSPECIFIED: Nothing was attempted: this is the answer to validateOnly.
 	//  - OUTCOME_APPLIED: The device has done all of it. After a restore, it holds the whole backup.
 	//  - OUTCOME_PARTIAL: The device has done some of it. Each change says whether it was applied.
 	//  - OUTCOME_REJECTED: The device has done none of it.
@@ -2056,13 +2056,13 @@ type ListAuditRecordsParams struct {
 	// PageSize At most this many records: 500 by default, and never more than 5,000.
 	PageSize *int32 `form:"pageSize,omitempty" json:"pageSize,omitempty"`
 
-	// PageToken The next_page_token of the previous page.
+	// PageToken The nextPageToken of the previous page.
 	PageToken *string `form:"pageToken,omitempty" json:"pageToken,omitempty"`
 
 	// NewestFirst The default order is oldest first.
 	NewestFirst *bool `form:"newestFirst,omitempty" json:"newestFirst,omitempty"`
 
-	// RequestId Only those with this request_id, which tells what has become of a change without sending it again.
+	// RequestId Only those with this requestId, which tells what has become of a change without sending it again.
 	RequestId *string `form:"requestId,omitempty" json:"requestId,omitempty"`
 }
 
@@ -2074,7 +2074,7 @@ type ListDevicesParams struct {
 	// PageSize At most this many devices: 500 by default, and never more than 5,000.
 	PageSize *int32 `form:"pageSize,omitempty" json:"pageSize,omitempty"`
 
-	// PageToken The next_page_token of the previous page.
+	// PageToken The nextPageToken of the previous page.
 	PageToken *string `form:"pageToken,omitempty" json:"pageToken,omitempty"`
 
 	// Loop Only the devices of this loop.
@@ -2117,7 +2117,7 @@ type ListBackupsParams struct {
 	// PageSize At most this many versions: 10 by default, and never more than 50.
 	PageSize *int32 `form:"pageSize,omitempty" json:"pageSize,omitempty"`
 
-	// PageToken The next_page_token of the previous page.
+	// PageToken The nextPageToken of the previous page.
 	PageToken *string `form:"pageToken,omitempty" json:"pageToken,omitempty"`
 }
 
@@ -2135,7 +2135,7 @@ type CompareVersionsParams struct {
 	// BackupId In place of version: the backup's ID.
 	BackupId *string `form:"backupId,omitempty" json:"backupId,omitempty"`
 
-	// BaseBackupId In place of base_version: that backup's ID.
+	// BaseBackupId In place of baseVersion: that backup's ID.
 	BaseBackupId *string `form:"baseBackupId,omitempty" json:"baseBackupId,omitempty"`
 }
 
@@ -2154,10 +2154,10 @@ type GetHistoryParams struct {
 	// PageSize At most this many samples: 1,000 by default, and never more than 10,000.
 	PageSize *int32 `form:"pageSize,omitempty" json:"pageSize,omitempty"`
 
-	// PageToken The next_page_token of the previous page.
+	// PageToken The nextPageToken of the previous page.
 	PageToken *string `form:"pageToken,omitempty" json:"pageToken,omitempty"`
 
-	// Step Return buckets of this length, from 1 ms up, in place of samples. They count from start_time, or else from 1970.
+	// Step Return buckets of this length, from 1 ms up, in place of samples. They count from startTime, or else from 1970.
 	Step *string `form:"step,omitempty" json:"step,omitempty"`
 
 	// AtTime Return only the last sample at or before this time. It goes with no other time and no step.
@@ -2191,7 +2191,7 @@ type ListParametersParams struct {
 	// PageSize At most this many parameters: 1,000 by default, and never more than 10,000.
 	PageSize *int32 `form:"pageSize,omitempty" json:"pageSize,omitempty"`
 
-	// PageToken The next_page_token of the previous page.
+	// PageToken The nextPageToken of the previous page.
 	PageToken *string `form:"pageToken,omitempty" json:"pageToken,omitempty"`
 
 	// CachedOnly Send nothing to the device. What is not known is pending.
@@ -2243,7 +2243,7 @@ type ListEventsParams struct {
 	// PageSize At most this many events: 1,000 by default, and never more than 10,000.
 	PageSize *int32 `form:"pageSize,omitempty" json:"pageSize,omitempty"`
 
-	// PageToken The next_page_token of the previous page.
+	// PageToken The nextPageToken of the previous page.
 	PageToken *string `form:"pageToken,omitempty" json:"pageToken,omitempty"`
 
 	// NewestFirst The default order is oldest first.
@@ -2282,7 +2282,7 @@ type ListLoopsParams struct {
 	// PageSize At most this many loops: 500 by default, and never more than 5,000.
 	PageSize *int32 `form:"pageSize,omitempty" json:"pageSize,omitempty"`
 
-	// PageToken The next_page_token of the previous page.
+	// PageToken The nextPageToken of the previous page.
 	PageToken *string `form:"pageToken,omitempty" json:"pageToken,omitempty"`
 }
 

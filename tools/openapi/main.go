@@ -63,6 +63,11 @@ func convert(source []byte) (*openapi3.T, error) {
 	describeAccess(doc)
 	describeStreams(doc)
 	suitGenerators(doc)
+	useJSONNames(doc)
+	err = addExamples(doc)
+	if err != nil {
+		return nil, err
+	}
 	return doc, dropUnusedSchemas(doc)
 }
 

@@ -105,11 +105,5 @@ export function deviceName(device) {
   return device.tag || device.longTag || device.id;
 }
 
-/** Whether every word of a search is somewhere in the texts. @param {string} search @param {string[]} texts @returns {boolean} */
-export function matches(search, texts) {
-  const all = texts.join('\n').toLowerCase();
-  return search.toLowerCase().split(/\s+/).every((word) => all.includes(word));
-}
-
 /** Orders PT-9 before PT-10. */
 export const naturally = new Intl.Collator('en', { numeric: true }).compare;

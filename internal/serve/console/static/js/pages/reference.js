@@ -3,9 +3,9 @@
 /** @import {Content, Route} from '../types.js' */
 /** @import {Endpoint, Field, Reference} from '../reference/document.js' */
 import { fill, h } from '../dom.js';
-import { matches } from '../format.js';
 import { DOCUMENT, loadReference, readDescription } from '../reference/document.js';
 import { endpointDetails, fieldsOf, requestFields, schemaTable } from '../reference/entries.js';
+import { bestMatches } from '../search.js';
 import { button, empty, pageHeading, panel, problem, remember, searchBox } from '../widgets.js';
 
 /** @param {Route} route @returns {Content} */
@@ -20,7 +20,7 @@ export function referencePage({ path: [, wanted], query, signal }) {
   return [
     pageHeading('API reference', ['REST and gRPC, as this gateway serves them. For code generators: ',
       h('a', { href: DOCUMENT }, 'OpenAPI 3'), ' and ', h('a', { href: 'openapi.json' }, 'OpenAPI 2.0')], search),
-    h('p', { class: 'hint' }, access, ' A token goes in the header ', h('code', {}, 'Authorization: Bearer TOKEN'), '.'),
+    h('p', { class: 'hint' }, access, ' A token goes in the header ', h('code', {}, 'Authorization: Bearer TOKEN'), '. The examples name the demo’s devices.'),
     body,
   ];
 
@@ -51,20 +51,24 @@ export function referencePage({ path: [, wanted], query, signal }) {
   }
 }
 
-/** @param {Reference} reference @param {string} search @param {string} [wanted] the name of the entry to open @returns {HTMLElement[]} */
+/**
+ * Routes stand by service, but those that a search has found stand in one list, with the best first.
+ * @param {Reference} reference @param {string} search @param {string} [wanted] the name of the entry to open @returns {HTMLElement[]}
+ */
 function entryPanels(reference, search, wanted) {
-  const endpoints = reference.endpoints.filter((endpoint) => matches(search, endpointWords(endpoint, reference)));
-  const services = reference.services.flatMap(({ name, description }) => {
-    const entries = endpoints.filter((endpoint) => endpoint.tags?.includes(name)).map((endpoint) =>
+  const endpoints = bestMatches(search, reference.endpoints, (endpoint) => endpointSubject(endpoint, reference));
+  const schemas = bestMatches(search, [...reference.schemas], ([name, schema]) => ({ names: [name], details: [schema.description ?? '', ...fieldsOf(schema).flatMap(fieldWords)] }));
+  const groups = search
+    ? [{ name: 'Routes', description: '', members: endpoints }]
+    : reference.services.map((service) => ({ ...service, members: endpoints.filter((endpoint) => endpoint.tags?.includes(service.name)) }));
+  const panels = groups.filter(({ members }) => members.length > 0).map(({ name, description, members }) =>
+    panel(name, h('p', { class: 'muted' }, readDescription(description).text), members.map((endpoint) =>
       entry(endpoint.operationId, wanted, [h('span', { class: 'chip method' }, endpoint.method), h('code', {}, endpoint.path)], endpoint.summary,
-        () => endpointDetails(endpoint, reference)));
-    return entries.length > 0 ? panel(name, h('p', { class: 'muted' }, readDescription(description).text), entries) : [];
-  });
-  const found = [...reference.schemas].filter(([name, schema]) => matches(search, [name, schema.description ?? '', ...fieldsOf(schema).flatMap(fieldWords)]));
-  const schemas = found.map(([name, schema]) =>
+        () => endpointDetails(endpoint, reference)))));
+  const schemaEntries = schemas.map(([name, schema]) =>
     entry(name, wanted, [h('span', { class: 'chip method' }, schema.enum ? 'enum' : 'object'), h('code', {}, name)], schema.description,
       () => h('section', {}, schemaTable(schema, reference))));
-  return schemas.length > 0 ? [...services, panel('Schemas', '', schemas)] : services;
+  return schemas.length > 0 ? [...panels, panel('Schemas', '', schemaEntries)] : panels;
 }
 
 /**
@@ -82,8 +86,11 @@ function fieldWords({ name = '', description }) {
   return [name, readDescription(description).text];
 }
 
-/** @param {Endpoint} endpoint @param {Reference} reference @returns {string[]} */
-function endpointWords(endpoint, reference) {
+/** What a route's example does counts as one of its names. @param {Endpoint} endpoint @param {Reference} reference @returns {import('../search.js').Subject} */
+function endpointSubject(endpoint, reference) {
   const { method, path, operationId, tags = [], summary = '', description = '' } = endpoint;
-  return [method, path, operationId, ...tags, summary, description, ...requestFields(endpoint, reference).flatMap(fieldWords)];
+  return {
+    names: [operationId, path, ...endpoint['x-codeSamples'].map(({ label }) => label)],
+    details: [method, ...tags, summary, description, ...requestFields(endpoint, reference).flatMap(fieldWords)],
+  };
 }

@@ -19,7 +19,7 @@
  * @typedef {{description?: string, content?: Record<string, {schema?: Schema}>, headers?: Record<string, Field>}} Body
  * @typedef {{name?: string, in?: string, description?: string, required?: boolean, schema: Schema}} Field
  * @typedef {{operationId: string, summary?: string, description?: string, tags?: string[], parameters?: Field[],
- *   requestBody?: Body, responses: Record<string, Body>}} Operation
+ *   requestBody?: Body, responses: Record<string, Body>, 'x-codeSamples': {label: string, source: string}[]}} Operation
  * @typedef {Operation & {method: string, path: string}} Endpoint
  * @typedef {{name: string, description?: string}} Service
  * @typedef {{services: Service[], endpoints: Endpoint[], schemas: Map<string, Schema>, authentication: string}} Reference

@@ -6,6 +6,8 @@ import { h } from '../dom.js';
 import { href, table } from '../widgets.js';
 import { readDescription, referredName } from './document.js';
 
+const EXAMPLE_ADDRESS = 'http://localhost:8080/';
+
 /** @param {Schema} schema @param {Reference} reference @returns {Content} */
 function typeOf(schema, reference) {
   // A query's enum is written out in place, and is known by its values.
@@ -75,10 +77,20 @@ function bodySection(title, { description, content = {}, headers = {} }, withFie
     headerFields.length > 0 && fieldTable(headerFields, reference));
 }
 
+/** The command is given this gateway's own address. @param {{label: string, source: string}} example @returns {HTMLElement} */
+function exampleSection({ label, source }) {
+  const command = source.replace(EXAMPLE_ADDRESS, () => new URL('.', location.href).href);
+  // A long address may wrap after each of its parts.
+  const parts = command.split(/(?<=[/?&,])/).map((part) => [part, h('wbr')]);
+  return h('section', {}, h('h3', {}, 'Example'), h('p', {}, `${label}.`), h('pre', {}, h('code', {}, parts)));
+}
+
 /** @param {Endpoint} endpoint @param {Reference} reference @returns {Content} */
-export function endpointDetails({ operationId, tags = [], description, parameters = [], requestBody, responses }, reference) {
+export function endpointDetails(endpoint, reference) {
+  const { operationId, tags = [], description, parameters = [], requestBody, responses } = endpoint;
   return [
-    h('section', {}, description && h('p', {}, readDescription(description).text), h('p', { class: 'muted' }, 'In gRPC: ', h('code', {}, `hartgate.v1.${tags[0]}/${operationId}`))),
+    h('section', {}, description && h('p', {}, readDescription(description).text), h('p', { class: 'muted' }, 'In gRPC: ', h('code', {}, `hartgate.v1.${tags[0]}/`, h('wbr'), operationId))),
+    endpoint['x-codeSamples'].map(exampleSection),
     parameters.length > 0 && h('section', {}, h('h3', {}, 'Parameters'), fieldTable(parameters, reference)),
     requestBody && bodySection('Body', requestBody, true, reference),
     Object.entries(responses).map(([status, body]) => status === 'default'

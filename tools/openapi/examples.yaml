@@ -1,0 +1,100 @@
+# An example for each route, by the name of its RPC. A test runs them all against the demo.
+AcceptLoop:
+  does: Accept the devices on a loop that has been rewired
+  url: /v1/loops/reactor:accept
+  body: '{"reason": "Rewired in the shutdown"}'
+BatchGetHistory:
+  does: Read the history of two devices at once, in steps of a minute
+  url: /v1/history:batchGet
+  body: '{"requests": [{"id": "AT-101", "step": "60s"}, {"id": "AT-102", "step": "60s"}]}'
+CompareBackup:
+  does: Compare a spare with the newest backup of the device that has failed
+  url: /v1/devices/fb07000311/backup:compare
+  body: '{"fromDevice": "fb07000303", "includeIdentity": true, "wait": "1s"}'
+CompareVersions:
+  does: See what has changed between two versions of a backup
+  url: /v1/devices/LT-302/backups:compare?version=2&baseVersion=1
+ExportHistory:
+  does: Export yesterday's samples of one device as CSV
+  url: /v1/history:export?device=AT-101&variable=ph&startTime=yesterday&endTime=today
+GetAuditRecord:
+  does: Read one record of the audit trail
+  url: /v1/audit/$RECORD_ID
+GetBackup:
+  does: Take a backup, and see after a second how far it has come
+  url: /v1/devices/PT-103/backup?wait=1s
+GetDevice:
+  does: Read a device's present values and health
+  url: /v1/devices/AT-101
+GetHistory:
+  does: Read the history of a variable for the last hour, in steps of five minutes
+  url: /v1/devices/AT-101/history?variable=ph&startTime=now-1h&step=5m
+GetLogbook:
+  does: Read what a device has in its own logbook
+  url: /v1/devices/AT-102/logbook?wait=1s
+GetLoop:
+  does: Read a loop's state and counters
+  url: /v1/loops/reactor
+GetOperation:
+  does: Follow a restore, by the ID in its answer
+  url: /v1/operations/$OPERATION_ID?wait=1s
+GetStatus:
+  does: Check the gateway and your token
+  url: /v1/status
+ListActions:
+  does: List a device's actions
+  url: /v1/devices/AT-101/actions
+ListAuditRecords:
+  does: Find who has changed a device, with the newest change first
+  url: /v1/audit?deviceId=AT-301&newestFirst=true
+ListBackups:
+  does: List a device's backups
+  url: /v1/devices/LT-302/backups
+ListDevices:
+  does: Find the devices that have failed or need maintenance
+  url: /v1/devices?health=failure,maintenance
+ListEvents:
+  does: Find a device's drop-outs since yesterday
+  url: /v1/events?deviceId=LT-302&kinds=device_offline,device_online&startTime=yesterday
+ListFrames:
+  does: Watch what is on the wire
+  url: /v1/loops/reactor/frames
+ListLoops:
+  does: List all loops
+  url: /v1/loops
+ListParameters:
+  does: Read two settings
+  url: /v1/devices/AT-101/parameters?names=tag&names=pv_damping
+ListRecordedVariables:
+  does: List the variables that have history
+  url: /v1/devices/AT-101/history/variables
+ReadVariables:
+  does: Read two values from the device now
+  url: /v1/devices/AT-101/variables:read?names=ph&names=temperature
+RestoreBackup:
+  does: Replace a failed device, by giving a spare its settings, tag and address
+  url: /v1/devices/fb07000311/backup:restore
+  body: '{"fromDevice": "fb07000303", "includeIdentity": true, "reason": "PT-303 has failed", "wait": "1s"}'
+RunAction:
+  does: Preview a self-test. Without validateOnly, it is run
+  url: /v1/devices/PT-103/actions/self_test
+  body: '{"reason": "Yearly check", "validateOnly": true}'
+ScanLoop:
+  does: Search some addresses for new devices
+  url: /v1/loops/utilities:scan
+  body: '{"addresses": "0-5"}'
+SendCommand:
+  does: Send command 1, which reads the primary variable
+  url: /v1/devices/AT-201/commands
+  body: '{"command": 1, "reason": "Checking the wire"}'
+SetPredecessor:
+  does: Let a spare continue the history of the device that it replaces
+  url: /v1/devices/fb07000311/predecessor
+  body: '{"predecessor": "fb07000303", "reason": "PT-303 has failed"}'
+StreamReadings:
+  does: Follow one device's readings and events as they come
+  url: /v1/readings:stream?device=AT-101
+UpdateParameters:
+  does: Preview a change of a setting. Without validateOnly, it is written
+  url: /v1/devices/AT-101/parameters
+  body: '{"values": {"pv_damping": "2.5 s"}, "reason": "Noisy signal", "validateOnly": true}'
