@@ -185,8 +185,7 @@ func (ch *change) findDevice(ctx context.Context, name string) error {
 	}
 	identify(ch.record, d)
 	ch.device = &device{change: ch, watch: c.watcher.Device(d.GetId())}
-	c.plant.AwaitFirstAnswer(ctx, d.GetId())
-	ch.device.target, err = c.plant.Target(d.GetId())
+	ch.device.target, err = c.plant.AwaitTarget(ctx, d.GetId())
 	return err
 }
 

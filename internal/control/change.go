@@ -187,11 +187,7 @@ func (ch *change) lockDevice(ctx context.Context) error {
 	if err != nil {
 		return cmp.Or(c.errIfStopping(), ctx.Err())
 	}
-	// The device is looked up again, since the wait may have been long.
-	ch.device.target, err = c.plant.Target(id)
-	if err == nil && !ch.device.target.Device.GetOnline() {
-		err = loop.ErrOffline
-	}
+	err = ch.device.lookUpAgain()
 	if err != nil {
 		ch.device.watch.Unlock()
 	}

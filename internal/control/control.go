@@ -27,6 +27,7 @@ import (
 type Journal interface {
 	watch.Memos
 	backup.Journal
+	DeleteMemo(ctx context.Context, owner, key string) error
 	Opened() <-chan struct{}
 	AppendAudit(context.Context, *pb.AuditRecord) error
 	AuditRecord(ctx context.Context, id string) (*pb.AuditRecord, error)

@@ -35,6 +35,15 @@ func (ch *change) engineParts() engine.Parts {
 	}
 }
 
+// lookUpAgain is for after the wait for the device's lock, which may have been long. It fails unless the device is online.
+func (d *device) lookUpAgain() (err error) {
+	d.target, err = d.change.controller.plant.Target(d.change.record.GetDeviceId())
+	if err == nil && !d.target.Device.GetOnline() {
+		return loop.ErrOffline
+	}
+	return err
+}
+
 // queued repeats a call to the loop while its queue is full, if the device waits for room.
 func queued[T any](d *device, call func() (T, error)) (T, error) {
 	for {

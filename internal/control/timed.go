@@ -32,7 +32,7 @@ func (c *Controller) noteTimed(ctx context.Context, intent *pb.AuditRecord) erro
 	if intent.GetDueTime() == nil {
 		return nil
 	}
-	return c.journal.SetMemo(ctx, timedMemos, intent.GetId(), []byte{1})
+	return c.journal.SetMemo(ctx, timedMemos, intent.GetId(), nil)
 }
 
 // resumeTimed takes up the actions that the last run has not ended. One whose record is pending follows once that is settled.
@@ -41,10 +41,7 @@ func (c *Controller) resumeTimed(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for id, memo := range memos {
-		if len(memo) == 0 {
-			continue
-		}
+	for id := range memos {
 		record, err := c.journal.AuditRecord(ctx, id)
 		switch {
 		case err != nil:
@@ -59,7 +56,7 @@ func (c *Controller) resumeTimed(ctx context.Context) error {
 }
 
 func (c *Controller) forgetTimed(ctx context.Context, id string) {
-	_ = c.journal.SetMemo(ctx, timedMemos, id, nil) // a memo that stays costs the next start one look at its record
+	_ = c.journal.DeleteMemo(ctx, timedMemos, id) // a memo that stays costs the next start one look at its record
 }
 
 // followTimed is called with the device locked, once a change has its outcome.
@@ -109,7 +106,7 @@ func (c *Controller) startTimer(record *pb.AuditRecord) {
 // endTimed fails if it is to be tried again, as while the device is offline.
 func (c *Controller) endTimed(ctx context.Context, record *pb.AuditRecord) error {
 	id := record.GetDeviceId()
-	c.plant.AwaitFirstAnswer(ctx, id)
+	_, _ = c.plant.AwaitTarget(ctx, id) // just after a start; the device is looked up again once it is locked
 	ch := &change{controller: c, record: record}
 	ch.device = &device{change: ch, watch: c.watcher.Device(id), waitsForRoom: true}
 	err := ch.device.watch.Lock(ctx)
@@ -125,9 +122,9 @@ func (c *Controller) endTimed(ctx context.Context, record *pb.AuditRecord) error
 		c.closeTimed(ctx, record, "the gateway has not ended it, since the device has been retired")
 		return nil
 	}
-	ch.device.target, err = c.plant.Target(id)
-	if err != nil || !ch.device.target.Device.GetOnline() {
-		return loop.ErrOffline
+	err = ch.device.lookUpAgain()
+	if err != nil {
+		return err
 	}
 	ctx = context.WithoutCancel(ctx)
 	parts := ch.engineParts()

@@ -150,8 +150,7 @@ func (p *Plant) Target(id string) (Target, error) {
 
 // ReadVariables fetches variables from a device now.
 func (p *Plant) ReadVariables(ctx context.Context, id string, names []string) ([]*pb.Variable, error) {
-	p.AwaitFirstAnswer(ctx, id)
-	t, err := p.Target(id)
+	t, err := p.AwaitTarget(ctx, id)
 	if err != nil {
 		return nil, err
 	}

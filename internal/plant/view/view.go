@@ -159,8 +159,7 @@ func (v View) Target(ctx context.Context, name string) (plant.Target, error) {
 	if err != nil {
 		return plant.Target{}, err
 	}
-	v.sources.Plant.AwaitFirstAnswer(ctx, d.GetId())
-	return v.sources.Plant.Target(d.GetId())
+	return v.sources.Plant.AwaitTarget(ctx, d.GetId())
 }
 
 // ReadVariables fetches variables from a device now.

@@ -33,3 +33,11 @@ func (j *Journal) SetMemos(ctx context.Context, device string, memos map[string]
 		return nil
 	})
 }
+
+// DeleteMemo forgets one value of a device.
+func (j *Journal) DeleteMemo(ctx context.Context, device, key string) error {
+	return j.change(ctx, func(tx *sql.Tx) error {
+		_, err := tx.ExecContext(ctx, `DELETE FROM memos WHERE device = ? AND key = ?`, device, key)
+		return err
+	})
+}
