@@ -105,9 +105,12 @@ func testReference(t *testing.T, b *chromiumTab) {
 	Equal(t, "the documents", b.eval(`Promise.all([...document.querySelectorAll('.heading a')].map(async a =>
 		(d => d.openapi?.[0] ?? d.swagger)(await (await fetch(a.href)).json())))`), "3,2.0")
 
+	b.enter("[type=search]", "history read")
+	b.await(".reference", "Routes")
+	Equal(t, "the best matches", b.eval(`[...document.querySelectorAll('.reference details')].slice(0, 2).map(e => e.dataset.name)`), "GetHistory,BatchGetHistory")
 	b.enter("[type=search]", "csv")
 	b.press("[data-name=ExportHistory] summary", "GET")
-	b.await("[data-name=ExportHistory]", "text/csv", "bom", "Hartgate-Partial")
+	b.await("[data-name=ExportHistory]", "text/csv", "bom", "Hartgate-Partial", `curl "http://`+b.eval("location.host")+"/v1/history:export?")
 	Equal(t, "routes that do not match", b.count("[data-name=SendCommand]"), "0")
 	b.goTo("#/api/SendCommand")
 	b.await("[data-name=SendCommand]", "in the path, required", "allowLoopCurrent", "although the loop has other devices")

@@ -175,6 +175,7 @@ func TestConsoleOnALargePlant(t *testing.T) {
 		b.await("[data-name='out.b.filter']", "Not read", "access restricted")
 		Equal(t, "what was read", read.String(), "out.b.filter\n")
 	})
+	step("searches forgive, and put the best match first", testSearchRules)
 	step("the overview's lists are paged and filtered", testOverviewPaging)
 	step("each list of events is paged, and so are a loop's devices", testEventPaging)
 	step("a logbook is read on request, and a writer is told why raw commands are barred", testLogbook)

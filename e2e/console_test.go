@@ -300,4 +300,7 @@ func testSearch(b *chromiumTab, wire *sim.Loop) {
 	b.enter("[aria-label=Addresses]", "40")
 	b.press("main button", "Search now")
 	b.await(".scan", "Searched 40", "1 new", "at address 40")
+	b.enter("[aria-label=Addresses]", "1")
+	b.press("main button", "Search now")
+	b.await(".scan", "Searched 1,", "none new", "PT-001 at address 1")
 }
