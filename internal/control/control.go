@@ -20,6 +20,7 @@ import (
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/plant/access"
 	"github.com/hartgate/hartgate/internal/plant/parameters"
+	"github.com/hartgate/hartgate/internal/plant/view"
 	"github.com/hartgate/hartgate/internal/store"
 )
 
@@ -55,6 +56,7 @@ type Parts struct {
 // Controller makes and records changes. Its methods are safe for concurrent use.
 type Controller struct {
 	plant   *plant.Plant
+	views   *view.Sources // of the plant alone, to find devices as a caller does
 	reader  *parameters.Reader
 	journal Journal
 	backups backup.Shelf
@@ -84,7 +86,7 @@ func New(ctx context.Context, parts Parts) (*Controller, error) {
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	c := &Controller{
 		plant: parts.Plant, reader: parts.Reader, journal: parts.Journal, backups: parts.Backups, policy: parts.Policy, log: parts.Log,
-		stop: stop, life: func() context.Context { return life },
+		views: &view.Sources{Plant: parts.Plant}, stop: stop, life: func() context.Context { return life },
 	}
 	c.trail = &trail{gateway: parts.Gateway, journal: parts.Journal, log: parts.Log, statusCode: parts.StatusCode, ended: parts.Ended, life: c.life}
 	c.keeper = backup.Keeper{Journal: parts.Journal, Shelf: parts.Backups, Record: parts.Plant.KeepBackup, IsOn: parts.KeepsBackups}

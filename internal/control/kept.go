@@ -2,7 +2,6 @@ package control
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 
@@ -10,7 +9,6 @@ import (
 	"github.com/hartgate/hartgate/internal/control/backup"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/devices/match"
-	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/plant/access"
 	"github.com/hartgate/hartgate/internal/store"
@@ -58,7 +56,7 @@ func (c *Controller) BackupOf(ctx context.Context, device *pb.Device, r BackupRe
 		return nil, failure.Invalid.Errorf("give either backup or fromDevice, not both")
 	}
 	caller := access.From(ctx)
-	owner, err := c.backupOwner(caller, r.GetFromDevice())
+	owner, err := c.views.For(caller).RecordedDevice(r.GetFromDevice())
 	if err == nil && owner.GetId() == device.GetId() {
 		err = c.checkOwnTag(caller, device, r.GetFromDevice())
 	}
@@ -70,19 +68,6 @@ func (c *Controller) BackupOf(ctx context.Context, device *pb.Device, r BackupRe
 		return nil, fmt.Errorf("fromDevice: %w", err)
 	}
 	return kept, nil
-}
-
-// backupOwner also takes an ID that this gateway has never seen, since another that shares its database may have.
-func (c *Controller) backupOwner(caller access.Caller, name string) (*pb.Device, error) {
-	d, err := c.plant.Device(name, caller.Sees)
-	if err == nil {
-		return d, caller.NeedLoop(d.GetLoop())
-	}
-	_, malformed := hart.ParseDeviceID(name)
-	if errors.Is(err, plant.ErrNoDevice) && malformed == nil && len(caller.Loops) == 0 {
-		return &pb.Device{Id: strings.ToLower(name)}, nil
-	}
-	return nil, err
 }
 
 // checkOwnTag fails for a tag that a device shares with a retired one. Such a tag leads to the
