@@ -77,6 +77,8 @@ type Outcome struct {
 	Detail  string
 	// Blocks has the last reading, by key, of each block that has changed.
 	Blocks map[string][]byte
+	// IsReadBack is true of a write or a restore after which every block that it is known to change has been read.
+	IsReadBack bool
 }
 
 func outcomef(outcome pb.Outcome, kind failure.Kind, format string, args ...any) Outcome {
@@ -162,7 +164,10 @@ func (c *Change) Commit(ctx context.Context) (Outcome, error) {
 	if err != nil {
 		return Outcome{}, err
 	}
-	return s.conclude(func() Outcome { return c.procedure.commit(ctx) }), nil
+	outcome := s.conclude(func() Outcome { return c.procedure.commit(ctx) })
+	_, isCommand := c.procedure.(*command) // a profile need not know all that a command does
+	outcome.IsReadBack = !isCommand && outcome.Outcome != pb.Outcome_OUTCOME_UNKNOWN && s.hasReadAffected()
+	return outcome, nil
 }
 
 // conclude runs the part of a change that gives its outcome, which is unknown if that part panics.

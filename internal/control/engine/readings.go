@@ -153,6 +153,17 @@ func (s *session) forget(from age) {
 	}
 }
 
+// hasReadAffected reports whether each block that a command is known to change has been read since.
+func (s *session) hasReadAffected() bool {
+	for block, status := range s.blocks {
+		wasGiven := s.before.Data(block) != nil
+		if status.isAffected && wasGiven && s.now.Data(block) == nil {
+			return false
+		}
+	}
+	return true
+}
+
 func (s *session) changedBlocks() map[string][]byte {
 	changed := map[string][]byte{}
 	for block := range s.blocks {

@@ -14,8 +14,16 @@ const (
 	followsMemo = "follows"
 )
 
-// accountedFor stands in the recheck memo once a record explains the device's report of a change.
-const accountedFor = "-"
+// The recheck memo holds the device's report of a change, or one of these.
+const (
+	// accountedFor stands there once a record explains the report.
+	accountedFor = "-"
+	// oursAlone stands there while nothing but our own writes has changed the device, and those have been read back.
+	// The recheck then only looks for effects that the profile does not know, and the backup is not in doubt.
+	oursAlone = "="
+)
+
+func isAccountedFor(memo string) bool { return memo == accountedFor || memo == oursAlone }
 
 // baseline is what is last known of one device's settings. It is read from disk once, and written through.
 type baseline struct {

@@ -3,6 +3,7 @@ package watch
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -26,7 +27,18 @@ type Device struct {
 	// unmatched are the blocks that go with a changed one, and have not been read since.
 	unmatched map[*profile.Block]bool
 	keeping   keeping
+	counter   counterBudget
+	// hasUnkeptChange is set from the start of a change of ours until the keeper has what it has left. It needs no lock.
+	hasUnkeptChange atomic.Bool
 }
+
+// counterBudget is how far our own commands can have moved a device's change counter.
+type counterBudget struct {
+	from     uint16
+	commands int
+}
+
+func (b counterBudget) covers(counter uint16) bool { return int(counter-b.from) <= b.commands }
 
 func newDevice(id string, w *Watcher) *Device {
 	return &Device{id: id, watcher: w, lock: make(chan struct{}, 1), baseline: baseline{device: id, disk: w.parts.Memos, log: w.parts.Log}}
@@ -84,6 +96,7 @@ func isNewlyReadable(t plant.Target, block *profile.Block, old, data []byte) boo
 
 // Observe has changes recorded as someone else's.
 func (d *Device) Observe(ctx context.Context, t plant.Target, changes []*pb.Change, detail string) {
+	d.doubt(ctx)
 	follows := d.baseline.note(ctx, followsMemo)
 	d.watcher.parts.Observed(Observation{Device: t.Device, Changes: changes, Detail: detail, Follows: follows})
 }
@@ -93,22 +106,50 @@ func (d *Device) ExpectChange() { d.inbox.noteOwnWrite(true, time.Now()) }
 
 // BeginChange notes on disk that the device is about to report a change of ours, and which record that is.
 func (d *Device) BeginChange(ctx context.Context, record string) {
+	d.hasUnkeptChange.Store(true)
 	d.expectReport(ctx)
+	if d.inbox.isRecheckDue() {
+		d.doubt(ctx) // the report that waits is of an earlier change, which may be another's
+	}
 	d.baseline.setNote(ctx, followsMemo, record)
 }
 
-// EndChange takes the blocks as our change has left them, by key.
-func (d *Device) EndChange(ctx context.Context, blocks map[string][]byte) {
+// Result is what a change of ours has done to a device.
+type Result struct {
+	Blocks     map[string][]byte // as it has left those that have changed, by key
+	Commands   int               // that the device may have carried out
+	IsReadBack bool              // all that it is known to change has been read again
+}
+
+// EndChange takes the result of our change.
+func (d *Device) EndChange(ctx context.Context, result Result) {
 	d.inbox.noteOwnWrite(false, time.Now())
-	for key, data := range blocks {
+	for key, data := range result.Blocks {
 		d.baseline.set(ctx, key, data)
+	}
+	d.counter.commands += result.Commands
+	if !result.IsReadBack {
+		d.doubt(ctx)
 	}
 	d.noteUnkept(0)
 	d.watcher.spawn(d.stopExpecting)
 }
 
 func (d *Device) expectReport(ctx context.Context) {
-	if d.baseline.note(ctx, recheckMemo) == "" {
+	if d.baseline.note(ctx, recheckMemo) != "" {
+		return
+	}
+	d.baseline.setNote(ctx, recheckMemo, oursAlone)
+	d.counter = counterBudget{}
+	t, isOnline := d.target()
+	if isOnline {
+		d.counter.from = t.Identity.ChangeCounter
+	}
+}
+
+// doubt notes that the device may hold more changes than those of ours that have been read back.
+func (d *Device) doubt(ctx context.Context) {
+	if d.baseline.note(ctx, recheckMemo) == oursAlone {
 		d.baseline.setNote(ctx, recheckMemo, accountedFor)
 	}
 }
@@ -130,7 +171,7 @@ func (d *Device) stopExpecting(ctx context.Context) {
 	// A recheck takes the note back when it ends. A device that is offline has had no chance to report, and its return brings one.
 	_, isOnline := d.target()
 	isLeftToRecheck := d.recheck != nil || d.inbox.isRecheckDue() || !isOnline
-	if isUnreported && !isLeftToRecheck && d.baseline.note(ctx, recheckMemo) == accountedFor {
+	if isUnreported && !isLeftToRecheck && isAccountedFor(d.baseline.note(ctx, recheckMemo)) {
 		d.baseline.setNote(ctx, recheckMemo, "")
 	}
 	d.stopFollowing(ctx)

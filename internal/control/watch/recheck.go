@@ -94,6 +94,9 @@ func (d *Device) actOn(ctx context.Context, n news, left remainder) {
 		return
 	}
 	d.keeping.target = t
+	if n.changed != "" && t.Identity.HasCounter && !d.counter.covers(t.Identity.ChangeCounter) {
+		d.doubt(ctx)
+	}
 	d.takeReadings(ctx, t, n)
 	isAtRest := n.hasTask && d.recheck == nil && left.toLearn == 0
 	switch {
@@ -147,7 +150,7 @@ func (d *Device) takeReadings(ctx context.Context, t plant.Target, n news) {
 // noteRecheckDue keeps a report of a change on disk until a recheck has dealt with it.
 func (d *Device) noteRecheckDue(ctx context.Context, n news) {
 	memo := d.baseline.note(ctx, recheckMemo)
-	followsLastRunsWrite := memo == accountedFor && !d.inbox.lastOwnWrite(time.Now()).exists
+	followsLastRunsWrite := isAccountedFor(memo) && !d.inbox.lastOwnWrite(time.Now()).exists
 	switch {
 	case followsLastRunsWrite:
 	case !n.isExplained:
@@ -236,7 +239,7 @@ func (d *Device) readPrompt(ctx context.Context, queries []profile.Query) *param
 // observeReport records a change that the device has reported, unless something accounts for it.
 func (d *Device) observeReport(ctx context.Context, t plant.Target, finding string) {
 	report := d.baseline.note(ctx, recheckMemo)
-	if report != "" && report != accountedFor {
+	if report != "" && !isAccountedFor(report) {
 		d.Observe(ctx, t, nil, report+", and "+finding)
 		d.baseline.setNote(ctx, recheckMemo, accountedFor)
 	}

@@ -138,6 +138,9 @@ func (d *Device) handOver(ctx context.Context, isAtRest bool) {
 		d.watcher.parts.Log.Warn("a backup cannot be kept yet", "device", d.id, "error", err)
 		d.handOverIn(keepRetry)
 	}
+	if err == nil {
+		d.hasUnkeptChange.Store(false)
+	}
 }
 
 // KeepTaken has a backup kept that a caller has just taken, since a change may follow before the baseline has come to rest.
@@ -205,13 +208,16 @@ func linkedTo(p *profile.Profile, block *profile.Block) (linked []*profile.Block
 // Standing is how far the reading of a device's settings has come.
 type Standing struct {
 	Done, Total int // blocks of the reading under way
-	// HasUnreadChange says that the device has been changed, and not all of it has been read since.
+	// HasUnreadChange says that the device has been changed, and that the kept backup may lack some of that.
 	HasUnreadChange bool
 }
 
 // Standing does not wait for the device's lock.
 func (w *Watcher) Standing(ctx context.Context, id string) (Standing, error) {
 	memos, err := w.parts.Memos.Memos(ctx, id)
-	done, total := w.Device(id).backlog.progress()
-	return Standing{Done: done, Total: total, HasUnreadChange: len(memos[recheckMemo]) > 0}, err
+	d := w.Device(id)
+	memo := string(memos[recheckMemo])
+	isKept := memo == "" || memo == oursAlone && !d.hasUnkeptChange.Load()
+	done, total := d.backlog.progress()
+	return Standing{Done: done, Total: total, HasUnreadChange: !isKept}, err
 }

@@ -130,7 +130,7 @@ func (b *bench) write(number byte) {
 	d.ExpectChange()
 	d.BeginChange(b.t.Context(), "our-record")
 	b.set(number)
-	d.EndChange(b.t.Context(), map[string][]byte{b.block.Key(): {0, 0, number}})
+	d.EndChange(b.t.Context(), watch.Result{Blocks: map[string][]byte{b.block.Key(): {0, 0, number}}, Commands: 1, IsReadBack: true})
 }
 
 func (b *bench) report() {
