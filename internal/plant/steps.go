@@ -115,35 +115,84 @@ func IsAtAddressOf(a, b *pb.Device) bool {
 }
 
 // joiningSteps is for a device that is as it comes from the factory, at address 0 with its current on, among others.
+// One that has a predecessor is offered that device's tags and address.
 func (p *Plant) joiningSteps(d *pb.Device, present []*pb.Device) []*pb.NextStep {
 	l := p.loops[d.GetLoop()]
 	isAtZero := d.PollAddress != nil && d.GetPollAddress() == 0
 	hasCompany := func(other *pb.Device) bool { return other.GetPollAddress() != 0 }
+	var old *pb.Device
+	if e := p.devices[d.GetPredecessor()]; e != nil {
+		old = e.live
+	}
 	if l == nil || !isAtZero || !d.GetLoopCurrentOn() || !slices.ContainsFunc(present, hasCompany) {
-		return nil
+		return namingSteps(d, old, present)
 	}
 	const problem = "it is at address 0 with its loop current on, which adds to the others' on a multidrop loop, and is in the way of the next new device"
 	step := &pb.NextStep{Kind: pb.NextStepKind_NEXT_STEP_KIND_JOIN_LOOP}
-	address, isFound := freeAddress(d, l.addresses, present)
+	address, isFound := freeAddress(d, addressesFor(d, old, l.addresses), present)
 	if !isFound {
 		step.Text = problem + ". None of the loop's addresses is free for it; add one to the configuration"
 		return []*pb.NextStep{step}
 	}
-	tag := suggestTag(d, address, present)
-	step.Text = fmt.Sprintf("%s. Give it address %d, a tag such as %s, and switch its current off", problem, address, tag)
-	step.Values = map[string]*structpb.Value{"poll_address": structpb.NewNumberValue(float64(address)), "tag": structpb.NewStringValue(tag)}
+	step.Values = inheritedTags(d, old, present)
+	naming := "its predecessor's tag " + old.GetTag()
+	if step.Values == nil {
+		tag := suggestTag(d, address, present)
+		step.Values = map[string]*structpb.Value{"tag": structpb.NewStringValue(tag)}
+		naming = "a tag such as " + tag
+	}
+	step.Text = fmt.Sprintf("%s. Give it address %d, %s, and switch its current off", problem, address, naming)
+	step.Values["poll_address"] = structpb.NewNumberValue(float64(address))
 	if !isHART5(d) {
 		step.Values["loop_current_mode"] = structpb.NewStringValue("off")
 	}
 	return []*pb.NextStep{step}
 }
 
+// namingSteps is for a device that needs no other address, but has no tag. Its predecessor may be nil.
+func namingSteps(d, old *pb.Device, present []*pb.Device) []*pb.NextStep {
+	if !d.GetTagRead() || d.GetTag() != "" {
+		return nil
+	}
+	values := inheritedTags(d, old, present)
+	if values == nil {
+		return nil
+	}
+	text := "it has no tag. Give it its predecessor's tag " + old.GetTag()
+	return []*pb.NextStep{{Kind: pb.NextStepKind_NEXT_STEP_KIND_JOIN_LOOP, Text: text, Values: values}}
+}
+
+// inheritedTags gives the values of a predecessor's tag and long tag. It is nil without a predecessor, or if its tag is empty or taken.
+func inheritedTags(d, old *pb.Device, present []*pb.Device) map[string]*structpb.Value {
+	if !isTagFree(old.GetTag(), d, present) {
+		return nil
+	}
+	values := map[string]*structpb.Value{"tag": structpb.NewStringValue(old.GetTag())}
+	if old.GetLongTag() != "" && !isHART5(d) {
+		values["long_tag"] = structpb.NewStringValue(old.GetLongTag())
+	}
+	return values
+}
+
+// isTagFree reports whether a tag would be a device's alone on its loop.
+func isTagFree(tag string, d *pb.Device, present []*pb.Device) bool {
+	return tag != "" && !slices.ContainsFunc(present, func(other *pb.Device) bool { return other.GetId() != d.GetId() && other.GetTag() == tag })
+}
+
+// addressesFor puts the address that a device's predecessor had on this loop before the loop's own. The predecessor may be nil.
+func addressesFor(d, old *pb.Device, searched []hart.PollAddress) []hart.PollAddress {
+	if old.GetLoop() != d.GetLoop() {
+		return searched
+	}
+	return append([]hart.PollAddress{hart.PollAddress(old.GetPollAddress())}, searched...)
+}
+
 // isHART5 is true of a device whose address alone decides its loop current, and goes only to 15.
 func isHART5(d *pb.Device) bool { return d.GetIdentity().GetHartRevision() < 6 }
 
 // freeAddress passes over the addresses of silent devices, which may only be switched off.
-func freeAddress(d *pb.Device, searched []hart.PollAddress, present []*pb.Device) (address hart.PollAddress, isFound bool) {
-	for _, address := range searched {
+func freeAddress(d *pb.Device, candidates []hart.PollAddress, present []*pb.Device) (address hart.PollAddress, isFound bool) {
+	for _, address := range candidates {
 		isTaken := slices.ContainsFunc(present, func(other *pb.Device) bool { return other.GetPollAddress() == uint32(address) })
 		if address != 0 && !isTaken && (address <= hart.MaxHART5Address || !isHART5(d)) {
 			return address, true
@@ -156,8 +205,7 @@ var notForTags = regexp.MustCompile(`[^A-Z0-9]`)
 
 // suggestTag keeps a tag that is the device's alone, and otherwise makes one of the loop's name and the address.
 func suggestTag(d *pb.Device, address hart.PollAddress, present []*pb.Device) string {
-	isShared := slices.ContainsFunc(present, func(other *pb.Device) bool { return other.GetId() != d.GetId() && other.GetTag() == d.GetTag() })
-	if d.GetTag() != "" && !isShared {
+	if isTagFree(d.GetTag(), d, present) {
 		return d.GetTag()
 	}
 	stem := notForTags.ReplaceAllString(strings.ToUpper(d.GetLoop()), "")

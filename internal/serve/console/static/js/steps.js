@@ -12,10 +12,16 @@ export const SET_PREDECESSOR = 'NEXT_STEP_KIND_SET_PREDECESSOR';
 export const JOIN_LOOP = 'NEXT_STEP_KIND_JOIN_LOOP';
 
 /** @param {NextStep} step @returns {string} */
-export function stepTitle({ kind, fromDevice }) {
+export function stepTitle({ kind, fromDevice, values }) {
   if (kind === RESTORE) return `Restore the backup of ${nameWithId(fromDevice)}`;
   if (kind === SET_PREDECESSOR) return `Continue the history of ${nameWithId(fromDevice)}`;
-  return kind === JOIN_LOOP ? 'Give it a place on the loop' : 'Next step';
+  if (kind !== JOIN_LOOP) return 'Next step';
+  return isNamingOnly(values) ? 'Give it its predecessor’s tag' : 'Give it a place on the loop';
+}
+
+/** @param {NextStep['values']} values of a step to join the loop @returns {boolean} */
+export function isNamingOnly(values) {
+  return 'tag' in values && !('poll_address' in values);
 }
 
 /** The new devices that may have replaced a silent one. @param {string} id @returns {Device[]} */

@@ -6,7 +6,7 @@ import { deviceLink } from '../devicelink.js';
 import { h } from '../dom.js';
 import { sentence } from '../format.js';
 import { obstacle, readingObstacle } from '../plant.js';
-import { JOIN_LOOP, RESTORE, SET_PREDECESSOR, stepTitle } from '../steps.js';
+import { JOIN_LOOP, RESTORE, SET_PREDECESSOR, isNamingOnly, stepTitle } from '../steps.js';
 import { barredButton } from '../widgets.js';
 import { joinLoop } from './join.js';
 import { setPredecessor } from './predecessor.js';
@@ -46,10 +46,16 @@ function controls(device, step, why) {
     case SET_PREDECESSOR:
       return leading(barredButton('Set as predecessor…', why, () => setPredecessor(device, step.fromDevice)), why);
     case JOIN_LOOP:
-      return Object.keys(step.values).length > 0 && barredButton('Set address and tag…', why, () => joinLoop(device, step));
+      return Object.keys(step.values).length > 0 && joinButton(device, step, why);
     default:
       return false;
   }
+}
+
+/** It leads once no replacement is offered any more. @param {Device} device @param {NextStep} step @param {string} why it is barred, or "" @returns {HTMLButtonElement} */
+function joinButton(device, step, why) {
+  const control = barredButton(isNamingOnly(step.values) ? 'Set tag…' : 'Set address and tag…', why, () => joinLoop(device, step));
+  return device.nextSteps.length === 1 ? leading(control, why) : control;
 }
 
 /** @param {HTMLButtonElement} control @param {string} why it is barred, or "" @returns {HTMLButtonElement} */
