@@ -24,6 +24,8 @@ import (
 type stubReplacement struct {
 	device                       *pb.Device
 	isCompared, isRestored       atomic.Bool
+	isAddressTaken               atomic.Bool
+	running                      atomic.Pointer[pb.RunningRestore]
 	restores, predecessorChanges syncBuffer
 }
 
@@ -32,7 +34,7 @@ func (s *stubReplacement) serve(mux *http.ServeMux, device, silent *pb.Device) {
 	device.Predecessor = "00000fffff"
 	device.NextSteps = []*pb.NextStep{{Kind: pb.NextStepKind_NEXT_STEP_KIND_SET_PREDECESSOR, FromDevice: silent.GetId(), Text: "it may replace TT-1500"}}
 	path := "/v1/devices/" + device.GetId()
-	stubAnswer(mux, path, func(*http.Request) proto.Message { return device })
+	stubAnswer(mux, path, func(*http.Request) proto.Message { return s.describe() })
 	stubAnswer(mux, path+"/backups", s.backups)
 	stubAnswer(mux, path+"/backup:compare", s.comparison)
 	stubAnswer(mux, "/v1/operations/op", s.operation)
@@ -45,8 +47,18 @@ func (s *stubReplacement) serve(mux *http.ServeMux, device, silent *pb.Device) {
 	})
 	stubAnswer(mux, path+"/backup:restore", func(r *http.Request) proto.Message {
 		asked := stubRequest(r, new(pb.RestoreBackupRequest))
-		_, _ = fmt.Fprintln(&s.restores, asked.GetFromVersion(), asked.GetFromBackupId(), asked.GetIncludeIdentity(), asked.GetReason())
+		_, _ = fmt.Fprintln(&s.restores, asked.GetFromVersion(), asked.GetFromBackupId(), asked.GetAllowLoopCurrent(), asked.GetReason())
+		if !asked.GetIncludeIdentity() {
+			return &pb.Operation{Id: "refused"}
+		}
+		s.running.Store(&pb.RunningRestore{
+			OperationId: "op", DeviceId: device.GetId(), BackupDevice: device.GetId(), Actor: "shift-a", Reason: asked.GetReason(),
+			RequestId: asked.GetRequestId(), StartTime: timestamppb.Now(), Progress: &pb.Progress{Done: 7, Total: 20},
+		})
 		return &pb.Operation{Id: "op"}
+	})
+	stubAnswer(mux, "/v1/operations/refused", func(*http.Request) proto.Message {
+		return &pb.Operation{Id: "refused", Done: true, Error: "the damping has changed since the preview"}
 	})
 	stubAnswer(mux, path+"/predecessor", func(r *http.Request) proto.Message {
 		asked := stubRequest(r, new(pb.SetPredecessorRequest))
@@ -60,6 +72,15 @@ func (s *stubReplacement) serve(mux *http.ServeMux, device, silent *pb.Device) {
 		}
 		_, _ = fmt.Fprint(w, stubJSON(stubHistory()))
 	})
+}
+
+// describe gives the device with the restore that is under way.
+func (s *stubReplacement) describe() *pb.Device {
+	device := proto.CloneOf(s.device)
+	if running := s.running.Load(); running != nil && !s.isRestored.Load() {
+		device.Restores = []*pb.RunningRestore{running}
+	}
+	return device
 }
 
 // stubRequest decodes a body. One that is not valid leaves the message empty, which its test then sees.
@@ -80,11 +101,20 @@ func (s *stubReplacement) backups(r *http.Request) proto.Message {
 	return page
 }
 
-func (s *stubReplacement) comparison(*http.Request) proto.Message {
+func (s *stubReplacement) comparison(r *http.Request) proto.Message {
 	if !s.isCompared.Load() {
 		return &pb.CompareBackupResponse{Progress: &pb.Progress{Done: 5, Total: 9}}
 	}
+	var refusals []*pb.RestoreRefusal
+	if stubRequest(r, new(pb.CompareBackupRequest)).GetIncludeIdentity() {
+		refusals = append(refusals, &pb.RestoreRefusal{Text: "set allowLoopCurrent", OverriddenBy: "allowLoopCurrent"})
+	}
+	if refusals != nil && s.isAddressTaken.Load() {
+		refusals = append(refusals, &pb.RestoreRefusal{Text: "address 3 is taken"})
+	}
 	return &pb.CompareBackupResponse{
+		Refusals: refusals,
+		Warnings: []string{"the device says that it is locked"},
 		Progress: &pb.Progress{Done: 9, Total: 9},
 		Omitted:  map[string]string{"message": "the backup lacks it"},
 		Differences: []*pb.Change{
@@ -137,17 +167,37 @@ func (s *stubReplacement) testRestore(t *testing.T, b *chromiumTab) {
 	b.await("dialog .writable", "PV damping", "4 s")
 	b.await("dialog .by-hand", "Limit", "20 °C", "77 °F")
 	b.await("dialog .omitted", "Message", "the backup lacks it")
+	b.await("dialog .warning", "it is locked")
+
+	// Neither a late refusal nor one in the comparison loses the reason.
 	b.enter("dialog [name=reason]", "undo\r")
+	b.await("dialog:has([name=reason])", "Nothing was written", "changed since the preview")
+	s.isAddressTaken.Store(true)
+	b.tick("dialog [name=identity]")
+	b.await("dialog", "would be refused", "3 is taken")
+	Equal(t, "forms while it would be refused", b.count("dialog form"), "0")
+	s.isAddressTaken.Store(false)
+	b.press("dialog button", "Check again")
+	b.await("dialog form", "This switches the loop current on")
+	Equal(t, "it can be sent without the tick", b.eval("document.querySelector('dialog form').checkValidity()"), "false")
+	b.tick("dialog [name=current]")
+	b.press("dialog button", "Restore to device")
 	b.await("dialog", "step 7 of 20")
 	b.keys(kb.Escape)
 	b.awaitExactly("dialog", "")
-	b.press("[data-version='2'] button", "Restore")
+
+	// A tab that has not begun the restore knows of it all the same.
+	b.eval("sessionStorage.clear()")
+	b.await("main", "is being restored", "Begun by shift-a", "Step 7 of 20", "No restore is possible", "under way")
+	b.goTo("#/?search=TT-1")
+	b.await(".devices", "Being restored", "Step 7 of 20, by shift-a")
+	b.await("main", "1 restore under way")
+	b.press(".steps button", "Show the restore")
 	b.await("dialog", "step 7 of 20")
 	s.isRestored.Store(true)
 	b.await("dialog", "Applied", "holds the backup’s settings")
 	b.keys(kb.Escape)
-	Equal(t, "restores", s.restores.String(), "2 2-ours false undo\n")
-	Equal(t, "stored items", b.eval("sessionStorage.length"), "0")
+	Equal(t, "restores", s.restores.String(), "2 2-ours false undo\n2 2-ours true undo\n")
 }
 
 func (s *stubReplacement) testTrendAlone(_ *testing.T, b *chromiumTab) {

@@ -52,7 +52,7 @@ loops: [{%s}, {name: line2, port: "tcp://%s", baud: %d, latency: 150ms, retries:
 	b.await("main", "No restore is possible", "Sign in to make changes")
 	b.press("[data-version='1'] button", "Compare")
 	b.await("dialog", "No differences")
-	Equal(t, "ways to restore from a comparison", b.count("dialog form"), "0")
+	Equal(t, "what a reader can press", b.text("dialog footer button:not([aria-disabled])"), "Close")
 	b.keys(kb.Escape)
 	b.signIn("w")
 
@@ -101,12 +101,12 @@ loops: [{%s}, {name: line2, port: "tcp://%s", baud: %d, latency: 150ms, retries:
 	b.await("dialog", "It is not known whether the restore has begun", "does not answer")
 	Must(t, b.run(chromedp.Reload()))
 	b.press("main button", "Show the restore")
-	b.press("dialog button", "Ask again")
 	b.await("dialog .left-to-do", "Message", "<B>INLET", "access restricted")
 	b.outcome("Partly applied", "taken the place of")
 	Equal(t, "the spare after the restore", placeOf(wire, spare), "PT-001 at 0")
 	b.keys(kb.Escape)
 	b.awaitExactly(".steps, main .note button", "")
+	Equal(t, "requests that the tab remembers", b.eval("Object.keys(sessionStorage).filter(key => key.includes('restore')).length"), "0")
 	b.await(".chart .handover", "device replaced")
 	b.eval("document.querySelector('.plot').focus()")
 	Eventually(t, "the trend begins with the old device", func() bool {

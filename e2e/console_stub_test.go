@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -61,7 +62,11 @@ func stubPlant(t *testing.T, requests *syncBuffer, replacement *stubReplacement)
 	replacement.serve(mux, devices.GetDevices()[1], devices.GetDevices()[1500])
 	mux.Handle("/", console.Handler())
 	answer("/v1/loops", func(*http.Request) proto.Message { return loops })
-	answer("/v1/devices", func(r *http.Request) proto.Message { return stubDevices(r, devices) })
+	answer("/v1/devices", func(r *http.Request) proto.Message {
+		current := &pb.ListDevicesResponse{Devices: slices.Clone(devices.GetDevices())}
+		current.Devices[1] = replacement.describe()
+		return stubDevices(r, current)
+	})
 	answer("/v1/devices/0000000000", func(*http.Request) proto.Message { return devices.GetDevices()[0] })
 	answer("/v1/devices/0000000000/history", func(*http.Request) proto.Message { return stubHistory() })
 	answer("/v1/events", stubEvents)
@@ -181,7 +186,7 @@ func TestConsoleOnALargePlant(t *testing.T) {
 	step("a logbook is read on request, and a writer is told why raw commands are barred", testLogbook)
 	step("a failing database and a simulation are shown", testStubbedGateway)
 	step("kept versions are paged and compared", replacement.testVersions)
-	step("a closed dialog leads back to the same restore", replacement.testRestore)
+	step("a restore keeps its form through refusals, and shows in any tab", replacement.testRestore)
 	step("a trend does without a predecessor that the caller may not see", replacement.testTrendAlone)
 	step("an offer of a predecessor is taken or dismissed", replacement.testPredecessor)
 }

@@ -839,6 +839,12 @@ type CompareBackupResult struct {
 
 	// Progress How much has been read.
 	Progress *Progress `json:"progress,omitempty"`
+
+	// Refusals Why this caller's restore of this backup would be refused now. There are none until all has been read.
+	Refusals *[]RestoreRefusal `json:"refusals,omitempty"`
+
+	// Warnings What is worth a second look before a restore, as in the preview of a write. None of it stops the restore.
+	Warnings *[]string `json:"warnings,omitempty"`
 }
 
 // CompareVersionsResult Where two kept backups differ.
@@ -962,6 +968,7 @@ type Device struct {
 	Model *string `json:"model,omitempty"`
 
 	// NextSteps What the gateway suggests for a device that is new on its loop. It does none of it by itself.
+	// There are none while the device is being restored, and none for a silent device whose place a restore is taking.
 	NextSteps *[]NextStep `json:"nextSteps,omitempty"`
 
 	// Online Whether it answers.
@@ -972,6 +979,10 @@ type Device struct {
 
 	// Predecessor The ID of the device that it has replaced.
 	Predecessor *string `json:"predecessor,omitempty"`
+
+	// Restores The restores that are under way, oldest first, which write to it, use its backup, or take its place.
+	// One that writes to a device on a loop that the caller may not see is left out.
+	Restores *[]RunningRestore `json:"restores,omitempty"`
 
 	// Retired Another device has taken its place, or its loop is no longer configured. Its history stays.
 	Retired *bool `json:"retired,omitempty"`
@@ -1524,7 +1535,7 @@ type NextStep struct {
 //   - NEXT_STEP_KIND_UNSPECIFIED: Never sent.
 //   - NEXT_STEP_KIND_RESTORE: Compare with the backup of fromDevice, and restore it with includeIdentity.
 //   - NEXT_STEP_KIND_SET_PREDECESSOR: Set fromDevice as the predecessor. It has no backup that fits.
-//   - NEXT_STEP_KIND_JOIN_LOOP: Write the values, which move it from address 0 and switch its loop current off.
+//   - NEXT_STEP_KIND_JOIN_LOOP: Write the values, which move it from address 0 and switch its loop current off, or only give it its predecessor's tag.
 type NextStepKind string
 
 // Operation A restore.
@@ -1735,6 +1746,18 @@ type RestoreBackupBody struct {
 	Wait *string `json:"wait,omitempty"`
 }
 
+// RestoreRefusal A reason for which a restore would be refused, with nothing written.
+type RestoreRefusal struct {
+	// OverriddenBy The field of the restore's request that overrides it, which is "allowLoopCurrent". Empty if none does.
+	OverriddenBy *string `json:"overriddenBy,omitempty"`
+
+	// StatusCode The gRPC status code that goes with it.
+	StatusCode *int64 `json:"statusCode,omitempty"`
+
+	// Text The reason, as the restore would give it.
+	Text *string `json:"text,omitempty"`
+}
+
 // Role What a token may do. Each role includes those before it.
 //
 //   - ROLE_UNSPECIFIED: No role.
@@ -1756,6 +1779,36 @@ type RunActionBody struct {
 
 	// ValidateOnly Check the call, and neither send nor record it.
 	ValidateOnly *bool `json:"validateOnly,omitempty"`
+}
+
+// RunningRestore A restore that has not ended. A device takes one at a time.
+type RunningRestore struct {
+	// Actor Who has begun it.
+	Actor *string `json:"actor,omitempty"`
+
+	// BackupDevice The ID of the device that the backup is of.
+	BackupDevice *string `json:"backupDevice,omitempty"`
+
+	// DeviceId The ID of the device that is being written.
+	DeviceId *string `json:"deviceId,omitempty"`
+
+	// OperationId The ID of its operation, and of the audit record that it has or will have.
+	OperationId *string `json:"operationId,omitempty"`
+
+	// Predecessor The ID of the silent device whose place it is to take, if any.
+	Predecessor *string `json:"predecessor,omitempty"`
+
+	// Progress Blocks read and blocks written, together.
+	Progress *Progress `json:"progress,omitempty"`
+
+	// Reason Why.
+	Reason *string `json:"reason,omitempty"`
+
+	// RequestId The ID that the caller has given its request.
+	RequestId *string `json:"requestId,omitempty"`
+
+	// StartTime When it was begun.
+	StartTime *time.Time `json:"startTime,omitempty"`
 }
 
 // Sample One recorded value.
@@ -2523,28 +2576,30 @@ type ClientInterface interface {
 	// Corresponds with GET /v1/devices/{id}/backup (the `GetBackup` operationId).
 	GetBackup(ctx context.Context, id string, params *GetBackupParams, reqEditors ...RequestEditorFn) (*http.Response, error)
 
-	// CompareBackupWithBody Says where a device differs from a backup.
+	// CompareBackupWithBody Says where a device differs from a backup, and what stands in the way of restoring that.
 	//
 	// Takes any type of body and a specified content type.
 	//
 	// Corresponds with POST /v1/devices/{id}/backup:compare (the `CompareBackup` operationId).
 	CompareBackupWithBody(ctx context.Context, id string, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
 
-	// CompareBackup Says where a device differs from a backup.
+	// CompareBackup Says where a device differs from a backup, and what stands in the way of restoring that.
 	//
 	// Takes a body of the `application/json` content type.
 	//
 	// Corresponds with POST /v1/devices/{id}/backup:compare (the `CompareBackup` operationId).
 	CompareBackup(ctx context.Context, id string, body CompareBackupJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error)
 
-	// RestoreBackupWithBody Begins to write a backup to a device of the same type, as one audited change.
+	// RestoreBackupWithBody Begins to write a backup to a device of the same type, as one audited change. It fails with
+	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
 	//
 	// Takes any type of body and a specified content type.
 	//
 	// Corresponds with POST /v1/devices/{id}/backup:restore (the `RestoreBackup` operationId).
 	RestoreBackupWithBody(ctx context.Context, id string, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
 
-	// RestoreBackup Begins to write a backup to a device of the same type, as one audited change.
+	// RestoreBackup Begins to write a backup to a device of the same type, as one audited change. It fails with
+	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
 	//
 	// Takes a body of the `application/json` content type.
 	//
@@ -2846,7 +2901,7 @@ func (c *Client) GetBackup(ctx context.Context, id string, params *GetBackupPara
 	return c.Client.Do(req)
 }
 
-// CompareBackupWithBody Says where a device differs from a backup.
+// CompareBackupWithBody Says where a device differs from a backup, and what stands in the way of restoring that.
 //
 // Takes any type of body and a specified content type.
 //
@@ -2863,7 +2918,7 @@ func (c *Client) CompareBackupWithBody(ctx context.Context, id string, contentTy
 	return c.Client.Do(req)
 }
 
-// CompareBackup Says where a device differs from a backup.
+// CompareBackup Says where a device differs from a backup, and what stands in the way of restoring that.
 //
 // Takes a body of the `application/json` content type.
 //
@@ -2880,7 +2935,8 @@ func (c *Client) CompareBackup(ctx context.Context, id string, body CompareBacku
 	return c.Client.Do(req)
 }
 
-// RestoreBackupWithBody Begins to write a backup to a device of the same type, as one audited change.
+// RestoreBackupWithBody Begins to write a backup to a device of the same type, as one audited change. It fails with
+// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
 //
 // Takes any type of body and a specified content type.
 //
@@ -2897,7 +2953,8 @@ func (c *Client) RestoreBackupWithBody(ctx context.Context, id string, contentTy
 	return c.Client.Do(req)
 }
 
-// RestoreBackup Begins to write a backup to a device of the same type, as one audited change.
+// RestoreBackup Begins to write a backup to a device of the same type, as one audited change. It fails with
+// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
 //
 // Takes a body of the `application/json` content type.
 //
@@ -5535,28 +5592,30 @@ type ClientWithResponsesInterface interface {
 	// Corresponds with GET /v1/devices/{id}/backup (the `GetBackup` operationId).
 	GetBackupWithResponse(ctx context.Context, id string, params *GetBackupParams, reqEditors ...RequestEditorFn) (*GetBackupResponse, error)
 
-	// CompareBackupWithBodyWithResponse Says where a device differs from a backup.
+	// CompareBackupWithBodyWithResponse Says where a device differs from a backup, and what stands in the way of restoring that.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
 	// Corresponds with POST /v1/devices/{id}/backup:compare (the `CompareBackup` operationId).
 	CompareBackupWithBodyWithResponse(ctx context.Context, id string, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*CompareBackupResponse, error)
 
-	// CompareBackupWithResponse Says where a device differs from a backup.
+	// CompareBackupWithResponse Says where a device differs from a backup, and what stands in the way of restoring that.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 	//
 	// Corresponds with POST /v1/devices/{id}/backup:compare (the `CompareBackup` operationId).
 	CompareBackupWithResponse(ctx context.Context, id string, body CompareBackupJSONRequestBody, reqEditors ...RequestEditorFn) (*CompareBackupResponse, error)
 
-	// RestoreBackupWithBodyWithResponse Begins to write a backup to a device of the same type, as one audited change.
+	// RestoreBackupWithBodyWithResponse Begins to write a backup to a device of the same type, as one audited change. It fails with
+	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
 	// Corresponds with POST /v1/devices/{id}/backup:restore (the `RestoreBackup` operationId).
 	RestoreBackupWithBodyWithResponse(ctx context.Context, id string, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*RestoreBackupResponse, error)
 
-	// RestoreBackupWithResponse Begins to write a backup to a device of the same type, as one audited change.
+	// RestoreBackupWithResponse Begins to write a backup to a device of the same type, as one audited change. It fails with
+	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -7303,7 +7362,7 @@ func (c *ClientWithResponses) GetBackupWithResponse(ctx context.Context, id stri
 	return ParseGetBackupResponse(rsp)
 }
 
-// CompareBackupWithBodyWithResponse Says where a device differs from a backup.
+// CompareBackupWithBodyWithResponse Says where a device differs from a backup, and what stands in the way of restoring that.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -7316,7 +7375,7 @@ func (c *ClientWithResponses) CompareBackupWithBodyWithResponse(ctx context.Cont
 	return ParseCompareBackupResponse(rsp)
 }
 
-// CompareBackupWithResponse Says where a device differs from a backup.
+// CompareBackupWithResponse Says where a device differs from a backup, and what stands in the way of restoring that.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 //
@@ -7329,7 +7388,8 @@ func (c *ClientWithResponses) CompareBackupWithResponse(ctx context.Context, id 
 	return ParseCompareBackupResponse(rsp)
 }
 
-// RestoreBackupWithBodyWithResponse Begins to write a backup to a device of the same type, as one audited change.
+// RestoreBackupWithBodyWithResponse Begins to write a backup to a device of the same type, as one audited change. It fails with
+// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -7342,7 +7402,8 @@ func (c *ClientWithResponses) RestoreBackupWithBodyWithResponse(ctx context.Cont
 	return ParseRestoreBackupResponse(rsp)
 }
 
-// RestoreBackupWithResponse Begins to write a backup to a device of the same type, as one audited change.
+// RestoreBackupWithResponse Begins to write a backup to a device of the same type, as one audited change. It fails with
+// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 //

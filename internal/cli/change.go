@@ -38,6 +38,7 @@ type preview struct {
 	text     string
 	answer   json.RawMessage // the gateway's, for a dry run
 	question string
+	refusal  error // why the gateway would refuse the change, which is then not offered
 }
 
 // change takes a change from its preview to its outcome.
@@ -127,6 +128,9 @@ func (s *session) ask(ctx context.Context, flags changeFlags, p preview) error {
 		return s.result(p.answer, p.text)
 	}
 	s.notes.Block(p.text)
+	if p.refusal != nil {
+		return p.refusal
+	}
 	if flags.Yes {
 		return ctx.Err()
 	}

@@ -13,7 +13,7 @@ import (
 
 // showDevice prints all that the gateway has in memory of a device, and its latest events.
 func (s *session) showDevice(ctx context.Context, d *pb.Device, answer json.RawMessage) error {
-	text := joined("\n", s.factsOf(d), s.variableTable(latestValues(d)), s.diagnosticTable(d)) + s.nextSteps(d)
+	text := joined("\n", s.factsOf(d), s.variableTable(latestValues(d)), s.diagnosticTable(d)) + s.restoresOf(d) + s.nextSteps(d)
 	err := s.result(answer, text)
 	if err != nil || s.flags.JSON {
 		return err

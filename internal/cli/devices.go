@@ -40,7 +40,7 @@ func (c devicesCommand) execute(ctx context.Context, s *session) error {
 	var steps strings.Builder
 	for _, d := range list.GetDevices() {
 		table.Add(cmp.Or(tagOf(d), absent), d.GetId(), d.GetLoop(), addressOf(d.PollAddress), d.GetModel(), primaryValue(d), healthOf(d), s.complaints(d))
-		steps.WriteString(s.nextSteps(d))
+		steps.WriteString(s.restoresOf(d) + s.nextSteps(d))
 	}
 	return s.result(answer, table.String()+steps.String())
 }

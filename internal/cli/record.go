@@ -113,7 +113,7 @@ func outcomeOf(r *pb.AuditRecord) string {
 }
 
 // warningsOf has a line for each warning of a preview.
-func warningsOf(preview *pb.AuditRecord) string {
+func warningsOf(preview interface{ GetWarnings() []string }) string {
 	var text strings.Builder
 	for _, warning := range preview.GetWarnings() {
 		text.WriteString(line("Warning: %s.", warning))

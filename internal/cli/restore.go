@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -33,7 +34,7 @@ func (restoreCommand) Help() string {
 }
 
 func (c restoreCommand) execute(ctx context.Context, s *session) error {
-	r := restoration{from: c.From, isDryRun: c.DryRun}
+	r := restoration{from: c.From, flags: c.changeFlags}
 	r.request = &pb.RestoreBackupRequest{Reason: c.Reason, IncludeIdentity: c.Identity, AllowLoopCurrent: c.AllowLoopCurrent}
 	err := c.check(s.env.CanAsk && c.File != standardStream)
 	switch {
@@ -56,9 +57,9 @@ func (c restoreCommand) execute(ctx context.Context, s *session) error {
 
 // restoration is the writing of a backup.
 type restoration struct {
-	from     string // as it was typed
-	isDryRun bool
-	request  *pb.RestoreBackupRequest
+	from    string // as it was typed
+	flags   changeFlags
+	request *pb.RestoreBackupRequest
 }
 
 func (r restoration) preview(ctx context.Context, s *session, d *pb.Device) (preview, error) {
@@ -67,8 +68,8 @@ func (r restoration) preview(ctx context.Context, s *session, d *pb.Device) (pre
 	if err != nil {
 		return preview{}, err
 	}
-	if !r.isDryRun {
-		// A comparison can take minutes, and would be made for anyone. Without the role, the gateway decides at the end.
+	if !r.flags.DryRun {
+		// A comparison can take minutes, and would be made for anyone. Only its end tells for sure what the caller may do.
 		status, _, err := s.status(ctx)
 		s.warnIf(err == nil && status.GetCaller().GetRole() < pb.Role_ROLE_WRITER, "a restore takes a writer's token, in HARTGATE_TOKEN")
 	}
@@ -87,8 +88,73 @@ func (r restoration) preview(ctx context.Context, s *session, d *pb.Device) (pre
 		identity = "Address and tags are written too. If the backup is of a device that has fallen silent, this one takes its place."
 	}
 	r.request.Preview = &pb.Preview{Changes: slices.DeleteFunc(shown.GetDifferences(), (*pb.Change).GetReadOnly)}
-	text := origin + joined("\n", differences, unchecked.String()) + line("%s", identity)
-	return preview{text: text, answer: answer, question: "Restore this to " + nameOf(d) + "?"}, nil
+	text := origin + joined("\n", differences, unchecked.String()) + line("%s", identity) + warningsOf(shown)
+	refusals := r.standing(shown.GetRefusals(), d)
+	if r.flags.DryRun {
+		text += refusalLines(refusals)
+	}
+	return preview{text: text, answer: answer, question: "Restore this to " + nameOf(d) + "?", refusal: failureOf(refusals)}, nil
+}
+
+// standing leaves out the refusals that the flags override. None stands if this command repeats the restore that is under way.
+func (r restoration) standing(refusals []*pb.RestoreRefusal, d *pb.Device) []*pb.RestoreRefusal {
+	running := restoreTo(d)
+	if r.flags.RequestID != "" && running.GetRequestId() == r.flags.RequestID {
+		return nil
+	}
+	return slices.DeleteFunc(refusals, func(refusal *pb.RestoreRefusal) bool {
+		return refusal.GetOverriddenBy() == "allowLoopCurrent" && r.request.GetAllowLoopCurrent()
+	})
+}
+
+func refusalLines(refusals []*pb.RestoreRefusal) string {
+	var text strings.Builder
+	for _, refusal := range refusals {
+		text.WriteString(line("A restore would be refused: %s.", asFlags.Replace(refusal.GetText())))
+	}
+	return text.String()
+}
+
+// failureOf is nil for no refusals. It has the code of the first, as the restore's own error would.
+func failureOf(refusals []*pb.RestoreRefusal) error {
+	if len(refusals) == 0 {
+		return nil
+	}
+	var texts []string
+	for _, refusal := range refusals {
+		texts = append(texts, refusal.GetText())
+	}
+	return &client.APIError{Code: codes.Code(refusals[0].GetStatusCode()), Message: strings.Join(texts, ". Also, ")}
+}
+
+// restoreTo returns the restore that is writing to a device, or nil.
+func restoreTo(d *pb.Device) *pb.RunningRestore {
+	for _, running := range d.GetRestores() {
+		if running.GetDeviceId() == d.GetId() {
+			return running
+		}
+	}
+	return nil
+}
+
+// restoresOf tells of the restores under way that concern a device.
+func (s *session) restoresOf(d *pb.Device) string {
+	var text strings.Builder
+	for _, running := range d.GetRestores() {
+		var role string
+		switch d.GetId() {
+		case running.GetDeviceId():
+			role = "is being restored" + textIf(running.GetBackupDevice() != "", " from the backup of "+running.GetBackupDevice())
+		case running.GetPredecessor():
+			role = "is being replaced by " + running.GetDeviceId()
+		default:
+			role = "has its backup restored to " + running.GetDeviceId()
+		}
+		progress := running.GetProgress()
+		text.WriteString("\n" + line("%s %s: step %d of %d, begun by %s at %s.",
+			nameOf(d), role, progress.GetDone(), progress.GetTotal(), running.GetActor(), s.time(running.GetStartTime())))
+	}
+	return text.String()
 }
 
 // findBackup fixes by its ID whose kept backup is meant, and says which backup it is.

@@ -4,12 +4,17 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/hart"
 )
+
+// ErrLoopCurrent is the refusal that a request can override with allowLoopCurrent.
+var ErrLoopCurrent = failure.WrongState.Errorf(
+	"loop_current_mode: this switches the loop current on, and the currents of a multidrop loop add up; set allowLoopCurrent if that is meant")
 
 // CheckAddress checks a request of command 6 against the other devices on the loop.
 func (d *device) CheckAddress(ctx context.Context, request, before []byte, allowCurrent bool) error {
@@ -30,10 +35,9 @@ func (d *device) CheckAddress(ctx context.Context, request, before []byte, allow
 	holder := slices.IndexFunc(others, func(o *pb.Device) bool { return o.PollAddress != nil && o.GetPollAddress() == uint32(next.PollAddress) })
 	switch {
 	case moves && holder >= 0:
-		return failure.WrongState.Errorf("poll_address: %d is taken by device %s %s", next.PollAddress, others[holder].GetId(), others[holder].GetTag())
+		return failure.WrongState.Errorf("poll_address: %d is taken by device %s", next.PollAddress, idAndTag(others[holder]))
 	case next.CurrentOn && !old.CurrentOn && len(others) > 0 && !allowCurrent:
-		return failure.WrongState.Errorf(
-			"loop_current_mode: this switches the loop current on, and the currents of a multidrop loop add up; set allowLoopCurrent if that is meant")
+		return ErrLoopCurrent
 	case !moves:
 		return nil
 	case target.Device.GetVia() != "":
@@ -41,6 +45,9 @@ func (d *device) CheckAddress(ctx context.Context, request, before []byte, allow
 	}
 	return ch.reserveAddress(ctx, next.PollAddress)
 }
+
+// idAndTag names a device in a message. It may have no tag.
+func idAndTag(d *pb.Device) string { return strings.TrimSpace(d.GetId() + " " + d.GetTag()) }
 
 // neighbours lists the other devices of a device's loop that are not retired.
 func neighbours(all []*pb.Device, of *pb.Device) []*pb.Device {

@@ -34,9 +34,13 @@ type recordedDenial struct{ error }
 
 func (d recordedDenial) Unwrap() error { return d.error }
 
+func isDenial(err error) bool {
+	return errors.Is(err, access.ErrDenied) || errors.Is(err, access.ErrUnauthenticated)
+}
+
 // recordIfDenied has a refusal for the caller's rights recorded, and passes any error on.
 func (c *Controller) recordIfDenied(ctx context.Context, r request, err error) error {
-	if !errors.Is(err, access.ErrDenied) && !errors.Is(err, access.ErrUnauthenticated) {
+	if !isDenial(err) {
 		return err
 	}
 	c.Deny(ctx, access.From(ctx), r, err)

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/plant"
+	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
 
 // device is a change's device in the plant. It is the engine's Device and its Baseline.
@@ -22,6 +24,8 @@ type device struct {
 	watch  *watch.Device
 	// waitsForRoom has it wait when the loop's queue is full, since a change that has begun must not be left half-way.
 	waitsForRoom bool
+	// usesCache has it read only the blocks of which the reader has no valid reading. That will not do for a change.
+	usesCache bool
 }
 
 func (ch *change) engineParts() engine.Parts {
@@ -64,6 +68,11 @@ func (d *device) Describe() *devices.Description {
 }
 
 func (d *device) Read(ctx context.Context, q profile.Query) ([]byte, error) {
+	if d.usesCache {
+		answer, err := d.change.controller.reader.Fetch(ctx, d.target, []profile.Query{q}, parameters.Options{IsOwn: true})
+		block := answer.Blocks[q.Key()]
+		return block.Data, cmp.Or(err, block.Err)
+	}
 	return queued(d, func() ([]byte, error) { return d.change.controller.reader.ReadNow(ctx, d.target, q) })
 }
 

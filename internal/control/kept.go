@@ -41,8 +41,8 @@ func (c *Controller) KeptBackups(d *pb.Device) backup.Kept {
 	return kept
 }
 
-// BackupOf returns the backup that a request means for a device.
-func (c *Controller) BackupOf(ctx context.Context, device *pb.Device, r BackupRequest) (*pb.Backup, error) {
+// backupOf returns the backup that a request means for a device.
+func (c *Controller) backupOf(ctx context.Context, device *pb.Device, r BackupRequest) (*pb.Backup, error) {
 	switch {
 	case r.GetFromDevice() == "" && r.GetFromVersion() != 0:
 		return nil, failure.Invalid.Errorf("fromVersion: say with fromDevice whose version it is")

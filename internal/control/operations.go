@@ -2,11 +2,15 @@ package control
 
 import (
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control/failure"
+	"github.com/hartgate/hartgate/internal/plant/access"
 )
 
 const (
@@ -17,11 +21,9 @@ const (
 
 // operation is the progress of a restore. It has the ID of its record.
 type operation struct {
-	id, loop string
-	request  requestKey
-	digest   []byte
-	total    int
-	ended    chan struct{}
+	begun *pb.AuditRecord // a copy of its record as it was at the start
+	total int
+	ended chan struct{}
 
 	mu      sync.Mutex
 	done    int
@@ -66,21 +68,42 @@ func (op *operation) describe() *pb.Operation {
 	op.mu.Lock()
 	defer op.mu.Unlock()
 	return &pb.Operation{
-		Id: op.id, Done: !op.endedAt.IsZero(), Record: op.record, Error: errorText(op.err),
+		Id: op.begun.GetId(), Done: !op.endedAt.IsZero(), Record: op.record, Error: errorText(op.err),
 		Progress: &pb.Progress{Done: uint32(op.done), Total: uint32(op.total)},
 	}
+}
+
+// RunningRestores lists the restores that are under way on the loops that a function chooses, oldest first.
+func (c *Controller) RunningRestores(isChosen func(loop string) bool) (restores []*pb.RunningRestore) {
+	for _, op := range c.operations.allRunning() {
+		r := op.begun
+		if !isChosen(r.GetLoop()) {
+			continue
+		}
+		restores = append(restores, &pb.RunningRestore{
+			OperationId: r.GetId(), DeviceId: r.GetDeviceId(), BackupDevice: r.GetBackupDevice(), Predecessor: r.GetPredecessor(),
+			Actor: r.GetActor(), Reason: r.GetReason(), RequestId: r.GetRequestId(), StartTime: r.GetTime(), Progress: op.describe().GetProgress(),
+		})
+	}
+	return restores
 }
 
 // operations keeps the restores that run, or have lately ended.
 type operations struct {
 	mu   sync.Mutex
 	byID map[string]*operation
+	// unended are those that run, oldest first.
+	unended []*operation
 }
 
-// add first forgets the restores that ended long ago, and others that have ended if it needs their room.
-func (o *operations) add(record *pb.AuditRecord, total int) (*operation, error) {
+// add refuses a restore as checkVacant does. It forgets the restores that ended long ago, and others that have ended if it needs their room.
+func (o *operations) add(record *pb.AuditRecord, caller access.Caller, total int) (*operation, error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	err := checkVacant(o.unended, record, caller)
+	if err != nil {
+		return nil, err
+	}
 	for id, op := range o.byID {
 		endedAt := op.endTime()
 		if !endedAt.IsZero() && (time.Since(endedAt) > operationsKept || len(o.byID) >= maxOperations) {
@@ -90,15 +113,45 @@ func (o *operations) add(record *pb.AuditRecord, total int) (*operation, error) 
 	if len(o.byID) >= maxOperations {
 		return nil, failure.Crowded.Errorf("%d restores are under way; try again later", maxOperations)
 	}
-	op := &operation{
-		id: record.GetId(), loop: record.GetLoop(), request: requestKey{record.GetActor(), record.GetRequestId()},
-		digest: record.GetRequestDigest(), total: total, ended: make(chan struct{}),
-	}
+	op := &operation{begun: proto.CloneOf(record), total: total, ended: make(chan struct{})}
 	if o.byID == nil {
 		o.byID = map[string]*operation{}
 	}
-	o.byID[op.id] = op
+	o.byID[record.GetId()] = op
+	o.unended = append(o.unended, op)
 	return op, nil
+}
+
+// end frees a restore's device in the same step, so that whoever learns of the end can begin the next restore.
+func (o *operations) end(op *operation, record *pb.AuditRecord, err error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.unended = slices.DeleteFunc(o.unended, func(other *operation) bool { return other == op })
+	op.end(record, err)
+}
+
+func (o *operations) allRunning() []*operation {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return slices.Clone(o.unended)
+}
+
+// checkVacant refuses a restore while another writes to its device, or takes the place of the same silent device.
+func checkVacant(running []*operation, record *pb.AuditRecord, caller access.Caller) error {
+	for _, op := range running {
+		other := op.begun
+		isSamePlace := record.GetPredecessor() != "" && record.GetPredecessor() == other.GetPredecessor()
+		switch {
+		case record.GetDeviceId() == other.GetDeviceId():
+			return failure.WrongState.Errorf("a restore to this device is under way, begun by %s; wait for its outcome", other.GetActor())
+		case isSamePlace && caller.Sees(other.GetLoop()):
+			return failure.WrongState.Errorf("device %s is taking the place of %s, in a restore begun by %s; wait for its outcome",
+				other.GetDeviceId(), other.GetPredecessor(), other.GetActor())
+		case isSamePlace:
+			return failure.WrongState.Errorf("a device on another loop is taking the place of %s; wait for the outcome of that restore", other.GetPredecessor())
+		}
+	}
+	return nil
 }
 
 // find returns nil for a restore that is not kept.
@@ -110,10 +163,8 @@ func (o *operations) find(id string) *operation {
 
 // running returns the restore that a request has started and that has not ended, or nil.
 func (o *operations) running(key requestKey) *operation {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	for _, op := range o.byID {
-		if key.id != "" && op.request == key && op.endTime().IsZero() {
+	for _, op := range o.allRunning() {
+		if key.id != "" && key == (requestKey{op.begun.GetActor(), op.begun.GetRequestId()}) {
 			return op
 		}
 	}

@@ -23,10 +23,10 @@ func (c *Controller) Restore(ctx context.Context, r *pb.RestoreBackupRequest) (*
 	}
 	running := c.operations.running(requestKey{access.From(ctx).Name, r.GetRequestId()})
 	if running != nil {
-		if !bytes.Equal(running.digest, digest(r)) {
+		if !bytes.Equal(running.begun.GetRequestDigest(), digest(r)) {
 			return nil, errOtherRequest
 		}
-		return c.Operation(ctx, running.id, wait)
+		return c.Operation(ctx, running.begun.GetId(), wait)
 	}
 	ch, earlier, err := c.authorise(ctx, r, termsOf(r))
 	if ch == nil {
@@ -37,7 +37,7 @@ func (c *Controller) Restore(ctx context.Context, r *pb.RestoreBackupRequest) (*
 		ch.release()
 		return nil, c.recordIfDenied(ctx, r, err)
 	}
-	described, err := c.Operation(ctx, op.id, wait)
+	described, err := c.Operation(ctx, op.begun.GetId(), wait)
 	return described, cmp.Or(err, op.denial())
 }
 
@@ -47,7 +47,7 @@ func (c *Controller) startRestore(ctx context.Context, ch *change, r *pb.Restore
 	if err != nil {
 		return nil, err
 	}
-	op, err := c.operations.add(ch.record, validated.Steps)
+	op, err := c.operations.add(ch.record, ch.caller, validated.Steps)
 	if err != nil {
 		return nil, err
 	}
@@ -56,14 +56,14 @@ func (c *Controller) startRestore(ctx context.Context, ch *change, r *pb.Restore
 	go func() {
 		defer ch.release() // which is what Close waits for
 		record, err := ch.run(c.life())
-		op.end(record, c.recordIfDenied(ctx, r, err))
+		c.operations.end(op, record, c.recordIfDenied(ctx, r, err))
 	}()
 	return op, nil
 }
 
 // findBackup puts the backup that a request names into the change's request, and says in the record which it is.
 func (ch *change) findBackup(ctx context.Context, r *pb.RestoreBackupRequest) error {
-	saved, err := ch.controller.BackupOf(ctx, ch.device.target.Device, r)
+	saved, err := ch.controller.backupOf(ctx, ch.device.target.Device, r)
 	if err != nil {
 		return err
 	}
@@ -88,7 +88,7 @@ func (c *Controller) Operation(ctx context.Context, id string, wait time.Duratio
 	if op == nil {
 		return c.recordedOperation(ctx, id)
 	}
-	err := access.From(ctx).NeedLoop(op.loop)
+	err := access.From(ctx).NeedLoop(op.begun.GetLoop())
 	if err != nil {
 		return nil, err
 	}

@@ -24,7 +24,7 @@ func (ch *change) predecessorByRestore(r *pb.RestoreBackupRequest) (id string, e
 		return "", nil
 	case !p.IsGone(old.GetId()) && r.GetIncludeIdentity() && r.GetFromDevice() != "":
 		return "", failure.WrongState.Errorf(
-			"includeIdentity: device %s %s has not fallen silent, and two devices must not share a tag; disconnect it, or copy only its settings", old.GetId(), old.GetTag())
+			"includeIdentity: device %s has not fallen silent, and two devices must not share a tag; disconnect it, or copy only its settings", idAndTag(old))
 	case p.IsGone(old.GetId()) && (r.GetIncludeIdentity() || plant.IsAtAddressOf(old, device)):
 		return old.GetId(), ch.mayRetire(old)
 	}
@@ -117,7 +117,7 @@ func (ch *change) findPredecessor(name string) (id string, err error) {
 	case old.GetId() == own:
 		return "", failure.Invalid.Errorf("%.100q is this device itself; give the old one's ID", name)
 	case !p.IsGone(old.GetId()):
-		return "", failure.WrongState.Errorf("device %s %s has not fallen silent", old.GetId(), old.GetTag())
+		return "", failure.WrongState.Errorf("device %s has not fallen silent", idAndTag(old))
 	case old.GetSuccessor() != "" && old.GetSuccessor() != own:
 		return "", failure.WrongState.Errorf("device %s has been replaced by %s already", old.GetId(), old.GetSuccessor())
 	}

@@ -1338,7 +1338,11 @@ type CompareBackupResponse struct {
 	// How much has been read.
 	Progress *Progress `protobuf:"bytes,2,opt,name=progress,proto3" json:"progress,omitempty"`
 	// The settings that could not be compared, each with the reason.
-	Omitted       map[string]string `protobuf:"bytes,3,rep,name=omitted,proto3" json:"omitted,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Omitted map[string]string `protobuf:"bytes,3,rep,name=omitted,proto3" json:"omitted,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Why this caller's restore of this backup would be refused now. There are none until all has been read.
+	Refusals []*RestoreRefusal `protobuf:"bytes,4,rep,name=refusals,proto3" json:"refusals,omitempty"`
+	// What is worth a second look before a restore, as in the preview of a write. None of it stops the restore.
+	Warnings      []string `protobuf:"bytes,5,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1394,6 +1398,84 @@ func (x *CompareBackupResponse) GetOmitted() map[string]string {
 	return nil
 }
 
+func (x *CompareBackupResponse) GetRefusals() []*RestoreRefusal {
+	if x != nil {
+		return x.Refusals
+	}
+	return nil
+}
+
+func (x *CompareBackupResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+// A reason for which a restore would be refused, with nothing written.
+type RestoreRefusal struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The reason, as the restore would give it.
+	Text string `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	// The gRPC status code that goes with it.
+	StatusCode uint32 `protobuf:"varint,2,opt,name=status_code,json=statusCode,proto3" json:"status_code,omitempty"`
+	// The field of the restore's request that overrides it, which is "allowLoopCurrent". Empty if none does.
+	OverriddenBy  string `protobuf:"bytes,3,opt,name=overridden_by,json=overriddenBy,proto3" json:"overridden_by,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RestoreRefusal) Reset() {
+	*x = RestoreRefusal{}
+	mi := &file_hartgate_v1_control_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestoreRefusal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestoreRefusal) ProtoMessage() {}
+
+func (x *RestoreRefusal) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_control_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestoreRefusal.ProtoReflect.Descriptor instead.
+func (*RestoreRefusal) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *RestoreRefusal) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *RestoreRefusal) GetStatusCode() uint32 {
+	if x != nil {
+		return x.StatusCode
+	}
+	return 0
+}
+
+func (x *RestoreRefusal) GetOverriddenBy() string {
+	if x != nil {
+		return x.OverriddenBy
+	}
+	return ""
+}
+
 // A backup to write.
 type RestoreBackupRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1426,7 +1508,7 @@ type RestoreBackupRequest struct {
 
 func (x *RestoreBackupRequest) Reset() {
 	*x = RestoreBackupRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[18]
+	mi := &file_hartgate_v1_control_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1438,7 +1520,7 @@ func (x *RestoreBackupRequest) String() string {
 func (*RestoreBackupRequest) ProtoMessage() {}
 
 func (x *RestoreBackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[18]
+	mi := &file_hartgate_v1_control_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1451,7 +1533,7 @@ func (x *RestoreBackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreBackupRequest.ProtoReflect.Descriptor instead.
 func (*RestoreBackupRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{18}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *RestoreBackupRequest) GetId() string {
@@ -1550,7 +1632,7 @@ type Operation struct {
 
 func (x *Operation) Reset() {
 	*x = Operation{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[19]
+	mi := &file_hartgate_v1_control_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1562,7 +1644,7 @@ func (x *Operation) String() string {
 func (*Operation) ProtoMessage() {}
 
 func (x *Operation) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[19]
+	mi := &file_hartgate_v1_control_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1575,7 +1657,7 @@ func (x *Operation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Operation.ProtoReflect.Descriptor instead.
 func (*Operation) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{19}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Operation) GetId() string {
@@ -1624,7 +1706,7 @@ type RestoreBackupResponse struct {
 
 func (x *RestoreBackupResponse) Reset() {
 	*x = RestoreBackupResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[20]
+	mi := &file_hartgate_v1_control_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1636,7 +1718,7 @@ func (x *RestoreBackupResponse) String() string {
 func (*RestoreBackupResponse) ProtoMessage() {}
 
 func (x *RestoreBackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[20]
+	mi := &file_hartgate_v1_control_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1649,7 +1731,7 @@ func (x *RestoreBackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreBackupResponse.ProtoReflect.Descriptor instead.
 func (*RestoreBackupResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{20}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *RestoreBackupResponse) GetOperation() *Operation {
@@ -1672,7 +1754,7 @@ type GetOperationRequest struct {
 
 func (x *GetOperationRequest) Reset() {
 	*x = GetOperationRequest{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[21]
+	mi := &file_hartgate_v1_control_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1684,7 +1766,7 @@ func (x *GetOperationRequest) String() string {
 func (*GetOperationRequest) ProtoMessage() {}
 
 func (x *GetOperationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[21]
+	mi := &file_hartgate_v1_control_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1697,7 +1779,7 @@ func (x *GetOperationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetOperationRequest.ProtoReflect.Descriptor instead.
 func (*GetOperationRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{21}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *GetOperationRequest) GetId() string {
@@ -1725,7 +1807,7 @@ type GetOperationResponse struct {
 
 func (x *GetOperationResponse) Reset() {
 	*x = GetOperationResponse{}
-	mi := &file_hartgate_v1_control_proto_msgTypes[22]
+	mi := &file_hartgate_v1_control_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1737,7 +1819,7 @@ func (x *GetOperationResponse) String() string {
 func (*GetOperationResponse) ProtoMessage() {}
 
 func (x *GetOperationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_control_proto_msgTypes[22]
+	mi := &file_hartgate_v1_control_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1750,7 +1832,7 @@ func (x *GetOperationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetOperationResponse.ProtoReflect.Descriptor instead.
 func (*GetOperationResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{22}
+	return file_hartgate_v1_control_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *GetOperationResponse) GetOperation() *Operation {
@@ -1887,14 +1969,21 @@ const file_hartgate_v1_control_proto_rawDesc = "" +
 	"\vfrom_device\x18\x06 \x01(\tR\n" +
 	"fromDevice\x12!\n" +
 	"\ffrom_version\x18\a \x01(\rR\vfromVersion\x12$\n" +
-	"\x0efrom_backup_id\x18\b \x01(\tR\ffromBackupId\"\x88\x02\n" +
+	"\x0efrom_backup_id\x18\b \x01(\tR\ffromBackupId\"\xdd\x02\n" +
 	"\x15CompareBackupResponse\x125\n" +
 	"\vdifferences\x18\x01 \x03(\v2\x13.hartgate.v1.ChangeR\vdifferences\x121\n" +
 	"\bprogress\x18\x02 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\x12I\n" +
-	"\aomitted\x18\x03 \x03(\v2/.hartgate.v1.CompareBackupResponse.OmittedEntryR\aomitted\x1a:\n" +
+	"\aomitted\x18\x03 \x03(\v2/.hartgate.v1.CompareBackupResponse.OmittedEntryR\aomitted\x127\n" +
+	"\brefusals\x18\x04 \x03(\v2\x1b.hartgate.v1.RestoreRefusalR\brefusals\x12\x1a\n" +
+	"\bwarnings\x18\x05 \x03(\tR\bwarnings\x1a:\n" +
 	"\fOmittedEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xac\x03\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"j\n" +
+	"\x0eRestoreRefusal\x12\x12\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\x12\x1f\n" +
+	"\vstatus_code\x18\x02 \x01(\rR\n" +
+	"statusCode\x12#\n" +
+	"\roverridden_by\x18\x03 \x01(\tR\foverriddenBy\"\xac\x03\n" +
 	"\x14RestoreBackupRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12+\n" +
 	"\x06backup\x18\x02 \x01(\v2\x13.hartgate.v1.BackupR\x06backup\x12\x16\n" +
@@ -1948,7 +2037,7 @@ func file_hartgate_v1_control_proto_rawDescGZIP() []byte {
 	return file_hartgate_v1_control_proto_rawDescData
 }
 
-var file_hartgate_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
+var file_hartgate_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_hartgate_v1_control_proto_goTypes = []any{
 	(*UpdateParametersRequest)(nil),  // 0: hartgate.v1.UpdateParametersRequest
 	(*Preview)(nil),                  // 1: hartgate.v1.Preview
@@ -1968,87 +2057,89 @@ var file_hartgate_v1_control_proto_goTypes = []any{
 	(*GetBackupResponse)(nil),        // 15: hartgate.v1.GetBackupResponse
 	(*CompareBackupRequest)(nil),     // 16: hartgate.v1.CompareBackupRequest
 	(*CompareBackupResponse)(nil),    // 17: hartgate.v1.CompareBackupResponse
-	(*RestoreBackupRequest)(nil),     // 18: hartgate.v1.RestoreBackupRequest
-	(*Operation)(nil),                // 19: hartgate.v1.Operation
-	(*RestoreBackupResponse)(nil),    // 20: hartgate.v1.RestoreBackupResponse
-	(*GetOperationRequest)(nil),      // 21: hartgate.v1.GetOperationRequest
-	(*GetOperationResponse)(nil),     // 22: hartgate.v1.GetOperationResponse
-	nil,                              // 23: hartgate.v1.UpdateParametersRequest.ValuesEntry
-	nil,                              // 24: hartgate.v1.UpdateParametersRequest.ExpectedEntry
-	nil,                              // 25: hartgate.v1.RunActionRequest.ArgumentsEntry
-	nil,                              // 26: hartgate.v1.Backup.ValuesEntry
-	nil,                              // 27: hartgate.v1.Backup.UnitsEntry
-	nil,                              // 28: hartgate.v1.Backup.OmittedEntry
-	nil,                              // 29: hartgate.v1.CompareBackupResponse.OmittedEntry
-	(*Change)(nil),                   // 30: hartgate.v1.Change
-	(*AuditRecord)(nil),              // 31: hartgate.v1.AuditRecord
-	(*timestamppb.Timestamp)(nil),    // 32: google.protobuf.Timestamp
-	(*Progress)(nil),                 // 33: hartgate.v1.Progress
-	(*durationpb.Duration)(nil),      // 34: google.protobuf.Duration
-	(*structpb.Value)(nil),           // 35: google.protobuf.Value
+	(*RestoreRefusal)(nil),           // 18: hartgate.v1.RestoreRefusal
+	(*RestoreBackupRequest)(nil),     // 19: hartgate.v1.RestoreBackupRequest
+	(*Operation)(nil),                // 20: hartgate.v1.Operation
+	(*RestoreBackupResponse)(nil),    // 21: hartgate.v1.RestoreBackupResponse
+	(*GetOperationRequest)(nil),      // 22: hartgate.v1.GetOperationRequest
+	(*GetOperationResponse)(nil),     // 23: hartgate.v1.GetOperationResponse
+	nil,                              // 24: hartgate.v1.UpdateParametersRequest.ValuesEntry
+	nil,                              // 25: hartgate.v1.UpdateParametersRequest.ExpectedEntry
+	nil,                              // 26: hartgate.v1.RunActionRequest.ArgumentsEntry
+	nil,                              // 27: hartgate.v1.Backup.ValuesEntry
+	nil,                              // 28: hartgate.v1.Backup.UnitsEntry
+	nil,                              // 29: hartgate.v1.Backup.OmittedEntry
+	nil,                              // 30: hartgate.v1.CompareBackupResponse.OmittedEntry
+	(*Change)(nil),                   // 31: hartgate.v1.Change
+	(*AuditRecord)(nil),              // 32: hartgate.v1.AuditRecord
+	(*timestamppb.Timestamp)(nil),    // 33: google.protobuf.Timestamp
+	(*Progress)(nil),                 // 34: hartgate.v1.Progress
+	(*durationpb.Duration)(nil),      // 35: google.protobuf.Duration
+	(*structpb.Value)(nil),           // 36: google.protobuf.Value
 }
 var file_hartgate_v1_control_proto_depIdxs = []int32{
-	23, // 0: hartgate.v1.UpdateParametersRequest.values:type_name -> hartgate.v1.UpdateParametersRequest.ValuesEntry
-	24, // 1: hartgate.v1.UpdateParametersRequest.expected:type_name -> hartgate.v1.UpdateParametersRequest.ExpectedEntry
+	24, // 0: hartgate.v1.UpdateParametersRequest.values:type_name -> hartgate.v1.UpdateParametersRequest.ValuesEntry
+	25, // 1: hartgate.v1.UpdateParametersRequest.expected:type_name -> hartgate.v1.UpdateParametersRequest.ExpectedEntry
 	1,  // 2: hartgate.v1.UpdateParametersRequest.preview:type_name -> hartgate.v1.Preview
-	30, // 3: hartgate.v1.Preview.changes:type_name -> hartgate.v1.Change
-	31, // 4: hartgate.v1.UpdateParametersResponse.record:type_name -> hartgate.v1.AuditRecord
-	25, // 5: hartgate.v1.RunActionRequest.arguments:type_name -> hartgate.v1.RunActionRequest.ArgumentsEntry
-	31, // 6: hartgate.v1.RunActionResponse.record:type_name -> hartgate.v1.AuditRecord
-	31, // 7: hartgate.v1.SendCommandResponse.record:type_name -> hartgate.v1.AuditRecord
-	31, // 8: hartgate.v1.SetPredecessorResponse.record:type_name -> hartgate.v1.AuditRecord
-	32, // 9: hartgate.v1.Backup.time:type_name -> google.protobuf.Timestamp
-	26, // 10: hartgate.v1.Backup.values:type_name -> hartgate.v1.Backup.ValuesEntry
-	27, // 11: hartgate.v1.Backup.units:type_name -> hartgate.v1.Backup.UnitsEntry
-	28, // 12: hartgate.v1.Backup.omitted:type_name -> hartgate.v1.Backup.OmittedEntry
+	31, // 3: hartgate.v1.Preview.changes:type_name -> hartgate.v1.Change
+	32, // 4: hartgate.v1.UpdateParametersResponse.record:type_name -> hartgate.v1.AuditRecord
+	26, // 5: hartgate.v1.RunActionRequest.arguments:type_name -> hartgate.v1.RunActionRequest.ArgumentsEntry
+	32, // 6: hartgate.v1.RunActionResponse.record:type_name -> hartgate.v1.AuditRecord
+	32, // 7: hartgate.v1.SendCommandResponse.record:type_name -> hartgate.v1.AuditRecord
+	32, // 8: hartgate.v1.SetPredecessorResponse.record:type_name -> hartgate.v1.AuditRecord
+	33, // 9: hartgate.v1.Backup.time:type_name -> google.protobuf.Timestamp
+	27, // 10: hartgate.v1.Backup.values:type_name -> hartgate.v1.Backup.ValuesEntry
+	28, // 11: hartgate.v1.Backup.units:type_name -> hartgate.v1.Backup.UnitsEntry
+	29, // 12: hartgate.v1.Backup.omitted:type_name -> hartgate.v1.Backup.OmittedEntry
 	9,  // 13: hartgate.v1.ListBackupsResponse.backups:type_name -> hartgate.v1.Backup
-	33, // 14: hartgate.v1.ListBackupsResponse.progress:type_name -> hartgate.v1.Progress
-	30, // 15: hartgate.v1.CompareVersionsResponse.differences:type_name -> hartgate.v1.Change
-	34, // 16: hartgate.v1.GetBackupRequest.wait:type_name -> google.protobuf.Duration
+	34, // 14: hartgate.v1.ListBackupsResponse.progress:type_name -> hartgate.v1.Progress
+	31, // 15: hartgate.v1.CompareVersionsResponse.differences:type_name -> hartgate.v1.Change
+	35, // 16: hartgate.v1.GetBackupRequest.wait:type_name -> google.protobuf.Duration
 	9,  // 17: hartgate.v1.GetBackupResponse.backup:type_name -> hartgate.v1.Backup
-	33, // 18: hartgate.v1.GetBackupResponse.progress:type_name -> hartgate.v1.Progress
+	34, // 18: hartgate.v1.GetBackupResponse.progress:type_name -> hartgate.v1.Progress
 	9,  // 19: hartgate.v1.CompareBackupRequest.backup:type_name -> hartgate.v1.Backup
-	34, // 20: hartgate.v1.CompareBackupRequest.wait:type_name -> google.protobuf.Duration
-	30, // 21: hartgate.v1.CompareBackupResponse.differences:type_name -> hartgate.v1.Change
-	33, // 22: hartgate.v1.CompareBackupResponse.progress:type_name -> hartgate.v1.Progress
-	29, // 23: hartgate.v1.CompareBackupResponse.omitted:type_name -> hartgate.v1.CompareBackupResponse.OmittedEntry
-	9,  // 24: hartgate.v1.RestoreBackupRequest.backup:type_name -> hartgate.v1.Backup
-	34, // 25: hartgate.v1.RestoreBackupRequest.wait:type_name -> google.protobuf.Duration
-	1,  // 26: hartgate.v1.RestoreBackupRequest.preview:type_name -> hartgate.v1.Preview
-	33, // 27: hartgate.v1.Operation.progress:type_name -> hartgate.v1.Progress
-	31, // 28: hartgate.v1.Operation.record:type_name -> hartgate.v1.AuditRecord
-	19, // 29: hartgate.v1.RestoreBackupResponse.operation:type_name -> hartgate.v1.Operation
-	34, // 30: hartgate.v1.GetOperationRequest.wait:type_name -> google.protobuf.Duration
-	19, // 31: hartgate.v1.GetOperationResponse.operation:type_name -> hartgate.v1.Operation
-	35, // 32: hartgate.v1.UpdateParametersRequest.ValuesEntry.value:type_name -> google.protobuf.Value
-	35, // 33: hartgate.v1.UpdateParametersRequest.ExpectedEntry.value:type_name -> google.protobuf.Value
-	35, // 34: hartgate.v1.RunActionRequest.ArgumentsEntry.value:type_name -> google.protobuf.Value
-	35, // 35: hartgate.v1.Backup.ValuesEntry.value:type_name -> google.protobuf.Value
-	0,  // 36: hartgate.v1.ControlService.UpdateParameters:input_type -> hartgate.v1.UpdateParametersRequest
-	3,  // 37: hartgate.v1.ControlService.RunAction:input_type -> hartgate.v1.RunActionRequest
-	5,  // 38: hartgate.v1.ControlService.SendCommand:input_type -> hartgate.v1.SendCommandRequest
-	7,  // 39: hartgate.v1.ControlService.SetPredecessor:input_type -> hartgate.v1.SetPredecessorRequest
-	14, // 40: hartgate.v1.BackupService.GetBackup:input_type -> hartgate.v1.GetBackupRequest
-	10, // 41: hartgate.v1.BackupService.ListBackups:input_type -> hartgate.v1.ListBackupsRequest
-	12, // 42: hartgate.v1.BackupService.CompareVersions:input_type -> hartgate.v1.CompareVersionsRequest
-	16, // 43: hartgate.v1.BackupService.CompareBackup:input_type -> hartgate.v1.CompareBackupRequest
-	18, // 44: hartgate.v1.BackupService.RestoreBackup:input_type -> hartgate.v1.RestoreBackupRequest
-	21, // 45: hartgate.v1.BackupService.GetOperation:input_type -> hartgate.v1.GetOperationRequest
-	2,  // 46: hartgate.v1.ControlService.UpdateParameters:output_type -> hartgate.v1.UpdateParametersResponse
-	4,  // 47: hartgate.v1.ControlService.RunAction:output_type -> hartgate.v1.RunActionResponse
-	6,  // 48: hartgate.v1.ControlService.SendCommand:output_type -> hartgate.v1.SendCommandResponse
-	8,  // 49: hartgate.v1.ControlService.SetPredecessor:output_type -> hartgate.v1.SetPredecessorResponse
-	15, // 50: hartgate.v1.BackupService.GetBackup:output_type -> hartgate.v1.GetBackupResponse
-	11, // 51: hartgate.v1.BackupService.ListBackups:output_type -> hartgate.v1.ListBackupsResponse
-	13, // 52: hartgate.v1.BackupService.CompareVersions:output_type -> hartgate.v1.CompareVersionsResponse
-	17, // 53: hartgate.v1.BackupService.CompareBackup:output_type -> hartgate.v1.CompareBackupResponse
-	20, // 54: hartgate.v1.BackupService.RestoreBackup:output_type -> hartgate.v1.RestoreBackupResponse
-	22, // 55: hartgate.v1.BackupService.GetOperation:output_type -> hartgate.v1.GetOperationResponse
-	46, // [46:56] is the sub-list for method output_type
-	36, // [36:46] is the sub-list for method input_type
-	36, // [36:36] is the sub-list for extension type_name
-	36, // [36:36] is the sub-list for extension extendee
-	0,  // [0:36] is the sub-list for field type_name
+	35, // 20: hartgate.v1.CompareBackupRequest.wait:type_name -> google.protobuf.Duration
+	31, // 21: hartgate.v1.CompareBackupResponse.differences:type_name -> hartgate.v1.Change
+	34, // 22: hartgate.v1.CompareBackupResponse.progress:type_name -> hartgate.v1.Progress
+	30, // 23: hartgate.v1.CompareBackupResponse.omitted:type_name -> hartgate.v1.CompareBackupResponse.OmittedEntry
+	18, // 24: hartgate.v1.CompareBackupResponse.refusals:type_name -> hartgate.v1.RestoreRefusal
+	9,  // 25: hartgate.v1.RestoreBackupRequest.backup:type_name -> hartgate.v1.Backup
+	35, // 26: hartgate.v1.RestoreBackupRequest.wait:type_name -> google.protobuf.Duration
+	1,  // 27: hartgate.v1.RestoreBackupRequest.preview:type_name -> hartgate.v1.Preview
+	34, // 28: hartgate.v1.Operation.progress:type_name -> hartgate.v1.Progress
+	32, // 29: hartgate.v1.Operation.record:type_name -> hartgate.v1.AuditRecord
+	20, // 30: hartgate.v1.RestoreBackupResponse.operation:type_name -> hartgate.v1.Operation
+	35, // 31: hartgate.v1.GetOperationRequest.wait:type_name -> google.protobuf.Duration
+	20, // 32: hartgate.v1.GetOperationResponse.operation:type_name -> hartgate.v1.Operation
+	36, // 33: hartgate.v1.UpdateParametersRequest.ValuesEntry.value:type_name -> google.protobuf.Value
+	36, // 34: hartgate.v1.UpdateParametersRequest.ExpectedEntry.value:type_name -> google.protobuf.Value
+	36, // 35: hartgate.v1.RunActionRequest.ArgumentsEntry.value:type_name -> google.protobuf.Value
+	36, // 36: hartgate.v1.Backup.ValuesEntry.value:type_name -> google.protobuf.Value
+	0,  // 37: hartgate.v1.ControlService.UpdateParameters:input_type -> hartgate.v1.UpdateParametersRequest
+	3,  // 38: hartgate.v1.ControlService.RunAction:input_type -> hartgate.v1.RunActionRequest
+	5,  // 39: hartgate.v1.ControlService.SendCommand:input_type -> hartgate.v1.SendCommandRequest
+	7,  // 40: hartgate.v1.ControlService.SetPredecessor:input_type -> hartgate.v1.SetPredecessorRequest
+	14, // 41: hartgate.v1.BackupService.GetBackup:input_type -> hartgate.v1.GetBackupRequest
+	10, // 42: hartgate.v1.BackupService.ListBackups:input_type -> hartgate.v1.ListBackupsRequest
+	12, // 43: hartgate.v1.BackupService.CompareVersions:input_type -> hartgate.v1.CompareVersionsRequest
+	16, // 44: hartgate.v1.BackupService.CompareBackup:input_type -> hartgate.v1.CompareBackupRequest
+	19, // 45: hartgate.v1.BackupService.RestoreBackup:input_type -> hartgate.v1.RestoreBackupRequest
+	22, // 46: hartgate.v1.BackupService.GetOperation:input_type -> hartgate.v1.GetOperationRequest
+	2,  // 47: hartgate.v1.ControlService.UpdateParameters:output_type -> hartgate.v1.UpdateParametersResponse
+	4,  // 48: hartgate.v1.ControlService.RunAction:output_type -> hartgate.v1.RunActionResponse
+	6,  // 49: hartgate.v1.ControlService.SendCommand:output_type -> hartgate.v1.SendCommandResponse
+	8,  // 50: hartgate.v1.ControlService.SetPredecessor:output_type -> hartgate.v1.SetPredecessorResponse
+	15, // 51: hartgate.v1.BackupService.GetBackup:output_type -> hartgate.v1.GetBackupResponse
+	11, // 52: hartgate.v1.BackupService.ListBackups:output_type -> hartgate.v1.ListBackupsResponse
+	13, // 53: hartgate.v1.BackupService.CompareVersions:output_type -> hartgate.v1.CompareVersionsResponse
+	17, // 54: hartgate.v1.BackupService.CompareBackup:output_type -> hartgate.v1.CompareBackupResponse
+	21, // 55: hartgate.v1.BackupService.RestoreBackup:output_type -> hartgate.v1.RestoreBackupResponse
+	23, // 56: hartgate.v1.BackupService.GetOperation:output_type -> hartgate.v1.GetOperationResponse
+	47, // [47:57] is the sub-list for method output_type
+	37, // [37:47] is the sub-list for method input_type
+	37, // [37:37] is the sub-list for extension type_name
+	37, // [37:37] is the sub-list for extension extendee
+	0,  // [0:37] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_control_proto_init() }
@@ -2066,7 +2157,7 @@ func file_hartgate_v1_control_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_control_proto_rawDesc), len(file_hartgate_v1_control_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   30,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

@@ -271,9 +271,10 @@ type BackupServiceClient interface {
 	ListBackups(ctx context.Context, in *ListBackupsRequest, opts ...grpc.CallOption) (*ListBackupsResponse, error)
 	// Says where two kept versions differ, without asking a device.
 	CompareVersions(ctx context.Context, in *CompareVersionsRequest, opts ...grpc.CallOption) (*CompareVersionsResponse, error)
-	// Says where a device differs from a backup.
+	// Says where a device differs from a backup, and what stands in the way of restoring that.
 	CompareBackup(ctx context.Context, in *CompareBackupRequest, opts ...grpc.CallOption) (*CompareBackupResponse, error)
-	// Begins to write a backup to a device of the same type, as one audited change.
+	// Begins to write a backup to a device of the same type, as one audited change. It fails with
+	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
 	RestoreBackup(ctx context.Context, in *RestoreBackupRequest, opts ...grpc.CallOption) (*RestoreBackupResponse, error)
 	// Says how far a restore has come.
 	GetOperation(ctx context.Context, in *GetOperationRequest, opts ...grpc.CallOption) (*GetOperationResponse, error)
@@ -359,9 +360,10 @@ type BackupServiceServer interface {
 	ListBackups(context.Context, *ListBackupsRequest) (*ListBackupsResponse, error)
 	// Says where two kept versions differ, without asking a device.
 	CompareVersions(context.Context, *CompareVersionsRequest) (*CompareVersionsResponse, error)
-	// Says where a device differs from a backup.
+	// Says where a device differs from a backup, and what stands in the way of restoring that.
 	CompareBackup(context.Context, *CompareBackupRequest) (*CompareBackupResponse, error)
-	// Begins to write a backup to a device of the same type, as one audited change.
+	// Begins to write a backup to a device of the same type, as one audited change. It fails with
+	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
 	RestoreBackup(context.Context, *RestoreBackupRequest) (*RestoreBackupResponse, error)
 	// Says how far a restore has come.
 	GetOperation(context.Context, *GetOperationRequest) (*GetOperationResponse, error)

@@ -33,7 +33,7 @@ const (
 	NextStepKind_NEXT_STEP_KIND_RESTORE NextStepKind = 1
 	// Set from_device as the predecessor. It has no backup that fits.
 	NextStepKind_NEXT_STEP_KIND_SET_PREDECESSOR NextStepKind = 2
-	// Write the values, which move it from address 0 and switch its loop current off.
+	// Write the values, which move it from address 0 and switch its loop current off, or only give it its predecessor's tag.
 	NextStepKind_NEXT_STEP_KIND_JOIN_LOOP NextStepKind = 3
 )
 
@@ -143,6 +143,7 @@ type Device struct {
 	// Whether it drives the loop current. Absent until that has been read.
 	LoopCurrentOn *bool `protobuf:"varint,29,opt,name=loop_current_on,json=loopCurrentOn,proto3,oneof" json:"loop_current_on,omitempty"`
 	// What the gateway suggests for a device that is new on its loop. It does none of it by itself.
+	// There are none while the device is being restored, and none for a silent device whose place a restore is taking.
 	NextSteps []*NextStep `protobuf:"bytes,30,rep,name=next_steps,json=nextSteps,proto3" json:"next_steps,omitempty"`
 	// When the newest backup of it was kept.
 	BackupTime *timestamppb.Timestamp `protobuf:"bytes,31,opt,name=backup_time,json=backupTime,proto3" json:"backup_time,omitempty"`
@@ -152,7 +153,10 @@ type Device struct {
 	EarlierDiagnostics []*Diagnostic `protobuf:"bytes,33,rep,name=earlier_diagnostics,json=earlierDiagnostics,proto3" json:"earlier_diagnostics,omitempty"`
 	// The other loop on whose port it answers, which then has the fault wrong_wire. Meanwhile it keeps its loop and
 	// its address, and cannot be changed. Empty for a device that is where it belongs.
-	AnswersOn     string `protobuf:"bytes,34,opt,name=answers_on,json=answersOn,proto3" json:"answers_on,omitempty"`
+	AnswersOn string `protobuf:"bytes,34,opt,name=answers_on,json=answersOn,proto3" json:"answers_on,omitempty"`
+	// The restores that are under way, oldest first, which write to it, use its backup, or take its place.
+	// One that writes to a device on a loop that the caller may not see is left out.
+	Restores      []*RunningRestore `protobuf:"bytes,35,rep,name=restores,proto3" json:"restores,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -425,6 +429,131 @@ func (x *Device) GetAnswersOn() string {
 	return ""
 }
 
+func (x *Device) GetRestores() []*RunningRestore {
+	if x != nil {
+		return x.Restores
+	}
+	return nil
+}
+
+// A restore that has not ended. A device takes one at a time.
+type RunningRestore struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The ID of its operation, and of the audit record that it has or will have.
+	OperationId string `protobuf:"bytes,1,opt,name=operation_id,json=operationId,proto3" json:"operation_id,omitempty"`
+	// The ID of the device that is being written.
+	DeviceId string `protobuf:"bytes,2,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
+	// The ID of the device that the backup is of.
+	BackupDevice string `protobuf:"bytes,3,opt,name=backup_device,json=backupDevice,proto3" json:"backup_device,omitempty"`
+	// The ID of the silent device whose place it is to take, if any.
+	Predecessor string `protobuf:"bytes,4,opt,name=predecessor,proto3" json:"predecessor,omitempty"`
+	// Who has begun it.
+	Actor string `protobuf:"bytes,5,opt,name=actor,proto3" json:"actor,omitempty"`
+	// Why.
+	Reason string `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The ID that the caller has given its request.
+	RequestId string `protobuf:"bytes,7,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// When it was begun.
+	StartTime *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	// Blocks read and blocks written, together.
+	Progress      *Progress `protobuf:"bytes,9,opt,name=progress,proto3" json:"progress,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RunningRestore) Reset() {
+	*x = RunningRestore{}
+	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RunningRestore) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RunningRestore) ProtoMessage() {}
+
+func (x *RunningRestore) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RunningRestore.ProtoReflect.Descriptor instead.
+func (*RunningRestore) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *RunningRestore) GetOperationId() string {
+	if x != nil {
+		return x.OperationId
+	}
+	return ""
+}
+
+func (x *RunningRestore) GetDeviceId() string {
+	if x != nil {
+		return x.DeviceId
+	}
+	return ""
+}
+
+func (x *RunningRestore) GetBackupDevice() string {
+	if x != nil {
+		return x.BackupDevice
+	}
+	return ""
+}
+
+func (x *RunningRestore) GetPredecessor() string {
+	if x != nil {
+		return x.Predecessor
+	}
+	return ""
+}
+
+func (x *RunningRestore) GetActor() string {
+	if x != nil {
+		return x.Actor
+	}
+	return ""
+}
+
+func (x *RunningRestore) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *RunningRestore) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+func (x *RunningRestore) GetStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartTime
+	}
+	return nil
+}
+
+func (x *RunningRestore) GetProgress() *Progress {
+	if x != nil {
+		return x.Progress
+	}
+	return nil
+}
+
 // The time for which one device has served a measuring point.
 type Tenure struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -440,7 +569,7 @@ type Tenure struct {
 
 func (x *Tenure) Reset() {
 	*x = Tenure{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	mi := &file_hartgate_v1_device_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -452,7 +581,7 @@ func (x *Tenure) String() string {
 func (*Tenure) ProtoMessage() {}
 
 func (x *Tenure) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	mi := &file_hartgate_v1_device_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -465,7 +594,7 @@ func (x *Tenure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tenure.ProtoReflect.Descriptor instead.
 func (*Tenure) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{1}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Tenure) GetDeviceId() string {
@@ -506,7 +635,7 @@ type NextStep struct {
 
 func (x *NextStep) Reset() {
 	*x = NextStep{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[2]
+	mi := &file_hartgate_v1_device_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -518,7 +647,7 @@ func (x *NextStep) String() string {
 func (*NextStep) ProtoMessage() {}
 
 func (x *NextStep) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[2]
+	mi := &file_hartgate_v1_device_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -531,7 +660,7 @@ func (x *NextStep) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NextStep.ProtoReflect.Descriptor instead.
 func (*NextStep) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{2}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *NextStep) GetKind() NextStepKind {
@@ -578,7 +707,7 @@ type SlotSeries struct {
 
 func (x *SlotSeries) Reset() {
 	*x = SlotSeries{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[3]
+	mi := &file_hartgate_v1_device_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -590,7 +719,7 @@ func (x *SlotSeries) String() string {
 func (*SlotSeries) ProtoMessage() {}
 
 func (x *SlotSeries) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[3]
+	mi := &file_hartgate_v1_device_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -603,7 +732,7 @@ func (x *SlotSeries) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SlotSeries.ProtoReflect.Descriptor instead.
 func (*SlotSeries) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{3}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *SlotSeries) GetSlot() string {
@@ -650,7 +779,7 @@ type Identity struct {
 
 func (x *Identity) Reset() {
 	*x = Identity{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[4]
+	mi := &file_hartgate_v1_device_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -662,7 +791,7 @@ func (x *Identity) String() string {
 func (*Identity) ProtoMessage() {}
 
 func (x *Identity) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[4]
+	mi := &file_hartgate_v1_device_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -675,7 +804,7 @@ func (x *Identity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Identity.ProtoReflect.Descriptor instead.
 func (*Identity) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{4}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Identity) GetHartRevision() uint32 {
@@ -744,7 +873,7 @@ type DeviceStatus struct {
 
 func (x *DeviceStatus) Reset() {
 	*x = DeviceStatus{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[5]
+	mi := &file_hartgate_v1_device_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -756,7 +885,7 @@ func (x *DeviceStatus) String() string {
 func (*DeviceStatus) ProtoMessage() {}
 
 func (x *DeviceStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[5]
+	mi := &file_hartgate_v1_device_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -769,7 +898,7 @@ func (x *DeviceStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeviceStatus.ProtoReflect.Descriptor instead.
 func (*DeviceStatus) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{5}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *DeviceStatus) GetFlags() []string {
@@ -823,7 +952,7 @@ type ListDevicesRequest struct {
 
 func (x *ListDevicesRequest) Reset() {
 	*x = ListDevicesRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[6]
+	mi := &file_hartgate_v1_device_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -835,7 +964,7 @@ func (x *ListDevicesRequest) String() string {
 func (*ListDevicesRequest) ProtoMessage() {}
 
 func (x *ListDevicesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[6]
+	mi := &file_hartgate_v1_device_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -848,7 +977,7 @@ func (x *ListDevicesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDevicesRequest.ProtoReflect.Descriptor instead.
 func (*ListDevicesRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{6}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ListDevicesRequest) GetPageSize() int32 {
@@ -913,7 +1042,7 @@ type ListDevicesResponse struct {
 
 func (x *ListDevicesResponse) Reset() {
 	*x = ListDevicesResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[7]
+	mi := &file_hartgate_v1_device_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -925,7 +1054,7 @@ func (x *ListDevicesResponse) String() string {
 func (*ListDevicesResponse) ProtoMessage() {}
 
 func (x *ListDevicesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[7]
+	mi := &file_hartgate_v1_device_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -938,7 +1067,7 @@ func (x *ListDevicesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDevicesResponse.ProtoReflect.Descriptor instead.
 func (*ListDevicesResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{7}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListDevicesResponse) GetDevices() []*Device {
@@ -966,7 +1095,7 @@ type GetDeviceRequest struct {
 
 func (x *GetDeviceRequest) Reset() {
 	*x = GetDeviceRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[8]
+	mi := &file_hartgate_v1_device_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -978,7 +1107,7 @@ func (x *GetDeviceRequest) String() string {
 func (*GetDeviceRequest) ProtoMessage() {}
 
 func (x *GetDeviceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[8]
+	mi := &file_hartgate_v1_device_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -991,7 +1120,7 @@ func (x *GetDeviceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDeviceRequest.ProtoReflect.Descriptor instead.
 func (*GetDeviceRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{8}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *GetDeviceRequest) GetId() string {
@@ -1012,7 +1141,7 @@ type GetDeviceResponse struct {
 
 func (x *GetDeviceResponse) Reset() {
 	*x = GetDeviceResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[9]
+	mi := &file_hartgate_v1_device_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1024,7 +1153,7 @@ func (x *GetDeviceResponse) String() string {
 func (*GetDeviceResponse) ProtoMessage() {}
 
 func (x *GetDeviceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[9]
+	mi := &file_hartgate_v1_device_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1037,7 +1166,7 @@ func (x *GetDeviceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDeviceResponse.ProtoReflect.Descriptor instead.
 func (*GetDeviceResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{9}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *GetDeviceResponse) GetDevice() *Device {
@@ -1060,7 +1189,7 @@ type ReadVariablesRequest struct {
 
 func (x *ReadVariablesRequest) Reset() {
 	*x = ReadVariablesRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[10]
+	mi := &file_hartgate_v1_device_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1072,7 +1201,7 @@ func (x *ReadVariablesRequest) String() string {
 func (*ReadVariablesRequest) ProtoMessage() {}
 
 func (x *ReadVariablesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[10]
+	mi := &file_hartgate_v1_device_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1085,7 +1214,7 @@ func (x *ReadVariablesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadVariablesRequest.ProtoReflect.Descriptor instead.
 func (*ReadVariablesRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{10}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ReadVariablesRequest) GetId() string {
@@ -1113,7 +1242,7 @@ type ReadVariablesResponse struct {
 
 func (x *ReadVariablesResponse) Reset() {
 	*x = ReadVariablesResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[11]
+	mi := &file_hartgate_v1_device_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1125,7 +1254,7 @@ func (x *ReadVariablesResponse) String() string {
 func (*ReadVariablesResponse) ProtoMessage() {}
 
 func (x *ReadVariablesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[11]
+	mi := &file_hartgate_v1_device_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1138,7 +1267,7 @@ func (x *ReadVariablesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadVariablesResponse.ProtoReflect.Descriptor instead.
 func (*ReadVariablesResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{11}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ReadVariablesResponse) GetVariables() []*Variable {
@@ -1152,7 +1281,7 @@ var File_hartgate_v1_device_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\n" +
-	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17hartgate/v1/types.proto\"\x87\v\n" +
+	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1bhartgate/v1/parameter.proto\x1a\x17hartgate/v1/types.proto\"\xc0\v\n" +
 	"\x06Device\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12&\n" +
@@ -1193,9 +1322,22 @@ const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\btag_read\x18  \x01(\bR\atagRead\x12H\n" +
 	"\x13earlier_diagnostics\x18! \x03(\v2\x17.hartgate.v1.DiagnosticR\x12earlierDiagnostics\x12\x1d\n" +
 	"\n" +
-	"answers_on\x18\" \x01(\tR\tanswersOnB\x0f\n" +
+	"answers_on\x18\" \x01(\tR\tanswersOn\x127\n" +
+	"\brestores\x18# \x03(\v2\x1b.hartgate.v1.RunningRestoreR\brestoresB\x0f\n" +
 	"\r_poll_addressB\x12\n" +
-	"\x10_loop_current_on\"\x97\x01\n" +
+	"\x10_loop_current_on\"\xd2\x02\n" +
+	"\x0eRunningRestore\x12!\n" +
+	"\foperation_id\x18\x01 \x01(\tR\voperationId\x12\x1b\n" +
+	"\tdevice_id\x18\x02 \x01(\tR\bdeviceId\x12#\n" +
+	"\rbackup_device\x18\x03 \x01(\tR\fbackupDevice\x12 \n" +
+	"\vpredecessor\x18\x04 \x01(\tR\vpredecessor\x12\x14\n" +
+	"\x05actor\x18\x05 \x01(\tR\x05actor\x12\x16\n" +
+	"\x06reason\x18\x06 \x01(\tR\x06reason\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\a \x01(\tR\trequestId\x129\n" +
+	"\n" +
+	"start_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x121\n" +
+	"\bprogress\x18\t \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\"\x97\x01\n" +
 	"\x06Tenure\x12\x1b\n" +
 	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x129\n" +
 	"\n" +
@@ -1275,64 +1417,69 @@ func file_hartgate_v1_device_proto_rawDescGZIP() []byte {
 }
 
 var file_hartgate_v1_device_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_hartgate_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_hartgate_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_hartgate_v1_device_proto_goTypes = []any{
 	(NextStepKind)(0),             // 0: hartgate.v1.NextStepKind
 	(*Device)(nil),                // 1: hartgate.v1.Device
-	(*Tenure)(nil),                // 2: hartgate.v1.Tenure
-	(*NextStep)(nil),              // 3: hartgate.v1.NextStep
-	(*SlotSeries)(nil),            // 4: hartgate.v1.SlotSeries
-	(*Identity)(nil),              // 5: hartgate.v1.Identity
-	(*DeviceStatus)(nil),          // 6: hartgate.v1.DeviceStatus
-	(*ListDevicesRequest)(nil),    // 7: hartgate.v1.ListDevicesRequest
-	(*ListDevicesResponse)(nil),   // 8: hartgate.v1.ListDevicesResponse
-	(*GetDeviceRequest)(nil),      // 9: hartgate.v1.GetDeviceRequest
-	(*GetDeviceResponse)(nil),     // 10: hartgate.v1.GetDeviceResponse
-	(*ReadVariablesRequest)(nil),  // 11: hartgate.v1.ReadVariablesRequest
-	(*ReadVariablesResponse)(nil), // 12: hartgate.v1.ReadVariablesResponse
-	nil,                           // 13: hartgate.v1.NextStep.ValuesEntry
-	(Health)(0),                   // 14: hartgate.v1.Health
-	(*Diagnostic)(nil),            // 15: hartgate.v1.Diagnostic
-	(*Variable)(nil),              // 16: hartgate.v1.Variable
-	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
-	(*Counters)(nil),              // 18: hartgate.v1.Counters
-	(*structpb.Value)(nil),        // 19: google.protobuf.Value
+	(*RunningRestore)(nil),        // 2: hartgate.v1.RunningRestore
+	(*Tenure)(nil),                // 3: hartgate.v1.Tenure
+	(*NextStep)(nil),              // 4: hartgate.v1.NextStep
+	(*SlotSeries)(nil),            // 5: hartgate.v1.SlotSeries
+	(*Identity)(nil),              // 6: hartgate.v1.Identity
+	(*DeviceStatus)(nil),          // 7: hartgate.v1.DeviceStatus
+	(*ListDevicesRequest)(nil),    // 8: hartgate.v1.ListDevicesRequest
+	(*ListDevicesResponse)(nil),   // 9: hartgate.v1.ListDevicesResponse
+	(*GetDeviceRequest)(nil),      // 10: hartgate.v1.GetDeviceRequest
+	(*GetDeviceResponse)(nil),     // 11: hartgate.v1.GetDeviceResponse
+	(*ReadVariablesRequest)(nil),  // 12: hartgate.v1.ReadVariablesRequest
+	(*ReadVariablesResponse)(nil), // 13: hartgate.v1.ReadVariablesResponse
+	nil,                           // 14: hartgate.v1.NextStep.ValuesEntry
+	(Health)(0),                   // 15: hartgate.v1.Health
+	(*Diagnostic)(nil),            // 16: hartgate.v1.Diagnostic
+	(*Variable)(nil),              // 17: hartgate.v1.Variable
+	(*timestamppb.Timestamp)(nil), // 18: google.protobuf.Timestamp
+	(*Counters)(nil),              // 19: hartgate.v1.Counters
+	(*Progress)(nil),              // 20: hartgate.v1.Progress
+	(*structpb.Value)(nil),        // 21: google.protobuf.Value
 }
 var file_hartgate_v1_device_proto_depIdxs = []int32{
-	14, // 0: hartgate.v1.Device.health:type_name -> hartgate.v1.Health
-	15, // 1: hartgate.v1.Device.diagnostics:type_name -> hartgate.v1.Diagnostic
-	16, // 2: hartgate.v1.Device.variables:type_name -> hartgate.v1.Variable
-	5,  // 3: hartgate.v1.Device.identity:type_name -> hartgate.v1.Identity
-	6,  // 4: hartgate.v1.Device.status:type_name -> hartgate.v1.DeviceStatus
-	17, // 5: hartgate.v1.Device.last_seen_time:type_name -> google.protobuf.Timestamp
-	18, // 6: hartgate.v1.Device.counters:type_name -> hartgate.v1.Counters
-	17, // 7: hartgate.v1.Device.last_error_time:type_name -> google.protobuf.Timestamp
-	4,  // 8: hartgate.v1.Device.slot_series:type_name -> hartgate.v1.SlotSeries
-	2,  // 9: hartgate.v1.Device.tenures:type_name -> hartgate.v1.Tenure
-	17, // 10: hartgate.v1.Device.arrival_time:type_name -> google.protobuf.Timestamp
-	3,  // 11: hartgate.v1.Device.next_steps:type_name -> hartgate.v1.NextStep
-	17, // 12: hartgate.v1.Device.backup_time:type_name -> google.protobuf.Timestamp
-	15, // 13: hartgate.v1.Device.earlier_diagnostics:type_name -> hartgate.v1.Diagnostic
-	17, // 14: hartgate.v1.Tenure.start_time:type_name -> google.protobuf.Timestamp
-	17, // 15: hartgate.v1.Tenure.end_time:type_name -> google.protobuf.Timestamp
-	0,  // 16: hartgate.v1.NextStep.kind:type_name -> hartgate.v1.NextStepKind
-	13, // 17: hartgate.v1.NextStep.values:type_name -> hartgate.v1.NextStep.ValuesEntry
-	14, // 18: hartgate.v1.ListDevicesRequest.health:type_name -> hartgate.v1.Health
-	1,  // 19: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
-	1,  // 20: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
-	16, // 21: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
-	19, // 22: hartgate.v1.NextStep.ValuesEntry.value:type_name -> google.protobuf.Value
-	7,  // 23: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
-	9,  // 24: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
-	11, // 25: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
-	8,  // 26: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
-	10, // 27: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
-	12, // 28: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
-	26, // [26:29] is the sub-list for method output_type
-	23, // [23:26] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	15, // 0: hartgate.v1.Device.health:type_name -> hartgate.v1.Health
+	16, // 1: hartgate.v1.Device.diagnostics:type_name -> hartgate.v1.Diagnostic
+	17, // 2: hartgate.v1.Device.variables:type_name -> hartgate.v1.Variable
+	6,  // 3: hartgate.v1.Device.identity:type_name -> hartgate.v1.Identity
+	7,  // 4: hartgate.v1.Device.status:type_name -> hartgate.v1.DeviceStatus
+	18, // 5: hartgate.v1.Device.last_seen_time:type_name -> google.protobuf.Timestamp
+	19, // 6: hartgate.v1.Device.counters:type_name -> hartgate.v1.Counters
+	18, // 7: hartgate.v1.Device.last_error_time:type_name -> google.protobuf.Timestamp
+	5,  // 8: hartgate.v1.Device.slot_series:type_name -> hartgate.v1.SlotSeries
+	3,  // 9: hartgate.v1.Device.tenures:type_name -> hartgate.v1.Tenure
+	18, // 10: hartgate.v1.Device.arrival_time:type_name -> google.protobuf.Timestamp
+	4,  // 11: hartgate.v1.Device.next_steps:type_name -> hartgate.v1.NextStep
+	18, // 12: hartgate.v1.Device.backup_time:type_name -> google.protobuf.Timestamp
+	16, // 13: hartgate.v1.Device.earlier_diagnostics:type_name -> hartgate.v1.Diagnostic
+	2,  // 14: hartgate.v1.Device.restores:type_name -> hartgate.v1.RunningRestore
+	18, // 15: hartgate.v1.RunningRestore.start_time:type_name -> google.protobuf.Timestamp
+	20, // 16: hartgate.v1.RunningRestore.progress:type_name -> hartgate.v1.Progress
+	18, // 17: hartgate.v1.Tenure.start_time:type_name -> google.protobuf.Timestamp
+	18, // 18: hartgate.v1.Tenure.end_time:type_name -> google.protobuf.Timestamp
+	0,  // 19: hartgate.v1.NextStep.kind:type_name -> hartgate.v1.NextStepKind
+	14, // 20: hartgate.v1.NextStep.values:type_name -> hartgate.v1.NextStep.ValuesEntry
+	15, // 21: hartgate.v1.ListDevicesRequest.health:type_name -> hartgate.v1.Health
+	1,  // 22: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
+	1,  // 23: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
+	17, // 24: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
+	21, // 25: hartgate.v1.NextStep.ValuesEntry.value:type_name -> google.protobuf.Value
+	8,  // 26: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
+	10, // 27: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
+	12, // 28: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
+	9,  // 29: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
+	11, // 30: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
+	13, // 31: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
+	29, // [29:32] is the sub-list for method output_type
+	26, // [26:29] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_device_proto_init() }
@@ -1340,17 +1487,18 @@ func file_hartgate_v1_device_proto_init() {
 	if File_hartgate_v1_device_proto != nil {
 		return
 	}
+	file_hartgate_v1_parameter_proto_init()
 	file_hartgate_v1_types_proto_init()
 	file_hartgate_v1_device_proto_msgTypes[0].OneofWrappers = []any{}
-	file_hartgate_v1_device_proto_msgTypes[4].OneofWrappers = []any{}
-	file_hartgate_v1_device_proto_msgTypes[6].OneofWrappers = []any{}
+	file_hartgate_v1_device_proto_msgTypes[5].OneofWrappers = []any{}
+	file_hartgate_v1_device_proto_msgTypes[7].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_device_proto_rawDesc), len(file_hartgate_v1_device_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   13,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -149,16 +149,16 @@ func fetch(ctx context.Context, reader Reader, t plant.Target, blocks []*profile
 	return state, answer.Progress(), nil
 }
 
-// Compare says where a device differs from a backup, and what could not be compared.
-func Compare(ctx context.Context, reader Reader, t plant.Target, r *pb.CompareBackupRequest, o parameters.Options) (*pb.CompareBackupResponse, error) {
+// Compare says where a device differs from a backup, and what could not be compared. Once all has been read, it also returns the device's state.
+func Compare(ctx context.Context, reader Reader, t plant.Target, r *pb.CompareBackupRequest, o parameters.Options) (*pb.CompareBackupResponse, *State, error) {
 	goal, err := NewGoal(t.Description, r.GetBackup(), r.GetIncludeIdentity())
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	state, progress, err := fetch(ctx, reader, t, goal.Blocks(), o)
 	response := &pb.CompareBackupResponse{Progress: progress}
 	if state == nil {
-		return response, err
+		return response, nil, err
 	}
 	response.Omitted = map[string]string{}
 	for _, e := range goal.Settings {
@@ -174,5 +174,5 @@ func Compare(ctx context.Context, reader Reader, t plant.Target, r *pb.CompareBa
 	for _, left := range goal.Unknown(state) {
 		response.Omitted[left.GetName()] = left.GetReason()
 	}
-	return response, nil
+	return response, state, nil
 }

@@ -55,6 +55,8 @@ type Sources struct {
 	History store.Combined
 	Feed    *feed.Feed
 	Policy  func() *access.Policy
+	// Restores lists the restores that are under way on the loops that a function chooses. It may be nil.
+	Restores func(isChosen func(loop string) bool) []*pb.RunningRestore
 }
 
 // View is the sources as one caller may see them. It keeps the rights that the caller
@@ -126,7 +128,12 @@ func (v View) Scan(ctx context.Context, loop string, addresses []hart.PollAddres
 
 // Devices returns the devices, retired ones too, in order of ID.
 func (v View) Devices() []*pb.Device {
-	return slices.DeleteFunc(v.sources.Plant.Devices(), func(d *pb.Device) bool { return !v.sees(d.GetLoop()) })
+	devices := slices.DeleteFunc(v.sources.Plant.Devices(), func(d *pb.Device) bool { return !v.sees(d.GetLoop()) })
+	restores := v.runningRestores()
+	for i, d := range devices {
+		devices[i] = withRestores(d, restores)
+	}
+	return devices
 }
 
 // Device finds a device by its ID or tag.
@@ -138,7 +145,7 @@ func (v View) Device(name string) (*pb.Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	return d, nil
+	return withRestores(d, v.runningRestores()), nil
 }
 
 // RecordedDevice is Device for a question about the past. A well-formed ID will do even where this

@@ -3,13 +3,14 @@ package api
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/control"
 	"github.com/hartgate/hartgate/internal/control/backup"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
@@ -130,13 +131,16 @@ func (s services) CompareBackup(ctx context.Context, r *pb.CompareBackupRequest)
 	if err != nil {
 		return nil, err
 	}
-	saved, err := s.Control.BackupOf(ctx, t.Device, r)
-	if err != nil {
-		return nil, err
+	comparison, err := s.Control.Compare(ctx, t, r, fetchOptions(r))
+	response := comparison.Response
+	for _, cause := range comparison.Refusals {
+		refusal := &pb.RestoreRefusal{Text: cause.Error(), StatusCode: uint32(codeOf(cause))}
+		if errors.Is(cause, control.ErrLoopCurrent) {
+			refusal.OverriddenBy = "allowLoopCurrent"
+		}
+		response.Refusals = append(response.Refusals, refusal)
 	}
-	r = proto.CloneOf(r)
-	r.Backup = saved
-	return backup.Compare(ctx, s.Reader, t, r, fetchOptions(r))
+	return response, err
 }
 
 func (s services) RestoreBackup(ctx context.Context, r *pb.RestoreBackupRequest) (*pb.RestoreBackupResponse, error) {

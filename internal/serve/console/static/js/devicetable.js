@@ -1,6 +1,7 @@
 // @ts-check
 // The table of devices with their live values.
 /** @import {Device, Diagnostic} from './types.js' */
+import { restoreMarks } from './backup/running.js';
 import { h } from './dom.js';
 import { age, dateTime, deviceName, label, naturally } from './format.js';
 import { HEALTHS, deviceSignal, isAbnormal, isUnasked, rank } from './health.js';
@@ -42,7 +43,7 @@ function row(device) {
     h('td', {}, deviceSignal(device, live),
       cause && device.online && h('small', { class: 'cause', title: cause.text }, cause.text),
       since && h('small', { class: 'cause since', title: age(since, now()) }, `since ${dateTime(since).slice(0, 16)}`)),
-    h('td', {}, h('a', { class: 'tag', href: href('devices', device.id) }, deviceName(device)), stepChip(device), h('small', { title: about }, about)),
+    h('td', {}, h('a', { class: 'tag', href: href('devices', device.id) }, deviceName(device)), stepChip(device), h('small', { title: about }, about), restoreMarks(device)),
     h('td', {}, h('a', { class: 'quiet', href: href('loops', device.loop), tabindex: -1 }, device.loop),
       device.pollAddress !== undefined && h('span', { class: 'muted' }, ` · ${device.pollAddress}`), h('small', {}, device.model)),
     SLOTS.map(([slot, kind]) => {

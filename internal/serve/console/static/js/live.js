@@ -47,6 +47,11 @@ export function reconnect() {
   void repeat(TICK_MS, session.signal, changed);
 }
 
+/** Has a device fetched again soon, since the user has changed it in a way that no event tells of. @param {string} id */
+export function outdate(id) {
+  outdated.add(id);
+}
+
 /** @param {import('./plant.js').Connection} state */
 function setConnection(state) {
   plant.connection = state;
@@ -89,6 +94,7 @@ async function connect(signal) {
     follow(signal),
     repeat(STATUS_MS, signal, async () => {
       if (Date.now() - lastMessage > SILENCE_MS) throw new Error('the stream is silent');
+      outdateRestores();
       await fetchStatus(signal);
     }),
     repeat(500, signal, async () => {
@@ -134,6 +140,15 @@ async function refetch(id, signal) {
   } catch (thrown) {
     if (asApiError(thrown).status === 0) throw thrown;
     plant.devices.delete(id); // it has moved to a loop that the caller may not see
+  }
+}
+
+/** No event tells of a restore's progress. @returns {void} */
+function outdateRestores() {
+  for (const { restores } of plant.devices.values()) {
+    for (const { deviceId, backupDevice, predecessor } of restores) {
+      for (const id of [deviceId, backupDevice, predecessor]) if (plant.devices.has(id)) outdated.add(id);
+    }
   }
 }
 

@@ -20,12 +20,12 @@ export function withRequestId(request) {
 
 /**
  * @param {string} method @param {string} path @param {{requestId: string}} request
- * @param {boolean} [mayHaveArrived] as after a reload
  * @returns {() => Promise<Result>} which sends it, and may be called again while the result allows that
  */
-export function sendOnce(method, path, request, mayHaveArrived = false) {
+export function sendOnce(method, path, request) {
   // The gateway knows a repeat only from the same caller, so a later sign-in must not change the token.
   const token = storedToken();
+  let mayHaveArrived = false;
   return async () => {
     const isRepeat = mayHaveArrived;
     mayHaveArrived = true;

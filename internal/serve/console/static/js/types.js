@@ -11,7 +11,9 @@
  *   manufacturer: string, identity?: Record<string, number>, status?: {flags: string[], additionalStatus: string}, via: string,
  *   bursting: boolean, retired: boolean, lastSeenTime?: string, counters?: Counters, lastError: string,
  *   lastErrorTime?: string, predecessor: string, successor: string, tenures: Tenure[], nextSteps: NextStep[],
- *   backupTime?: string, arrivalTime?: string, loopCurrentOn?: boolean, followed: boolean, answersOn: string}} Device
+ *   backupTime?: string, arrivalTime?: string, loopCurrentOn?: boolean, followed: boolean, answersOn: string, restores: RunningRestore[]}} Device
+ * @typedef {{operationId: string, deviceId: string, backupDevice: string, predecessor: string, actor: string, reason: string,
+ *   requestId: string, startTime: string, progress: Progress}} RunningRestore
  * @typedef {{deviceId: string, startTime?: string, endTime?: string}} Tenure
  * @typedef {{kind: string, text: string, fromDevice: string, values: Record<string, Value>}} NextStep
  * @typedef {{name: string, port: string, state: string, faults: {code: string, text: string}[], lastError: string,
@@ -54,7 +56,8 @@
  *   omitted: Record<string, string>, model: string, deviceType: number,
  *   backupId?: string, gateway?: string, maybeOtherDevice?: boolean}} Backup
  * @typedef {{backups: Backup[], nextPageToken: string, caveat: string, progress?: Progress}} BackupPage
- * @typedef {{differences: Change[], progress: Progress, omitted: Record<string, string>}} Comparison
+ * @typedef {{differences: Change[], progress: Progress, omitted: Record<string, string>, refusals: RestoreRefusal[], warnings: string[]}} Comparison
+ * @typedef {{text: string, statusCode: number, overriddenBy: string}} RestoreRefusal
  * @typedef {{id: string, done: boolean, progress?: Progress, record?: AuditRecord, error: string}} Operation
  * @typedef {{time: string, source: string, hex: string, decoded?: Record<string, any>}} Frame
  * @typedef {{done: number, total: number}} Progress

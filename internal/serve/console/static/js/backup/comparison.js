@@ -1,8 +1,8 @@
 // @ts-check
-// Shows where a device differs from a backup.
-/** @import {Change, Comparison} from '../types.js' */
+// Shows where a device differs from a backup, and what stands in the way of a restore.
+/** @import {Change, Comparison, RestoreRefusal} from '../types.js' */
 import { h } from '../dom.js';
-import { label, naturally, plural, setting } from '../format.js';
+import { label, naturally, plural, sentence, setting } from '../format.js';
 import { before } from '../record.js';
 import { note, table } from '../widgets.js';
 
@@ -16,6 +16,18 @@ export function comparisonView({ differences, omitted }) {
     differenceList('writable', `${plural(writable.length, 'difference')} that a restore writes`, writable),
     differenceList('by-hand', `${plural(byHand.length, 'read-only difference')}, to set by hand at the device`, byHand),
     omittedList('could not be compared', omitted));
+}
+
+/** @param {RestoreRefusal} refusal @param {HTMLElement | false} [override] the control that allows the loop current @returns {HTMLElement} */
+export function refusalNote({ text, overriddenBy }, override) {
+  if (overriddenBy !== 'allowLoopCurrent') return note('problem', h('b', {}, 'The restore would be refused. '), `${sentence(text)}.`);
+  return note('warning', h('b', {}, 'This switches the loop current on. '),
+    'On a multidrop loop the currents add up, which can starve the other devices of power. Leave out the tags and the address, unless that is meant.', override);
+}
+
+/** @param {Comparison} comparison @returns {HTMLElement[]} */
+export function warningNotes({ warnings }) {
+  return warnings.map((warning) => note('warning', `${sentence(warning)}.`));
 }
 
 /** @param {string} kind @param {string} title @param {Change[]} changes @returns {HTMLElement | false} */

@@ -1,18 +1,17 @@
 // @ts-check
-// The dialog before a restore: which backup it is, where the device differs from it, and the reason.
-/** @import {Backup, BackupPage, Change, Comparison, Device} from '../types.js' */
+// The dialog before a restore: which backup it is, where the device differs from it, what stands in the way, and the reason.
+/** @import {Backup, BackupPage, Comparison, Device} from '../types.js' */
 import { ApiError, call, devicePath, latestOnly } from '../api.js';
 import { ALLOW_CURRENT } from '../device/change.js';
-import { nameWithId } from '../devicelink.js';
 import { closeButton, closingOf, openBroadDialog } from '../dialog.js';
 import { fill, h, patch } from '../dom.js';
 import { age, count, dateTime, deviceName, sentence } from '../format.js';
-import { now, plant } from '../plant.js';
-import { button, checkField, facts, field, form, note, problem, progressBar, reasonInput } from '../widgets.js';
-import { comparisonView } from './comparison.js';
+import { now, obstacle } from '../plant.js';
+import { barredButton, button, checkField, facts, field, form, note, problem, progressBar, reasonInput } from '../widgets.js';
+import { comparisonView, refusalNote, warningNotes } from './comparison.js';
 import { MAYBE_OTHER_DEVICE, isSame } from './naming.js';
 import { readWhole } from './reading.js';
-import { resumeRestore, startRestore } from './restoring.js';
+import { startRestore } from './restoring.js';
 
 /**
  * A backup, and how it is to be used.
@@ -23,26 +22,44 @@ import { resumeRestore, startRestore } from './restoring.js';
  * @property {boolean} includeIdentity what the choice of tag and address starts from
  */
 
-/** @param {Device} device @param {Source} source */
+/**
+ * What the user has filled in, which outlasts each new comparison and each refusal.
+ * @typedef {{reason: HTMLInputElement, identity: HTMLInputElement, allowCurrent: HTMLInputElement}} Entries
+ */
+
+/** The gRPC codes of refusals for the caller's rights. */
+const DENIALS = [7, 16];
+
+/** Leads on to the restore. @param {Device} device @param {Source} source */
 export function compareBackup(device, source) {
-  openComparison(`Compare ${deviceName(device)} with a backup`, device, source, false);
+  openComparison(device, source, { entries: newEntries(source), isRestore: false });
 }
 
-/** Shows the device's earlier restore instead, while the user has not seen how that ended. @param {Device} device @param {Source} source */
+/** @param {Device} device @param {Source} source */
 export function restoreBackup(device, source) {
-  const isResumed = resumeRestore(device);
-  if (!isResumed) openComparison(`Restore a backup to ${deviceName(device)}`, device, source, true);
+  openComparison(device, source, { entries: newEntries(source), isRestore: true });
 }
 
-/** @param {string} title @param {Device} device @param {Source} source @param {boolean} offersRestore */
-function openComparison(title, device, source, offersRestore) {
+/** @param {Source} source @returns {Entries} */
+function newEntries(source) {
+  return {
+    reason: reasonInput(),
+    identity: h('input', { type: 'checkbox', name: 'identity', checked: source.includeIdentity }),
+    allowCurrent: h('input', { type: 'checkbox', name: 'current', required: true }),
+  };
+}
+
+/** @param {Device} device @param {Source} source @param {{entries: Entries, isRestore: boolean, refusal?: string}} state with the refusal of the last try */
+function openComparison(device, source, { entries, isRestore, refusal }) {
+  const { reason, identity, allowCurrent } = entries;
+  const name = deviceName(device);
   const about = h('div');
   const stage = h('div');
-  const reason = reasonInput();
-  const identity = h('input', { type: 'checkbox', name: 'identity', checked: source.includeIdentity, onchange: () => load(false) });
-  const allowCurrent = h('input', { type: 'checkbox', name: 'current' });
-  const dialog = openBroadDialog(title, about, checkField(identity, 'Include the tags, the poll address and the loop current mode'), stage);
+  const dialog = openBroadDialog(isRestore ? `Restore a backup to ${name}` : `Compare ${name} with a backup`,
+    h('div', { role: 'alert' }, refusal && note('problem', h('b', {}, 'Nothing was written. '), sentence(refusal))),
+    about, checkField(identity, 'Include the tags, the poll address and the loop current mode'), stage);
   const supersede = latestOnly(closingOf(dialog));
+  identity.onchange = () => load(false);
   void load(false);
 
   /** @param {boolean} refresh whether to pass over what the gateway has read of the device @returns {Promise<void>} */
@@ -56,34 +73,58 @@ function openComparison(title, device, source, offersRestore) {
       // The backup is named, so that another one cannot be restored in place of the one that was compared.
       const named = source.fileName ? { backup } : { fromDevice: backup.deviceId, fromVersion: backup.version, fromBackupId: backup.backupId };
       const body = { ...named, includeIdentity: identity.checked };
-      show(body, await readWhole(devicePath(device.id, '/backup:compare'), { body, refresh, signal }, (progress) => patch(bar, progressBar(progress))));
+      /** @type {Comparison} */
+      const comparison = await readWhole(devicePath(device.id, '/backup:compare'), { body, refresh, signal }, (progress) => patch(bar, progressBar(progress)));
+      if (isRestore) showForm(body, comparison);
+      else showComparison(backup, comparison);
     } catch (thrown) {
       if (signal.aborted) return;
       fill(stage, h('div', { role: 'alert' }, problem(thrown)), h('footer', {}, closeButton(), button('Try again', () => load(refresh), { class: 'primary' })));
     }
   }
 
-  /** @param {object} request @param {Comparison} comparison */
-  function show(request, comparison) {
-    const again = button('Read the device again', () => load(true));
-    if (!offersRestore) return fill(stage, comparisonView(comparison), h('footer', {}, again, closeButton()));
-    const asksCurrent = comparison.differences.some(switchesCurrentOn);
-    const sharesTag = identity.checked && source.deviceId !== device.id && plant.devices.get(source.deviceId)?.online;
+  /** @param {Comparison} comparison @returns {HTMLElement[]} */
+  function findings(comparison) {
+    return [comparisonView(comparison), h('p', {}, button('Read the device again', () => load(true)))];
+  }
+
+  /** @param {Backup} backup @param {Comparison} comparison */
+  function showComparison(backup, comparison) {
+    const why = obstacle(device, 'ROLE_WRITER');
+    // Whoever may not restore at all is told so by the button.
+    const refusals = comparison.refusals.filter(({ statusCode }) => !why || !DENIALS.includes(statusCode));
+    const onward = barredButton('Restore…', why, () => {
+      dialog.close();
+      openComparison(device, { ...source, backup }, { entries, isRestore: true });
+    });
+    onward.classList.toggle('primary', !why);
+    fill(stage, refusals.map((one) => refusalNote(one)), warningNotes(comparison), findings(comparison), h('footer', {}, closeButton(), onward));
+  }
+
+  /** @param {object} compared the request of the comparison @param {Comparison} comparison */
+  function showForm(compared, comparison) {
+    const { refusals, differences } = comparison;
+    const isRefused = refusals.some(({ overriddenBy }) => !overriddenBy);
+    const needsCurrent = refusals.some(({ overriddenBy }) => overriddenBy === 'allowLoopCurrent');
     // The gateway refuses the restore if the device no longer differs from the backup as is shown here.
-    const writable = comparison.differences.filter((change) => !change.readOnly);
+    const writable = differences.filter((change) => !change.readOnly);
     const preview = { changes: writable.map(({ name, before, requested, unit, unitBefore }) => ({ name, before, requested, unit, unitBefore })) };
-    fill(stage, comparisonView(comparison), form(() => submit({ ...request, preview, allowLoopCurrent: asksCurrent && allowCurrent.checked }),
-      sharesTag && note('warning', `${nameWithId(source.deviceId)} still answers, and two devices must not share a tag. Disconnect it, or leave the tags out.`),
-      asksCurrent && checkField(allowCurrent, ALLOW_CURRENT),
-      field('Reason, for the audit trail', reason),
-      h('footer', {}, closeButton('Cancel'), again, h('button', { class: 'primary' }, 'Restore to device'))));
-    reason.focus({ preventScroll: true });
+    const request = { ...compared, preview, allowLoopCurrent: needsCurrent };
+    const content = [refusals.map((one) => refusalNote(one, !isRefused && checkField(allowCurrent, ALLOW_CURRENT))), warningNotes(comparison), findings(comparison)];
+    if (isRefused) {
+      fill(stage, content, h('footer', {}, closeButton('Cancel'), button('Check again', () => load(false), { class: 'primary' })));
+      return;
+    }
+    fill(stage, form(() => submit(request), ...content,
+      h('footer', {}, field('Reason, for the audit trail', reason), closeButton('Cancel'), h('button', { class: 'primary' }, 'Restore to device'))));
+    // On a touch screen, the keyboard would hide the comparison.
+    if (matchMedia('(pointer: fine)').matches) reason.focus({ preventScroll: true });
   }
 
   /** @param {object} request */
   function submit(request) {
     dialog.close();
-    startRestore(device, { ...request, reason: reason.value.trim() });
+    startRestore(device, { ...request, reason: reason.value.trim() }, (late) => openComparison(device, source, { entries, isRestore, refusal: late }));
   }
 }
 
@@ -106,9 +147,4 @@ export function backupFacts({ deviceId, tag, model, version, time, values, gatew
     ['Gateway', [gateway, maybeOtherDevice && MAYBE_OTHER_DEVICE].filter(Boolean).join(', ')],
     ['Settings', count(Object.keys(values).length)],
   ]);
-}
-
-/** Before HART 6, address 0 switches the current on. @param {Change} change @returns {boolean} */
-function switchesCurrentOn({ name, requested }) {
-  return (name === 'loop_current_mode' && requested !== 'off') || (name === 'poll_address' && requested === 0);
 }

@@ -5,12 +5,13 @@ import { latestOnly } from '../api.js';
 import { closeButton, closingOf, openBroadDialog } from '../dialog.js';
 import { fill, h, patch } from '../dom.js';
 import { deviceName } from '../format.js';
-import { obstacle, plant, readingObstacle } from '../plant.js';
+import { plant, readingObstacle } from '../plant.js';
 import { barredButton, field, note } from '../widgets.js';
 import { backupChoice } from './choice.js';
 import { FileError, backupsIn } from './file.js';
 import { choiceText } from './naming.js';
 import { backupFacts, compareBackup, restoreBackup } from './restore.js';
+import { restoreObstacle } from './running.js';
 
 /** A backup fits only a device of its own type. @param {Backup} backup @param {Device} device @returns {string} why it does not, or "" */
 function misfit({ deviceType, model }, device) {
@@ -36,7 +37,7 @@ function openSourceDialog(title, device) {
   /** @param {Backup} [backup] @param {string} [fileName] */
   function offer(backup, fileName) {
     const unfit = backup ? misfit(backup, device) : 'Choose a backup first';
-    const why = obstacle(device, 'ROLE_WRITER');
+    const why = restoreObstacle(plant.devices.get(device.id) ?? device);
     const restore = barredButton('Restore…', unfit || why, () => proceed(restoreBackup));
     restore.classList.toggle('primary', !unfit && !why);
     fill(about, backup && [backupFacts(backup), unfit ? note('problem', unfit) : why && note('plain', h('b', {}, 'No restore is possible. '), `${why}.`)]);

@@ -5,6 +5,7 @@ import { devicePath } from '../api.js';
 import { download } from '../backup/file.js';
 import { originOf } from '../backup/naming.js';
 import { compareBackup, restoreBackup } from '../backup/restore.js';
+import { replacementOf, restoreObstacle, restoreTo } from '../backup/running.js';
 import { useAnotherDevice, useFile } from '../backup/sources.js';
 import { takeBackup } from '../backup/take.js';
 import { showChanges, showOmitted } from '../backup/versions.js';
@@ -12,7 +13,7 @@ import { deviceLink } from '../devicelink.js';
 import { h, patch } from '../dom.js';
 import { count, dateTime, sentence } from '../format.js';
 import { pagedList } from '../pagedlist.js';
-import { obstacle, plant, readingObstacle, watch } from '../plant.js';
+import { plant, readingObstacle, watch } from '../plant.js';
 import { RESTORE } from '../steps.js';
 import { barredButton, button, empty, note, panel, progressBar, table } from '../widgets.js';
 
@@ -39,6 +40,8 @@ function targetOf(device) {
   const others = [...plant.devices.values()].filter((other) => other.id !== device.id && other.online);
   const successor = others.find((other) => other.tenures.some((tenure) => tenure.deviceId === device.id));
   if (successor) return { device: successor, isNew: false };
+  const incoming = others.find((other) => other.id === replacementOf(device)?.deviceId);
+  if (incoming) return { device: incoming, isNew: true };
   const offered = others.filter((other) => other.nextSteps.some((step) => step.kind === RESTORE && step.fromDevice === device.id));
   // Among several new devices, only the user knows which one is the replacement.
   return offered.length === 1 ? { device: offered[0], isNew: true } : { device, isNew: false };
@@ -47,11 +50,11 @@ function targetOf(device) {
 /** @param {Device} device @param {BackupPage} page @returns {Content} */
 function versionList(device, { backups, caveat, progress }) {
   const target = targetOf(device);
-  const why = obstacle(target.device, 'ROLE_WRITER');
+  const why = restoreObstacle(target.device);
   return [
     h('div', {},
-      caveat && note('warning', `${sentence(caveat)}.`),
-      progress && device.online && h('div', { class: 'aside' }, progressBar(progress, 'Reading in the background,')),
+      caveat && !restoreTo(device) && note('warning', `${sentence(caveat)}.`),
+      progress && device.online && h('div', { class: 'aside' }, progressBar(progress, caveat ? 'Reading in the background,' : 'Checking the other settings,')),
       backups.length > 0 && target.device.id !== device.id && note('plain', 'Compare and Restore act on ', deviceLink(target.device.id), ', since this device is out of service.'),
       backups.length > 0 && why && note('plain', h('b', {}, 'No restore is possible. '), `${why}.`)),
     backups.length === 0 ? empty('No backup has been kept')

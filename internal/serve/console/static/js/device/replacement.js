@@ -1,6 +1,7 @@
 // @ts-check
 // A device's tab on replacement: how to replace it, and what it has replaced.
 /** @import {Content, Device, Route, Tenure} from '../types.js' */
+import { busyObstacle } from '../backup/running.js';
 import { useAnotherDevice } from '../backup/sources.js';
 import { deviceLink } from '../devicelink.js';
 import { h, patch } from '../dom.js';
@@ -12,15 +13,18 @@ import { choosePredecessor, setPredecessor } from './predecessor.js';
 /** @param {() => Device} device @param {Route} route @returns {Content} */
 export function replacementTab(device, { signal }) {
   const body = h('div');
-  watch(signal, () => patch(body, predecessorPanel(device()), !device().successor && guidePanel(device())));
+  watch(signal, () => {
+    const needsGuide = !device().successor && !busyObstacle(device());
+    patch(body, predecessorPanel(device()), needsGuide && guidePanel(device()));
+  });
   return body;
 }
 
 /** @param {Device} device @returns {HTMLElement} */
 function predecessorPanel(device) {
-  const why = recordObstacle(device, 'ROLE_WRITER');
+  const why = busyObstacle(device) || recordObstacle(device, 'ROLE_WRITER');
   const tools = h('div', { class: 'buttons' },
-    barredButton('Restore from another device…', readingObstacle(device), () => useAnotherDevice(device)),
+    barredButton('Restore from another device…', busyObstacle(device) || readingObstacle(device), () => useAnotherDevice(device)),
     barredButton('Set predecessor…', why, () => choosePredecessor(device)),
     device.predecessor && barredButton('Take back…', why, () => setPredecessor(device, '')));
   return panel('What it has replaced', tools,

@@ -2,7 +2,7 @@
 // A device's page: its heading, and a tab for each thing to do with it.
 /** @import {Content, Device, Route} from '../types.js' */
 import { asApiError, call, devicePath, repeat } from '../api.js';
-import { restoreReminder } from '../backup/restoring.js';
+import { restoreNotes } from '../backup/restoring.js';
 import { actionsTab } from '../device/actions.js';
 import { backupsTab } from '../device/backups.js';
 import { logbookTab } from '../device/logbook.js';
@@ -67,7 +67,7 @@ export function devicePage(route) {
     const steps = h('div');
     watch(signal, () => {
       patch(top, heading(device()));
-      patch(steps, restoreReminder(device()), nextStepsPanel(device()));
+      patch(steps, restoreNotes(device()), nextStepsPanel(device()));
     });
     fill(page, top, steps,
       h('nav', { class: 'tabs', 'aria-label': 'Device' },

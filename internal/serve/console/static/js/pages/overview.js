@@ -2,6 +2,7 @@
 // The overview: health at a glance, the loops, and every device.
 /** @import {Content, Device, Loop, Route} from '../types.js' */
 import { latestOnly, list, repeat } from '../api.js';
+import { restoresPanel } from '../backup/restoring.js';
 import { deviceTable, worstFirst } from '../devicetable.js';
 import { h, patch } from '../dom.js';
 import { count, naturally, percent, plural, seconds } from '../format.js';
@@ -42,6 +43,7 @@ export function overviewPage({ query, signal }) {
   const supersede = latestOnly(signal);
   const summary = h('span');
   const tiles = h('div', { class: 'tiles live', role: 'group', 'aria-label': 'Filter by health' });
+  const restores = h('div');
   const newcomers = h('div');
   const loops = h('section', { class: 'loops' });
   const devices = panel('Devices', h('div', { class: 'buttons' }, devicePager, show), retiredNotes, deviceList);
@@ -52,7 +54,7 @@ export function overviewPage({ query, signal }) {
   document.title = 'Overview · hartgate';
   watch(signal, draw);
   followRetired();
-  return [pageHeading('Plant overview', summary, search), newcomers, tiles, loops, devices];
+  return [pageHeading('Plant overview', summary, search), restores, newcomers, tiles, loops, devices];
 
   /** @param {string} scope */
   function chooseScope(scope) {
@@ -99,6 +101,7 @@ export function overviewPage({ query, signal }) {
     patch(summary, `${plural(all.length, 'device')} on ${plural(plant.loops.size, 'loop')}`,
       silent > 0 && `, ${count(silent)} not answering`, unasked > 0 && `, ${count(unasked)} not asked yet`);
     patch(tiles, HEALTHS.map((health) => tile(health, found.filter((d) => d.health === health.name).length)));
+    patch(restores, restoresPanel(found));
     drawNewcomers(found.filter((d) => d.nextSteps.length > 0));
     drawLoops(new Set(found.map((d) => d.loop)));
     const listed = view.show === 'retired' ? find(retired ?? []) : found.filter((d) => !view.health || HEALTHS[rank(d.health)].key === view.health);
