@@ -47,6 +47,9 @@ func (s *stubReplacement) serve(mux *http.ServeMux, device, silent *pb.Device) {
 	})
 	stubAnswer(mux, path+"/backup:restore", func(r *http.Request) proto.Message {
 		asked := stubRequest(r, new(pb.RestoreBackupRequest))
+		if asked.GetRequestId() == s.running.Load().GetRequestId() {
+			return &pb.Operation{Id: "op"}
+		}
 		_, _ = fmt.Fprintln(&s.restores, asked.GetFromVersion(), asked.GetFromBackupId(), asked.GetAllowLoopCurrent(), asked.GetReason())
 		if !asked.GetIncludeIdentity() {
 			return &pb.Operation{Id: "refused"}
@@ -181,7 +184,9 @@ func (s *stubReplacement) testRestore(t *testing.T, b *chromiumTab) {
 	b.await("dialog form", "This switches the loop current on")
 	Equal(t, "it can be sent without the tick", b.eval("document.querySelector('dialog form').checkValidity()"), "false")
 	b.tick("dialog [name=current]")
+	b.loseNextAnswer()
 	b.press("dialog button", "Restore to device")
+	b.press("dialog button", "Ask again")
 	b.await("dialog", "step 7 of 20")
 	b.keys(kb.Escape)
 	b.awaitExactly("dialog", "")
