@@ -136,9 +136,6 @@ func (r *restore) dueWrites() []*edit.Edit {
 
 func (r *restore) commit(ctx context.Context) Outcome {
 	failed := r.applySteps(ctx)
-	if failed == nil {
-		r.readCounter(ctx)
-	}
 	unread := r.readAll(ctx)
 	if failed == nil {
 		failed = unread
@@ -156,14 +153,6 @@ func (r *restore) commit(ctx context.Context) Outcome {
 	}
 	hasEffects := r.listChanges(ctx, r.worthListing(), false)
 	return r.outcome(failed, hasEffects)
-}
-
-// readCounter has the device report the restore's writes before the last reading. Polling would find the
-// new change counter only after it, and would then take all that has just been read back for out of date.
-func (r *restore) readCounter(ctx context.Context) {
-	if r.hasSent() && r.now.Device.Identity.HasCounter {
-		_, _ = r.Device.Read(ctx, profile.Query{Command: hart.ReadIdentity}) // without it, the gateway only reads more
-	}
 }
 
 // whyLeft explains why the device does not hold a value that a restore can write.
