@@ -112,7 +112,7 @@ func (w *workshop) testParameters(t *testing.T, b *chromiumTab) {
 	b.goTo("#/devices/LT-001/parameters?section=kit")
 	b.edit("kit.number")
 	b.enter("dialog [name='kit.number']", "61\r")
-	b.await("dialog .problem", "kit.number", "60")
+	b.await("dialog .problem", "Kit number", "60")
 	for i, p := range parameters {
 		if i > 0 {
 			b.choose("dialog .more", p.name)

@@ -78,7 +78,7 @@ func stubPlant(t *testing.T, requests *syncBuffer, replacement *stubReplacement)
 	answer("/v1/audit", func(*http.Request) proto.Message { return new(pb.ListAuditRecordsResponse) })
 	answer("/v1/status", func(*http.Request) proto.Message {
 		caller := &pb.Caller{Name: "shift-a", Role: pb.Role_ROLE_WRITER}
-		database := &pb.PostgresStatus{Error: "connection refused", Backlog: 12345, Lag: durationpb.New(2 * time.Hour), Upgrade: &pb.Upgrade{Done: 30, Total: 120}}
+		database := &pb.PostgresStatus{Error: "dial tcp: connection refused", ErrorSummary: "connection refused", Backlog: 12345, Lag: durationpb.New(2 * time.Hour), Upgrade: &pb.Upgrade{Done: 30, Total: 120}}
 		brokers := []*pb.BrokerStatus{{Name: "works", Connected: true}, {Name: "cloud", Backlog: 7}}
 		madeUpUntil := timestamppb.New(time.Now().AddDate(0, 0, -2))
 		return &pb.GetStatusResponse{Time: timestamppb.Now(), Caller: caller, Postgres: database, Mqtt: brokers, Simulated: true, SimulatedHistoryEndTime: madeUpUntil}

@@ -170,7 +170,7 @@ func testMarks(t *testing.T, b trendTab) {
 	b.open("range=yesterday", kilnTemperature, dryerTemperature)
 	Equal(t, "the list", b.text(".mark-list td b"),
 		"Loop fault raised\nDevice restarted\nMaintenance required began\nWrite by night-shift, applied\nDevice offline")
-	b.await(".mark-list", "Loop dryer", retiredID+", predecessor of TT-1", "damping 1 s → 4 s", "<script>1</script>", "<img src=x>")
+	b.await(".mark-list", "Loop dryer", retiredID+", predecessor of TT-1", "Damping: 1 s → 4 s", "<script>1</script>", "<img src=x>")
 	b.await(".trend .note", "The changes of "+dryerTag+" are not marked: your token may not read them")
 	Equal(t, "elements made from text", b.count("main img, main script"), "0")
 	b.press(".mark-list .segments button", "Changes")

@@ -27,6 +27,8 @@ http:
       get: /v1/devices/{id}/actions
     - selector: hartgate.v1.ParameterService.GetLogbook
       get: /v1/devices/{id}/logbook
+    - selector: hartgate.v1.ParameterService.ListLabels
+      get: /v1/labels
     - selector: hartgate.v1.ControlService.UpdateParameters
       patch: /v1/devices/{id}/parameters
       body: "*"

@@ -713,6 +713,9 @@ type BrokerStatus struct {
 	// Error Why not.
 	Error *string `json:"error,omitempty"`
 
+	// ErrorSummary The error in plain words, without the network library's own text.
+	ErrorSummary *string `json:"errorSummary,omitempty"`
+
 	// Format "json" or "sparkplug".
 	Format *string `json:"format,omitempty"`
 
@@ -794,6 +797,10 @@ type Change struct {
 
 	// ReadOnly In a restore or a comparison: the gateway does not write this setting, so it has to be set by hand.
 	ReadOnly *bool `json:"readOnly,omitempty"`
+
+	// Replaced The device has taken the request, but holds another value in its place, such as the nearest that it allows.
+	// A difference within the precision of a float does not count.
+	Replaced *bool `json:"replaced,omitempty"`
 
 	// Requested What was to be written. Absent for a parameter that changed as an effect, or elsewhere.
 	Requested any `json:"requested,omitempty"`
@@ -1200,6 +1207,9 @@ type GetStatusResult struct {
 	// Journal The embedded store.
 	Journal *JournalStatus `json:"journal,omitempty"`
 
+	// LabelsVersion Changes whenever the answer of ListLabels may have changed, as when profiles are reloaded.
+	LabelsVersion *string `json:"labelsVersion,omitempty"`
+
 	// Modbus Absent where Modbus is not served.
 	Modbus *ModbusStatus `json:"modbus,omitempty"`
 
@@ -1353,6 +1363,16 @@ type ListEventsResult struct {
 type ListFramesResult struct {
 	// Frames The frames, oldest first. Damaged ones are only counted.
 	Frames *[]Frame `json:"frames,omitempty"`
+}
+
+// ListLabelsResult The words for the names in all profiles. They are for showing, and may change from release to release.
+type ListLabelsResult struct {
+	// ChoiceFields The parameters, arguments, results and fields of logbooks whose values are names of choices, and so have labels too.
+	ChoiceFields *[]string `json:"choiceFields,omitempty"`
+
+	// Labels The label of each part of a name, which is what stands between its dots. With "sensor1" as "sensor 1" and
+	// "ph_voltage" as "pH voltage", the name "sensor1.ph_voltage" reads "sensor 1 pH voltage".
+	Labels *map[string]string `json:"labels,omitempty"`
 }
 
 // ListLoopsResult A page of loops.
@@ -1651,6 +1671,9 @@ type PostgresStatus struct {
 
 	// Error Why not.
 	Error *string `json:"error,omitempty"`
+
+	// ErrorSummary The error in plain words, without the driver's own text.
+	ErrorSummary *string `json:"errorSummary,omitempty"`
 
 	// Lag The age of the oldest of them.
 	Lag *string `json:"lag,omitempty"`
@@ -2710,6 +2733,11 @@ type ClientInterface interface {
 	// Corresponds with GET /v1/history:export (the `ExportHistory` operationId).
 	ExportHistory(ctx context.Context, params *ExportHistoryParams, reqEditors ...RequestEditorFn) (*http.Response, error)
 
+	// ListLabels Says how people write the names of parameters, choices, actions and variables, for all profiles.
+	//
+	// Corresponds with GET /v1/labels (the `ListLabels` operationId).
+	ListLabels(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error)
+
 	// ListLoops Lists the loops, in order of name.
 	//
 	// Corresponds with GET /v1/loops (the `ListLoops` operationId).
@@ -3235,6 +3263,21 @@ func (c *Client) BatchGetHistory(ctx context.Context, body BatchGetHistoryJSONRe
 // Corresponds with GET /v1/history:export (the `ExportHistory` operationId).
 func (c *Client) ExportHistory(ctx context.Context, params *ExportHistoryParams, reqEditors ...RequestEditorFn) (*http.Response, error) {
 	req, err := NewExportHistoryRequest(c.Server, params)
+	if err != nil {
+		return nil, err
+	}
+	req = req.WithContext(ctx)
+	if err := c.applyEditors(ctx, req, reqEditors); err != nil {
+		return nil, err
+	}
+	return c.Client.Do(req)
+}
+
+// ListLabels Says how people write the names of parameters, choices, actions and variables, for all profiles.
+//
+// Corresponds with GET /v1/labels (the `ListLabels` operationId).
+func (c *Client) ListLabels(ctx context.Context, reqEditors ...RequestEditorFn) (*http.Response, error) {
+	req, err := NewListLabelsRequest(c.Server)
 	if err != nil {
 		return nil, err
 	}
@@ -5071,6 +5114,33 @@ func NewExportHistoryRequest(server string, params *ExportHistoryParams) (*http.
 	return req, nil
 }
 
+// NewListLabelsRequest constructs an http.Request for the ListLabels method
+func NewListLabelsRequest(server string) (*http.Request, error) {
+	var err error
+
+	serverURL, err := url.Parse(server)
+	if err != nil {
+		return nil, err
+	}
+
+	operationPath := "/v1/labels"
+	if operationPath[0] == '/' {
+		operationPath = "." + operationPath
+	}
+
+	queryURL, err := serverURL.Parse(operationPath)
+	if err != nil {
+		return nil, err
+	}
+
+	req, err := http.NewRequest(http.MethodGet, queryURL.String(), nil)
+	if err != nil {
+		return nil, err
+	}
+
+	return req, nil
+}
+
 // NewListLoopsRequest constructs an http.Request for the ListLoops method
 func NewListLoopsRequest(server string, params *ListLoopsParams) (*http.Request, error) {
 	var err error
@@ -5743,6 +5813,13 @@ type ClientWithResponsesInterface interface {
 	//
 	// Corresponds with GET /v1/history:export (the `ExportHistory` operationId).
 	ExportHistoryWithResponse(ctx context.Context, params *ExportHistoryParams, reqEditors ...RequestEditorFn) (*ExportHistoryResponse, error)
+
+	// ListLabelsWithResponse Says how people write the names of parameters, choices, actions and variables, for all profiles.
+	//
+	// Returns a wrapper object for the known response body format(s).
+	//
+	// Corresponds with GET /v1/labels (the `ListLabels` operationId).
+	ListLabelsWithResponse(ctx context.Context, reqEditors ...RequestEditorFn) (*ListLabelsResponse, error)
 
 	// ListLoopsWithResponse Lists the loops, in order of name.
 	//
@@ -6881,6 +6958,54 @@ func (r ExportHistoryResponse) ContentType() string {
 	return ""
 }
 
+type ListLabelsResponse struct {
+	Body         []byte
+	HTTPResponse *http.Response
+	// JSON200 the response for an HTTP 200 `application/json` response
+	JSON200 *ListLabelsResult
+	// JSONDefault the response for an HTTP default `application/json` response
+	JSONDefault *Status
+}
+
+// GetJSON200 returns the response for an HTTP 200 `application/json` response
+func (r ListLabelsResponse) GetJSON200() *ListLabelsResult {
+	return r.JSON200
+}
+
+// GetJSONDefault returns the response for an HTTP default `application/json` response
+func (r ListLabelsResponse) GetJSONDefault() *Status {
+	return r.JSONDefault
+}
+
+// GetBody returns the raw response body bytes
+func (r ListLabelsResponse) GetBody() []byte {
+	return r.Body
+}
+
+// Status returns HTTPResponse.Status
+func (r ListLabelsResponse) Status() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Status
+	}
+	return http.StatusText(0)
+}
+
+// StatusCode returns HTTPResponse.StatusCode
+func (r ListLabelsResponse) StatusCode() int {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.StatusCode
+	}
+	return 0
+}
+
+// ContentType is a convenience method to retrieve the Content-Type value from the HTTP response headers
+func (r ListLabelsResponse) ContentType() string {
+	if r.HTTPResponse != nil {
+		return r.HTTPResponse.Header.Get("Content-Type")
+	}
+	return ""
+}
+
 type ListLoopsResponse struct {
 	Body         []byte
 	HTTPResponse *http.Response
@@ -7638,6 +7763,19 @@ func (c *ClientWithResponses) ExportHistoryWithResponse(ctx context.Context, par
 		return nil, err
 	}
 	return ParseExportHistoryResponse(rsp)
+}
+
+// ListLabelsWithResponse Says how people write the names of parameters, choices, actions and variables, for all profiles.
+//
+// Returns a wrapper object for the known response body format(s).
+//
+// Corresponds with GET /v1/labels (the `ListLabels` operationId).
+func (c *ClientWithResponses) ListLabelsWithResponse(ctx context.Context, reqEditors ...RequestEditorFn) (*ListLabelsResponse, error) {
+	rsp, err := c.ListLabels(ctx, reqEditors...)
+	if err != nil {
+		return nil, err
+	}
+	return ParseListLabelsResponse(rsp)
 }
 
 // ListLoopsWithResponse Lists the loops, in order of name.
@@ -8519,6 +8657,39 @@ func ParseExportHistoryResponse(rsp *http.Response) (*ExportHistoryResponse, err
 			headers.HartgateSummariesOnly = &value
 		}
 		response.Headers200 = &headers
+	}
+
+	return response, nil
+}
+
+// ParseListLabelsResponse parses an HTTP response from a ListLabelsWithResponse call
+func ParseListLabelsResponse(rsp *http.Response) (*ListLabelsResponse, error) {
+	bodyBytes, err := io.ReadAll(rsp.Body)
+	defer func() { _ = rsp.Body.Close() }()
+	if err != nil {
+		return nil, err
+	}
+
+	response := &ListLabelsResponse{
+		Body:         bodyBytes,
+		HTTPResponse: rsp,
+	}
+
+	switch {
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && rsp.StatusCode == 200:
+		var dest ListLabelsResult
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.JSON200 = &dest
+
+	case strings.Contains(rsp.Header.Get("Content-Type"), "json") && true:
+		var dest Status
+		if err := runtime.JSONUnmarshal(bodyBytes, &dest); err != nil {
+			return nil, err
+		}
+		response.JSONDefault = &dest
+
 	}
 
 	return response, nil

@@ -43,6 +43,7 @@ type Failure struct {
 // asFlags puts flags in the place of the fields that the gateway's messages name.
 var asFlags = strings.NewReplacer(
 	"?fromVersion=", "--version ",
+	"set allowLoopCurrent", "add --allow-loop-current", "in leftToDo", "in the audit record",
 	"allowLoopCurrent", "--allow-loop-current", "includeIdentity", "--identity", "fromDevice", "--from", "fromVersion", "--version",
 	"fromBackupId", "--backup-id",
 	"requestId", "--request-id", "baseVersion", "--base-version", "baseDevice", "--base-device", "startTime", "--from", "endTime", "--to",

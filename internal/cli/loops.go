@@ -121,13 +121,14 @@ func (s *session) journalState(j *pb.JournalStatus) string {
 type follower interface {
 	GetConnected() bool
 	GetError() string
+	GetErrorSummary() string
 	GetBacklog() uint64
 }
 
 func followerState(f follower) string {
 	state := "connected"
 	if !f.GetConnected() {
-		state = joined(": ", "not connected", f.GetError())
+		state = joined(": ", "not connected", cmp.Or(f.GetErrorSummary(), f.GetError()))
 	}
 	return state + textIf(f.GetBacklog() > 0, "; "+whole(f.GetBacklog())+" records behind")
 }

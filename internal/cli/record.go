@@ -47,7 +47,19 @@ func summaryOf(r *pb.AuditRecord) string {
 		outcome = requested(first)
 	}
 	others := len(r.GetChanges()) - 1
-	return fmt.Sprintf("%s: %s -> %s", first.GetName(), before(first), outcome) + textIf(others > 0, fmt.Sprintf(", and %d more", others))
+	text := fmt.Sprintf("%s: %s -> %s", first.GetName(), before(first), outcome) + textIf(others > 0, fmt.Sprintf(", and %d more", others))
+	return joined("; ", text, replacementsOf(r))
+}
+
+// replacementsOf names the values in whose place the device has set others. It is empty if there are none.
+func replacementsOf(r *pb.AuditRecord) string {
+	var replaced []string
+	for _, c := range r.GetChanges() {
+		if c.GetReplaced() {
+			replaced = append(replaced, fmt.Sprintf("%s is %s, NOT the requested %s", c.GetName(), after(c), requested(c)))
+		}
+	}
+	return strings.Join(replaced, "; ")
 }
 
 // previewTable shows what a change is to do. The remarks are by the parameter's name.
@@ -89,6 +101,8 @@ func remarkOn(c *pb.Change, r *pb.AuditRecord) string {
 		return "not known to be " + requested(c)
 	case !c.GetApplied():
 		return "not set to " + requested(c)
+	case c.GetReplaced():
+		return "REPLACED by the device; asked for " + requested(c)
 	case after(c) != requested(c):
 		return "asked for " + requested(c)
 	}
@@ -101,8 +115,11 @@ func outcomeOf(r *pb.AuditRecord) string {
 		pb.Outcome_OUTCOME_APPLIED: "Applied", pb.Outcome_OUTCOME_PARTIAL: "Partly applied",
 		pb.Outcome_OUTCOME_REJECTED: "Rejected", pb.Outcome_OUTCOME_DENIED: "Denied",
 	}[r.GetOutcome()], "Outcome unknown")
+	replacements := replacementsOf(r)
+	headline += textIf(replacements != "", ", with another value")
 	detail := textIf(r.GetOutcome() == pb.Outcome_OUTCOME_APPLIED, r.GetDetail())
 	text := line("%s. Audit record %s.", joined(": ", headline, detail), r.GetId())
+	text += textIf(replacements != "", line("Warning: %s.", replacements))
 	if r.GetKind() == pb.AuditKind_AUDIT_KIND_RESTORE && r.GetPredecessor() != "" {
 		text += line("It has taken the place of %s, whose history it carries on.", r.GetPredecessor())
 	}

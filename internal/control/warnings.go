@@ -76,13 +76,14 @@ func (ch *change) warnOfRange(ctx context.Context, line *pb.Change) string {
 	}
 	least, most, unit := limit(lower), limit(upper), upper.UnitIn(data, t.Live())
 	value := line.GetRequested().GetNumberValue()
+	limits := fmt.Sprintf("%s to %s %s", profile.Number(least), profile.Number(most), unit)
 	switch {
 	case math.IsNaN(least+most) || least >= most:
 		return unknown
 	case unit != line.GetUnit():
-		return fmt.Sprintf("the transducer's limits are in another unit, so check the value yourself: %v to %v %s", least, most, unit)
+		return "the transducer's limits are in another unit, so check the value yourself: " + limits
 	case value < least || value > most:
-		return fmt.Sprintf("%v %s is beyond the transducer's limits, %v to %v %s", value, unit, least, most, unit)
+		return fmt.Sprintf("%s %s is beyond the transducer's limits, %s", profile.Number(value), unit, limits)
 	}
 	return ""
 }

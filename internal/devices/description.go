@@ -83,3 +83,15 @@ func (d *Description) Live() []profile.Live {
 	}
 	return live
 }
+
+// UnitOf resolves the unit of a value in a reply, which may name only its slot and lack its classification.
+func (d *Description) UnitOf(m hart.Measurement) hart.Unit {
+	spec, class := d.Profile.VariableWithCode(m.Code), m.Class
+	slot, isSlot := m.Code.Dynamic()
+	for _, v := range d.Variables {
+		if isSlot && v.Slot == hart.DynamicNames[slot] {
+			spec, class = d.Profile.Variable(v.Name), cmp.Or(class, v.Class)
+		}
+	}
+	return d.Profile.Unit(spec, m.Unit, class)
+}

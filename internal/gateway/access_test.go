@@ -37,6 +37,7 @@ var routes = map[protoreflect.Name][2]string{
 	"ListParameters":   {"reader", "/v1/devices/B-1/parameters?names=tag"},
 	"ListActions":      {"reader", "/v1/devices/B-1/actions"},
 	"GetLogbook":       {"reader", "/v1/devices/B-1/logbook"},
+	"ListLabels":       {"reader", "/v1/labels"},
 	"GetBackup":        {"reader", "/v1/devices/B-1/backup?wait=0s"},
 	"CompareBackup":    {"reader", "POST /v1/devices/B-1/backup:compare {}"},
 	"ListBackups":      {"reader", "/v1/devices/B-1/backups"},

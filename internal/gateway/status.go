@@ -10,14 +10,16 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/lib/cause"
 	"github.com/hartgate/hartgate/internal/store"
+	"github.com/hartgate/hartgate/internal/store/postgres"
 )
 
 func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
 	j, err := g.journal.Status(ctx)
 	s := &pb.GetStatusResponse{
 		Name: g.config.Load().Name, Version: g.options.Version, StartTime: timestamppb.New(g.started), Time: timestamppb.Now(),
-		Simulated: g.options.Simulated,
+		Simulated: g.options.Simulated, LabelsVersion: g.config.Load().Profiles.Version(),
 		Journal: &pb.JournalStatus{
 			Error: errorText(cmp.Or(g.journal.Err(), err)), SizeBytes: uint64(j.Bytes), LostRecords: j.Lost, QueuedRecords: uint64(j.Queued),
 			Warnings: validText(j.Warnings), Upgrade: upgradeMessage(j.Upgrade),
@@ -31,7 +33,9 @@ func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
 	}
 	for _, b := range *g.brokers.Load() {
 		broker := b.publisher.Status(ctx)
-		broker.Error = errorText(b.publisher.Err())
+		outage := b.publisher.Err()
+		broker.Error = errorText(outage)
+		broker.ErrorSummary = cause.InWords(outage)
 		broker.Connected = broker.GetError() == ""
 		s.Mqtt = append(s.Mqtt, broker)
 	}
@@ -46,7 +50,7 @@ func (g *Gateway) status(ctx context.Context) *pb.GetStatusResponse {
 	s.Journal.Error = cmp.Or(s.GetJournal().GetError(), errorText(unmeasured))
 	progress := g.archive.Progress()
 	s.Postgres = &pb.PostgresStatus{
-		Connected: progress.Err == nil, Error: errorText(progress.Err),
+		Connected: progress.Err == nil, Error: errorText(progress.Err), ErrorSummary: postgres.InWords(progress.Err),
 		Backlog: uint64(backlog), Lag: durationpb.New(lag), RejectedRecords: progress.Rejected, Warnings: validText(progress.Warnings),
 		Upgrade: upgradeMessage(progress.Upgrade),
 	}

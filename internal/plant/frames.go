@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/hart/explain"
@@ -24,11 +25,12 @@ func (p *Plant) Frames(name string) ([]*pb.Frame, error) {
 	latest := e.master.Frames()
 	p.mu.RLock()
 	profiles := e.profiles
+	findUnit := p.unitFinder(name)
 	p.mu.RUnlock()
 	var frames []*pb.Frame
 	for _, heard := range latest {
 		f := &pb.Frame{Time: timestamp(heard.Time), Source: heard.Source.String(), Hex: hex.EncodeToString(heard.Frame.Encode(0)), Decoded: new(structpb.Struct)}
-		described := explain.Describe(heard.Frame)
+		described := explain.DescribeWith(heard.Frame, findUnit)
 		if carriesSecret(described, profiles) {
 			f.Hex = ""
 			described.Data, described.Problem, described.Payload = profile.Hidden, "", explain.Payload{}
@@ -43,6 +45,23 @@ func (p *Plant) Frames(name string) ([]*pb.Frame, error) {
 		frames = append(frames, f)
 	}
 	return frames, nil
+}
+
+// unitFinder knows the units of a loop's devices as they are now. It needs the lock, and its result does not.
+func (p *Plant) unitFinder(loopName string) explain.UnitFinder {
+	known := map[hart.Address]*devices.Description{}
+	for _, e := range p.members[loopName] {
+		if e.description != nil {
+			known[hart.LongAddress(e.description.Identity.ID)] = e.description
+		}
+	}
+	return func(address hart.Address, m hart.Measurement) hart.Unit {
+		d := known[address]
+		if d == nil {
+			return hart.LookupUnit(m.Unit, m.Class)
+		}
+		return d.UnitOf(m)
+	}
 }
 
 // carriesSecret goes by the command alone, also where an I/O system passes it on, and whichever master has sent it.

@@ -59,6 +59,9 @@ ListEvents:
 ListFrames:
   does: Watch what is on the wire
   url: /v1/loops/reactor/frames
+ListLabels:
+  does: Read how people write the names of parameters and choices
+  url: /v1/labels
 ListLoops:
   does: List all loops
   url: /v1/loops

@@ -187,7 +187,10 @@ type Change struct {
 	// The unit before, where that was another.
 	UnitBefore string `protobuf:"bytes,7,opt,name=unit_before,json=unitBefore,proto3" json:"unit_before,omitempty"`
 	// In a restore or a comparison: the gateway does not write this setting, so it has to be set by hand.
-	ReadOnly      bool `protobuf:"varint,8,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
+	ReadOnly bool `protobuf:"varint,8,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
+	// The device has taken the request, but holds another value in its place, such as the nearest that it allows.
+	// A difference within the precision of a float does not count.
+	Replaced      bool `protobuf:"varint,9,opt,name=replaced,proto3" json:"replaced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -274,6 +277,13 @@ func (x *Change) GetUnitBefore() string {
 func (x *Change) GetReadOnly() bool {
 	if x != nil {
 		return x.ReadOnly
+	}
+	return false
+}
+
+func (x *Change) GetReplaced() bool {
+	if x != nil {
+		return x.Replaced
 	}
 	return false
 }
@@ -1045,7 +1055,7 @@ var File_hartgate_v1_audit_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\n" +
-	"\x17hartgate/v1/audit.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9c\x02\n" +
+	"\x17hartgate/v1/audit.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb8\x02\n" +
 	"\x06Change\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12.\n" +
 	"\x06before\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x06before\x124\n" +
@@ -1055,7 +1065,8 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\aapplied\x18\x06 \x01(\bR\aapplied\x12\x1f\n" +
 	"\vunit_before\x18\a \x01(\tR\n" +
 	"unitBefore\x12\x1b\n" +
-	"\tread_only\x18\b \x01(\bR\breadOnly\"\xc4\x01\n" +
+	"\tread_only\x18\b \x01(\bR\breadOnly\x12\x1a\n" +
+	"\breplaced\x18\t \x01(\bR\breplaced\"\xc4\x01\n" +
 	"\vSettingToDo\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12,\n" +
 	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value\x12\x12\n" +

@@ -85,8 +85,10 @@ type GetStatusResponse struct {
 	Simulated bool `protobuf:"varint,10,opt,name=simulated,proto3" json:"simulated,omitempty"`
 	// The demo has made up the history before this time, and has polled its simulated devices since. Absent where it has made up none.
 	SimulatedHistoryEndTime *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=simulated_history_end_time,json=simulatedHistoryEndTime,proto3" json:"simulated_history_end_time,omitempty"`
-	unknownFields           protoimpl.UnknownFields
-	sizeCache               protoimpl.SizeCache
+	// Changes whenever the answer of ListLabels may have changed, as when profiles are reloaded.
+	LabelsVersion string `protobuf:"bytes,12,opt,name=labels_version,json=labelsVersion,proto3" json:"labels_version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetStatusResponse) Reset() {
@@ -194,6 +196,13 @@ func (x *GetStatusResponse) GetSimulatedHistoryEndTime() *timestamppb.Timestamp 
 		return x.SimulatedHistoryEndTime
 	}
 	return nil
+}
+
+func (x *GetStatusResponse) GetLabelsVersion() string {
+	if x != nil {
+		return x.LabelsVersion
+	}
+	return ""
 }
 
 // A caller, as the gateway sees it.
@@ -376,7 +385,9 @@ type PostgresStatus struct {
 	// What fails although history is stored, such as expiry.
 	Warnings []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	// In samples, while those of an earlier release are being converted.
-	Upgrade       *Upgrade `protobuf:"bytes,7,opt,name=upgrade,proto3" json:"upgrade,omitempty"`
+	Upgrade *Upgrade `protobuf:"bytes,7,opt,name=upgrade,proto3" json:"upgrade,omitempty"`
+	// The error in plain words, without the driver's own text.
+	ErrorSummary  string `protobuf:"bytes,8,opt,name=error_summary,json=errorSummary,proto3" json:"error_summary,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -460,6 +471,13 @@ func (x *PostgresStatus) GetUpgrade() *Upgrade {
 	return nil
 }
 
+func (x *PostgresStatus) GetErrorSummary() string {
+	if x != nil {
+		return x.ErrorSummary
+	}
+	return ""
+}
+
 // Work on stored history that goes on in the background. Answers are whole meanwhile, but slower.
 type Upgrade struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -533,7 +551,9 @@ type BrokerStatus struct {
 	// The age of the oldest of them.
 	Lag *durationpb.Duration `protobuf:"bytes,7,opt,name=lag,proto3" json:"lag,omitempty"`
 	// What holds the gateway back although the broker takes records, such as a rate above which it discards them.
-	Warnings      []string `protobuf:"bytes,8,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,8,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// The error in plain words, without the network library's own text.
+	ErrorSummary  string `protobuf:"bytes,9,opt,name=error_summary,json=errorSummary,proto3" json:"error_summary,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -622,6 +642,13 @@ func (x *BrokerStatus) GetWarnings() []string {
 		return x.Warnings
 	}
 	return nil
+}
+
+func (x *BrokerStatus) GetErrorSummary() string {
+	if x != nil {
+		return x.ErrorSummary
+	}
+	return ""
 }
 
 // The state of the Modbus TCP server. Its counts begin when it starts to listen.
@@ -729,7 +756,7 @@ var File_hartgate_v1_gateway_proto protoreflect.FileDescriptor
 const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\n" +
 	"\x19hartgate/v1/gateway.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1bhartgate/v1/parameter.proto\"\x12\n" +
-	"\x10GetStatusRequest\"\xa1\x04\n" +
+	"\x10GetStatusRequest\"\xc8\x04\n" +
 	"\x11GetStatusResponse\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x129\n" +
@@ -743,7 +770,8 @@ const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\x06modbus\x18\t \x01(\v2\x19.hartgate.v1.ModbusStatusR\x06modbus\x12\x1c\n" +
 	"\tsimulated\x18\n" +
 	" \x01(\bR\tsimulated\x12W\n" +
-	"\x1asimulated_history_end_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\x17simulatedHistoryEndTime\"Y\n" +
+	"\x1asimulated_history_end_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\x17simulatedHistoryEndTime\x12%\n" +
+	"\x0elabels_version\x18\f \x01(\tR\rlabelsVersion\"Y\n" +
 	"\x06Caller\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12%\n" +
 	"\x04role\x18\x02 \x01(\x0e2\x11.hartgate.v1.RoleR\x04role\x12\x14\n" +
@@ -757,7 +785,7 @@ const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\flost_records\x18\x04 \x01(\x04R\vlostRecords\x12%\n" +
 	"\x0equeued_records\x18\x05 \x01(\x04R\rqueuedRecords\x12\x1a\n" +
 	"\bwarnings\x18\x06 \x03(\tR\bwarnings\x12.\n" +
-	"\aupgrade\x18\a \x01(\v2\x14.hartgate.v1.UpgradeR\aupgrade\"\x82\x02\n" +
+	"\aupgrade\x18\a \x01(\v2\x14.hartgate.v1.UpgradeR\aupgrade\"\xa7\x02\n" +
 	"\x0ePostgresStatus\x12\x1c\n" +
 	"\tconnected\x18\x01 \x01(\bR\tconnected\x12\x14\n" +
 	"\x05error\x18\x02 \x01(\tR\x05error\x12\x18\n" +
@@ -765,10 +793,11 @@ const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\x03lag\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x03lag\x12)\n" +
 	"\x10rejected_records\x18\x05 \x01(\x04R\x0frejectedRecords\x12\x1a\n" +
 	"\bwarnings\x18\x06 \x03(\tR\bwarnings\x12.\n" +
-	"\aupgrade\x18\a \x01(\v2\x14.hartgate.v1.UpgradeR\aupgrade\"3\n" +
+	"\aupgrade\x18\a \x01(\v2\x14.hartgate.v1.UpgradeR\aupgrade\x12#\n" +
+	"\rerror_summary\x18\b \x01(\tR\ferrorSummary\"3\n" +
 	"\aUpgrade\x12\x12\n" +
 	"\x04done\x18\x01 \x01(\x04R\x04done\x12\x14\n" +
-	"\x05total\x18\x02 \x01(\x04R\x05total\"\xe3\x01\n" +
+	"\x05total\x18\x02 \x01(\x04R\x05total\"\x88\x02\n" +
 	"\fBrokerStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x10\n" +
 	"\x03url\x18\x02 \x01(\tR\x03url\x12\x16\n" +
@@ -777,7 +806,8 @@ const file_hartgate_v1_gateway_proto_rawDesc = "" +
 	"\x05error\x18\x05 \x01(\tR\x05error\x12\x18\n" +
 	"\abacklog\x18\x06 \x01(\x04R\abacklog\x12+\n" +
 	"\x03lag\x18\a \x01(\v2\x19.google.protobuf.DurationR\x03lag\x12\x1a\n" +
-	"\bwarnings\x18\b \x03(\tR\bwarnings\"\xee\x01\n" +
+	"\bwarnings\x18\b \x03(\tR\bwarnings\x12#\n" +
+	"\rerror_summary\x18\t \x01(\tR\ferrorSummary\"\xee\x01\n" +
 	"\fModbusStatus\x12\x16\n" +
 	"\x06listen\x18\x01 \x01(\tR\x06listen\x12\x14\n" +
 	"\x05slots\x18\x02 \x01(\rR\x05slots\x12'\n" +

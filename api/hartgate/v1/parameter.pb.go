@@ -926,6 +926,99 @@ func (x *GetLogbookResponse) GetProgress() *Progress {
 	return nil
 }
 
+// Takes nothing.
+type ListLabelsRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListLabelsRequest) Reset() {
+	*x = ListLabelsRequest{}
+	mi := &file_hartgate_v1_parameter_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListLabelsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListLabelsRequest) ProtoMessage() {}
+
+func (x *ListLabelsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_parameter_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListLabelsRequest.ProtoReflect.Descriptor instead.
+func (*ListLabelsRequest) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_parameter_proto_rawDescGZIP(), []int{10}
+}
+
+// The words for the names in all profiles. They are for showing, and may change from release to release.
+type ListLabelsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The label of each part of a name, which is what stands between its dots. With "sensor1" as "sensor 1" and
+	// "ph_voltage" as "pH voltage", the name "sensor1.ph_voltage" reads "sensor 1 pH voltage".
+	Labels map[string]string `protobuf:"bytes,1,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The parameters, arguments, results and fields of logbooks whose values are names of choices, and so have labels too.
+	ChoiceFields  []string `protobuf:"bytes,2,rep,name=choice_fields,json=choiceFields,proto3" json:"choice_fields,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListLabelsResponse) Reset() {
+	*x = ListLabelsResponse{}
+	mi := &file_hartgate_v1_parameter_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListLabelsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListLabelsResponse) ProtoMessage() {}
+
+func (x *ListLabelsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_parameter_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListLabelsResponse.ProtoReflect.Descriptor instead.
+func (*ListLabelsResponse) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_parameter_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ListLabelsResponse) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *ListLabelsResponse) GetChoiceFields() []string {
+	if x != nil {
+		return x.ChoiceFields
+	}
+	return nil
+}
+
 var File_hartgate_v1_parameter_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_parameter_proto_rawDesc = "" +
@@ -999,7 +1092,14 @@ const file_hartgate_v1_parameter_proto_rawDesc = "" +
 	"\x04wait\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x04wait\"|\n" +
 	"\x12GetLogbookResponse\x123\n" +
 	"\aentries\x18\x01 \x03(\v2\x19.hartgate.v1.LogbookEntryR\aentries\x121\n" +
-	"\bprogress\x18\x02 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress*N\n" +
+	"\bprogress\x18\x02 \x01(\v2\x15.hartgate.v1.ProgressR\bprogress\"\x13\n" +
+	"\x11ListLabelsRequest\"\xb9\x01\n" +
+	"\x12ListLabelsResponse\x12C\n" +
+	"\x06labels\x18\x01 \x03(\v2+.hartgate.v1.ListLabelsResponse.LabelsEntryR\x06labels\x12#\n" +
+	"\rchoice_fields\x18\x02 \x03(\tR\fchoiceFields\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01*N\n" +
 	"\x04Role\x12\x14\n" +
 	"\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vROLE_READER\x10\x01\x12\x0f\n" +
@@ -1015,12 +1115,14 @@ const file_hartgate_v1_parameter_proto_rawDesc = "" +
 	"\x16VALUE_TYPE_PACKED_TEXT\x10\x05\x12\x13\n" +
 	"\x0fVALUE_TYPE_DATE\x10\x06\x12\x13\n" +
 	"\x0fVALUE_TYPE_UNIT\x10\a\x12\x14\n" +
-	"\x10VALUE_TYPE_BYTES\x10\b2\x8e\x02\n" +
+	"\x10VALUE_TYPE_BYTES\x10\b2\xdd\x02\n" +
 	"\x10ParameterService\x12Y\n" +
 	"\x0eListParameters\x12\".hartgate.v1.ListParametersRequest\x1a#.hartgate.v1.ListParametersResponse\x12P\n" +
 	"\vListActions\x12\x1f.hartgate.v1.ListActionsRequest\x1a .hartgate.v1.ListActionsResponse\x12M\n" +
 	"\n" +
-	"GetLogbook\x12\x1e.hartgate.v1.GetLogbookRequest\x1a\x1f.hartgate.v1.GetLogbookResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
+	"GetLogbook\x12\x1e.hartgate.v1.GetLogbookRequest\x1a\x1f.hartgate.v1.GetLogbookResponse\x12M\n" +
+	"\n" +
+	"ListLabels\x12\x1e.hartgate.v1.ListLabelsRequest\x1a\x1f.hartgate.v1.ListLabelsResponseB9Z7github.com/hartgate/hartgate/api/hartgate/v1;hartgatev1b\x06proto3"
 
 var (
 	file_hartgate_v1_parameter_proto_rawDescOnce sync.Once
@@ -1035,7 +1137,7 @@ func file_hartgate_v1_parameter_proto_rawDescGZIP() []byte {
 }
 
 var file_hartgate_v1_parameter_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_hartgate_v1_parameter_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_hartgate_v1_parameter_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_hartgate_v1_parameter_proto_goTypes = []any{
 	(Role)(0),                      // 0: hartgate.v1.Role
 	(ValueType)(0),                 // 1: hartgate.v1.ValueType
@@ -1049,38 +1151,44 @@ var file_hartgate_v1_parameter_proto_goTypes = []any{
 	(*LogbookEntry)(nil),           // 9: hartgate.v1.LogbookEntry
 	(*GetLogbookRequest)(nil),      // 10: hartgate.v1.GetLogbookRequest
 	(*GetLogbookResponse)(nil),     // 11: hartgate.v1.GetLogbookResponse
-	nil,                            // 12: hartgate.v1.LogbookEntry.ValuesEntry
-	(*structpb.Value)(nil),         // 13: google.protobuf.Value
-	(*timestamppb.Timestamp)(nil),  // 14: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),    // 15: google.protobuf.Duration
+	(*ListLabelsRequest)(nil),      // 12: hartgate.v1.ListLabelsRequest
+	(*ListLabelsResponse)(nil),     // 13: hartgate.v1.ListLabelsResponse
+	nil,                            // 14: hartgate.v1.LogbookEntry.ValuesEntry
+	nil,                            // 15: hartgate.v1.ListLabelsResponse.LabelsEntry
+	(*structpb.Value)(nil),         // 16: google.protobuf.Value
+	(*timestamppb.Timestamp)(nil),  // 17: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),    // 18: google.protobuf.Duration
 }
 var file_hartgate_v1_parameter_proto_depIdxs = []int32{
-	13, // 0: hartgate.v1.Parameter.value:type_name -> google.protobuf.Value
+	16, // 0: hartgate.v1.Parameter.value:type_name -> google.protobuf.Value
 	1,  // 1: hartgate.v1.Parameter.type:type_name -> hartgate.v1.ValueType
 	0,  // 2: hartgate.v1.Parameter.role:type_name -> hartgate.v1.Role
-	14, // 3: hartgate.v1.Parameter.read_time:type_name -> google.protobuf.Timestamp
-	15, // 4: hartgate.v1.ListParametersRequest.wait:type_name -> google.protobuf.Duration
+	17, // 3: hartgate.v1.Parameter.read_time:type_name -> google.protobuf.Timestamp
+	18, // 4: hartgate.v1.ListParametersRequest.wait:type_name -> google.protobuf.Duration
 	2,  // 5: hartgate.v1.ListParametersResponse.parameters:type_name -> hartgate.v1.Parameter
 	3,  // 6: hartgate.v1.ListParametersResponse.progress:type_name -> hartgate.v1.Progress
 	2,  // 7: hartgate.v1.Action.arguments:type_name -> hartgate.v1.Parameter
 	0,  // 8: hartgate.v1.Action.role:type_name -> hartgate.v1.Role
 	6,  // 9: hartgate.v1.ListActionsResponse.actions:type_name -> hartgate.v1.Action
-	12, // 10: hartgate.v1.LogbookEntry.values:type_name -> hartgate.v1.LogbookEntry.ValuesEntry
-	15, // 11: hartgate.v1.GetLogbookRequest.wait:type_name -> google.protobuf.Duration
+	14, // 10: hartgate.v1.LogbookEntry.values:type_name -> hartgate.v1.LogbookEntry.ValuesEntry
+	18, // 11: hartgate.v1.GetLogbookRequest.wait:type_name -> google.protobuf.Duration
 	9,  // 12: hartgate.v1.GetLogbookResponse.entries:type_name -> hartgate.v1.LogbookEntry
 	3,  // 13: hartgate.v1.GetLogbookResponse.progress:type_name -> hartgate.v1.Progress
-	13, // 14: hartgate.v1.LogbookEntry.ValuesEntry.value:type_name -> google.protobuf.Value
-	4,  // 15: hartgate.v1.ParameterService.ListParameters:input_type -> hartgate.v1.ListParametersRequest
-	7,  // 16: hartgate.v1.ParameterService.ListActions:input_type -> hartgate.v1.ListActionsRequest
-	10, // 17: hartgate.v1.ParameterService.GetLogbook:input_type -> hartgate.v1.GetLogbookRequest
-	5,  // 18: hartgate.v1.ParameterService.ListParameters:output_type -> hartgate.v1.ListParametersResponse
-	8,  // 19: hartgate.v1.ParameterService.ListActions:output_type -> hartgate.v1.ListActionsResponse
-	11, // 20: hartgate.v1.ParameterService.GetLogbook:output_type -> hartgate.v1.GetLogbookResponse
-	18, // [18:21] is the sub-list for method output_type
-	15, // [15:18] is the sub-list for method input_type
-	15, // [15:15] is the sub-list for extension type_name
-	15, // [15:15] is the sub-list for extension extendee
-	0,  // [0:15] is the sub-list for field type_name
+	15, // 14: hartgate.v1.ListLabelsResponse.labels:type_name -> hartgate.v1.ListLabelsResponse.LabelsEntry
+	16, // 15: hartgate.v1.LogbookEntry.ValuesEntry.value:type_name -> google.protobuf.Value
+	4,  // 16: hartgate.v1.ParameterService.ListParameters:input_type -> hartgate.v1.ListParametersRequest
+	7,  // 17: hartgate.v1.ParameterService.ListActions:input_type -> hartgate.v1.ListActionsRequest
+	10, // 18: hartgate.v1.ParameterService.GetLogbook:input_type -> hartgate.v1.GetLogbookRequest
+	12, // 19: hartgate.v1.ParameterService.ListLabels:input_type -> hartgate.v1.ListLabelsRequest
+	5,  // 20: hartgate.v1.ParameterService.ListParameters:output_type -> hartgate.v1.ListParametersResponse
+	8,  // 21: hartgate.v1.ParameterService.ListActions:output_type -> hartgate.v1.ListActionsResponse
+	11, // 22: hartgate.v1.ParameterService.GetLogbook:output_type -> hartgate.v1.GetLogbookResponse
+	13, // 23: hartgate.v1.ParameterService.ListLabels:output_type -> hartgate.v1.ListLabelsResponse
+	20, // [20:24] is the sub-list for method output_type
+	16, // [16:20] is the sub-list for method input_type
+	16, // [16:16] is the sub-list for extension type_name
+	16, // [16:16] is the sub-list for extension extendee
+	0,  // [0:16] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_parameter_proto_init() }
@@ -1095,7 +1203,7 @@ func file_hartgate_v1_parameter_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_parameter_proto_rawDesc), len(file_hartgate_v1_parameter_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   11,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

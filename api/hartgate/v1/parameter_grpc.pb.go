@@ -22,6 +22,7 @@ const (
 	ParameterService_ListParameters_FullMethodName = "/hartgate.v1.ParameterService/ListParameters"
 	ParameterService_ListActions_FullMethodName    = "/hartgate.v1.ParameterService/ListActions"
 	ParameterService_GetLogbook_FullMethodName     = "/hartgate.v1.ParameterService/GetLogbook"
+	ParameterService_ListLabels_FullMethodName     = "/hartgate.v1.ParameterService/ListLabels"
 )
 
 // ParameterServiceClient is the client API for ParameterService service.
@@ -37,6 +38,8 @@ type ParameterServiceClient interface {
 	ListActions(ctx context.Context, in *ListActionsRequest, opts ...grpc.CallOption) (*ListActionsResponse, error)
 	// Reads the device's own logbook.
 	GetLogbook(ctx context.Context, in *GetLogbookRequest, opts ...grpc.CallOption) (*GetLogbookResponse, error)
+	// Says how people write the names of parameters, choices, actions and variables, for all profiles.
+	ListLabels(ctx context.Context, in *ListLabelsRequest, opts ...grpc.CallOption) (*ListLabelsResponse, error)
 }
 
 type parameterServiceClient struct {
@@ -77,6 +80,16 @@ func (c *parameterServiceClient) GetLogbook(ctx context.Context, in *GetLogbookR
 	return out, nil
 }
 
+func (c *parameterServiceClient) ListLabels(ctx context.Context, in *ListLabelsRequest, opts ...grpc.CallOption) (*ListLabelsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ListLabelsResponse)
+	err := c.cc.Invoke(ctx, ParameterService_ListLabels_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // ParameterServiceServer is the server API for ParameterService service.
 // All implementations must embed UnimplementedParameterServiceServer
 // for forward compatibility.
@@ -90,6 +103,8 @@ type ParameterServiceServer interface {
 	ListActions(context.Context, *ListActionsRequest) (*ListActionsResponse, error)
 	// Reads the device's own logbook.
 	GetLogbook(context.Context, *GetLogbookRequest) (*GetLogbookResponse, error)
+	// Says how people write the names of parameters, choices, actions and variables, for all profiles.
+	ListLabels(context.Context, *ListLabelsRequest) (*ListLabelsResponse, error)
 	mustEmbedUnimplementedParameterServiceServer()
 }
 
@@ -108,6 +123,9 @@ func (UnimplementedParameterServiceServer) ListActions(context.Context, *ListAct
 }
 func (UnimplementedParameterServiceServer) GetLogbook(context.Context, *GetLogbookRequest) (*GetLogbookResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetLogbook not implemented")
+}
+func (UnimplementedParameterServiceServer) ListLabels(context.Context, *ListLabelsRequest) (*ListLabelsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListLabels not implemented")
 }
 func (UnimplementedParameterServiceServer) mustEmbedUnimplementedParameterServiceServer() {}
 func (UnimplementedParameterServiceServer) testEmbeddedByValue()                          {}
@@ -184,6 +202,24 @@ func _ParameterService_GetLogbook_Handler(srv interface{}, ctx context.Context, 
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ParameterService_ListLabels_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ListLabelsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ParameterServiceServer).ListLabels(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ParameterService_ListLabels_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ParameterServiceServer).ListLabels(ctx, req.(*ListLabelsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // ParameterService_ServiceDesc is the grpc.ServiceDesc for ParameterService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -202,6 +238,10 @@ var ParameterService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetLogbook",
 			Handler:    _ParameterService_GetLogbook_Handler,
+		},
+		{
+			MethodName: "ListLabels",
+			Handler:    _ParameterService_ListLabels_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -109,7 +109,7 @@ func readOne(d *devices.Description, name string, given *structpb.Value) (*Edit,
 	}
 	number, _ := v.Number()
 	if p.Write.Command == hart.WritePollAddress && d.Identity.Revision < 6 && number > float64(hart.MaxHART5Address) {
-		err = fmt.Errorf("%v is above the maximum of %d for a HART 5 device", number, hart.MaxHART5Address)
+		err = fmt.Errorf("%s is above the maximum of %d for a HART 5 device", v, hart.MaxHART5Address)
 	}
 	e := New(p, v)
 	e.Unit = unit
@@ -118,8 +118,7 @@ func readOne(d *devices.Description, name string, given *structpb.Value) (*Edit,
 
 // CheckDuration refuses a negative time for a field whose profile gives no minimum. A device may take it for a very long one.
 func CheckDuration(f *profile.Field, v profile.Value) error {
-	number, _ := v.Number()
-	if number < 0 && f.Min == nil && slices.Contains([]string{"ms", "s", "min", "h", "d"}, f.Unit) {
+	if f.IsNegativeDuration(v) {
 		return failure.Invalid.Errorf("%s: %s %s is negative, which a duration cannot be", f.Name, v, f.Unit)
 	}
 	return nil

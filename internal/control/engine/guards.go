@@ -48,10 +48,14 @@ func changedSincePreview(e *edit.Edit, format string, args ...any) error {
 
 // textOf is empty for a value that is absent, which a preview that has been through JSON has as null.
 func textOf(v *structpb.Value) string {
-	if v.AsInterface() == nil {
+	switch value := v.AsInterface().(type) {
+	case nil:
 		return ""
+	case float64:
+		return profile.Number(value).String()
+	default:
+		return fmt.Sprint(value)
 	}
-	return fmt.Sprint(v.AsInterface())
 }
 
 // guardValues checks the values that the caller expects the device to hold. Their blocks have been read.

@@ -29,6 +29,16 @@ func hasFollowed(e *edit.Edit, old, held profile.Value) bool {
 	return held != old && !hasOnlyDrifted
 }
 
+// isReplaced reports whether a device that has taken a request holds another value than the requested one.
+// The last bits of a float do not count, since a device may keep the number in another form or unit.
+func isReplaced(e *edit.Edit, held profile.Value) bool {
+	const floatPrecision = 1e-6
+	wanted, _ := e.Value.Number()
+	got, isNumber := held.Number()
+	isWithinPrecision := e.Parameter.Kind == profile.Float && isNumber && math.Abs(got-wanted) <= floatPrecision*math.Abs(wanted)
+	return held != e.Value && !isWithinPrecision && !e.Parameter.Moves
+}
+
 // checkTaken goes through the values that the device held at the end of their steps, after the last reading.
 // It returns those that the device has lost since, and those that could not be read again after a later command.
 func (w *writer) checkTaken() (undone, unchecked edit.Step) {
@@ -71,6 +81,7 @@ func (w *writer) listChanges(ctx context.Context, listed []*edit.Edit, isLate bo
 		isExternal := isLate && lineOf(external, e.Parameter.Name) != nil && !proto.Equal(after, e.Change.GetBefore())
 		if w.statusOf(e.Parameter.Block).age == upToDate && !isExternal {
 			e.Change.After = after
+			e.Change.Replaced = e.Change.GetApplied() && isReplaced(e, valueIn(w.now, e.Parameter))
 			edit.SetUnitAfter(e.Change, w.now.Unit(e.Parameter))
 		}
 	}

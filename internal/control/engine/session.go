@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
+	"fmt"
 
 	"google.golang.org/protobuf/proto"
 
@@ -96,9 +97,16 @@ func (s *session) send(ctx context.Context, request hart.Request, repeat loop.Re
 	sent.Response = s.hexOf(request.Command, r.reply.Data)
 	sent.DeviceStatus = uint32(r.reply.Status)
 	if r.err == nil && !code.HasData() {
-		r.err = parameters.Refusal{Command: request.Command, Code: code, Meaning: sent.GetResponseText()}
+		refusal := parameters.Refusal{Command: request.Command, Code: code, Meaning: sent.GetResponseText()}
+		r.err = fmt.Errorf("%w%s", refusal, adviceOnRefusal[code])
 	}
 	return r
+}
+
+// adviceOnRefusal ends the message of a refusal whose cause is not in the request.
+var adviceOnRefusal = map[hart.ResponseCode]string{
+	hart.AccessRestricted: "; it may be locked, or in a mode that forbids this",
+	hart.WriteProtected:   "; switch its write protection off first",
 }
 
 func (s *session) describe(request hart.Request) *pb.SentCommand {

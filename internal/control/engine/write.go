@@ -136,7 +136,7 @@ func (w *write) commit(ctx context.Context) Outcome {
 	}
 	var applied edit.Step
 	for _, e := range w.edits {
-		if t := w.taken[e]; e.Change.GetApplied() && t.value != e.Value && !e.Parameter.Moves {
+		if t := w.taken[e]; e.Change.GetApplied() && isReplaced(e, t.value) {
 			w.note("%s: the device has set %s in place of %s", e.Parameter.Name, t.value, e.Value)
 		}
 		if e.Change.GetApplied() && slices.Contains(w.changed, e) {

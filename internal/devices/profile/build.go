@@ -36,7 +36,7 @@ func build(name string, sources map[string]source, used map[string]bool) *Profil
 	b := &builder{
 		Profile: &Profile{
 			Name: name, units: map[hart.UnitCode]hart.Unit{}, byName: map[string]*Parameter{}, reading: map[hart.Command]bool{},
-			responses: map[hart.Command]map[hart.ResponseCode]string{},
+			responses: map[hart.Command]map[hart.ResponseCode]string{}, labels: map[string]string{},
 		},
 		choices: map[string][]Choice{}, omitted: map[string]node{}, places: map[string]node{},
 		reads: map[hart.Command]node{}, writes: map[hart.Command]node{},
@@ -67,6 +67,7 @@ func build(name string, sources map[string]source, used map[string]bool) *Profil
 		}
 	})
 	b.section("units", func(f file) { maps.Copy(b.units, readUnits(f.node)) })
+	b.section("labels", b.readLabels)
 	b.section("responses", b.readResponses)
 	b.items("variables", b.readVariable)
 	b.items("parameters", b.readGroup)
@@ -81,7 +82,7 @@ func build(name string, sources map[string]source, used map[string]bool) *Profil
 }
 
 var topKeys = []string{
-	"model", "match", "include", "define", "standard", "choices", "units", "responses",
+	"model", "match", "include", "define", "standard", "choices", "labels", "units", "responses",
 	"variables", "parameters", "dependencies", "diagnostics", "actions", "logbook", "simulation",
 }
 

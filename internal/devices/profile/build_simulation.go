@@ -3,6 +3,7 @@ package profile
 import (
 	"encoding/hex"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/hartgate/hartgate/internal/hart"
@@ -44,6 +45,11 @@ func (b *builder) readSimulation(f file) {
 		"parameters": func(n node) { eachParameter(n, func(p *Parameter, v node) { s.Values[p] = readValue(&p.Field, v) }) },
 		"refusals": func(n node) {
 			eachParameter(n, func(p *Parameter, v node) { s.Refusals[p] = hart.ResponseCode(v.Int(1, math.MaxInt8)) })
+		},
+		"ranges": func(list node) {
+			for _, n := range list.Repeated() {
+				b.readRange(file{n, f.isStandard, f.isUser})
+			}
 		},
 		"actions": func(n node) {
 			for _, e := range n.Entries() {
@@ -96,6 +102,36 @@ func (b *builder) readMapping(list node) {
 	}
 }
 
+// readRange lets an entry take the place of an earlier one for the same range. A built-in part may name parameters that a profile lacks.
+func (b *builder) readRange(f file) {
+	if !f.isUser && (b.Parameter(f.Get("lower").Text()) == nil || b.Parameter(f.Get("upper").Text()) == nil) {
+		return
+	}
+	var r Range
+	f.Need("lower", "upper", "responses")
+	f.Read(allow(yamlfile.Fields{
+		"lower":  func(n node) { r.Lower = b.referTo(n) },
+		"upper":  func(n node) { r.Upper = b.referTo(n) },
+		"limits": func(n node) { r.Limits = n.Text() },
+		"while":  func(n node) { r.While = b.readState(n) },
+		"responses": func(n node) {
+			for _, code := range readNumbers(n, math.MaxInt8) {
+				r.Responses = append(r.Responses, hart.ResponseCode(code))
+			}
+		},
+	}, "each"))
+	switch {
+	case r.Lower == nil || r.Upper == nil:
+	case r.Lower.Block != r.Upper.Block && f.isUser:
+		f.Errorf("%s and %s must be in one block", r.Lower.Name, r.Upper.Name)
+	case r.Limits != "" && b.Parameter(r.Limits+".upper_limit") == nil && f.isUser:
+		f.Errorf("there is no parameter %s.upper_limit", r.Limits)
+	default:
+		isReplaced := func(old Range) bool { return old.Lower == r.Lower && old.While == nil && r.While == nil }
+		b.Simulation.Ranges = append(slices.DeleteFunc(b.Simulation.Ranges, isReplaced), r)
+	}
+}
+
 func (b *builder) readLogEntries(list node) {
 	if b.Logbook == nil {
 		list.Errorf("the profile has no logbook")
@@ -121,8 +157,9 @@ func (b *builder) readEffect(a *Action, n node) Effect {
 		return literal()
 	}
 	n.Read(yamlfile.Fields{
-		"factory":  func(n node) { effect.Factory = n.Bool() },
-		"restarts": func(n node) { effect.Restarts = n.Bool() },
+		"factory":      func(n node) { effect.Factory = n.Bool() },
+		"restarts":     func(n node) { effect.Restarts = n.Bool() },
+		"ignores_lock": func(n node) { effect.IgnoresLock = n.Bool() },
 		"sets": func(n node) {
 			for _, e := range n.Entries() {
 				if p := b.referTo(e.Key); p != nil {

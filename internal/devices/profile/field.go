@@ -290,6 +290,12 @@ func (f *Field) Bounds() (least, most float64) {
 	return least, most
 }
 
+// IsNegativeDuration reports whether a value is a negative time, in a field whose profile gives no minimum.
+func (f *Field) IsNegativeDuration(v Value) bool {
+	n, _ := v.Number()
+	return n < 0 && f.Min == nil && slices.Contains([]string{"ms", "s", "min", "h", "d"}, f.Unit)
+}
+
 func (f *Field) encodeNumber(payload []byte, v Value) error {
 	v, unit, err := f.Split(v)
 	if err == nil {
@@ -299,17 +305,18 @@ func (f *Field) encodeNumber(payload []byte, v Value) error {
 		return err
 	}
 	n, _ := v.Number()
-	switch least, most := f.Bounds(); {
+	least, most := f.Bounds()
+	switch {
 	case math.IsNaN(n) || math.IsInf(n, 0):
 		return fmt.Errorf("%v is not a finite number", n)
 	case n < least:
-		return fmt.Errorf("%v is below the minimum of %v", n, least)
+		return fmt.Errorf("%.15g is below the minimum of %.15g", n, least)
 	case n > most:
-		return fmt.Errorf("%v is above the maximum of %v", n, most)
+		return fmt.Errorf("%.15g is above the maximum of %.15g", n, most)
 	case f.Kind == Float:
 		f.SetCode(payload, int64(hart.FloatOf(n)))
 	case n != math.Trunc(n):
-		return fmt.Errorf("%v is not a whole number", n)
+		return fmt.Errorf("%s is not a whole number", v)
 	default:
 		f.SetCode(payload, int64(n))
 	}

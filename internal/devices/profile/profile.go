@@ -39,6 +39,7 @@ type Profile struct {
 	EchoedFlags []string
 
 	units     map[hart.UnitCode]hart.Unit
+	labels    map[string]string // of words and of parts of names, where its files give them
 	responses map[hart.Command]map[hart.ResponseCode]string
 	commands  []hart.Command // the standard commands that it knows; empty if it does not say
 	reading   map[hart.Command]bool
@@ -417,6 +418,17 @@ type Simulation struct {
 	Logbook   []map[string]Value // oldest first
 	// Refusals gives the response code for a value that is no choice, where that is not 2.
 	Refusals map[*Parameter]hart.ResponseCode
+	Ranges   []Range
+}
+
+// Range is two parameters of one block that a simulated device judges together.
+type Range struct {
+	Lower, Upper *Parameter
+	// Limits is the group that has lower_limit, upper_limit and minimum_span for it, or empty.
+	Limits string
+	While  *State // nil if the entry always applies
+	// Responses are the codes with which the device can answer a bad range.
+	Responses []hart.ResponseCode
 }
 
 // Signal is a simulated variable.
@@ -431,6 +443,8 @@ type Effect struct {
 	Status   []StatusChange
 	Factory  bool // parameters go back to their first values
 	Restarts bool
+	// IgnoresLock says that a locked device takes the action from every master.
+	IgnoresLock bool
 }
 
 // StatusChange sets bits of command 48's reply, to a number or to the code of an argument.

@@ -82,13 +82,13 @@ type Device struct {
 	Additional []byte // the reply to command 48
 	Quirks     Quirks
 
-	profile  *profile.Profile
-	blocks   map[string][]byte // the settings, by the key of the query that reads them
-	queried  map[*profile.Variable]Variable
-	fixed    float64 // the loop current while it is held, or zero
-	lockedBy *hart.Master
-	flags    [2]hart.DeviceStatus // cold start and configuration changed, per master
-	delayed  *delayedResponse
+	profile *profile.Profile
+	blocks  map[string][]byte // the settings, by the key of the query that reads them
+	queried map[*profile.Variable]Variable
+	fixed   float64 // the loop current while it is held, or zero
+	lock    Lock
+	flags   [2]hart.DeviceStatus // cold start and configuration changed, per master
+	delayed *delayedResponse
 }
 
 type delayedResponse struct {
@@ -105,6 +105,7 @@ func (d *Device) Changed() {
 // Restart notes a cold start.
 func (d *Device) Restart() {
 	d.fixed = 0
+	d.setLock(d.lock.afterRestart())
 	d.raise(hart.ColdStart)
 }
 

@@ -15,6 +15,7 @@ type Memory struct {
 	ReplyPreambles uint8
 	Mapping        []hart.VariableCode
 	Units          map[hart.VariableCode]hart.UnitCode
+	Lock           Lock
 
 	Blocks []StoredBlock
 }
@@ -29,7 +30,7 @@ type StoredBlock struct {
 func (d *Device) Memory() Memory {
 	m := Memory{
 		Address: d.Address, CurrentOn: d.CurrentOn, ChangeCounter: d.Identity.ChangeCounter, ReplyPreambles: d.Identity.ReplyPreambles,
-		Mapping: slices.Clone(d.Mapping), Units: map[hart.VariableCode]hart.UnitCode{},
+		Mapping: slices.Clone(d.Mapping), Units: map[hart.VariableCode]hart.UnitCode{}, Lock: d.lock,
 	}
 	for _, v := range d.Variables {
 		m.Units[v.Code] = v.Unit
@@ -58,4 +59,5 @@ func (d *Device) Recall(m Memory) {
 			copy(d.blocks[block.Key()], stored.Data)
 		}
 	}
+	d.setLock(m.Lock.afterRestart())
 }

@@ -32,7 +32,7 @@ func (d *Device) execute(request hart.Request, from hart.Master, now time.Time) 
 		return hart.NotImplemented, nil
 	case writes && d.Quirks.WriteProtected:
 		return hart.WriteProtected, nil
-	case writes && d.lockedBy != nil && *d.lockedBy != from:
+	case writes && d.isLockedOut(command, from):
 		return hart.AccessRestricted, nil
 	}
 	if command.HasValues() && !d.Quirks.CachedAt.IsZero() {
@@ -91,6 +91,8 @@ func (d *Device) writeAddress(data []byte) (hart.ResponseCode, []byte) {
 		return hart.TooFewBytes, nil
 	case config.PollAddress > highest:
 		return hart.InvalidSelection, nil
+	case len(data) > 1 && data[1] > 1:
+		return invalidMode, nil
 	}
 	d.Address, d.CurrentOn = config.PollAddress, config.CurrentOn
 	if !d.CurrentOn {

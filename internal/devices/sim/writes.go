@@ -2,6 +2,7 @@ package sim
 
 import (
 	"bytes"
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -13,7 +14,6 @@ import (
 // The common-practice commands whose effect goes beyond storing bytes.
 const (
 	writeDamping      hart.Command = 34
-	writeRange        hart.Command = 35
 	setUpperRange     hart.Command = 36
 	setLowerRange     hart.Command = 37
 	fixCurrent        hart.Command = 40
@@ -23,19 +23,6 @@ const (
 	writeAssignments  hart.Command = 51
 	writeVariableUnit hart.Command = 53
 	writePreambles    hart.Command = 59
-	lockDevice        hart.Command = 71
-)
-
-// Response codes of those commands.
-const (
-	setToNearest    hart.ResponseCode = 8
-	lowerTooLow     hart.ResponseCode = 10
-	upperTooHigh    hart.ResponseCode = 11
-	invalidSpan     hart.ResponseCode = 29
-	currentNotFixed hart.ResponseCode = 9
-	inMultidrop     hart.ResponseCode = 11
-	invalidVariable hart.ResponseCode = 11
-	invalidUnit     hart.ResponseCode = 12
 )
 
 // change answers the commands that the profile defines as writes or actions.
@@ -79,33 +66,16 @@ func (d *Device) patched(p *profile.Parameter, data []byte, now time.Time) (bloc
 	return block, true
 }
 
-// judge returns the response code for a field's value.
-func judge(f *profile.Field, data []byte) hart.ResponseCode {
-	v, err := f.Decode(data, nil)
-	n, isNumber := v.Number()
-	switch least, most := f.Bounds(); {
-	case err != nil:
-	case f.Choices != nil && !slices.ContainsFunc(f.Choices, func(c profile.Choice) bool { return c.Code == f.Code(data) }):
-		return hart.InvalidSelection
-	case isNumber && n > most:
-		return hart.ValueTooLarge
-	case isNumber && n < least:
-		return hart.ValueTooSmall
-	}
-	return hart.Success
-}
-
 func (d *Device) store(block *profile.Block, w *profile.Write, next []byte, now time.Time) (hart.ResponseCode, []byte) {
-	old := d.contents(block, now)
+	proposed := draft{d, block, d.contents(block, now), next}
 	for _, p := range block.Parameters {
 		if s := p.SettingWhile; s != nil && p.Write == w && d.Get(s.Parameter.Name) != s.Is {
 			return hart.AccessRestricted, nil
 		}
-		end := p.At + p.Size
 		switch {
-		case end > len(old) || bytes.Equal(old[p.At:end], next[p.At:end]):
+		case !proposed.changes(p):
 		case p.Write == nil && p.Kind <= profile.Float:
-			p.SetCode(next, p.Code(old))
+			p.SetCode(next, p.Code(proposed.old))
 		default:
 			code := judge(&p.Field, next)
 			if special, ok := d.profile.Simulation.Refusals[p]; ok && code == hart.InvalidSelection {
@@ -116,7 +86,11 @@ func (d *Device) store(block *profile.Block, w *profile.Write, next []byte, now 
 			}
 		}
 	}
-	code := d.apply(w.Command, next)
+	verdict := proposed.judgeTogether()
+	if !verdict.HasData() {
+		return verdict, nil
+	}
+	code := cmp.Or(d.apply(w.Command, next), verdict)
 	if !code.HasData() {
 		return code, nil
 	}
@@ -135,11 +109,6 @@ func (d *Device) apply(command hart.Command, block []byte) hart.ResponseCode {
 			copy(block[11:], floats(nil, maxDamping))
 			return setToNearest
 		}
-	case writeRange:
-		output := hart.DecodeOutput(block)
-		upper, _ := output.UpperRange.Value()
-		lower, _ := output.LowerRange.Value()
-		return d.judgeRange(lower, upper)
 	case writePVUnit:
 		if !d.convert(d.named("pv"), hart.UnitCode(block[0])) {
 			return hart.InvalidSelection
@@ -157,18 +126,6 @@ func (d *Device) apply(command hart.Command, block []byte) hart.ResponseCode {
 	case writePreambles:
 		d.Identity.ReplyPreambles = block[12]
 	default:
-	}
-	return hart.Success
-}
-
-func (d *Device) judgeRange(lower, upper float64) hart.ResponseCode {
-	switch {
-	case upper > d.number("pv_transducer.upper_limit"):
-		return upperTooHigh
-	case lower < d.number("pv_transducer.lower_limit"):
-		return lowerTooLow
-	case lower == upper:
-		return invalidSpan
 	}
 	return hart.Success
 }
@@ -228,12 +185,17 @@ func isRequestOf(a *profile.Action, data []byte) bool {
 func (d *Device) act(a *profile.Action, data []byte, from hart.Master, now time.Time) (hart.ResponseCode, []byte) {
 	arguments := map[profile.Value]*profile.Field{}
 	for _, f := range a.Arguments {
-		if code := judge(f, data); code != hart.Success {
+		code := judge(f, data)
+		if code == hart.InvalidSelection && a.Command == lockDevice {
+			code = invalidLockCode
+		}
+		if code != hart.Success {
 			return code, nil
 		}
 		arguments[profile.Text(f.Name)] = f
 	}
-	if code := d.actStandard(a.Command, data, from, now); code != hart.Success {
+	code := d.actStandard(a.Command, data, from, now)
+	if !code.HasData() {
 		return code, nil
 	}
 	effect := d.profile.Simulation.Effects[a]
@@ -262,36 +224,70 @@ func (d *Device) act(a *profile.Action, data []byte, from hart.Master, now time.
 	if effect.Restarts {
 		d.Restart()
 	}
-	return hart.Success, data
+	return code, data
 }
 
 func (d *Device) actStandard(command hart.Command, data []byte, from hart.Master, now time.Time) hart.ResponseCode {
 	switch command {
 	case fixCurrent, trimZero, trimGain:
-		switch values, _ := hart.DecodeValues(hart.ReadLoopCurrent, data); {
-		case d.isInMultidrop():
-			return inMultidrop
-		case command == fixCurrent:
-			d.fixed, _ = values.LoopCurrent.Value()
-		case d.fixed == 0:
-			return currentNotFixed
-		}
+		values, _ := hart.DecodeValues(hart.ReadLoopCurrent, data) // the request begins as that reply does
+		current, _ := values.LoopCurrent.Value()
+		return d.actOnCurrent(command, current)
 	case setUpperRange, setLowerRange:
-		name := map[hart.Command]string{setUpperRange: "pv_upper_range", setLowerRange: "pv_lower_range"}[command]
-		if pv := d.named("pv"); pv != nil && d.Set(name, profile.Number(pv.Signal(now))) == nil {
-			d.Changed()
-		}
+		return d.rangeToProcess(command, now)
 	case lockDevice:
-		d.lockedBy = nil
-		if len(data) > 0 && data[0] != 0 {
-			d.lockedBy = &from
-		}
-		for name, on := range map[string]bool{
-			"lock.locked": d.lockedBy != nil, "lock.permanent": len(data) > 0 && data[0] == 2, "lock.by_primary": d.lockedBy != nil && from == hart.Primary,
-		} {
-			_ = d.Set(name, profile.Text(map[bool]string{true: "yes", false: "no"}[on])) // a model may lack it
-		}
+		return d.takeLock(data, from)
 	default:
+		return hart.Success
 	}
-	return hart.Success
+}
+
+// actOnCurrent fixes or trims the loop current. With 0 mA it ends the one, or undoes the other.
+func (d *Device) actOnCurrent(command hart.Command, current float64) hart.ResponseCode {
+	const leastFixed, mostFixed, mostTrim = 3.6, 23, 1 // in mA
+	nominal := map[hart.Command]float64{trimZero: 4, trimGain: 20}[command]
+	switch {
+	case d.isInMultidrop():
+		return inMultidrop
+	case command == fixCurrent:
+		code := judgeBetween(cmp.Or(current, leastFixed), leastFixed, mostFixed, hart.ValueTooSmall, hart.ValueTooLarge)
+		if code == hart.Success {
+			d.fixed = current
+		}
+		return code
+	case command == trimZero && current == 0:
+		return hart.Success
+	case d.fixed != nominal:
+		return currentNotFixed
+	}
+	return judgeBetween(current, nominal-mostTrim, nominal+mostTrim, hart.ValueTooSmall, hart.ValueTooLarge)
+}
+
+// rangeToProcess takes the PV as one end of its range. The upper end moves along with the lower, as far as the transducer's limits.
+func (d *Device) rangeToProcess(command hart.Command, now time.Time) hart.ResponseCode {
+	pv := d.named("pv")
+	if pv == nil {
+		return hart.Success
+	}
+	applied := pv.Signal(now)
+	least, most, _ := d.limits("pv_transducer")
+	code := judgeBetween(applied, least, most, processTooLow, processTooHigh)
+	if code != hart.Success {
+		return code
+	}
+	lower, upper := d.number("pv_lower_range"), applied
+	if command == setLowerRange {
+		shifted := applied + d.number("pv_upper_range") - lower
+		lower, upper = applied, max(least, min(shifted, most))
+		if upper != shifted {
+			code = upperPushed
+		}
+	}
+	if hart.FloatOf(lower) == hart.FloatOf(upper) {
+		return invalidSpan
+	}
+	_ = d.Set("pv_lower_range", profile.Number(lower)) // a model may lack it
+	_ = d.Set("pv_upper_range", profile.Number(upper))
+	d.Changed()
+	return code
 }

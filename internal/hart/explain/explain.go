@@ -28,6 +28,9 @@ type Frame struct {
 	// Problem says why the data could not be read as its command's.
 	Problem string `json:"problem,omitempty"`
 	Payload
+
+	address  hart.Address
+	findUnit UnitFinder
 }
 
 // Payload holds the fields of the standard commands. Those that a frame lacks are left out.
@@ -82,9 +85,17 @@ type Variable struct {
 	Limit          string   `json:"limit,omitempty"`
 }
 
-// Describe explains a frame.
+// UnitFinder gives the unit of a value from the device with an address. Some codes have a meaning only for a model or a variable.
+type UnitFinder func(hart.Address, hart.Measurement) hart.Unit
+
+// Describe explains a frame, with the units of HART's own tables.
 func Describe(f hart.Frame) Frame {
-	out := Frame{Kind: f.Kind.String(), Master: f.Master.String(), Burst: f.Burst}
+	return DescribeWith(f, func(_ hart.Address, m hart.Measurement) hart.Unit { return hart.LookupUnit(m.Unit, m.Class) })
+}
+
+// DescribeWith explains a frame from a device whose units are known.
+func DescribeWith(f hart.Frame, findUnit UnitFinder) Frame {
+	out := Frame{Kind: f.Kind.String(), Master: f.Master.String(), Burst: f.Burst, address: f.Address, findUnit: findUnit}
 	if f.Address.IsLong() {
 		out.LongAddress = f.Address.String()
 	} else {
@@ -141,7 +152,7 @@ func (f *Frame) readRequest(command hart.Command, data []byte) error {
 
 func (f *Frame) readInner(_ hart.Route, inner hart.Frame, err error) error {
 	if err == nil {
-		f.Inner = new(Describe(inner))
+		f.Inner = new(DescribeWith(inner, f.findUnit))
 	}
 	return err
 }
@@ -167,48 +178,52 @@ func (f *Frame) readReply(command hart.Command, data []byte) error {
 	}
 }
 
-func (p *Payload) readSetting(command hart.Command, data []byte) error {
+func (f *Frame) readSetting(command hart.Command, data []byte) error {
 	switch command {
 	case hart.ReadLabel, hart.WriteLabel:
 		label := hart.DecodeLabel(data)
-		p.Tag, p.Descriptor, p.Date = label.Tag, label.Descriptor, label.Date.String()
+		f.Tag, f.Descriptor, f.Date = label.Tag, label.Descriptor, label.Date.String()
 	case hart.ReadMessage, hart.WriteMessage:
-		p.Message = hart.DecodeMessage(data)
+		f.Message = hart.DecodeMessage(data)
 	case hart.ReadLongTag, hart.WriteLongTag:
-		p.LongTag = hart.DecodeLongTag(data)
+		f.LongTag = hart.DecodeLongTag(data)
 	case hart.ReadAssemblyNumber, hart.WriteAssemblyNumber:
 		number, err := hart.DecodeAssemblyNumber(data)
 		if err != nil {
 			return err
 		}
-		p.AssemblyNumber = &number
+		f.AssemblyNumber = &number
 	case hart.ReadLoopConfig, hart.WritePollAddress:
 		config, err := hart.DecodeLoopConfig(data)
 		if err != nil {
 			return err
 		}
-		p.ConfiguredAddress, p.LoopCurrentOn = &config.PollAddress, &config.CurrentOn
+		f.ConfiguredAddress, f.LoopCurrentOn = &config.PollAddress, &config.CurrentOn
 	case hart.ResetConfigChanged:
 		if counter, ok := hart.DecodeChangeCounter(data); ok {
-			p.ChangeCounter = &counter
+			f.ChangeCounter = &counter
 		}
 	case hart.ReadTransducer:
 		t := hart.DecodeTransducer(data)
-		p.LimitUnit, p.LowerLimit, p.UpperLimit, p.MinimumSpan = hart.LookupUnit(t.Unit, 0).Symbol, number(t.LowerLimit), number(t.UpperLimit), number(t.MinSpan)
+		f.LimitUnit, f.LowerLimit, f.UpperLimit, f.MinimumSpan = f.unitOfPV(t.Unit), number(t.LowerLimit), number(t.UpperLimit), number(t.MinSpan)
 	case hart.ReadOutput:
 		o := hart.DecodeOutput(data)
-		p.RangeUnit, p.LowerRange, p.UpperRange, p.Damping = hart.LookupUnit(o.Unit, 0).Symbol, number(o.LowerRange), number(o.UpperRange), number(o.Damping)
+		f.RangeUnit, f.LowerRange, f.UpperRange, f.Damping = f.unitOfPV(o.Unit), number(o.LowerRange), number(o.UpperRange), number(o.Damping)
 	case hart.ReadClassifications:
 		for _, class := range hart.DecodeClassifications(data) {
-			p.Classifications = append(p.Classifications, class.String())
+			f.Classifications = append(f.Classifications, class.String())
 		}
 	case hart.ReadAssignments:
 		for _, code := range hart.DecodeAssignments(data) {
-			p.Codes = append(p.Codes, int(code))
+			f.Codes = append(f.Codes, int(code))
 		}
 	default:
 	}
 	return nil
+}
+
+func (f *Frame) unitOfPV(code hart.UnitCode) string {
+	return f.findUnit(f.address, hart.Measurement{Code: hart.CodePV, Unit: code}).Symbol
 }
 
 func (f *Frame) readIdentity(data []byte) error {
@@ -233,7 +248,7 @@ func (f *Frame) readValues(command hart.Command, data []byte) error {
 		f.DeviceTime = fmt.Sprint(values.Stamp.Duration())
 	}
 	for _, m := range values.Measurements {
-		v := Variable{UnitCode: uint8(m.Unit), Unit: hart.LookupUnit(m.Unit, m.Class).Symbol, Classification: m.Class.String()}
+		v := Variable{UnitCode: uint8(m.Unit), Unit: f.findUnit(f.address, m).Symbol, Classification: m.Class.String()}
 		if !m.IsUnused() {
 			v.Value = number(m.Value)
 		}

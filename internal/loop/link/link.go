@@ -14,10 +14,10 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"syscall"
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/lib/cause"
 )
 
 // Link is an open connection to a loop. Its methods report a failed transaction
@@ -140,15 +140,7 @@ func write(port Port, data []byte) error {
 }
 
 func lost(err error) error {
-	return fmt.Errorf("the connection is lost (%w); check the cable and the power of the modem or server", rootCause(err))
-}
-
-// rootCause drops the operation and address that the os and net packages put in front.
-func rootCause(err error) error {
-	if errno, ok := errors.AsType[syscall.Errno](err); ok {
-		return errno
-	}
-	return err
+	return fmt.Errorf("the connection is lost (%w); check the cable and the power of the modem or server", cause.Plain(err))
 }
 
 func dialTCP(ctx context.Context, address string) (Port, error) {
@@ -164,7 +156,7 @@ func dialTCP(ctx context.Context, address string) (Port, error) {
 }
 
 func unreachable(address string, err error) error {
-	return fmt.Errorf("cannot connect to %s (%w); check the address and that the server is on", address, rootCause(err))
+	return fmt.Errorf("cannot connect to %s (%w); check the address and that the server is on", address, cause.Plain(err))
 }
 
 func latest(a, b time.Time) time.Time {

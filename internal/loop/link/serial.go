@@ -7,6 +7,8 @@ import (
 	"syscall"
 
 	"go.bug.st/serial"
+
+	"github.com/hartgate/hartgate/internal/lib/cause"
 )
 
 // openLine opens a port at 8O1 and lowers RTS, which starts high and would key
@@ -44,5 +46,5 @@ func cannotOpen(name string, err error) error {
 	case code == serial.InvalidSerialPort:
 		return fmt.Errorf("%s is not a serial port that takes these settings (%w)", name, err)
 	}
-	return fmt.Errorf("cannot open %s: %w", name, rootCause(err))
+	return fmt.Errorf("cannot open %s: %w", name, cause.Plain(err))
 }

@@ -78,6 +78,11 @@ func (s services) ListActions(ctx context.Context, r *pb.ListActionsRequest) (*p
 	return &pb.ListActionsResponse{Actions: parameters.Actions(t), HasLogbook: t.Profile.Logbook != nil}, nil
 }
 
+func (s services) ListLabels(context.Context, *pb.ListLabelsRequest) (*pb.ListLabelsResponse, error) {
+	labels := s.Profiles().Labels()
+	return &pb.ListLabelsResponse{Labels: labels.OfPart, ChoiceFields: labels.ChoiceFields}, nil
+}
+
 func (s services) GetLogbook(ctx context.Context, r *pb.GetLogbookRequest) (*pb.GetLogbookResponse, error) {
 	t, err := s.view(ctx).Target(ctx, r.GetId())
 	if err != nil {

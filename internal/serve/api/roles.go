@@ -45,6 +45,7 @@ var roles = map[string]pb.Role{
 	pb.ParameterService_ListParameters_FullMethodName: reader,
 	pb.ParameterService_ListActions_FullMethodName:    reader,
 	pb.ParameterService_GetLogbook_FullMethodName:     reader,
+	pb.ParameterService_ListLabels_FullMethodName:     reader,
 	pb.BackupService_GetBackup_FullMethodName:         reader,
 	pb.BackupService_ListBackups_FullMethodName:       reader,
 	pb.BackupService_CompareVersions_FullMethodName:   reader,

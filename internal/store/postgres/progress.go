@@ -33,7 +33,7 @@ func (a *Archive) Progress() Progress {
 	defer a.mu.Unlock()
 	progress := Progress{Err: a.follower.Err(), Forwarded: a.follower.Cursor(), Rejected: a.rejected, Housekept: a.housekept, Upgrade: a.upgrade}
 	for _, task := range slices.Sorted(maps.Keys(a.failedTasks)) {
-		progress.Warnings = append(progress.Warnings, fmt.Sprintf("%s: %v", task, a.failedTasks[task]))
+		progress.Warnings = append(progress.Warnings, fmt.Sprintf("%s: %s", task, InWords(a.failedTasks[task])))
 	}
 	return progress
 }

@@ -5,6 +5,32 @@ choices:
   off_on: { 0: "off", 1: "on" }
   no_yes: { 0: "no", 1: "yes" }
 
+labels:
+  pv: PV
+  sv: SV
+  tv: TV
+  qv: QV
+  hart: HART
+  id: ID
+  ph: pH
+  rh: rH
+  orp: ORP
+  isfet: ISFET
+  cip: CIP
+  sip: SIP
+  tds: TDS
+  usp: USP
+  tan: TAN
+  led: LED
+  ok: OK
+  gps: GPS
+  pps: PPS
+  rtk: RTK
+  a: A
+  b: B
+  x: X
+  y: "Y"
+
 parameters:
   - read: 13
     write: 18
@@ -186,7 +212,9 @@ simulation:
     write_protect: none
     pv_transducer.upper_limit: 100
     pv_transducer.minimum_span: 0.1
-  refusals:
-    loop_current_mode: 12
+  ranges:
+    - { lower: pv_lower_range, upper: pv_upper_range, limits: pv_transducer, responses: "9-14, 29" }
   actions:
     reset: { restarts: true }
+    self_test: { ignores_lock: true }
+    squawk: { ignores_lock: true }

@@ -56,6 +56,8 @@ actions:
   - { name: reset_current_trim, command: 45, request: [0, 0, 0, 0], repeatable: true, reports: pv, text: Go back to the factory's trim of the loop current }
 
 simulation:
+  ranges:
+    - { lower: pv_lower_range, upper: pv_upper_range, limits: pv_transducer, responses: "9-14, 18, 29" }
   parameters:
     pv_unit: pH
     pv_lower_range: 0

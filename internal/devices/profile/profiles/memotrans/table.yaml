@@ -9,6 +9,7 @@
 # The settings among the rows of 140 are marked by_hand, so that backups hold them.
 
 include:
+  - memotrans/labels
   - memotrans/table/simulation
   - memotrans/table/sensor
   - memotrans/table/calibration_setup

@@ -103,7 +103,7 @@ parameters:
         choices: [$units]
         write: { command: 53, bytes: [0, 4] }
         affects: [pv_unit, pv_upper_range, pv_lower_range] # while the variable is the PV
-        text: Unit of $variable
+        text: Unit of the variable
       - each:
           - { name: upper_limit, at: 5, text: Upper limit }
           - { name: lower_limit, at: 9, text: Lower limit }
@@ -114,10 +114,10 @@ parameters:
         unit_at: 4
         variable: $variable
         volatile: true
-        text: $text of $variable
-      - { name: damping, at: 13, type: float, unit: s, text: Time constant of $variable }
-      - { name: classification, at: 21, type: u8, volatile: true, text: HART classification of $variable }
-      - { name: acquisition_period, at: 23, type: u32, unit: 1/32 ms, volatile: true, text: Time between two values of $variable }
+        text: $text of the variable
+      - { name: damping, at: 13, type: float, unit: s, text: Time constant of the variable }
+      - { name: classification, at: 21, type: u8, volatile: true, text: HART classification of the variable }
+      - { name: acquisition_period, at: 23, type: u32, unit: 1/32 ms, volatile: true, text: Time between two values of the variable }
 
 responses:
   53, 54: { 11: invalid device variable code }

@@ -8,6 +8,8 @@ units:
   244: { symbol: g/kg, ucum: g/kg }
   245: { symbol: 1/cm, ucum: /cm }
 
+labels: { calc1: calculation 1, calc2: calculation 2, o2: O₂, stern_volmer_constant: Stern-Volmer constant }
+
 variables:
   # Channels IA and IIA take any sensor. Channel IIB measures only conductivity.
   - each: [{ s: sensor1, base: 0 }, { s: sensor2, base: 44 }, { s: sensor3, base: 88 }]

@@ -79,6 +79,10 @@ simulation:
   parameters:
     analog.out2.unit: °C
     analog.out2.upper_range: 100
+  ranges:
+    - { lower: pv_lower_range, upper: pv_upper_range, limits: pv_transducer, responses: "9-12, 29" }
+    - { lower: analog.out1.lower_range, upper: analog.out1.upper_range, limits: pv_transducer, responses: "9-12, 29" }
+    - { lower: analog.out2.lower_range, upper: analog.out2.upper_range, responses: 29 }
   refusals:
     analog.out1.transfer_function: 13
     analog.out2.transfer_function: 13

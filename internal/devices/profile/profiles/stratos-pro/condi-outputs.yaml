@@ -31,7 +31,7 @@ parameters:
     defaults: { affects: pv_upper_range }
     fields:
       - { name: curve, at: 3, type: u8, choices: { 0: linear, 1: logarithmic, 2: bilinear }, text: How the current follows the value }
-      - { name: log_begin, at: 12, type: u8, choices: decade, text: "Takes the place of begin on a logarithmic curve; 0_1_ms_cm is 0.1 mS/cm" }
+      - { name: log_begin, at: 12, type: u8, choices: decade, text: Takes the place of begin on a logarithmic curve }
       - { name: log_end, at: 13, type: u8, choices: decade, text: Takes the place of end on a logarithmic curve }
       - { name: corner_x, at: 24, type: float, unit_from: $out.unit, text: The value at the corner of a bilinear curve }
       - { name: corner_y, at: 28, type: float, unit: mA, text: The current at the corner of a bilinear curve }

@@ -12,7 +12,7 @@ parameters:
         at: 3
         choices: { 0: x_xxx_ms_cm, 1: xx_xx_ms_cm, 2: xxx_x_ms_cm, 3: xxxx_ms_cm, 4: x_xxx_s_m, 5: xx_xx_s_m }
         affects: [pv_unit, pv_upper_range]
-        text: Digits and unit for conductivity; xx_xx_ms_cm is 00.00 mS/cm
+        text: Digits and unit for conductivity
       - name: solution
         at: 4
         choices: { 0: nacl, 1: hcl_1, 2: naoh_1, 3: h2so4_1, 4: hno3_1, 5: h2so4_2, 6: hcl_2, 7: hno3_2, 8: h2so4_3, 9: naoh_2 }

@@ -29,6 +29,13 @@ parameters:
       - { name: device_type, at: 1, type: latin1, size: $version_size, text: Type of the device }
 
 simulation:
+  ranges:
+    - each: [{ out: out1.a }, { out: out1.b }, { out: out2.a }, { out: out2.b }]
+      lower: $out.begin
+      upper: $out.end
+      while: { $out.channel: conductivity }
+      limits: pv_transducer
+      responses: "3, 4"
   parameters:
     device_tag: CIP RETURN
     version.device_type: Stratos Pro CondI

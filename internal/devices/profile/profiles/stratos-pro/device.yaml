@@ -1,6 +1,8 @@
 # What every Stratos Pro says about itself and its sensor, and its clock.
 # Needs the value "version_size" and the choices "model".
 
+include: [stratos-pro/labels]
+
 standard:
   commands: 0-3, 6-9, 11-22, 33, 35-38, 41, 42, 44, 47, 48, 50, 53, 54, 59, 60, 62-65, 69, 71-73, 76
 

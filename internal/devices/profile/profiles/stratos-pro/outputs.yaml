@@ -41,6 +41,11 @@ dependencies:
       - { values: [$out.unit, $out.begin, $out.end], depend_on: sensor.temperature_unit, while: { $out.channel: temperature } }
 
 simulation:
+  ranges:
+    - each: [{ out: out1.a }, { out: out1.b }, { out: out2.a }, { out: out2.b }]
+      lower: $out.begin
+      upper: $out.end
+      responses: 2
   parameters:
     - each: [{ set: a }, { set: b }]
       items:

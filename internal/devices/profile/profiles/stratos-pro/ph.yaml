@@ -29,5 +29,12 @@ parameters:
       - { name: pfaudler, at: 1, type: u8, mask: 0x04, choices: no_yes, text: Whether the option for Pfaudler sensors is activated }
 
 simulation:
+  ranges:
+    - each: [{ out: out1.a }, { out: out1.b }, { out: out2.a }, { out: out2.b }]
+      lower: $out.begin
+      upper: $out.end
+      while: { $out.channel: ph }
+      limits: pv_transducer
+      responses: "3, 4"
   parameters:
     device_tag: PH NEUTRALISATION

@@ -1,6 +1,7 @@
 // @ts-check
 // Calls the REST API with the user's token.
 /** @import {AuditRecord} from './types.js' */
+import { inWords } from './wording.js';
 
 const TOKEN_KEY = 'hartgate.token';
 /** The gRPC code that ends a stream whose token is no longer valid. */
@@ -53,7 +54,7 @@ export async function send(path, { query = {}, method = 'GET', body, signal, tok
   if (typeof failure.code !== 'number') throw new Error('the answer is from a proxy');
   /** @type {any[]} */
   const details = failure.details ?? [];
-  throw new ApiError(failure.message, response.status, details.find((d) => d['@type'].endsWith('.AuditRecord')));
+  throw new ApiError(inWords(failure.message), response.status, details.find((d) => d['@type'].endsWith('.AuditRecord')));
 }
 
 /** Fails with an ApiError only. @param {string} path @param {Options} [options] @returns {Promise<any>} */

@@ -1,22 +1,20 @@
 // @ts-check
 // Turns the API's values into words.
 /** @import {Device, Value} from './types.js' */
+import { isKnownName, labels, nameInWords } from './labels.js';
 
 export const ABSENT = '—';
 
-const SPELLINGS = new Map(
-  ['pH', 'rH', 'mA', 'PV', 'SV', 'TV', 'QV', 'ORP', 'CIP', 'SIP', 'HART', 'ISFET', 'LED', 'TC', 'TDS', 'ID']
-    .map((word) => [word.toLowerCase(), word]));
+const UNROUNDED = new Intl.NumberFormat('en', { useGrouping: false, maximumSignificantDigits: 21 });
 
 /** "sensor1.ph_voltage" reads "Sensor 1 pH voltage". @param {string} name @returns {string} */
 export function label(name) {
-  return name.replace(/([a-z])(\d)/g, '$1 $2').split(/[._ ]/)
-    .map((word, i) => SPELLINGS.get(word) ?? (i === 0 || word.length === 1 ? sentence(word) : word)).join(' ');
+  return sentence(nameInWords(name));
 }
 
-/** @param {string} text @returns {string} */
+/** Begins a text with a capital, unless its first word is one like "pH" or an ID. @param {string} text @returns {string} */
 export function sentence(text) {
-  return text.charAt(0).toUpperCase() + text.slice(1);
+  return text.replace(/^[a-z](?=[a-z]*\b)/, (letter) => letter.toUpperCase());
 }
 
 /** @param {string} name such as ROLE_ADMIN @param {string} prefix such as ROLE_ @returns {string} */
@@ -33,14 +31,20 @@ export function roleName(role) {
 export function measurement(value) {
   if (typeof value !== 'number') return ABSENT;
   const size = Math.abs(value);
-  if (size >= 1e9 || (size > 0 && size < 1e-4)) return value.toExponential(3);
+  if (size >= 1e15 || (size > 0 && size < 1e-6)) return value.toExponential(3);
   return size >= 1000 ? value.toFixed(0) : value.toPrecision(4);
 }
 
-/** A setting, never rounded. @param {Value} value @param {string} [unit] @returns {string} */
-export function setting(value, unit = '') {
+/**
+ * A setting, never rounded. A choice reads as its label, and any other text stays as it is.
+ * @param {Value} value @param {string} [unit] @param {string} [name] of its parameter @returns {string}
+ */
+export function setting(value, unit = '', name = '') {
   if (value == null) return ABSENT;
-  return value === '' ? '(empty)' : `${value} ${unit}`.trimEnd();
+  if (value === '') return '(empty)';
+  const text = typeof value === 'number' ? UNROUNDED.format(value) : String(value);
+  const isChoice = typeof value === 'string' && labels.choiceFields.has(name) && isKnownName(value);
+  return `${isChoice ? nameInWords(text) : text} ${unit}`.trimEnd();
 }
 
 /** @param {string | number} [value] a 64-bit counter comes as a string @returns {string} */

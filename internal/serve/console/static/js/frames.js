@@ -3,7 +3,7 @@
 /** @import {Content, Frame} from './types.js' */
 import { call, repeat } from './api.js';
 import { h, patch } from './dom.js';
-import { clock, deviceName, label, measurement, spacedHex } from './format.js';
+import { clock, deviceName, label, measurement, setting, spacedHex } from './format.js';
 import { plant } from './plant.js';
 import { button, checkField, empty, panel, problem, table } from './widgets.js';
 
@@ -72,7 +72,7 @@ export function frameContent(decoded) {
   const parts = [
     ...variables.map((v) => `${measurement(v.value)} ${v.unit}`.trim() + (v.quality && v.quality !== 'good' ? ` (${v.quality})` : '')),
     ...Object.entries(decoded).filter(([name]) => !PLACED.has(name))
-      .map(([name, value]) => `${label(name.replace(/[A-Z]/g, '_$&').toLowerCase())}: ${value}${UNITS[name] ?? ''}`),
+      .map(([name, value]) => `${label(name.replace(/[A-Z]/g, '_$&').toLowerCase())}: ${fieldValue(value)}${UNITS[name] ?? ''}`),
   ];
   return [
     !!decoded.responseCode && h('span', { class: 'chip warning' }, `${decoded.responseText} (${decoded.responseCode})`),
@@ -81,4 +81,10 @@ export function frameContent(decoded) {
       : parts.join(' · ') || (decoded.data && h('code', {}, decoded.data)),
     decoded.statusFlags && h('small', {}, decoded.statusFlags.map(label).join(', ')),
   ];
+}
+
+/** @param {import('./types.js').Value | string[] | number[]} value @returns {string} */
+function fieldValue(value) {
+  if (typeof value === 'boolean') return value ? 'yes' : 'no';
+  return Array.isArray(value) ? value.join(', ') : setting(value);
 }

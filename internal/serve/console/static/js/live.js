@@ -2,6 +2,7 @@
 // Keeps the plant up to date: follows the stream, and polls for what it does not carry.
 /** @import {Device, Loop} from './types.js' */
 import { asApiError, call, devicePath, list, repeat, sleep, storeToken, storedToken, stream } from './api.js';
+import { labels, useLabels } from './labels.js';
 import { changed, news, now, plant, putDevice, putReading } from './plant.js';
 
 const RETRY_MS = 2000;
@@ -121,6 +122,7 @@ async function fetchStatus(connected) {
   if (isPrompt || !plant.status) plant.clockOffset = Date.parse(status.time) - Date.now();
   /** @type {Loop[]} */
   const loops = await list('loops', 'loops', { signal });
+  if (status.labelsVersion !== labels.version) useLabels(status.labelsVersion, await call('labels', { signal }));
   plant.status = status;
   plant.loops = new Map(loops.map((loop) => [loop.name, loop]));
   if (plant.connection === 'live') plant.lastContact = now();

@@ -2,8 +2,9 @@
 // An audit record in words, for the audit trail and for the outcome of a change.
 /** @import {AuditRecord, Change, Content, SettingToDo, Value} from './types.js' */
 import { h } from './dom.js';
-import { label, plural, setting, spacedHex } from './format.js';
+import { label, plural, sentence, setting, spacedHex } from './format.js';
 import { href, table } from './widgets.js';
+import { inWords } from './wording.js';
 
 /** @type {Record<string, {text: string, tone: 'plain' | 'warning' | 'problem', meaning: string}>} */
 export const OUTCOMES = {
@@ -27,7 +28,20 @@ const APPLIED = {
 export function outcomeOf(record) {
   const outcome = OUTCOMES[record.outcome] ?? OUTCOMES.OUTCOME_UNKNOWN;
   if (outcome !== OUTCOMES.OUTCOME_APPLIED) return outcome;
+  const replacements = record.changes.filter((change) => change.replaced).map(({ name, after, requested, unit }) =>
+    `${label(name)} is ${setting(after, unit, name)}, not the requested ${setting(requested, unit, name)}.`);
+  if (replacements.length > 0) return { text: 'Applied with another value', tone: 'warning', meaning: replacements.join(' ') };
   return { ...outcome, meaning: APPLIED[record.kind] ?? outcome.meaning };
+}
+
+/** @param {AuditRecord} record @returns {string} */
+export function detailOf(record) {
+  return inWords(record.detail).split('. ').map(sentence).join('. ');
+}
+
+/** @param {Change} change @returns {HTMLElement | false} */
+export function replacedChip({ replaced }) {
+  return replaced && h('span', { class: 'chip warning replaced' }, 'Replaced by the device');
 }
 
 /** While a restore is under way, its list holds all that it is about to write, and so is no work for anyone. @param {AuditRecord} record @returns {SettingToDo[]} */
@@ -42,30 +56,31 @@ export function leftToDoList(record) {
   return left.length > 0 && h('section', { class: 'left-to-do' },
     h('h3', {}, `${plural(left.length, 'setting')} left to do`),
     table(['Parameter', 'Set by hand to', 'Device holds', 'Why it is left'], left.map(({ name, value, unit, held, heldUnit, reason }) => h('tr', {},
-      h('td', { title: name }, label(name)),
-      h('td', { class: 'strong' }, value == null ? unknown() : setting(value, unit)),
-      h('td', {}, held == null ? unknown() : setting(held, heldUnit)),
-      h('td', {}, reason))), 'changes'));
+      h('td', {}, label(name)),
+      h('td', { class: 'strong' }, value == null ? unknown() : setting(value, unit, name)),
+      h('td', {}, held == null ? unknown() : setting(held, heldUnit, name)),
+      h('td', {}, inWords(reason)))), 'changes'));
 }
 
 /** @param {Change} change @returns {string} */
 export function before(change) {
-  return setting(change.before, change.unitBefore || change.unit);
+  return setting(change.before, change.unitBefore || change.unit, change.name);
 }
 
 /** Never shows a request as if the device held it. @param {Change} change @returns {HTMLElement} */
 export function changeLine(change) {
   const { name, requested, after, unit } = change;
-  return h('div', { class: 'change' }, h('code', {}, name), ' ',
+  return h('div', { class: 'change' }, `${label(name)}: `,
     after == null ? change.before != null && `was ${before(change)}`
       : after === change.before && !change.unitBefore ? `stays ${before(change)}`
-        : [h('span', { class: 'muted' }, before(change)), ' → ', h('b', {}, setting(after, unit))],
-    requested != null && requested !== after && h('span', { class: 'muted' }, ` (requested: ${setting(requested, unit)})`));
+        : [h('span', { class: 'muted' }, before(change)), ' → ', h('b', {}, setting(after, unit, name))],
+    requested != null && requested !== after && h('span', { class: 'muted' }, ` (requested: ${setting(requested, unit, name)}) `),
+    replacedChip(change));
 }
 
 /** @param {Record<string, Value>} values @returns {string} */
 export function namedValues(values) {
-  return Object.entries(values).map(([name, value]) => `${label(name)}: ${setting(value)}`).join(', ');
+  return Object.entries(values).map(([name, value]) => `${label(name)}: ${setting(value, '', name)}`).join(', ');
 }
 
 /** @param {AuditRecord} record @returns {Content} */

@@ -79,11 +79,11 @@ function banners() {
     upgradeNote('The journal is summarising its readings', journal?.upgrade),
     upgradeNote('The older samples in PostgreSQL are being converted', postgres?.upgrade),
     postgres && !postgres.connected &&
-      note('warning', h('b', {}, 'PostgreSQL is not taking records. '), `The journal keeps them (${plural(postgres.backlog, 'record')} so far). `, sentence(postgres.error)),
+      note('warning', h('b', {}, 'PostgreSQL is not taking records. '), `The journal keeps them (${plural(postgres.backlog, 'record')} so far). `, sentence(postgres.errorSummary)),
     postgres && Number(postgres.rejectedRecords) > 0 &&
       note('warning', h('b', {}, `PostgreSQL has refused ${plural(postgres.rejectedRecords, 'record')}. `), 'See the table hart.rejected.'),
     mqtt?.map((broker) => !broker.connected &&
-      note('warning', h('b', {}, `MQTT ${broker.name} is not taking records. `), `The journal keeps them (${plural(broker.backlog, 'record')} so far). `, sentence(broker.error))),
+      note('warning', h('b', {}, `MQTT ${broker.name} is not taking records. `), `The journal keeps them (${plural(broker.backlog, 'record')} so far). `, sentence(broker.errorSummary))),
   ];
 }
 

@@ -27,9 +27,10 @@
  *   simulatedHistoryEndTime?: string}} Status
  * @typedef {{error: string, sizeBytes: string, oldestTime?: string, lostRecords: string, queuedRecords: string,
  *   warnings: string[], upgrade?: Upgrade}} Journal
- * @typedef {{connected: boolean, error: string, backlog: string, lag?: string, rejectedRecords: string,
+ * @typedef {{connected: boolean, error: string, errorSummary: string, backlog: string, lag?: string, rejectedRecords: string,
  *   warnings: string[], upgrade?: Upgrade}} Postgres
- * @typedef {{name: string, url: string, format: string, connected: boolean, error: string, backlog: string, lag?: string, warnings: string[]}} Broker
+ * @typedef {{name: string, url: string, format: string, connected: boolean, error: string, errorSummary: string,
+ *   backlog: string, lag?: string, warnings: string[]}} Broker
  * @typedef {{listen: string, slots: number, unmatchedSlots: number[], connections: number, reads: string,
  *   exceptions: string, refusedConnections: string}} Modbus
  * @typedef {{name: string, role: string, loops: string[]}} Caller
@@ -43,7 +44,7 @@
  *   pending: boolean, volatile: boolean, secret: boolean}} Parameter
  * @typedef {{name: string, text: string, arguments: Parameter[], repeatable: boolean, role: string}} Action
  * @typedef {{name: string, before?: Value, requested?: Value, after?: Value, unit: string, unitBefore: string,
- *   applied: boolean, readOnly: boolean}} Change
+ *   applied: boolean, replaced: boolean, readOnly: boolean}} Change
  * @typedef {{name: string, value?: Value, unit: string, held?: Value, heldUnit: string, reason: string}} SettingToDo
  * @typedef {{command: number, request: string, responseCode?: number, responseText: string, response: string,
  *   deviceStatus: number}} SentCommand

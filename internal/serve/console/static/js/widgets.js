@@ -79,7 +79,7 @@ export function note(tone, ...content) {
 
 /** @param {unknown} thrown by a call @returns {HTMLElement} */
 export function problem(thrown) {
-  return note('problem', asApiError(thrown).message);
+  return note('problem', sentence(asApiError(thrown).message));
 }
 
 /** @param {string} name @param {(text: string) => void} onsearch @param {string} [value] @returns {HTMLInputElement} */

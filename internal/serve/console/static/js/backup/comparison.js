@@ -5,6 +5,7 @@ import { h } from '../dom.js';
 import { label, naturally, plural, sentence, setting } from '../format.js';
 import { before } from '../record.js';
 import { note, table } from '../widgets.js';
+import { inWords } from '../wording.js';
 
 /** @param {Comparison} comparison @returns {HTMLElement} */
 export function comparisonView({ differences, omitted }) {
@@ -20,14 +21,14 @@ export function comparisonView({ differences, omitted }) {
 
 /** @param {RestoreRefusal} refusal @param {HTMLElement | false} [override] the control that allows the loop current @returns {HTMLElement} */
 export function refusalNote({ text, overriddenBy }, override) {
-  if (overriddenBy !== 'allowLoopCurrent') return note('problem', h('b', {}, 'The restore would be refused. '), `${sentence(text)}.`);
+  if (overriddenBy !== 'allowLoopCurrent') return note('problem', h('b', {}, 'The restore would be refused. '), `${sentence(inWords(text))}.`);
   return note('warning', h('b', {}, 'This switches the loop current on. '),
     'On a multidrop loop the currents add up, which can starve the other devices of power. Leave out the tags and the address, unless that is meant.', override);
 }
 
 /** @param {Comparison} comparison @returns {HTMLElement[]} */
 export function warningNotes({ warnings }) {
-  return warnings.map((warning) => note('warning', `${sentence(warning)}.`));
+  return warnings.map((warning) => note('warning', `${sentence(inWords(warning))}.`));
 }
 
 /** @param {string} kind @param {string} title @param {Change[]} changes @returns {HTMLElement | false} */
@@ -36,12 +37,12 @@ function differenceList(kind, title, changes) {
     table(['Parameter', 'Device holds', 'Backup'], changes.map((change) => h('tr', {},
       h('td', { title: change.name }, label(change.name)),
       h('td', {}, before(change)),
-      h('td', { class: 'strong' }, setting(change.requested, change.unit)))), 'changes'));
+      h('td', { class: 'strong' }, setting(change.requested, change.unit, change.name)))), 'changes'));
 }
 
 /** @param {string} fate of the settings @param {Record<string, string>} omitted the reason for each @returns {HTMLElement | false} */
 export function omittedList(fate, omitted) {
   const names = Object.keys(omitted).sort(naturally);
   return names.length > 0 && h('section', { class: 'omitted' }, h('h3', {}, `${plural(names.length, 'setting')} ${fate}`),
-    table(['Parameter', 'Why'], names.map((name) => h('tr', {}, h('td', { title: name }, label(name)), h('td', {}, omitted[name]))), 'changes'));
+    table(['Parameter', 'Why'], names.map((name) => h('tr', {}, h('td', { title: name }, label(name)), h('td', {}, inWords(omitted[name])))), 'changes'));
 }

@@ -2,12 +2,12 @@
 // The dialog before a restore: which backup it is, where the device differs from it, what stands in the way, and the reason.
 /** @import {Backup, BackupPage, Comparison, Device} from '../types.js' */
 import { ApiError, call, devicePath, latestOnly } from '../api.js';
-import { ALLOW_CURRENT } from '../device/change.js';
 import { closeButton, closingOf, openBroadDialog } from '../dialog.js';
 import { fill, h, patch } from '../dom.js';
 import { age, count, dateTime, deviceName, sentence } from '../format.js';
 import { now, obstacle } from '../plant.js';
 import { barredButton, button, checkField, facts, field, form, note, problem, progressBar, reasonInput } from '../widgets.js';
+import { ALLOW_CURRENT } from '../wording.js';
 import { comparisonView, refusalNote, warningNotes } from './comparison.js';
 import { MAYBE_OTHER_DEVICE, isSame } from './naming.js';
 import { readWhole } from './reading.js';

@@ -11,8 +11,9 @@ import { plural } from '../format.js';
 import { outdate } from '../live.js';
 import { sendOnce, withRequestId } from '../once.js';
 import { changed } from '../plant.js';
-import { auditLink, leftToDoList, outcomeOf } from '../record.js';
+import { auditLink, detailOf, leftToDoList, outcomeOf } from '../record.js';
 import { button, note, problem, progressBar } from '../widgets.js';
+import { inWords } from '../wording.js';
 import { restoreSummary, restoreTo } from './running.js';
 
 const POLL_MS = 200;
@@ -113,7 +114,7 @@ function openProgress(deviceId, requestId, back) {
       try {
         /** @type {Operation} */
         const operation = await call(`operations/${encodeURIComponent(id)}`, { query: { wait: '1s' }, signal });
-        if (operation.done) return operation.record ? showOutcome(operation.record) : showRefusal(operation.error);
+        if (operation.done) return operation.record ? showOutcome(operation.record) : showRefusal(inWords(operation.error));
         patch(bar, progressBar(operation.progress, 'Restoring, step'));
         patch(trouble);
         await sleep(POLL_MS, signal);
@@ -149,7 +150,7 @@ function openProgress(deviceId, requestId, back) {
     const { text, tone, meaning } = outcomeOf(record);
     const isWorthAnotherTry = record.outcome !== 'OUTCOME_APPLIED' && !record.predecessor;
     showEnd([
-      h('div', { role: 'alert' }, note(tone, h('b', {}, `${text}. `), meaning, record.detail && h('p', {}, record.detail),
+      h('div', { role: 'alert' }, note(tone, h('b', {}, `${text}. `), meaning, record.detail && h('p', {}, detailOf(record)),
         record.predecessor && h('p', {}, 'It has taken the place of ', deviceLink(record.predecessor), ', and continues its history.'))),
       leftToDoList(record),
       record.changes.length > 0 && h('details', { open: record.leftToDo.length === 0 },

@@ -45,7 +45,7 @@ function changeList(changes, base, backup) {
   return table(['Parameter', heading(base), heading(backup)], changes.map((change) => h('tr', {},
     h('td', { title: change.name }, label(change.name)),
     h('td', {}, change.before == null ? lacking() : before(change)),
-    h('td', { class: 'strong' }, change.after == null ? lacking() : setting(change.after, change.unit)))), 'changes');
+    h('td', { class: 'strong' }, change.after == null ? lacking() : setting(change.after, change.unit, change.name)))), 'changes');
 }
 
 /** @param {Backup} backup */

@@ -4,12 +4,11 @@
 import { call } from '../api.js';
 import { closeButton, openDialog } from '../dialog.js';
 import { fill, h } from '../dom.js';
-import { dateTime, label, setting } from '../format.js';
+import { dateTime, label, sentence, setting } from '../format.js';
 import { sendOnce, withRequestId } from '../once.js';
-import { auditLink, before, namedValues, outcomeOf } from '../record.js';
+import { auditLink, before, detailOf, namedValues, outcomeOf, replacedChip } from '../record.js';
 import { button, facts, field, form, href, note, problem, reasonInput, table } from '../widgets.js';
-
-export const ALLOW_CURRENT = 'Allow the loop current to come on although the loop has other devices';
+import { inWords } from '../wording.js';
 
 /**
  * A change has either a review of the gateway's preview, or a summary where the API has no preview.
@@ -76,7 +75,7 @@ export function propose({ title, method, path, entry, body, review, conditions, 
       /** @type {AuditRecord} */
       const record = await call(path, { method, body: { ...entered, validateOnly: true } });
       askReason({ ...entered, ...conditions?.(record) }, review?.(record),
-        ...[record.detail, ...record.warnings].map((warning) => warning && note('warning', warning)));
+        ...[record.detail, ...record.warnings].map((warning) => warning && note('warning', sentence(inWords(warning)))));
     } catch (thrown) {
       enter();
       fill(messages, problem(thrown));
@@ -104,7 +103,7 @@ export function propose({ title, method, path, entry, body, review, conditions, 
     if (result.kind === 'answer') showOutcome(result.answer);
     else if (result.kind === 'failed') showOutcome(result.record);
     else if (result.kind === 'unknown') showNoAnswer(result.message, requestId, result.canAskAgain && (() => send(attempt, requestId)));
-    else show([note('problem', h('b', {}, 'Not sent. '), result.message), h('footer', {}, button('Back', begin), closeButton('Close', 'primary'))]);
+    else show([note('problem', h('b', {}, 'Not sent. '), sentence(result.message)), h('footer', {}, button('Back', begin), closeButton('Close', 'primary'))]);
     dialog.toggleAttribute('data-sending', false);
     done?.();
   }
@@ -124,12 +123,12 @@ export function propose({ title, method, path, entry, body, review, conditions, 
     const { text, tone, meaning } = outcomeOf(record);
     const results = namedValues(record.results);
     show([
-      h('div', { role: 'alert' }, note(tone, h('b', {}, `${text}. `), meaning, record.detail && h('p', {}, record.detail))),
+      h('div', { role: 'alert' }, note(tone, h('b', {}, `${text}. `), meaning, record.detail && h('p', {}, detailOf(record)))),
       h('div', {}, outcome?.(record)),
       record.changes.length > 0 && changeTable(record, true),
       results && facts([['Results', results]]),
       record.dueTime && h('p', {}, `The gateway ends it at ${dateTime(record.dueTime)}.`),
-      h('footer', {}, auditLink(record.deviceId), closeButton('Close', 'primary')),
+      h('footer', {}, auditLink(record.deviceId), entry && record.outcome === 'OUTCOME_REJECTED' && button('Back', enter), closeButton('Close', 'primary')),
     ]);
   }
 }
@@ -140,6 +139,7 @@ export function changeTable({ changes, kind }, sent) {
   return table([subject, 'Before', 'Requested', ...sent ? [result] : []], changes.map((change) => h('tr', {},
     h('td', {}, kind === 'AUDIT_KIND_ACCEPT' ? change.name : label(change.name)),
     h('td', {}, before(change)),
-    h('td', { class: !sent && 'strong' }, change.requested == null ? h('span', { class: 'muted' }, 'side effect') : setting(change.requested, change.unit)),
-    sent && h('td', { class: 'strong' }, change.after == null ? h('span', { class: 'muted' }, 'not read back') : setting(change.after, change.unit)))), 'changes');
+    h('td', { class: !sent && 'strong' }, change.requested == null ? h('span', { class: 'muted' }, 'side effect') : setting(change.requested, change.unit, change.name)),
+    sent && h('td', { class: 'strong' }, change.after == null ? h('span', { class: 'muted' }, 'not read back') : setting(change.after, change.unit, change.name),
+      ' ', replacedChip(change)))), 'changes');
 }

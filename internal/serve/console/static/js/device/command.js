@@ -6,8 +6,9 @@ import { fill, h } from '../dom.js';
 import { deviceName, plural, spacedHex } from '../format.js';
 import { frameContent } from '../frames.js';
 import { obstacle } from '../plant.js';
-import { barredButton, checkField, facts, field, note, panel } from '../widgets.js';
-import { ALLOW_CURRENT, propose } from './change.js';
+import { barredButton, button, checkField, facts, field, note, panel } from '../widgets.js';
+import { ALLOW_CURRENT } from '../wording.js';
+import { propose } from './change.js';
 import { readBytes } from './inputs.js';
 
 /** Writes the poll address, and with it the loop current mode. */
@@ -28,8 +29,8 @@ export function commandPanel(device) {
 
 /** @param {Device} device */
 function compose(device) {
-  const number = h('input', { type: 'number', name: 'command', required: true, min: 0, max: 65_535, step: 1, oninput: check });
-  const data = h('input', { type: 'text', name: 'hex', class: 'mono', autocomplete: 'off', spellcheck: 'false', oninput: check });
+  const number = h('input', { type: 'number', inputmode: 'numeric', name: 'command', required: true, min: 0, max: 65_535, step: 1, oninput: check });
+  const data = h('input', { type: 'text', name: 'hex', class: 'mono', autocomplete: 'off', autocapitalize: 'off', autocorrect: 'off', spellcheck: 'false', oninput: check });
   const allowCurrent = h('input', { type: 'checkbox', name: 'current' });
   const currentField = checkField(allowCurrent, ALLOW_CURRENT);
   const dataHint = h('small');
@@ -79,11 +80,12 @@ function answerFacts(record, sent) {
   ]));
 }
 
-/** The record has the reply's bytes, and the loop's latest frames have what the gateway makes of them. @param {HTMLElement} place @param {string} loop @param {SentCommand} sent */
+/** The record has the reply's bytes, and the loop's latest frames have what the gateway makes of them. @param {HTMLElement} place @param {string} loop @param {SentCommand} sent @returns {Promise<void>} */
 async function showDecoded(place, loop, sent) {
-  /** @type {{frames: Frame[]}} */
-  const { frames } = await call(`loops/${encodeURIComponent(loop)}/frames`).catch(() => ({ frames: [] }));
-  const reply = frames.map(({ decoded }) => decoded?.inner ?? decoded)
+  /** @type {{frames: Frame[]} | undefined} */
+  const answer = await call(`loops/${encodeURIComponent(loop)}/frames`).catch(() => undefined);
+  if (!answer) return fill(place, h('span', { class: 'muted' }, 'The gateway does not answer. '), button('Try again', () => showDecoded(place, loop, sent)));
+  const reply = answer.frames.map(({ decoded }) => decoded?.inner ?? decoded)
     .findLast((frame) => frame?.command === sent.command && frame.responseCode === sent.responseCode && frame.data === sent.response);
   if (!reply) return fill(place, h('span', { class: 'muted' }, 'The reply is no longer among the loop’s latest frames.'));
   // Bytes and status are shown above, so only what decoding adds is left here.

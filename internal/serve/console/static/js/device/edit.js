@@ -6,7 +6,8 @@ import { h } from '../dom.js';
 import { deviceName, label } from '../format.js';
 import { plant } from '../plant.js';
 import { button, checkField } from '../widgets.js';
-import { ALLOW_CURRENT, changeTable, propose } from './change.js';
+import { ALLOW_CURRENT, IF_UNTOUCHED } from '../wording.js';
+import { changeTable, propose } from './change.js';
 import { inputFor, valuesOf } from './inputs.js';
 
 /** Before HART 6, address 0 switches the current on too. */
@@ -32,7 +33,7 @@ export function edit(device, chosen, others, done) {
   propose({
     title: `Change ${deviceName(device)}`, method: 'PATCH', path: devicePath(device.id, '/parameters'), confirm: 'Write to device', done,
     entry: h('div', {}, fields, others.length > 0 && h('div', { class: 'with-unit another' }, more, button('Add', addChosen)), currentField,
-      hasCounter && checkField(ifUntouched, 'Write only if no other setting changes after the preview')),
+      hasCounter && checkField(ifUntouched, IF_UNTOUCHED)),
     body: () => ({ values: valuesOf(inputs), allowLoopCurrent: allowCurrent.checked }),
     review: (preview) => changeTable(preview, false),
     conditions,

@@ -5,15 +5,17 @@ import { call, devicePath, sleep } from '../api.js';
 import { h, patch } from '../dom.js';
 import { dateTime, label, plural, setting } from '../format.js';
 import { obstacle, watch } from '../plant.js';
+import { keepTrying } from '../recovery.js';
 import { barredButton, problem, progressBar, table } from '../widgets.js';
+import { inWords } from '../wording.js';
 import { edit } from './edit.js';
 
 /**
  * @param {string} group @param {string[]} names @param {boolean} open
- * @param {{device: () => Device, known: Map<string, Parameter>, outdate: () => void, signal: AbortSignal}} context
+ * @param {{device: () => Device, known: Map<string, Parameter>, outdate: () => void, showsNames: () => boolean, signal: AbortSignal}} context
  * @returns {{element: HTMLElement, reread: () => void}}
  */
-export function groupPanel(group, names, open, { device, known, outdate, signal }) {
+export function groupPanel(group, names, open, { device, known, outdate, showsNames, signal }) {
   const body = h('div');
   const element = h('details', { class: 'panel', open, ontoggle: reread },
     h('summary', {}, h('h2', {}, label(group)), h('span', { class: 'muted' }, plural(names.length, 'parameter'))), body);
@@ -41,26 +43,31 @@ export function groupPanel(group, names, open, { device, known, outdate, signal 
 
   /** @param {boolean} refresh whether to pass over what the gateway has kept */
   async function read(refresh) {
+    superseded.abort();
     superseded = new AbortController();
     const current = AbortSignal.any([signal, superseded.signal]);
     reading = true;
     progress = undefined;
     failure = undefined;
     draw();
-    try {
-      for (let first = true; first || members().some((p) => p.pending); first = false) {
-        if (!first) await sleep(100, current);
-        const answer = await call(devicePath(device().id, '/parameters'), { query: { names: names.join(), wait: '1s', refresh: refresh && first }, signal: current });
-        for (const parameter of answer.parameters) known.set(parameter.name, parameter);
-        progress = answer.progress;
-        draw();
-      }
-    } catch (thrown) {
-      if (current.aborted) return;
+    await keepTrying(current, () => fetchAll(refresh, current), (thrown) => {
+      reading = false;
       failure = thrown;
+      draw();
+    });
+  }
+
+  /** @param {boolean} refresh @param {AbortSignal} current */
+  async function fetchAll(refresh, current) {
+    for (let first = true; first || reading; first = false) {
+      if (!first) await sleep(100, current);
+      const answer = await call(devicePath(device().id, '/parameters'), { query: { names: names.join(), wait: '1s', refresh: refresh && first }, signal: current });
+      for (const parameter of answer.parameters) known.set(parameter.name, parameter);
+      reading = members().some((p) => p.pending);
+      progress = answer.progress;
+      failure = undefined;
+      draw();
     }
-    reading = false;
-    draw();
   }
 
   /** @returns {void} */
@@ -78,9 +85,9 @@ export function groupPanel(group, names, open, { device, known, outdate, signal 
   function row(p) {
     const name = label(p.name.slice(p.name.lastIndexOf('.') + 1));
     return h('tr', { 'data-name': p.name },
-      h('td', { title: p.name }, h('b', {}, name), p.text !== name && h('small', {}, p.text)),
-      h('td', {}, p.error ? [h('span', { class: 'chip warning' }, 'Not read'), h('small', {}, p.error)]
-        : p.pending ? h('span', { class: 'muted' }, reading ? 'Reading…' : 'Not read') : setting(p.value, p.unit)),
+      h('td', {}, h('b', {}, name), p.text !== name && h('small', {}, inWords(p.text)), showsNames() && apiNames(p)),
+      h('td', {}, p.error ? [h('span', { class: 'chip warning' }, 'Not read'), h('small', {}, inWords(p.error))]
+        : p.pending ? h('span', { class: 'muted' }, reading ? 'Reading…' : 'Not read') : setting(p.value, p.unit, p.name)),
       h('td', { class: 'right' }, access(p)));
   }
 
@@ -97,4 +104,10 @@ export function groupPanel(group, names, open, { device, known, outdate, signal 
       why !== obstacle(device(), 'ROLE_WRITER') && h('small', {}, why),
     ];
   }
+}
+
+/** @param {Parameter} p @returns {HTMLElement} with its name and its choices as a program gives them */
+function apiNames({ name, choices, value, writable }) {
+  const shown = writable ? choices : choices.filter((choice) => choice === value);
+  return h('small', { class: 'api-names' }, h('code', {}, name), shown.length > 0 && [' = ', h('code', {}, shown.join(' | '))]);
 }

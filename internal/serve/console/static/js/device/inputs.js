@@ -3,8 +3,9 @@
 // takes more than a browser's own fields do, such as "2.5 s", and its preview shows what it has understood.
 /** @import {Parameter} from '../types.js' */
 import { h } from '../dom.js';
-import { label } from '../format.js';
-import { field } from '../widgets.js';
+import { label, setting } from '../format.js';
+import { button, field } from '../widgets.js';
+import { inWords } from '../wording.js';
 
 /** @typedef {{name: string, element: HTMLElement, value: () => string}} Input */
 
@@ -12,6 +13,9 @@ import { field } from '../widgets.js';
 const TEXTS = ['VALUE_TYPE_TEXT', 'VALUE_TYPE_PACKED_TEXT'];
 
 const BYTES = 'VALUE_TYPE_BYTES';
+
+/** The on-screen keyboard for each type that is a number. @type {Record<string, string>} */
+const KEYPADS = { VALUE_TYPE_NUMBER: 'decimal', VALUE_TYPE_INTEGER: 'numeric' };
 
 /** @type {Record<string, string>} */
 const HINTS = {
@@ -46,19 +50,31 @@ function control({ name, type, choices, value, secret }) {
   if (choices.length > 0) {
     // A code that the profile does not know must not pass for the first choice.
     return h('select', { name, required: true }, !choices.includes(String(value)) && h('option', { value: '' }, 'Choose…'),
-      choices.map((choice) => h('option', { value: choice, selected: choice === String(value) }, choice)));
+      choices.map((choice) => h('option', { value: choice, selected: choice === String(value) }, setting(choice, '', name))));
   }
+  const isPacked = type === 'VALUE_TYPE_PACKED_TEXT';
+  const shown = typeof value === 'number' ? setting(value) : value ?? '';
   return h('input', {
-    type: secret ? 'password' : 'text', name, value: secret ? '' : value ?? '', required: !TEXTS.includes(type), autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false',
-    class: type === 'VALUE_TYPE_PACKED_TEXT' && 'capitals',
+    type: secret ? 'password' : 'text', name, value: secret ? '' : shown, required: !TEXTS.includes(type), class: isPacked && 'capitals',
+    inputmode: KEYPADS[type], enterkeyhint: 'go', autocapitalize: isPacked ? 'characters' : 'off', autocomplete: 'off', autocorrect: 'off', spellcheck: 'false',
   });
+}
+
+/** A phone's keypad for numbers may have no minus. @param {Parameter} p @param {HTMLInputElement | HTMLSelectElement} input @returns {HTMLElement | false} */
+function signButton({ type, min }, input) {
+  const mayBeNegative = type in KEYPADS && (min === undefined || min < 0);
+  return mayBeNegative && button('±', () => {
+    const typed = input.value.trim();
+    input.value = typed.startsWith('-') ? typed.slice(1) : `-${typed}`;
+    input.focus();
+  }, { class: 'sign', 'aria-label': 'Change the sign' });
 }
 
 /** @param {Parameter} p @returns {string} */
 function limits({ type, choices, min, max, maxLength }) {
   if (choices.length > 0) return '';
-  if (min !== undefined) return max === undefined ? `At least ${min}` : `From ${min} to ${max}`;
-  if (max !== undefined) return `At most ${max}`;
+  if (min !== undefined) return max === undefined ? `At least ${setting(min)}` : `From ${setting(min)} to ${setting(max)}`;
+  if (max !== undefined) return `At most ${setting(max)}`;
   return (HINTS[type] ?? '') + (maxLength ? `, up to ${maxLength}` : '');
 }
 
@@ -68,8 +84,8 @@ export function inputFor(parameter) {
   if (parameter.type === BYTES) input.oninput = () => input.setCustomValidity(readBytes(input.value).fault);
   return {
     name: parameter.name,
-    element: field(label(parameter.name), h('span', { class: 'with-unit' }, input, parameter.unit),
-      h('small', {}, [parameter.text !== label(parameter.name) && parameter.text, limits(parameter)].filter(Boolean).join('. '))),
+    element: field(label(parameter.name), h('span', { class: 'with-unit' }, input, parameter.unit, signButton(parameter, input)),
+      h('small', {}, [parameter.text !== label(parameter.name) && inWords(parameter.text), limits(parameter)].filter(Boolean).join('. '))),
     value: () => asSent(parameter.type, input.value),
   };
 }

@@ -4,13 +4,15 @@
 import { call, devicePath } from '../api.js';
 import { h, patch } from '../dom.js';
 import { ABSENT, label, setting } from '../format.js';
+import { keepTrying } from '../recovery.js';
 import { barredButton, empty, panel, problem, progressBar, table } from '../widgets.js';
 
 /** @param {() => Device} device @param {Route} route @returns {Content} */
 export function logbookTab(device, { signal }) {
   const tools = h('div', { class: 'buttons' });
   const body = h('div', {}, empty('Loading…'));
-  call(devicePath(device().id, '/actions'), { signal }).then(({ hasLogbook }) => {
+  void keepTrying(signal, async () => {
+    const { hasLogbook } = await call(devicePath(device().id, '/actions'), { signal });
     if (!hasLogbook) return patch(body, empty('This device keeps no logbook', 'The Events tab shows what the gateway has recorded of it.'));
     offer();
     patch(body, empty('The logbook has not been read', 'Reading it can take a minute or more, and slows the polling of this loop meanwhile.'));
@@ -32,7 +34,7 @@ export function logbookTab(device, { signal }) {
       } while (answer.entries.length === 0 && answer.progress.done < answer.progress.total);
       patch(body, entryTable(answer.entries.reverse()));
     } catch (thrown) {
-      patch(body, problem(thrown));
+      patch(body, problem(thrown), empty('The logbook has not been read', 'Press Read logbook to try again.'));
     }
     offer();
   }
@@ -46,5 +48,5 @@ function entryTable(entries) {
   const names = [...Map.groupBy(all, String)].sort((a, b) => b[1].length - a[1].length).map(([name]) => name);
   return table(['Entry', 'Time by the device’s clock', ...names.map(label)], entries.map((entry) => h('tr', {},
     h('td', { class: 'muted' }, entry.index), h('td', { class: 'nowrap' }, entry.deviceTime.replace('T', ' ') || ABSENT),
-    names.map((name) => h('td', {}, setting(entry.values[name]))))));
+    names.map((name) => h('td', {}, setting(entry.values[name], '', name))))));
 }

@@ -4,9 +4,10 @@
 import { devicePath, latestOnly, list } from '../api.js';
 import { fill, h, patch } from '../dom.js';
 import { label, plural } from '../format.js';
-import { news, obstacle, watch } from '../plant.js';
+import { changed, news, obstacle, watch } from '../plant.js';
+import { keepTrying, onReconnection } from '../recovery.js';
 import { bestMatches } from '../search.js';
-import { button, empty, note, problem, remember, searchBox } from '../widgets.js';
+import { checkField, empty, note, problem, remember, searchBox } from '../widgets.js';
 import { groupPanel } from './group.js';
 
 const GENERAL = 'general';
@@ -25,13 +26,14 @@ function sectionOf(parameter) {
 export function parametersTab(device, { query, signal }) {
   /** @type {Map<string, Parameter>} */
   const known = new Map();
-  const view = { section: query.get('section') ?? GENERAL, search: query.get('search') ?? '' };
+  const view = { section: query.get('section') ?? GENERAL, search: query.get('search') ?? '', names: query.get('names') ?? '' };
   const notes = h('div');
   const sections = h('nav', { class: 'sections', 'aria-label': 'Groups of parameters' });
   /** A phone has this in place of the list. @type {HTMLSelectElement} */
   const sectionChoice = h('select', { 'aria-label': 'Group of parameters', onchange: () => showSection(sectionChoice.value) });
   const groups = h('div', {}, empty('Loading…'));
   const search = searchBox('Search parameters', (text) => choose({ search: text }), view.search);
+  const apiNames = h('input', { type: 'checkbox', name: 'api-names', checked: !!view.names, onchange: toggleNames });
   const supersede = latestOnly(signal);
   /** @type {(() => void)[]} */
   let rereads = [];
@@ -44,17 +46,23 @@ export function parametersTab(device, { query, signal }) {
     const { kind, deviceId } = /** @type {CustomEvent} */ (event).detail;
     if (deviceId === device().id && ['EVENT_KIND_CONFIGURATION_CHANGED', 'EVENT_KIND_DEVICE_ONLINE'].includes(kind)) outdate();
   }, { signal });
-  void load();
-  return [notes, h('div', { class: 'parameters' }, h('div', {}, search, sections, sectionChoice), groups)];
+  onReconnection(signal, outdate);
+  void keepTrying(signal, load, (thrown) => fill(groups, problem(thrown)));
+  return [notes, h('div', { class: 'parameters' }, h('div', {}, search, sections, sectionChoice), h('div', {}, groups, checkField(apiNames, 'Show the names that the API and the client use')))];
 
   /** @returns {Promise<void>} */
   async function load() {
-    try {
-      for (const p of await list(devicePath(device().id, '/parameters'), 'parameters', { query: { cachedOnly: true }, signal })) known.set(p.name, p);
-    } catch (thrown) {
-      return fill(groups, problem(thrown), button('Try again', load));
-    }
+    /** @type {Parameter[]} */
+    const parameters = await list(devicePath(device().id, '/parameters'), 'parameters', { query: { cachedOnly: true }, signal });
+    for (const p of parameters) known.set(p.name, p);
     draw();
+  }
+
+  /** The open groups stay open, and redraw themselves. @returns {void} */
+  function toggleNames() {
+    view.names = apiNames.checked ? 'api' : '';
+    remember(view);
+    changed();
   }
 
   /** One change can affect any other parameter. */
@@ -86,10 +94,10 @@ export function parametersTab(device, { query, signal }) {
     sectionChoice.value = view.search ? '' : view.section;
 
     const shown = view.search
-      ? bestMatches(view.search, all, (p) => ({ names: [p.name], details: [p.text] }))
+      ? bestMatches(view.search, all, (p) => ({ names: [p.name, label(p.name)], details: [p.text] }))
       : all.filter((p) => sectionOf(p) === view.section);
     const grouped = [...Map.groupBy(shown, groupOf)];
-    const context = { device, known, outdate, signal: supersede() };
+    const context = { device, known, outdate, showsNames: () => apiNames.checked, signal: supersede() };
     const panels = grouped.map(([name, members]) => {
       // Typing a search must not send anything, so it opens only what is known already.
       const open = view.search ? members.every((p) => !p.pending) : grouped.length === 1;

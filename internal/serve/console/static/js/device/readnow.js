@@ -6,6 +6,7 @@ import { closeButton, closingOf, openBroadDialog } from '../dialog.js';
 import { fill, h } from '../dom.js';
 import { clock, deviceName, enumWord, label, sentence, setting } from '../format.js';
 import { readingObstacle } from '../plant.js';
+import { onReconnection } from '../recovery.js';
 import { barredButton, button, field, problem, progressBar, table } from '../widgets.js';
 
 /** @param {Device} device @returns {HTMLElement} */
@@ -21,7 +22,9 @@ function readNow(device) {
   const stage = h('div');
   const dialog = openBroadDialog(`Fresh values of ${deviceName(device)}`, field('Variables', choice), stage,
     h('footer', {}, closeButton(), button('Read again', read, { class: 'primary' })));
-  const supersede = latestOnly(closingOf(dialog));
+  const closed = closingOf(dialog);
+  const supersede = latestOnly(closed);
+  onReconnection(closed, () => stage.querySelector('.problem') && read());
   void read();
 
   /** @returns {Promise<void>} */
@@ -42,7 +45,7 @@ function row({ name, slot, value, unit, quality, limit, time }) {
   const word = enumWord(quality, 'QUALITY_');
   const limited = { LIMIT_LOW: 'At its low limit', LIMIT_HIGH: 'At its high limit', LIMIT_CONSTANT: 'Held' }[limit];
   return h('tr', {},
-    h('td', { title: name }, label(name), slot && slot !== name && h('span', { class: 'muted' }, ` · ${label(slot)}`)),
+    h('td', {}, label(name), slot && slot !== name && h('span', { class: 'muted' }, ` · ${label(slot)}`)),
     h('td', { class: 'strong' }, setting(value, unit)),
     h('td', {}, h('span', { class: `chip ${word}` }, sentence(word)), limited && h('small', {}, limited)),
     h('td', { class: 'muted' }, time && clock(time)));

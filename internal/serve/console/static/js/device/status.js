@@ -11,6 +11,9 @@ import { empty, facts, href, liveValue, panel } from '../widgets.js';
 import { readNowButton } from './readnow.js';
 import { trendPanel } from './trend.js';
 
+/** A code such as F022 is in the device's manual. One such as sensor_wear only repeats the text. */
+const MAKERS_CODE = /^[A-Z]*\d+$/;
+
 /** @param {() => Device} device @param {Route} route @returns {Content} */
 export function statusTab(device, route) {
   const { signal } = route;
@@ -62,7 +65,7 @@ function earlierList({ earlierDiagnostics }) {
 function diagnosticItems(diagnostics) {
   return diagnostics.toSorted((a, b) => rank(a.category) - rank(b.category)).map((d) =>
     h('li', {}, isAbnormal(d.category) ? healthSignal(d.category) : healthSignal('', 'Information'), h('p', {}, sentence(d.text)),
-      d.since && h('p', { class: 'since' }, `Since ${dateTime(d.since)} (${age(d.since, now())})`), h('code', {}, d.code)));
+      d.since && h('p', { class: 'since' }, `Since ${dateTime(d.since)} (${age(d.since, now())})`), MAKERS_CODE.test(d.code) && h('code', {}, d.code)));
 }
 
 /** @param {Device} device @returns {HTMLElement} */

@@ -8,7 +8,7 @@ import { h } from '../dom.js';
 import { filteredList, isFiltered } from '../filters.js';
 import { dateTime, label, plural } from '../format.js';
 import { pagedList } from '../pagedlist.js';
-import { OUTCOMES, changeLine, commandLines, leftToDo, leftToDoList, namedValues, outcomeOf } from '../record.js';
+import { OUTCOMES, changeLine, commandLines, detailOf, leftToDo, leftToDoList, namedValues, outcomeOf } from '../record.js';
 import { button, empty, facts, href, pageHeading, problem, table } from '../widgets.js';
 
 /** A restore can have hundreds of changes; the rest are in the record's dialog. */
@@ -77,7 +77,7 @@ function row(record) {
   return h('tr', {},
     h('td', {}, button(dateTime(record.time), () => showRecord(record), { class: 'link', title: 'Show the whole record' })),
     h('td', { class: 'nowrap' }, record.deviceId && h('a', { class: 'tag', href: href('devices', record.deviceId) }, record.tag || record.deviceId), h('small', {}, record.loop)),
-    h('td', {}, subject(record, CHANGES_SHOWN), record.kind === 'AUDIT_KIND_COMMAND' && commandLines(record), h('small', {}, record.detail)),
+    h('td', {}, subject(record, CHANGES_SHOWN), record.kind === 'AUDIT_KIND_COMMAND' && commandLines(record), h('small', {}, detailOf(record))),
     h('td', {}, h('b', {}, actor(record)), h('div', {}, record.reason)),
     h('td', {}, h('span', { class: `chip ${tone}` }, text),
       left > 0 && h('div', {}, button(`${left} left to do`, () => showRecord(record), { class: 'link' }))));
@@ -89,7 +89,7 @@ export function showRecord(record) {
   const hasSubject = record.action || record.changes.length > 0 || ['AUDIT_KIND_RESTORE', 'AUDIT_KIND_PREDECESSOR', 'AUDIT_KIND_ACCEPT'].includes(record.kind);
   const dialog = openDialog('Audit record', facts([
     ['Time', dateTime(record.time)], ['Device', `${record.tag} ${record.deviceId}`.trim()], ['Actor', actor(record)], ['From', record.source],
-    ['Reason', record.reason], ['Outcome', `${text}. ${meaning}`], ['Detail', record.detail],
+    ['Reason', record.reason], ['Outcome', `${text}. ${meaning}`], ['Detail', detailOf(record)],
   ]), leftToDoList(record), facts([
     ['Change', hasSubject && subject(record, Infinity)], ['Results', namedValues(record.results)],
     ['Sent', record.commands.length > 0 && commandLines(record)], ['To be ended', record.dueTime && dateTime(record.dueTime)], ['Ended', record.endTime && dateTime(record.endTime)],

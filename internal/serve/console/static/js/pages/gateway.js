@@ -1,12 +1,13 @@
 // @ts-check
 // The gateway itself, and each place that it sends records to.
 /** @import {Broker, Content, Journal, Modbus, Postgres, Status, Upgrade} from '../types.js' */
+import { closeButton, openDialog } from '../dialog.js';
 import { h, patch } from '../dom.js';
 import { age, count, dateTime, duration, plural, roleName, sentence, size } from '../format.js';
 import { brokerState, journalState, modbusState, postgresState, upgradeShare } from '../gatewaystate.js';
 import { signal as healthSignal } from '../health.js';
 import { now, plant, watch } from '../plant.js';
-import { facts, href, note, pageHeading, panel } from '../widgets.js';
+import { button, facts, href, note, pageHeading, panel } from '../widgets.js';
 
 /** A smaller difference between two clocks can be the network's delay. */
 const CLOCK_TOLERANCE_MS = 10_000;
@@ -113,8 +114,10 @@ function backlogFact({ backlog, lag = '' }) {
 }
 
 /** @param {Broker | Postgres} destination @returns {HTMLElement | false} */
-function outageNote({ connected, error }) {
-  return !connected && note('problem', error && `${sentence(error)}. `, 'The journal keeps the records while it has room, and the gateway keeps trying.');
+function outageNote({ connected, error, errorSummary }) {
+  const showDetail = () => openDialog('Technical detail', h('p', {}, h('code', {}, error)), h('footer', {}, closeButton()));
+  return !connected && note('problem', errorSummary && `${sentence(errorSummary)}. `, 'The journal keeps the records while it has room, and the gateway keeps trying.',
+    error !== errorSummary && button('Technical detail', showDetail));
 }
 
 /** @param {string[]} warnings @returns {HTMLElement[]} */
