@@ -765,6 +765,9 @@ type Bucket struct {
 	// Time When the step begins.
 	Time *time.Time `json:"time,omitempty"`
 
+	// UncertainCount How many of the samples are uncertain.
+	UncertainCount *int64 `json:"uncertainCount,omitempty"`
+
 	// Unit The unit's symbol.
 	Unit *string `json:"unit,omitempty"`
 }

@@ -59,7 +59,10 @@ func Merge(buckets []Bucket) (merged []Bucket) {
 
 // Message is the bucket as the API gives it.
 func (b *Bucket) Message() *pb.Bucket {
-	m := &pb.Bucket{Time: timestamppb.New(b.Start), Unit: b.Unit, Count: uint32(b.Count), BadCount: uint32(b.Bad), Quality: b.Worst(), SummariesOnly: b.HasExpired}
+	m := &pb.Bucket{
+		Time: timestamppb.New(b.Start), Unit: b.Unit, Quality: b.Worst(), SummariesOnly: b.HasExpired,
+		Count: uint32(b.Count), BadCount: uint32(b.Bad), UncertainCount: uint32(b.Uncertain),
+	}
 	if b.Values() > 0 {
 		m.Min = new(b.Min)
 		m.Max = new(b.Max)

@@ -277,8 +277,10 @@ type Bucket struct {
 	DeviceId string `protobuf:"bytes,10,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
 	// Samples of it have expired, and their summaries have answered. Each of those hours counts whole, in the bucket in which it begins.
 	SummariesOnly bool `protobuf:"varint,11,opt,name=summaries_only,json=summariesOnly,proto3" json:"summaries_only,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// How many of the samples are uncertain.
+	UncertainCount uint32 `protobuf:"varint,12,opt,name=uncertain_count,json=uncertainCount,proto3" json:"uncertain_count,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Bucket) Reset() {
@@ -386,6 +388,13 @@ func (x *Bucket) GetSummariesOnly() bool {
 		return x.SummariesOnly
 	}
 	return false
+}
+
+func (x *Bucket) GetUncertainCount() uint32 {
+	if x != nil {
+		return x.UncertainCount
+	}
+	return 0
 }
 
 // A page of samples.
@@ -1053,7 +1062,7 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"page_token\x18\x06 \x01(\tR\tpageToken\x12-\n" +
 	"\x04step\x18\a \x01(\v2\x19.google.protobuf.DurationR\x04step\x123\n" +
 	"\aat_time\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\x06atTime\x12+\n" +
-	"\x11with_predecessors\x18\t \x01(\bR\x10withPredecessors\"\xf5\x02\n" +
+	"\x11with_predecessors\x18\t \x01(\bR\x10withPredecessors\"\x9e\x03\n" +
 	"\x06Bucket\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x15\n" +
 	"\x03min\x18\x02 \x01(\x01H\x00R\x03min\x88\x01\x01\x12\x15\n" +
@@ -1066,7 +1075,8 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\x04unit\x18\t \x01(\tR\x04unit\x12\x1b\n" +
 	"\tdevice_id\x18\n" +
 	" \x01(\tR\bdeviceId\x12%\n" +
-	"\x0esummaries_only\x18\v \x01(\bR\rsummariesOnlyB\x06\n" +
+	"\x0esummaries_only\x18\v \x01(\bR\rsummariesOnly\x12'\n" +
+	"\x0funcertain_count\x18\f \x01(\rR\x0euncertainCountB\x06\n" +
 	"\x04_minB\x06\n" +
 	"\x04_maxB\a\n" +
 	"\x05_meanB\a\n" +

@@ -133,7 +133,7 @@ func drawQuery(rt *rapid.T) store.BucketQuery {
 }
 
 func describe(b *pb.Bucket) string {
-	return fmt.Sprint(b.GetTime().AsTime().UnixMicro(), b.GetUnit(), b.GetCount(), b.GetBadCount(), b.GetQuality(), b.Min != nil, b.GetMin(), b.GetMax(), b.GetMean(), b.GetLast())
+	return fmt.Sprint(b.GetTime().AsTime().UnixMicro(), b.GetUnit(), b.GetCount(), b.GetBadCount(), b.GetUncertainCount(), b.GetQuality(), b.Min != nil, b.GetMin(), b.GetMax(), b.GetMean(), b.GetLast())
 }
 
 func describeSample(at time.Time, v *pb.Variable) string {
@@ -193,6 +193,9 @@ func bucketOf(samples []*pb.Variable) *pb.Bucket {
 		if v.GetQuality() == pb.Quality_QUALITY_BAD {
 			b.BadCount++
 			continue
+		}
+		if v.GetQuality() == pb.Quality_QUALITY_UNCERTAIN {
+			b.UncertainCount++
 		}
 		values = append(values, v.GetValue())
 		sum += v.GetValue()
