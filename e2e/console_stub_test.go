@@ -69,6 +69,7 @@ func stubPlant(t *testing.T, requests *syncBuffer, replacement *stubReplacement)
 	})
 	answer("/v1/devices/0000000000", func(*http.Request) proto.Message { return devices.GetDevices()[0] })
 	answer("/v1/devices/0000000000/history", func(*http.Request) proto.Message { return stubHistory() })
+	answer("/v1/history:batchGet", func(*http.Request) proto.Message { return new(pb.BatchGetHistoryResponse) }) // the steps are all that is known
 	answer("/v1/events", stubEvents)
 	answer("/v1/devices/0000000000/logbook", stubLogbook)
 	answer("/v1/devices/0000000000/actions", func(*http.Request) proto.Message { return &pb.ListActionsResponse{HasLogbook: true} })
@@ -123,6 +124,7 @@ func stubHistory() *pb.GetHistoryResponse {
 			continue
 		case 'u':
 			bucket.Quality = pb.Quality_QUALITY_UNCERTAIN
+			bucket.UncertainCount = 8
 		case 'b':
 			bucket.Quality = pb.Quality_QUALITY_BAD
 			bucket.BadCount = 8
@@ -170,7 +172,7 @@ func TestConsoleOnALargePlant(t *testing.T) {
 		b.goTo("#/devices/0000000000")
 		b.awaitExactly(".chart .axis-unit", "°C\n°F")
 		Equal(t, "points of each line", b.eval(`[...document.querySelectorAll('.chart .mean')].map(e => e.getAttribute('d').split('L').length)`), "7,3,3,3")
-		Equal(t, "zones", b.eval(`[...document.querySelectorAll('.chart:first-child .zone')].map(e => e.classList[1])`), "gap,uncertain,gap,bad,gap")
+		Equal(t, "zones", b.eval(`[...document.querySelectorAll('.chart:first-child .zone')].map(e => e.classList[1])`), "uncertain,gap,bad,gap")
 		b.await(".trend", "older samples may be missing", "a summary of each hour")
 	})
 	step("only an opened group of parameters is read", func(t *testing.T, b *chromiumTab) {

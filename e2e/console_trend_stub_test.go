@@ -18,12 +18,14 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/serve/console"
 )
 
 // The devices of a pastPlant. The kiln's has replaced the retired one.
 const (
 	retiredID, kilnID, dryerID = "00000000a0", "00000000a1", "00000000b2"
+	retiredLongTag             = "kiln-inlet"
 	// dryerTag is a formula to a spreadsheet, and an element to a browser.
 	dryerTag = `=1,"<img src=x>`
 )
@@ -54,9 +56,14 @@ func servePastPlant(t *testing.T) (p *pastPlant, address string) {
 	stubAnswer(mux, "/v1/loops", func(*http.Request) proto.Message {
 		return &pb.ListLoopsResponse{Loops: []*pb.Loop{{Name: "kiln"}, {Name: "dryer"}}}
 	})
-	stubAnswer(mux, "/v1/devices", func(*http.Request) proto.Message { return &pb.ListDevicesResponse{Devices: p.devices} })
+	stubAnswer(mux, "/v1/devices", func(r *http.Request) proto.Message {
+		if r.FormValue("showRetired") == "true" {
+			return &pb.ListDevicesResponse{Devices: p.devices}
+		}
+		return &pb.ListDevicesResponse{Devices: p.devices[:2]}
+	})
 	stubAnswer(mux, "/v1/devices/{id}", func(r *http.Request) proto.Message {
-		return p.devices[slices.IndexFunc(p.devices, func(d *pb.Device) bool { return r.PathValue("id") == d.GetId() || r.PathValue("id") == d.GetTag() })]
+		return p.devices[slices.IndexFunc(p.devices, func(d *pb.Device) bool { return match.NamesOf(d).Has(r.PathValue("id")) })]
 	})
 	stubAnswer(mux, "/v1/devices/{id}/history/variables", func(*http.Request) proto.Message {
 		return &pb.ListRecordedVariablesResponse{Variables: []string{"flow", "temperature"}}
@@ -84,7 +91,7 @@ func pastDevices() []*pb.Device {
 			Predecessor: retiredID, Tenures: []*pb.Tenure{{DeviceId: kilnID, StartTime: replaced}, {DeviceId: retiredID, EndTime: replaced}},
 		},
 		{Id: dryerID, Tag: dryerTag, Loop: "dryer", Variables: variables, EarlierDiagnostics: []*pb.Diagnostic{wear}},
-		{Id: retiredID, Tag: "TT-1", Loop: "kiln", Retired: true, Successor: kilnID, Variables: variables},
+		{Id: retiredID, Tag: "TT-1", LongTag: retiredLongTag, Loop: "kiln", Retired: true, Successor: kilnID, Variables: variables},
 	}
 }
 
@@ -183,10 +190,21 @@ func (p *pastPlant) serveBatch(w http.ResponseWriter, r *http.Request) {
 
 // pastHistory has a sample every 10 s, whose value is its second of the minute. A step's mean is its hour of the day in UTC.
 // On the 29th the dryer's device has nothing from 10:00 to 12:00, and only bad samples in the hour after.
+// The samples of that device have expired, so only its steps are known.
 func pastHistory(question *pb.GetHistoryRequest) *pb.GetHistoryResponse {
 	answer := &pb.GetHistoryResponse{DeviceId: question.GetId(), Variable: question.GetVariable()}
 	unit := map[string]string{"temperature": "°C", "pressure": "bar"}[question.GetVariable()]
 	start, end, step := question.GetStartTime().AsTime(), question.GetEndTime().AsTime(), question.GetStep().AsDuration()
+	if step == 0 && question.GetId() == dryerID {
+		answer.SummariesOnly = true
+		return answer
+	}
+	if question.GetAtTime() != nil {
+		start = question.GetAtTime().AsTime().Add(-250 * time.Millisecond)
+		end = start.Add(time.Nanosecond)
+	} else if question.GetEndTime() == nil {
+		end = start.Add(time.Duration(question.GetPageSize()) * 10 * time.Second)
+	}
 	if step == 0 {
 		for at := start.Truncate(10 * time.Second); at.Before(end); at = at.Add(10 * time.Second) {
 			answer.Samples = append(answer.Samples, &pb.Sample{Time: timestamppb.New(at.Add(250 * time.Millisecond)), Value: new(float64(at.Second())), Unit: unit, Quality: pb.Quality_QUALITY_GOOD})

@@ -103,12 +103,31 @@ func (b trendTab) swipe(from, to, up float64) {
 	b.t.Helper()
 	fromX, y := b.spot(from)
 	toX, _ := b.spot(to)
-	for _, touch := range []input.DispatchTouchEventParams{
-		{Type: "touchStart", TouchPoints: []*input.TouchPoint{{X: fromX, Y: y}}},
-		{Type: "touchMove", TouchPoints: []*input.TouchPoint{{X: (fromX + toX) / 2, Y: y - up/2}}},
-		{Type: "touchMove", TouchPoints: []*input.TouchPoint{{X: toX, Y: y - up}}},
-		{Type: "touchEnd", TouchPoints: []*input.TouchPoint{}},
-	} {
+	b.touch(&input.TouchPoint{X: fromX, Y: y}, &input.TouchPoint{X: (fromX + toX) / 2, Y: y - up/2}, &input.TouchPoint{X: toX, Y: y - up})
+}
+
+// tapInView presses the first control with these words where it is on the screen, without scrolling to it.
+// It uses the mouse, since a slow test's touch would pass for a long press.
+func (b trendTab) tapInView(selector, words string) {
+	b.t.Helper()
+	b.await(selector, words)
+	var x, y float64
+	_, err := fmt.Sscan(b.eval(fmt.Sprintf(`(e => (box => [box.x + box.width / 2, box.y + box.height / 2].join(' '))(e.getBoundingClientRect()))(
+		[...document.querySelectorAll(%s)].find(e => e.innerText.includes(%s)))`, jsString(selector), jsString(words))), &x, &y)
+	Must(b.t, err)
+	Equal(b.t, words+" is on the screen", b.eval(fmt.Sprintf("%[1]g > 0 && %[1]g < innerHeight", y)), "true")
+	Must(b.t, b.run(chromedp.MouseClickXY(x, y)))
+}
+
+// touch puts a finger on the first place, moves it over the others, and lifts it.
+func (b trendTab) touch(places ...*input.TouchPoint) {
+	b.t.Helper()
+	touches := []input.DispatchTouchEventParams{{Type: "touchStart", TouchPoints: places[:1]}}
+	for _, place := range places[1:] {
+		touches = append(touches, input.DispatchTouchEventParams{Type: "touchMove", TouchPoints: []*input.TouchPoint{place}})
+	}
+	touches = append(touches, input.DispatchTouchEventParams{Type: "touchEnd", TouchPoints: []*input.TouchPoint{}})
+	for _, touch := range touches {
 		Must(b.t, b.run(chromedp.Func(func(ctx context.Context, tab *chromedp.Target) error {
 			_, err := cdp.Call(ctx, tab, input.DispatchTouchEvent, touch)
 			return err

@@ -39,8 +39,12 @@ func TestConsoleTrendsOfAnyPeriod(t *testing.T) {
 	b.step("marks are paged up to a limit", testManyMarks)
 	b.step("CSV is of what is shown, and whole or not saved", testTrendFiles)
 	b.step("a device's page shows when a problem began, and leads to the Trends page", testDeviceTrend)
-	b.step("ticks follow the calendar, and gaps the rate of reading", testTrendArithmetic)
-	b.step("a finger zooms sideways and scrolls upwards", testTouch)
+	b.step("an address may have dates, and is told what is not used of it", testTrendAddresses)
+	b.step("a replaced device leads to its measuring point", testTrendOfAReplacedDevice)
+	b.step("ticks follow the calendar", testTimeTicks)
+	b.step("only what is known to be missing or bad is shaded", testZones)
+	b.step("on a phone, a finger reads, zooms and scrolls, and the chart stays still", testTouch)
+	b.step("on a phone, a problem's beginning and yesterday's export take a few taps", testJobsByTouch)
 }
 
 func testChoosingVariables(t *testing.T, b trendTab) {
@@ -66,7 +70,7 @@ func testChoosingVariables(t *testing.T, b trendTab) {
 	Equal(t, "charts of series without a unit", b.count(".chart"), "8")
 	b.press(".heading button", "Add variables")
 	b.await("dialog", "Remove one to add another")
-	Equal(t, "variables that can be added", b.count(".picker-variables button:not([aria-disabled])"), "0")
+	Equal(t, "variables that can be added", b.count(".picker-variables [role=checkbox]:not([aria-disabled])"), "0")
 }
 
 func (p *pastPlant) testSharedCharts(t *testing.T, b trendTab) {
@@ -81,7 +85,7 @@ func (p *pastPlant) testSharedCharts(t *testing.T, b trendTab) {
 	Equal(t, "the axis is below the charts", b.eval(`document.querySelector('.timeline').getBoundingClientRect().top >= document.querySelector('.plot').getBoundingClientRect().bottom`), "true")
 	b.pointAt(0.3)
 	b.await(".chart:first-child .readout:first-child", "10.00 °C", "good", "2026-03-29 12:2", "30 samples in 2 min")
-	b.await(".chart:first-child .readout:nth-child(2)", dryerTag, "No data at 2026-03-29 12:2")
+	b.await(".chart:first-child .readout:nth-child(2)", dryerTag, "No data from 2026-03-29 12:00:00 to 14:00:00")
 	b.await(".chart:last-child .readout", "10.00 bar")
 	Equal(t, "cursors", b.count(".cursor"), "2")
 }
@@ -120,7 +124,7 @@ func testChoosingPeriods(t *testing.T, b trendTab) {
 	b.awaitPeriod("2026-03-28T00:00 2026-03-29T00:00")
 	b.press(".period button", "Later")
 	b.awaitPeriod("2026-03-29T00:00 2026-03-30T00:00")
-	Equal(t, "a day of 23 hours", b.eval("location.hash"), "#/trends?series="+kilnTemperature+"&from=2026-03-28T23:00:00Z&to=2026-03-29T22:00:00Z")
+	Equal(t, "a day of 23 hours", b.eval("location.hash"), "#/trends?series=TT-1:temperature&from=2026-03-28T23:00:00Z&to=2026-03-29T22:00:00Z")
 	b.press(".period button", "Later")
 	b.await(".period [aria-pressed=true]", "Today")
 
@@ -141,9 +145,6 @@ func testChoosingPeriods(t *testing.T, b trendTab) {
 	b.awaitPeriod("2025-12-31T22:00 2026-01-01T02:00")
 	b.press(".period button", "Back to live")
 	b.await(".period [aria-pressed=true]", "8 h")
-
-	b.open("from=noon&to=later", kilnTemperature)
-	b.await(".period [role=alert]", "The address names no usable period")
 }
 
 func testZooming(t *testing.T, b trendTab) {
@@ -194,7 +195,7 @@ func testMarks(t *testing.T, b trendTab) {
 }
 
 func testManyMarks(t *testing.T, b trendTab) {
-	b.open("from=2026-03-20&to=2026-03-21", kilnTemperature)
+	b.open("from=2026-03-20T00:00Z&to=2026-03-21T00:00Z", kilnTemperature)
 	b.await(".trend .note", "TT-1 has more than 1,000 events", "before 2026-03-20 04:20:00 are left out")
 	Equal(t, "the newest", b.text(".mark-list tr:first-child td:first-child"), "2026-03-20 20:59:00")
 	b.press(".mark-list .pager button", "Next")
@@ -243,17 +244,18 @@ func testDeviceTrend(t *testing.T, b trendTab) {
 	b.await(".earlier", "Reported earlier", "The sensor is worn", "Since 2026-03-29 16:30:00")
 	b.await("main .note", "has not asked it yet")
 	b.goTo("#/devices/" + kilnID)
-	b.await(".onsets", "Maintenance required since 2026-03-29 16:30:00")
-	b.press(".onsets button", "Show when it began")
+	b.press(".diagnostics button", "Show when it began")
 	b.await(".of-events .symbol.maintenance")
 	b.await(".chart .onset", "maintenance required")
 	b.press(".period button", "Yesterday")
+	Equal(t, "the device's address", b.eval("location.hash"), "#/devices/TT-1?variable=temperature&range=yesterday")
 	b.press(".trend a", "Compare with other variables")
 	b.await(".chosen", "TT-1 · Temperature")
-	Equal(t, "the address", b.eval("location.hash"), "#/trends?series="+kilnTemperature+"&range=yesterday")
+	Equal(t, "the address", b.eval("location.hash"), "#/trends?series=TT-1:temperature&range=yesterday")
+	b.await(".onsets", "Maintenance required since 2026-03-29 16:30:00", "Show when it began")
 }
 
-func testTrendArithmetic(t *testing.T, b trendTab) {
+func testTimeTicks(t *testing.T, b trendTab) {
 	for _, c := range []struct{ name, from, to, want string }{
 		{"clocks go forward", "2026-03-29T00:00", "2026-03-29T05:00", "00:00 2026-03-29,01:00,03:00 UTC+02:00,04:00 2026-03-29,05:00"},
 		{"clocks go back", "2026-10-25T01:00", "2026-10-25T03:00", "01:00 2026-10-25,02:00,02:00 UTC+01:00,03:00 2026-10-25"},
@@ -264,30 +266,6 @@ func testTrendArithmetic(t *testing.T, b trendTab) {
 		Equal(t, c.name, b.eval(fmt.Sprintf(`import('./js/trend/ticks.js').then(({timeTicks}) =>
 			timeTicks({start: Date.parse(%q), end: Date.parse(%q)}, 5).map(({text, context}) => (text + ' ' + context).trim()))`, c.from, c.to)), c.want)
 	}
-	// A digit is the number of samples in a step of ten minutes, and S is an hour of which only the summary is left.
-	for steps, want := range map[string]string{
-		"1..1..1..1..1..1..1..1..1..999999999999":   "",
-		"1..1..1..1..1..1..1..1..1..99999..9999999": "32-34",
-		"1.1.1.1.1.1.......1.1.1.1.1.1":             "11-18",
-		"S.....S...........S.....9":                 "12-18",
-	} {
-		Equal(t, "gaps in "+steps, b.eval(fmt.Sprintf(`import('./js/trend/series.js').then(({pointsOf, zonesOf}) => {
-			const [steps, step] = [[...%q], 600_000];
-			const buckets = steps.flatMap((c, i) => c === '.' ? [] : {time: new Date(i * step).toISOString(), count: Number(c) || 50, summariesOnly: c === 'S'});
-			return zonesOf(pointsOf(buckets, step), 0, steps.length * step).map(({from, to}) => from / step + '-' + to / step);
-		})`, steps)), want)
-	}
-}
-
-func testTouch(t *testing.T, b trendTab) {
-	Must(t, b.run(chromedp.EmulateViewport(768, 800, chromedp.EmulateTouch)))
-	b.open(eightHours, kilnTemperature, kilnPressure, dryerTemperature)
-	b.swipe(0.25, 0.75, 0)
-	b.awaitPeriod("2026-03-29T12:00 2026-03-29T16:00")
-	b.swipe(0.5, 0.55, 200)
-	b.until("the page has scrolled", "scrollY > 0")
-	b.awaitPeriod("2026-03-29T12:00 2026-03-29T16:00")
-	b.fitsTablet()
 }
 
 func TestConsoleExportsWhatALiveTrendShows(t *testing.T) {

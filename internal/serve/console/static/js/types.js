@@ -37,8 +37,8 @@
  * @typedef {{done: string, total: string}} Upgrade
  * @typedef {{deviceId: string, time: string, tag: string, variables: Variable[]}} Reading
  * @typedef {{time: string, kind: string, loop: string, deviceId: string, code: string, text: string, category: string}} PlantEvent
- * @typedef {{time: string, min?: number, max?: number, mean?: number, count: number, badCount: number,
- *   quality: string, unit: string, deviceId: string}} Bucket
+ * @typedef {{time: string, min?: number, max?: number, mean?: number, count: number, badCount: number, uncertainCount: number,
+ *   quality: string, unit: string, deviceId: string, summariesOnly?: boolean}} Bucket
  * @typedef {{name: string, value?: Value, type: string, unit: string, choices: string[], writable: boolean,
  *   text: string, min?: number, max?: number, maxLength: number, role: string, readTime?: string, error: string,
  *   pending: boolean, volatile: boolean, secret: boolean}} Parameter

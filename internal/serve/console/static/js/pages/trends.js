@@ -4,8 +4,10 @@
 /** @import {Series} from '../trend/history.js' */
 import { h, patch } from '../dom.js';
 import { label } from '../format.js';
+import { trendsAddress } from '../trend/address.js';
 import { ownerName, readSeries, seriesKey } from '../trend/history.js';
 import { openPicker } from '../trend/picker.js';
+import { lastingName } from '../trend/point.js';
 import { seriesBadge } from '../trend/readout.js';
 import { MOST_SERIES, trend } from '../trend/trend.js';
 import { button, empty, href, note } from '../widgets.js';
@@ -18,12 +20,12 @@ export function trendsPage(route) {
   const invitation = empty('No variables chosen', `Add up to ${MOST_SERIES} variables of any devices to see their trends. Or export all that the plant, a loop or a device has recorded in a period.`,
     h('div', { class: 'buttons' }, button('Add variables', pick), button('Export yesterday', exportYesterday)));
   const view = trend({
-    series: asked.slice(0, MOST_SERIES), query: (all) => all.map((series) => ['series', seriesKey(series)]), onchange: draw, listsMarks: true,
+    series: asked.slice(0, MOST_SERIES), key: 'series', address: trendsAddress, onchange: draw, isAlone: true,
   }, route);
   document.title = 'Trends · hartgate';
   draw();
   return [
-    h('div', { class: 'heading' }, h('div', {}, h('h1', {}, 'Trends'), h('p', { class: 'muted' }, 'Variables of any devices over any period, with their events and changes')),
+    h('div', { class: 'heading of-trends' }, h('div', {}, h('h1', {}, 'Trends'), h('p', { class: 'muted' }, 'Variables of any devices over any period, with their events and changes')),
       h('div', { class: 'buttons' }, add, button('Download CSV', view.download))),
     asked.length > MOST_SERIES && note('warning', `The address names ${asked.length} variables, and a trend has at most ${MOST_SERIES}. The others are left out.`),
     h('section', { class: 'panel trend' }, chosen, view.element, invitation),
@@ -63,7 +65,7 @@ export function trendsPage(route) {
   function toggle(device, variable) {
     const shown = seriesOf(device, variable);
     if (shown) remove(shown);
-    else view.show([...view.series(), { device: device.id, variable }]);
+    else view.show([...view.series(), { device: lastingName(device.id), variable }]);
   }
 
   /** @returns {void} */

@@ -3,29 +3,32 @@
 /** @import {Content} from '../types.js' */
 /** @import {Trace} from './history.js' */
 /** @import {Span} from './period.js' */
-/** @import {Point, Zone} from './series.js' */
+/** @import {Point} from './series.js' */
 /** @import {TimeTick} from './ticks.js' */
+/** @import {Zone} from './zones.js' */
 import { svg } from '../dom.js';
 import { deviceName } from '../format.js';
 import { onsetsOf } from './onsets.js';
-import { middleOf, pointsAt, pointsWithin, runsOf, zonesOf } from './series.js';
+import { middleOf, pointsAt, pointsWithin, runsOf } from './series.js';
 import { valueTicks } from './ticks.js';
+import { shadedWithin, zoneWords } from './zones.js';
 
 /**
  * What all charts of a trend have in common.
- * @typedef {{span: Span, now: number, width: number, timeTicks: TimeTick[], simulatedUntil: number, cursor?: number, selection?: [number, number]}} Frame
+ * @typedef {{span: Span, width: number, timeTicks: TimeTick[], simulatedUntil: number, cursor?: number, selection?: [number, number]}} Frame
  */
 /** @typedef {{unit: string, traces: Trace[]}} Group */
 /** @typedef {{top: number, bottom: number, y: (value?: number) => number}} Scale */
 
-export const MARGIN = { left: 70, right: 32 };
+export const MARGIN = { left: 62, right: 32 };
 const LANE = 15;
 /** A line whose points are further apart than this many pixels shows each of them. */
 const DOT_SPACING = 7;
 const BADGE_SPACING = 320;
 const LABEL_ROWS = 4;
-/** @type {Record<string, string>} */
-const ZONE_WORDS = { gap: 'no data', bad: 'bad', uncertain: 'uncertain' };
+/** About how many pixels a letter or digit takes. */
+const LETTER = 6.8;
+const LEAST_STRIPE = 4;
 
 /** One scale cannot serve two units. Series without a unit may measure anything, so they share none either. @param {Trace[]} traces @param {Span} span @returns {Group[]} */
 export function groupsOf(traces, span) {
@@ -62,17 +65,19 @@ export function timeAt({ span, width }, x) {
 }
 
 /**
- * @param {Group} group @param {Frame} frame @param {number} plotHeight
+ * @param {Group} group @param {Frame} frame @param {number} leastHeight of its plot
  * @param {boolean} hasOwnTimes for a chart from which the time axis is too far to be read @returns {SVGElement}
  */
-export function chart({ unit, traces }, frame, plotHeight, hasOwnTimes) {
+export function chart({ unit, traces }, frame, leastHeight, hasOwnTimes) {
   const { span, width } = frame;
   const isShared = traces.length > 1;
-  const lanes = traces.map((trace) => ({ trace, zones: zonesOf(trace.points, span.start, Math.min(span.end, frame.now)) })).filter(({ zones }) => zones.length > 0);
+  const lanes = traces.map((trace) => ({ trace, zones: shadedWithin(trace.zones, span.start, span.end) })).filter(({ zones }) => zones.length > 0);
+  // There is room for a strip of each series, so that a chart's height does not depend on the period.
   const top = 22 + (isShared ? lanes.length * LANE : 0);
-  const bottom = top + plotHeight;
+  const bottom = 22 + (isShared ? traces.length * LANE : 0) + leastHeight;
+  const plotHeight = bottom - top;
   const height = bottom + (hasOwnTimes ? 20 : 8);
-  const lines = traces.map((trace) => ({ trace, runs: runsOf(trace.points, unit).map((run) => visiblePart(run, span)).filter((run) => run.length > 0) }));
+  const lines = traces.map((trace) => ({ trace, runs: runsOf(trace, unit).map((run) => visiblePart(run, span)).filter((run) => run.length > 0) }));
   const extremes = lines.flatMap(({ runs }) => runs.flat()).flatMap((p) => [Number(p.min), Number(p.max)]);
   const { ticks, decimals } = extremes.length > 0 ? valueTicks(Math.min(...extremes), Math.max(...extremes), plotHeight / 32) : { ticks: [], decimals: 0 };
   /** @type {Scale} */
@@ -80,26 +85,26 @@ export function chart({ unit, traces }, frame, plotHeight, hasOwnTimes) {
   const area = { x: MARGIN.left, y: 0, width: width - MARGIN.left - MARGIN.right, height };
 
   return svg('svg', { viewBox: `0 0 ${width} ${height}`, 'aria-hidden': 'true' },
-    svg('g', {}, lanes.map(({ trace, zones }, i) => isShared ? lane(trace, zones, frame, 18 + i * LANE) : zones.map((zone) => shading(zone, frame, scale)))),
+    svg('g', {}, lanes.map(({ trace, zones }, i) => isShared ? lane(trace, zones, frame, 18 + i * LANE) : zones.map((zone) => shading(zone, frame, { top, height: plotHeight, textY: top - 6 })))),
     svg('g', {}, frame.timeTicks.map(({ at }) => upright('grid', xOf(frame, at), scale))),
     svg('g', { class: 'times' }, hasOwnTimes && frame.timeTicks.map(({ at, text }) => svg('text', { x: xOf(frame, at), y: bottom + 16, 'text-anchor': 'middle' }, text))),
-    svg('g', {}, ticks.map((tick) => [
-      svg('line', { class: 'grid', x1: MARGIN.left, x2: width - MARGIN.right, y1: scale.y(tick), y2: scale.y(tick) }),
-      svg('text', { x: MARGIN.left - 8, y: scale.y(tick) + 4, 'text-anchor': 'end' }, tickText(tick, decimals)),
-    ])),
-    svg('text', { class: 'axis-unit', x: unit.length > 8 ? 4 : MARGIN.left - 8, y: 11, 'text-anchor': unit.length > 8 ? 'start' : 'end' }, unit),
+    svg('g', {}, ticks.map((tick) => svg('line', { class: 'grid', x1: MARGIN.left, x2: width - MARGIN.right, y1: scale.y(tick), y2: scale.y(tick) }))),
+    svg('text', { class: 'axis-unit', x: unit.length > 6 ? 2 : MARGIN.left - 6, y: 11, 'text-anchor': unit.length > 6 ? 'start' : 'end' }, unit),
     // An inner svg cuts off the lines that lead to samples beyond the period.
     svg('svg', { ...area, viewBox: `${area.x} 0 ${area.width} ${height}` },
       lines.map(({ trace, runs }) => svg('g', { class: `series-${trace.number}` }, runs.map((run) => line(run, frame, scale))))),
+    svg('g', { class: 'values' }, valueLabels(ticks, decimals, scale)),
     svg('g', {}, isShared && lines.map(({ trace, runs }, i) => badges(trace, pointsWithin(runs.flat(), span), (i + 1) / (lines.length + 1), frame, scale))),
     svg('g', {}, turningPoints(traces, frame, scale)),
     svg('g', {}, frame.simulatedUntil > span.start && frame.simulatedUntil < span.end && upright('simulation-end', xOf(frame, frame.simulatedUntil), scale)),
     svg('g', {}, pointer({ unit, traces }, frame, scale)));
 }
 
-/** @param {number} tick @param {number} decimals @returns {string} */
-function tickText(tick, decimals) {
-  return Math.abs(tick) < 1e7 && decimals < 7 ? tick.toFixed(decimals) : Number(tick.toPrecision(8)).toExponential();
+/** Numbers that are too long for the margin stand inside the chart. @param {number[]} ticks @param {number} decimals @param {Scale} scale @returns {SVGElement[]} */
+function valueLabels(ticks, decimals, { y }) {
+  const texts = ticks.map((tick) => Math.abs(tick) < 1e15 && decimals < 13 ? tick.toFixed(decimals) : Number(tick.toPrecision(8)).toExponential());
+  const fit = texts.every((text) => text.length * LETTER < MARGIN.left - 6);
+  return texts.map((text, i) => svg('text', { x: fit ? MARGIN.left - 6 : 2, y: y(ticks[i]) + 4, 'text-anchor': fit ? 'end' : 'start' }, text));
 }
 
 /** The points of a run within the period, and the next on either side. @param {Point[]} run @param {Span} span @returns {Point[]} */
@@ -144,26 +149,25 @@ function badges(trace, points, offset, frame, { y }) {
     .map((point) => badge(trace, xOf(frame, middleOf(point, frame.span.end)), y(point.mean)));
 }
 
-/** A zone of a series that has the chart to itself. @param {Zone} zone @param {Frame} frame @param {Scale} scale @returns {SVGElement} */
-function shading({ kind, from, to }, frame, { top, bottom }) {
-  const x = xOf(frame, from);
-  const width = Math.max(2, xOf(frame, to) - x);
-  return svg('g', { class: `zone ${kind}` },
-    svg('rect', { x, y: top, width, height: bottom - top }),
-    kind !== 'gap' && svg('line', { x1: x, x2: x + width, y1: top - 2, y2: top - 2 }),
-    width > 60 && svg('text', { x: x + width / 2, y: top - 8, 'text-anchor': 'middle' }, ZONE_WORDS[kind]));
+/**
+ * A zone is as wide as it was long. The stripe on top has a least width, so that a short zone can be found.
+ * @param {Zone} zone @param {Frame} frame @param {{top: number, height: number, textY: number}} place @returns {SVGElement}
+ */
+function shading(zone, frame, { top, height, textY }) {
+  const x = xOf(frame, zone.from);
+  const width = xOf(frame, zone.to) - x;
+  const middle = x + width / 2;
+  const stripe = Math.max(LEAST_STRIPE, width);
+  const words = zoneWords(zone);
+  return svg('g', { class: `zone ${zone.kind}` },
+    !zone.isPartly && svg('rect', { x, y: top, width, height }),
+    svg('line', { x1: middle - stripe / 2, x2: middle + stripe / 2, y1: top, y2: top }),
+    width > words.length * LETTER && svg('text', { x: middle, y: textY, 'text-anchor': 'middle' }, words));
 }
 
 /** In a shared chart, shading would not say whose it is, so each series has a strip. @param {Trace} trace @param {Zone[]} zones @param {Frame} frame @param {number} y @returns {SVGElement} */
 function lane(trace, zones, frame, y) {
-  return svg('g', { class: 'lane' }, badge(trace, MARGIN.left - 16, y + 5), zones.map(({ kind, from, to }) => {
-    const x = xOf(frame, from);
-    const width = Math.max(2, xOf(frame, to) - x);
-    return svg('g', { class: `zone ${kind}` },
-      svg('rect', { x, y: y - 1, width, height: LANE - 2 }),
-      kind !== 'gap' && svg('line', { x1: x, x2: x + width, y1: y - 1, y2: y - 1 }),
-      width > 60 && svg('text', { x: x + width / 2, y: y + 10, 'text-anchor': 'middle' }, ZONE_WORDS[kind]));
-  }));
+  return svg('g', { class: 'lane' }, badge(trace, MARGIN.left - 16, y + 5), zones.map((zone) => shading(zone, frame, { top: y - 1, height: LANE - 2, textY: y + 10 })));
 }
 
 /** Upright lines where a device was replaced, and where a problem that it still has began. @param {Trace[]} traces @param {Frame} frame @param {Scale} scale @returns {SVGElement[]} */
@@ -178,7 +182,7 @@ function turningPoints(traces, frame, scale) {
   });
   return all.filter(({ at }) => at >= frame.span.start && at <= frame.span.end).map(({ at, kind, text }, i) => {
     const x = xOf(frame, at);
-    const isOnRight = x > 0.7 * frame.width;
+    const isOnRight = x + 6 + text.length * LETTER > frame.width && x > frame.width / 2;
     return svg('g', { class: `turning-point ${kind}` }, upright('', x, scale),
       svg('text', { x: isOnRight ? x - 6 : x + 6, y: scale.top + 14 * (1 + i % LABEL_ROWS), 'text-anchor': isOnRight ? 'end' : 'start' }, text));
   });
@@ -194,7 +198,7 @@ function pointer({ unit, traces }, frame, scale) {
   if (cursor === undefined) return undefined;
   return [
     upright('cursor', xOf(frame, cursor), scale),
-    traces.map(({ points, number }) => pointsWithin(pointsAt(points, cursor), span).filter((p) => p.unit === unit && p.mean !== undefined)
-      .map((p) => svg('circle', { class: `read series-${number}`, cx: xOf(frame, middleOf(p, span.end)), cy: scale.y(p.mean), r: 4 }))),
+    traces.map((trace) => pointsWithin(pointsAt(trace, cursor), span).filter((p) => p.unit === unit && p.mean !== undefined)
+      .map((p) => svg('circle', { class: `read series-${trace.number}`, cx: xOf(frame, middleOf(p, span.end)), cy: scale.y(p.mean), r: 4 }))),
   ];
 }

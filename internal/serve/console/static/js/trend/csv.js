@@ -5,6 +5,7 @@
 /** @import {Span} from './period.js' */
 /** @import {Picture} from './plot.js' */
 import { ApiError, asApiError, send } from '../api.js';
+import { timesQuery } from './queries.js';
 import { pointsWithin } from './series.js';
 
 /** @typedef {{content: Blob, partial: boolean, summariesOnly: boolean}} CsvFile */
@@ -18,14 +19,13 @@ const STEP_COLUMNS = 'time,end_time,loop,device_id,tag,variable,min,mean,max,uni
  * Joins exports to one file. It fails unless each has come whole.
  * @param {Query[]} selections @param {Span} span @param {(bytes: number) => void} onprogress @param {AbortSignal} signal @returns {Promise<CsvFile>}
  */
-export async function samplesFile(selections, { start, end }, onprogress, signal) {
-  const times = { startTime: new Date(start).toISOString(), endTime: new Date(end).toISOString() };
+export async function samplesFile(selections, span, onprogress, signal) {
   const parts = [];
   let partial = false;
   let summariesOnly = false;
   let bytes = 0;
   for (const selection of selections) {
-    const response = await send('history:export', { query: { ...selection, ...times, bom: true }, signal });
+    const response = await send('history:export', { query: { ...selection, ...timesQuery(span), bom: true }, signal });
     partial ||= response.headers.get('Hartgate-Partial') === 'true';
     summariesOnly ||= response.headers.get('Hartgate-Summaries-Only') === 'true';
     const part = await bodyOf(response, (more) => {

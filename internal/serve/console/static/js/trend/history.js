@@ -1,25 +1,27 @@
 // @ts-check
 // Fetches what a trend draws: its devices, and the history of each series.
-/** @import {Bucket, Device} from '../types.js' */
+/** @import {Query} from '../api.js' */
+/** @import {Device} from '../types.js' */
 /** @import {Span} from './period.js' */
+/** @import {Answer, Subject} from './queries.js' */
 /** @import {Point} from './series.js' */
+/** @import {Restart, Zone} from './zones.js' */
 import { asApiError, call, devicePath } from '../api.js';
 import { deviceName, label } from '../format.js';
 import { plant } from '../plant.js';
-import { MINUTE, SECOND, stepFor } from './period.js';
+import { DetailReader, fetchRestarts } from './detail.js';
+import { stepFor } from './period.js';
+import { deviceInService, presentSuccessor } from './point.js';
+import { askAll, stepQuery, timesQuery, unlessRefused } from './queries.js';
 import { pointsOf } from './series.js';
 
 /** @typedef {{device: string, variable: string}} Series a device's ID or tag, and a variable's name or slot */
 /**
  * A series with its history. Its device is absent where only the database knows that.
  * @typedef {{series: Series, number: number, name: string, device?: Device, deviceId: string, variable: string, withPredecessors: boolean,
- *   points: Point[], partial: boolean, summariesOnly: boolean, error: string, isWorthRetrying: boolean}} Trace
+ *   points: Point[], zones: Zone[], partial: boolean, summariesOnly: boolean, error: string, isWorthRetrying: boolean}} Trace
  */
-/** @typedef {{time: string, value?: number, unit: string, quality: string, deviceId: string}} Sample */
-/** @typedef {{deviceId: string, variable: string, buckets: Bucket[], samples: Sample[], nextPageToken: string, partial: boolean, summariesOnly: boolean}} Answer */
 
-/** A short period is fetched with this much on either side, so that its lines reach its edges and its gaps can be told. */
-const MARGIN = 3 * MINUTE;
 const MOST_SAMPLES = 2000;
 
 /** @param {Series} series @returns {string} as in the address */
@@ -41,40 +43,42 @@ export function ownerName(device, id) {
 }
 
 export class HistoryReader {
-  /** By the names that series have for them. The plant's map has neither tags nor retired devices. @type {Map<string, Device | undefined>} */
+  /** By the names that series have for them. The plant's map has no retired devices. @type {Map<string, Device | undefined>} */
   #devices = new Map();
   /** The predecessors whose history the caller has been refused. @type {Set<string>} */
   #hidden = new Set();
   /** The keys of the series that were refused last time. One of them would fail a whole batch. @type {Set<string>} */
   #failing = new Set();
+  #details = new DetailReader();
 
-  /** @param {string} name @returns {Device | undefined} as far as it is known */
+  /** A tag means the measuring point, so it leads on from a replaced device. An ID means the one device. @param {string} name @returns {Device | undefined} as far as it is known */
   device(name) {
-    const known = this.#devices.get(name);
-    return plant.devices.get(known?.id ?? name) ?? known;
+    const fetched = this.#devices.get(name);
+    const successor = fetched && fetched.id !== name.toLowerCase() ? presentSuccessor(fetched) : undefined;
+    return deviceInService(name) ?? successor ?? plant.devices.get(fetched?.id ?? '') ?? fetched;
   }
 
   /** Fails only if the gateway does not answer. @param {Series[]} all @param {Span} span @param {AbortSignal} signal @returns {Promise<Trace[]>} */
   async read(all, span, signal) {
     await Promise.all([...new Set(all.map(({ device }) => device))].map((name) => this.#findDevice(name, signal)));
-    const answers = await this.#askTogether(all.filter((series) => !this.#failing.has(seriesKey(series))), span, signal);
-    return Promise.all(all.map((series, i) => this.#trace(series, i + 1, span, answers.get(series), signal)));
+    const [answers, restarts] = await Promise.all([
+      this.#askTogether(all.filter((series) => !this.#failing.has(seriesKey(series))), span, signal), fetchRestarts(span, signal),
+    ]);
+    return Promise.all(all.map((series, i) => this.#trace(series, i + 1, span, answers.get(series), restarts, signal)));
   }
 
   /** @param {string} name @param {AbortSignal} signal */
   async #findDevice(name, signal) {
     const known = this.device(name);
-    if (known ? known.retired || plant.devices.has(known.id) : this.#devices.has(name)) return;
-    const fetched = await unlessRefused(call(devicePath(known?.id ?? name), { signal }));
-    this.#devices.set(name, fetched);
+    const isUpToDate = known ? known.retired || plant.devices.has(known.id) : this.#devices.has(name);
+    this.#devices.set(name, isUpToDate ? known : await unlessRefused(call(devicePath(known?.id ?? name), { signal })));
   }
 
   /** @param {Series[]} all @param {Span} span @param {AbortSignal} signal @returns {Promise<Map<Series, Answer>>} empty if the batch is refused */
   async #askTogether(all, span, signal) {
     if (all.length < 2) return new Map();
-    const requests = all.map((series) => this.#request(series, span));
-    const batch = await unlessRefused(call('history:batchGet', { method: 'POST', body: { requests }, signal }));
-    return new Map(batch && all.map((series, i) => [series, batch.responses[i]]));
+    const answers = await askAll(all.map((series) => this.#request(series, span)), signal);
+    return new Map(answers.map((answer, i) => [all[i], answer]));
   }
 
   /** Asks for the whole measuring point, or for the device alone if the caller may see no more. @param {Series} series @param {Span} span @param {AbortSignal} signal @returns {Promise<Answer>} */
@@ -95,18 +99,22 @@ export class HistoryReader {
     return !!predecessor && !this.#hidden.has(predecessor);
   }
 
-  /** @param {Series} series @param {Span} span */
-  #request(series, { start, end, step }) {
-    const margin = step > SECOND ? 0 : MARGIN;
-    return {
-      id: this.device(series.device)?.id ?? series.device, variable: series.variable, withPredecessors: this.#hasPredecessors(series),
-      startTime: new Date(start - margin).toISOString(), endTime: new Date(end + margin).toISOString(),
-      step: step ? `${step / SECOND}s` : undefined, pageSize: step ? Math.ceil((end - start + 2 * margin) / step) : MOST_SAMPLES,
-    };
+  /** @param {Series} series @returns {Subject} */
+  #subject(series) {
+    return { id: this.device(series.device)?.id ?? series.device, variable: series.variable, withPredecessors: this.#hasPredecessors(series) };
   }
 
-  /** @param {Series} series @param {number} number @param {Span} span @param {Answer | undefined} given by a batch @param {AbortSignal} signal @returns {Promise<Trace>} */
-  async #trace(series, number, span, given, signal) {
+  /** @param {Series} series @param {Span} span @returns {Subject & Query} */
+  #request(series, span) {
+    const pageSize = span.step ? Math.ceil((span.end - span.start) / span.step) : MOST_SAMPLES;
+    return { ...this.#subject(series), ...timesQuery(span), ...stepQuery(span.step), pageSize };
+  }
+
+  /**
+   * @param {Series} series @param {number} number @param {Span} span @param {Answer | undefined} given by a batch @param {Restart[]} restarts
+   * @param {AbortSignal} signal @returns {Promise<Trace>}
+   */
+  async #trace(series, number, span, given, restarts, signal) {
     let answer = given;
     let { step } = span;
     /** @type {import('../api.js').ApiError | undefined} */
@@ -128,28 +136,11 @@ export class HistoryReader {
     const device = this.device(series.device);
     const deviceId = device?.id ?? series.device;
     const variable = answer?.variable || series.variable;
-    const buckets = step ? answer?.buckets : answer?.samples.map(asBucket);
+    const { points, zones } = answer ? await this.#details.read(this.#subject(series), span, pointsOf(answer, step), restarts, signal) : { points: [], zones: [] };
     return {
       series, number, name: `${ownerName(device, deviceId)} · ${label(variable)}`, device, deviceId, variable, withPredecessors: this.#hasPredecessors(series),
-      points: pointsOf(buckets ?? [], step), partial: !!answer?.partial, summariesOnly: !!answer?.summariesOnly,
+      points, zones, partial: !!answer?.partial, summariesOnly: !!answer?.summariesOnly,
       error: refusal?.message ?? '', isWorthRetrying: Number(refusal?.status) >= 429,
     };
-  }
-}
-
-/** As in a bucket, a bad value is not drawn. @param {Sample} sample @returns {Bucket} */
-function asBucket({ time, value, unit, quality, deviceId }) {
-  const isBad = quality === 'QUALITY_BAD';
-  const drawn = isBad ? undefined : value;
-  return { time, min: drawn, mean: drawn, max: drawn, count: 1, badCount: Number(isBad), quality, unit, deviceId };
-}
-
-/** @param {Promise<any>} asking @returns {Promise<any>} undefined if the gateway refuses. It fails if the gateway does not answer */
-async function unlessRefused(asking) {
-  try {
-    return await asking;
-  } catch (thrown) {
-    if (!asApiError(thrown).status) throw thrown;
-    return undefined;
   }
 }

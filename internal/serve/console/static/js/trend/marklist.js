@@ -62,14 +62,14 @@ export function openMarks(marks, reveal) {
   }
 }
 
-/** @param {boolean} isOpen at first @param {Reveal} reveal @returns {{element: HTMLElement, show: (marks?: Mark[]) => void}} which shows no marks while they are not known */
+/** @param {boolean} isOpen at first @param {Reveal} reveal @returns {{element: HTMLElement, show: (marks?: Mark[]) => void}} which is given no marks while they are not known */
 export function markList(isOpen, reveal) {
   /** @type {Mark[] | undefined} */
   let all;
   let filter = 'All';
   let page = 0;
   const summary = h('summary');
-  const body = h('div');
+  const body = h('div', {}, h('p', { class: 'aside' }, 'Loading…'));
   return { element: h('details', { class: 'mark-list', open: isOpen }, summary, body), show };
 
   /** @param {Mark[]} [marks] */
@@ -89,7 +89,10 @@ export function markList(isOpen, reveal) {
   /** @returns {void} */
   function draw() {
     patch(summary, h('b', {}, 'Events and changes in this period'), ' ', h('span', { class: 'muted' }, all ? count(all.length) : '…'));
-    if (!all?.length) return patch(body, h('p', { class: 'aside' }, all ? 'None' : 'Loading…'));
+    // The last period's list stays until the new one has come. A page that got shorter meanwhile would move the charts.
+    body.inert = !all;
+    if (!all) return;
+    if (all.length === 0) return patch(body, h('p', { class: 'aside' }, 'None'));
     const chosen = all.filter(FILTERS[filter]).reverse();
     patch(body,
       h('div', { class: 'segments', role: 'group', 'aria-label': 'Which to list' },

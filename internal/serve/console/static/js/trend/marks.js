@@ -7,9 +7,9 @@ import { asApiError, call } from '../api.js';
 import { count, dateTime, enumWord, label, plural, sentence } from '../format.js';
 import { HEALTHS, isAbnormal, rank } from '../health.js';
 import { eventTitle, eventWeight } from '../pages/events.js';
-import { plant } from '../plant.js';
 import { changeLine, outcomeOf } from '../record.js';
 import { ownerName } from './history.js';
+import { isOfOtherGateway, timesQuery } from './queries.js';
 
 /** @typedef {{at: number, place: string, title: string, text: string, health: string, record?: AuditRecord}} Mark with a record if it is a change */
 /** @typedef {{path: 'events' | 'audit', place: string, query: import('../api.js').Query}} Source */
@@ -51,10 +51,10 @@ function sourcesOf(traces) {
 }
 
 /** @param {Source} source @param {Span} span @param {AbortSignal} signal @returns {Promise<Marks>} */
-async function fetchSource(source, { start, end }, signal) {
+async function fetchSource(source, span, signal) {
   const { path, place } = source;
   const nouns = path === 'audit' ? 'changes' : 'events';
-  const query = { ...source.query, startTime: new Date(start).toISOString(), endTime: new Date(end).toISOString(), newestFirst: true, pageSize: PAGE };
+  const query = { ...source.query, ...timesQuery(span), newestFirst: true, pageSize: PAGE };
   /** @type {Marks} */
   const found = { marks: [], caveats: [], isWorthRetrying: false };
   let pageToken = '';
@@ -77,10 +77,9 @@ async function fetchSource(source, { start, end }, signal) {
   return found;
 }
 
-/** @param {{events?: (PlantEvent & {gateway: string})[], records?: AuditRecord[]}} page @param {Source} source @returns {Mark[]} */
+/** @param {{events?: PlantEvent[], records?: AuditRecord[]}} page @param {Source} source @returns {Mark[]} */
 function marksOf({ events = [], records = [] }, { place }) {
-  // Gateways may share a database, and their loops may share names.
-  const own = events.filter(({ deviceId, gateway }) => deviceId || !gateway || gateway === plant.status?.name);
+  const own = events.filter((event) => !isOfOtherGateway(event));
   return [...own.map((event) => eventMark(event, place)), ...records.map((record) => changeMark(record, place))];
 }
 

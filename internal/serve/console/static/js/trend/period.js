@@ -28,9 +28,9 @@ const STEPS = [
   ...[1, 2, 3, 6, 12].map((n) => n * HOUR), ...[1, 2, 5, 10].map((n) => n * DAY),
 ];
 
-/** @param {number} length of a period @returns {number} */
-export function stepFor(length) {
-  return STEPS.find((step) => length / step <= MOST_STEPS) ?? STEPS[STEPS.length - 1];
+/** @param {number} length of a period @param {number} [most] steps @returns {number} */
+export function stepFor(length, most = MOST_STEPS) {
+  return STEPS.find((step) => length / step <= most) ?? STEPS[STEPS.length - 1];
 }
 
 /** Local midnight. @param {number} time @param {number} [daysLater] @returns {number} */
@@ -72,26 +72,6 @@ export function flawOf(start, end) {
   if (start < EARLIEST) return 'A period cannot begin before the year 2000.';
   if (end - start < SHORTEST) return 'A period is at least 2 seconds long.';
   return end - start > LONGEST ? 'A period is at most ten years long.' : '';
-}
-
-/** @param {URLSearchParams} query @param {Period} usual @returns {{period: Period, flaw: string}} the usual period where the address names none, or a flawed one */
-export function readPeriod(query, usual) {
-  if (query.has('from') || query.has('to')) {
-    const start = readTime(query.get('from') ?? '');
-    const end = readTime(query.get('to') ?? '');
-    const flaw = flawOf(start, end);
-    return { period: flaw ? usual : { start, end }, flaw };
-  }
-  const asked = query.get('range');
-  if (!asked) return { period: usual, flaw: '' };
-  const ranges = [...LIVE_RANGES.keys(), ...DAY_RANGES];
-  const range = ranges.find((name) => name.replace(' ', '') === asked.replace(' ', '').toLowerCase());
-  return range ? { period: { range }, flaw: '' } : { period: usual, flaw: `The range is one of ${ranges.join(', ')}.` };
-}
-
-/** Takes ISO 8601 alone, since browsers guess at other forms. A zone's "+" may have arrived as a space. @param {string} text @returns {number} */
-function readTime(text) {
-  return /^\d{4}-\d\d-\d\d(T|$)/.test(text) ? Date.parse(text.replace(' ', '+')) : NaN;
 }
 
 /** @param {Period} period @returns {[string, string][]} its part of an address */

@@ -8,7 +8,7 @@ import { now } from '../plant.js';
 import { barredButton, button, form, note } from '../widgets.js';
 import { DAY_RANGES, LIVE_RANGES, flawOf, isLive, liveLike, rangeOf, utcOffset } from './period.js';
 
-/** @param {(period: Period) => void} choose @param {Moves} moves @returns {{element: HTMLElement, show: (period: Period, span: Span) => void, refuse: (flaw: string) => void}} */
+/** @param {(period: Period) => void} choose @param {Moves} moves @returns {{element: HTMLElement, show: (period: Period, span: Span) => void}} */
 export function periodBar(choose, moves) {
   const buttons = h('div', { class: 'period-buttons' });
   const from = timeField();
@@ -22,7 +22,7 @@ export function periodBar(choose, moves) {
   to.input.name = 'to';
   /** @type {Period | undefined} */
   let shown;
-  return { element: h('div', { class: 'period' }, buttons, fields, complaint), show, refuse };
+  return { element: h('div', { class: 'period' }, buttons, h('div', { class: 'period-times' }, fields, complaint)), show };
 
   /** @param {Period} period @param {Span} span */
   function show(period, span) {
@@ -47,16 +47,11 @@ export function periodBar(choose, moves) {
     to.set(span.end);
   }
 
-  /** @param {string} flaw */
-  function refuse(flaw) {
-    patch(complaint, note('problem', flaw));
-  }
-
   /** @returns {void} */
   function submit() {
     const skipped = [from, to].find((field) => field.isSkipped());
     const flaw = flawOf(from.time(), to.time()) || (skipped && `There is no ${skipped.input.value.replace('T', ' ')} in this time zone: the clocks went forward.`);
-    if (flaw) refuse(flaw);
+    if (flaw) patch(complaint, note('problem', flaw));
     else choose({ start: from.time(), end: to.time() });
   }
 }

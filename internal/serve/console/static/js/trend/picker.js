@@ -1,6 +1,6 @@
 // @ts-check
 // The dialog that adds variables of any device to a trend.
-/** @import {Content, Device} from '../types.js' */
+/** @import {Device} from '../types.js' */
 import { asApiError, call, devicePath, list } from '../api.js';
 import { closeButton, closingOf, openBroadDialog } from '../dialog.js';
 import { h, patch } from '../dom.js';
@@ -8,7 +8,7 @@ import { deviceName, label, naturally, sentence } from '../format.js';
 import { deviceSignal } from '../health.js';
 import { plant } from '../plant.js';
 import { bestMatches, deviceSubject } from '../search.js';
-import { empty, note, paged, searchBox } from '../widgets.js';
+import { button, empty, note, paged, searchBox } from '../widgets.js';
 import { ownerName } from './history.js';
 import { MOST_SERIES } from './trend.js';
 
@@ -29,11 +29,11 @@ export function openPicker(selection) {
   let trouble = '';
   const devices = h('div', { class: 'picker-devices' });
   const variables = h('div', { class: 'picker-variables' });
+  const lists = h('div', { class: 'picker' }, devices, variables);
   const notes = h('div', { role: 'status' });
-  const box = searchBox('Search by tag, ID, descriptor, model or loop', find);
+  const box = searchBox('Tag, ID, descriptor, model or loop', find);
   box.onkeydown = leaveSearch;
-  const dialog = openBroadDialog('Add variables', box,
-    h('div', { class: 'picker' }, devices, variables), notes, h('footer', {}, closeButton('Done', 'primary')));
+  const dialog = openBroadDialog('Add variables', box, lists, notes, h('footer', {}, closeButton('Done', 'primary')));
   const signal = closingOf(dialog);
   find('');
   void fetchRetired();
@@ -49,14 +49,28 @@ export function openPicker(selection) {
     search = text;
     page = 0;
     const all = found();
+    showVariables(false);
     void choose(all.find(({ id }) => id === chosen?.id) ?? all[0]);
+  }
+
+  /** A phone shows one of the two lists at a time. @param {boolean} isShown */
+  function showVariables(isShown) {
+    lists.classList.toggle('has-device', isShown);
+    dialog.scrollTo(0, 0);
+  }
+
+  /** @param {Device} device */
+  function open(device) {
+    showVariables(true);
+    void choose(device);
   }
 
   /** Enter goes to the variables, past the list of devices. @param {KeyboardEvent} event */
   function leaveSearch(event) {
     if (event.key !== 'Enter') return;
     event.preventDefault();
-    variables.querySelector('button')?.focus();
+    showVariables(!!chosen);
+    variables.querySelector('[role=group]')?.querySelector('button')?.focus();
   }
 
   /** @returns {Promise<void>} */
@@ -97,7 +111,7 @@ export function openPicker(selection) {
   function draw() {
     const [shown, pager] = paged(found(), DEVICES_OF_A_PAGE, page, turn);
     patch(devices, h('div', { role: 'group', 'aria-label': 'Devices' }, shown.length > 0 ? shown.map(deviceButton) : empty('No device matches')), pager);
-    patch(variables, chosen && variableList(chosen));
+    patch(variables, chosen && [wayBack(chosen), variableList(chosen)]);
     patch(notes, trouble && note('warning', trouble),
       h('p', { class: 'muted' }, `${selection.count()} of at most ${MOST_SERIES} variables chosen.`, selection.count() >= MOST_SERIES && ' Remove one to add another.'));
   }
@@ -105,12 +119,17 @@ export function openPicker(selection) {
   /** @param {Device} device @returns {HTMLElement} */
   function deviceButton(device) {
     const isWell = device.health === 'HEALTH_OK' && device.online && !device.retired;
-    return h('button', { type: 'button', 'aria-pressed': String(device.id === chosen?.id), onclick: () => choose(device) },
+    return h('button', { type: 'button', 'aria-pressed': String(device.id === chosen?.id), onclick: () => open(device) },
       h('span', {}, h('b', {}, ownerName(device, device.id)), h('small', {}, [device.loop, device.description].filter(Boolean).join(' · '))),
       !isWell && deviceSignal(device, plant.connection === 'live'));
   }
 
-  /** @param {Device} device @returns {Content} */
+  /** @param {Device} device @returns {HTMLElement} */
+  function wayBack(device) {
+    return h('div', { class: 'picker-back' }, button('‹ Devices', () => showVariables(false)), h('b', {}, ownerName(device, device.id)));
+  }
+
+  /** @param {Device} device @returns {HTMLElement} */
   function variableList(device) {
     const present = device.variables.map(({ name, slot, unit }) => ({ name, remark: [slot && slot !== name && label(slot), unit].filter(Boolean).join(' · ') }));
     // History takes a slot's name for the variable that is in it now.

@@ -5,7 +5,7 @@
 /** @import {Mark} from './marks.js' */
 /** @import {Span} from './period.js' */
 import { h, patch } from '../dom.js';
-import { now, plant } from '../plant.js';
+import { plant } from '../plant.js';
 import { empty } from '../widgets.js';
 import { MARGIN, chart, groupsOf, timeAt, xOf } from './chart.js';
 import { readout } from './readout.js';
@@ -19,12 +19,17 @@ import { timeline } from './timeline.js';
  *   shift: (direction: -1 | 1) => void}} Moves
  */
 
-/** In pixels: a shorter drag is a press, and a point this near draws the cursor to itself. */
-const LEAST_DRAG = 8;
+/** In pixels: a shorter drag is a press. A finger slips further than a mouse. */
+const LEAST_DRAG = { mouse: 8, finger: 24 };
+/** A point this many pixels away draws the cursor to itself. */
 const SNAP = 12;
 const TICK_SPACING = 85;
+/** On a phone the ticks stand closer, so that a week still has three or four. */
+const FEWEST_TICKS = 3.6;
 /** The height of each chart, by how many there are. */
 const HEIGHTS = [240, 170, 130, 110];
+/** On a phone, this leaves room for the period's buttons and the time axis. */
+const MOST_HEIGHT_BY_WIDTH = 0.5;
 
 /**
  * @param {Moves} moves @param {(marks: Mark[]) => void} openMarks @param {AbortSignal} signal
@@ -77,8 +82,9 @@ export function plotArea(moves, openMarks, signal) {
   function frameOf(span) {
     const width = Math.max(280, plot.clientWidth);
     return {
-      span, now: now(), width, cursor, selection: drag?.to === undefined ? undefined : [drag.from, drag.to],
-      timeTicks: timeTicks(span, (width - MARGIN.left - MARGIN.right) / TICK_SPACING), simulatedUntil: Date.parse(plant.status?.simulatedHistoryEndTime ?? ''),
+      span, width, cursor, selection: drag?.to === undefined ? undefined : [drag.from, drag.to],
+      timeTicks: timeTicks(span, Math.max(FEWEST_TICKS, (width - MARGIN.left - MARGIN.right) / TICK_SPACING)),
+      simulatedUntil: Date.parse(plant.status?.simulatedHistoryEndTime ?? ''),
     };
   }
 
@@ -88,7 +94,7 @@ export function plotArea(moves, openMarks, signal) {
     const frame = frameOf(picture.span);
     const groups = groupsOf(picture.traces, picture.span);
     const drawn = groups.filter(({ traces }) => traces[0].points.length > 0);
-    const height = HEIGHTS[Math.min(drawn.length, HEIGHTS.length) - 1];
+    const height = Math.min(HEIGHTS[Math.min(drawn.length, HEIGHTS.length) - 1], Math.round(frame.width * MOST_HEIGHT_BY_WIDTH));
     patch(plot, groups.map((group) => h('div', { class: 'chart' },
       group.traces.map((trace) => readout(trace, group.unit, frame)), drawn.includes(group) && chart(group, frame, height, group !== groups.at(-1)))));
     axis.draw(frame, marks);
@@ -122,7 +128,8 @@ export function plotArea(moves, openMarks, signal) {
     const frame = frameOf(picture.span);
     const x = xIn(event);
     const time = timeAt(frame, x);
-    if (drag?.pointerId === event.pointerId) drag.to = Math.abs(xOf(frame, time) - xOf(frame, timeAt(frame, drag.x))) >= LEAST_DRAG ? time : undefined;
+    const leastDrag = event.pointerType === 'touch' ? LEAST_DRAG.finger : LEAST_DRAG.mouse;
+    if (drag?.pointerId === event.pointerId) drag.to = Math.abs(xOf(frame, time) - xOf(frame, timeAt(frame, drag.x))) >= leastDrag ? time : undefined;
     const nearest = stops.reduce((best, stop) => Math.abs(stop - time) < Math.abs(best - time) ? stop : best, stops[0] ?? time);
     cursor = Math.abs(xOf(frame, nearest) - xOf(frame, time)) <= SNAP ? nearest : time;
     isCursorAtPointer = true;
@@ -164,6 +171,6 @@ export function plotArea(moves, openMarks, signal) {
     const ahead = distance > 0 ? stops.filter((stop) => stop > from) : stops.filter((stop) => stop < from).reverse();
     const last = distance > 0 ? stops.at(-1) : stops[0];
     moveCursor(ahead[Math.abs(distance) - 1] ?? last);
-    spoken.textContent = [...plot.querySelectorAll('.readout > *')].map((part) => part.textContent).join(', ');
+    spoken.textContent = [...plot.querySelectorAll('.readout :is(.name, .finding > *)')].map((part) => part.textContent).join(', ');
   }
 }

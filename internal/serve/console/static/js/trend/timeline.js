@@ -10,7 +10,7 @@ import { markSymbol } from './marklist.js';
 
 /** In pixels. A mark is wide enough for a finger. */
 const MARK_WIDTH = 44;
-const ROW_HEIGHT = 32;
+const ROW_HEIGHT = 44;
 const AXIS_HEIGHT = 36;
 const SIMULATED_HEIGHT = 18;
 const LINES_OF_A_TIP = 6;
@@ -106,7 +106,7 @@ function clustersOf(marks, frame) {
 function markRow({ name, noun }, marks, frame, y, open) {
   const notches = new Set(marks.map(({ at }) => `M${xOf(frame, at).toFixed(0)},${y}v6`));
   return svg('g', { class: `marks of-${noun}s`, role: 'group', 'aria-label': name },
-    svg('text', { x: 8, y: y + 21, 'aria-hidden': 'true' }, name),
+    svg('text', { x: 0, y: y + 28, 'aria-hidden': 'true' }, name),
     svg('line', { class: 'grid', x1: MARGIN.left, x2: frame.width - MARGIN.right, y1: y + 0.5, y2: y + 0.5 }),
     svg('path', { class: 'notches', d: [...notches].join('') }),
     clustersOf(marks, frame).map(({ worst, cluster }, i) => {

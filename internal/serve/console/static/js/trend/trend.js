@@ -6,29 +6,33 @@
 /** @import {Period} from './period.js' */
 /** @import {Moves, Picture} from './plot.js' */
 import { repeat } from '../api.js';
+import { nameWithId } from '../devicelink.js';
 import { h, patch } from '../dom.js';
 import { now, plant, watch } from '../plant.js';
 import { note, problem } from '../widgets.js';
+import { readAddress } from './address.js';
 import { openDownload } from './download.js';
 import { HistoryReader, ownerName } from './history.js';
 import { markList, openMarks } from './marklist.js';
 import { fetchMarks } from './marks.js';
 import { onsetLines } from './onsets.js';
-import { HOUR, MINUTE, SECOND, isLive, lengthText, periodBetween, periodQuery, readPeriod, shifted, spanOf, zoomed } from './period.js';
+import { HOUR, MINUTE, SECOND, isLive, lengthText, periodBetween, periodQuery, shifted, spanOf, zoomed } from './period.js';
 import { periodBar } from './periodbar.js';
 import { plotArea } from './plot.js';
+import { successorId, successorSeries } from './point.js';
 
 /**
  * What differs between the pages that have a trend.
  * @typedef {object} Host
  * @property {Series[]} series at first
- * @property {(series: Series[]) => [string, string][]} query their part of the address
+ * @property {string} key of the address that names them
+ * @property {(series: Series[], period: Period) => string} address of the page that shows these
  * @property {() => void} onchange is told of a new period, and of devices that have been looked up
- * @property {boolean} listsMarks whether the list of marks is open at first
+ * @property {boolean} isAlone whether the trend has the page to itself. It then names the devices' problems, and opens its list of marks
  */
 /**
  * @typedef {{element: HTMLElement, series: () => Series[], period: () => Period, device: (name: string) => Device | undefined,
- *   show: (series: Series[], period?: Period) => void, download: () => void}} Trend
+ *   show: (series: Series[], period?: Period) => void, download: () => void, bringIntoView: () => void, revealOnset: (since: number) => void}} Trend
  */
 
 export const MOST_SERIES = 8;
@@ -42,16 +46,17 @@ const LEGEND = [['mean', 'Mean'], ['band', 'Min to max'], ['uncertain', 'Uncerta
 /** @param {Host} host @param {Route} route @returns {Trend} */
 export function trend(host, { query, signal }) {
   const isYoung = now() - Date.parse(plant.status?.journal?.oldestTime ?? '') < 15 * MINUTE;
-  const asked = readPeriod(query, { range: isYoung ? '5 min' : '1 h' });
+  const asked = readAddress(query, host.key, { range: isYoung ? '5 min' : '1 h' }, now());
   let { period } = asked;
   let { series } = host;
   /** What is drawn, once it is of the present series and period. @type {Picture | undefined} */
   let picture;
   /** A period that is not live keeps the span that it had when it was chosen. */
   let span = spanOf(period, now());
+  let isAwaitedInView = false;
   let superseded = new AbortController();
   const reader = new HistoryReader();
-  let knownPredecessors = predecessors();
+  let knownLineage = lineage();
 
   /** @type {Moves} */
   const moves = {
@@ -61,18 +66,19 @@ export function trend(host, { query, signal }) {
   };
   const bar = periodBar((next) => show(series, next), moves);
   const plot = plotArea(moves, (marks) => openMarks(marks, reveal), signal);
-  const list = markList(host.listsMarks, reveal);
+  const list = markList(host.isAlone, reveal);
   const notes = h('div');
+  const remarks = h('div', { class: 'remarks', role: 'alert' }, asked.remarks.map((text) => note('problem', text)));
+  const offers = h('div', { class: 'remarks' });
   const onsets = h('div', { class: 'onsets' });
   const markNotes = h('div');
   const legend = h('div', { class: 'legend' });
-  const body = h('div', { class: 'trend-body' }, notes, onsets, plot.element, legend, markNotes, list.element);
+  const body = h('div', { class: 'trend-body' }, onsets, plot.element, notes, legend, markNotes, list.element);
   start();
-  if (asked.flaw) bar.refuse(`The address names no usable period. ${asked.flaw}`);
   watch(signal, followDevices);
   return {
-    element: h('div', {}, bar.element, body), series: () => series, period: () => period, device: (name) => reader.device(name), show,
-    download: () => void download(),
+    element: h('div', { class: 'trend-view' }, remarks, offers, bar.element, body), series: () => series, period: () => period, device: (name) => reader.device(name), show,
+    download: () => void download(), bringIntoView, revealOnset,
   };
 
   /** A new period is a step in the browser's history, so that Back undoes it. @param {Series[]} nextSeries @param {Period} [nextPeriod] */
@@ -81,48 +87,65 @@ export function trend(host, { query, signal }) {
     if (nextPeriod !== period) span = spanOf(nextPeriod, now());
     series = nextSeries;
     period = nextPeriod;
-    const address = `${location.hash.split('?')[0]}?${addressQuery([...host.query(series), ...periodQuery(period)])}`;
+    const address = host.address(series, period);
     if (isMove) history.pushState(null, '', address);
     else history.replaceState(null, '', address);
+    patch(remarks);
     start();
+    followDevices();
     host.onchange();
+  }
+
+  /** Scrolls only as far as it must, and once more when the charts have come, since their height may change. @returns {void} */
+  function bringIntoView() {
+    isAwaitedInView = !picture;
+    plot.element.scrollIntoView({ block: 'nearest' });
   }
 
   /** Shows some times with what led up to them and followed. @param {number} from @param {number} to */
   function reveal(from, to) {
     const margin = Math.max((to - from) / 4, Math.min(HOUR, (span.end - span.start) / 8));
     show(series, periodBetween(from - margin, Math.min(to + margin, Math.max(now(), to) + SETTLING)));
-    plot.element.scrollIntoView({ block: 'nearest' });
+    bringIntoView();
   }
 
   /** Shows the beginning of a condition, and as much before it as has passed since. @param {number} since */
   function revealOnset(since) {
     const margin = Math.max(MINUTE, now() - since);
     show(series, periodBetween(since - margin, now() + SECOND));
-    plot.element.scrollIntoView({ block: 'nearest' });
+    bringIntoView();
   }
 
-  /** @returns {string} */
-  function predecessors() {
-    return series.map(({ device }) => reader.device(device)?.predecessor).join();
+  /** @returns {string} which changes when a series gets another device or predecessor */
+  function lineage() {
+    return series.map(({ device }) => reader.device(device)).map((device) => [device?.id, device?.predecessor]).join();
   }
 
   /** @returns {void} */
   function followDevices() {
     const devices = new Set(series.flatMap(({ device }) => reader.device(device) ?? []));
-    patch(onsets, [...devices].map((device) => onsetLines(device, revealOnset)));
-    if (picture && predecessors() !== knownPredecessors) start();
+    patch(onsets, host.isAlone && [...devices].map((device) => onsetLines(device, revealOnset)));
+    const replaced = [...devices].filter(({ successor }) => successor);
+    const shownIds = [...devices].map(({ id }) => id);
+    patch(offers, replaced.filter((device) => !shownIds.includes(successorId(device))).map(offer));
+    if (picture && lineage() !== knownLineage) start();
+  }
+
+  /** Leads from a replaced device to the same trend of its measuring point. @param {Device} device @returns {HTMLElement} */
+  function offer(device) {
+    const followed = series.map((one) => reader.device(one.device) === device ? successorSeries(device, one.variable) : one);
+    return note('offer', `${ownerName(device, device.id)} has been replaced, and its trend ends there. `,
+      h('a', { href: host.address(followed, period) }, `Show the trend of ${nameWithId(successorId(device))}, which continues it`));
   }
 
   /** @returns {void} */
   function start() {
+    isAwaitedInView = false;
     superseded.abort();
     superseded = new AbortController();
     picture = undefined;
     body.hidden = series.length === 0;
     body.ariaBusy = 'true';
-    patch(notes);
-    patch(markNotes);
     plot.mark([]);
     list.show();
     bar.show(period, span);
@@ -165,13 +188,14 @@ export function trend(host, { query, signal }) {
     }
     if (current.aborted) return undefined;
     picture = { span: wanted, traces };
-    knownPredecessors = predecessors();
+    knownLineage = lineage();
     body.ariaBusy = null;
     patch(notes, caveats(traces));
     patch(legend, legendOf(wanted.step));
     plot.show(picture);
     followDevices();
     host.onchange();
+    if (isAwaitedInView) bringIntoView();
     return picture;
   }
 
@@ -189,17 +213,12 @@ export function trend(host, { query, signal }) {
   }
 }
 
-/** Leaves colons as they are, since people read and write these addresses. @param {[string, string][]} pairs @returns {string} */
-export function addressQuery(pairs) {
-  return String(new URLSearchParams(pairs)).replaceAll('%3A', ':');
-}
-
 /** @param {number} step @returns {Content} */
 function legendOf(step) {
   const keys = step ? LEGEND : [['mean', 'Samples'], ...LEGEND.slice(2)];
   return [
     keys.map(([kind, text]) => h('span', { class: `key ${kind}` }, kind === 'mean' && step ? `${text} of ${lengthText(step)}` : text)),
-    h('span', { class: 'advice' }, 'Drag across a chart to zoom in'),
+    h('span', { class: 'advice' }, 'Press a chart to read it. Drag across it to zoom in'),
   ];
 }
 
