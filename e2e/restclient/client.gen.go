@@ -944,6 +944,9 @@ type Device struct {
 	// Followed It has been moved to, or found by a scan at, an address that its loop does not search, and is polled there all the same.
 	Followed *bool `json:"followed,omitempty"`
 
+	// FormerTags The last 20 tags and long tags that it has given up, newest first.
+	FormerTags *[]FormerTag `json:"formerTags,omitempty"`
+
 	// Health The most severe category among its diagnostics. In place of OK, it is unspecified while the device has "more status" that has not been read.
 	Health *Health `json:"health,omitempty"`
 
@@ -1064,6 +1067,9 @@ type Event struct {
 	// DeviceId The device's ID, or empty for an event of a loop or the gateway.
 	DeviceId *string `json:"deviceId,omitempty"`
 
+	// Duration For a device that answers again: how long its drop-out has lasted, from its last answer before it.
+	Duration *string `json:"duration,omitempty"`
+
 	// Gateway The name of the gateway that recorded it.
 	Gateway *string `json:"gateway,omitempty"`
 
@@ -1101,6 +1107,15 @@ type Event struct {
 //   - EVENT_KIND_PREDECESSOR_SET: A device has been given a predecessor, or has lost it.
 //   - EVENT_KIND_SIMULATED_HISTORY: The history that the demo has made up begins or ends here. The code is "begin" or "end".
 type EventKind string
+
+// FormerTag A tag or long tag that a device no longer has. While no device has it, questions about the past take it for the device that had it last.
+type FormerTag struct {
+	// EndTime When the gateway saw that the device had given it up.
+	EndTime *time.Time `json:"endTime,omitempty"`
+
+	// Tag The tag.
+	Tag *string `json:"tag,omitempty"`
+}
 
 // FoundDevice A device that has answered during a scan.
 type FoundDevice struct {
@@ -1166,6 +1181,7 @@ type GetHistoryRequest struct {
 	Variable *string `json:"variable,omitempty"`
 
 	// WithPredecessors Answer for the measuring point: from this device and those that it has replaced, each for its tenure.
+	// The tag of a device that has been replaced then stands for the newest device of its point.
 	WithPredecessors *bool `json:"withPredecessors,omitempty"`
 }
 
@@ -2090,7 +2106,7 @@ type Variable struct {
 	// Slot pv, sv, tv or qv, or empty for a variable that is none of these.
 	Slot *string `json:"slot,omitempty"`
 
-	// Time When the reply arrived, by the gateway's clock.
+	// Time When the reply arrived, by the gateway's clock. For a device that does not answer, when it fell silent.
 	Time *time.Time `json:"time,omitempty"`
 
 	// Ucum The unit's UCUM code, or empty where UCUM has none.
@@ -2143,6 +2159,9 @@ type ListAuditRecordsParams struct {
 
 	// RequestId Only those with this requestId, which tells what has become of a change without sending it again.
 	RequestId *string `form:"requestId,omitempty" json:"requestId,omitempty"`
+
+	// WithPredecessors Answer for the measuring point of deviceId, as in GetHistoryRequest. Records of loops that the caller does not see are left out.
+	WithPredecessors *bool `form:"withPredecessors,omitempty" json:"withPredecessors,omitempty"`
 }
 
 // ListAuditRecordsParamsOutcome defines parameters for ListAuditRecords.
@@ -2243,6 +2262,7 @@ type GetHistoryParams struct {
 	AtTime *time.Time `form:"atTime,omitempty" json:"atTime,omitempty"`
 
 	// WithPredecessors Answer for the measuring point: from this device and those that it has replaced, each for its tenure.
+	// The tag of a device that has been replaced then stands for the newest device of its point.
 	WithPredecessors *bool `form:"withPredecessors,omitempty" json:"withPredecessors,omitempty"`
 }
 
@@ -2327,6 +2347,9 @@ type ListEventsParams struct {
 
 	// NewestFirst The default order is oldest first.
 	NewestFirst *bool `form:"newestFirst,omitempty" json:"newestFirst,omitempty"`
+
+	// WithPredecessors Answer for the measuring point of deviceId, as in GetHistoryRequest. Events of loops that the caller does not see are left out.
+	WithPredecessors *bool `form:"withPredecessors,omitempty" json:"withPredecessors,omitempty"`
 }
 
 // ListEventsParamsKinds defines parameters for ListEvents.
@@ -3584,6 +3607,18 @@ func NewListAuditRecordsRequest(server string, params *ListAuditRecordsParams) (
 		if params.RequestId != nil {
 
 			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "requestId", *params.RequestId, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "string", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.WithPredecessors != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "withPredecessors", *params.WithPredecessors, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "boolean", Format: ""}); err != nil {
 				return nil, err
 			} else {
 				for _, qp := range strings.Split(queryFrag, "&") {
@@ -4928,6 +4963,18 @@ func NewListEventsRequest(server string, params *ListEventsParams) (*http.Reques
 		if params.NewestFirst != nil {
 
 			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "newestFirst", *params.NewestFirst, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "boolean", Format: ""}); err != nil {
+				return nil, err
+			} else {
+				for _, qp := range strings.Split(queryFrag, "&") {
+					rawQueryFragments = append(rawQueryFragments, qp)
+				}
+			}
+
+		}
+
+		if params.WithPredecessors != nil {
+
+			if queryFrag, err := runtime.StyleParamWithOptions("form", true, "withPredecessors", *params.WithPredecessors, runtime.StyleParamOptions{ParamLocation: runtime.ParamLocationQuery, Type: "boolean", Format: ""}); err != nil {
 				return nil, err
 			} else {
 				for _, qp := range strings.Split(queryFrag, "&") {

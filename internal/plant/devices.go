@@ -23,13 +23,13 @@ type deviceEntry struct {
 	arrived bool
 }
 
-// unasked is a device that no loop is polling at the moment.
+// unasked is a device that no loop is polling at the moment. Its variables are as old as its last answer.
 func unasked(d *pb.Device) *pb.Device {
 	d = proto.CloneOf(d)
 	d.EarlierDiagnostics = raisedOf(d)
 	d.Online, d.Health, d.Diagnostics = false, pb.Health_HEALTH_UNSPECIFIED, nil
 	d.AnswersOn = ""
-	d.Variables = withoutValues(d.GetVariables(), timestamp(time.Now()))
+	d.Variables = withoutValues(d.GetVariables(), d.GetLastSeenTime())
 	return d
 }
 
@@ -43,7 +43,7 @@ func descriptionOf(d *pb.Device) *pb.Device {
 		Variables: withoutValues(d.GetVariables(), nil), Assignments: d.GetAssignments(), SlotSeries: d.GetSlotSeries(),
 		Predecessor: d.GetPredecessor(), Successor: d.GetSuccessor(), Tenures: d.GetTenures(), NextSteps: d.GetNextSteps(),
 		ArrivalTime: d.GetArrivalTime(), BackupTime: d.GetBackupTime(), LoopCurrentOn: d.LoopCurrentOn,
-		EarlierDiagnostics: d.GetEarlierDiagnostics(), AnswersOn: d.GetAnswersOn(),
+		EarlierDiagnostics: d.GetEarlierDiagnostics(), AnswersOn: d.GetAnswersOn(), FormerTags: d.GetFormerTags(),
 	}
 }
 
@@ -61,6 +61,7 @@ func (p *Plant) takeReport(e *deviceEntry, r loop.DeviceReport, loopName string)
 		}
 	}
 	p.noteArrival(next, e.live, timestamp(r.Time))
+	noteRenaming(next, e.live, timestamp(r.Time))
 	e.dateDiagnostics(next, r)
 	read := bareVariables(next, r.Read)
 	if r.Presence != loop.Online && len(read) == 0 && e.stored.GetOnline() {
@@ -189,11 +190,7 @@ func (e *deviceEntry) events(r loop.DeviceReport, next *pb.Device) (events []*pb
 	case next.GetRetired() && !old.GetRetired():
 		add(pb.EventKind_EVENT_KIND_DEVICE_REPLACED, "another device is now %s", place(next))
 	case next.GetOnline() && !old.GetOnline():
-		where := place(next)
-		if next.GetAnswersOn() != "" {
-			where = "but on the port of " + next.GetAnswersOn()
-		}
-		add(pb.EventKind_EVENT_KIND_DEVICE_ONLINE, "it answers again, %s", where)
+		events = append(events, e.returnEvent(next))
 	case !next.GetOnline() && old.GetOnline():
 		add(pb.EventKind_EVENT_KIND_DEVICE_OFFLINE, "%s", next.GetLastError())
 	}

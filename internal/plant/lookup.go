@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/devices"
@@ -76,6 +77,7 @@ func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, er
 	if slices.ContainsFunc(matches, func(d *pb.Device) bool { return !d.GetRetired() }) {
 		matches = slices.DeleteFunc(matches, (*pb.Device).GetRetired)
 	}
+	matches = lastOfEachPoint(matches)
 	// A name may be for a change, which must not go to another loop merely because its device is silent.
 	isOnOtherLoop := func(d *pb.Device) bool { return d.GetLoop() != matches[0].GetLoop() }
 	current := match.Current(matches)
@@ -96,6 +98,13 @@ func (p *Plant) Device(name string, sees func(loop string) bool) (*pb.Device, er
 	return nil, fmt.Errorf("%q: %w; use one of the IDs %s", name, ErrAmbiguousTag, strings.Join(ids, ", "))
 }
 
+// lastOfEachPoint leaves out the devices that have handed their measuring point over to another in the list.
+func lastOfEachPoint(all []*pb.Device) []*pb.Device {
+	return slices.DeleteFunc(slices.Clone(all), func(d *pb.Device) bool {
+		return slices.ContainsFunc(all, func(later *pb.Device) bool { return match.HasHandedOver(d, later) })
+	})
+}
+
 // unknownDevice is ErrNoDevice for a name. It looks for the nearest only once it is put
 // into words, since an ID that another gateway has is no error to the callers that ask for history.
 type unknownDevice struct {
@@ -106,17 +115,31 @@ type unknownDevice struct {
 
 func (e unknownDevice) Unwrap() error { return ErrNoDevice }
 
-// Error offers IDs only if no tag is near.
+// Error says what has become of a former tag, and otherwise suggests the nearest names.
 func (e unknownDevice) Error() string {
+	text := fmt.Sprintf("%.100q: %v", e.name, ErrNoDevice)
+	renamed, former := e.plant.LastWithTag(e.name, e.sees)
+	if renamed == nil {
+		return text + e.suggestion()
+	}
+	return fmt.Sprintf("%s; the device that had it until %s is now %s", text, former.GetEndTime().AsTime().Format(time.RFC3339), nameOf(renamed))
+}
+
+// suggestion offers IDs only if no tag is near.
+func (e unknownDevice) suggestion() string {
 	var tags, ids []string
 	for _, d := range e.plant.Devices() {
-		if e.sees(d.GetLoop()) {
-			tags = append(tags, d.GetTag(), d.GetLongTag())
-			ids = append(ids, d.GetId())
+		if !e.sees(d.GetLoop()) {
+			continue
 		}
+		tags = append(tags, d.GetTag(), d.GetLongTag())
+		for _, former := range d.GetFormerTags() {
+			tags = append(tags, former.GetTag())
+		}
+		ids = append(ids, d.GetId())
 	}
 	slices.Sort(tags)
-	return fmt.Sprintf("%.100q: %v%s", e.name, ErrNoDevice, cmp.Or(suggest.Nearest(e.name, tags), suggest.Nearest(e.name, ids)))
+	return cmp.Or(suggest.Nearest(e.name, tags), suggest.Nearest(e.name, ids))
 }
 
 // Target is a device at one moment, with the way to reach it.

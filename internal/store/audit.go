@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
@@ -59,6 +60,11 @@ type AuditQuery struct {
 	Span
 	After int64 // the Number at which the previous page ended, or zero
 	Limit int
+}
+
+// SortAndLimit puts records from several answers in the query's order, and keeps a page of them.
+func (q AuditQuery) SortAndLimit(records []AuditRecord) []AuditRecord {
+	return firstOf(records, func(a, b AuditRecord) int { return cmp.Compare(a.Number, b.Number) }, q.NewestFirst, q.Limit)
 }
 
 // AuditRecord is a record in its latest state, with the number of its first entry.

@@ -137,11 +137,7 @@ func (c Combined) Variables(ctx context.Context, deviceID string, span Span) (na
 // Events is History.Events over both stores.
 func (c Combined) Events(ctx context.Context, q EventQuery) (events []Event, partial bool, err error) {
 	events, partial, err = queryBoth(ctx, c, Light, nil, func(ctx context.Context, h History) ([]Event, error) { return h.Events(ctx, q) })
-	slices.SortFunc(events, func(a, b Event) int { return a.Position.Compare(b.Position) })
-	if q.NewestFirst {
-		slices.Reverse(events)
-	}
-	return events[:min(len(events), q.Limit)], partial, err
+	return q.SortAndLimit(events), partial, err
 }
 
 // query is what is asked of each store.

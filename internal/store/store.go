@@ -115,11 +115,7 @@ func (q SampleQuery) UpTo(t time.Time) Span {
 
 // SortAndLimit puts samples from several sources in the query's order, and keeps a page of them.
 func (q SampleQuery) SortAndLimit(samples []Sample) []Sample {
-	slices.SortFunc(samples, func(a, b Sample) int { return a.Position.Compare(b.Position) })
-	if q.NewestFirst {
-		slices.Reverse(samples)
-	}
-	return samples[:min(len(samples), q.Limit)]
+	return firstOf(samples, func(a, b Sample) int { return a.Position.Compare(b.Position) }, q.NewestFirst, q.Limit)
 }
 
 // Sample is a sample and its place in history.
@@ -138,6 +134,23 @@ type EventQuery struct {
 	NewestFirst bool
 	Span
 	Page
+}
+
+// SortAndLimit puts events from several sources in the query's order, and keeps a page of them.
+func (q EventQuery) SortAndLimit(events []Event) []Event {
+	return firstOf(events, func(a, b Event) int { return a.Position.Compare(b.Position) }, q.NewestFirst, q.Limit)
+}
+
+// firstOf sorts items, oldest or newest first, and returns the first ones. A negative limit is none.
+func firstOf[T any](items []T, compare func(a, b T) int, newestFirst bool, limit int) []T {
+	slices.SortFunc(items, compare)
+	if newestFirst {
+		slices.Reverse(items)
+	}
+	if limit < 0 {
+		return items
+	}
+	return items[:min(len(items), limit)]
 }
 
 // Event is an event and its place in history.

@@ -806,9 +806,11 @@ type ListAuditRecordsRequest struct {
 	// The default order is oldest first.
 	NewestFirst bool `protobuf:"varint,8,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
 	// Only those with this request_id, which tells what has become of a change without sending it again.
-	RequestId     string `protobuf:"bytes,9,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	RequestId string `protobuf:"bytes,9,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// Answer for the measuring point of device_id, as in GetHistoryRequest. Records of loops that the caller does not see are left out.
+	WithPredecessors bool `protobuf:"varint,10,opt,name=with_predecessors,json=withPredecessors,proto3" json:"with_predecessors,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *ListAuditRecordsRequest) Reset() {
@@ -902,6 +904,13 @@ func (x *ListAuditRecordsRequest) GetRequestId() string {
 		return x.RequestId
 	}
 	return ""
+}
+
+func (x *ListAuditRecordsRequest) GetWithPredecessors() bool {
+	if x != nil {
+		return x.WithPredecessors
+	}
+	return false
 }
 
 // A page of records.
@@ -1124,7 +1133,7 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\x1aR\n" +
 	"\fResultsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12,\n" +
-	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\"\xec\x02\n" +
+	"\x05value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\x05value:\x028\x01\"\x99\x03\n" +
 	"\x17ListAuditRecordsRequest\x12\x1b\n" +
 	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x12\x14\n" +
 	"\x05actor\x18\x02 \x01(\tR\x05actor\x12.\n" +
@@ -1137,7 +1146,9 @@ const file_hartgate_v1_audit_proto_rawDesc = "" +
 	"page_token\x18\a \x01(\tR\tpageToken\x12!\n" +
 	"\fnewest_first\x18\b \x01(\bR\vnewestFirst\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\t \x01(\tR\trequestId\"v\n" +
+	"request_id\x18\t \x01(\tR\trequestId\x12+\n" +
+	"\x11with_predecessors\x18\n" +
+	" \x01(\bR\x10withPredecessors\"v\n" +
 	"\x18ListAuditRecordsResponse\x122\n" +
 	"\arecords\x18\x01 \x03(\v2\x18.hartgate.v1.AuditRecordR\arecords\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"'\n" +

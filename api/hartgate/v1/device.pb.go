@@ -156,7 +156,9 @@ type Device struct {
 	AnswersOn string `protobuf:"bytes,34,opt,name=answers_on,json=answersOn,proto3" json:"answers_on,omitempty"`
 	// The restores that are under way, oldest first, which write to it, use its backup, or take its place.
 	// One that writes to a device on a loop that the caller may not see is left out.
-	Restores      []*RunningRestore `protobuf:"bytes,35,rep,name=restores,proto3" json:"restores,omitempty"`
+	Restores []*RunningRestore `protobuf:"bytes,35,rep,name=restores,proto3" json:"restores,omitempty"`
+	// The last 20 tags and long tags that it has given up, newest first.
+	FormerTags    []*FormerTag `protobuf:"bytes,36,rep,name=former_tags,json=formerTags,proto3" json:"former_tags,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -436,6 +438,68 @@ func (x *Device) GetRestores() []*RunningRestore {
 	return nil
 }
 
+func (x *Device) GetFormerTags() []*FormerTag {
+	if x != nil {
+		return x.FormerTags
+	}
+	return nil
+}
+
+// A tag or long tag that a device no longer has. While no device has it, questions about the past take it for the device that had it last.
+type FormerTag struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The tag.
+	Tag string `protobuf:"bytes,1,opt,name=tag,proto3" json:"tag,omitempty"`
+	// When the gateway saw that the device had given it up.
+	EndTime       *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FormerTag) Reset() {
+	*x = FormerTag{}
+	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FormerTag) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FormerTag) ProtoMessage() {}
+
+func (x *FormerTag) ProtoReflect() protoreflect.Message {
+	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FormerTag.ProtoReflect.Descriptor instead.
+func (*FormerTag) Descriptor() ([]byte, []int) {
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *FormerTag) GetTag() string {
+	if x != nil {
+		return x.Tag
+	}
+	return ""
+}
+
+func (x *FormerTag) GetEndTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.EndTime
+	}
+	return nil
+}
+
 // A restore that has not ended. A device takes one at a time.
 type RunningRestore struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -463,7 +527,7 @@ type RunningRestore struct {
 
 func (x *RunningRestore) Reset() {
 	*x = RunningRestore{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	mi := &file_hartgate_v1_device_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -475,7 +539,7 @@ func (x *RunningRestore) String() string {
 func (*RunningRestore) ProtoMessage() {}
 
 func (x *RunningRestore) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[1]
+	mi := &file_hartgate_v1_device_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -488,7 +552,7 @@ func (x *RunningRestore) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RunningRestore.ProtoReflect.Descriptor instead.
 func (*RunningRestore) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{1}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *RunningRestore) GetOperationId() string {
@@ -569,7 +633,7 @@ type Tenure struct {
 
 func (x *Tenure) Reset() {
 	*x = Tenure{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[2]
+	mi := &file_hartgate_v1_device_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -581,7 +645,7 @@ func (x *Tenure) String() string {
 func (*Tenure) ProtoMessage() {}
 
 func (x *Tenure) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[2]
+	mi := &file_hartgate_v1_device_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -594,7 +658,7 @@ func (x *Tenure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Tenure.ProtoReflect.Descriptor instead.
 func (*Tenure) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{2}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Tenure) GetDeviceId() string {
@@ -635,7 +699,7 @@ type NextStep struct {
 
 func (x *NextStep) Reset() {
 	*x = NextStep{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[3]
+	mi := &file_hartgate_v1_device_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -647,7 +711,7 @@ func (x *NextStep) String() string {
 func (*NextStep) ProtoMessage() {}
 
 func (x *NextStep) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[3]
+	mi := &file_hartgate_v1_device_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -660,7 +724,7 @@ func (x *NextStep) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NextStep.ProtoReflect.Descriptor instead.
 func (*NextStep) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{3}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *NextStep) GetKind() NextStepKind {
@@ -707,7 +771,7 @@ type SlotSeries struct {
 
 func (x *SlotSeries) Reset() {
 	*x = SlotSeries{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[4]
+	mi := &file_hartgate_v1_device_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -719,7 +783,7 @@ func (x *SlotSeries) String() string {
 func (*SlotSeries) ProtoMessage() {}
 
 func (x *SlotSeries) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[4]
+	mi := &file_hartgate_v1_device_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -732,7 +796,7 @@ func (x *SlotSeries) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SlotSeries.ProtoReflect.Descriptor instead.
 func (*SlotSeries) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{4}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *SlotSeries) GetSlot() string {
@@ -779,7 +843,7 @@ type Identity struct {
 
 func (x *Identity) Reset() {
 	*x = Identity{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[5]
+	mi := &file_hartgate_v1_device_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -791,7 +855,7 @@ func (x *Identity) String() string {
 func (*Identity) ProtoMessage() {}
 
 func (x *Identity) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[5]
+	mi := &file_hartgate_v1_device_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -804,7 +868,7 @@ func (x *Identity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Identity.ProtoReflect.Descriptor instead.
 func (*Identity) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{5}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Identity) GetHartRevision() uint32 {
@@ -873,7 +937,7 @@ type DeviceStatus struct {
 
 func (x *DeviceStatus) Reset() {
 	*x = DeviceStatus{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[6]
+	mi := &file_hartgate_v1_device_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -885,7 +949,7 @@ func (x *DeviceStatus) String() string {
 func (*DeviceStatus) ProtoMessage() {}
 
 func (x *DeviceStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[6]
+	mi := &file_hartgate_v1_device_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -898,7 +962,7 @@ func (x *DeviceStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeviceStatus.ProtoReflect.Descriptor instead.
 func (*DeviceStatus) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{6}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *DeviceStatus) GetFlags() []string {
@@ -952,7 +1016,7 @@ type ListDevicesRequest struct {
 
 func (x *ListDevicesRequest) Reset() {
 	*x = ListDevicesRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[7]
+	mi := &file_hartgate_v1_device_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -964,7 +1028,7 @@ func (x *ListDevicesRequest) String() string {
 func (*ListDevicesRequest) ProtoMessage() {}
 
 func (x *ListDevicesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[7]
+	mi := &file_hartgate_v1_device_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -977,7 +1041,7 @@ func (x *ListDevicesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDevicesRequest.ProtoReflect.Descriptor instead.
 func (*ListDevicesRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{7}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListDevicesRequest) GetPageSize() int32 {
@@ -1042,7 +1106,7 @@ type ListDevicesResponse struct {
 
 func (x *ListDevicesResponse) Reset() {
 	*x = ListDevicesResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[8]
+	mi := &file_hartgate_v1_device_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1054,7 +1118,7 @@ func (x *ListDevicesResponse) String() string {
 func (*ListDevicesResponse) ProtoMessage() {}
 
 func (x *ListDevicesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[8]
+	mi := &file_hartgate_v1_device_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1067,7 +1131,7 @@ func (x *ListDevicesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDevicesResponse.ProtoReflect.Descriptor instead.
 func (*ListDevicesResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{8}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListDevicesResponse) GetDevices() []*Device {
@@ -1095,7 +1159,7 @@ type GetDeviceRequest struct {
 
 func (x *GetDeviceRequest) Reset() {
 	*x = GetDeviceRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[9]
+	mi := &file_hartgate_v1_device_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1107,7 +1171,7 @@ func (x *GetDeviceRequest) String() string {
 func (*GetDeviceRequest) ProtoMessage() {}
 
 func (x *GetDeviceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[9]
+	mi := &file_hartgate_v1_device_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1120,7 +1184,7 @@ func (x *GetDeviceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDeviceRequest.ProtoReflect.Descriptor instead.
 func (*GetDeviceRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{9}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *GetDeviceRequest) GetId() string {
@@ -1141,7 +1205,7 @@ type GetDeviceResponse struct {
 
 func (x *GetDeviceResponse) Reset() {
 	*x = GetDeviceResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[10]
+	mi := &file_hartgate_v1_device_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1153,7 +1217,7 @@ func (x *GetDeviceResponse) String() string {
 func (*GetDeviceResponse) ProtoMessage() {}
 
 func (x *GetDeviceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[10]
+	mi := &file_hartgate_v1_device_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1166,7 +1230,7 @@ func (x *GetDeviceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetDeviceResponse.ProtoReflect.Descriptor instead.
 func (*GetDeviceResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{10}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *GetDeviceResponse) GetDevice() *Device {
@@ -1189,7 +1253,7 @@ type ReadVariablesRequest struct {
 
 func (x *ReadVariablesRequest) Reset() {
 	*x = ReadVariablesRequest{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[11]
+	mi := &file_hartgate_v1_device_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1201,7 +1265,7 @@ func (x *ReadVariablesRequest) String() string {
 func (*ReadVariablesRequest) ProtoMessage() {}
 
 func (x *ReadVariablesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[11]
+	mi := &file_hartgate_v1_device_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1214,7 +1278,7 @@ func (x *ReadVariablesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadVariablesRequest.ProtoReflect.Descriptor instead.
 func (*ReadVariablesRequest) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{11}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ReadVariablesRequest) GetId() string {
@@ -1242,7 +1306,7 @@ type ReadVariablesResponse struct {
 
 func (x *ReadVariablesResponse) Reset() {
 	*x = ReadVariablesResponse{}
-	mi := &file_hartgate_v1_device_proto_msgTypes[12]
+	mi := &file_hartgate_v1_device_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1254,7 +1318,7 @@ func (x *ReadVariablesResponse) String() string {
 func (*ReadVariablesResponse) ProtoMessage() {}
 
 func (x *ReadVariablesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_hartgate_v1_device_proto_msgTypes[12]
+	mi := &file_hartgate_v1_device_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1267,7 +1331,7 @@ func (x *ReadVariablesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadVariablesResponse.ProtoReflect.Descriptor instead.
 func (*ReadVariablesResponse) Descriptor() ([]byte, []int) {
-	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{12}
+	return file_hartgate_v1_device_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ReadVariablesResponse) GetVariables() []*Variable {
@@ -1281,7 +1345,7 @@ var File_hartgate_v1_device_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\n" +
-	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1bhartgate/v1/parameter.proto\x1a\x17hartgate/v1/types.proto\"\xc0\v\n" +
+	"\x18hartgate/v1/device.proto\x12\vhartgate.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1bhartgate/v1/parameter.proto\x1a\x17hartgate/v1/types.proto\"\xf9\v\n" +
 	"\x06Device\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12&\n" +
@@ -1323,9 +1387,14 @@ const file_hartgate_v1_device_proto_rawDesc = "" +
 	"\x13earlier_diagnostics\x18! \x03(\v2\x17.hartgate.v1.DiagnosticR\x12earlierDiagnostics\x12\x1d\n" +
 	"\n" +
 	"answers_on\x18\" \x01(\tR\tanswersOn\x127\n" +
-	"\brestores\x18# \x03(\v2\x1b.hartgate.v1.RunningRestoreR\brestoresB\x0f\n" +
+	"\brestores\x18# \x03(\v2\x1b.hartgate.v1.RunningRestoreR\brestores\x127\n" +
+	"\vformer_tags\x18$ \x03(\v2\x16.hartgate.v1.FormerTagR\n" +
+	"formerTagsB\x0f\n" +
 	"\r_poll_addressB\x12\n" +
-	"\x10_loop_current_on\"\xd2\x02\n" +
+	"\x10_loop_current_on\"T\n" +
+	"\tFormerTag\x12\x10\n" +
+	"\x03tag\x18\x01 \x01(\tR\x03tag\x125\n" +
+	"\bend_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\"\xd2\x02\n" +
 	"\x0eRunningRestore\x12!\n" +
 	"\foperation_id\x18\x01 \x01(\tR\voperationId\x12\x1b\n" +
 	"\tdevice_id\x18\x02 \x01(\tR\bdeviceId\x12#\n" +
@@ -1417,69 +1486,72 @@ func file_hartgate_v1_device_proto_rawDescGZIP() []byte {
 }
 
 var file_hartgate_v1_device_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_hartgate_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_hartgate_v1_device_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_hartgate_v1_device_proto_goTypes = []any{
 	(NextStepKind)(0),             // 0: hartgate.v1.NextStepKind
 	(*Device)(nil),                // 1: hartgate.v1.Device
-	(*RunningRestore)(nil),        // 2: hartgate.v1.RunningRestore
-	(*Tenure)(nil),                // 3: hartgate.v1.Tenure
-	(*NextStep)(nil),              // 4: hartgate.v1.NextStep
-	(*SlotSeries)(nil),            // 5: hartgate.v1.SlotSeries
-	(*Identity)(nil),              // 6: hartgate.v1.Identity
-	(*DeviceStatus)(nil),          // 7: hartgate.v1.DeviceStatus
-	(*ListDevicesRequest)(nil),    // 8: hartgate.v1.ListDevicesRequest
-	(*ListDevicesResponse)(nil),   // 9: hartgate.v1.ListDevicesResponse
-	(*GetDeviceRequest)(nil),      // 10: hartgate.v1.GetDeviceRequest
-	(*GetDeviceResponse)(nil),     // 11: hartgate.v1.GetDeviceResponse
-	(*ReadVariablesRequest)(nil),  // 12: hartgate.v1.ReadVariablesRequest
-	(*ReadVariablesResponse)(nil), // 13: hartgate.v1.ReadVariablesResponse
-	nil,                           // 14: hartgate.v1.NextStep.ValuesEntry
-	(Health)(0),                   // 15: hartgate.v1.Health
-	(*Diagnostic)(nil),            // 16: hartgate.v1.Diagnostic
-	(*Variable)(nil),              // 17: hartgate.v1.Variable
-	(*timestamppb.Timestamp)(nil), // 18: google.protobuf.Timestamp
-	(*Counters)(nil),              // 19: hartgate.v1.Counters
-	(*Progress)(nil),              // 20: hartgate.v1.Progress
-	(*structpb.Value)(nil),        // 21: google.protobuf.Value
+	(*FormerTag)(nil),             // 2: hartgate.v1.FormerTag
+	(*RunningRestore)(nil),        // 3: hartgate.v1.RunningRestore
+	(*Tenure)(nil),                // 4: hartgate.v1.Tenure
+	(*NextStep)(nil),              // 5: hartgate.v1.NextStep
+	(*SlotSeries)(nil),            // 6: hartgate.v1.SlotSeries
+	(*Identity)(nil),              // 7: hartgate.v1.Identity
+	(*DeviceStatus)(nil),          // 8: hartgate.v1.DeviceStatus
+	(*ListDevicesRequest)(nil),    // 9: hartgate.v1.ListDevicesRequest
+	(*ListDevicesResponse)(nil),   // 10: hartgate.v1.ListDevicesResponse
+	(*GetDeviceRequest)(nil),      // 11: hartgate.v1.GetDeviceRequest
+	(*GetDeviceResponse)(nil),     // 12: hartgate.v1.GetDeviceResponse
+	(*ReadVariablesRequest)(nil),  // 13: hartgate.v1.ReadVariablesRequest
+	(*ReadVariablesResponse)(nil), // 14: hartgate.v1.ReadVariablesResponse
+	nil,                           // 15: hartgate.v1.NextStep.ValuesEntry
+	(Health)(0),                   // 16: hartgate.v1.Health
+	(*Diagnostic)(nil),            // 17: hartgate.v1.Diagnostic
+	(*Variable)(nil),              // 18: hartgate.v1.Variable
+	(*timestamppb.Timestamp)(nil), // 19: google.protobuf.Timestamp
+	(*Counters)(nil),              // 20: hartgate.v1.Counters
+	(*Progress)(nil),              // 21: hartgate.v1.Progress
+	(*structpb.Value)(nil),        // 22: google.protobuf.Value
 }
 var file_hartgate_v1_device_proto_depIdxs = []int32{
-	15, // 0: hartgate.v1.Device.health:type_name -> hartgate.v1.Health
-	16, // 1: hartgate.v1.Device.diagnostics:type_name -> hartgate.v1.Diagnostic
-	17, // 2: hartgate.v1.Device.variables:type_name -> hartgate.v1.Variable
-	6,  // 3: hartgate.v1.Device.identity:type_name -> hartgate.v1.Identity
-	7,  // 4: hartgate.v1.Device.status:type_name -> hartgate.v1.DeviceStatus
-	18, // 5: hartgate.v1.Device.last_seen_time:type_name -> google.protobuf.Timestamp
-	19, // 6: hartgate.v1.Device.counters:type_name -> hartgate.v1.Counters
-	18, // 7: hartgate.v1.Device.last_error_time:type_name -> google.protobuf.Timestamp
-	5,  // 8: hartgate.v1.Device.slot_series:type_name -> hartgate.v1.SlotSeries
-	3,  // 9: hartgate.v1.Device.tenures:type_name -> hartgate.v1.Tenure
-	18, // 10: hartgate.v1.Device.arrival_time:type_name -> google.protobuf.Timestamp
-	4,  // 11: hartgate.v1.Device.next_steps:type_name -> hartgate.v1.NextStep
-	18, // 12: hartgate.v1.Device.backup_time:type_name -> google.protobuf.Timestamp
-	16, // 13: hartgate.v1.Device.earlier_diagnostics:type_name -> hartgate.v1.Diagnostic
-	2,  // 14: hartgate.v1.Device.restores:type_name -> hartgate.v1.RunningRestore
-	18, // 15: hartgate.v1.RunningRestore.start_time:type_name -> google.protobuf.Timestamp
-	20, // 16: hartgate.v1.RunningRestore.progress:type_name -> hartgate.v1.Progress
-	18, // 17: hartgate.v1.Tenure.start_time:type_name -> google.protobuf.Timestamp
-	18, // 18: hartgate.v1.Tenure.end_time:type_name -> google.protobuf.Timestamp
-	0,  // 19: hartgate.v1.NextStep.kind:type_name -> hartgate.v1.NextStepKind
-	14, // 20: hartgate.v1.NextStep.values:type_name -> hartgate.v1.NextStep.ValuesEntry
-	15, // 21: hartgate.v1.ListDevicesRequest.health:type_name -> hartgate.v1.Health
-	1,  // 22: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
-	1,  // 23: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
-	17, // 24: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
-	21, // 25: hartgate.v1.NextStep.ValuesEntry.value:type_name -> google.protobuf.Value
-	8,  // 26: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
-	10, // 27: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
-	12, // 28: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
-	9,  // 29: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
-	11, // 30: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
-	13, // 31: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
-	29, // [29:32] is the sub-list for method output_type
-	26, // [26:29] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	16, // 0: hartgate.v1.Device.health:type_name -> hartgate.v1.Health
+	17, // 1: hartgate.v1.Device.diagnostics:type_name -> hartgate.v1.Diagnostic
+	18, // 2: hartgate.v1.Device.variables:type_name -> hartgate.v1.Variable
+	7,  // 3: hartgate.v1.Device.identity:type_name -> hartgate.v1.Identity
+	8,  // 4: hartgate.v1.Device.status:type_name -> hartgate.v1.DeviceStatus
+	19, // 5: hartgate.v1.Device.last_seen_time:type_name -> google.protobuf.Timestamp
+	20, // 6: hartgate.v1.Device.counters:type_name -> hartgate.v1.Counters
+	19, // 7: hartgate.v1.Device.last_error_time:type_name -> google.protobuf.Timestamp
+	6,  // 8: hartgate.v1.Device.slot_series:type_name -> hartgate.v1.SlotSeries
+	4,  // 9: hartgate.v1.Device.tenures:type_name -> hartgate.v1.Tenure
+	19, // 10: hartgate.v1.Device.arrival_time:type_name -> google.protobuf.Timestamp
+	5,  // 11: hartgate.v1.Device.next_steps:type_name -> hartgate.v1.NextStep
+	19, // 12: hartgate.v1.Device.backup_time:type_name -> google.protobuf.Timestamp
+	17, // 13: hartgate.v1.Device.earlier_diagnostics:type_name -> hartgate.v1.Diagnostic
+	3,  // 14: hartgate.v1.Device.restores:type_name -> hartgate.v1.RunningRestore
+	2,  // 15: hartgate.v1.Device.former_tags:type_name -> hartgate.v1.FormerTag
+	19, // 16: hartgate.v1.FormerTag.end_time:type_name -> google.protobuf.Timestamp
+	19, // 17: hartgate.v1.RunningRestore.start_time:type_name -> google.protobuf.Timestamp
+	21, // 18: hartgate.v1.RunningRestore.progress:type_name -> hartgate.v1.Progress
+	19, // 19: hartgate.v1.Tenure.start_time:type_name -> google.protobuf.Timestamp
+	19, // 20: hartgate.v1.Tenure.end_time:type_name -> google.protobuf.Timestamp
+	0,  // 21: hartgate.v1.NextStep.kind:type_name -> hartgate.v1.NextStepKind
+	15, // 22: hartgate.v1.NextStep.values:type_name -> hartgate.v1.NextStep.ValuesEntry
+	16, // 23: hartgate.v1.ListDevicesRequest.health:type_name -> hartgate.v1.Health
+	1,  // 24: hartgate.v1.ListDevicesResponse.devices:type_name -> hartgate.v1.Device
+	1,  // 25: hartgate.v1.GetDeviceResponse.device:type_name -> hartgate.v1.Device
+	18, // 26: hartgate.v1.ReadVariablesResponse.variables:type_name -> hartgate.v1.Variable
+	22, // 27: hartgate.v1.NextStep.ValuesEntry.value:type_name -> google.protobuf.Value
+	9,  // 28: hartgate.v1.DeviceService.ListDevices:input_type -> hartgate.v1.ListDevicesRequest
+	11, // 29: hartgate.v1.DeviceService.GetDevice:input_type -> hartgate.v1.GetDeviceRequest
+	13, // 30: hartgate.v1.DeviceService.ReadVariables:input_type -> hartgate.v1.ReadVariablesRequest
+	10, // 31: hartgate.v1.DeviceService.ListDevices:output_type -> hartgate.v1.ListDevicesResponse
+	12, // 32: hartgate.v1.DeviceService.GetDevice:output_type -> hartgate.v1.GetDeviceResponse
+	14, // 33: hartgate.v1.DeviceService.ReadVariables:output_type -> hartgate.v1.ReadVariablesResponse
+	31, // [31:34] is the sub-list for method output_type
+	28, // [28:31] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_device_proto_init() }
@@ -1490,15 +1562,15 @@ func file_hartgate_v1_device_proto_init() {
 	file_hartgate_v1_parameter_proto_init()
 	file_hartgate_v1_types_proto_init()
 	file_hartgate_v1_device_proto_msgTypes[0].OneofWrappers = []any{}
-	file_hartgate_v1_device_proto_msgTypes[5].OneofWrappers = []any{}
-	file_hartgate_v1_device_proto_msgTypes[7].OneofWrappers = []any{}
+	file_hartgate_v1_device_proto_msgTypes[6].OneofWrappers = []any{}
+	file_hartgate_v1_device_proto_msgTypes[8].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hartgate_v1_device_proto_rawDesc), len(file_hartgate_v1_device_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -153,6 +153,7 @@ type GetHistoryRequest struct {
 	// Return only the last sample at or before this time. It goes with no other time and no step.
 	AtTime *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=at_time,json=atTime,proto3" json:"at_time,omitempty"`
 	// Answer for the measuring point: from this device and those that it has replaced, each for its tenure.
+	// The tag of a device that has been replaced then stands for the newest device of its point.
 	WithPredecessors bool `protobuf:"varint,9,opt,name=with_predecessors,json=withPredecessors,proto3" json:"with_predecessors,omitempty"`
 	unknownFields    protoimpl.UnknownFields
 	sizeCache        protoimpl.SizeCache
@@ -881,9 +882,11 @@ type ListEventsRequest struct {
 	// The next_page_token of the previous page.
 	PageToken string `protobuf:"bytes,7,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// The default order is oldest first.
-	NewestFirst   bool `protobuf:"varint,8,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	NewestFirst bool `protobuf:"varint,8,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
+	// Answer for the measuring point of device_id, as in GetHistoryRequest. Events of loops that the caller does not see are left out.
+	WithPredecessors bool `protobuf:"varint,9,opt,name=with_predecessors,json=withPredecessors,proto3" json:"with_predecessors,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *ListEventsRequest) Reset() {
@@ -968,6 +971,13 @@ func (x *ListEventsRequest) GetPageToken() string {
 func (x *ListEventsRequest) GetNewestFirst() bool {
 	if x != nil {
 		return x.NewestFirst
+	}
+	return false
+}
+
+func (x *ListEventsRequest) GetWithPredecessors() bool {
+	if x != nil {
+		return x.WithPredecessors
 	}
 	return false
 }
@@ -1111,7 +1121,7 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"W\n" +
 	"\x1dListRecordedVariablesResponse\x12\x1c\n" +
 	"\tvariables\x18\x01 \x03(\tR\tvariables\x12\x18\n" +
-	"\apartial\x18\x02 \x01(\bR\apartial\"\xc3\x02\n" +
+	"\apartial\x18\x02 \x01(\bR\apartial\"\xf0\x02\n" +
 	"\x11ListEventsRequest\x12\x1b\n" +
 	"\tdevice_id\x18\x01 \x01(\tR\bdeviceId\x12\x12\n" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12,\n" +
@@ -1122,7 +1132,8 @@ const file_hartgate_v1_history_proto_rawDesc = "" +
 	"\tpage_size\x18\x06 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\a \x01(\tR\tpageToken\x12!\n" +
-	"\fnewest_first\x18\b \x01(\bR\vnewestFirst\"\x82\x01\n" +
+	"\fnewest_first\x18\b \x01(\bR\vnewestFirst\x12+\n" +
+	"\x11with_predecessors\x18\t \x01(\bR\x10withPredecessors\"\x82\x01\n" +
 	"\x12ListEventsResponse\x12*\n" +
 	"\x06events\x18\x01 \x03(\v2\x12.hartgate.v1.EventR\x06events\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x18\n" +

@@ -9,6 +9,7 @@ package hartgatev1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
@@ -356,7 +357,9 @@ type Event struct {
 	// The diagnostic's category, if it is about one.
 	Category Health `protobuf:"varint,7,opt,name=category,proto3,enum=hartgate.v1.Health" json:"category,omitempty"`
 	// The name of the gateway that recorded it.
-	Gateway       string `protobuf:"bytes,8,opt,name=gateway,proto3" json:"gateway,omitempty"`
+	Gateway string `protobuf:"bytes,8,opt,name=gateway,proto3" json:"gateway,omitempty"`
+	// For a device that answers again: how long its drop-out has lasted, from its last answer before it.
+	Duration      *durationpb.Duration `protobuf:"bytes,9,opt,name=duration,proto3" json:"duration,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -447,11 +450,18 @@ func (x *Event) GetGateway() string {
 	return ""
 }
 
+func (x *Event) GetDuration() *durationpb.Duration {
+	if x != nil {
+		return x.Duration
+	}
+	return nil
+}
+
 var File_hartgate_v1_record_proto protoreflect.FileDescriptor
 
 const file_hartgate_v1_record_proto_rawDesc = "" +
 	"\n" +
-	"\x18hartgate/v1/record.proto\x12\vhartgate.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19hartgate/v1/control.proto\x1a\x18hartgate/v1/device.proto\x1a\x17hartgate/v1/types.proto\"\xd3\x01\n" +
+	"\x18hartgate/v1/record.proto\x12\vhartgate.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19hartgate/v1/control.proto\x1a\x18hartgate/v1/device.proto\x1a\x17hartgate/v1/types.proto\"\xd3\x01\n" +
 	"\x06Record\x120\n" +
 	"\areading\x18\x01 \x01(\v2\x14.hartgate.v1.ReadingH\x00R\areading\x12*\n" +
 	"\x05event\x18\x02 \x01(\v2\x12.hartgate.v1.EventH\x00R\x05event\x12-\n" +
@@ -463,7 +473,7 @@ const file_hartgate_v1_record_proto_rawDesc = "" +
 	"\x04loop\x18\x02 \x01(\tR\x04loop\x12.\n" +
 	"\x04time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x123\n" +
 	"\tvariables\x18\x04 \x03(\v2\x15.hartgate.v1.VariableR\tvariables\x12\x10\n" +
-	"\x03tag\x18\x05 \x01(\tR\x03tag\"\x87\x02\n" +
+	"\x03tag\x18\x05 \x01(\tR\x03tag\"\xbe\x02\n" +
 	"\x05Event\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12*\n" +
 	"\x04kind\x18\x02 \x01(\x0e2\x16.hartgate.v1.EventKindR\x04kind\x12\x12\n" +
@@ -472,7 +482,8 @@ const file_hartgate_v1_record_proto_rawDesc = "" +
 	"\x04code\x18\x05 \x01(\tR\x04code\x12\x12\n" +
 	"\x04text\x18\x06 \x01(\tR\x04text\x12/\n" +
 	"\bcategory\x18\a \x01(\x0e2\x13.hartgate.v1.HealthR\bcategory\x12\x18\n" +
-	"\agateway\x18\b \x01(\tR\agateway*\xc7\x04\n" +
+	"\agateway\x18\b \x01(\tR\agateway\x125\n" +
+	"\bduration\x18\t \x01(\v2\x19.google.protobuf.DurationR\bduration*\xc7\x04\n" +
 	"\tEventKind\x12\x1a\n" +
 	"\x16EVENT_KIND_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aEVENT_KIND_GATEWAY_STARTED\x10\x01\x12\x1e\n" +
@@ -518,22 +529,24 @@ var file_hartgate_v1_record_proto_goTypes = []any{
 	(*timestamppb.Timestamp)(nil), // 6: google.protobuf.Timestamp
 	(*Variable)(nil),              // 7: hartgate.v1.Variable
 	(Health)(0),                   // 8: hartgate.v1.Health
+	(*durationpb.Duration)(nil),   // 9: google.protobuf.Duration
 }
 var file_hartgate_v1_record_proto_depIdxs = []int32{
-	2, // 0: hartgate.v1.Record.reading:type_name -> hartgate.v1.Reading
-	3, // 1: hartgate.v1.Record.event:type_name -> hartgate.v1.Event
-	4, // 2: hartgate.v1.Record.device:type_name -> hartgate.v1.Device
-	5, // 3: hartgate.v1.Record.backup:type_name -> hartgate.v1.Backup
-	6, // 4: hartgate.v1.Reading.time:type_name -> google.protobuf.Timestamp
-	7, // 5: hartgate.v1.Reading.variables:type_name -> hartgate.v1.Variable
-	6, // 6: hartgate.v1.Event.time:type_name -> google.protobuf.Timestamp
-	0, // 7: hartgate.v1.Event.kind:type_name -> hartgate.v1.EventKind
-	8, // 8: hartgate.v1.Event.category:type_name -> hartgate.v1.Health
-	9, // [9:9] is the sub-list for method output_type
-	9, // [9:9] is the sub-list for method input_type
-	9, // [9:9] is the sub-list for extension type_name
-	9, // [9:9] is the sub-list for extension extendee
-	0, // [0:9] is the sub-list for field type_name
+	2,  // 0: hartgate.v1.Record.reading:type_name -> hartgate.v1.Reading
+	3,  // 1: hartgate.v1.Record.event:type_name -> hartgate.v1.Event
+	4,  // 2: hartgate.v1.Record.device:type_name -> hartgate.v1.Device
+	5,  // 3: hartgate.v1.Record.backup:type_name -> hartgate.v1.Backup
+	6,  // 4: hartgate.v1.Reading.time:type_name -> google.protobuf.Timestamp
+	7,  // 5: hartgate.v1.Reading.variables:type_name -> hartgate.v1.Variable
+	6,  // 6: hartgate.v1.Event.time:type_name -> google.protobuf.Timestamp
+	0,  // 7: hartgate.v1.Event.kind:type_name -> hartgate.v1.EventKind
+	8,  // 8: hartgate.v1.Event.category:type_name -> hartgate.v1.Health
+	9,  // 9: hartgate.v1.Event.duration:type_name -> google.protobuf.Duration
+	10, // [10:10] is the sub-list for method output_type
+	10, // [10:10] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_hartgate_v1_record_proto_init() }

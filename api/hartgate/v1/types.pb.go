@@ -218,7 +218,7 @@ type Variable struct {
 	Unit string `protobuf:"bytes,4,opt,name=unit,proto3" json:"unit,omitempty"`
 	// How far the value can be trusted.
 	Quality Quality `protobuf:"varint,5,opt,name=quality,proto3,enum=hartgate.v1.Quality" json:"quality,omitempty"`
-	// When the reply arrived, by the gateway's clock.
+	// When the reply arrived, by the gateway's clock. For a device that does not answer, when it fell silent.
 	Time *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=time,proto3" json:"time,omitempty"`
 	// The unit's code as the device sent it.
 	UnitCode uint32 `protobuf:"varint,7,opt,name=unit_code,json=unitCode,proto3" json:"unit_code,omitempty"`

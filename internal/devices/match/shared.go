@@ -19,6 +19,12 @@ func Precedes(old, next *pb.Device) bool {
 	return next.GetPredecessor() == old.GetId() || arrival != nil && !arrival.AsTime().Before(old.GetLastSeenTime().AsTime())
 }
 
+// HasHandedOver reports whether a device has been replaced at the measuring point that another has served later.
+func HasHandedOver(old, later *pb.Device) bool {
+	isOfOld := func(t *pb.Tenure) bool { return t.GetDeviceId() == old.GetId() }
+	return old.GetSuccessor() != "" && old.GetId() != later.GetId() && slices.ContainsFunc(later.GetTenures(), isOfOld)
+}
+
 // Current leaves out, of the devices that share a name, those that are retired or have made way for another. The name is unique if one is left.
 func Current(sharing []*pb.Device) []*pb.Device {
 	inService := slices.DeleteFunc(slices.Clone(sharing), (*pb.Device).GetRetired)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"log/slog"
+	"slices"
 	"strings"
 	"time"
 
@@ -87,20 +88,23 @@ func (r *recorder) skipTo(t time.Time) {
 
 // recordIncident lets an incident happen, and records what a gateway would have seen of it.
 func (r *recorder) recordIncident(ctx context.Context, i incident) error {
+	s := r.devices[slices.IndexFunc(r.devices, func(s *pastDevice) bool { return s.device == i.device })]
+	s.check() // a real loop would have heard the device until this moment, and not only at the last whole minute
+	began := r.timestamp()
 	err := i.happen()
 	if err != nil {
 		return err
 	}
-	for _, s := range r.devices {
-		if s.device != i.device {
-			continue
-		}
-		s.check()
-		if i.audit != nil {
-			return r.recordChange(ctx, s, i.audit)
-		}
+	s.check()
+	if i.audit == nil {
+		return nil
 	}
-	return nil
+	// A write is recorded before the device reports it, and a change at the keypad afterwards.
+	i.audit.Time = began
+	if i.audit.GetKind() == pb.AuditKind_AUDIT_KIND_OBSERVATION {
+		i.audit.Time = r.timestamp()
+	}
+	return r.recordChange(ctx, s, i.audit)
 }
 
 // recordChange completes an audit record from the difference between two backups.
@@ -111,7 +115,7 @@ func (r *recorder) recordChange(ctx context.Context, s *pastDevice, record *pb.A
 		return err
 	}
 	record.Id = strings.ToLower(rand.Text())
-	record.Time, record.EndTime = r.timestamp(), r.timestamp()
+	record.EndTime = r.timestamp()
 	record.Gateway, record.Actor = Gateway, simulatedActor
 	record.Loop, record.DeviceId, record.Tag = s.config.Name, s.backup.GetDeviceId(), s.backup.GetTag()
 	record.Detail = "this record is part of the history that the demo has made up"

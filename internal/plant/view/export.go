@@ -1,6 +1,7 @@
 package view
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -68,20 +69,28 @@ func (s Selection) checkNames(ctx context.Context) (err error) {
 	return nil
 }
 
-// points leaves out a device that comes with its successor, so that no sample is there twice.
+// points leaves out a device that comes with its successor, and a point that is named twice, so that no sample is there twice.
 func (s Selection) points(withPredecessors bool) (points []Point, err error) {
-	devices := slices.DeleteFunc(slices.Clone(s.devices), func(d *pb.Device) bool { return !s.filter.HasLoop(d.GetLoop()) })
+	var all [][]servicePeriod
 	isPredecessor := map[string]bool{}
-	for _, d := range devices {
-		for _, tenure := range store.TenuresOf(d)[1:] {
-			isPredecessor[tenure.GetDeviceId()] = true
-		}
-	}
-	for _, d := range devices {
-		if withPredecessors && isPredecessor[d.GetId()] && d.GetSuccessor() != "" {
+	for _, d := range s.devices {
+		if !s.filter.HasLoop(d.GetLoop()) {
 			continue
 		}
-		p, err := s.view.pointOf(d, withPredecessors)
+		periods := s.view.servicePeriods(d, cmp.Or(s.names[d.GetId()], d.GetId()), withPredecessors)
+		all = append(all, periods)
+		for _, period := range periods[:len(periods)-1] {
+			isPredecessor[period.device.GetId()] = true
+		}
+	}
+	isTaken := map[string]bool{}
+	for _, periods := range all {
+		newest := periods[len(periods)-1].device
+		if isTaken[newest.GetId()] || isPredecessor[newest.GetId()] && newest.GetSuccessor() != "" {
+			continue
+		}
+		isTaken[newest.GetId()] = true
+		p, err := s.view.pointOf(periods)
 		if err != nil {
 			return nil, err
 		}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/lib/suggest"
 	"github.com/hartgate/hartgate/internal/store"
@@ -27,42 +28,66 @@ type servicePeriod struct {
 	tenure *pb.Tenure // nil for all its life
 }
 
-// Point finds a device as RecordedDevice does: alone, or with those that it has replaced.
+// Point finds a device as RecordedDevice does: alone, or with the others of its measuring point.
 func (v View) Point(name string, withPredecessors bool) (Point, error) {
 	d, err := v.RecordedDevice(name)
 	if err != nil {
 		return Point{}, err
 	}
-	return v.pointOf(d, withPredecessors)
+	return v.pointOf(v.servicePeriods(d, name, withPredecessors))
 }
 
-func (v View) pointOf(d *pb.Device, withPredecessors bool) (Point, error) {
-	p := Point{device: d, history: v.history()}
-	if !withPredecessors {
-		p.periods = []servicePeriod{{device: d}}
-		return p, nil
+// pointOf refuses a point with a device that the caller does not see, since samples are not narrowed by loop.
+func (v View) pointOf(periods []servicePeriod) (Point, error) {
+	newest := periods[len(periods)-1].device
+	for _, period := range periods[:len(periods)-1] {
+		err := v.needLoop(period.device.GetLoop())
+		if err != nil {
+			return Point{}, fmt.Errorf("withPredecessors: %w", err)
+		}
+	}
+	return Point{device: newest, periods: periods, history: v.history()}, nil
+}
+
+// servicePeriods lists the devices that a name stands for, oldest first. The name is that by which the device was found.
+func (v View) servicePeriods(d *pb.Device, name string, withPredecessors bool) (periods []servicePeriod) {
+	if !withPredecessors || isTagFromBeforeTakeover(d, name) {
+		return []servicePeriod{{device: d}}
+	}
+	isByTag := !strings.EqualFold(name, d.GetId())
+	newest := v.sources.Plant.LastOfPoint(d.GetId())
+	if isByTag && v.sees(newest.GetLoop()) && match.HasHandedOver(d, newest) {
+		d = newest
 	}
 	for _, tenure := range slices.Backward(store.TenuresOf(d)) {
 		member, err := v.sources.Plant.Device(tenure.GetDeviceId(), v.sees)
 		if err != nil {
 			member = &pb.Device{Id: tenure.GetDeviceId(), Loop: d.GetLoop()} // only its history is left
 		}
-		err = v.needLoop(member.GetLoop())
-		if err != nil {
-			return Point{}, fmt.Errorf("withPredecessors: %w", err)
-		}
-		p.periods = append(p.periods, servicePeriod{member, tenure})
+		periods = append(periods, servicePeriod{member, tenure})
 	}
-	return p, nil
+	return periods
 }
 
-// DeviceID is that of the device which was asked for.
+// isTagFromBeforeTakeover is true of a tag that a spare had in an earlier job. Such a tag never named the point that the spare serves now.
+func isTagFromBeforeTakeover(d *pb.Device, name string) bool {
+	tenures := store.TenuresOf(d)
+	if len(tenures) < 2 {
+		return false
+	}
+	takeover := tenures[1].GetEndTime().AsTime()
+	return slices.ContainsFunc(d.GetFormerTags(), func(former *pb.FormerTag) bool {
+		return strings.EqualFold(former.GetTag(), name) && !former.GetEndTime().AsTime().After(takeover)
+	})
+}
+
+// DeviceID is that of the point's newest device.
 func (p Point) DeviceID() string { return p.device.GetId() }
 
 // VariableName is the name of a variable that was asked for by name or by slot. None is the PV.
 func (p Point) VariableName(asked string) string { return variableName(p.device, asked) }
 
-// RecordedVariables lists the names under which the device that was asked for has samples.
+// RecordedVariables lists the names under which that device has samples.
 func (p Point) RecordedVariables(ctx context.Context) (names []string, partial bool, err error) {
 	return p.history.Variables(ctx, p.DeviceID(), store.Always)
 }

@@ -2,6 +2,7 @@ package view
 
 import (
 	"context"
+	"time"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/plant/access"
@@ -23,24 +24,38 @@ func (v View) history() store.Combined {
 	return history
 }
 
-// idOf gives the ID for a query's device, which may be a tag, or empty for all.
-func (v View) idOf(name string) (string, error) {
-	if name == "" {
-		return "", v.needReader()
-	}
-	d, err := v.RecordedDevice(name)
-	return d.GetId(), err
+// deviceSpan is one device's share of a question about records. An empty ID stands for all devices.
+type deviceSpan struct {
+	id   string
+	span store.Span
 }
 
-// Events returns events, and whether PostgreSQL's may be missing. The query's DeviceID may be a tag.
-func (v View) Events(ctx context.Context, q store.EventQuery) (events []store.Event, partial bool, err error) {
+// deviceSpans divides a span among the devices that a name stands for. The name may be a tag, or empty for all.
+func (v View) deviceSpans(name string, withPredecessors bool, span store.Span) (spans []deviceSpan, err error) {
+	if name == "" {
+		return []deviceSpan{{"", span}}, v.needReader()
+	}
+	d, err := v.RecordedDevice(name)
+	if err != nil {
+		return nil, err
+	}
+	for _, period := range v.servicePeriods(d, name, withPredecessors) {
+		served := store.Always.During(period.tenure)
+		served.End = served.End.Add(time.Microsecond) // the event of a device's replacement has the time at which its tenure ends
+		spans = append(spans, deviceSpan{period.device.GetId(), span.Within(served)})
+	}
+	return spans, nil
+}
+
+// Events returns events of the caller's loops, and whether PostgreSQL's may be missing. The query's DeviceID may be a tag.
+func (v View) Events(ctx context.Context, q store.EventQuery, withPredecessors bool) (events []store.Event, partial bool, err error) {
 	for _, name := range q.Loops {
 		err = v.needLoop(name)
 		if err != nil {
 			return nil, false, err
 		}
 	}
-	q.DeviceID, err = v.idOf(q.DeviceID)
+	spans, err := v.deviceSpans(q.DeviceID, withPredecessors, q.Span)
 	if err != nil {
 		return nil, false, err
 	}
@@ -50,17 +65,35 @@ func (v View) Events(ctx context.Context, q store.EventQuery) (events []store.Ev
 			q.Loops = append([]string{""}, v.caller.Loops...) // the gateway's own events have no loop
 		}
 	}
-	return v.history().Events(ctx, q)
+	ctx = store.ForOneAnswer(ctx)
+	for _, s := range spans {
+		q.DeviceID, q.Span = s.id, s.span
+		found, isPartial, err := v.history().Events(ctx, q)
+		if err != nil {
+			return nil, false, err
+		}
+		events = q.SortAndLimit(append(events, found...))
+		partial = partial || isPartial
+	}
+	return events, partial, nil
 }
 
 // AuditRecords returns records of the caller's loops, which take the place of the query's. Its DeviceID may be a tag.
-func (v View) AuditRecords(ctx context.Context, q store.AuditQuery) (records []store.AuditRecord, err error) {
+func (v View) AuditRecords(ctx context.Context, q store.AuditQuery, withPredecessors bool) (records []store.AuditRecord, err error) {
 	q.Loops = v.caller.Loops
-	q.DeviceID, err = v.idOf(q.DeviceID)
+	spans, err := v.deviceSpans(q.DeviceID, withPredecessors, q.Span)
 	if err != nil {
 		return nil, err
 	}
-	return v.sources.Journal.AuditRecords(ctx, q)
+	for _, s := range spans {
+		q.DeviceID, q.Span = s.id, s.span
+		found, err := v.sources.Journal.AuditRecords(ctx, q)
+		if err != nil {
+			return nil, err
+		}
+		records = q.SortAndLimit(append(records, found...))
+	}
+	return records, nil
 }
 
 // AuditRecord finds a record by its ID.

@@ -11,13 +11,13 @@ type Selection struct {
 	filter match.Filter // without its devices, which have been looked up
 	// Without devices, all of the filter's loops are selected.
 	devices     []*pb.Device
-	ids         map[string]bool
+	names       map[string]string // by which each device was asked for, by its ID
 	deviceLoops map[string]bool
 }
 
 // Select refuses a filter that names what is not there, or not the caller's. A tag stands for the device that has it now.
 func (v View) Select(f match.Filter) (Selection, error) {
-	s := Selection{view: v, filter: match.Filter{Loops: f.Loops, Variables: f.Variables}, ids: map[string]bool{}, deviceLoops: map[string]bool{}}
+	s := Selection{view: v, filter: match.Filter{Loops: f.Loops, Variables: f.Variables}, names: map[string]string{}, deviceLoops: map[string]bool{}}
 	if len(f.Loops) == 0 {
 		s.filter.Loops = v.caller.Loops
 	}
@@ -32,9 +32,9 @@ func (v View) Select(f match.Filter) (Selection, error) {
 		if err != nil {
 			return Selection{}, err
 		}
-		if !s.ids[d.GetId()] {
+		if s.names[d.GetId()] == "" {
 			s.devices = append(s.devices, d)
-			s.ids[d.GetId()] = true
+			s.names[d.GetId()] = name
 			s.deviceLoops[d.GetLoop()] = true
 		}
 	}
@@ -42,7 +42,7 @@ func (v View) Select(f match.Filter) (Selection, error) {
 }
 
 func (s Selection) hasDevice(loop, id string) bool {
-	return s.filter.HasLoop(loop) && (len(s.ids) == 0 || s.ids[id])
+	return s.filter.HasLoop(loop) && (len(s.names) == 0 || s.names[id] != "")
 }
 
 // hasEvent includes the events of a selected device's loop and of the gateway, which explain the device's gaps.
@@ -51,7 +51,7 @@ func (s Selection) hasEvent(e *pb.Event) bool {
 	case e.GetDeviceId() != "":
 		return s.hasDevice(e.GetLoop(), e.GetDeviceId())
 	case e.GetLoop() != "":
-		return s.filter.HasLoop(e.GetLoop()) && (len(s.ids) == 0 || s.deviceLoops[e.GetLoop()])
+		return s.filter.HasLoop(e.GetLoop()) && (len(s.names) == 0 || s.deviceLoops[e.GetLoop()])
 	}
 	return true
 }

@@ -148,14 +148,21 @@ func (v View) Device(name string) (*pb.Device, error) {
 	return withRestores(d, v.runningRestores()), nil
 }
 
-// RecordedDevice is Device for a question about the past. A well-formed ID will do even where this
-// gateway has never seen it, since another that shares its database may have. Such a device has no loop.
+// RecordedDevice is Device for a question about the past. A tag that no device has stands for the device that had it last. A well-formed
+// ID will do even where this gateway has never seen it, since another that shares its database may have. Such a device has no loop.
 func (v View) RecordedDevice(name string) (*pb.Device, error) {
 	d, err := v.Device(name)
-	if errors.Is(err, plant.ErrNoDevice) && deviceID.MatchString(name) && v.caller.SeesAll() {
+	if !errors.Is(err, plant.ErrNoDevice) {
+		return d, err
+	}
+	if deviceID.MatchString(name) && v.caller.SeesAll() {
 		return &pb.Device{Id: strings.ToLower(name)}, v.needReader()
 	}
-	return d, err
+	renamed, _ := v.sources.Plant.LastWithTag(name, v.sees)
+	if renamed == nil {
+		return nil, err
+	}
+	return renamed, nil
 }
 
 var deviceID = regexp.MustCompile(`^[0-9a-fA-F]{10}$`)

@@ -64,7 +64,7 @@ func withRecords(t *testing.T) *Sources {
 		reading := storetest.Reading(d.id, now.AsTime(), storetest.Celsius("ph", 7))
 		reading.GetReading().Loop = d.loop
 		j.Append(reading)
-		j.Append(&pb.Record{Entry: &pb.Record_Event{Event: &pb.Event{Time: now, Gateway: "test", Loop: d.loop, Text: d.loop}}})
+		j.Append(&pb.Record{Entry: &pb.Record_Event{Event: &pb.Event{Time: now, Gateway: "test", Loop: d.loop, DeviceId: d.id, Text: d.loop}}})
 		Must(t, j.AppendAudit(t.Context(), &pb.AuditRecord{Id: d.loop, Time: now, Loop: d.loop, DeviceId: d.id, Outcome: pb.Outcome_OUTCOME_APPLIED}))
 	}
 	j.Append(&pb.Record{Entry: &pb.Record_Event{Event: &pb.Event{Time: now, Gateway: "test", Text: "gateway"}}})
@@ -123,11 +123,11 @@ func TestEveryAnswerIsNarrowedToItsCaller(t *testing.T) {
 	events := func(v View, q store.EventQuery) string {
 		q.Span = store.Always
 		q.Limit = 10
-		found, _, err := v.Events(ctx, q)
+		found, _, err := v.Events(ctx, q, true)
 		return shown(found, store.Event.GetText, err)
 	}
 	records := func(v View, device string) string {
-		found, err := v.AuditRecords(ctx, store.AuditQuery{DeviceID: device, Span: store.Always, Limit: 10})
+		found, err := v.AuditRecords(ctx, store.AuditQuery{DeviceID: device, Span: store.Always, Limit: 10}, true)
 		return shown(found, store.AuditRecord.GetId, err)
 	}
 	exported := func(v View) string {
@@ -164,8 +164,10 @@ func TestEveryAnswerIsNarrowedToItsCaller(t *testing.T) {
 		{"an export", exported, "AT-1 BT-1", "AT-1", "refused"},
 		{"events", func(v View) string { return events(v, store.EventQuery{}) }, "a b gateway", "a gateway", "refused"},
 		{"a loop's events", func(v View) string { return events(v, store.EventQuery{Loops: []string{"b"}}) }, "b", "denied", "refused"},
+		{"events with a predecessor on b", func(v View) string { return events(v, store.EventQuery{DeviceID: "AT-2"}) }, "b", "", "refused"},
 		{"audit records", func(v View) string { return records(v, "") }, "a b", "a", "refused"},
 		{"a device's audit records", func(v View) string { return records(v, "BT-1") }, "b", "denied", "refused"},
+		{"audit records with a predecessor on b", func(v View) string { return records(v, "AT-2") }, "b", "", "refused"},
 		{"an audit record", func(v View) string { return verdict(v.AuditRecord(ctx, "b")) }, "allowed", "denied", "refused"},
 		{"a snapshot", func(v View) string { return streamed(t, v, "") }, "a a b", "a a", "refused"},
 		{"a stream", func(v View) string { return streamed(t, v, s.Feed.Cursor(0)) }, "a a b b", "a a", "refused"},
@@ -209,7 +211,7 @@ func TestOtherGatewaysRecordsAreOnlyForATokenWithoutLimits(t *testing.T) {
 		{"a token for one loop", readerOf("a"), store.AllGateways, "test"},
 		{"no token", access.Caller{Grant: access.Grant{Role: pb.Role_ROLE_READER}}, store.OwnGateway, ""},
 	} {
-		_, _, err := s.For(c.caller).Events(t.Context(), store.EventQuery{Span: store.Always, Page: store.Page{Limit: 1}})
+		_, _, err := s.For(c.caller).Events(t.Context(), store.EventQuery{Span: store.Always, Page: store.Page{Limit: 1}}, false)
 		Must(t, err)
 		Equal(t, c.who+": the scope", archive.scope, c.scope)
 		Equal(t, c.who+": the gateway", archive.gateway, c.gateway)

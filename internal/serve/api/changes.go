@@ -43,7 +43,7 @@ func (s services) ListAuditRecords(ctx context.Context, r *pb.ListAuditRecordsRe
 		return nil, err
 	}
 	q.Limit = size + 1
-	records, err := s.view(ctx).AuditRecords(ctx, q)
+	records, err := s.view(ctx).AuditRecords(ctx, q, r.GetWithPredecessors())
 	response := new(pb.ListAuditRecordsResponse)
 	records, response.NextPageToken = cutPage(records, size, func(r store.AuditRecord) string { return strconv.FormatInt(r.Number, 10) })
 	response.NextPageToken = pinned(response.GetNextPageToken(), r)

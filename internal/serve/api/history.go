@@ -154,7 +154,7 @@ func (s services) ListEvents(ctx context.Context, r *pb.ListEventsRequest) (resp
 		return nil, err
 	}
 	q.Page = page
-	events, partial, err := s.view(ctx).Events(ctx, q)
+	events, partial, err := s.view(ctx).Events(ctx, q, r.GetWithPredecessors())
 	response = &pb.ListEventsResponse{Partial: partial}
 	events, response.NextPageToken = cutPage(events, size, func(e store.Event) string { return positionKey(e.Position) })
 	response.NextPageToken = pinned(response.GetNextPageToken(), r)

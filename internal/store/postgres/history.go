@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -142,15 +143,23 @@ func (v view) Events(ctx context.Context, q store.EventQuery) ([]store.Event, er
 	for i, kind := range q.Kinds {
 		kinds[i] = kind.String()
 	}
+	durationColumn := "duration"
+	if !v.knowsDuplicates {
+		durationColumn = "NULL::interval" // one migration has brought both
+	}
 	from, span := q.Remaining(q.Span, q.NewestFirst)
 	return collect(ctx, v.tx, func(row pgx.CollectableRow) (store.Event, error) {
 		e := store.Event{Event: new(pb.Event)}
 		var kind, category string
-		err := row.Scan(&e.Position.Time, &e.Position.Sequence, &e.Gateway, &e.Loop, &e.DeviceId, &kind, &e.Code, &e.Text, &category)
+		var duration *time.Duration
+		err := row.Scan(&e.Position.Time, &e.Position.Sequence, &e.Gateway, &e.Loop, &e.DeviceId, &kind, &e.Code, &e.Text, &category, &duration)
+		if duration != nil {
+			e.Duration = durationpb.New(*duration)
+		}
 		e.Time, e.Kind, e.Category = timestamppb.New(e.Position.Time), pb.EventKind(pb.EventKind_value[kind]), pb.Health(pb.Health_value[category])
 		return e, err
 	}, `
-		SELECT time, sequence, gateway, loop, device_id, kind, code, text, category FROM hart_data.events
+		SELECT time, sequence, gateway, loop, device_id, kind, code, text, category, `+durationColumn+` FROM hart_data.events
 		WHERE ($1 = '' OR device_id = $1) AND (cardinality($2::text[]) = 0 OR loop = ANY ($2)) AND (cardinality($3::text[]) = 0 OR kind = ANY ($3))
 			AND $9 IN ('', gateway) AND `+fromGateways(10)+` AND time >= $4 AND time < $5 AND (time, sequence) `+beyond+` ($6, $7)
 		ORDER BY `+order+` LIMIT $8`,

@@ -33,11 +33,12 @@ func (w *writer) addReading(ctx context.Context, l *bulkInsert, sequence int64, 
 }
 
 func queueEvent(batch *pgx.Batch, sequence int64, e *pb.Event) {
+	duration := pgtype.Interval{Microseconds: e.GetDuration().AsDuration().Microseconds(), Valid: e.GetDuration() != nil}
 	batch.Queue(`
-		INSERT INTO hart_data.events (time, sequence, gateway, loop, device_id, kind, code, text, category)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)`,
+		INSERT INTO hart_data.events (time, sequence, gateway, loop, device_id, kind, code, text, category, duration)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)`,
 		e.GetTime().AsTime(), sequence, text(e.GetGateway()), text(e.GetLoop()), text(e.GetDeviceId()),
-		e.GetKind().String(), text(e.GetCode()), text(e.GetText()), e.GetCategory().String())
+		e.GetKind().String(), text(e.GetCode()), text(e.GetText()), e.GetCategory().String(), duration)
 	queueFault(batch, e)
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
@@ -46,6 +47,7 @@ func Records() []*pb.Record {
 	absent.Value, absent.Quality, absent.Limit = nil, pb.Quality_QUALITY_BAD, pb.Limit_LIMIT_UNSPECIFIED
 	raised := event(12, pb.EventKind_EVENT_KIND_DIAGNOSTIC_RAISED, "line2", "b", "third")
 	raised.GetEvent().Code, raised.GetEvent().Category = "worn", pb.Health_HEALTH_MAINTENANCE_REQUIRED
+	raised.GetEvent().Duration = durationpb.New(900*time.Hour + 5*time.Millisecond)
 	return []*pb.Record{
 		event(0, pb.EventKind_EVENT_KIND_GATEWAY_STARTED, "", "", "first"),
 		Reading("a", At(1), Celsius("pv", 7.01), Celsius("sv", 100)),

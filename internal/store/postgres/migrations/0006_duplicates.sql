@@ -58,9 +58,12 @@ FROM hart_data.series se
 LEFT JOIN hart_data.devices d ON d.id = se.device_id
 LEFT JOIN hart_data.duplicate_tags t ON t.device_id = se.device_id AND t.gateway = se.gateway;
 
+-- How long a drop-out has lasted, in the event that ends it.
+ALTER TABLE hart_data.events ADD duration interval;
+
 CREATE OR REPLACE VIEW hart.events AS
 SELECT e.time, e.gateway, nullif(e.loop, '') AS loop, nullif(e.device_id, '') AS device_id, coalesce(t.tag, d.tag) AS tag, e.kind,
-       nullif(e.code, '') AS code, e.text, nullif(e.category, 'HEALTH_UNSPECIFIED') AS category
+       nullif(e.code, '') AS code, e.text, nullif(e.category, 'HEALTH_UNSPECIFIED') AS category, e.duration
 FROM hart_data.events e
 LEFT JOIN hart_data.devices d ON d.id = e.device_id
 LEFT JOIN hart_data.duplicate_tags t ON t.device_id = e.device_id AND t.gateway = e.gateway;
