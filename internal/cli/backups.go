@@ -170,8 +170,22 @@ func (c backupsCommand) execute(ctx context.Context, s *session) error {
 			b.GetBackupId(), gateway)
 	}
 	progress := textIf(list.GetProgress() != nil, fmt.Sprintf(" (%d of %d read)", list.GetProgress().GetDone(), list.GetProgress().GetTotal()))
+	defer s.pointToEarlierBackups(ctx, c.Device)
 	defer s.warnIf(list.GetCaveat() != "", list.GetCaveat()+progress)
 	return s.list(answer, table, "No backup has been kept.")
+}
+
+// pointToEarlierBackups names the other devices of a tag's measuring point. Their backups stay out of the list, since each device numbers its own versions.
+func (s *session) pointToEarlierBackups(ctx context.Context, name string) {
+	if !isTag(name) {
+		return
+	}
+	d, _, _ := s.device(ctx, name) // the list is whole without this note
+	for _, tenure := range d.GetTenures() {
+		if tenure.GetEndTime() != nil {
+			s.notes.Line(`Until %s, %s was the device %s: "hartgate backups %[3]s" lists its backups.`, s.time(tenure.GetEndTime()), name, tenure.GetDeviceId())
+		}
+	}
 }
 
 func (c backupsCommand) compare(ctx context.Context, s *session) error {

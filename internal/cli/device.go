@@ -47,6 +47,7 @@ func (s *session) factsOf(d *pb.Device) string {
 	return facts(
 		"Device", nameOf(d),
 		"Long tag", d.GetLongTag(),
+		"Former tags", formerTagsOf(d),
 		"Descriptor", d.GetDescription(),
 		"Model", fmt.Sprintf("%s, by %s, HART %d", d.GetModel(), d.GetManufacturer(), d.GetIdentity().GetHartRevision()),
 		"Loop", d.GetLoop()+textIf(d.PollAddress != nil, ", address "+addressOf(d.PollAddress))+textIf(d.GetVia() != "", ", behind "+d.GetVia()),
@@ -58,6 +59,14 @@ func (s *session) factsOf(d *pb.Device) string {
 		"Replaces", d.GetPredecessor(),
 		"Replaced by", d.GetSuccessor(),
 	)
+}
+
+func formerTagsOf(d *pb.Device) string {
+	var tags []string
+	for _, former := range d.GetFormerTags() {
+		tags = append(tags, former.GetTag())
+	}
+	return joined(", ", tags...)
 }
 
 func (s *session) variableTable(variables []*pb.Variable) string {

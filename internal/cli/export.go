@@ -15,6 +15,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"github.com/hartgate/hartgate/internal/cli/client"
 	"github.com/hartgate/hartgate/internal/cli/terminal"
 	"github.com/hartgate/hartgate/internal/lib/textfile"
 )
@@ -32,9 +33,9 @@ func (f selectionFlags) devices() []string { return slices.Concat(f.Devices, f.D
 type exportCommand struct {
 	selectionFlags
 	spanFlags
-	Output           string `short:"o" placeholder:"FILE" help:"Write to this file, and not to standard output."`
-	WithPredecessors bool   `help:"Include the devices that these have replaced."`
-	BOM              bool   `name:"bom" help:"Begin with a byte-order mark, by which Excel knows UTF-8."`
+	pointFlags
+	Output string `short:"o" placeholder:"FILE" help:"Write to this file, and not to standard output."`
+	BOM    bool   `name:"bom" help:"Begin with a byte-order mark, by which Excel knows UTF-8."`
 	Common
 }
 
@@ -52,12 +53,16 @@ func (c exportCommand) execute(ctx context.Context, s *session) error {
 		return err
 	}
 	defer file.discard()
-	query := queryOf("bom", flag(c.BOM), "withPredecessors", flag(c.WithPredecessors))
+	query := queryOf("bom", flag(c.BOM), "withPredecessors", c.predecessorsFor(c.devices()...))
 	query["device"] = c.devices()
 	query["loop"] = c.Loop
 	query["variable"] = c.Variable
 	period.addTo(query)
-	export, err := s.gateway.Export(ctx, query)
+	var export *client.Export
+	err = c.askForSamples(s, query, func() (err error) {
+		export, err = s.gateway.Export(ctx, query)
+		return err
+	})
 	if err != nil {
 		return err
 	}

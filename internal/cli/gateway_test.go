@@ -151,7 +151,12 @@ func TestReplacingADevice(t *testing.T) {
 		Equal(t, "the answer to a repeat", r.types(restore, Partial).out, outcome.out)
 		Equal(t, "writes by a repeat", r.writes()-writes, 0)
 
-		Contains(t, r.types("history PT-1 --with-predecessors", Done).out, id, old.Identity.ID.String(), " bar  good")
+		Contains(t, r.types("history "+id+" --with-predecessors", Done).out, id, old.Identity.ID.String(), " bar  good")
+		for _, command := range []string{"history", "export", "events"} {
+			Contains(t, r.types(command+" PT-1", Done).out, id, old.Identity.ID.String())
+		}
+		Equal(t, "an ID brings a predecessor's samples", strings.Contains(r.types("export "+id, Done).out, old.Identity.ID.String()), false)
+		Contains(t, r.types("backups PT-1", Done).err, "hartgate backups "+old.Identity.ID.String())
 		Contains(t, r.types("predecessor PT-1 --none -y"+because, Done).out, "replaced no device")
 		link := "predecessor " + id + " " + old.Identity.ID.String() + " -y --request-id link" + because
 		Equal(t, "the answer to a repeated link", r.types(link, Done).out, r.types(link, Done).out)

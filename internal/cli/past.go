@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"slices"
 	"strconv"
 	"time"
@@ -21,10 +22,11 @@ const (
 )
 
 type eventsCommand struct {
-	Device string   `arg:"" optional:"" complete:"device" help:"Only those of the device with this tag or ID."`
+	Device string   `arg:"" optional:"" complete:"device" help:"Only those of the measuring point with this tag, or the device with this ID."`
 	Loop   string   `placeholder:"NAME" complete:"loop" help:"Only those of this loop."`
 	Kind   []string `placeholder:"KIND" complete:"kind" help:"Only these kinds, such as diagnostic_raised or device_offline."`
 	spanFlags
+	pointFlags
 	Limit uint16 `short:"n" placeholder:"COUNT" help:"Only the latest so many."`
 	Common
 }
@@ -34,7 +36,7 @@ func (c eventsCommand) execute(ctx context.Context, s *session) error {
 	if err != nil {
 		return err
 	}
-	query := queryOf("deviceId", c.Device, "loop", c.Loop, "newestFirst", flag(c.Limit > 0))
+	query := queryOf("deviceId", c.Device, "withPredecessors", c.predecessorsFor(c.Device), "loop", c.Loop, "newestFirst", flag(c.Limit > 0))
 	query["kinds"] = c.Kind
 	period.addTo(query)
 	list := new(pb.ListEventsResponse)
@@ -73,12 +75,12 @@ func (s *session) warnIf(condition bool, warning string) {
 }
 
 type historyCommand struct {
-	Device   string `arg:"" complete:"device" help:"Its tag or ID."`
+	Device   string `arg:"" complete:"device" help:"A measuring point's tag, or a device's ID."`
 	Variable string `arg:"" optional:"" complete:"variable" help:"A name or a slot (default pv)."`
 	spanFlags
-	Step             string `placeholder:"TIME" help:"Sum up the samples of each such step, as in 15m or 1d."`
-	At               string `placeholder:"TIME" help:"Only the last sample at or before this time."`
-	WithPredecessors bool   `help:"Include the devices that it has replaced."`
+	Step string `placeholder:"TIME" help:"Sum up the samples of each such step, as in 15m or 1d."`
+	At   string `placeholder:"TIME" help:"Only the last sample at or before this time."`
+	pointFlags
 	Common
 }
 
@@ -90,7 +92,11 @@ func (c historyCommand) execute(ctx context.Context, s *session) error {
 		return err
 	}
 	history := new(pb.GetHistoryResponse)
-	answer, err := s.gateway.List(ctx, request, 0, history)
+	var answer json.RawMessage
+	err = c.askForSamples(s, request.Query, func() (err error) {
+		answer, err = s.gateway.List(ctx, request, 0, history)
+		return err
+	})
 	if err != nil {
 		return err
 	}
@@ -111,7 +117,7 @@ func (c historyCommand) execute(ctx context.Context, s *session) error {
 func (c historyCommand) request(now time.Time, zone *time.Location) (r client.Request, subject string, err error) {
 	r = client.Request{
 		Path: client.Path("/v1/devices/%s/history", c.Device), IsSlow: true,
-		Query: queryOf("variable", c.Variable, "withPredecessors", flag(c.WithPredecessors)),
+		Query: queryOf("variable", c.Variable, "withPredecessors", c.predecessorsFor(c.Device)),
 	}
 	hasSpan := c.spanFlags != spanFlags{}
 	if c.At != "" && (hasSpan || c.Step != "") {
@@ -152,11 +158,12 @@ func (s *session) bucketTable(buckets []*pb.Bucket) *terminal.Table {
 
 // Audit lists the audit trail.
 type Audit struct {
-	Device    string `arg:"" optional:"" complete:"device" help:"Only the records of the device with this tag or ID."`
+	Device    string `arg:"" optional:"" complete:"device" help:"Only the records of the measuring point with this tag, or the device with this ID."`
 	Actor     string `placeholder:"NAME" help:"Only those of the token with this name."`
 	Outcome   string `placeholder:"OUTCOME" complete:"outcome" help:"Only those that are applied, partial, rejected, denied, unknown, observed or pending."`
 	RequestID string `placeholder:"ID" help:"Only that of this request."`
 	spanFlags
+	pointFlags
 	Limit  uint16 `short:"n" placeholder:"COUNT" help:"Only the latest so many."`
 	Record string `placeholder:"ID" help:"Show this record in full."`
 	Common
@@ -170,7 +177,8 @@ func (c Audit) execute(ctx context.Context, s *session) error {
 	if err != nil {
 		return err
 	}
-	query := queryOf("deviceId", c.Device, "actor", c.Actor, "outcome", c.Outcome, "requestId", c.RequestID, "newestFirst", flag(c.Limit > 0))
+	query := queryOf("deviceId", c.Device, "withPredecessors", c.predecessorsFor(c.Device),
+		"actor", c.Actor, "outcome", c.Outcome, "requestId", c.RequestID, "newestFirst", flag(c.Limit > 0))
 	period.addTo(query)
 	list := new(pb.ListAuditRecordsResponse)
 	answer, err := s.gateway.List(ctx, client.Request{Path: "/v1/audit", Query: query, IsSlow: true}, int(c.Limit), list)
@@ -182,7 +190,7 @@ func (c Audit) execute(ctx context.Context, s *session) error {
 	}
 	table := terminal.NewTable("TIME", "RECORD", "DEVICE", "BY", "OUTCOME", "WHAT", "REASON")
 	for _, r := range list.GetRecords() {
-		table.Add(s.time(r.GetTime()), r.GetId(), cmp.Or(r.GetTag(), r.GetDeviceId()), cmp.Or(r.GetActor(), absent), inWords(r.GetOutcome()), summaryOf(r), r.GetReason())
+		table.Add(s.time(r.GetTime()), r.GetId(), titled(r.GetTag(), r.GetDeviceId()), cmp.Or(r.GetActor(), absent), inWords(r.GetOutcome()), summaryOf(r), r.GetReason())
 	}
 	return s.list(answer, table, "No records match.")
 }
