@@ -67,7 +67,7 @@ func (w *workshop) testEventFilters(t *testing.T, b *chromiumTab) {
 	b.filter("loop", "line1", "kind", "gateway_started")
 	b.await("main", "No event matches")
 	b.filter("device", "LT-002", "kind", "device_found")
-	b.awaitExactly(".events td:nth-child(3)", "LT-002")
+	b.awaitExactly(".events .tag", "LT-002")
 	b.press(".filters button", "Clear")
 	b.await(".events", "Gateway started", "LT-001")
 	b.fitsTablet()

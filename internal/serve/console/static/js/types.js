@@ -11,7 +11,8 @@
  *   manufacturer: string, identity?: Record<string, number>, status?: {flags: string[], additionalStatus: string}, via: string,
  *   bursting: boolean, retired: boolean, lastSeenTime?: string, counters?: Counters, lastError: string,
  *   lastErrorTime?: string, predecessor: string, successor: string, tenures: Tenure[], nextSteps: NextStep[],
- *   backupTime?: string, arrivalTime?: string, loopCurrentOn?: boolean, followed: boolean, answersOn: string, restores: RunningRestore[]}} Device
+ *   backupTime?: string, arrivalTime?: string, loopCurrentOn?: boolean, followed: boolean, answersOn: string, restores: RunningRestore[],
+ *   formerTags: {tag: string, endTime: string}[]}} Device
  * @typedef {{operationId: string, deviceId: string, backupDevice: string, predecessor: string, actor: string, reason: string,
  *   requestId: string, startTime: string, progress: Progress}} RunningRestore
  * @typedef {{deviceId: string, startTime?: string, endTime?: string}} Tenure
@@ -36,7 +37,7 @@
  * @typedef {{name: string, role: string, loops: string[]}} Caller
  * @typedef {{done: string, total: string}} Upgrade
  * @typedef {{deviceId: string, time: string, tag: string, variables: Variable[]}} Reading
- * @typedef {{time: string, kind: string, loop: string, deviceId: string, code: string, text: string, category: string}} PlantEvent
+ * @typedef {{time: string, kind: string, loop: string, deviceId: string, code: string, text: string, category: string, duration?: string}} PlantEvent
  * @typedef {{time: string, min?: number, max?: number, mean?: number, count: number, badCount: number, uncertainCount: number,
  *   quality: string, unit: string, deviceId: string, summariesOnly?: boolean}} Bucket
  * @typedef {{name: string, value?: Value, type: string, unit: string, choices: string[], writable: boolean,

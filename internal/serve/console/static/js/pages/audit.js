@@ -1,11 +1,13 @@
 // @ts-check
-// The audit trail. "#/audit/ID" opens one record above it.
+// The audit trail. "#/audit/ID" opens one record above it, and "#/audit?device=ID&event=TIME" the record of that event.
 /** @import {AuditRecord, Content, Route} from '../types.js' */
+import { readTime } from '../addresstime.js';
 import { call } from '../api.js';
-import { deviceLink } from '../devicelink.js';
+import { deviceLink, deviceOfRow } from '../devicelink.js';
 import { closeButton, openDialog } from '../dialog.js';
 import { h } from '../dom.js';
-import { filteredList, isFiltered } from '../filters.js';
+import { recordOfEvent } from '../eventlinks.js';
+import { deviceQuery, filteredList, isFiltered, predecessorsFilter } from '../filters.js';
 import { dateTime, label, plural } from '../format.js';
 import { pagedList } from '../pagedlist.js';
 import { OUTCOMES, changeLine, commandLines, detailOf, leftToDo, leftToDoList, namedValues, outcomeOf } from '../record.js';
@@ -18,29 +20,41 @@ const CHANGES_SHOWN = 5;
 export function auditPage(route) {
   const outcomes = Object.entries(OUTCOMES).map(([value, { text }]) => h('option', { value }, text));
   document.title = 'Audit trail · hartgate';
-  if (route.path[1]) void openRecord(route.path[1], route.signal);
+  const { path: [, id], signal } = route;
+  const query = new URLSearchParams(route.query);
+  const deviceId = query.get('device');
+  const eventTime = readTime(query.get('event') ?? '');
+  if (id) {
+    void openRecord(call(`audit/${encodeURIComponent(id)}`, { signal }), signal);
+  } else if (deviceId && eventTime) {
+    void openRecord(recordOfEvent(deviceId, eventTime, signal), signal);
+    query.delete('event');
+  }
   return [pageHeading('Audit trail', 'Who changed what, when and why'), filteredList([
     ['Device', h('input', { name: 'device', type: 'search', placeholder: 'Tag or ID' })],
+    predecessorsFilter(),
     ['Actor', h('input', { name: 'actor', placeholder: 'Token name' })],
     ['Outcome', h('select', { name: 'outcome' }, h('option', { value: '' }, 'Any'), outcomes)],
     ['Request ID', h('input', { name: 'request', spellcheck: 'false' })],
-  ], route, recordList)];
+  ], { ...route, query }, recordList)];
 }
 
 /** @param {import('../filters.js').Chosen} chosen @param {import('../api.js').Query} span @param {AbortSignal} signal @returns {HTMLElement} */
 function recordList(chosen, span, signal) {
-  const query = { ...span, deviceId: chosen.device, actor: chosen.actor, outcome: chosen.outcome, requestId: chosen.request, pageSize: 50 };
+  const query = { ...span, ...deviceQuery(chosen), actor: chosen.actor, outcome: chosen.outcome, requestId: chosen.request, pageSize: 50 };
   return pagedList('audit', query, signal, ({ records }) => {
     if (records.length > 0) return table(['Time', 'Device', 'Change', 'Actor and reason', 'Outcome'], records.map(row), 'audit');
     return isFiltered(chosen) ? empty('No record matches', 'Device, actor and request ID must be given in full.')
       : empty('Nothing has been changed yet', 'Every write and action is recorded here, and so is a change made at a device.');
-  });
+  }, { followsPlant: true });
 }
 
-/** @param {string} id @param {AbortSignal} signal */
-async function openRecord(id, signal) {
+/** @param {Promise<AuditRecord | undefined>} sought @param {AbortSignal} signal */
+async function openRecord(sought, signal) {
   try {
-    showRecord(await call(`audit/${encodeURIComponent(id)}`, { signal }));
+    const record = await sought;
+    if (record) return showRecord(record);
+    openDialog('Audit record', empty('No record goes with this event', 'A change at the device is recorded once the gateway has read its settings again.'), h('footer', {}, closeButton()));
   } catch (thrown) {
     if (!signal.aborted) openDialog('Audit record', problem(thrown), h('footer', {}, closeButton()));
   }
@@ -76,7 +90,7 @@ function row(record) {
   const left = leftToDo(record).length;
   return h('tr', {},
     h('td', {}, button(dateTime(record.time), () => showRecord(record), { class: 'link', title: 'Show the whole record' })),
-    h('td', { class: 'nowrap' }, record.deviceId && h('a', { class: 'tag', href: href('devices', record.deviceId) }, record.tag || record.deviceId), h('small', {}, record.loop)),
+    h('td', { class: 'nowrap' }, record.deviceId && deviceOfRow(record.deviceId, record.tag), h('small', {}, record.loop)),
     h('td', {}, subject(record, CHANGES_SHOWN), record.kind === 'AUDIT_KIND_COMMAND' && commandLines(record), h('small', {}, detailOf(record))),
     h('td', {}, h('b', {}, actor(record)), h('div', {}, record.reason)),
     h('td', {}, h('span', { class: `chip ${tone}` }, text),

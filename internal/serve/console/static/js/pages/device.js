@@ -12,12 +12,13 @@ import { replacementTab } from '../device/replacement.js';
 import { statusTab } from '../device/status.js';
 import { deviceLink } from '../devicelink.js';
 import { fill, h, patch } from '../dom.js';
+import { findDevice } from '../finddevice.js';
 import { dateTime, deviceName, sentence } from '../format.js';
 import { deviceSignal, isUnasked } from '../health.js';
 import { changed, plant, putDevice, watch } from '../plant.js';
 import { offeredFor } from '../steps.js';
 import { empty, href, note } from '../widgets.js';
-import { filteredEvents } from './events.js';
+import { eventsTab } from './events.js';
 
 /** @type {{path: string, text: string, draw: (device: () => Device, route: Route) => Content}[]} */
 const TABS = [
@@ -26,22 +27,24 @@ const TABS = [
   { path: 'actions', text: 'Actions', draw: actionsTab },
   { path: 'backups', text: 'Backups', draw: backupsTab },
   { path: 'replacement', text: 'Replacement', draw: replacementTab },
-  { path: 'events', text: 'Events', draw: (device, route) => filteredEvents([], route, device().id) },
+  { path: 'events', text: 'Events', draw: eventsTab },
   { path: 'logbook', text: 'Logbook', draw: logbookTab },
 ];
+
+const FORMER_TAGS_SHOWN = 2;
 
 /** @param {Route} route @returns {Content} */
 export function devicePage(route) {
   const { path: [, name = ''], signal } = route;
   const page = h('div', {}, empty('Loading…'));
-  // The address may hold a tag or a retired device, and the plant's map has neither.
+  // The address may hold a tag, a former tag or a retired device, and the plant's map has none of them.
   let known = plant.devices.get(name);
   if (known) open();
   void repeat(3000, signal, async () => {
     /** @type {Device} */
     let fetched;
     try {
-      fetched = await call(devicePath(known?.id ?? name), { signal });
+      fetched = await (known ? call(devicePath(known.id), { signal }) : findDevice(name, signal));
     } catch (thrown) {
       if (!known) patch(page, empty('This device cannot be shown', asApiError(thrown).message, h('a', { href: href() }, 'Go to the overview')));
       return changed();
@@ -61,7 +64,7 @@ export function devicePage(route) {
 
   /** @returns {void} */
   function open() {
-    const { id } = device();
+    const { id, predecessor } = device();
     const current = TABS.find((tab) => tab.path === route.path[2]) ?? TABS[0];
     const top = h('div');
     const steps = h('div');
@@ -72,7 +75,7 @@ export function devicePage(route) {
     fill(page, top, steps,
       h('nav', { class: 'tabs', 'aria-label': 'Device' },
         TABS.map((tab) => h('a', { href: href('devices', id, tab.path), 'aria-current': tab === current && 'page' }, tab.text)),
-        h('a', { class: 'away', href: `${href('audit')}?device=${id}` }, 'Its audit trail')),
+        h('a', { class: 'away', href: `${href('audit')}?device=${id}${predecessor ? '&predecessors=with' : ''}` }, 'Its audit trail')),
       current.draw(device, route));
   }
 }
@@ -86,7 +89,8 @@ function heading(device) {
       h('a', { href: href('loops', device.loop) }, device.loop), ' / Device'),
     h('div', { class: 'heading' },
       h('div', {}, h('h1', {}, name), h('p', { class: 'muted' }, [device.longTag !== name && device.longTag, device.description, device.model].filter(Boolean).join(' · ')),
-        device.predecessor && h('p', { class: 'muted lineage' }, 'It has replaced ', deviceLink(device.predecessor))),
+        device.predecessor && h('p', { class: 'muted lineage' }, 'It has replaced ', deviceLink(device.predecessor)),
+        device.formerTags.slice(0, FORMER_TAGS_SHOWN).map(({ tag, endTime }) => h('p', { class: 'muted lineage' }, `Until ${dateTime(endTime)} its tag was ${tag}`))),
       deviceSignal(device, plant.connection === 'live')),
     standing(device),
     offeredFor(device.id).map((next) => note('offer', 'The new device ', deviceLink(next.id), ' may be its replacement. Go there for the next step.')),

@@ -1,9 +1,11 @@
 // @ts-check
 // Events: of the whole plant as a page, and of one loop or device as a panel.
-/** @import {Content, PlantEvent, Route} from '../types.js' */
+/** @import {Content, Device, PlantEvent, Route} from '../types.js' */
+import { deviceOfRow } from '../devicelink.js';
 import { h } from '../dom.js';
-import { filteredList, isFiltered } from '../filters.js';
-import { dateTime, deviceName, enumWord, sentence } from '../format.js';
+import { eventLinks } from '../eventlinks.js';
+import { deviceQuery, filteredList, isFiltered, predecessorsFilter } from '../filters.js';
+import { dateTime, enumWord, sentence } from '../format.js';
 import { isAbnormal, signal as healthSignal } from '../health.js';
 import { pagedList } from '../pagedlist.js';
 import { plant } from '../plant.js';
@@ -35,19 +37,33 @@ export function eventsPage(route) {
   document.title = 'Events · hartgate';
   const device = h('input', { name: 'device', type: 'search', placeholder: 'Tag or ID' });
   const loop = h('select', { name: 'loop' }, h('option', { value: '' }, 'Any'), [...plant.loops.keys()].map((name) => h('option', { value: name }, name)));
-  return [pageHeading('Events', 'What happened to devices, loops and the gateway'), filteredEvents([['Device', device], ['Loop', loop]], route)];
+  return [
+    pageHeading('Events', 'What happened to devices, loops and the gateway'),
+    filteredList([['Device', device], predecessorsFilter(), ['Loop', loop], kindFilter()], route,
+      (chosen, span, signal) => chosenEvents(chosen, { ...span, ...deviceQuery(chosen), loop: chosen.loop }, signal, true)),
+  ];
 }
 
-/** @param {import('../filters.js').Filter[]} places the filters that say where @param {Route} route @param {string} [deviceId] of the only device @returns {HTMLElement[]} */
-export function filteredEvents(places, route, deviceId) {
-  const choice = h('select', { name: 'kind' }, h('option', { value: '' }, 'Any'), Object.entries(KINDS).map(([group, kinds]) =>
-    h('optgroup', { label: group }, h('option', { value: kinds.join() }, `${group}: all`),
-      kinds.map((name) => h('option', { value: name }, sentence(enumWord(name, '')))))));
-  return filteredList([...places, ['Kind', choice]], route, (chosen, span, signal) => {
-    const kinds = chosen.kind.split(',').filter(Boolean).map((name) => `EVENT_KIND_${name.toUpperCase()}`);
-    const query = { ...span, deviceId: deviceId ?? chosen.device, loop: chosen.loop, kinds, pageSize: PAGE_SIZE };
-    return eventList(query, signal, { withPlace: !deviceId, whenEmpty: isFiltered(chosen) ? 'No event matches' : undefined });
+/** A device's tab, which has its whole measuring point. @param {() => Device} device @param {Route} route @returns {Content} */
+export function eventsTab(device, route) {
+  const { id, predecessor } = device();
+  return filteredList([kindFilter(), ...predecessor ? [predecessorsFilter({ '': 'Included', without: 'Left out' })] : []], route, (chosen, span, signal) => {
+    const withPredecessors = !!predecessor && chosen.predecessors !== 'without';
+    return chosenEvents(chosen, { ...span, deviceId: id, withPredecessors }, signal, withPredecessors);
   });
+}
+
+/** @returns {import('../filters.js').Filter} */
+function kindFilter() {
+  return ['Kind', h('select', { name: 'kind' }, h('option', { value: '' }, 'Any'), Object.entries(KINDS).map(([group, kinds]) =>
+    h('optgroup', { label: group }, h('option', { value: kinds.join() }, `${group}: all`),
+      kinds.map((name) => h('option', { value: name }, sentence(enumWord(name, '')))))))];
+}
+
+/** @param {import('../filters.js').Chosen} chosen @param {import('../api.js').Query} query @param {AbortSignal} signal @param {boolean} withPlace @returns {HTMLElement} */
+function chosenEvents(chosen, query, signal, withPlace) {
+  const kinds = chosen.kind.split(',').filter(Boolean).map((name) => `EVENT_KIND_${name.toUpperCase()}`);
+  return eventList({ ...query, kinds, pageSize: PAGE_SIZE }, signal, { withPlace, whenEmpty: isFiltered(chosen) ? 'No event matches' : undefined });
 }
 
 /**
@@ -61,7 +77,7 @@ export function eventList(query, signal, { withPlace = !query.deviceId, whenEmpt
       h('td', { class: 'nowrap muted' }, dateTime(event.time)),
       h('td', { class: 'nowrap' }, kind(event)),
       withPlace && h('td', { class: 'nowrap' }, place(event)),
-      h('td', {}, event.text))), 'events'));
+      h('td', {}, event.text, eventLinks(event)))), 'events'), { followsPlant: withPlace });
 }
 
 /** @param {PlantEvent} event @returns {string} */
@@ -84,7 +100,6 @@ function kind(event) {
 
 /** @param {PlantEvent} event @returns {Content} */
 function place({ deviceId, loop }) {
-  const device = plant.devices.get(deviceId);
-  if (deviceId) return h('a', { href: href('devices', deviceId) }, device ? deviceName(device) : deviceId);
+  if (deviceId) return deviceOfRow(deviceId);
   return loop ? h('a', { href: href('loops', loop) }, loop) : 'Gateway';
 }

@@ -7,6 +7,7 @@
 /** @import {Point} from './series.js' */
 /** @import {Restart, Zone} from './zones.js' */
 import { asApiError, call, devicePath } from '../api.js';
+import { findDevice } from '../finddevice.js';
 import { deviceName, label } from '../format.js';
 import { plant } from '../plant.js';
 import { DetailReader, fetchRestarts } from './detail.js';
@@ -71,7 +72,7 @@ export class HistoryReader {
   async #findDevice(name, signal) {
     const known = this.device(name);
     const isUpToDate = known ? known.retired || plant.devices.has(known.id) : this.#devices.has(name);
-    this.#devices.set(name, isUpToDate ? known : await unlessRefused(call(devicePath(known?.id ?? name), { signal })));
+    this.#devices.set(name, isUpToDate ? known : await unlessRefused(findDevice(known?.id ?? name, signal)));
   }
 
   /** @param {Series[]} all @param {Span} span @param {AbortSignal} signal @returns {Promise<Map<Series, Answer>>} empty if the batch is refused */
