@@ -227,7 +227,7 @@ func testTrendFiles(t *testing.T, b trendTab) {
 	Equal(t, "joined exports", content, "heading\r\n"+
 		"bom=true&device="+kilnID+times+"&variable=pressure&withPredecessors=true\r\n"+
 		"bom=true&device="+dryerID+times+"&variable=temperature\r\n")
-	b.download("Min, mean and max of 2 variables, in steps of 2 min")
+	b.download("Min, mean and max, in steps of 2 min")
 	_, content = b.saved()
 	rows := strings.Split(content, "\r\n")
 	Equal(t, "rows, with the heading and the end", len(rows), 1+240+180+1)

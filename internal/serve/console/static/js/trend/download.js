@@ -88,7 +88,7 @@ function shownChoices({ span, traces }) {
   const selections = read.map(({ deviceId, series, withPredecessors }) => ({ device: deviceId, variable: series.variable, withPredecessors }));
   const samples = { group, text: `Every sample of ${subject}`, name, selections };
   if (span.step === 0) return [samples];
-  return [samples, { group, text: `Min, mean and max of ${subject}, in steps of ${lengthText(span.step)}`, name: `${name}-steps` }];
+  return [samples, { group, text: `Min, mean and max, in steps of ${lengthText(span.step)}`, name: `${name}-steps` }];
 }
 
 /** @param {Picture} picture @returns {Choice[]} */
