@@ -43,8 +43,9 @@ func TestConsoleTrendsOfAnyPeriod(t *testing.T) {
 	b.step("a replaced device leads to its measuring point", testTrendOfAReplacedDevice)
 	b.step("ticks follow the calendar", testTimeTicks)
 	b.step("only what is known to be missing or bad is shaded", testZones)
-	b.step("on a phone, a finger reads, zooms and scrolls, and the chart stays still", testTouch)
 	b.step("on a phone, a problem's beginning and yesterday's export take a few taps", testJobsByTouch)
+	// This one is last, since the page may go on scrolling after it.
+	b.step("on a phone, a finger reads, zooms and scrolls, and the chart stays still", testTouch)
 }
 
 func testChoosingVariables(t *testing.T, b trendTab) {
