@@ -61,3 +61,17 @@ func TestFramesHaveTheUnitsOfTheirDevice(t *testing.T) {
 		Equal(t, "a code in "+replies, strings.Contains(replies, "unit:code"), false)
 	})
 }
+
+func TestNoSimulatedModelShowsACodeInPlaceOfAName(t *testing.T) {
+	t.Parallel()
+	for _, name := range []string{"memotrans-mt201", "stratos-multi-e401", "stratos-pro-a411-ph", "stratos-pro-a401-condi"} {
+		run(t, []*sim.Device{model(t, name, 1)}, func(t *testing.T, r *rig) {
+			for _, p := range get(r, "/v1/devices/AT-001/parameters", new(pb.ListParametersResponse)).GetParameters() {
+				shown := fmt.Sprint(p.GetValue().GetStringValue(), p.GetUnit(), p.GetChoices())
+				if strings.Contains(shown, "code ") {
+					t.Errorf("%s of %s shows %s", p.GetName(), name, shown)
+				}
+			}
+		})
+	}
+}

@@ -55,9 +55,9 @@ func (c Classification) String() string {
 	return nameOrCode(classifications, c)
 }
 
-// String gives the manufacturer's name, its code where that is unknown, and nothing for zero.
+// String gives the manufacturer's name, its code where that is unknown, and nothing for the codes that name none.
 func (m Manufacturer) String() string {
-	if m == 0 {
+	if m == 0 || m == NotUsed || m == None {
 		return ""
 	}
 	return nameOrCode(manufacturers, m)

@@ -26,8 +26,22 @@ func InWords(err error) string {
 	return strings.ToValidUTF8(text, "?")
 }
 
-// libraryError finds the outermost error that a library has made, or returns nil.
+// Explained puts an explanation in front of a library's error. InWords gives only the explanation.
+func Explained(explanation string, raw error) error { return &explained{explanation, raw} }
+
+type explained struct {
+	explanation string
+	raw         error
+}
+
+func (e *explained) Error() string { return e.explanation + ": " + e.raw.Error() }
+func (e *explained) Unwrap() error { return e.raw }
+
+// libraryError finds the outermost error that has a library's text, or returns nil.
 func libraryError(err error) error {
+	if known, ok := errors.AsType[*explained](err); ok {
+		return known
+	}
 	if operation, ok := errors.AsType[*net.OpError](err); ok {
 		return operation
 	}
@@ -54,12 +68,15 @@ func (e plain) Error() string { return wordsFor(e.raw) }
 func (e plain) Unwrap() error { return e.raw }
 
 func wordsFor(err error) string {
+	known, isExplained := errors.AsType[*explained](err)
 	lookup, isLookup := errors.AsType[*net.DNSError](err)
 	verification, isUntrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	_, isNotTLS := errors.AsType[tls.RecordHeaderError](err)
 	errno, isErrno := errors.AsType[syscall.Errno](err)
 	operation, isOperation := errors.AsType[*net.OpError](err)
 	switch {
+	case isExplained:
+		return known.explanation
 	case isLookup && lookup.IsNotFound:
 		return "the name " + lookup.Name + " is not known"
 	case isLookup:

@@ -25,6 +25,7 @@ func TestALibrarysErrorIsPutIntoWords(t *testing.T) {
 		"the other end has closed the connection": io.EOF,
 		"its certificate is not trusted":          &tls.CertificateVerificationError{Err: x509.UnknownAuthorityError{}},
 		"it does not speak TLS":                   tls.RecordHeaderError{Msg: "first record does not look like a TLS handshake"},
+		"it is no broker":                         cause.Explained("it is no broker", errors.New("unsupported packet type 0x0")),
 		"words of our own":                        errors.New("words of our own"),
 	} {
 		Equal(t, raw.Error(), cause.InWords(fmt.Errorf("cannot reach it: %w", raw)), "cannot reach it: "+want)

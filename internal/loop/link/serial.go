@@ -44,7 +44,7 @@ func cannotOpen(name string, err error) error {
 	case code == serial.PortBusy, errors.Is(err, syscall.EBUSY), errors.Is(err, syscall.EWOULDBLOCK):
 		return fmt.Errorf("%s is in use by another program or loop; stop that one first", name)
 	case code == serial.InvalidSerialPort:
-		return fmt.Errorf("%s is not a serial port that takes these settings (%w)", name, err)
+		return fmt.Errorf("%s is not a serial port that takes these settings; check the port's name and the bit rate", name)
 	}
 	return fmt.Errorf("cannot open %s: %w", name, cause.Plain(err))
 }

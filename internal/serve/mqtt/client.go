@@ -15,6 +15,8 @@ import (
 
 	paho "github.com/eclipse/paho.mqtt.golang"
 	"github.com/eclipse/paho.mqtt.golang/packets"
+
+	"github.com/hartgate/hartgate/internal/lib/cause"
 )
 
 const (
@@ -82,8 +84,9 @@ func connect(ctx context.Context, conn net.Conn, o *Options, will message) (*cli
 		SetPingTimeout(math.MaxInt64). // a ping can wait behind other messages, so endInSilence decides instead
 		SetBinaryWill(will.topic, will.payload, will.qos, will.isRetained).
 		SetConnectionLostHandler(func(_ paho.Client, err error) {
-			c.end(fmt.Errorf("the connection is lost; if that recurs, see whether another client has the ID %q, "+
-				"and whether the broker allows the gateway's topics and retained messages: %w", o.ClientID, err))
+			explanation := fmt.Sprintf("the connection is lost; if that recurs, see whether another client has the ID %q, "+
+				"and whether the broker allows the gateway's topics and retained messages", o.ClientID)
+			c.end(cause.Explained(explanation, err))
 		})
 	c.paho = paho.NewClient(settings)
 	err := c.await(c.paho.Connect())
@@ -106,13 +109,13 @@ func (c *client) endInSilence(conn *queuedConn, longest time.Duration) {
 func explainRefusal(err error) error {
 	switch {
 	case errors.Is(err, packets.ErrorRefusedBadUsernameOrPassword), errors.Is(err, packets.ErrorRefusedNotAuthorised):
-		return fmt.Errorf("the broker refuses the gateway; check username and password: %w", err)
+		return cause.Explained("the broker refuses the gateway; check username and password", err)
 	case errors.Is(err, packets.ErrorRefusedIDRejected):
-		return fmt.Errorf("the broker refuses the client ID; set a short client_id: %w", err)
+		return cause.Explained("the broker refuses the client ID; set a short client_id", err)
 	case errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, errNoAnswer):
 		return fmt.Errorf("%w; check whether it is frozen or overloaded, and whether the port is MQTT's", errNoAnswer)
 	}
-	return fmt.Errorf("the broker begins no session; check whether its port wants mqtts:// or a client certificate: %w", err)
+	return cause.Explained("the broker begins no session; check whether its port wants mqtts:// or a client certificate", err)
 }
 
 // longestSilence leaves half a keep-alive for the answer to a ping. The library
