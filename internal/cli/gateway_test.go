@@ -25,6 +25,15 @@ const (
 
 func isChange(body string) bool { return strings.Contains(body, `"requestId"`) }
 
+func TestAReplacedValueAndARefusalAreToldInTheClientsTerms(t *testing.T) {
+	withGateway(t, []*sim.Device{transmitter("PT-1", 1), transmitter("PT-2", 2)}, func(t *testing.T, r *rig) {
+		const replaced = "pv_damping is 100 s, NOT the requested 250 s"
+		Contains(t, r.types("set PT-1 pv_damping=250 -y"+because, Done).out, "Applied, with another value", "REPLACED by the device", replaced)
+		Contains(t, r.types("audit"+server, Done).out, replaced)
+		Contains(t, r.types("set PT-1 loop_current_mode=on -y"+because, Refused).err, "add --allow-loop-current")
+	})
+}
+
 func TestAChangeIsWhatWasPreviewed(t *testing.T) {
 	first, second := transmitter("PT-1", 1), transmitter("PT-2", 2)
 	withGateway(t, []*sim.Device{first, second}, func(t *testing.T, r *rig) {

@@ -21,6 +21,9 @@ func TestAReplacedValueIsToldFromARoundedOne(t *testing.T) {
 		Equal(t, "more digits than a float has", isReplaced("1.23456789012"), false)
 		Equal(t, "just above the most", isReplaced("100.5"), true)
 		Equal(t, "the nearest value is the old one", isReplaced("250"), true)
+		r.write(patch, values(`"pv_damping": 1`))
+		restored := r.restoreTo("PT-001", partOf(0xFB07, `"pv_damping": 300`, ""))
+		Equal(t, "in a restore", fmt.Sprint(summary(restored), " ", restored.GetChanges()[0].GetReplaced()), "PARTIAL pv_damping:1>300>100 true")
 
 		const writeDamping = 34
 		r.onExchange(func(e *sim.Exchange) {

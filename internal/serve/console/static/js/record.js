@@ -27,9 +27,9 @@ const APPLIED = {
 /** @param {AuditRecord} record @returns {typeof OUTCOMES[string]} */
 export function outcomeOf(record) {
   const outcome = OUTCOMES[record.outcome] ?? OUTCOMES.OUTCOME_UNKNOWN;
-  if (outcome !== OUTCOMES.OUTCOME_APPLIED) return outcome;
   const replacements = record.changes.filter((change) => change.replaced).map(({ name, after, requested, unit }) =>
     `${label(name)} is ${setting(after, unit, name)}, not the requested ${setting(requested, unit, name)}.`);
+  if (outcome !== OUTCOMES.OUTCOME_APPLIED) return { ...outcome, meaning: [outcome.meaning, ...replacements].join(' ') };
   if (replacements.length > 0) return { text: 'Applied with another value', tone: 'warning', meaning: replacements.join(' ') };
   return { ...outcome, meaning: APPLIED[record.kind] ?? outcome.meaning };
 }
@@ -41,7 +41,7 @@ export function detailOf(record) {
 
 /** @param {Change} change @returns {HTMLElement | false} */
 export function replacedChip({ replaced }) {
-  return replaced && h('span', { class: 'chip warning replaced' }, 'Replaced by the device');
+  return replaced && h('span', { class: 'chip warning' }, 'Replaced by the device');
 }
 
 /** While a restore is under way, its list holds all that it is about to write, and so is no work for anyone. @param {AuditRecord} record @returns {SettingToDo[]} */

@@ -109,5 +109,5 @@ export function groupPanel(group, names, open, { device, known, outdate, showsNa
 /** @param {Parameter} p @returns {HTMLElement} with its name and its choices as a program gives them */
 function apiNames({ name, choices, value, writable }) {
   const shown = writable ? choices : choices.filter((choice) => choice === value);
-  return h('small', { class: 'api-names' }, h('code', {}, name), shown.length > 0 && [' = ', h('code', {}, shown.join(' | '))]);
+  return h('small', {}, h('code', {}, name), shown.length > 0 && [' = ', h('code', {}, shown.join(' | '))]);
 }
