@@ -126,7 +126,8 @@ func isInQueriedSpan(r *http.Request, at *timestamppb.Timestamp) bool {
 func (p *pastPlant) listEvents(r *http.Request) proto.Message {
 	kinds := r.URL.Query()["kinds"]
 	found := slices.DeleteFunc(slices.Clone(p.events), func(e *pb.Event) bool {
-		isOfPlace := e.GetDeviceId() == r.FormValue("deviceId") && (e.GetDeviceId() != "" || e.GetLoop() == r.FormValue("loop"))
+		isOfPredecessor := r.FormValue("withPredecessors") == "true" && e.GetDeviceId() == retiredID
+		isOfPlace := isOfPredecessor || e.GetDeviceId() == r.FormValue("deviceId") && (e.GetDeviceId() != "" || e.GetLoop() == r.FormValue("loop"))
 		return !isOfPlace || !isInQueriedSpan(r, e.GetTime()) || len(kinds) > 0 && !slices.Contains(kinds, e.GetKind().String())
 	})
 	from, _ := strconv.Atoi(r.FormValue("pageToken"))

@@ -35,18 +35,17 @@ export async function fetchMarks(traces, span, signal) {
 
 /** @param {Trace[]} traces @returns {Source[]} */
 function sourcesOf(traces) {
-  /** By device ID. @type {Map<string, string>} */
-  const places = new Map();
-  for (const { device, deviceId, withPredecessors } of traces.filter((trace) => trace.device || !trace.error)) {
-    places.set(deviceId, ownerName(device, deviceId));
-    const formerIds = withPredecessors ? device?.tenures.map((tenure) => tenure.deviceId) ?? [] : [];
-    for (const id of formerIds.filter((other) => !places.has(other))) places.set(id, `${id}, predecessor of ${places.get(deviceId)}`);
-  }
+  const byDevice = new Map(traces.filter(({ device, error }) => device || !error).map((trace) => [trace.deviceId, trace]));
+  const predecessors = new Set(traces.flatMap(({ device, withPredecessors }) => withPredecessors ? device?.tenures.slice(1).map(({ deviceId }) => deviceId) : []));
   const loops = new Set(traces.flatMap(({ device }) => device?.loop || []));
   /** @type {Source[]} */
   const sources = [{ path: 'events', place: 'Gateway', query: { kinds: GATEWAY_KINDS } }];
   for (const loop of loops) sources.push({ path: 'events', place: `Loop ${loop}`, query: { loop, kinds: LOOP_KINDS } });
-  for (const [deviceId, place] of places) sources.push({ path: 'events', place, query: { deviceId } }, { path: 'audit', place, query: { deviceId } });
+  for (const { device, deviceId, withPredecessors } of byDevice.values()) {
+    if (predecessors.has(deviceId)) continue; // its marks come with its successor's
+    const source = { place: ownerName(device, deviceId), query: { deviceId, withPredecessors } };
+    sources.push({ path: 'events', ...source }, { path: 'audit', ...source });
+  }
   return sources;
 }
 
@@ -78,9 +77,11 @@ async function fetchSource(source, span, signal) {
 }
 
 /** @param {{events?: PlantEvent[], records?: AuditRecord[]}} page @param {Source} source @returns {Mark[]} */
-function marksOf({ events = [], records = [] }, { place }) {
+function marksOf({ events = [], records = [] }, { place, query }) {
+  /** @type {(item: {deviceId: string}) => string} */
+  const placeOf = ({ deviceId }) => query.withPredecessors && deviceId !== query.deviceId ? `${deviceId}, predecessor of ${place}` : place;
   const own = events.filter((event) => !isOfOtherGateway(event));
-  return [...own.map((event) => eventMark(event, place)), ...records.map((record) => changeMark(record, place))];
+  return [...own.map((event) => eventMark(event, placeOf(event))), ...records.map((record) => changeMark(record, placeOf(record)))];
 }
 
 /** @param {PlantEvent} event @param {string} place @returns {Mark} */
