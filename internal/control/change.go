@@ -14,7 +14,6 @@ import (
 	"github.com/hartgate/hartgate/internal/control/engine"
 	"github.com/hartgate/hartgate/internal/control/failure"
 	"github.com/hartgate/hartgate/internal/control/watch"
-	"github.com/hartgate/hartgate/internal/hart"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/plant/access"
 )
@@ -252,20 +251,10 @@ func (ch *change) recordOutcome(ctx context.Context, o engine.Outcome) {
 	}
 	trail := ch.controller.trail
 	trail.setOutcome(ch.record, o.Outcome, o.Kind, strings.TrimPrefix(strings.Join(details, ". "), ". "))
-	ch.device.watch.EndChange(ctx, watch.Result{Blocks: o.Blocks, IsReadBack: o.IsReadBack, Commands: countUnrefused(ch.record.GetCommands())})
+	ch.device.watch.EndChange(ctx, watch.Result{Blocks: o.Blocks, IsReadBack: o.IsReadBack, Commands: o.Commands, Current: o.Current, Counter: o.Counter})
 	ch.settleSuccession()
 	_ = trail.close(ctx, ch.record) // the device holds what the record says, and the next start would find the same
 	ch.controller.followTimed(ctx, ch.record)
-}
-
-// countUnrefused counts the commands that the device has carried out, or may have.
-func countUnrefused(commands []*pb.SentCommand) (n int) {
-	for _, sent := range commands {
-		if hart.ResponseCode(sent.GetResponseCode()).HasData() {
-			n++
-		}
-	}
-	return n
 }
 
 // NotApplied is the error of a change that has a record, and has not been applied or is still open.

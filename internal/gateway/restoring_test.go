@@ -3,6 +3,7 @@ package gateway_test
 import (
 	"fmt"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -171,10 +172,27 @@ func TestOurOwnChangesLeaveTheBackupInNoDoubt(t *testing.T) {
 		time.Sleep(time.Minute)
 		Contains(t, r.backups("AT-001").GetCaveat(), "has been changed")
 
+		// Polling asks for the change counter at a time of its own, so the restores' last writes come at different times.
 		body := `{"reason": "x", "fromDevice": "AT-001", "fromVersion": 1, "wait": "600s"}`
-		Contains(t, summary(ask(r, "POST /v1/devices/AT-001/backup:restore", body, new(pb.Operation)).GetRecord()), "APPLIED", "out2.b.end:9>")
-		time.Sleep(time.Minute)
-		Equal(t, "what is left to read after a restore", r.backups("AT-001").GetProgress().String(), "<nil>")
-		Equal(t, "after a restore", caveats(), "")
+		for _, name := range []string{"out2.b.end", "out1.a.end", "limit1.a.level"} {
+			r.atKeypad(d, name, profile.Number(9))
+			Contains(t, summary(ask(r, "POST /v1/devices/AT-001/backup:restore", body, new(pb.Operation)).GetRecord()), "APPLIED", name+":9>")
+			time.Sleep(45 * time.Second)
+			Equal(t, "what is left to read after restoring "+name, r.backups("AT-001").GetProgress().String(), "<nil>")
+			Equal(t, "the caveat after restoring "+name, r.backups("AT-001").GetCaveat(), "")
+		}
+
+		// What a restore has read does not count if someone else has come between.
+		var once sync.Once
+		r.atKeypad(d, "out1.a.end", profile.Number(9))
+		r.onExchange(func(e *sim.Exchange) {
+			const writeOutput = 142
+			if e.Request.Command == writeOutput {
+				once.Do(d.Changed)
+			}
+		})
+		ask(r, "POST /v1/devices/AT-001/backup:restore", body, new(pb.Operation))
+		time.Sleep(45 * time.Second)
+		Contains(t, r.backups("AT-001").GetCaveat(), "has been changed")
 	})
 }

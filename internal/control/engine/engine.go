@@ -79,6 +79,11 @@ type Outcome struct {
 	Blocks map[string][]byte
 	// IsReadBack is true of a write or a restore after which every block that it is known to change has been read.
 	IsReadBack bool
+	// Commands counts those that the device has carried out, or may have.
+	Commands int
+	// Current lists the blocks whose last readings hold for as long as the device's change counter is Counter. Only a restore has any.
+	Current []*profile.Block
+	Counter uint16
 }
 
 func outcomef(outcome pb.Outcome, kind failure.Kind, format string, args ...any) Outcome {
@@ -167,6 +172,7 @@ func (c *Change) Commit(ctx context.Context) (Outcome, error) {
 	outcome := s.conclude(func() Outcome { return c.procedure.commit(ctx) })
 	_, isCommand := c.procedure.(*command) // a profile need not know all that a command does
 	outcome.IsReadBack = !isCommand && outcome.Outcome != pb.Outcome_OUTCOME_UNKNOWN && s.hasReadAffected()
+	outcome.Commands = s.countUnrefused()
 	return outcome, nil
 }
 

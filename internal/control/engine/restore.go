@@ -23,7 +23,8 @@ type restore struct {
 	toRead   []*profile.Block
 	wasHeld  map[*edit.Edit]bool // when the restore began
 	attempts map[*profile.Write]attempt
-	done     int // each block counts for its first and its last reading, and each step once
+	counter  *uint16 // the change counter before the first reading; nil if it is not known
+	done     int     // each block counts for its first and its last reading, and each step once
 }
 
 func newRestore(s *session, request *pb.RestoreBackupRequest) (r *restore, steps int, err error) {
@@ -71,6 +72,7 @@ func (r *restore) advance() {
 }
 
 func (r *restore) prepare(ctx context.Context) error {
+	r.counter = r.readCounter(ctx)
 	err := r.readAll(ctx)
 	if err != nil {
 		return err
@@ -140,6 +142,7 @@ func (r *restore) commit(ctx context.Context) Outcome {
 	if failed == nil {
 		failed = unread
 	}
+	isWhollyRead := failed == nil
 	for _, e := range r.changed {
 		if status := r.statusOf(e.Parameter.Block); status.age == maybeStale {
 			status.age = stale // the last reading has not come this far, and a later command may have undone the value
@@ -152,7 +155,34 @@ func (r *restore) commit(ctx context.Context) Outcome {
 		failed = failure.WrongState.Errorf("the device does not hold the whole backup")
 	}
 	hasEffects := r.listChanges(ctx, r.worthListing(), false)
-	return r.outcome(failed, hasEffects)
+	outcome := r.outcome(failed, hasEffects)
+	if isWhollyRead {
+		outcome.Current, outcome.Counter = r.currentBlocks(ctx)
+	}
+	return outcome
+}
+
+// readCounter returns nil if the device has no change counter, or does not give it. That only costs the gateway more reading later.
+func (r *restore) readCounter(ctx context.Context) *uint16 {
+	if !r.now.Device.Identity.HasCounter {
+		return nil
+	}
+	data, _ := r.Device.Read(ctx, profile.Query{Command: hart.ReadIdentity})
+	identity, err := hart.DecodeIdentity(data)
+	if err != nil || !identity.HasCounter {
+		return nil
+	}
+	return &identity.ChangeCounter
+}
+
+// currentBlocks lists the blocks of the last reading, with the change counter after it.
+// There are none if that counter shows that someone else may have changed the device during the restore.
+func (r *restore) currentBlocks(ctx context.Context) (blocks []*profile.Block, counter uint16) {
+	after := r.readCounter(ctx)
+	if r.counter == nil || after == nil || int(*after-*r.counter) > r.countUnrefused() {
+		return nil, 0
+	}
+	return slices.DeleteFunc(slices.Clone(r.toRead), func(block *profile.Block) bool { return r.now.Data(block) == nil }), *after
 }
 
 // whyLeft explains why the device does not hold a value that a restore can write.

@@ -52,6 +52,16 @@ func (s *session) storeIntent(ctx context.Context, following []*pb.SentCommand) 
 
 func (s *session) hasSent() bool { return len(s.Record.GetCommands()) > 0 }
 
+// countUnrefused counts the commands that the device has carried out, or may have.
+func (s *session) countUnrefused() (n int) {
+	for _, sent := range s.Record.GetCommands() {
+		if hart.ResponseCode(sent.GetResponseCode()).HasData() {
+			n++
+		}
+	}
+	return n
+}
+
 // guardCommand refuses a command for what the loop holds. The blocks that the command is known to change have been read.
 func (s *session) guardCommand(ctx context.Context, request hart.Request, allowCurrent bool) error {
 	if request.Command != hart.WritePollAddress {

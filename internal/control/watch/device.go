@@ -25,9 +25,10 @@ type Device struct {
 	baseline baseline
 	recheck  *recheck // nil while there is none
 	// unmatched are the blocks that go with a changed one, and have not been read since.
-	unmatched map[*profile.Block]bool
-	keeping   keeping
-	counter   counterBudget
+	unmatched  map[*profile.Block]bool
+	keeping    keeping
+	counter    counterBudget
+	lastChange Result
 	// hasUnkeptChange is set from the start of a change of ours until the keeper has what it has left. It needs no lock.
 	hasUnkeptChange atomic.Bool
 }
@@ -119,6 +120,9 @@ type Result struct {
 	Blocks     map[string][]byte // as it has left those that have changed, by key
 	Commands   int               // that the device may have carried out
 	IsReadBack bool              // all that it is known to change has been read again
+	// Current lists the blocks that it has read, and that need no recheck for as long as the change counter is Counter.
+	Current []*profile.Block
+	Counter uint16
 }
 
 // EndChange takes the result of our change.
@@ -127,6 +131,7 @@ func (d *Device) EndChange(ctx context.Context, result Result) {
 	for key, data := range result.Blocks {
 		d.baseline.set(ctx, key, data)
 	}
+	d.lastChange = result
 	d.counter.commands += result.Commands
 	if !result.IsReadBack {
 		d.doubt(ctx)

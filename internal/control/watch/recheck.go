@@ -161,14 +161,22 @@ func (d *Device) noteRecheckDue(ctx context.Context, n news) {
 }
 
 // planRecheck takes the watched blocks and those of a backup that are not known yet, and all known ones if the device may have been changed.
+// It spares those that a restore has read, unless the device has been changed since.
 func (d *Device) planRecheck(ctx context.Context, t plant.Target) {
 	reader := d.watcher.parts.Reader
 	mayDiffer := d.baseline.note(ctx, recheckMemo) != "" || !t.Identity.HasCounter
 	forBackup := d.watcher.parts.Keeper.Blocks(t)
 	favoured := reader.AskedLast(d.id, favourites)
+	var current []*profile.Block
+	if t.Identity.ChangeCounter == d.lastChange.Counter {
+		current = d.lastChange.Current
+	}
 	d.recheck = new(recheck)
 	var tasks []*task
 	for _, block := range t.Profile.Blocks {
+		if slices.Contains(current, block) {
+			continue
+		}
 		_, isKnown := d.baseline.get(ctx, block.Key())
 		why := d.unreadableFor(ctx, block)
 		isDue := mayDiffer || !isKnown
