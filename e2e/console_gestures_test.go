@@ -56,6 +56,22 @@ func (b *chromiumTab) tick(selector string) {
 	b.keys(" ")
 }
 
+// touch puts a finger on the first place, moves it over the others, and lifts it.
+func (b *chromiumTab) touch(places ...*input.TouchPoint) {
+	b.t.Helper()
+	touches := []input.DispatchTouchEventParams{{Type: "touchStart", TouchPoints: places[:1]}}
+	for _, place := range places[1:] {
+		touches = append(touches, input.DispatchTouchEventParams{Type: "touchMove", TouchPoints: []*input.TouchPoint{place}})
+	}
+	touches = append(touches, input.DispatchTouchEventParams{Type: "touchEnd", TouchPoints: []*input.TouchPoint{}})
+	for _, touch := range touches {
+		Must(b.t, b.run(chromedp.Func(func(ctx context.Context, tab *chromedp.Target) error {
+			_, err := cdp.Call(ctx, tab, input.DispatchTouchEvent, touch)
+			return err
+		})))
+	}
+}
+
 func (b *chromiumTab) closeDialog() {
 	b.t.Helper()
 	b.keys(kb.Escape)

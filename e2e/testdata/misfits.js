@@ -44,7 +44,7 @@
 
   function checkWords(text) {
     const range = document.createRange();
-    for (const { 0: word, index } of text.data.matchAll(/[^\s\-–—/?|]+/g)) {
+    for (const { 0: word, index } of text.data.matchAll(/[\p{L}\p{N}_.:]+/gu)) {
       range.setStart(text, index);
       range.setEnd(text, index + word.length);
       const pieces = [...range.getClientRects()].filter((piece) => piece.width > 0);
