@@ -50,6 +50,7 @@ loops:
 mqtt: [{name: works, url: "mqtt://127.0.0.1:%d", format: json}]`,
 		t.TempDir(), sha256.Sum256([]byte("a")), sha256.Sum256([]byte("r")), line1, server, fastBaud, FreePort(t)))
 	f.token = "a"
+	f.awaitDevices(6)
 	return f
 }
 
@@ -62,7 +63,7 @@ func TestConsoleFitsAPhone(t *testing.T) {
 	b.step("signing in", testPhoneSignIn)
 	b.step("a device is found and changed", f.testPhoneChange)
 	b.step("a device's other dialogs", testPhoneDevice)
-	b.step("backups", f.testPhoneBackups)
+	b.step("backups", testPhoneBackups)
 	b.step("new devices", f.testPhoneReplacement)
 	b.step("trends", testPhoneTrends)
 	b.step("loops", testPhoneLoops)
@@ -110,7 +111,10 @@ func testPhoneSignIn(_ *testing.T, b phone) {
 	b.shows("#caller", "instrument-workshop")
 }
 
-func (f *phonePlant) testPhoneChange(_ *testing.T, b phone) {
+func (f *phonePlant) testPhoneChange(t *testing.T, b phone) {
+	Eventually(t, "the settings from before the change are kept", func() bool {
+		return get(f.process, "/v1/devices/"+f.worn.Identity.ID.String(), new(pb.Device)).GetBackupTime() != nil
+	})
 	b.tap("#navigation a", "Overview")
 	b.paste("main [type=search]", "pt003")
 	b.awaitExactly(".devices .tag", "PT-003")
@@ -143,7 +147,7 @@ func testPhoneDevice(_ *testing.T, b phone) {
 	b.leaveDialog("Cancel")
 }
 
-func (f *phonePlant) testPhoneBackups(_ *testing.T, b phone) {
+func testPhoneBackups(_ *testing.T, b phone) {
 	b.goTo("#/devices/PT-002/backups")
 	b.tap("[data-version='1'] button", "left out")
 	b.shows("dialog", "lacks")
