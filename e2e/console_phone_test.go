@@ -50,7 +50,7 @@ loops:
 mqtt: [{name: works, url: "mqtt://127.0.0.1:%d", format: json}]`,
 		t.TempDir(), sha256.Sum256([]byte("a")), sha256.Sum256([]byte("r")), line1, server, fastBaud, FreePort(t)))
 	f.token = "a"
-	f.awaitDevices(6)
+	f.awaitDevices(4) // the newcomer has no tag, and the HART-IP server no values
 	return f
 }
 
