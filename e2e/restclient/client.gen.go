@@ -850,7 +850,7 @@ type CompareBackupResult struct {
 	// Progress How much has been read.
 	Progress *Progress `json:"progress,omitempty"`
 
-	// Refusals Why this caller's restore of this backup would be refused now. There are none until all has been read.
+	// Refusals Why this caller's restore of this backup, with this comparison as its preview, would be refused now. There are none until all has been read.
 	Refusals *[]RestoreRefusal `json:"refusals,omitempty"`
 
 	// Warnings What is worth a second look before a restore, as in the preview of a write. None of it stops the restore.
@@ -1823,7 +1823,7 @@ type RunActionBody struct {
 	ValidateOnly *bool `json:"validateOnly,omitempty"`
 }
 
-// RunningRestore A restore that has not ended. A device takes one at a time.
+// RunningRestore A restore that has not ended. A device takes one at a time, and others wait.
 type RunningRestore struct {
 	// Actor Who has begun it.
 	Actor *string `json:"actor,omitempty"`
@@ -2640,7 +2640,8 @@ type ClientInterface interface {
 	CompareBackup(ctx context.Context, id string, body CompareBackupJSONRequestBody, reqEditors ...RequestEditorFn) (*http.Response, error)
 
 	// RestoreBackupWithBody Begins to write a backup to a device of the same type, as one audited change. It fails with
-	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
+	// FAILED_PRECONDITION while another device takes the place of the same silent one. While another restore
+	// writes to the device, it fails likewise if it has a preview, and otherwise waits.
 	//
 	// Takes any type of body and a specified content type.
 	//
@@ -2648,7 +2649,8 @@ type ClientInterface interface {
 	RestoreBackupWithBody(ctx context.Context, id string, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*http.Response, error)
 
 	// RestoreBackup Begins to write a backup to a device of the same type, as one audited change. It fails with
-	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
+	// FAILED_PRECONDITION while another device takes the place of the same silent one. While another restore
+	// writes to the device, it fails likewise if it has a preview, and otherwise waits.
 	//
 	// Takes a body of the `application/json` content type.
 	//
@@ -2990,7 +2992,8 @@ func (c *Client) CompareBackup(ctx context.Context, id string, body CompareBacku
 }
 
 // RestoreBackupWithBody Begins to write a backup to a device of the same type, as one audited change. It fails with
-// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
+// FAILED_PRECONDITION while another device takes the place of the same silent one. While another restore
+// writes to the device, it fails likewise if it has a preview, and otherwise waits.
 //
 // Takes any type of body and a specified content type.
 //
@@ -3008,7 +3011,8 @@ func (c *Client) RestoreBackupWithBody(ctx context.Context, id string, contentTy
 }
 
 // RestoreBackup Begins to write a backup to a device of the same type, as one audited change. It fails with
-// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
+// FAILED_PRECONDITION while another device takes the place of the same silent one. While another restore
+// writes to the device, it fails likewise if it has a preview, and otherwise waits.
 //
 // Takes a body of the `application/json` content type.
 //
@@ -5727,7 +5731,8 @@ type ClientWithResponsesInterface interface {
 	CompareBackupWithResponse(ctx context.Context, id string, body CompareBackupJSONRequestBody, reqEditors ...RequestEditorFn) (*CompareBackupResponse, error)
 
 	// RestoreBackupWithBodyWithResponse Begins to write a backup to a device of the same type, as one audited change. It fails with
-	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
+	// FAILED_PRECONDITION while another device takes the place of the same silent one. While another restore
+	// writes to the device, it fails likewise if it has a preview, and otherwise waits.
 	//
 	// Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -5735,7 +5740,8 @@ type ClientWithResponsesInterface interface {
 	RestoreBackupWithBodyWithResponse(ctx context.Context, id string, contentType string, body io.Reader, reqEditors ...RequestEditorFn) (*RestoreBackupResponse, error)
 
 	// RestoreBackupWithResponse Begins to write a backup to a device of the same type, as one audited change. It fails with
-	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
+	// FAILED_PRECONDITION while another device takes the place of the same silent one. While another restore
+	// writes to the device, it fails likewise if it has a preview, and otherwise waits.
 	//
 	// Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 	//
@@ -7564,7 +7570,8 @@ func (c *ClientWithResponses) CompareBackupWithResponse(ctx context.Context, id 
 }
 
 // RestoreBackupWithBodyWithResponse Begins to write a backup to a device of the same type, as one audited change. It fails with
-// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
+// FAILED_PRECONDITION while another device takes the place of the same silent one. While another restore
+// writes to the device, it fails likewise if it has a preview, and otherwise waits.
 //
 // Takes any type of body and a specified content type, and returns a wrapper object for the known response body format(s).
 //
@@ -7578,7 +7585,8 @@ func (c *ClientWithResponses) RestoreBackupWithBodyWithResponse(ctx context.Cont
 }
 
 // RestoreBackupWithResponse Begins to write a backup to a device of the same type, as one audited change. It fails with
-// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
+// FAILED_PRECONDITION while another device takes the place of the same silent one. While another restore
+// writes to the device, it fails likewise if it has a preview, and otherwise waits.
 //
 // Takes a body of the `application/json` content type, and returns a wrapper object for the known response body format(s).
 //

@@ -57,7 +57,7 @@ func (c *Controller) Compare(ctx context.Context, t plant.Target, r *pb.CompareB
 func (ch *change) foresee(ctx context.Context, r *pb.RestoreBackupRequest, state *backup.State) (refusals []error) {
 	var ofSuccession error
 	ch.record.Predecessor, ofSuccession = ch.predecessorByRestore(r)
-	err := checkVacant(ch.controller.operations.allRunning(), ch.record, ch.caller)
+	err := checkVacant(ch.controller.operations.allRunning(), ch.record, ch.caller, true)
 	if err != nil {
 		return []error{err} // the state is half-way through that restore, so the guards would tell nothing
 	}

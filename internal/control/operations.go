@@ -97,10 +97,11 @@ type operations struct {
 }
 
 // add refuses a restore as checkVacant does. It forgets the restores that ended long ago, and others that have ended if it needs their room.
-func (o *operations) add(record *pb.AuditRecord, caller access.Caller, total int) (*operation, error) {
+func (o *operations) add(ch *change, total int) (*operation, error) {
+	record := ch.record
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	err := checkVacant(o.unended, record, caller)
+	err := checkVacant(o.unended, record, ch.caller, ch.preview != nil)
 	if err != nil {
 		return nil, err
 	}
@@ -136,13 +137,15 @@ func (o *operations) allRunning() []*operation {
 	return slices.Clone(o.unended)
 }
 
-// checkVacant refuses a restore while another writes to its device, or takes the place of the same silent device.
-func checkVacant(running []*operation, record *pb.AuditRecord, caller access.Caller) error {
+// checkVacant refuses a restore while another device takes the place of the same silent one. A second restore to one
+// device waits for the first, unless it is held to a comparison, which the first is making untrue.
+func checkVacant(running []*operation, record *pb.AuditRecord, caller access.Caller, isHeld bool) error {
 	for _, op := range running {
 		other := op.begun
-		isSamePlace := record.GetPredecessor() != "" && record.GetPredecessor() == other.GetPredecessor()
+		isSameDevice := record.GetDeviceId() == other.GetDeviceId()
+		isSamePlace := !isSameDevice && record.GetPredecessor() != "" && record.GetPredecessor() == other.GetPredecessor()
 		switch {
-		case record.GetDeviceId() == other.GetDeviceId():
+		case isSameDevice && isHeld:
 			return failure.WrongState.Errorf("a restore to this device is under way, begun by %s; wait for its outcome", other.GetActor())
 		case isSamePlace && caller.Sees(other.GetLoop()):
 			return failure.WrongState.Errorf("device %s is taking the place of %s, in a restore begun by %s; wait for its outcome",

@@ -47,7 +47,7 @@ func (c *Controller) startRestore(ctx context.Context, ch *change, r *pb.Restore
 	if err != nil {
 		return nil, err
 	}
-	op, err := c.operations.add(ch.record, ch.caller, validated.Steps)
+	op, err := c.operations.add(ch, validated.Steps)
 	if err != nil {
 		return nil, err
 	}

@@ -66,15 +66,16 @@ func TestARestoreShowsOnBothDevicesAndKeepsASecondOneAway(t *testing.T) {
 		Equal(t, "its operation", listed.GetOperationId(), operation.GetId())
 		Equal(t, "it has made progress", listed.GetProgress().GetDone() > 0, true)
 
-		r.fails(restore, `{"reason": "x", "fromDevice": "PT-002"}`, 400, "under way, begun by writer")
+		r.fails(restore, `{"reason": "x", "fromDevice": "PT-002", "preview": {}}`, 400, "under way, begun by writer")
 		r.fails("POST /v1/devices/"+rival+"/backup:restore", fmt.Sprintf(replacing, "second"), 400, id+" is taking the place of "+old)
 		Contains(t, r.foreseen(id, `{"fromDevice": "PT-002"}`), "FailedPrecondition[] a restore to this device is under way")
 		r.token = "writer"
 		Equal(t, "a repeat", ask(r, restore, fmt.Sprintf(replacing, "first"), new(pb.Operation)).GetId(), operation.GetId())
 
-		get(r, "/v1/operations/"+operation.GetId()+"?wait=600s", new(pb.Operation))
+		queued := ask(r, restore, `{"reason": "x", "fromDevice": "PT-002", "wait": "600s"}`, new(pb.Operation))
+		Equal(t, "a restore without a preview waits for the first", queued.GetRecord().GetOutcome(), pb.Outcome_OUTCOME_APPLIED)
 		Equal(t, "after its end", r.restoresOf(id)+r.restoresOf(old), "")
-		Equal(t, "records", strings.Count(r.trail(""), "APPLIED"), 1)
+		Equal(t, "records", strings.Count(r.trail(""), "APPLIED"), 2)
 	})
 }
 

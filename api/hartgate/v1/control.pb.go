@@ -1339,7 +1339,7 @@ type CompareBackupResponse struct {
 	Progress *Progress `protobuf:"bytes,2,opt,name=progress,proto3" json:"progress,omitempty"`
 	// The settings that could not be compared, each with the reason.
 	Omitted map[string]string `protobuf:"bytes,3,rep,name=omitted,proto3" json:"omitted,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	// Why this caller's restore of this backup would be refused now. There are none until all has been read.
+	// Why this caller's restore of this backup, with this comparison as its preview, would be refused now. There are none until all has been read.
 	Refusals []*RestoreRefusal `protobuf:"bytes,4,rep,name=refusals,proto3" json:"refusals,omitempty"`
 	// What is worth a second look before a restore, as in the preview of a write. None of it stops the restore.
 	Warnings      []string `protobuf:"bytes,5,rep,name=warnings,proto3" json:"warnings,omitempty"`

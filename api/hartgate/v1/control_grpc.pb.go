@@ -274,7 +274,8 @@ type BackupServiceClient interface {
 	// Says where a device differs from a backup, and what stands in the way of restoring that.
 	CompareBackup(ctx context.Context, in *CompareBackupRequest, opts ...grpc.CallOption) (*CompareBackupResponse, error)
 	// Begins to write a backup to a device of the same type, as one audited change. It fails with
-	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
+	// FAILED_PRECONDITION while another device takes the place of the same silent one. While another restore
+	// writes to the device, it fails likewise if it has a preview, and otherwise waits.
 	RestoreBackup(ctx context.Context, in *RestoreBackupRequest, opts ...grpc.CallOption) (*RestoreBackupResponse, error)
 	// Says how far a restore has come.
 	GetOperation(ctx context.Context, in *GetOperationRequest, opts ...grpc.CallOption) (*GetOperationResponse, error)
@@ -363,7 +364,8 @@ type BackupServiceServer interface {
 	// Says where a device differs from a backup, and what stands in the way of restoring that.
 	CompareBackup(context.Context, *CompareBackupRequest) (*CompareBackupResponse, error)
 	// Begins to write a backup to a device of the same type, as one audited change. It fails with
-	// FAILED_PRECONDITION while another restore writes to the device, or takes the place of the same silent one.
+	// FAILED_PRECONDITION while another device takes the place of the same silent one. While another restore
+	// writes to the device, it fails likewise if it has a preview, and otherwise waits.
 	RestoreBackup(context.Context, *RestoreBackupRequest) (*RestoreBackupResponse, error)
 	// Says how far a restore has come.
 	GetOperation(context.Context, *GetOperationRequest) (*GetOperationResponse, error)

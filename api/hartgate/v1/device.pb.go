@@ -500,7 +500,7 @@ func (x *FormerTag) GetEndTime() *timestamppb.Timestamp {
 	return nil
 }
 
-// A restore that has not ended. A device takes one at a time.
+// A restore that has not ended. A device takes one at a time, and others wait.
 type RunningRestore struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The ID of its operation, and of the audit record that it has or will have.
