@@ -9,7 +9,6 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/control/backup"
-	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/control/engine"
 	"github.com/hartgate/hartgate/internal/plant"
 	"github.com/hartgate/hartgate/internal/plant/access"
@@ -47,9 +46,7 @@ func (c *Controller) Compare(ctx context.Context, t plant.Target, r *pb.CompareB
 			record.Changes = append(record.Changes, line)
 		}
 	}
-	if record.Changes != nil {
-		response.Warnings = append(ch.warnings(ctx, record), ch.warnOfProtection(ctx)...)
-	}
+	response.Warnings = ch.warnings(ctx, record)
 	return comparison, nil
 }
 
@@ -82,25 +79,4 @@ func (ch *change) foresee(ctx context.Context, r *pb.RestoreBackupRequest, state
 		}
 	}
 	return refusals
-}
-
-// warnOfProtection tells of a device that is likely to refuse every value. The gateway still lets it have the last word.
-func (ch *change) warnOfProtection(ctx context.Context) (warnings []string) {
-	if ch.device.holds(ctx, "write_protect", "on") {
-		warnings = append(warnings, "the device says that it is write-protected, and will then take no value; switch that off at the device")
-	}
-	if ch.device.holds(ctx, "lock.locked", "yes") {
-		warnings = append(warnings, "the device says that it is locked, and may then take no value; unlock it first")
-	}
-	return warnings
-}
-
-// holds is false for a parameter that the device lacks, or does not give.
-func (d *device) holds(ctx context.Context, name, value string) bool {
-	p := edit.Offered(d.target.Description, name)
-	if p == nil {
-		return false
-	}
-	data, _ := d.Read(ctx, p.Block.Query) // without it, the value is absent
-	return edit.ValueIn(p, data, d.target.Live()).String() == value
 }

@@ -56,7 +56,7 @@ type Parts struct {
 // Controller makes and records changes. Its methods are safe for concurrent use.
 type Controller struct {
 	plant   *plant.Plant
-	views   *view.Sources // of the plant alone, to find devices as a caller does
+	views   *view.Sources // without the stores, to find devices and loops as a caller does
 	reader  *parameters.Reader
 	journal Journal
 	backups backup.Shelf
@@ -86,7 +86,7 @@ func New(ctx context.Context, parts Parts) (*Controller, error) {
 	life, stop := context.WithCancel(context.WithoutCancel(ctx))
 	c := &Controller{
 		plant: parts.Plant, reader: parts.Reader, journal: parts.Journal, backups: parts.Backups, policy: parts.Policy, log: parts.Log,
-		views: &view.Sources{Plant: parts.Plant}, stop: stop, life: func() context.Context { return life },
+		views: &view.Sources{Plant: parts.Plant, Policy: parts.Policy}, stop: stop, life: func() context.Context { return life },
 	}
 	c.trail = &trail{gateway: parts.Gateway, journal: parts.Journal, log: parts.Log, statusCode: parts.StatusCode, ended: parts.Ended, life: c.life}
 	c.keeper = backup.Keeper{Journal: parts.Journal, Shelf: parts.Backups, Record: parts.Plant.KeepBackup, IsOn: parts.KeepsBackups}

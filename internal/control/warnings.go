@@ -8,18 +8,22 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/control/edit"
 	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/devices/profile"
 )
 
 // warnings lists what is worth a second look in a preview. None of it stops the change, since the device has the last word.
 func (ch *change) warnings(ctx context.Context, preview *pb.AuditRecord) (warnings []string) {
+	ch.device.usesCache = true // nothing is sent after a preview
+	changesValue := false
 	for _, line := range preview.GetChanges() {
 		p := ch.device.target.Profile.Parameter(line.GetName())
 		isUnchanged := proto.Equal(line.GetBefore(), line.GetRequested()) && line.GetUnitBefore() == ""
 		if p == nil || line.GetRequested() == nil || isUnchanged {
 			continue
 		}
+		changesValue = true
 		var warning string
 		switch {
 		case p.Name == "tag" || p.Name == "long_tag":
@@ -32,6 +36,9 @@ func (ch *change) warnings(ctx context.Context, preview *pb.AuditRecord) (warnin
 		if warning != "" {
 			warnings = append(warnings, p.Name+": "+warning)
 		}
+	}
+	if changesValue {
+		warnings = append(warnings, ch.warnOfProtection(ctx)...)
 	}
 	return warnings
 }
@@ -86,4 +93,35 @@ func (ch *change) warnOfRange(ctx context.Context, line *pb.Change) string {
 		return fmt.Sprintf("%s %s is beyond the transducer's limits, %s", profile.Number(value), unit, limits)
 	}
 	return ""
+}
+
+// warnOfProtection tells of a device that is likely to refuse every value. The gateway still lets it have the last word.
+func (ch *change) warnOfProtection(ctx context.Context) (warnings []string) {
+	if ch.device.holds(ctx, "write_protect", "on") {
+		warnings = append(warnings, "the device says that it is write-protected, and will then take no value; switch that off at the device")
+	}
+	if ch.device.locksGatewayOut(ctx) {
+		warnings = append(warnings, "the device says that it is locked, and may then take no value; unlock it first")
+	}
+	return warnings
+}
+
+// locksGatewayOut is false of a lock that the gateway has set itself, unless that lock keeps every master from writing.
+func (d *device) locksGatewayOut(ctx context.Context) bool {
+	if !d.holds(ctx, "lock.locked", "yes") {
+		return false
+	}
+	l, _ := d.change.controller.views.For(d.change.caller).Loop(d.target.Device.GetLoop()) // a loop that has just been removed has no master
+	isOwn := d.holds(ctx, "lock.by_primary", "yes") == (l.GetMaster() == "primary")
+	return !isOwn || d.holds(ctx, "lock.all", "yes")
+}
+
+// holds is false for a parameter that the device lacks, or does not give.
+func (d *device) holds(ctx context.Context, name, value string) bool {
+	p := edit.Offered(d.target.Description, name)
+	if p == nil {
+		return false
+	}
+	data, _ := d.Read(ctx, p.Block.Query) // without it, the value is absent
+	return edit.ValueIn(p, data, d.target.Live()).String() == value
 }

@@ -36,6 +36,21 @@ func TestAPreviewWarnsOfWhatTheGatewayCannotVouchFor(t *testing.T) {
 	})
 }
 
+func TestAPreviewWarnsOfALockForAsLongAsItIsSet(t *testing.T) {
+	t.Parallel()
+	runWith(t, strings.ReplaceAll(slowLoops, "interval", "backups: false, interval"), []*sim.Device{model(t, "memotrans-mt201", 1)}, func(t *testing.T, r *rig) {
+		for _, step := range []struct{ mode, want string }{
+			{"temporary", ""},
+			{"all", "the device says that it is locked, and may then take no value; unlock it first"},
+			{"unlocked", ""},
+		} {
+			r.write("POST /v1/devices/AT-001/actions/lock", `{"reason": "x", "arguments": {"mode": "`+step.mode+`"}}`)
+			preview := r.write("PATCH /v1/devices/AT-001/parameters", `{"validateOnly": true, "values": {"message": "M"}}`)
+			Equal(t, "the warnings with the lock mode "+step.mode, strings.Join(preview.GetWarnings(), "; "), step.want)
+		}
+	})
+}
+
 const safeProfile = `
 model: Safe
 match: {type: 0xE1A6}

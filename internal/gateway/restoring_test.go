@@ -115,7 +115,8 @@ func TestAComparisonTellsWhatARestoreWouldMeet(t *testing.T) {
 		r.write("POST /v1/devices/PT-001/actions/lock", `{"reason": "x", "arguments": {"mode": "temporary"}}`)
 		r.atKeypad(devices[0], "write_protect", profile.Text("on"))
 		time.Sleep(time.Minute)
-		Contains(t, with(`"pv_damping": 2`), "it is write-protected", "it is locked")
+		Equal(t, "the warnings, of which none is of the gateway's own lock", with(`"pv_damping": 2`),
+			"the device says that it is write-protected, and will then take no value; switch that off at the device")
 	})
 }
 
