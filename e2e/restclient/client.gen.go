@@ -2194,7 +2194,8 @@ type ListDevicesParams struct {
 	// Online Only the devices that answer, or with false only those that do not.
 	Online *bool `form:"online,omitempty" json:"online,omitempty"`
 
-	// Search Only the devices that have each word of this in their tag, long tag, ID, descriptor, model or loop, in any case.
+	// Search Only the devices that have each word of this in a present or former tag, their ID, descriptor, maker, model or loop.
+	// Case and hyphens do not matter.
 	Search *string `form:"search,omitempty" json:"search,omitempty"`
 }
 

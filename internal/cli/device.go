@@ -49,7 +49,7 @@ func (s *session) factsOf(d *pb.Device) string {
 		"Long tag", d.GetLongTag(),
 		"Former tags", formerTagsOf(d),
 		"Descriptor", d.GetDescription(),
-		"Model", fmt.Sprintf("%s, by %s, HART %d", d.GetModel(), d.GetManufacturer(), d.GetIdentity().GetHartRevision()),
+		"Model", joined(", ", d.GetModel(), textIf(d.GetManufacturer() != "", "by "+d.GetManufacturer()), fmt.Sprint("HART ", d.GetIdentity().GetHartRevision())),
 		"Loop", d.GetLoop()+textIf(d.PollAddress != nil, ", address "+addressOf(d.PollAddress))+textIf(d.GetVia() != "", ", behind "+d.GetVia()),
 		"Wrong wire", wrongWireOf(d),
 		"Health", healthOf(d),

@@ -10,6 +10,7 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/cli/client"
 	"github.com/hartgate/hartgate/internal/cli/terminal"
+	"github.com/hartgate/hartgate/internal/devices/match"
 )
 
 type devicesCommand struct {
@@ -17,7 +18,7 @@ type devicesCommand struct {
 	Loop    string   `placeholder:"NAME" complete:"loop" help:"Only those of this loop."`
 	Online  bool     `xor:"online" help:"Only those that answer."`
 	Offline bool     `xor:"online" help:"Only those that do not."`
-	Search  string   `placeholder:"TEXT" help:"Only those with these words in their tag, ID, descriptor, model or loop."`
+	Search  string   `placeholder:"TEXT" help:"Only those with these words in their tag, ID, descriptor, maker, model or loop."`
 	Retired bool     `help:"Also those that have been replaced."`
 	Common
 }
@@ -33,8 +34,15 @@ func (c devicesCommand) execute(ctx context.Context, s *session) error {
 	if len(list.GetDevices()) == 0 {
 		return s.list(answer, terminal.NewTable(), "No devices"+textIf(query.Encode() != "", " match")+".")
 	}
+	search := match.NewSearch(c.Search)
+	rank := func(d *pb.Device) int {
+		if search.IsNameOf(d) {
+			return 0
+		}
+		return 1
+	}
 	slices.SortStableFunc(list.GetDevices(), func(a, b *pb.Device) int {
-		return cmp.Or(strings.Compare(a.GetLoop(), b.GetLoop()), cmp.Compare(a.GetPollAddress(), b.GetPollAddress()))
+		return cmp.Or(cmp.Compare(rank(a), rank(b)), strings.Compare(a.GetLoop(), b.GetLoop()), cmp.Compare(a.GetPollAddress(), b.GetPollAddress()))
 	})
 	table := terminal.NewTable("TAG", "ID", "LOOP", "ADDR", "MODEL", "PV", "HEALTH", "DIAGNOSTICS")
 	var steps strings.Builder

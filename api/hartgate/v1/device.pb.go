@@ -1008,7 +1008,8 @@ type ListDevicesRequest struct {
 	Health []Health `protobuf:"varint,5,rep,packed,name=health,proto3,enum=hartgate.v1.Health" json:"health,omitempty"`
 	// Only the devices that answer, or with false only those that do not.
 	Online *bool `protobuf:"varint,6,opt,name=online,proto3,oneof" json:"online,omitempty"`
-	// Only the devices that have each word of this in their tag, long tag, ID, descriptor, model or loop, in any case.
+	// Only the devices that have each word of this in a present or former tag, their ID, descriptor, maker, model or loop.
+	// Case and hyphens do not matter.
 	Search        string `protobuf:"bytes,7,opt,name=search,proto3" json:"search,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -3,9 +3,9 @@ package api
 import (
 	"context"
 	"slices"
-	"strings"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	"github.com/hartgate/hartgate/internal/plant/access"
 )
 
@@ -49,8 +49,8 @@ func (s services) ListDevices(ctx context.Context, r *pb.ListDevicesRequest) (*p
 	if len(r.GetSearch()) > maxSearch {
 		return nil, invalid("search may have at most %d characters", maxSearch)
 	}
-	words := strings.Fields(strings.ToLower(r.GetSearch()))
-	devices := slices.DeleteFunc(s.view(ctx).Devices(), func(d *pb.Device) bool { return !passesFilters(d, r) || !hasWords(d, words) })
+	search := match.NewSearch(r.GetSearch())
+	devices := slices.DeleteFunc(s.view(ctx).Devices(), func(d *pb.Device) bool { return !passesFilters(d, r) || !search.Finds(d) })
 	page, next, err := pageOf(r, devices, (*pb.Device).GetId)
 	return &pb.ListDevicesResponse{Devices: page, NextPageToken: next}, err
 }
@@ -68,15 +68,6 @@ func passesFilters(d *pb.Device, r *pb.ListDevicesRequest) bool {
 		return false
 	}
 	return len(r.GetHealth()) == 0 || slices.Contains(r.GetHealth(), d.GetHealth())
-}
-
-// hasWords reports whether each of the words, which are in lower case, is in some text that describes the device.
-func hasWords(d *pb.Device, words []string) bool {
-	if len(words) == 0 {
-		return true
-	}
-	texts := strings.ToLower(strings.Join([]string{d.GetTag(), d.GetLongTag(), d.GetId(), d.GetDescription(), d.GetModel(), d.GetLoop()}, "\n"))
-	return !slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(texts, word) })
 }
 
 func (s services) GetDevice(ctx context.Context, r *pb.GetDeviceRequest) (*pb.GetDeviceResponse, error) {

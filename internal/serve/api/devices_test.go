@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
+	"github.com/hartgate/hartgate/internal/devices/match"
 	. "github.com/hartgate/hartgate/internal/lib/testkit"
 )
 
@@ -22,7 +23,7 @@ func TestADeviceMustPassEveryFilter(t *testing.T) {
 		{&pb.ListDevicesRequest{Search: "at-1 inlet probe stratos line1 00a1"}, true},
 		{&pb.ListDevicesRequest{Search: "at-1 outlet"}, false},
 	} {
-		Equal(t, c.request.String(), passesFilters(worn, c.request) && hasWords(worn, strings.Fields(c.request.GetSearch())), c.want)
+		Equal(t, c.request.String(), passesFilters(worn, c.request) && match.NewSearch(c.request.GetSearch()).Finds(worn), c.want)
 	}
 }
 
