@@ -18,7 +18,7 @@ func TestTheBackupsOfALostDiskCanBeListedComparedAndRestored(t *testing.T) {
 	t.Parallel()
 	url := pgtest.Start(t).Database(t)
 	device := sim.NewTransmitter(7, 1, 1)
-	wire, line := plug(t, "line1", device)
+	wire, line := plugPatiently(t, "line1", device)
 	var list *pb.ListBackupsResponse
 	// Each start has an empty data directory, and a device with another message.
 	startAnew := func(message string) *process {
