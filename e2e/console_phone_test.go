@@ -238,7 +238,11 @@ func testPhoneLoops(_ *testing.T, b phone) {
 }
 
 func testPhoneRecords(_ *testing.T, b phone) {
-	b.goTo("#/audit")
+	b.goTo("#/audit?device=pt003")
+	b.await(".audit", "Swapped", "Noisy signal")
+	b.goTo("#/devices/PT-003")
+	b.tap(".tabs a", "Its audit trail")
+	b.await(".audit", "Swapped", "Noisy signal")
 	b.showsAtOnce(".audit tbody tr")
 	b.tap(".filters button", "More filters")
 	b.shows(".filters", "Request ID")

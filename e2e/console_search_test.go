@@ -15,6 +15,8 @@ func testSearchRules(t *testing.T, b *chromiumTab) {
 		{names: ['PT-7'], details: ['spare for AT-101']},
 		{names: ['AT-101'], details: ['Knick', 'MemoTrans']},
 		{names: ['LT-9'], details: ['Kühlwasser', 'setup hold', '<a>']},
+		{names: ['variable.orp.damping']},
+		{names: ['pv_damping']},
 	]`
 	for search, want := range map[string]string{
 		"at101":         "AT-101,AT-1010,PT-7",
@@ -27,7 +29,8 @@ func testSearchRules(t *testing.T, b *chromiumTab) {
 		"kuhlwasser":    "LT-9",
 		"<":             "LT-9",
 		"ph":            "", // not across the gap in "setup hold"
-		" ":             "AT-1010,PT-7,AT-101,LT-9",
+		" ":             "AT-1010,PT-7,AT-101,LT-9,variable.orp.damping,pv_damping",
+		"damping":       "pv_damping,variable.orp.damping",
 	} {
 		found := b.eval(`import('./js/search.js').then(m => m.bestMatches(` + jsString(search) + `, ` + items + `, item => item).map(item => item.names[0]))`)
 		Equal(t, "what "+jsString(search)+" finds", found, want)

@@ -14,7 +14,7 @@ export function nameWithId(id) {
 
 /** @param {string} id @param {string[]} tab @returns {HTMLElement} */
 export function deviceLink(id, ...tab) {
-  return h('a', { href: href('devices', id, ...tab) }, nameWithId(id));
+  return h('a', { class: 'nowrap', href: href('devices', id, ...tab) }, nameWithId(id));
 }
 
 /** By ID, the devices that the plant's map lacks and a row has named. It is undefined until the gateway has given one. @type {Map<string, Device | undefined>} */

@@ -5,6 +5,8 @@ import { readEndTime, readTime } from './addresstime.js';
 import { latestOnly } from './api.js';
 import { fill, h } from './dom.js';
 import { dateTime } from './format.js';
+import { plant } from './plant.js';
+import { respell } from './search.js';
 import { button, field, form, note, remember } from './widgets.js';
 
 /** @typedef {Record<string, string>} Chosen what the controls hold, by their names */
@@ -34,7 +36,8 @@ export function predecessorsFilter(texts = { '': 'Included for a tag', with: 'In
 /** A tag means the whole measuring point and an ID one device, unless the user has chosen. @param {Chosen} chosen @returns {import('./api.js').Query} */
 export function deviceQuery({ device, predecessors }) {
   const isTag = !!device && !/^[0-9a-f]{10}$/i.test(device);
-  return { deviceId: device, withPredecessors: predecessors ? predecessors === 'with' : isTag };
+  const tags = [...plant.devices.values()].flatMap(({ tag, longTag, formerTags }) => [tag, longTag, ...formerTags.map((former) => former.tag)]);
+  return { deviceId: isTag ? respell(device, tags) : device, withPredecessors: predecessors ? predecessors === 'with' : isTag };
 }
 
 /**
@@ -55,13 +58,13 @@ export function filteredList(own, { query, signal }, list) {
   const filters = form(load, all.map(([label, control]) => field(label, control)),
     h('div', { class: 'buttons' }, h('button', { class: 'primary' }, 'Filter'), button('Clear', clear), fold));
   filters.className = 'filters';
-  unfold(controls.slice(1).some((control) => control.value));
+  unfold(false);
   const supersede = latestOnly(signal);
   load();
   fill(notes, flaws.map((flaw) => note('warning', flaw)));
   return [filters, notes, results];
 
-  /** A phone shows only the first filter until the others are asked for. @param {boolean} isUnfolded */
+  /** A phone shows only the first filter and those in use, until the others are asked for. @param {boolean} isUnfolded */
   function unfold(isUnfolded) {
     filters.classList.toggle('unfolded', isUnfolded);
     fill(fold, isUnfolded ? 'Fewer filters' : 'More filters');
@@ -80,6 +83,7 @@ export function filteredList(own, { query, signal }, list) {
     const end = readEndTime(chosen.until);
     const current = supersede();
     remember(chosen);
+    for (const control of controls) control.closest('.field')?.classList.toggle('in-use', !!control.value);
     fill(notes);
     if (end <= start) return fill(results, note('problem', '“Until” must be later than “From”.'));
     const span = { startTime: chosen.from && new Date(start).toISOString(), endTime: chosen.until && new Date(end).toISOString(), newestFirst: !chosen.order };

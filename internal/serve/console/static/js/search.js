@@ -33,12 +33,18 @@ function fitOf(typed, text) {
   return best;
 }
 
+/** Of two names that fit alike, the one with fewer words is the better. @param {string} typed @param {string} name @returns {number} */
+function nameFitOf(typed, name) {
+  const fit = fitOf(typed, name);
+  return fit && fit + 1 / (2 + wordsOf(name).length);
+}
+
 /** @param {string} search @param {Subject} subject @returns {number} 0 unless each word of the search fits */
 function scoreOf(search, { names, details = [] }) {
   const whole = squeeze(search);
   let score = whole && names.some((name) => squeeze(name) === whole) ? WHOLE_NAME : 0;
   for (const typed of search.split(/\s+/)) {
-    const inNames = Math.max(FIT.none, ...names.map((name) => fitOf(typed, name)));
+    const inNames = Math.max(FIT.none, ...names.map((name) => nameFitOf(typed, name)));
     const inDetails = Math.max(FIT.none, ...details.map((detail) => fitOf(typed, detail)));
     if (inNames + inDetails === FIT.none) return 0;
     score += Math.max(2 * inNames, inDetails);
@@ -63,6 +69,13 @@ export function bestMatches(search, items, subjectOf) {
 }
 
 /** @param {import('./types.js').Device} device @returns {Subject} */
-export function deviceSubject({ tag, longTag, id, description, model, manufacturer, loop, retired }) {
-  return { names: [tag, longTag, id], details: [description, model, manufacturer, loop, retired ? 'retired' : ''] };
+export function deviceSubject({ tag, longTag, id, description, model, manufacturer, loop, retired, formerTags }) {
+  return { names: [tag, longTag, id], details: [description, model, manufacturer, loop, retired ? 'retired' : '', ...formerTags.map((former) => former.tag)] };
+}
+
+/** "pt303" is PT-303, unless a tag is spelt just as it was typed, or several fit. @param {string} typed @param {string[]} tags @returns {string} */
+export function respell(typed, tags) {
+  const wanted = squeeze(typed);
+  const fitting = new Set(tags.filter((tag) => squeeze(tag) === wanted).map((tag) => tag.toUpperCase()));
+  return wanted && fitting.size === 1 ? [...fitting][0] : typed;
 }

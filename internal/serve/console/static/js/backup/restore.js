@@ -45,8 +45,20 @@ function newEntries(source) {
   return {
     reason: reasonInput(),
     identity: h('input', { type: 'checkbox', name: 'identity', checked: source.includeIdentity }),
-    allowCurrent: h('input', { type: 'checkbox', name: 'current', required: true }),
+    allowCurrent: currentBox(),
   };
+}
+
+/** The browser's own words for a required tick box would urge the user to tick it. @returns {HTMLInputElement} */
+function currentBox() {
+  const box = h('input', { type: 'checkbox', name: 'current', onchange: judge });
+  judge();
+  return box;
+
+  /** @returns {void} */
+  function judge() {
+    box.setCustomValidity(box.checked ? '' : 'Leave out the tags and the address. Tick this only if the loop current is meant to be on.');
+  }
 }
 
 /** @param {Device} device @param {Source} source @param {{entries: Entries, isRestore: boolean, refusal?: string}} state with the refusal of the last try */

@@ -3,7 +3,7 @@
 /** @import {Content, Device, RunningRestore} from '../types.js' */
 import { deviceLink } from '../devicelink.js';
 import { h } from '../dom.js';
-import { dateTime } from '../format.js';
+import { dateTime, deviceName } from '../format.js';
 import { obstacle } from '../plant.js';
 import { progressBar } from '../widgets.js';
 
@@ -19,7 +19,7 @@ export function replacementOf(device) {
 
 /** Why the user must wait with a restore or a link, or "" if they need not. @param {Device} device @returns {string} */
 export function busyObstacle(device) {
-  if (restoreTo(device)) return 'A restore to this device is under way';
+  if (restoreTo(device)) return `A restore to ${deviceName(device)} is under way`;
   return replacementOf(device) ? 'Another device is taking this one’s place' : '';
 }
 

@@ -42,7 +42,7 @@ export function actionsTab(device, { signal }) {
         h('td', { class: 'right nowrap' }, barredButton('Run…', why, () => run(device(), action), `Run ${label(action.name)}`), why !== barred && h('small', {}, why)));
     });
     patch(body, h('div', {}, barred && note('plain', h('b', {}, 'Viewing only. '), `${barred}.`)),
-      h('section', { class: 'panel' }, rows.length > 0 ? table(['Action', 'What it does', 'Access|right'], rows) : empty('This device has no actions')),
+      h('section', { class: 'panel' }, rows.length > 0 ? table(['Action', 'What it does', 'Access|right'], rows, 'actions') : empty('This device has no actions')),
       commandPanel(device()));
   }
 }

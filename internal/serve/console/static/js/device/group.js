@@ -10,6 +10,19 @@ import { barredButton, problem, progressBar, table } from '../widgets.js';
 import { inWords } from '../wording.js';
 import { edit } from './edit.js';
 
+/** A closed group names up to this many parameters, as after a search. */
+const NAMES_SHOWN = 2;
+
+/** @param {string} name @returns {string} its label without its group's */
+function ownLabel(name) {
+  return label(name.slice(name.lastIndexOf('.') + 1));
+}
+
+/** @param {string[]} names @returns {string} */
+function contents(names) {
+  return names.length <= NAMES_SHOWN ? names.map(ownLabel).join(', ') : plural(names.length, 'parameter');
+}
+
 /**
  * @param {string} group @param {string[]} names @param {boolean} open
  * @param {{device: () => Device, known: Map<string, Parameter>, outdate: () => void, showsNames: () => boolean, signal: AbortSignal}} context
@@ -18,7 +31,7 @@ import { edit } from './edit.js';
 export function groupPanel(group, names, open, { device, known, outdate, showsNames, signal }) {
   const body = h('div');
   const element = h('details', { class: 'panel', open, ontoggle: reread },
-    h('summary', {}, h('h2', {}, label(group)), h('span', { class: 'muted' }, plural(names.length, 'parameter'))), body);
+    h('summary', {}, h('h2', {}, label(group)), h('span', { class: 'muted' }, contents(names))), body);
   let superseded = new AbortController();
   let reading = false;
   /** @type {Progress | undefined} */
@@ -83,7 +96,7 @@ export function groupPanel(group, names, open, { device, known, outdate, showsNa
 
   /** @param {Parameter} p @returns {HTMLElement} */
   function row(p) {
-    const name = label(p.name.slice(p.name.lastIndexOf('.') + 1));
+    const name = ownLabel(p.name);
     return h('tr', { 'data-name': p.name },
       h('td', {}, h('b', {}, name), p.text !== name && h('small', {}, inWords(p.text)), showsNames() && apiNames(p)),
       h('td', {}, p.error ? [h('span', { class: 'chip warning' }, 'Not read'), h('small', {}, inWords(p.error))]

@@ -91,7 +91,8 @@ export function parametersTab(device, { query, signal }) {
       type: 'button', 'aria-pressed': String(!view.search && section === view.section), onclick: () => showSection(section),
     }, label(section), h('small', {}, members.length))));
     patch(sectionChoice, bySection.map(([section, members]) => h('option', { value: section }, `${label(section)} (${members.length})`)));
-    sectionChoice.value = view.search ? '' : view.section;
+    sectionChoice.value = view.section;
+    sectionChoice.hidden = !!view.search;
 
     const shown = view.search
       ? bestMatches(view.search, all, (p) => ({ names: [p.name, label(p.name)], details: [p.text] }))

@@ -28,7 +28,7 @@ function predecessorPanel(device) {
     barredButton('Set predecessor…', why, () => choosePredecessor(device)),
     device.predecessor && barredButton('Take back…', why, () => setPredecessor(device, '')));
   return panel('What it has replaced', tools,
-    h('div', {}, why && note('plain', h('b', {}, 'Viewing only. '), `${why}.`)),
+    h('div', {}, why && !busyObstacle(device) && note('plain', h('b', {}, 'Viewing only. '), `${why}.`)),
     device.predecessor ? table(['Device', 'Served this measuring point from', 'Replaced'], device.tenures.map(tenureRow), 'tenures')
       : h('p', { class: 'aside' }, 'It has no predecessor. If it has replaced a device, restore that one’s backup with the tags, '
         + 'which also links their history. For another model, set the predecessor alone.'));

@@ -11,6 +11,7 @@ import { deviceQuery, filteredList, isFiltered, predecessorsFilter } from '../fi
 import { dateTime, label, plural } from '../format.js';
 import { pagedList } from '../pagedlist.js';
 import { OUTCOMES, changeLine, commandLines, detailOf, leftToDo, leftToDoList, namedValues, outcomeOf } from '../record.js';
+import { lastingName, presentSuccessor } from '../trend/point.js';
 import { button, empty, facts, href, pageHeading, problem, table } from '../widgets.js';
 
 /** A restore can have hundreds of changes; the rest are in the record's dialog. */
@@ -29,6 +30,7 @@ export function auditPage(route) {
   } else if (deviceId && eventTime) {
     void openRecord(recordOfEvent(deviceId, eventTime, signal), signal);
     query.delete('event');
+    query.set('device', lastingName(presentSuccessor({ id: deviceId })?.id ?? deviceId)); // the list is of the measuring point
   }
   return [pageHeading('Audit trail', 'Who changed what, when and why'), filteredList([
     ['Device', h('input', { name: 'device', type: 'search', placeholder: 'Tag or ID' })],
@@ -66,8 +68,8 @@ function actor(record) {
 }
 
 /** @param {AuditRecord} record of a restore @returns {Content} */
-function backupName({ backupDevice, backupVersion, backupId }) {
-  return [backupVersion ? `backup version ${backupVersion}` : 'a backup', backupDevice && [' of ', deviceLink(backupDevice, 'backups')], backupId && ` (${backupId})`];
+function backupName({ backupDevice, backupVersion }) {
+  return [backupVersion ? `backup version ${backupVersion}` : 'a backup', backupDevice && [' of ', deviceLink(backupDevice, 'backups')]];
 }
 
 /** @param {AuditRecord} record @param {number} limit @returns {Content} */
@@ -108,7 +110,7 @@ export function showRecord(record) {
     ['Change', hasSubject && subject(record, Infinity)], ['Results', namedValues(record.results)],
     ['Sent', record.commands.length > 0 && commandLines(record)], ['To be ended', record.dueTime && dateTime(record.dueTime)], ['Ended', record.endTime && dateTime(record.endTime)],
     ['May follow from', record.follows && recordLink(record.follows)], ['Gateway', record.gateway],
-    ['Request ID', record.requestId && h('code', {}, record.requestId)], ['Trace', record.traceId && h('code', {}, record.traceId)], ['Record', recordLink(record.id)],
+    ['Backup ID', record.backupId && h('code', {}, record.backupId)], ['Request ID', record.requestId && h('code', {}, record.requestId)], ['Trace', record.traceId && h('code', {}, record.traceId)], ['Record', recordLink(record.id)],
   ]), h('footer', {}, closeButton()));
   dialog.classList.toggle('broad', leftToDo(record).length > 0);
   // A restore's record is long, and the browser would scroll to whichever control comes first.

@@ -17,6 +17,7 @@ import { dateTime, deviceName, sentence } from '../format.js';
 import { deviceSignal, isUnasked } from '../health.js';
 import { changed, plant, putDevice, watch } from '../plant.js';
 import { offeredFor } from '../steps.js';
+import { lastingName } from '../trend/point.js';
 import { empty, href, note } from '../widgets.js';
 import { eventsTab } from './events.js';
 
@@ -64,7 +65,7 @@ export function devicePage(route) {
 
   /** @returns {void} */
   function open() {
-    const { id, predecessor } = device();
+    const { id } = device();
     const current = TABS.find((tab) => tab.path === route.path[2]) ?? TABS[0];
     const top = h('div');
     const steps = h('div');
@@ -75,9 +76,16 @@ export function devicePage(route) {
     fill(page, top, steps,
       h('nav', { class: 'tabs', 'aria-label': 'Device' },
         TABS.map((tab) => h('a', { href: href('devices', id, tab.path), 'aria-current': tab === current && 'page' }, tab.text)),
-        h('a', { class: 'away', href: `${href('audit')}?device=${id}${predecessor ? '&predecessors=with' : ''}` }, 'Its audit trail')),
+        h('a', { class: 'away', href: trailAddress(device()) }, 'Its audit trail')),
       current.draw(device, route));
   }
+}
+
+/** The audit trail of the device's measuring point. A tag means that by itself. @param {Device} device @returns {string} */
+function trailAddress({ id, predecessor }) {
+  const query = new URLSearchParams({ device: lastingName(id) });
+  if (predecessor && query.get('device') === id) query.set('predecessors', 'with');
+  return `${href('audit')}?${query}`;
 }
 
 /** @param {Device} device @returns {Content} */

@@ -20,7 +20,7 @@ export function lastingName(name) {
   return device && deviceInService(deviceName(device)) === device ? deviceName(device) : name;
 }
 
-/** @param {Device} replaced @returns {Device | undefined} the device that serves its measuring point now, after any number of replacements */
+/** @param {{id: string}} replaced @returns {Device | undefined} the device that serves its measuring point now, after any number of replacements */
 export function presentSuccessor({ id }) {
   return [...plant.devices.values()].find((other) => other.id !== id && other.tenures.some(({ deviceId }) => deviceId === id));
 }
