@@ -97,12 +97,13 @@ func (b *chromiumTab) outcome(parts ...string) {
 	}
 }
 
-// loseNextAnswer lets the next POST reach the gateway, and keeps its answer from the console.
+// loseNextAnswer lets the next change reach the gateway, and keeps its answer from the console.
+// It knows a change by its request ID, since a trend behind the dialog reads by POST too.
 func (b *chromiumTab) loseNextAnswer() {
 	b.t.Helper()
 	b.eval(`(real => window.fetch = async (url, init) => {
 		const response = await real(url, init);
-		if (init.method !== 'POST') return response;
+		if (!init.body?.includes('"requestId"')) return response;
 		window.fetch = real;
 		throw new TypeError('lost');
 	})(fetch.bind(window))`)
