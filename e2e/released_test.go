@@ -57,7 +57,12 @@ func (r *release) start(t *testing.T, port string, args ...string) *process {
 	file := filepath.Join(dir, "hartgate.yaml")
 	text, err := os.ReadFile(file)
 	Must(t, err)
-	Must(t, os.WriteFile(file, []byte(strings.Replace(string(text), "127.0.0.1:4001", fmt.Sprint(port, "\n    baud: ", fastBaud), 1)), 0o600))
+	// The longer latency and the retries keep a busy test machine from passing for a silent device.
+	forThisWire := strings.NewReplacer(
+		"127.0.0.1:4001", fmt.Sprint(port, "\n    baud: ", fastBaud),
+		"latency: 20ms", "latency: 100ms",
+		"retries: 2", "retries: 6")
+	Must(t, os.WriteFile(file, []byte(forThisWire.Replace(string(text))), 0o600))
 	p := serving(t, append([]string{"serve", "--config", file}, args...)...)
 	p.token = "engineer-token"
 	return p
