@@ -120,7 +120,8 @@ loops: [{%s}, {%s}, {name: missing, port: /dev/no-such-port}]`, asRole(url, "har
 
 	otherWire.Do(func() { lost.Quirks.Silent = true })
 	p = serving(t, "serve", "--config", file)
-	awaitRow(t, url, "hart.readings WHERE tag = 'A''1' AND unit = 'bar' AND time > (SELECT max(time) FROM hart.events WHERE kind = 'EVENT_KIND_GATEWAY_STARTED') "+
+	awaitRow(t, url, "hart.readings WHERE tag = 'A''1' AND unit = 'bar' AND quality = 'QUALITY_GOOD' "+
+		"AND time > (SELECT max(time) FROM hart.events WHERE kind = 'EVENT_KIND_GATEWAY_STARTED') "+
 		"AND (SELECT count(*) FROM hart.events WHERE kind = 'EVENT_KIND_GATEWAY_STARTED') = 2")
 	for _, attempt := range []struct {
 		token  string
