@@ -47,7 +47,10 @@ func TestBackupsAndPoints(t *testing.T) {
 		Must(t, err)
 		Equal(t, "partial", partial, false)
 		for i, version := range []uint32{4, 3, 2} {
-			Equal(t, fmt.Sprint("version ", version), proto.Equal(both[i].GetValues()["damping"], backupOf(version).GetBackup().GetValues()["damping"]), true)
+			want := backupOf(version).GetBackup()
+			want.Gateway = "test"
+			want.BackupId = store.KeyOf(want).String()
+			Equal(t, fmt.Sprint("version ", version), proto.Equal(both[i], want), true)
 		}
 	})
 
