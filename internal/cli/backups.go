@@ -102,8 +102,11 @@ func (n backupName) String() string {
 func (s *session) keptBackup(ctx context.Context, device string, name backupName) (backup *pb.Backup, caveat string, err error) {
 	isNewest := name == backupName{}
 	list := new(pb.ListBackupsResponse)
-	// The first backup alone is tried before the whole list, which can be long.
-	for _, limit := range []int{1, 0} {
+	limits := []int{0}
+	if isNewest {
+		limits = []int{1, 0} // the first backup alone is tried before the whole list, which can be long
+	}
+	for _, limit := range limits {
 		list.Reset()
 		_, err = s.gateway.List(ctx, backupsOf(device), limit, list)
 		if err != nil {

@@ -55,9 +55,11 @@ func (v View) servicePeriods(d *pb.Device, name string, withPredecessors bool) (
 		return []servicePeriod{{device: d}}
 	}
 	isByTag := !strings.EqualFold(name, d.GetId())
-	newest := v.sources.Plant.LastOfPoint(d.GetId())
-	if isByTag && v.sees(newest.GetLoop()) && match.HasHandedOver(d, newest) {
-		d = newest
+	if isByTag {
+		newest := v.sources.Plant.LastOfPoint(d.GetId())
+		if v.sees(newest.GetLoop()) && match.HasHandedOver(d, newest) {
+			d = newest
+		}
 	}
 	for _, tenure := range slices.Backward(store.TenuresOf(d)) {
 		member, err := v.sources.Plant.Device(tenure.GetDeviceId(), v.sees)

@@ -43,7 +43,8 @@ func TestFiltersGoWithPagingAndATokensLoops(t *testing.T) {
 }
 
 func TestDevicesMayBeAListWithCommasUnlessATagHasThem(t *testing.T) {
-	names := deviceNames([]string{"AT-1, BT-1", "tank 1, top"}, []*pb.Device{{LongTag: "Tank 1, top"}})
+	known := func() []*pb.Device { return []*pb.Device{{LongTag: "Tank 1, top"}} }
+	names := deviceNames([]string{"AT-1, BT-1", "tank 1, top"}, known)
 	Equal(t, "the names", strings.Join(names, "|"), "AT-1|BT-1|tank 1, top")
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"sync"
 
 	"google.golang.org/grpc"
 
@@ -35,7 +36,7 @@ func (b *Backend) selectionOf(ctx context.Context, r selectingRequest) (view.Sel
 		return view.Selection{}, err
 	}
 	v := b.view(ctx)
-	devices := deviceNames(r.GetDevice(), v.Devices())
+	devices := deviceNames(r.GetDevice(), sync.OnceValue(v.Devices))
 	err = checkCount(devices)
 	if err != nil {
 		return view.Selection{}, err
@@ -43,11 +44,11 @@ func (b *Backend) selectionOf(ctx context.Context, r selectingRequest) (view.Sel
 	return v.Select(match.Filter{Loops: r.GetLoop(), Devices: devices, Variables: variables})
 }
 
-// deviceNames splits the items that have commas, but for one that is a tag as it stands.
-func deviceNames(items []string, known []*pb.Device) (names []string) {
+// deviceNames splits the items that have commas, but for one that is a tag as it stands. Only those items need the known devices.
+func deviceNames(items []string, known func() []*pb.Device) (names []string) {
 	for _, item := range items {
 		isTag := func(d *pb.Device) bool { return match.NamesOf(d).HasTag(item) }
-		if !strings.Contains(item, ",") || slices.ContainsFunc(known, isTag) {
+		if !strings.Contains(item, ",") || slices.ContainsFunc(known(), isTag) {
 			names = append(names, item)
 			continue
 		}
