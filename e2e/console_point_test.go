@@ -37,10 +37,10 @@ func pointRecords[R pointRecord](r *http.Request, all []R) []R {
 	selected := slices.DeleteFunc(slices.Clone(all), func(record R) bool {
 		isOfOld := record.GetDeviceId() == pointOldID
 		isOfDevice := isOfOld == (r.FormValue("deviceId") == pointOldID) || isOfOld && r.FormValue("withPredecessors") == "true"
-		start, _ := time.Parse(time.RFC3339, r.FormValue("startTime"))
-		end, noEnd := time.Parse(time.RFC3339, r.FormValue("endTime"))
+		start := timeInQuery(r, "startTime")
+		end := timeInQuery(r, "endTime")
 		at := record.GetTime().AsTime()
-		return !isOfDevice || at.Before(start) || noEnd == nil && !at.Before(end)
+		return !isOfDevice || at.Before(start) || !end.IsZero() && !at.Before(end)
 	})
 	if r.FormValue("newestFirst") == "true" {
 		slices.Reverse(selected)

@@ -14,6 +14,7 @@ import (
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/cli/client"
 	"github.com/hartgate/hartgate/internal/cli/terminal"
+	"github.com/hartgate/hartgate/internal/devices/profile"
 	"github.com/hartgate/hartgate/internal/lib/suggest"
 )
 
@@ -91,7 +92,7 @@ func (s *session) sortNames(ctx context.Context, d *pb.Device, names []string) (
 	for name := range strings.FieldsSeq(strings.ToLower(strings.Join(names, " "))) {
 		if slices.ContainsFunc(d.GetVariables(), func(v *pb.Variable) bool { return isNamed(v, []string{name}) }) {
 			wanted.variables = append(wanted.variables, name)
-			wanted.hasUnpolled = wanted.hasUnpolled || name == "loop_current" // the last reading may be from the step before in a loop check
+			wanted.hasUnpolled = wanted.hasUnpolled || name == profile.LoopCurrent.Name // the last reading may be from the step before in a loop check
 			continue
 		}
 		if offered == nil {

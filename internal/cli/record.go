@@ -8,6 +8,7 @@ import (
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/cli/terminal"
+	"github.com/hartgate/hartgate/internal/devices/profile"
 )
 
 // This file puts audit records and their changes into words.
@@ -66,7 +67,7 @@ func replacementsOf(r *pb.AuditRecord) string {
 func previewTable(changes []*pb.Change, remarks map[string]string) string {
 	table := terminal.NewTable("PARAMETER", "BEFORE", "AFTER", "NOTE")
 	for _, c := range changes {
-		remark := joined("; ", remarks[c.GetName()], textIf(c.GetReadOnly(), "has to be set by hand"), textIf(before(c) == requested(c) && c.GetBefore().GetStringValue() != "(secret)", "no change"))
+		remark := joined("; ", remarks[c.GetName()], textIf(c.GetReadOnly(), "has to be set by hand"), textIf(before(c) == requested(c) && c.GetBefore().GetStringValue() != profile.Hidden, "no change"))
 		table.Add(c.GetName(), before(c), requested(c), remark)
 	}
 	return table.String()

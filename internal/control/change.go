@@ -68,6 +68,13 @@ type change struct {
 	hasBegun bool        // its intent is on disk
 }
 
+// resume takes up the change of a stored record, for which no caller waits.
+func (c *Controller) resume(record *pb.AuditRecord) *change {
+	ch := &change{controller: c, record: record}
+	ch.device = &device{change: ch, watch: c.watcher.Device(record.GetDeviceId()), waitsForRoom: true}
+	return ch
+}
+
 func (c *Controller) perform(ctx context.Context, r Request, t terms) (*pb.AuditRecord, error) {
 	ch, earlier, err := c.authorise(ctx, r, t)
 	if ch == nil {

@@ -78,8 +78,7 @@ func (c *Controller) readmit(ctx context.Context, open []store.AuditRecord) (cha
 			_ = c.closeOfPlant(ctx, r.AuditRecord) // it is tried again, and no caller waits
 			continue
 		}
-		ch := &change{controller: c, record: r.AuditRecord}
-		ch.device = &device{change: ch, watch: c.watcher.Device(r.GetDeviceId()), waitsForRoom: true}
+		ch := c.resume(r.AuditRecord)
 		ch.release, err = c.admission.admit(ctx, ch.key())
 		if err != nil {
 			for _, admitted := range changes {

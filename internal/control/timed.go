@@ -107,8 +107,7 @@ func (c *Controller) startTimer(record *pb.AuditRecord) {
 func (c *Controller) endTimed(ctx context.Context, record *pb.AuditRecord) error {
 	id := record.GetDeviceId()
 	_, _ = c.plant.AwaitTarget(ctx, id) // just after a start; the device is looked up again once it is locked
-	ch := &change{controller: c, record: record}
-	ch.device = &device{change: ch, watch: c.watcher.Device(id), waitsForRoom: true}
+	ch := c.resume(record)
 	err := ch.device.watch.Lock(ctx)
 	if err != nil {
 		return err

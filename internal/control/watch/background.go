@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hartgate/hartgate/internal/hart"
+	"github.com/hartgate/hartgate/internal/lib/pace"
 	"github.com/hartgate/hartgate/internal/loop"
 	"github.com/hartgate/hartgate/internal/plant/parameters"
 )
@@ -44,10 +45,7 @@ func (c *backgroundReader) add(d *Device) {
 	if !slices.Contains(c.devices, d) {
 		c.devices = append(c.devices, d)
 	}
-	select {
-	case c.woken <- struct{}{}:
-	default:
-	}
+	pace.Wake(c.woken)
 }
 
 func (c *backgroundReader) run(ctx context.Context) {

@@ -1,9 +1,7 @@
 package sim_test
 
 import (
-	"encoding/hex"
 	"fmt"
-	"strings"
 	"testing"
 	"time"
 
@@ -23,11 +21,8 @@ func atAddressZero(t *testing.T, model string) *sim.Device {
 	return d
 }
 
-func tell(t *testing.T, d *sim.Device, from hart.Master, command hart.Command, data string) hart.ResponseCode {
-	t.Helper()
-	request, err := hex.DecodeString(strings.ReplaceAll(data, " ", ""))
-	Must(t, err)
-	return d.Answer(hart.Request{Command: command, Data: request}, from, time.Now()).Code
+func tell(d *sim.Device, from hart.Master, command hart.Command, data string) hart.ResponseCode {
+	return d.Answer(hart.Request{Command: command, Data: Hex(data)}, from, time.Now()).Code
 }
 
 func TestTheMT201ObeysItsLock(t *testing.T) {
@@ -45,27 +40,27 @@ func TestTheMT201ObeysItsLock(t *testing.T) {
 	} {
 		d := atAddressZero(t, mt201)
 		what := "lock code " + c.code + ": "
-		Equal(t, what+"locking", tell(t, d, hart.Primary, 71, c.code), 0)
+		Equal(t, what+"locking", tell(d, hart.Primary, 71, c.code), 0)
 		Equal(t, what+"command 76", fmt.Sprintf("%x", ask(d, 76).Data), c.state)
 		Equal(t, what+"the bit in command 48", ask(d, 48).Data[8], 0x80)
-		Equal(t, what+"a write by the master that has locked", tell(t, d, hart.Primary, 34, oneSecond), c.primary)
-		Equal(t, what+"a write by the other", tell(t, d, hart.Secondary, 34, oneSecond), c.secondary)
-		Equal(t, what+"a squawk by the other", tell(t, d, hart.Secondary, 72, "02"), 0)
+		Equal(t, what+"a write by the master that has locked", tell(d, hart.Primary, 34, oneSecond), c.primary)
+		Equal(t, what+"a write by the other", tell(d, hart.Secondary, 34, oneSecond), c.secondary)
+		Equal(t, what+"a squawk by the other", tell(d, hart.Secondary, 72, "02"), 0)
 
 		restarted := atAddressZero(t, mt201)
 		restarted.Recall(d.Memory())
 		Equal(t, what+"after a loss of power", fmt.Sprintf("%x", ask(restarted, 76).Data), c.stateAfterLossOfPower)
 
-		Equal(t, what+"unlocking by the other", tell(t, d, hart.Secondary, 71, "00"), c.unlockingBySecondary)
-		Equal(t, what+"unlocking", tell(t, d, hart.Primary, 71, "00"), 0)
+		Equal(t, what+"unlocking by the other", tell(d, hart.Secondary, 71, "00"), c.unlockingBySecondary)
+		Equal(t, what+"unlocking", tell(d, hart.Primary, 71, "00"), 0)
 		Equal(t, what+"the bit after that", ask(d, 48).Data[8], 0)
-		Equal(t, what+"a write after that", tell(t, d, hart.Secondary, 34, oneSecond), 0)
+		Equal(t, what+"a write after that", tell(d, hart.Secondary, 34, oneSecond), 0)
 	}
 
 	d := atAddressZero(t, mt201)
-	tell(t, d, hart.Primary, 71, "01")
+	tell(d, hart.Primary, 71, "01")
 	ask(d, 42)
-	Equal(t, "a write once a reset has ended a temporary lock", tell(t, d, hart.Secondary, 34, oneSecond), 0)
+	Equal(t, "a write once a reset has ended a temporary lock", tell(d, hart.Secondary, 34, oneSecond), 0)
 }
 
 func TestImpossibleValuesAreRefused(t *testing.T) {
@@ -105,7 +100,7 @@ func TestImpossibleValuesAreRefused(t *testing.T) {
 	} {
 		d := atAddressZero(t, c.model)
 		before := fmt.Sprint(d.Memory())
-		Equal(t, c.what, tell(t, d, hart.Primary, c.command, c.data), c.want)
+		Equal(t, c.what, tell(d, hart.Primary, c.command, c.data), c.want)
 		Equal(t, c.what+" has changed nothing", fmt.Sprint(d.Memory()) == before, true)
 	}
 }

@@ -46,7 +46,7 @@ const (
 	JustEnded                // to give one turn to a poll or a reader, since it has just ended
 )
 
-// NextWithPriority returns the step of a change that goes ahead of other work. There is one only in the phase Stepping.
+// NextWithPriority returns the step of a change that goes ahead of other work. There is one only in the phase Sending.
 func (q *Queue) NextWithPriority(now time.Time, check Check) (pace.Job, Phase) {
 	r := &q.priority
 	ready := q.readyCalls(now, check)

@@ -7,9 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
-	"strings"
 
 	pb "github.com/hartgate/hartgate/api/hartgate/v1"
 	"github.com/hartgate/hartgate/internal/hart"
@@ -155,8 +153,9 @@ func (v View) RecordedDevice(name string) (*pb.Device, error) {
 	if !errors.Is(err, plant.ErrNoDevice) {
 		return d, err
 	}
-	if deviceID.MatchString(name) && v.caller.SeesAll() {
-		return &pb.Device{Id: strings.ToLower(name)}, v.needReader()
+	id, malformed := hart.ParseDeviceID(name)
+	if malformed == nil && v.caller.SeesAll() {
+		return &pb.Device{Id: id.String()}, v.needReader()
 	}
 	renamed, _ := v.sources.Plant.LastWithTag(name, v.sees)
 	if renamed == nil {
@@ -164,8 +163,6 @@ func (v View) RecordedDevice(name string) (*pb.Device, error) {
 	}
 	return renamed, nil
 }
-
-var deviceID = regexp.MustCompile(`^[0-9a-fA-F]{10}$`)
 
 // Target finds a device with the way to reach it.
 func (v View) Target(ctx context.Context, name string) (plant.Target, error) {

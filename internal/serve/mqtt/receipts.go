@@ -8,6 +8,7 @@ import (
 
 	paho "github.com/eclipse/paho.mqtt.golang"
 
+	"github.com/hartgate/hartgate/internal/lib/pace"
 	"github.com/hartgate/hartgate/internal/serve/mqtt/sparkplug"
 )
 
@@ -81,10 +82,7 @@ func (r *receipts) noteEcho(payload []byte, _ bool) {
 	}
 	sent.isBack.Store(true)
 	r.hasEchoed[sent.kind] = true
-	select {
-	case r.echoed <- struct{}{}:
-	default:
-	}
+	pace.Wake(r.echoed)
 }
 
 func (r *receipts) comesBack(kind sparkplug.Kind) bool {

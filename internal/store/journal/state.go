@@ -212,7 +212,7 @@ func (j *Journal) Devices(ctx context.Context) (devices []*pb.Device, err error)
 	return devices, db.Close()
 }
 
-// Backups implements store.BackupShelf.
+// Backups implements store.RecentBackups.
 func (j *Journal) Backups(ctx context.Context, deviceID string, limit int) (backups []*pb.Backup, err error) {
 	records, err := j.readState(ctx, backupsTable, limit, `WHERE device = ? ORDER BY sequence DESC`, deviceID)
 	for _, record := range records {

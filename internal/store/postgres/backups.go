@@ -125,7 +125,7 @@ func (a *Archive) HighestVersion(ctx context.Context, deviceID string) (version 
 }
 
 func (a *Archive) queryBackups(ctx context.Context, query func(context.Context) error) error {
-	_ = a.awaitStart(ctx) // the reader fails for the same reason, and logs it
+	a.awaitStart(ctx)
 	return a.reader.run(ctx, store.Light, query)
 }
 

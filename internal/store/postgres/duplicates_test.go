@@ -29,7 +29,7 @@ func answers(value float64, first, last, every int) (records []*pb.Record) {
 }
 
 func description(tag string, online bool, seen float64) *pb.Record {
-	return &pb.Record{Entry: &pb.Record_Device{Device: &pb.Device{Id: "a", Tag: tag, Online: online, LastSeenTime: timestamppb.New(storetest.At(seen))}}}
+	return described(&pb.Device{Id: "a", Tag: tag, Online: online, LastSeenTime: second(seen)})
 }
 
 // rows gives a query's rows as text.

@@ -194,7 +194,7 @@ func TestFaults(t *testing.T) {
 			reading := func(value float64) *pb.Record {
 				return storetest.Reading("a", storetest.At(value*10), storetest.Celsius("pv", value))
 			}
-			description := &pb.Record{Entry: &pb.Record_Device{Device: &pb.Device{Id: "a", Tag: "TT-1", LongTag: "Reactor inlet"}}}
+			description := described(&pb.Device{Id: "a", Tag: "TT-1", LongTag: "Reactor inlet"})
 			startWith(t, options, journal.Options{Dir: dir}).append(description, reading(10), reading(10.5)).drain().stop()
 			startWith(t, options, journal.Options{Dir: dir}).append(reading(20), reading(20.5)).drain()
 			Equal(t, "before and after a restart", stored(t, url), "[10 20]")

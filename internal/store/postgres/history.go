@@ -19,14 +19,12 @@ import (
 // startTimeout is how long after its start the forwarder is waited for, which may have to set the schema up.
 const startTimeout = 3 * time.Second
 
-// awaitStart waits briefly for the forwarder's first connection, so that the first answers are not
-// needlessly partial. It fails at once while the database hangs.
-func (a *Archive) awaitStart(ctx context.Context) error {
+// awaitStart waits briefly for the forwarder's first connection, so that the first answers are not needlessly partial.
+func (a *Archive) awaitStart(ctx context.Context) {
 	const pause = 20 * time.Millisecond
 	for errors.Is(a.follower.Err(), follow.ErrNotConnected) && time.Since(a.startedAt) < startTimeout && ctx.Err() == nil {
 		pace.Sleep(ctx, pause)
 	}
-	return context.Cause(a.reader.whileAnswering())
 }
 
 // beginReading takes its lock before its snapshot, so that no table that the snapshot counts on is dropped under it.
@@ -41,7 +39,7 @@ var beginReading = fmt.Sprintf(`BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
 func (a *Archive) Read(ctx context.Context, weight store.Weight, scope store.Scope, read func(context.Context, store.ArchiveView, int64) error) error {
 	ctx, span := store.StartSpan(ctx, "postgres.read")
 	defer span.End()
-	_ = a.awaitStart(ctx) // the reader fails for the same reason, and logs it
+	a.awaitStart(ctx)
 	return a.reader.run(ctx, weight, func(ctx context.Context) error {
 		forwarded := a.follower.Cursor()
 		return pgx.BeginTxFunc(ctx, a.reader.pool, pgx.TxOptions{BeginQuery: beginReading}, func(tx pgx.Tx) error {

@@ -62,7 +62,7 @@ func TestReading(t *testing.T) {
 		},
 		"under a role that may only read": func(t *testing.T, url string) {
 			pgtest.Exec(t, url, "CREATE ROLE viewer LOGIN IN ROLE pg_read_all_data")
-			g := start(t, strings.Replace(url, "//postgres@", "//viewer@", 1), "test", t.TempDir())
+			g := start(t, as("viewer", url), "test", t.TempDir())
 			Equal(t, "values", g.append(pv(2)...).failing("permission denied").answer(), "[1 2]")
 		},
 		"a standby, where no primary answers": func(t *testing.T, url string) {

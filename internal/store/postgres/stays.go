@@ -59,12 +59,16 @@ func (s *stays) note(run string, e store.Entry) {
 	}
 }
 
+func (s *stays) begin(device, run string, sequence int64, at time.Time) {
+	s.open[device] = &stay{device: device, run: run, sequence: sequence, first: at, last: at, savedThrough: at}
+}
+
 func (s *stays) noteAnswer(run string, sequence int64, reading *pb.Reading) {
 	device, at := reading.GetDeviceId(), reading.GetTime().AsTime()
 	current := s.open[device]
 	if current == nil || current.run != run {
 		s.end(device)
-		s.open[device] = &stay{device: device, run: run, sequence: sequence, first: at, last: at, savedThrough: at}
+		s.begin(device, run, sequence, at)
 		return
 	}
 	pause := at.Sub(current.last)
@@ -74,7 +78,7 @@ func (s *stays) noteAnswer(run string, sequence int64, reading *pb.Reading) {
 	}
 	if mayHaveStepped {
 		// The answers that have not been saved are of a clock that was wrong, and could lie in another gateway's time.
-		s.open[device] = &stay{device: device, run: run, sequence: sequence, first: at, last: at, savedThrough: at}
+		s.begin(device, run, sequence, at)
 		return
 	}
 	current.last = at

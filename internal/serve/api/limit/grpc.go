@@ -11,6 +11,8 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
+
+	"github.com/hartgate/hartgate/internal/lib/pace"
 )
 
 // grpc-go's SendMsg only queues a message, and keeps it for as long as the client leaves it unread.
@@ -60,10 +62,7 @@ func (o *outgoing) Get(length int) *[]byte { return new(make([]byte, length)) }
 // Put is called for each piece that has been sent.
 func (o *outgoing) Put(*[]byte) {
 	o.unsent.Add(-1)
-	select {
-	case o.progress <- struct{}{}:
-	default:
-	}
+	pace.Wake(o.progress)
 }
 
 // Encode prepares a message for Send.

@@ -31,6 +31,12 @@ export function barredButton(text, why, onclick, name) {
   return button(text, why ? () => tell(why) : onclick, { 'aria-disabled': !!why && 'true', title: why || undefined, 'aria-label': name });
 }
 
+/** Makes a button the primary one, unless it is barred. @param {HTMLButtonElement} control @param {string} why it is barred, or "" @returns {HTMLButtonElement} */
+export function leading(control, why) {
+  control.classList.toggle('primary', !why);
+  return control;
+}
+
 /** Shows a sentence above the page for a few seconds, or until the next tap. @param {string} text */
 function tell(text) {
   const message = h('div', { class: 'why', popover: 'auto', role: 'status' }, `${text}.`);

@@ -6,7 +6,7 @@ import { closeButton, closingOf, openBroadDialog } from '../dialog.js';
 import { fill, h, patch } from '../dom.js';
 import { age, count, dateTime, deviceName, sentence } from '../format.js';
 import { now, obstacle } from '../plant.js';
-import { barredButton, button, checkField, facts, field, form, note, problem, progressBar, reasonInput } from '../widgets.js';
+import { barredButton, button, checkField, facts, field, form, leading, note, problem, progressBar, reasonInput } from '../widgets.js';
 import { ALLOW_CURRENT } from '../wording.js';
 import { comparisonView, refusalNote, warningNotes } from './comparison.js';
 import { MAYBE_OTHER_DEVICE, isSame } from './naming.js';
@@ -109,7 +109,7 @@ function openComparison(device, source, { entries, isRestore, refusal }) {
       dialog.close();
       openComparison(device, { ...source, backup }, { entries, isRestore: true });
     });
-    onward.classList.toggle('primary', !why);
+    leading(onward, why);
     fill(stage, refusals.map((one) => refusalNote(one)), warningNotes(comparison), findings(comparison), h('footer', {}, closeButton(), onward));
   }
 

@@ -6,7 +6,7 @@ import { closeButton, closingOf, openBroadDialog } from '../dialog.js';
 import { fill, h, patch } from '../dom.js';
 import { deviceName } from '../format.js';
 import { plant, readingObstacle } from '../plant.js';
-import { barredButton, field, note } from '../widgets.js';
+import { barredButton, field, leading, note } from '../widgets.js';
 import { backupChoice } from './choice.js';
 import { FileError, backupsIn } from './file.js';
 import { choiceText } from './naming.js';
@@ -39,7 +39,7 @@ function openSourceDialog(title, device) {
     const unfit = backup ? misfit(backup, device) : 'Choose a backup first';
     const why = restoreObstacle(plant.devices.get(device.id) ?? device);
     const restore = barredButton('Restore…', unfit || why, () => proceed(restoreBackup));
-    restore.classList.toggle('primary', !unfit && !why);
+    leading(restore, unfit || why);
     fill(about, backup && [backupFacts(backup), unfit ? note('problem', unfit) : why && note('plain', h('b', {}, 'No restore is possible. '), `${why}.`)]);
     patch(footer, closeButton('Cancel'), barredButton('Compare…', unfit || readingObstacle(device), () => proceed(compareBackup)), restore);
 

@@ -7,7 +7,7 @@ import { h } from '../dom.js';
 import { sentence } from '../format.js';
 import { obstacle, readingObstacle } from '../plant.js';
 import { JOIN_LOOP, RESTORE, SET_PREDECESSOR, isNamingOnly, stepTitle } from '../steps.js';
-import { barredButton } from '../widgets.js';
+import { barredButton, leading } from '../widgets.js';
 import { joinLoop } from './join.js';
 import { setPredecessor } from './predecessor.js';
 
@@ -56,10 +56,4 @@ function controls(device, step, why) {
 function joinButton(device, step, why) {
   const control = barredButton(isNamingOnly(step.values) ? 'Set tag…' : 'Set address and tag…', why, () => joinLoop(device, step));
   return device.nextSteps.length === 1 ? leading(control, why) : control;
-}
-
-/** @param {HTMLButtonElement} control @param {string} why it is barred, or "" @returns {HTMLButtonElement} */
-function leading(control, why) {
-  control.classList.toggle('primary', !why);
-  return control;
 }
